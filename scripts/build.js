@@ -1,0 +1,12 @@
+// Generates the codecs, then compiles every package into dist/.
+import { spawnSync } from 'node:child_process';
+import { rmSync, writeFileSync } from 'node:fs';
+import { generateCodecs } from '../packages/wire/codegen/generate.js';
+import { BUILD_STAMP, fromRoot, sourceFingerprint } from './fingerprint.js';
+
+generateCodecs();
+rmSync(fromRoot('dist'), { recursive: true, force: true });
+const compiler = fromRoot('node_modules/typescript/bin/tsc');
+const { status } = spawnSync(process.execPath, [compiler], { cwd: fromRoot('.'), stdio: 'inherit' });
+if (status !== 0) process.exit(status ?? 1);
+writeFileSync(BUILD_STAMP, sourceFingerprint());

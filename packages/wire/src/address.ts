@@ -1,0 +1,14 @@
+export interface Address {
+  readonly host: string;
+  readonly port: number;
+}
+
+const HOST_AND_PORT = /^(?:\[([0-9a-f:.]+)\]|([a-z0-9_](?:[a-z0-9_.-]{0,251}[a-z0-9])?)):(\d{1,5})$/i;
+
+/** Reads `host:port` or `[ipv6]:port`. */
+export function parseAddress(text: string): Address | undefined {
+  const match = HOST_AND_PORT.exec(text);
+  const host = match?.[1] ?? match?.[2];
+  const port = Number(match?.[3]);
+  return host !== undefined && port >= 1 && port <= 65_535 && URL.canParse(`ws://${text}`) ? { host, port } : undefined;
+}

@@ -1,0 +1,62 @@
+// Making and opening blocks. A block's hash is its header's, and the header holds the body's.
+import { equalBytes } from './bytes.js';
+import { sha256 } from './crypto.js';
+import { DOMAINS } from './domains.js';
+import { ProtocolViolation } from './errors.js';
+import { Body, type EncodedBlock, Header, type SignedRequest } from './generated/messages.js';
+import { LIMITS } from './limits.js';
+import { type OpenedRequest, openRequest } from './requests.js';
+
+/** A header with the body that it names. Holding one says nothing of its validity. */
+export interface Block {
+  readonly hash: Uint8Array;
+  readonly header: Header;
+  readonly encoded: EncodedBlock;
+}
+
+/** The most that one request adds to a body, beyond its payload. */
+export const REQUEST_ENVELOPE_BYTES = 80;
+
+export function headerHash(header: Uint8Array): Uint8Array {
+  return sha256(DOMAINS.header, header);
+}
+
+export function makeBlock(fields: Omit<Header, 'bodyHash'>, requests: readonly SignedRequest[]): Block {
+  const body = Body.encode({ requests });
+  const header = { ...fields, bodyHash: sha256(DOMAINS.body, body) };
+  const encoded = { header: Header.encode(header), body };
+  return { hash: headerHash(encoded.header), header, encoded };
+}
+
+/** Throws ProtocolViolation unless the header is well formed and the body is its own. */
+export function openBlock(encoded: EncodedBlock): Block {
+  const header = Header.decodeExact(encoded.header);
+  if (!equalBytes(header.bodyHash, sha256(DOMAINS.body, encoded.body))) {
+    throw new ProtocolViolation("a block's body is not the one that its header names");
+  }
+  return { hash: headerHash(encoded.header), header, encoded };
+}
+
+/** Throws ProtocolViolation unless every request is well formed and together they are within a block's limits. */
+export function openRequests(body: Body): OpenedRequest[] {
+  let operations = 0;
+  let bytes = 0;
+  return body.requests.map((signed) => {
+    const request = openRequest(signed);
+    operations += request.operations;
+    bytes += signed.payload.length;
+    if (operations > LIMITS.blockOperations || bytes > LIMITS.blockBytes) {
+      throw new ProtocolViolation('the requests are more than one block holds');
+    }
+    return request;
+  });
+}
+
+const openedBodies = new WeakMap<Block, readonly OpenedRequest[]>();
+
+/** As `openRequests`, but once for each block: it is checked first and executed later. */
+export function requestsOf(block: Block): readonly OpenedRequest[] {
+  const requests = openedBodies.get(block) ?? openRequests(Body.decodeExact(block.encoded.body));
+  openedBodies.set(block, requests);
+  return requests;
+}

@@ -1,0 +1,55 @@
+// SHA-256 and Ed25519. Libraries differ on crafted signatures, so replicas have one verifier, libsodium's, whose
+// version this package controls, and no fallback.
+import { hash, randomFillSync } from 'node:crypto';
+import * as noble from '@noble/ed25519';
+import sodium from 'sodium-native';
+import { concatBytes } from './bytes.js';
+
+export interface Signer {
+  readonly publicKey: Uint8Array;
+  sign(message: Uint8Array): Uint8Array;
+}
+
+/** Never throws. A parameter wherever signatures are checked, so that checks can be counted and simulated. */
+export type Verify = (publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array) => boolean;
+
+export function sha256(first: Uint8Array, ...rest: Uint8Array[]): Uint8Array {
+  return hash('sha256', rest.length === 0 ? first : concatBytes(first, ...rest), 'buffer');
+}
+
+export function randomBytes(length: number): Uint8Array {
+  return randomFillSync(new Uint8Array(length));
+}
+
+export function generateSecretKey(): Uint8Array {
+  return noble.utils.randomSecretKey();
+}
+
+export function createSigner(secretKey: Uint8Array): Signer {
+  const publicKey = new Uint8Array(32);
+  const expandedKey = new Uint8Array(64);
+  sodium.crypto_sign_seed_keypair(publicKey, expandedKey, secretKey);
+  return {
+    publicKey,
+    sign(message) {
+      const signature = Buffer.allocUnsafe(64);
+      sodium.crypto_sign_detached(signature, message, expandedKey);
+      return signature;
+    },
+  };
+}
+
+export const verifyEd25519: Verify = (publicKey, message, signature) =>
+  publicKey.length === 32 &&
+  signature.length === 64 &&
+  sodium.crypto_sign_verify_detached(signature, message, publicKey);
+
+/** For enrolment. Anyone can forge for a key of small order, and one with a small-order part has aliases. */
+export function isSoundPublicKey(publicKey: Uint8Array): boolean {
+  try {
+    const point = noble.Point.fromBytes(publicKey);
+    return !point.isSmallOrder() && point.isTorsionFree();
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,108 @@
+// Challenge and response. Both sides sign both nonces and both keys, so a handshake can be neither replayed nor
+// passed on to another replica.
+import { concatBytes, equalBytes, uint64Bytes } from './bytes.js';
+import type { Signer, Verify } from './crypto.js';
+import { DOMAINS } from './domains.js';
+import { isErrorCode, StrongKvError } from './errors.js';
+import { Challenge, type Channel, ChannelValues, Greeting, Hello } from './generated/messages.js';
+import { PROTOCOL_VERSION } from './limits.js';
+import { printable } from './text.js';
+
+/** Where a channel is dialled. `from` is a label for logs and proxies, and proves nothing. */
+export function channelUrl(address: string, channel: Channel, from?: string): string {
+  return `ws://${address}/${channel.toLowerCase()}${from === undefined ? '' : `?from=${encodeURIComponent(from)}`}`;
+}
+
+export interface HandshakeSide {
+  readonly clusterId: Uint8Array;
+  readonly signer: Signer;
+  readonly verify: Verify;
+  /** 32 fresh random bytes. */
+  readonly nonce: Uint8Array;
+}
+
+function transcript(challenge: Challenge, acceptorKey: Uint8Array, hello: Omit<Hello, 'signature'>): Uint8Array {
+  const numbers = uint64Bytes(challenge.protocolVersion, hello.protocolVersion, ChannelValues.indexOf(hello.channel));
+  const { publicKey, session, nonce } = hello;
+  return concatBytes(challenge.clusterId, challenge.nonce, acceptorKey, publicKey, session, nonce, numbers);
+}
+
+/** The side that dials. Its methods throw StrongKvError when refused, and ProtocolViolation on garbage. */
+export class DialerHandshake {
+  private signed: Uint8Array | undefined;
+
+  constructor(
+    private readonly side: HandshakeSide,
+    private readonly acceptorKey: Uint8Array,
+    private readonly channel: Channel,
+    private readonly session: Uint8Array = new Uint8Array(16),
+  ) {}
+
+  /** Takes the first frame, and gives the one to send back. */
+  answer(frame: Uint8Array): Uint8Array {
+    const { clusterId, signer, nonce } = this.side;
+    const challenge = Challenge.decode(frame);
+    if (!equalBytes(challenge.clusterId, clusterId)) {
+      const message = 'it belongs to another cluster: use the cluster file that was made with it';
+      throw new StrongKvError('UNAUTHENTICATED', message, { reason: 'other-cluster' });
+    }
+    // A challenge names the newest version that the acceptor speaks. The dialer chooses, and the acceptor may refuse.
+    const { channel, session } = this;
+    const hello = { protocolVersion: PROTOCOL_VERSION, channel, publicKey: signer.publicKey, session, nonce };
+    this.signed = transcript(challenge, this.acceptorKey, hello);
+    return Hello.encode({ ...hello, signature: signer.sign(concatBytes(DOMAINS.hello, this.signed)) });
+  }
+
+  /** Takes the second frame, and gives the replica's block time. */
+  finish(frame: Uint8Array): number {
+    const greeting = Greeting.decode(frame);
+    if (greeting.type === 'rejection') {
+      const code = isErrorCode(greeting.code) ? greeting.code : 'UNAVAILABLE';
+      throw new StrongKvError(code, printable(greeting.message.slice(0, 300)));
+    }
+    const message = this.signed && concatBytes(DOMAINS.welcome, this.signed, uint64Bytes(greeting.timeMs));
+    if (!message || !this.side.verify(this.acceptorKey, message, greeting.signature)) {
+      throw new StrongKvError('UNAUTHENTICATED', 'it does not hold the key that the cluster file lists for it');
+    }
+    return greeting.timeMs;
+  }
+}
+
+/** The side that accepts. */
+export class AcceptorHandshake {
+  private readonly challenge: Challenge;
+
+  constructor(private readonly side: HandshakeSide) {
+    this.challenge = { protocolVersion: PROTOCOL_VERSION, clusterId: side.clusterId, nonce: side.nonce };
+  }
+
+  open(): Uint8Array {
+    return Challenge.encode(this.challenge);
+  }
+
+  /** Gives the hello once it has proved its key. Throws StrongKvError if not, and ProtocolViolation on garbage. */
+  check(frame: Uint8Array): Hello {
+    const hello = Hello.decode(frame);
+    if (hello.protocolVersion !== PROTOCOL_VERSION) {
+      const versions = `it speaks protocol version ${PROTOCOL_VERSION}, not ${hello.protocolVersion}`;
+      throw new StrongKvError('UNAVAILABLE', `${versions}: upgrade the older side`);
+    }
+    if (!this.side.verify(hello.publicKey, concatBytes(DOMAINS.hello, this.transcriptOf(hello)), hello.signature)) {
+      throw new StrongKvError('UNAUTHENTICATED', 'the handshake was not signed for this replica and this connection');
+    }
+    return hello;
+  }
+
+  welcome(hello: Hello, timeMs: number): Uint8Array {
+    const message = concatBytes(DOMAINS.welcome, this.transcriptOf(hello), uint64Bytes(timeMs));
+    return Greeting.encode({ type: 'welcome', signature: this.side.signer.sign(message), timeMs });
+  }
+
+  reject({ code, message }: StrongKvError): Uint8Array {
+    return Greeting.encode({ type: 'rejection', code, message });
+  }
+
+  private transcriptOf(hello: Hello): Uint8Array {
+    return transcript(this.challenge, this.side.signer.publicKey, hello);
+  }
+}

@@ -1,0 +1,42 @@
+const KIB = 1024;
+const MIB = 1024 * KIB;
+
+export const PROTOCOL_VERSION = 1;
+
+/** The limits that clients and replicas must agree on. Changing one changes the protocol. */
+export const LIMITS = {
+  members: 31,
+
+  keyBytes: 16 * KIB,
+  requestBytes: 1.5 * MIB,
+  requestCommands: 1024,
+  /** Commands, compares and branch operations together. */
+  requestOperations: 2048,
+  /** In each list of a transaction. */
+  txnOperations: 128,
+  expiryDistanceMs: 5 * 60_000,
+  /** One command's result. A larger one is paged or refused. */
+  resultBytes: 2 * MIB,
+  /** Once a request's results reach this, its remaining commands are skipped. */
+  replyBytes: 1 * MIB,
+  merkleDepth: 16,
+
+  headerBytes: 16 * KIB,
+  blockBytes: 2 * MIB,
+  /** Keeps the signature checks of a block well inside the default Δ. */
+  blockRequests: 256,
+  blockOperations: 4096,
+  fetchHeights: 64,
+
+  handshakeFrameBytes: 1 * KIB,
+  /** From a client: one request and its envelope. */
+  clientFrameBytes: 1.5 * MIB + KIB,
+  /** From a replica: a block, a reply or a fetch response. */
+  replicaFrameBytes: 4 * MIB,
+
+  messageDepth: 40,
+  /** Sub-messages in one frame, each of which costs an object. */
+  messageParts: 200_000,
+} as const;
+
+export type LimitName = keyof typeof LIMITS;

@@ -1,0 +1,69 @@
+// Signing, opening and classifying client requests.
+import { concatBytes } from './bytes.js';
+import { limited } from './codec.js';
+import { type Signer, sha256, type Verify } from './crypto.js';
+import { DOMAINS } from './domains.js';
+import { ProtocolViolation } from './errors.js';
+import { type Command, Request, type SignedRequest } from './generated/messages.js';
+
+/** A request with what is derived from it. Holding one says nothing of its signature. */
+export interface OpenedRequest extends Request {
+  readonly signed: SignedRequest;
+  readonly hash: Uint8Array;
+  readonly operations: number;
+  readonly readOnly: boolean;
+}
+
+export function countOperations(command: Command): number {
+  if (command.type !== 'txn') return 1;
+  let count = 1 + command.compare.length;
+  for (const operation of [...command.success, ...command.failure]) count += countOperations(operation);
+  return count;
+}
+
+export function isReadOnly(command: Command): boolean {
+  switch (command.type) {
+    case 'range':
+    case 'inspectLease':
+    case 'listLeases':
+    case 'listGrants':
+      return true;
+    case 'txn':
+      return command.success.every(isReadOnly) && command.failure.every(isReadOnly);
+    default:
+      return false;
+  }
+}
+
+/** What is left of a lease depends on block time, which only the log moves. */
+export function maySkipLog(command: Command): boolean {
+  return isReadOnly(command) && command.type !== 'inspectLease';
+}
+
+export function requestHash(payload: Uint8Array): Uint8Array {
+  return sha256(DOMAINS.request, payload);
+}
+
+function derive(request: Request, signed: SignedRequest, hash: Uint8Array): OpenedRequest {
+  let operations = 0;
+  for (const command of request.commands) operations += countOperations(command);
+  return { ...request, signed, hash, operations, readOnly: request.commands.every(isReadOnly) };
+}
+
+export function signRequest(request: Request, signer: Signer): OpenedRequest {
+  const payload = Request.encode(request);
+  const hash = requestHash(payload);
+  return derive(request, { payload, signature: signer.sign(concatBytes(DOMAINS.requestSignature, hash)) }, hash);
+}
+
+/** Throws ProtocolViolation unless the request is well formed and within the limits. */
+export function openRequest(signed: SignedRequest): OpenedRequest {
+  const request = derive(Request.decodeExact(signed.payload), signed, requestHash(signed.payload));
+  if (request.operations === 0) throw new ProtocolViolation('a request has no commands');
+  limited(request.operations, 'requestOperations', 'a request');
+  return request;
+}
+
+export function isSignedByClient(request: OpenedRequest, verify: Verify): boolean {
+  return verify(request.clientKey, concatBytes(DOMAINS.requestSignature, request.hash), request.signed.signature);
+}

@@ -1,0 +1,52 @@
+// The contract between the code that keeps data and the code that decides what to keep.
+
+/** One character for each byte (see `toByteString`). Its first character names its table. */
+export type StoreKey = string;
+
+export const TABLES = {
+  /** The store's own bookkeeping. */
+  internal: 'i',
+  votingRecord: 'v',
+  blocks: 'b',
+  commits: 'c',
+  evidence: 'e',
+  /** The replicated state: the same on every replica at the same height. */
+  state: 's',
+} as const;
+
+export interface Row {
+  readonly key: StoreKey;
+  readonly value: Uint8Array;
+}
+
+/** An undefined value deletes the key. */
+export type Writes = ReadonlyMap<StoreKey, Uint8Array | undefined>;
+
+/** Rows from `from` up to, but without, `to`. */
+export interface Scan {
+  readonly from: StoreKey;
+  readonly to: StoreKey;
+  readonly reverse: boolean;
+  readonly maxRows: number;
+  /** The row whose value brings the total to this is the last. */
+  readonly maxBytes: number;
+}
+
+export interface Page {
+  readonly rows: readonly Row[];
+  /** A limit of the scan was reached, so there may be more. */
+  readonly more: boolean;
+}
+
+/**
+ * An ordered map on disk. Reads see every earlier write, durable or not. Writes are atomic and become durable in
+ * order, so a crash keeps a prefix of them. After any error the store reports it once and calls nothing back.
+ * Callbacks never run before the call that took them returns.
+ */
+export interface Store {
+  /** Throws if the record is damaged. */
+  get(key: StoreKey): Uint8Array | undefined;
+  scan(scan: Scan, onPage: (page: Page) => void): void;
+  /** With `onDurable`, syncs now. Without it, the writes share the next sync, which comes soon in any case. */
+  write(writes: Writes, onDurable?: () => void): void;
+}

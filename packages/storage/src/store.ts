@@ -38,12 +38,17 @@ export interface Page {
   readonly more: boolean;
 }
 
+/** A caller with more than this pending waits, with `write(new Map(), resume)`, before it takes on more work. */
+export const MAX_PENDING_BYTES = 32 * 1024 * 1024;
+
 /**
  * An ordered map on disk. Reads see every earlier write, durable or not. Writes are atomic and become durable in
  * order, so a crash keeps a prefix of them. After any error the store reports it once and calls nothing back.
  * Callbacks never run before the call that took them returns.
  */
 export interface Store {
+  /** The size of the keys and values that are written but not yet durable. */
+  readonly pendingBytes: number;
   /** Throws if the record is damaged. */
   get(key: StoreKey): Uint8Array | undefined;
   scan(scan: Scan, onPage: (page: Page) => void): void;

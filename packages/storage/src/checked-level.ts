@@ -1,0 +1,93 @@
+// LevelDB, with every write synced and every record checked.
+import { realpath } from 'node:fs/promises';
+import { Level } from 'level';
+import { fromByteString, toByteString, toHex } from '#wire';
+import { DamagedStoreError, inUseError } from './errors.js';
+import { decodeRecord, encodeRecord } from './record.js';
+import type { Row, Scan, StoreKey, Writes } from './store.js';
+
+const MIB = 1024 * 1024;
+const CHUNK_ROWS = 1000;
+const CHUNK_BYTES = 256 * 1024;
+
+/** A second attempt within one process would fail, but would release the first one's lock as it did. */
+const openPaths = new Set<string>();
+
+export class CheckedLevel {
+  private constructor(
+    readonly path: string,
+    private readonly level: Level<Uint8Array, Buffer>,
+  ) {}
+
+  static async open(path: string, mode: 'create' | 'existing'): Promise<CheckedLevel> {
+    const location = await realpath(path);
+    if (openPaths.has(location)) throw inUseError(path);
+    openPaths.add(location);
+    const level = new Level<Uint8Array, Buffer>(location, {
+      keyEncoding: 'buffer',
+      valueEncoding: 'buffer',
+      createIfMissing: mode === 'create',
+      errorIfExists: mode === 'create',
+      writeBufferSize: 16 * MIB,
+      cacheSize: 16 * MIB,
+    });
+    await level.open().catch((error: unknown) => {
+      openPaths.delete(location);
+      throw error;
+    });
+    return new CheckedLevel(path, level);
+  }
+
+  get(key: StoreKey): Uint8Array | undefined {
+    const keyBytes = fromByteString(key);
+    const record = this.level.getSync(keyBytes);
+    return record && this.checked(keyBytes, record);
+  }
+
+  /** Shows the rows as they are at the call, a chunk at a time, for as long as `wanted` is above zero. */
+  async read(
+    { from, to, reverse }: Pick<Scan, 'from' | 'to' | 'reverse'>,
+    onRow: (row: Row) => void,
+    wanted: () => number = () => CHUNK_ROWS,
+  ): Promise<void> {
+    const range = { gte: fromByteString(from), lt: fromByteString(to), reverse, highWaterMarkBytes: CHUNK_BYTES };
+    const iterator = this.level.iterator(range);
+    try {
+      while (wanted() > 0) {
+        const chunk = await iterator.nextv(Math.min(wanted(), CHUNK_ROWS));
+        if (chunk.length === 0) return;
+        for (const [key, record] of chunk) onRow({ key: toByteString(key), value: this.checked(key, record) });
+      }
+    } finally {
+      await iterator.close();
+    }
+  }
+
+  /**
+   * Always synced. LevelDB does not sync its log when it starts a new one, so an unsynced batch could vanish while a
+   * later one survives.
+   */
+  async write(...parts: Writes[]): Promise<void> {
+    const batch = this.level.batch();
+    for (const writes of parts) {
+      for (const [key, value] of writes) {
+        const keyBytes = fromByteString(key);
+        if (value === undefined) batch.del(keyBytes);
+        else batch.put(keyBytes, encodeRecord(keyBytes, value));
+      }
+    }
+    await batch.write({ sync: true });
+  }
+
+  async close(): Promise<void> {
+    await this.level.close();
+    openPaths.delete(this.level.location);
+  }
+
+  private checked(key: Uint8Array, record: Buffer): Uint8Array {
+    const value = decodeRecord(key, record);
+    if (value) return value;
+    const problem = `record ${toHex(key.subarray(0, 32))} fails its checksum`;
+    throw new DamagedStoreError(this.path, problem, { table: toByteString(key.subarray(0, 1)) });
+  }
+}

@@ -1,0 +1,95 @@
+// All that one replica owns, in one directory. It is made only on purpose, never by a replica's start.
+import { readdir, readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import {
+  type Cluster,
+  checkFormat,
+  concatBytes,
+  fromClusterFile,
+  fromKeyFile,
+  type KeyFile,
+  memberIndexOf,
+  parseJson,
+  type Signer,
+  toClusterFile,
+} from '#wire';
+import { codeOf, DamagedStoreError, diskError, LOST_IDENTITY_REMEDY, storageError } from './errors.js';
+import { existsError, makeDirectory, writeNewJsonFile } from './files.js';
+import { LevelStore, type StoreHooks } from './level-store.js';
+import type { Writes } from './store.js';
+
+const FORMAT = 'strongkv-data';
+const VERSION = 1;
+const FORMAT_FILE = 'format.json';
+const CLUSTER_FILE = 'cluster.json';
+const KEY_FILE = 'replica.key';
+
+export interface NewDataDirectory {
+  readonly cluster: Cluster;
+  readonly key: KeyFile;
+  readonly initialRows: Writes;
+}
+
+export interface DataDirectory {
+  readonly cluster: Cluster;
+  readonly signer: Signer;
+  readonly store: LevelStore;
+}
+
+/** `path` must be missing or empty. */
+export async function createDataDirectory(path: string, content: NewDataDirectory): Promise<void> {
+  const { cluster, key, initialRows } = content;
+  const owner = ownerOf(cluster, fromKeyFile(key, 'the new key'), path);
+  await makeDirectory(path, { mode: 0o700 });
+  if ((await namesIn(path)).length > 0) throw existsError(path, 'is not empty');
+  await writeNewJsonFile(join(path, CLUSTER_FILE), toClusterFile(cluster));
+  await writeNewJsonFile(join(path, KEY_FILE), key, { mode: 0o600 });
+  await LevelStore.create(path, owner, initialRows);
+  // Last, so that a directory which has this file has everything.
+  await writeNewJsonFile(join(path, FORMAT_FILE), { format: FORMAT, version: VERSION });
+}
+
+export async function openDataDirectory(path: string, hooks: StoreHooks): Promise<DataDirectory> {
+  const names = await namesIn(path);
+  if (names.length === 0) throw absentError(path, 'empty');
+  if (!names.includes(FORMAT_FILE)) throw notDataError(path);
+  await readJson(join(path, FORMAT_FILE), (json, source) => checkFormat(json, source, FORMAT, VERSION));
+  const cluster = await readJson(join(path, CLUSTER_FILE), fromClusterFile);
+  const signer = await readJson(join(path, KEY_FILE), fromKeyFile);
+  return { cluster, signer, store: await LevelStore.open(path, ownerOf(cluster, signer, path), hooks) };
+}
+
+function ownerOf(cluster: Cluster, { publicKey }: Signer, path: string): Uint8Array {
+  if (memberIndexOf(cluster, publicKey) === undefined) {
+    const remedy = 'use the key and cluster files that were made together';
+    throw storageError('not-a-member', `the key of ${path} is not a member of its cluster: ${remedy}`);
+  }
+  return concatBytes(cluster.id, publicKey);
+}
+
+async function namesIn(path: string): Promise<string[]> {
+  try {
+    // A freshly formatted volume counts as empty.
+    return (await readdir(path)).filter((name) => name !== 'lost+found');
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') throw absentError(path, 'missing');
+    throw codeOf(error) === 'ENOTDIR' ? notDataError(path) : diskError('read', path, error);
+  }
+}
+
+async function readJson<Value>(path: string, parse: (json: unknown, source: string) => Value): Promise<Value> {
+  const content = await readFile(path).catch((error: unknown) => {
+    throw codeOf(error) === 'ENOENT' ? new DamagedStoreError(path, 'it is missing') : diskError('read', path, error);
+  });
+  return parse(parseJson(content, path), path);
+}
+
+function absentError(path: string, state: 'missing' | 'empty'): Error {
+  const remedy = `check the path, or make a cluster with "strongkv init"; if a replica's disk was lost, ${LOST_IDENTITY_REMEDY}`;
+  return storageError(state, `the data directory ${path} is ${state}: ${remedy}`);
+}
+
+function notDataError(path: string): Error {
+  const problem = `${path} is not a data directory, or was never finished (it has no ${FORMAT_FILE})`;
+  return storageError('not-a-data-directory', `${problem}: name one that "strongkv init" made, such as DIR/replica-0`);
+}

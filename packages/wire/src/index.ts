@@ -13,6 +13,7 @@ export * from './json-file.js';
 export * from './key-file.js';
 export * from './limits.js';
 export * from './notary.js';
+export * from './reasons.js';
 export * from './replies.js';
 export * from './requests.js';
 export * from './text.js';

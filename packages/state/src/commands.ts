@@ -1,0 +1,83 @@
+// Running the commands of one request, each all or nothing.
+import type { Task } from '#storage';
+import { type Cluster, type Command, LIMITS, type Outcome, Outcomes, type Result, StrongKvError } from '#wire';
+import { type Caller, loadCaller } from './access.js';
+import { Call } from './call.js';
+import { compact } from './compaction.js';
+import type { Draft } from './draft.js';
+import { sealRevision } from './entries.js';
+import { grant, listGrants, revoke } from './grants.js';
+import { grantLease, inspectLease, listLeases, renewLease, revokeLease } from './leases.js';
+import { STATE_LIMITS } from './limits.js';
+import { failure } from './response.js';
+import { OVERHEAD_BYTES } from './sizes.js';
+import { runOperation } from './txn.js';
+
+/** Gives the encoded Outcomes. The first command always runs, so a client that resends the skipped ones gets on. */
+export function* runCommands(
+  cluster: Cluster,
+  draft: Draft,
+  signer: Caller,
+  commands: readonly Command[],
+): Task<Uint8Array> {
+  const lastWork = Math.min(draft.work + STATE_LIMITS.requestWork, STATE_LIMITS.blockWork);
+  const outcomes: Outcome[] = [];
+  let caller = signer;
+  let replyBytes = 0;
+  for (const command of commands) {
+    let result: Result = { type: 'skipped' };
+    if (outcomes.length === 0 || (replyBytes < LIMITS.replyBytes && draft.work < lastWork)) {
+      const call = new Call(cluster, draft, caller);
+      result = yield* attempt(call, command);
+      replyBytes += result.type === 'failure' ? result.message.length + OVERHEAD_BYTES : call.resultBytes;
+      if (command.type === 'grant' || command.type === 'revoke') caller = yield* loadCaller(draft, caller.publicKey);
+    }
+    outcomes.push({ revision: draft.head.revision, result });
+  }
+  return Outcomes.encode({ outcomes });
+}
+
+function* attempt(call: Call, command: Command): Task<Result> {
+  try {
+    return yield* call.draft.atomically(run(call, command));
+  } catch (error) {
+    if (!(error instanceof StrongKvError)) throw error;
+    return { type: 'failure', code: error.code, message: error.message, reason: error.reason ?? '' };
+  }
+}
+
+function* run(call: Call, command: Command): Task<Result> {
+  const { cluster, draft } = call;
+  const result = command.type === 'compact' ? compact(call, command) : yield* dispatch(call, command);
+  if (call.addsData && draft.head.usedBytes > cluster.quotaBytes) {
+    throw failure('no-space', `the store is at its quota of ${cluster.quotaBytes} bytes: delete keys, or compact`);
+  }
+  sealRevision(draft);
+  return result;
+}
+
+function dispatch(call: Call, command: Exclude<Command, { type: 'compact' }>): Task<Result> {
+  switch (command.type) {
+    case 'range':
+    case 'put':
+    case 'delete':
+    case 'txn':
+      return runOperation(call, command);
+    case 'grantLease':
+      return grantLease(call, command);
+    case 'renewLease':
+      return renewLease(call, command);
+    case 'revokeLease':
+      return revokeLease(call, command);
+    case 'inspectLease':
+      return inspectLease(call, command);
+    case 'listLeases':
+      return listLeases(call);
+    case 'grant':
+      return grant(call, command);
+    case 'revoke':
+      return revoke(call, command);
+    case 'listGrants':
+      return listGrants(call);
+  }
+}

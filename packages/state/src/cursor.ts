@@ -1,0 +1,51 @@
+import type { Row, Task } from '#storage';
+import type { Draft } from './draft.js';
+import type { RowRange } from './layout.js';
+
+const CHUNK_ROWS = 256;
+const CHUNK_BYTES = 256 * 1024;
+
+export interface CursorOptions {
+  readonly reverse?: boolean;
+  /** How many rows the reader is likely to want. */
+  readonly expected?: number;
+}
+
+/** Steps through a range of rows, a chunk at a time. It may miss what is written ahead of it meanwhile. */
+export class Cursor {
+  private readonly reverse: boolean;
+  private maxRows: number;
+  private rows: readonly Row[] = [];
+  private position = 0;
+
+  constructor(
+    private readonly draft: Draft,
+    private unread: RowRange,
+    { reverse = false, expected = CHUNK_ROWS }: CursorOptions = {},
+  ) {
+    this.reverse = reverse;
+    this.maxRows = Math.min(expected, CHUNK_ROWS);
+  }
+
+  *peek(): Task<Row | undefined> {
+    while (this.position === this.rows.length && this.unread.from < this.unread.to) yield* this.fetch();
+    return this.rows[this.position];
+  }
+
+  *next(): Task<Row | undefined> {
+    const row = this.rows[this.position] ?? (yield* this.peek());
+    if (row) this.position++;
+    return row;
+  }
+
+  private *fetch(): Task<void> {
+    const { reverse, maxRows } = this;
+    const { from, to } = this.unread;
+    const { rows, last } = yield* this.draft.scan({ from, to, reverse, maxRows, maxBytes: CHUNK_BYTES });
+    this.rows = rows;
+    this.position = 0;
+    this.maxRows = Math.min(4 * maxRows, CHUNK_ROWS);
+    if (last === undefined) this.unread = { from: to, to };
+    else this.unread = reverse ? { from, to: last } : { from: `${last}\0`, to };
+  }
+}

@@ -1,0 +1,106 @@
+// The ways in: a block, a read that skips the log, and a request that asks to join the pool.
+import type { Task, Writes } from '#storage';
+import { type Block, type Cluster, HeadRecord, LIMITS, maySkipLog, type OpenedRequest, requestsOf } from '#wire';
+import { type Caller, loadCaller } from './access.js';
+import { runCommands } from './commands.js';
+import { compactionDueAtMs, compactStep } from './compaction.js';
+import { executionDigest } from './digest.js';
+import { Draft } from './draft.js';
+import { earliest, type Head } from './head.js';
+import { SECTIONS } from './layout.js';
+import { expireLeases, findFirstExpiry } from './leases.js';
+import { STATE_LIMITS } from './limits.js';
+import { type Response, refusal } from './response.js';
+import { Session, sweepSessions } from './session.js';
+
+export interface Execution {
+  readonly head: Head;
+  readonly writes: Writes;
+  /** One for each request of the block, in order. */
+  readonly responses: Response[];
+}
+
+/** The store must be at `parent`, and stay there until the task ends. */
+export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Task<Execution> {
+  const { height, timeMs, clockOffsetMs } = block.header;
+  const draft = new Draft({ ...parent, height, blockHash: block.hash, timeMs, clockOffsetMs });
+  yield* expireLeases(draft);
+
+  const responses: Response[] = [];
+  let resultBytes = 0;
+  for (const request of requestsOf(block)) {
+    const isFull = draft.work >= STATE_LIMITS.blockWork || resultBytes >= STATE_LIMITS.blockResultBytes;
+    const response = isFull ? refusal('BUSY') : yield* executeRequest(cluster, draft, request);
+    if (response.type === 'answer') resultBytes += response.outcomes.length;
+    responses.push(response);
+  }
+  yield* keepUp(cluster, draft);
+
+  // The head is hashed with the other rows while it still holds its parent's digest.
+  const { head, writes } = draft;
+  writes.set(SECTIONS.head, HeadRecord.encode(head));
+  head.digest = executionDigest(parent.digest, block.hash, responses, writes);
+  writes.set(SECTIONS.head, HeadRecord.encode(head));
+  return { head, writes, responses };
+}
+
+function* executeRequest(cluster: Cluster, draft: Draft, request: OpenedRequest): Task<Response> {
+  const { height, timeMs } = draft.head;
+  const caller = yield* loadCaller(draft, request.clientKey);
+  const session = request.readOnly ? undefined : yield* Session.of(draft, request);
+  const settled = yield* screen(caller, session, request, timeMs);
+  if (settled) return settled;
+
+  // Releasing comes first, or a key at its budget could never get back under it.
+  if (session) yield* session.release(request);
+  if (session && !session.hasRoom(caller.isFullAdmin)) {
+    session.save();
+    return refusal('BUSY');
+  }
+  const outcomes = yield* runCommands(cluster, draft, caller, request.commands);
+  session?.remember(request, outcomes);
+  session?.save();
+  return { type: 'answer', height, outcomes };
+}
+
+/** A remembered answer comes first: it is still true after the request has expired or its key was revoked. */
+function* screen(
+  caller: Caller,
+  session: Session | undefined,
+  request: OpenedRequest,
+  nowMs: number,
+): Task<Response | undefined> {
+  const remembered = session && (yield* session.recall(request));
+  if (remembered) return remembered;
+  if (caller.grants.length === 0) return refusal('UNKNOWN_KEY');
+  if (request.expiresAtMs < nowMs) return refusal('EXPIRED');
+  return request.expiresAtMs > nowMs + LIMITS.expiryDistanceMs ? refusal('TOO_EARLY') : undefined;
+}
+
+function* keepUp(cluster: Cluster, draft: Draft): Task<void> {
+  const { blockWork, upkeepWork } = STATE_LIMITS;
+  // Purging a change is cheaper than making it, so a step that grows with the block keeps up with any load. Only
+  // a block with an outsize command leaves it to the next.
+  if (draft.work < blockWork + upkeepWork) yield* compactStep(cluster, draft, Math.max(upkeepWork, draft.work));
+  yield* sweepSessions(draft);
+  yield* findFirstExpiry(draft);
+  draft.head.dueAtMs = earliest(draft.head.firstLeaseExpiryMs, compactionDueAtMs(cluster, draft.head));
+}
+
+/** The store must be at `head`, and stay there until the task ends. */
+export function* answerRead(cluster: Cluster, head: Head, request: OpenedRequest): Task<Response> {
+  if (!request.commands.every(maySkipLog)) return refusal('NEEDS_ORDER');
+  const draft = new Draft(head);
+  const caller = yield* loadCaller(draft, request.clientKey);
+  if (caller.grants.length === 0) return refusal('UNKNOWN_KEY');
+  const outcomes = yield* runCommands(cluster, draft, caller, request.commands);
+  return { type: 'answer', height: head.changedAtHeight, outcomes };
+}
+
+/** What a block at `nowMs` would say without running the request. Undefined if it may still run. Never scans. */
+export function* recall(head: Head, request: OpenedRequest, nowMs: number): Task<Response | undefined> {
+  const draft = new Draft(head);
+  const caller = yield* loadCaller(draft, request.clientKey);
+  const session = request.readOnly ? undefined : yield* Session.of(draft, request);
+  return yield* screen(caller, session, request, Math.max(nowMs, head.timeMs));
+}

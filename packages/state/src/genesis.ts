@@ -1,0 +1,32 @@
+import type { StoreKey, Writes } from '#storage';
+import { type Cluster, DOMAINS, EMPTY, GrantsResult, HeadRecord, sha256 } from '#wire';
+import { grantBytes } from './grants.js';
+import { FORMAT_VERSION } from './head.js';
+import { grantsRow, SECTIONS } from './layout.js';
+
+export function genesisRows(cluster: Cluster): Writes {
+  const rows = new Map<StoreKey, Uint8Array>();
+  for (const publicKey of cluster.genesis.admins) {
+    rows.set(grantsRow(publicKey), GrantsResult.encode({ grants: [{ publicKey, role: 'ADMIN', prefix: EMPTY }] }));
+  }
+  const head: HeadRecord = {
+    formatVersion: FORMAT_VERSION,
+    height: 0,
+    blockHash: cluster.id,
+    digest: sha256(DOMAINS.execution, cluster.id),
+    timeMs: 0,
+    clockOffsetMs: 0,
+    revision: 1,
+    changedAtHeight: 0,
+    usedBytes: 0,
+    historyBytes: 0,
+    compactRevision: 0,
+    purgedRevision: 1,
+    oldestChangeMs: 0,
+    leasesGranted: 0,
+    rememberedBytes: 0,
+    grantBytes: rows.size * grantBytes(EMPTY),
+    fullAdmins: rows.size,
+  };
+  return rows.set(SECTIONS.head, HeadRecord.encode(head));
+}

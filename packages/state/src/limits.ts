@@ -1,0 +1,56 @@
+// These decide results, so every replica must use the same ones. docs/data-model.md explains them.
+import { maxBlockAgeMs, type Settings } from '#wire';
+
+const KIB = 1024;
+const MIB = 1024 * KIB;
+
+/** Work stands in for time, which replicas cannot agree on. One unit is about the cost of one scanned row. */
+export const WORK = {
+  scannedRow: 1,
+  pointRead: 2,
+  write: 2,
+  scan: 40,
+  publicKeyCheck: 2000,
+  bytesPerUnit: 512,
+} as const;
+
+export const STATE_LIMITS = {
+  /** A page of a range ends at either of these. */
+  pageBytes: 1 * MIB,
+  pageWork: 16_000,
+  /** The reading that one command may do where it cannot page. */
+  commandWork: 64_000,
+  /** Past this, a request's remaining commands are skipped. */
+  requestWork: 32_000,
+  /** Past either of these, a block's remaining requests are told that the cluster is busy. */
+  blockWork: 64_000,
+  blockResultBytes: 8 * MIB,
+  /** For each kind of upkeep in one block: expiring leases, sweeping sessions, compacting. */
+  upkeepWork: 12_000,
+
+  /** The entries that one command may overwrite or delete, and so also those of one lease. */
+  changeKeys: 10_000,
+  changeWeight: 16 * MIB,
+  maxLeaseTtlMs: 9_000_000_000_000,
+
+  prefixBytes: 1 * KIB,
+  grantsPerKey: 256,
+  /** All grants together, so that one result can list them. */
+  grantBytes: 1.5 * MIB,
+
+  sessionsPerKey: 100_000,
+  rememberedBytesPerKey: 64 * MIB,
+  /** Admins of the whole store are not held to this, so other keys cannot crowd them out. */
+  rememberedBytes: 512 * MIB,
+
+  /** A revision is kept while it is within either of these. */
+  historyMs: 5 * 60_000,
+  historyRevisions: 100_000,
+  /** When history crowds the quota, only this much is sure to stay. */
+  crowdedHistoryMs: 5000,
+} as const;
+
+/** Twice the margin by which a client must give a lease up early, so that half of the shortest lease is usable. */
+export function minLeaseTtlMs(settings: Settings): number {
+  return 2 * (settings.maxClockSkewMs + maxBlockAgeMs(settings));
+}

@@ -1,0 +1,14 @@
+import { FAILURE_REASONS, type FailureReason, type RefusalReason, StrongKvError } from '#wire';
+
+export type Response =
+  | { readonly type: 'answer'; readonly height: number /** Encoded Outcomes. */; readonly outcomes: Uint8Array }
+  | { readonly type: 'refusal'; readonly reason: RefusalReason };
+
+export function refusal(reason: RefusalReason): Response {
+  return { type: 'refusal', reason };
+}
+
+/** Thrown to end a command and undo it. The message is part of the result, and never quotes a key or a value. */
+export function failure(reason: FailureReason, message: string): StrongKvError {
+  return new StrongKvError(FAILURE_REASONS[reason], message, { reason });
+}

@@ -1,0 +1,34 @@
+import { type KeyRange, toByteString } from '#wire';
+import { prefixEnd } from './layout.js';
+
+/** Users' keys, as byte strings, from `from` up to, but without, `to`. */
+export interface Span {
+  readonly from: string;
+  /** Undefined: no bound. */
+  readonly to: string | undefined;
+  readonly isSingle: boolean;
+}
+
+export function keySpan(key: string): Span {
+  return { from: key, to: `${key}\0`, isSingle: true };
+}
+
+export function prefixSpan(prefix: string): Span {
+  return { from: prefix, to: prefixEnd(prefix), isSingle: false };
+}
+
+export function spanOf({ start, end }: KeyRange): Span {
+  const from = toByteString(start);
+  if (end.length === 0) return keySpan(from);
+  const to = toByteString(end);
+  return { from, to: to === '\0' ? undefined : to, isSingle: false };
+}
+
+export function contains({ from, to }: Span, key: string): boolean {
+  return from <= key && (to === undefined || key < to);
+}
+
+export function covers(outer: Span, inner: Span): boolean {
+  if (!contains(outer, inner.from)) return false;
+  return outer.to === undefined || (inner.to !== undefined && inner.to <= outer.to);
+}

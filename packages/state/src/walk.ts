@@ -1,0 +1,92 @@
+import type { Task } from '#storage';
+import { Entry, fromByteString, toByteString } from '#wire';
+import { Cursor, type CursorOptions } from './cursor.js';
+import type { Draft } from './draft.js';
+import { loadEntry, loadPastEntry, withKey } from './entries.js';
+import { numberAt, rowsUnder, SECTION_LENGTH, SECTIONS } from './layout.js';
+import type { Span } from './span.js';
+
+/** One key. It has no entry if it did not exist at the walk's revision. */
+export interface Visit {
+  readonly name: string;
+  readonly entry: Entry | undefined;
+}
+
+/** Each step is of bounded work, so that the reader can stop anywhere, even in a long stretch of deleted keys. */
+export interface Walk {
+  next(): Task<Visit | undefined>;
+}
+
+export interface WalkOptions extends CursorOptions {
+  /** Zero: the entries as they are now, with the changes of the revision that is being made. */
+  readonly revision?: number;
+}
+
+export function walk(draft: Draft, span: Span, options: WalkOptions = {}): Walk {
+  const isNow = options.revision === draft.head.revision && draft.changes.length === 0;
+  const revision = isNow ? 0 : (options.revision ?? 0);
+  if (span.isSingle) return new KeyWalk(draft, span.from, revision);
+  const cursorOn = (section: string): Cursor => new Cursor(draft, rowsUnder(section, span.from, span.to), options);
+  const entries = cursorOn(SECTIONS.entries);
+  if (revision === 0) return { next: () => nextLive(entries) };
+  return new PastWalk(draft, entries, cursorOn(SECTIONS.tombstones), revision, options.reverse ?? false);
+}
+
+function* nextLive(entries: Cursor): Task<Visit | undefined> {
+  const row = yield* entries.next();
+  if (!row) return undefined;
+  const name = row.key.slice(SECTION_LENGTH);
+  return { name, entry: withKey(Entry.decode(row.value), fromByteString(name)) };
+}
+
+class KeyWalk implements Walk {
+  private isDone = false;
+
+  constructor(
+    private readonly draft: Draft,
+    private readonly name: string,
+    private readonly revision: number,
+  ) {}
+
+  *next(): Task<Visit | undefined> {
+    if (this.isDone) return undefined;
+    this.isDone = true;
+    const { draft, name, revision } = this;
+    const key = fromByteString(name);
+    const live = yield* loadEntry(draft, name, key);
+    if (revision === 0 || (live && live.modRevision <= revision)) return { name, entry: live };
+    return { name, entry: yield* loadPastEntry(draft, name, key, revision) };
+  }
+}
+
+/** A key that existed at an old revision is live now or has a tombstone, so this merges the two. */
+class PastWalk implements Walk {
+  constructor(
+    private readonly draft: Draft,
+    private readonly entries: Cursor,
+    private readonly tombstones: Cursor,
+    private readonly revision: number,
+    private readonly reverse: boolean,
+  ) {}
+
+  *next(): Task<Visit | undefined> {
+    const { draft, entries, tombstones, revision } = this;
+    const liveName = (yield* entries.peek())?.key.slice(SECTION_LENGTH);
+    const deadName = (yield* tombstones.peek())?.key.slice(SECTION_LENGTH);
+    const name = this.first(liveName, deadName);
+    if (name === undefined) return undefined;
+    const live = name === liveName ? (yield* nextLive(entries))?.entry : undefined;
+    const tombstone = name === deadName ? yield* tombstones.next() : undefined;
+    if (live && live.modRevision <= revision) return { name, entry: live };
+
+    const wasOverwritten = live !== undefined && live.createRevision <= revision;
+    const wasDeleted = tombstone !== undefined && numberAt(toByteString(tombstone.value), 0) > revision;
+    if (!wasOverwritten && !wasDeleted) return { name, entry: undefined };
+    return { name, entry: yield* loadPastEntry(draft, name, fromByteString(name), revision) };
+  }
+
+  private first(a: string | undefined, b: string | undefined): string | undefined {
+    if (a === undefined || b === undefined) return a ?? b;
+    return a < b === this.reverse ? b : a;
+  }
+}

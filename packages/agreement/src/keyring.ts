@@ -1,0 +1,56 @@
+import { createPrivateKey, createPublicKey, type KeyObject, sign, verify } from 'node:crypto';
+import { AgreementError } from './errors.js';
+
+/** A signature scheme, with keys named by processor. A processor signs only under its own number. */
+export interface Keyring {
+  sign(signer: number, bytes: Uint8Array): Uint8Array;
+  /** Never throws. */
+  verify(signer: number, bytes: Uint8Array, signature: Uint8Array): boolean;
+}
+
+const KEY_BYTES = 32;
+export const SIGNATURE_BYTES = 64;
+
+// node:crypto takes no raw keys. These are the DER headers of RFC 8410 that precede one.
+const SECRET_KEY_HEADER = '302e020100300506032b657004220420';
+const PUBLIC_KEY_HEADER = '302a300506032b6570032100';
+
+/** A secret key is any 32 random bytes. */
+export function ed25519PublicKey(secretKey: Uint8Array): Uint8Array {
+  return createPublicKey(importSecretKey(secretKey)).export({ format: 'der', type: 'spki' }).subarray(-KEY_BYTES);
+}
+
+/** Takes every processor's public key, and the secret keys of those that run here. */
+export function ed25519Keyring(
+  publicKeys: readonly Uint8Array[],
+  secretKeys: ReadonlyMap<number, Uint8Array>,
+): Keyring {
+  const verifiers = publicKeys.map((key) =>
+    createPublicKey({ key: withHeader(PUBLIC_KEY_HEADER, key), format: 'der', type: 'spki' }),
+  );
+  const signers = new Map([...secretKeys].map(([id, key]) => [id, importSecretKey(key)]));
+  for (const [id, key] of signers) {
+    if (verifiers[id]?.equals(createPublicKey(key))) continue;
+    throw new AgreementError('INVALID_ARGUMENT', `secret key ${id} does not match public key ${id}; check their order`);
+  }
+  return {
+    sign(signer, bytes) {
+      const key = signers.get(signer);
+      if (key) return sign(null, bytes, key);
+      throw new AgreementError('INVALID_ARGUMENT', `the keyring lacks processor ${signer}'s secret key; add it`);
+    },
+    verify(signer, bytes, signature) {
+      const key = verifiers[signer];
+      return key !== undefined && signature instanceof Uint8Array && verify(null, bytes, key, signature);
+    },
+  };
+}
+
+function importSecretKey(key: Uint8Array): KeyObject {
+  return createPrivateKey({ key: withHeader(SECRET_KEY_HEADER, key), format: 'der', type: 'pkcs8' });
+}
+
+function withHeader(header: string, key: Uint8Array): Buffer {
+  if (key.length === KEY_BYTES) return Buffer.concat([Buffer.from(header, 'hex'), key]);
+  throw new AgreementError('INVALID_ARGUMENT', `an Ed25519 key has ${KEY_BYTES} bytes, not ${key.length}`);
+}

@@ -1,0 +1,25 @@
+import type { VectorMessage } from '../../algorithms/interactive-consistency.js';
+import { type Dialect, NUMBER_BYTES } from './dialect.js';
+
+/** Lies in all the broadcasts of interactive consistency at once. `parts` is indexed by sender. */
+export function vectorDialect<Message>(parts: readonly Dialect<Message>[]): Dialect<VectorMessage<Message>> {
+  const partOf = (sender: number): Dialect<Message> => parts[sender] as Dialect<Message>;
+  return {
+    slots(turn) {
+      const overheard = parts.map(() => new Set<Message>());
+      for (const { sender, message } of turn.overheard) overheard[sender]?.add(message);
+      const slotsByPart = parts.map((part, sender) =>
+        part.slots({ ...turn, overheard: [...(overheard[sender] ?? [])] }),
+      );
+      return (to) =>
+        slotsByPart.flatMap((slotsFor, sender) =>
+          slotsFor(to).map((slot) => slot.map((lie) => ({ ...lie, make: () => ({ sender, message: lie.make() }) }))),
+        );
+    },
+    tamper: ({ sender, message }) => ({ sender, message: partOf(sender).tamper(message) }),
+    describe({ sender, message }) {
+      const description = partOf(sender).describe(message);
+      return { ...description, label: `[${sender}] ${description.label}`, bytes: description.bytes + NUMBER_BYTES };
+    },
+  };
+}

@@ -1,0 +1,324 @@
+// The driver: it moves from height to height and from view to view, and hands each message to the layer it is for.
+import {
+  type Block,
+  type CertifiedBlock,
+  type Commit,
+  type Complaint,
+  type Evidence,
+  equalBytes,
+  type Instance,
+  openBlock,
+  type PeerMessage,
+  ProtocolViolation,
+  sameInstance,
+} from '#wire';
+import { Attempt, type InstanceMessage } from './attempt.js';
+import { isDue, stampAt } from './block-time.js';
+import { Context, demand, type Identity } from './context.js';
+import type { Effect, Event, Now, Parent, Workload } from './contract.js';
+import { Patience } from './patience.js';
+import { heightOf, type Saved, Standing } from './standing.js';
+import { View } from './view.js';
+
+/** How far back a second, different commit is noticed here. Further back, it shows in catch-up and execution. */
+const REMEMBERED_COMMITS = 64;
+/** Wall clocks jump, so a wait for one is cut into pieces. */
+const MAX_WALL_WAIT_MS = 1000;
+
+export interface ConsensusOptions extends Identity {
+  readonly workload: Workload;
+  readonly saved: Saved;
+  readonly parent: Parent;
+  /** Members against whom we already hold evidence. */
+  readonly accused: Iterable<number>;
+  readonly now: Now;
+}
+
+/** The protocol as a pure function of its events: no clock, randomness or I/O of its own. */
+export class Consensus {
+  private readonly context: Context;
+  private readonly standing: Standing;
+  private readonly patience: Patience;
+  private readonly accused: Set<number>;
+  private readonly lostLinks = new Set<number>();
+  private readonly recentCommits = new Map<number, Commit>();
+  private view: View;
+  private attempt: Attempt;
+  private executed: Parent;
+
+  constructor(options: ConsensusOptions) {
+    this.context = new Context(options, options.workload, options.now);
+    this.standing = new Standing(this.context, options.saved);
+    this.patience = new Patience(this.context);
+    this.accused = new Set(options.accused);
+    this.executed = options.parent;
+    this.view = this.beginView();
+    this.attempt = this.beginAttempt();
+    if (options.saved.record.commit) this.remember(options.saved.record.commit);
+  }
+
+  get instance(): Instance {
+    return this.standing.instance;
+  }
+
+  /** The hash of a block of the current height that we need and nobody has sent us. */
+  get wanted(): Uint8Array | undefined {
+    return this.attempt.round.wanted;
+  }
+
+  /** When the next `tick` is needed. */
+  get deadlineMs(): number | undefined {
+    const { view, parent } = this;
+    const deadlines = [
+      view.quietUntilMs,
+      view.isOurs ? view.proposeFromMs : undefined,
+      this.attempt.round.decideAtMs,
+      parent && this.patience.deadlineMs,
+      parent && this.dueDeadlineMs(parent),
+    ].filter((ms): ms is number => ms !== undefined && !this.context.hasPassed(ms));
+    return deadlines.length > 0 ? Math.min(...deadlines) : undefined;
+  }
+
+  blockWith(hash: Uint8Array): Block | undefined {
+    return this.attempt.blockWith(hash);
+  }
+
+  handle(event: Event, now: Now): Effect[] {
+    this.context.now = now;
+    this.apply(event);
+    this.advance();
+    return this.context.takeEffects();
+  }
+
+  /** The executed parent of the current height, once execution has caught up. */
+  private get parent(): Parent | undefined {
+    return this.executed.height === this.standing.height - 1 ? this.executed : undefined;
+  }
+
+  private apply(event: Event): void {
+    switch (event.type) {
+      case 'message':
+        return this.receive(event.from, event.message);
+      case 'listener':
+        return this.greet(event.peer);
+      case 'link':
+        return this.onLink(event.peer, event.up);
+      case 'fetched':
+        return this.attempt.round.offerBlock(event.block);
+      case 'executed':
+        this.executed = event.parent;
+        return;
+      case 'tick':
+        return this.onTick(event.settledMs);
+      case 'work':
+        return;
+    }
+  }
+
+  /** Takes every step that the present state allows. */
+  private advance(): void {
+    for (;;) {
+      const commit = this.view.isQuiet ? undefined : this.attempt.advance(this.parent);
+      if (commit) {
+        this.passHeight(commit);
+        continue;
+      }
+      this.complainIfCause();
+      const viewChange = this.view.tally();
+      if (viewChange === undefined) return;
+      this.passView(viewChange);
+    }
+  }
+
+  private receive(from: number, message: PeerMessage): void {
+    try {
+      this.route(from, message);
+    } catch (error) {
+      if (!(error instanceof ProtocolViolation)) throw error;
+      this.context.emit({ type: 'violation', peer: from, reason: error.message });
+    }
+  }
+
+  private route(from: number, message: PeerMessage): void {
+    switch (message.type) {
+      case 'commit':
+        return this.onCommit({ certificate: message.certificate, header: message.header });
+      case 'complaint':
+        return this.view.count(message);
+      case 'viewChange':
+        return this.onViewChange({ epoch: message.epoch, view: message.view, signatures: message.signatures });
+      case 'evidence':
+        return this.onEvidence({ first: message.first, second: message.second }, false);
+      case 'handover':
+        return;
+      default:
+        return this.onInstanceMessage(from, message);
+    }
+  }
+
+  /** Rule 10: an honest peer's certificates come first, so what it sends is never from our future. */
+  private onInstanceMessage(from: number, message: InstanceMessage): void {
+    const instance = instanceOf(message);
+    if (sameInstance(instance, this.instance)) {
+      if (this.view.isQuiet) this.view.hold(from, message);
+      else this.attempt.receive(from, message);
+    } else if (
+      message.type === 'lock' &&
+      instance.height === this.standing.height &&
+      instance.view < this.view.number
+    ) {
+      this.onOlderLock(message);
+    }
+  }
+
+  /** Rule 9. */
+  private onOlderLock({ certificate, block: encoded }: CertifiedBlock): void {
+    if (!this.view.takesOlderLocks || !this.standing.outranksLock(certificate)) return;
+    const block = openBlock(encoded);
+    const isCertified =
+      equalBytes(block.hash, certificate.statement.hash) && this.context.notary.isDecision(certificate);
+    demand(isCertified, 'a lock that certifies its block');
+    this.standing.takeLock({ certificate, block });
+    this.sendLock();
+  }
+
+  private onCommit(commit: Commit): void {
+    const { statement } = commit.certificate;
+    const known = this.recentCommits.get(heightOf(commit));
+    const conflicts = known !== undefined && !equalBytes(known.certificate.statement.hash, statement.hash);
+    if (heightOf(commit) < this.standing.height && !conflicts) return;
+    demand(this.context.notary.isCommit(commit), 'a valid commit certificate');
+    if (conflicts) {
+      this.context.emit({ type: 'fork', commits: [known, commit] });
+      return;
+    }
+    if (sameInstance(statement.instance, this.instance)) this.attempt.round.compare(commit.certificate);
+    this.passHeight(commit);
+  }
+
+  private onViewChange(certificate: Complaint): void {
+    if (certificate.view < this.view.number) return;
+    const { notary, cluster } = this.context;
+    demand(notary.isComplaint(certificate, cluster.quorums.complaints), 'a valid view certificate');
+    this.passView(certificate);
+  }
+
+  /** Passed on when it is the first against its signer, or the first against the sender in this view. */
+  private onEvidence(evidence: Evidence, isChecked: boolean): void {
+    const { signature, statement } = evidence.first;
+    const endsView =
+      signature.signer === this.view.sender &&
+      statement.instance.view === this.view.number &&
+      !this.view.sent.some(({ type }) => type === 'evidence');
+    if (!endsView && this.accused.has(signature.signer)) return;
+    demand(isChecked || this.context.notary.isEvidence(evidence), 'evidence of two conflicting signatures');
+    if (!this.accused.has(signature.signer)) this.context.emit({ type: 'evidence', evidence });
+    this.accused.add(signature.signer);
+    if (endsView) {
+      this.view.announce({ type: 'evidence', ...evidence });
+      this.view.complain('two blocks');
+    } else this.context.broadcast({ type: 'evidence', ...evidence });
+  }
+
+  private onLink(peer: number, up: boolean): void {
+    if (up) {
+      this.lostLinks.delete(peer);
+      this.view.dropHeldFrom(peer);
+    } else this.lostLinks.add(peer);
+  }
+
+  private onTick(settledMs: number): void {
+    this.context.settledMs = Math.max(this.context.settledMs, settledMs);
+    if (!this.view.isQuiet) for (const { from, message } of this.view.takeHeld()) this.receive(from, message);
+  }
+
+  /** Rule 10. */
+  private greet(peer: number): void {
+    const { handover } = this.patience;
+    const own = [...this.attempt.round.sent, ...this.view.sent, ...(handover ? [handover] : [])];
+    for (const message of [...this.standing.credentials, ...own])
+      this.context.emit({ type: 'send', to: peer, message });
+  }
+
+  /** Rule 8. */
+  private complainIfCause(): void {
+    const { view, standing, parent } = this;
+    if (this.lostLinks.has(view.sender)) view.complain('link lost');
+    // Rule 11. When t+1 replicas cannot vote there is no quorum, and their complaints are just enough to end the view.
+    if (standing.mayHaveVoted && (view.isOurs || !view.isQuiet)) view.complain('restarted');
+    // While our own execution lags, we cannot tell which requests are still waiting.
+    if (parent === undefined) return;
+    const heightMustCommit = standing.lock !== undefined || this.isOverdue(parent);
+    if (this.patience.advance(standing.height, heightMustCommit)) view.complain('timeout');
+  }
+
+  /** Due even by a sender's clock that is as far behind ours as it may be. */
+  private isOverdue(parent: Parent): boolean {
+    const { cluster, now } = this.context;
+    return isDue(parent, stampAt(parent, now.wallMs - cluster.maxClockSkewMs, cluster));
+  }
+
+  private dueDeadlineMs(parent: Parent): number | undefined {
+    const { cluster, now } = this.context;
+    if (parent.dueAtMs === undefined || this.isOverdue(parent)) return undefined;
+    const untilDueMs = parent.dueAtMs - (now.wallMs + parent.clockOffsetMs);
+    const waitMs = this.view.isOurs && untilDueMs > 0 ? untilDueMs : untilDueMs + cluster.maxClockSkewMs;
+    return now.monotonicMs + Math.min(waitMs, MAX_WALL_WAIT_MS);
+  }
+
+  /** Rule 7. */
+  private passHeight(commit: Commit): void {
+    this.context.broadcast({ type: 'commit', ...commit });
+    this.standing.passHeight(commit, this.attempt.blockWith(commit.certificate.statement.hash));
+    this.context.emit({ type: 'committed', height: heightOf(commit) });
+    this.remember(commit);
+    this.view.takeHeld();
+    this.attempt = this.beginAttempt();
+  }
+
+  /** Rule 9. */
+  private passView(certificate: Complaint): void {
+    this.context.broadcast({ type: 'viewChange', ...certificate });
+    this.sendLock();
+    this.standing.passView(certificate);
+    this.view = this.beginView();
+    this.attempt = this.beginAttempt();
+    this.context.notice({ type: 'view', view: this.view.number });
+  }
+
+  private sendLock(): void {
+    const { lockMessage } = this.standing;
+    if (lockMessage) this.context.broadcast(lockMessage);
+  }
+
+  private remember(commit: Commit): void {
+    this.recentCommits.set(heightOf(commit), commit);
+    for (const height of this.recentCommits.keys()) {
+      if (this.recentCommits.size <= REMEMBERED_COMMITS) break;
+      this.recentCommits.delete(height);
+    }
+  }
+
+  private beginView(): View {
+    const view = new View(this.context, this.standing.view);
+    this.patience.restart(view.proposeFromMs);
+    return view;
+  }
+
+  private beginAttempt(): Attempt {
+    return new Attempt(this.context, this.standing, this.view, (evidence) => this.onEvidence(evidence, true));
+  }
+}
+
+function instanceOf(message: InstanceMessage): Instance {
+  switch (message.type) {
+    case 'proposal':
+    case 'relay':
+      return message.instance;
+    case 'vote':
+    case 'decided':
+      return message.statement.instance;
+    case 'lock':
+      return message.certificate.statement.instance;
+  }
+}

@@ -1,0 +1,62 @@
+import { type Cluster, Notary, type PeerMessage, ProtocolViolation, type Signer, type Verify } from '#wire';
+import type { Effect, Notice, Now, Workload } from './contract.js';
+import { type Timing, timingOf } from './timing.js';
+
+export interface Identity {
+  readonly cluster: Cluster;
+  /** Our index among the members. */
+  readonly self: number;
+  readonly signer: Signer;
+  readonly verify: Verify;
+}
+
+/** What every layer of the core shares: who we are, what time it is, and the effects of the event at hand. */
+export class Context {
+  readonly cluster: Cluster;
+  readonly self: number;
+  readonly signer: Signer;
+  readonly notary: Notary;
+  readonly timing: Timing;
+  /** Deadlines are judged by this and not by `now`, so that messages that came in time are handled first. */
+  settledMs = Number.NEGATIVE_INFINITY;
+  private effects: Effect[] = [];
+
+  constructor(
+    identity: Identity,
+    readonly workload: Workload,
+    public now: Now,
+  ) {
+    this.cluster = identity.cluster;
+    this.self = identity.self;
+    this.signer = identity.signer;
+    this.notary = new Notary(identity.cluster, identity.verify);
+    this.timing = timingOf(identity.cluster);
+  }
+
+  hasPassed(deadlineMs: number): boolean {
+    return this.settledMs >= deadlineMs;
+  }
+
+  emit(effect: Effect): void {
+    this.effects.push(effect);
+  }
+
+  broadcast(message: PeerMessage): void {
+    this.emit({ type: 'broadcast', message });
+  }
+
+  notice(notice: Notice): void {
+    this.emit({ type: 'notice', notice });
+  }
+
+  takeEffects(): Effect[] {
+    const { effects } = this;
+    this.effects = [];
+    return effects;
+  }
+}
+
+/** For what a peer sent. Every such check comes before the message changes anything. */
+export function demand(condition: boolean, expectation: string): asserts condition {
+  if (!condition) throw new ProtocolViolation(`expected ${expectation}`);
+}

@@ -1,0 +1,67 @@
+// What goes into the consensus core and what comes out. The rule numbers in this folder are those of docs/protocol.md.
+import type { Block, Commit, Evidence, OpenedRequest, PeerMessage, VotingRecord } from '#wire';
+
+export interface Now {
+  /** Times the protocol. */
+  readonly monotonicMs: number;
+  /** Stamps and checks block times, and nothing else. */
+  readonly wallMs: number;
+}
+
+/** The last executed block: what the next one must build on. */
+export interface Parent {
+  readonly height: number;
+  readonly blockHash: Uint8Array;
+  readonly digest: Uint8Array;
+  readonly timeMs: number;
+  readonly clockOffsetMs: number;
+  /** The block time from which an empty block has work to do. */
+  readonly dueAtMs: number | undefined;
+}
+
+/** The waiting requests, as consensus sees them. */
+export interface Workload {
+  /** Up to a block's worth, in the order in which a sender must take them. */
+  nextBlock(): readonly OpenedRequest[];
+  /** Up to a block's worth, oldest first. */
+  oldest(): readonly OpenedRequest[];
+  isWaiting(request: OpenedRequest): boolean;
+  /** Drops those that can no longer run. Costs reads, so it is only asked when time runs out. */
+  review(requests: readonly OpenedRequest[]): void;
+  isAuthentic(request: OpenedRequest): boolean;
+}
+
+export type Event =
+  | { readonly type: 'message'; readonly from: number; readonly message: PeerMessage }
+  /** A new link on which we send to the peer. */
+  | { readonly type: 'listener'; readonly peer: number }
+  /** The link on which the peer sends to us came up or was lost. */
+  | { readonly type: 'link'; readonly peer: number; readonly up: boolean }
+  | { readonly type: 'fetched'; readonly block: Block }
+  | { readonly type: 'executed'; readonly parent: Parent }
+  /** New requests are waiting. */
+  | { readonly type: 'work' }
+  /** Everything that arrived by `settledMs` has been handled. No deadline passes without one of these. */
+  | { readonly type: 'tick'; readonly settledMs: number };
+
+export type ComplaintCause = 'timeout' | 'link lost' | 'two blocks' | 'invalid block' | 'restarted';
+
+/** For logs and metrics. */
+export type Notice =
+  | { readonly type: 'locked'; readonly height: number; readonly view: number; readonly early: boolean }
+  | { readonly type: 'refused'; readonly height: number; readonly view: number; readonly flaw: string }
+  | { readonly type: 'complained'; readonly view: number; readonly cause: ComplaintCause }
+  | { readonly type: 'view'; readonly view: number };
+
+/** To be carried out in order. Nothing that follows a synced `save` may be seen outside before it is on disk. */
+export type Effect =
+  | { readonly type: 'broadcast'; readonly message: PeerMessage }
+  | { readonly type: 'send'; readonly to: number; readonly message: PeerMessage }
+  | { readonly type: 'save'; readonly record: VotingRecord; readonly block: Block | undefined; readonly sync: boolean }
+  /** The log up to this height may be executed. */
+  | { readonly type: 'committed'; readonly height: number }
+  | { readonly type: 'evidence'; readonly evidence: Evidence }
+  /** Two commits of one height: the cluster has left its promises. */
+  | { readonly type: 'fork'; readonly commits: readonly [Commit, Commit] }
+  | { readonly type: 'violation'; readonly peer: number; readonly reason: string }
+  | { readonly type: 'notice'; readonly notice: Notice };

@@ -1,0 +1,49 @@
+// Rule 3: whether a block is acceptable.
+import { type Block, equalBytes, type Instance } from '#wire';
+import { isTimely } from './block-time.js';
+import type { Context } from './context.js';
+import type { Parent } from './contract.js';
+import type { Candidate } from './round.js';
+import type { Standing } from './standing.js';
+import { flawOf } from './validity.js';
+
+export type Judgement = 'acceptable' | 'invalid' | 'untimely' | 'locked elsewhere';
+
+/** Judges the first block of one instance. The costly part runs once, though the question comes up often. */
+export class Judge {
+  private isValid: boolean | undefined;
+  private reported: Judgement | undefined;
+
+  constructor(
+    private readonly context: Context,
+    private readonly standing: Standing,
+    private readonly instance: Instance,
+  ) {}
+
+  judge(candidate: Candidate, block: Block, parent: Parent): Judgement {
+    const { cluster, workload } = this.context;
+    if (this.isValid === undefined) {
+      const flaw = flawOf(block, parent, cluster, workload);
+      this.isValid = flaw === undefined;
+      if (flaw !== undefined) this.refuse('invalid', flaw);
+    }
+    if (!this.isValid) return 'invalid';
+
+    const { lock } = this.standing;
+    const { justification, heardAt } = candidate;
+    // A certified block was timely when it was first proposed, and cannot be stamped anew.
+    if (lock && equalBytes(lock.block.hash, block.hash)) return 'acceptable';
+    if (justification && this.standing.outranksLock(justification)) return 'acceptable';
+    if (lock) return this.refuse('locked elsewhere', 'we are locked on another block');
+    if (isTimely(block.header, parent, heardAt.wallMs, cluster)) return 'acceptable';
+    const offMs = block.header.timeMs - (heardAt.wallMs + parent.clockOffsetMs);
+    return this.refuse('untimely', `its time is ${offMs} ms from our clock: check the clocks of both replicas`);
+  }
+
+  private refuse(judgement: Judgement, flaw: string): Judgement {
+    const { height, view } = this.instance;
+    if (this.reported !== judgement) this.context.notice({ type: 'refused', height, view, flaw });
+    this.reported = judgement;
+    return judgement;
+  }
+}

@@ -1,0 +1,85 @@
+// The timeout of rule 8. It runs for a marked set of requests, so a sender can neither censor nor trickle.
+import type { OpenedRequest, PeerMessage } from '#wire';
+import type { Context } from './context.js';
+
+const MAX_DOUBLINGS = 5;
+const PROMPT_MARKS_TO_SHRINK = 8;
+
+interface Mark {
+  readonly requests: OpenedRequest[];
+  /** A height that must commit, because we hold a lock there or something is due. */
+  readonly height: number | undefined;
+  sinceMs: number;
+  stage: 'waiting' | 'handed over' | 'timed out';
+}
+
+export class Patience {
+  private mark: Mark | undefined;
+  private notBeforeMs = 0;
+  private doublings = 0;
+  private promptMarks = 0;
+
+  constructor(private readonly context: Context) {}
+
+  get deadlineMs(): number | undefined {
+    const { mark } = this;
+    const { handoverMs, timeoutMs } = this.context.timing;
+    if (mark === undefined || mark.stage === 'timed out') return undefined;
+    return mark.sinceMs + (mark.stage === 'waiting' ? handoverMs : timeoutMs * 2 ** this.doublings);
+  }
+
+  /** What a peer that connects must hear, so that we do not complain alone. */
+  get handover(): PeerMessage | undefined {
+    if (this.mark === undefined || this.mark.stage === 'waiting') return undefined;
+    const waiting = this.mark.requests.filter((request) => this.context.workload.isWaiting(request));
+    return waiting.length > 0 ? { type: 'handover', requests: waiting.map(({ signed }) => signed) } : undefined;
+  }
+
+  /** A new sender gets the full time, from when it may first propose. */
+  restart(notBeforeMs: number): void {
+    this.notBeforeMs = notBeforeMs;
+    if (this.mark === undefined) return;
+    if (this.mark.stage === 'timed out') this.doublings = Math.min(this.doublings + 1, MAX_DOUBLINGS);
+    this.mark.sinceMs = notBeforeMs;
+    this.mark.stage = 'waiting';
+  }
+
+  /** Returns true, once for each mark and view, when the sender's time is up. */
+  advance(height: number, heightMustCommit: boolean): boolean {
+    const { mark, deadlineMs, context } = this;
+    const isLate = deadlineMs !== undefined && context.hasPassed(deadlineMs);
+    if (mark && isLate) context.workload.review(mark.requests);
+    if (mark === undefined || this.isServed(mark, height)) {
+      if (mark) this.rewardPromptness(mark);
+      this.mark = this.nextMark(heightMustCommit ? height : undefined);
+      return false;
+    }
+    if (!isLate) return false;
+
+    mark.stage = mark.stage === 'waiting' ? 'handed over' : 'timed out';
+    mark.sinceMs = context.now.monotonicMs;
+    if (mark.stage === 'timed out') return true;
+    const { handover } = this;
+    if (handover) context.broadcast(handover);
+    return false;
+  }
+
+  private isServed({ requests, height }: Mark, currentHeight: number): boolean {
+    const firstWaiting = requests.findIndex((request) => this.context.workload.isWaiting(request));
+    requests.splice(0, firstWaiting < 0 ? requests.length : firstWaiting);
+    return requests.length === 0 && (height === undefined || height < currentHeight);
+  }
+
+  private rewardPromptness(mark: Mark): void {
+    this.promptMarks = mark.stage === 'waiting' ? this.promptMarks + 1 : 0;
+    if (this.promptMarks < PROMPT_MARKS_TO_SHRINK) return;
+    this.promptMarks = 0;
+    this.doublings = Math.max(this.doublings - 1, 0);
+  }
+
+  private nextMark(height: number | undefined): Mark | undefined {
+    const requests = [...this.context.workload.oldest()];
+    if (requests.length === 0 && height === undefined) return undefined;
+    return { requests, height, sinceMs: Math.max(this.context.now.monotonicMs, this.notBeforeMs), stage: 'waiting' };
+  }
+}

@@ -1,0 +1,110 @@
+// Where the replica stands, and what it has bound itself to. Every change is saved before it is acted on (rule 11).
+import {
+  type Block,
+  type Certificate,
+  type Commit,
+  type Complaint,
+  type Instance,
+  invariant,
+  type PeerMessage,
+  type VotingRecord,
+} from '#wire';
+import type { Context } from './context.js';
+
+export interface Lock {
+  readonly certificate: Certificate;
+  readonly block: Block;
+}
+
+/** What a replica finds on its disk. */
+export interface Saved {
+  readonly record: VotingRecord;
+  /** Present exactly if the record has a lock. */
+  readonly lockedBlock: Block | undefined;
+}
+
+export const viewOf = (certificate: Certificate): number => certificate.statement.instance.view;
+export const heightOf = (commit: Commit): number => commit.certificate.statement.instance.height;
+
+export class Standing {
+  private record: VotingRecord;
+  private lockedBlock: Block | undefined;
+  private readonly atRestart: { readonly view: number; readonly horizon: number };
+
+  constructor(
+    private readonly context: Context,
+    saved: Saved,
+  ) {
+    this.record = saved.record;
+    this.lockedBlock = saved.lockedBlock;
+    this.atRestart = { view: this.view, horizon: saved.record.horizon };
+    if (this.record.horizon < this.height) this.save({ horizon: this.height }, undefined, true);
+  }
+
+  get height(): number {
+    return this.record.commit ? heightOf(this.record.commit) + 1 : 1;
+  }
+
+  get view(): number {
+    return this.record.viewChange ? this.record.viewChange.view + 1 : 0;
+  }
+
+  get instance(): Instance {
+    return { epoch: this.record.epoch, height: this.height, view: this.view };
+  }
+
+  get lock(): Lock | undefined {
+    return this.record.lock && this.lockedBlock && { certificate: this.record.lock, block: this.lockedBlock };
+  }
+
+  /** We may have backed a block in this instance before the restart, and do not know which. */
+  get mayHaveVoted(): boolean {
+    return this.view === this.atRestart.view && this.height <= this.atRestart.horizon;
+  }
+
+  get lockMessage(): PeerMessage | undefined {
+    const { lock } = this;
+    return lock && { type: 'lock', certificate: lock.certificate, block: lock.block.encoded };
+  }
+
+  /** Rule 10: what brings a peer to our height and view, in the order that it needs. */
+  get credentials(): PeerMessage[] {
+    const { commit, viewChange } = this.record;
+    const messages: (PeerMessage | undefined)[] = [
+      commit && { type: 'commit', ...commit },
+      viewChange && { type: 'viewChange', ...viewChange },
+      this.lockMessage,
+    ];
+    return messages.filter((message) => message !== undefined);
+  }
+
+  outranksLock(certificate: Certificate): boolean {
+    return this.record.lock === undefined || viewOf(certificate) > viewOf(this.record.lock);
+  }
+
+  /** Also moves the horizon over the next height, so that a block costs this one sync. */
+  takeLock({ certificate, block }: Lock): void {
+    invariant(this.outranksLock(certificate), 'a lock gives way only to one of a higher view');
+    const isStored = block === this.lockedBlock;
+    this.lockedBlock = block;
+    this.save({ lock: certificate, horizon: this.height + 1 }, isStored ? undefined : block, true);
+  }
+
+  passHeight(commit: Commit, block: Block | undefined): void {
+    invariant(heightOf(commit) >= this.height, 'the height only rises');
+    const isStored = block === this.lockedBlock;
+    const horizon = heightOf(commit) + 1;
+    this.lockedBlock = undefined;
+    this.save({ commit, lock: undefined, horizon }, isStored ? undefined : block, horizon > this.record.horizon);
+  }
+
+  passView(viewChange: Complaint): void {
+    invariant(viewChange.view >= this.view, 'the view only rises');
+    this.save({ viewChange }, undefined, true);
+  }
+
+  private save(change: Partial<VotingRecord>, block: Block | undefined, sync: boolean): void {
+    this.record = { ...this.record, ...change };
+    this.context.emit({ type: 'save', record: this.record, block, sync });
+  }
+}

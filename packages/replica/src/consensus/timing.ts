@@ -1,0 +1,25 @@
+import type { Settings } from '#wire';
+
+/** Every wait of the protocol, as a multiple of Δ. */
+export interface Timing {
+  /** Rule 2. Good replicas start within Δ of each other, and a relay takes another Δ. */
+  readonly phaseMs: number;
+  /** Rule 9. A view certificate's way to a good replica, and its lock's way back. */
+  readonly quietMs: number;
+  /** Rule 9. Until the locks that others took while quiet have reached the new sender. */
+  readonly senderWaitMs: number;
+  /** Rule 8. One block through all of its phases. */
+  readonly handoverMs: number;
+  /** Rule 8. The block under way, and the one that takes the handed-over requests. */
+  readonly timeoutMs: number;
+}
+
+export function timingOf({ deltaMs, faults }: Settings): Timing {
+  return {
+    phaseMs: 2 * deltaMs,
+    quietMs: 2 * deltaMs,
+    senderWaitMs: 4 * deltaMs,
+    handoverMs: (2 * faults + 4) * deltaMs,
+    timeoutMs: (4 * faults + 8) * deltaMs,
+  };
+}

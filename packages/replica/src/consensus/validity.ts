@@ -1,0 +1,27 @@
+import { type Block, type Cluster, equalBytes, type OpenedRequest, ProtocolViolation, requestsOf } from '#wire';
+import { isDue } from './block-time.js';
+import type { Parent, Workload } from './contract.js';
+
+/** What is wrong with a block, if anything. Honest replicas with the same parent agree on this. */
+export function flawOf(block: Block, parent: Parent, cluster: Cluster, workload: Workload): string | undefined {
+  const { header } = block;
+  if (!equalBytes(header.clusterId, cluster.id) || header.epoch !== cluster.epoch) return 'it is for another cluster';
+  if (header.height !== parent.height + 1 || !equalBytes(header.parentHash, parent.blockHash)) {
+    return 'it has the wrong parent';
+  }
+  if (!equalBytes(header.parentDigest, parent.digest)) return "its digest of the parent's execution differs from ours";
+  if (header.timeMs < parent.timeMs || header.clockOffsetMs < parent.clockOffsetMs) return 'it turns time back';
+
+  let requests: readonly OpenedRequest[];
+  try {
+    requests = requestsOf(block);
+  } catch (error) {
+    if (error instanceof ProtocolViolation) return error.message;
+    throw error;
+  }
+  if (requests.length === 0 && !isDue(parent, header)) return 'it is empty, and nothing is due';
+  if (!requests.every((request) => equalBytes(request.clusterId, cluster.id) && workload.isAuthentic(request))) {
+    return 'it holds a request that its client did not sign for this cluster';
+  }
+  return undefined;
+}

@@ -1,0 +1,63 @@
+import { LIMITS } from '#wire';
+
+const MIB = 1024 * 1024;
+
+/** An amount of waiting work. */
+export interface Load {
+  readonly requests: number;
+  readonly operations: number;
+  readonly bytes: number;
+}
+
+export const BLOCK_LOAD: Load = {
+  requests: LIMITS.blockRequests,
+  operations: LIMITS.blockOperations,
+  bytes: LIMITS.blockBytes,
+};
+
+const blocks = (count: number): Load => ({
+  requests: count * BLOCK_LOAD.requests,
+  operations: count * BLOCK_LOAD.operations,
+  bytes: count * BLOCK_LOAD.bytes,
+});
+
+/** One replica's own limits. Replicas need not agree on them. */
+export const REPLICA_LIMITS = {
+  /** Ordered requests that wait for a block. Past any of these, clients are told "busy". */
+  pool: blocks(16),
+  poolPerKey: blocks(8),
+  poolPerSession: blocks(2),
+  /** A peer's marked set, and the one before it, which we may not have executed yet. */
+  handedOverPerPeer: blocks(2),
+  waitingReads: blocks(8),
+  waitingReadsPerKey: blocks(4),
+  waitingReadsPerSession: blocks(1),
+  /** Requests that were answered before they arrived, remembered for each connection. */
+  answeredEarly: 64,
+
+  /** Execution lets timers and messages through this often. */
+  sliceMs: 4,
+  /** How far catch-up fetches ahead of execution. */
+  fetchAheadHeights: 2 * LIMITS.fetchHeights,
+  /** A fetch response ends with the block that takes it past this. */
+  fetchBytes: 1 * MIB,
+  /** Past either of these, the replica stops reading from the network until its disk has caught up. */
+  pendingSyncs: 64,
+  pendingWriteBytes: 32 * MIB,
+
+  clientConnections: 8192,
+  connectionsPerKey: 4096,
+  /** Connections that have not proved a key. One more closes the oldest. */
+  handshakes: 512,
+  handshakeMs: 5000,
+  /** A link whose other end has left this much unread is closed, never thinned. */
+  peerBacklogBytes: 32 * MIB,
+  clientBacklogBytes: 32 * MIB,
+  /** Unsent and unhandled bytes of all clients together. Past it, the client that holds the most is closed. */
+  allClientsHeldBytes: 128 * MIB,
+  /** A peer's frame that carries neither a block nor requests. */
+  smallFrameBytes: 2 * LIMITS.headerBytes,
+  pingMs: 1000,
+  /** A link that has been silent for this many pings is dead. */
+  silentPings: 8,
+} as const;

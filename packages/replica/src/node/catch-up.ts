@@ -1,0 +1,164 @@
+// Fetches what a replica lacks: the log that it missed, and the body of a block that it knows only by hash.
+import {
+  type Block,
+  type Cluster,
+  type Commit,
+  type EncodedBlock,
+  equalBytes,
+  type FetchRequest,
+  type FetchResponse,
+  LIMITS,
+  type Notary,
+  openBlock,
+  ProtocolViolation,
+} from '#wire';
+import { heightOf } from '../consensus/standing.js';
+import { REPLICA_LIMITS } from '../limits.js';
+import type { Journal } from './journal.js';
+import type { Ports } from './ports.js';
+
+export interface Position {
+  readonly executedHeight: number;
+  readonly committedHeight: number;
+  /** Of the height after the committed one. */
+  readonly wantedHash: Uint8Array | undefined;
+}
+
+/**
+ * One peer is asked at a time, and the next if no useful answer comes within Δ. A peer has one request open at
+ * most, so a liar can cost a Δ now and then, and nothing more: whatever it sends is checked against certificates.
+ */
+export class CatchUp {
+  /** Up to here, every height has its commit and its block in the journal. */
+  private completeHeight = 0;
+  private committedHeight = 0;
+  private readonly asked = new Map<number, FetchRequest>();
+  private peer: number;
+  private nextAskMs = 0;
+  private wanted: { readonly hash: Uint8Array; readonly fromMs: number } | undefined;
+  private neededFromMs: number | undefined;
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly self: number,
+    private readonly notary: Notary,
+    private readonly journal: Journal,
+    private readonly ports: Ports,
+  ) {
+    this.peer = self;
+  }
+
+  get deadlineMs(): number | undefined {
+    return this.neededFromMs === undefined ? undefined : Math.max(this.neededFromMs, this.nextAskMs);
+  }
+
+  advance(position: Position, nowMs: number): void {
+    const need = this.needOf(position, nowMs);
+    this.neededFromMs = need?.fromMs;
+    if (need === undefined || nowMs < Math.max(need.fromMs, this.nextAskMs)) return;
+    this.nextAskMs = nowMs + this.cluster.deltaMs;
+    for (const _ of this.cluster.members) {
+      this.peer = (this.peer + 1) % this.cluster.members.length;
+      if (this.peer !== this.self && !this.asked.has(this.peer) && this.ports.fetch(this.peer, need.request)) {
+        this.asked.set(this.peer, need.request);
+        return;
+      }
+    }
+  }
+
+  /** Returns the block if one was asked for by hash. Throws ProtocolViolation on a lie. */
+  onResponse(peer: number, { commits, blocks }: FetchResponse): Block | undefined {
+    const request = this.asked.get(peer);
+    if (request === undefined) throw new ProtocolViolation('a fetch response that nobody asked for');
+    this.asked.delete(peer);
+    if (request.hash) {
+      const block = blocks[0] && openBlock(blocks[0]);
+      if (block) this.keepBlock(block);
+      return block;
+    }
+
+    const before = this.completeHeight;
+    for (const commit of commits) this.keepCommit(commit);
+    for (const block of blocks) this.offerBlock(block);
+    this.findCompleteHeight();
+    if (this.completeHeight > before && peer === this.peer) {
+      this.nextAskMs = 0;
+      // Stays with a peer that gives full answers in time.
+      if (isFull({ commits, blocks }))
+        this.peer = (peer + this.cluster.members.length - 1) % this.cluster.members.length;
+    }
+    return undefined;
+  }
+
+  onLinkLost(peer: number): void {
+    if (this.asked.delete(peer) && peer === this.peer) this.nextAskMs = 0;
+  }
+
+  /** Whether a block of this height could be of use, so that a late proposal can spare a fetch. */
+  lacks(height: number): boolean {
+    return (
+      height > this.completeHeight &&
+      height <= Math.min(this.committedHeight, this.completeHeight + LIMITS.fetchHeights)
+    );
+  }
+
+  offerBlock(encoded: EncodedBlock): void {
+    this.keepBlock(openBlock(encoded));
+  }
+
+  private keepBlock(block: Block): void {
+    const { height } = block.header;
+    const hash = this.lacks(height) ? this.journal.commitAt(height)?.certificate.statement.hash : undefined;
+    if (hash && equalBytes(hash, block.hash) && !this.journal.isComplete(height)) this.journal.addCommittedBlock(block);
+  }
+
+  private keepCommit(commit: Commit): void {
+    const height = heightOf(commit);
+    if (!this.lacks(height) || this.journal.commitAt(height)) return;
+    if (!this.notary.isCommit(commit)) throw new ProtocolViolation('a fetched commit certificate is not valid');
+    this.journal.addCommit(commit);
+  }
+
+  private needOf(position: Position, nowMs: number): { request: FetchRequest; fromMs: number } | undefined {
+    const { executedHeight, committedHeight, wantedHash } = position;
+    this.committedHeight = committedHeight;
+    this.completeHeight = Math.max(this.completeHeight, executedHeight);
+    const hasRoom = (): boolean => this.completeHeight - executedHeight < REPLICA_LIMITS.fetchAheadHeights;
+    if (hasRoom()) this.findCompleteHeight();
+    if (this.completeHeight < committedHeight) {
+      const height = this.completeHeight + 1;
+      return hasRoom() && !this.journal.isComplete(height) ? { request: { height }, fromMs: 0 } : undefined;
+    }
+
+    if (wantedHash === undefined) return undefined;
+    // A relay often outruns an honest sender's proposal, by Δ at most.
+    if (this.wanted?.hash !== wantedHash) this.wanted = { hash: wantedHash, fromMs: nowMs + this.cluster.deltaMs };
+    return { request: { height: committedHeight + 1, hash: wantedHash }, fromMs: this.wanted.fromMs };
+  }
+
+  private findCompleteHeight(): void {
+    const last = Math.min(this.committedHeight, this.completeHeight + LIMITS.fetchHeights);
+    while (this.completeHeight < last && this.journal.isComplete(this.completeHeight + 1)) this.completeHeight++;
+  }
+}
+
+function isFull({ blocks }: FetchResponse): boolean {
+  const bytes = blocks.reduce((sum, block) => sum + block.body.length, 0);
+  return blocks.length === LIMITS.fetchHeights || bytes >= REPLICA_LIMITS.fetchBytes;
+}
+
+/** The other side: as much of the log from `height` on as we hold and one response takes. */
+export function readLog(journal: Journal, height: number): FetchResponse {
+  const commits: Commit[] = [];
+  const blocks: EncodedBlock[] = [];
+  let bytes = 0;
+  for (let offset = 0; offset < LIMITS.fetchHeights && bytes < REPLICA_LIMITS.fetchBytes; offset++) {
+    const commit = journal.commitAt(height + offset);
+    const block = journal.blockAt(height + offset);
+    if (commit === undefined && block === undefined) break;
+    if (commit) commits.push(commit);
+    if (block) blocks.push(block);
+    bytes += block?.body.length ?? 0;
+  }
+  return { commits, blocks };
+}

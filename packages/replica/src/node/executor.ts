@@ -1,0 +1,111 @@
+// The one lane on which the state is used. Blocks and reads take turns, so a read never sees half a block.
+import { answerRead, executeBlock, type Head, loadHead, type Response } from '#state';
+import { runNow } from '#storage';
+import { type Block, type Cluster, type Commit, equalBytes, type OpenedRequest, requestsOf } from '#wire';
+import { REPLICA_LIMITS } from '../limits.js';
+import { Allowance } from './allowance.js';
+import type { Journal } from './journal.js';
+import type { Ports } from './ports.js';
+import { runTask } from './run-task.js';
+
+const READS_PER_TURN = 128;
+
+export interface Responded {
+  readonly request: OpenedRequest;
+  readonly response: Response;
+}
+
+export interface ExecutorListener {
+  onExecuted(responded: readonly Responded[]): void;
+  onRead(responded: Responded): void;
+  /** A committed block does not follow from the one that we executed. */
+  onOtherParent(commit: Commit): void;
+  /** A quorum got another digest from the same blocks. */
+  onOtherDigest(): void;
+}
+
+export class Executor {
+  head: Head;
+  private committedHeight = 0;
+  private isBusy = false;
+  private readonly reads = new Set<OpenedRequest>();
+  private readonly readers = new Allowance({
+    all: REPLICA_LIMITS.waitingReads,
+    key: REPLICA_LIMITS.waitingReadsPerKey,
+    session: REPLICA_LIMITS.waitingReadsPerSession,
+  });
+
+  constructor(
+    private readonly cluster: Cluster,
+    private readonly journal: Journal,
+    private readonly ports: Ports,
+    private readonly listener: ExecutorListener,
+  ) {
+    this.head = runNow(loadHead(), ports.store);
+  }
+
+  /** The log up to this height may run, as its blocks come in. */
+  allow(height: number): void {
+    this.committedHeight = Math.max(this.committedHeight, height);
+    this.wake();
+  }
+
+  /** Returns false if there is no room. */
+  read(request: OpenedRequest): boolean {
+    if (!this.readers.take(request)) return false;
+    this.reads.add(request);
+    this.wake();
+    return true;
+  }
+
+  wake(): void {
+    if (this.isBusy) return;
+    this.isBusy = true;
+    this.ports.defer(() => this.takeTurn());
+  }
+
+  /** One block, then a slice of reads: neither can starve the other. */
+  private takeTurn(): void {
+    const next = this.head.height < this.committedHeight && this.journal.committedAt(this.head.height + 1);
+    const readThenRest = (): void => this.answerReads(this.ports.now().monotonicMs + REPLICA_LIMITS.sliceMs);
+    if (next) this.execute(next.commit, next.block, readThenRest);
+    else readThenRest();
+  }
+
+  private execute(commit: Commit, block: Block, then: () => void): void {
+    const { ports, listener } = this;
+    if (!equalBytes(block.header.parentHash, this.head.blockHash)) return listener.onOtherParent(commit);
+    if (!equalBytes(block.header.parentDigest, this.head.digest)) return listener.onOtherDigest();
+
+    const startMs = ports.now().monotonicMs;
+    runTask(executeBlock(this.cluster, this.head, block), ports, ({ head, writes, responses }) => {
+      // No sync is needed: a quorum has the block on disk, and after a crash it runs again to the same effect.
+      const mustWait = ports.store.pendingBytes > REPLICA_LIMITS.pendingWriteBytes / 2;
+      ports.store.write(writes, mustWait ? then : undefined);
+      this.head = head;
+      const requests = requestsOf(block);
+      ports.report({ type: 'executed', commit, requests: requests.length, tookMs: ports.now().monotonicMs - startMs });
+      listener.onExecuted(requests.map((request, index) => ({ request, response: responses[index] as Response })));
+      if (!mustWait) then();
+    });
+  }
+
+  private answerReads(untilMs: number, left = READS_PER_TURN): void {
+    const [request] = this.reads;
+    if (request === undefined || left === 0 || this.ports.now().monotonicMs >= untilMs) {
+      this.isBusy = false;
+      if (request || this.hasBlockReady()) this.wake();
+      return;
+    }
+    runTask(answerRead(this.cluster, this.head, request), this.ports, (response) => {
+      this.reads.delete(request);
+      this.readers.giveBack(request);
+      this.listener.onRead({ request, response });
+      this.answerReads(untilMs, left - 1);
+    });
+  }
+
+  private hasBlockReady(): boolean {
+    return this.head.height < this.committedHeight && this.journal.isComplete(this.head.height + 1);
+  }
+}

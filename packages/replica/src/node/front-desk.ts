@@ -1,0 +1,141 @@
+// The replica's side of its clients: it admits their requests and signs the answers.
+import type { Response } from '#state';
+import {
+  type Answer,
+  equalBytes,
+  type OpenedRequest,
+  openRequest,
+  ProtocolViolation,
+  type Submission,
+  signReplies,
+  toByteString,
+} from '#wire';
+import type { Identity } from '../consensus/context.js';
+import { REPLICA_LIMITS } from '../limits.js';
+import type { Executor, Responded } from './executor.js';
+import type { Pool } from './pool.js';
+import type { ClientLink, Ports } from './ports.js';
+
+interface Client {
+  readonly link: ClientLink;
+  /** A block can outrun the client's own copy of a request, which must then not start it again. */
+  readonly answeredEarly: Set<string>;
+}
+
+/** What the desk needs to know of the rest of the replica. */
+export interface Backoffice {
+  readonly pool: Pool;
+  readonly executor: Executor;
+  blockTimeMs(): number;
+  /** The response, if the request has run or never can. */
+  recall(request: OpenedRequest): Response | undefined;
+  mayAnswerUnordered(): boolean;
+  onWork(): void;
+}
+
+const BUSY: Response = { type: 'refusal', reason: 'BUSY' };
+const NEEDS_ORDER: Response = { type: 'refusal', reason: 'NEEDS_ORDER' };
+/** Answers wait for company, to share a signature, but not beyond this much. */
+const MAX_UNSIGNED = { answers: 1024, bytes: 4 * 1024 * 1024 };
+
+const addressOf = (key: Uint8Array, session: Uint8Array): string => toByteString(key) + toByteString(session);
+
+export class FrontDesk {
+  private readonly clients = new Map<string, Client>();
+  private unsigned: { readonly link: ClientLink; readonly answer: Answer }[] = [];
+  private unsignedBytes = 0;
+
+  constructor(
+    private readonly identity: Identity,
+    private readonly office: Backoffice,
+    private readonly ports: Ports,
+  ) {}
+
+  /** Takes over from any earlier link of the same session. */
+  connect(link: ClientLink): void {
+    this.clients.set(addressOf(link.key, link.session), { link, answeredEarly: new Set() });
+  }
+
+  disconnect(link: ClientLink): void {
+    const address = addressOf(link.key, link.session);
+    if (this.clients.get(address)?.link === link) this.clients.delete(address);
+  }
+
+  /** Throws ProtocolViolation if the request is malformed, forged or somebody else's. */
+  submit(link: ClientLink, submission: Submission): void {
+    const { office } = this;
+    const { ordered } = submission;
+    const request = openRequest(submission.request);
+    const isOwn = equalBytes(request.clientKey, link.key) && equalBytes(request.session, link.session);
+    if (!isOwn || !equalBytes(request.clusterId, this.identity.cluster.id)) {
+      throw new ProtocolViolation("a request of another cluster, key or session than the connection's");
+    }
+    if (ordered && this.clientOf(request)?.answeredEarly.delete(toByteString(request.hash))) return;
+    if (!office.pool.isAuthentic(request)) throw new ProtocolViolation('a request with a wrong signature');
+
+    const response = ordered ? this.order(request) : this.read(request);
+    if (response) this.respond({ request, response }, ordered);
+  }
+
+  /** The answers of one block leave at once, under one signature. */
+  onExecuted(responded: readonly Responded[]): void {
+    for (const each of responded) {
+      const early = this.office.pool.remove(each.request) ? undefined : this.clientOf(each.request)?.answeredEarly;
+      if (early && each.response.type === 'answer') rememberEarly(early, each.request);
+      this.respond(each, true);
+    }
+    this.flush();
+  }
+
+  respond({ request, response }: Responded, ordered: boolean): void {
+    const link = this.clientOf(request)?.link;
+    if (link === undefined) return;
+    const requestHash = request.hash;
+    if (response.type === 'refusal') {
+      link.send({ type: 'refusal', requestHash, ordered, reason: response.reason, timeMs: this.office.blockTimeMs() });
+      return;
+    }
+    const { height, outcomes } = response;
+    if (this.unsigned.length === 0) this.ports.defer(() => this.flush());
+    this.unsigned.push({
+      link,
+      answer: { requestHash, ordered, epoch: this.identity.cluster.epoch, height, outcomes },
+    });
+    this.unsignedBytes += outcomes.length;
+    if (this.unsigned.length >= MAX_UNSIGNED.answers || this.unsignedBytes >= MAX_UNSIGNED.bytes) this.flush();
+  }
+
+  private order(request: OpenedRequest): Response | undefined {
+    const settled = this.office.recall(request);
+    if (settled) return settled;
+    if (!this.office.pool.add(request)) return BUSY;
+    this.office.onWork();
+    return undefined;
+  }
+
+  private read(request: OpenedRequest): Response | undefined {
+    if (!this.office.mayAnswerUnordered()) return NEEDS_ORDER;
+    return this.office.executor.read(request) ? undefined : BUSY;
+  }
+
+  private flush(): void {
+    const { cluster, signer } = this.identity;
+    const { unsigned } = this;
+    this.unsigned = [];
+    this.unsignedBytes = 0;
+    const answers = unsigned.map(({ answer }) => answer);
+    for (const [index, reply] of signReplies(cluster.id, answers, signer).entries()) {
+      unsigned[index]?.link.send({ type: 'reply', ...reply });
+    }
+  }
+
+  private clientOf({ clientKey, session }: OpenedRequest): Client | undefined {
+    return this.clients.get(addressOf(clientKey, session));
+  }
+}
+
+function rememberEarly(early: Set<string>, request: OpenedRequest): void {
+  const [oldest] = early;
+  if (oldest !== undefined && early.size >= REPLICA_LIMITS.answeredEarly) early.delete(oldest);
+  early.add(toByteString(request.hash));
+}

@@ -1,0 +1,128 @@
+// The protocol's rows in the store: the voting record, the block log and evidence.
+import { type Store, type StoreKey, TABLES, type Writes } from '#storage';
+import {
+  type Block,
+  type Codec,
+  Commit,
+  EncodedBlock,
+  Evidence,
+  equalBytes,
+  headerHash,
+  type Member,
+  openBlock,
+  StrongKvError,
+  toByteString,
+  uint64Bytes,
+  VotingRecord,
+} from '#wire';
+import { heightOf, type Saved } from '../consensus/standing.js';
+
+/** The newest heights stay in memory, so that the usual block is never read back or hashed again. */
+const CACHED_HEIGHTS = 3;
+
+const heightKey = (table: string, height: number): StoreKey => table + toByteString(uint64Bytes(height));
+const evidenceKey = (member: Member): StoreKey => `${TABLES.evidence}m${toByteString(member.publicKey)}`;
+const forkKey = (index: number): StoreKey => `${TABLES.evidence}f${index}`;
+
+export const FIRST_JOURNAL_ROWS: Writes = new Map([
+  [TABLES.votingRecord, VotingRecord.encode({ epoch: 0, horizon: 0 })],
+]);
+
+function cache<Value>(recent: Map<number, Value>, height: number, value: Value): void {
+  recent.set(height, value);
+  for (const old of recent.keys()) if (old <= height - CACHED_HEIGHTS) recent.delete(old);
+}
+
+/**
+ * The log has one row of each kind for a height. A block is written when it is locked, so its row may hold one that
+ * never committed: only the height's commit says which is right.
+ */
+export class Journal {
+  private readonly recentCommits = new Map<number, Commit>();
+  private readonly recentBlocks = new Map<number, Block>();
+
+  constructor(private readonly store: Store) {}
+
+  load(): Saved {
+    const record = this.read(TABLES.votingRecord, VotingRecord);
+    const locked = record?.lock && this.blockWith(record.lock.statement.instance.height, record.lock.statement.hash);
+    if (record === undefined || (record.lock && !locked)) {
+      const remedy = 'this key must not sign again, so replace the member';
+      throw new StrongKvError('UNAVAILABLE', `the voting record or its locked block is missing: ${remedy}`);
+    }
+    return { record, lockedBlock: locked && openBlock(locked) };
+  }
+
+  /** One batch, so that a lock is never on disk without its block and the commit before it. */
+  save(record: VotingRecord, block: Block | undefined, onDurable: (() => void) | undefined): void {
+    const writes = new Map([[TABLES.votingRecord as StoreKey, VotingRecord.encode(record)]]);
+    const { commit } = record;
+    if (commit && this.recentCommits.get(heightOf(commit)) !== commit) {
+      writes.set(heightKey(TABLES.commits, heightOf(commit)), Commit.encode(commit));
+      cache(this.recentCommits, heightOf(commit), commit);
+    }
+    if (block) {
+      writes.set(heightKey(TABLES.blocks, block.header.height), EncodedBlock.encode(block.encoded));
+      cache(this.recentBlocks, block.header.height, block);
+    }
+    this.store.write(writes, onDurable);
+  }
+
+  addCommit(commit: Commit): void {
+    this.store.write(new Map([[heightKey(TABLES.commits, heightOf(commit)), Commit.encode(commit)]]));
+  }
+
+  addCommittedBlock({ header, encoded }: Block): void {
+    this.recentBlocks.delete(header.height);
+    this.store.write(new Map([[heightKey(TABLES.blocks, header.height), EncodedBlock.encode(encoded)]]));
+  }
+
+  commitAt(height: number): Commit | undefined {
+    return this.recentCommits.get(height) ?? this.read(heightKey(TABLES.commits, height), Commit);
+  }
+
+  /** Committed or merely locked. */
+  blockAt(height: number): EncodedBlock | undefined {
+    return this.recentBlocks.get(height)?.encoded ?? this.read(heightKey(TABLES.blocks, height), EncodedBlock);
+  }
+
+  blockWith(height: number, hash: Uint8Array): EncodedBlock | undefined {
+    const recent = this.recentBlocks.get(height);
+    if (recent) return equalBytes(recent.hash, hash) ? recent.encoded : undefined;
+    const block = this.blockAt(height);
+    return block && equalBytes(headerHash(block.header), hash) ? block : undefined;
+  }
+
+  /** Whether both the commit of this height and its block are here. */
+  isComplete(height: number): boolean {
+    const commit = this.commitAt(height);
+    return commit !== undefined && this.blockWith(height, commit.certificate.statement.hash) !== undefined;
+  }
+
+  committedAt(height: number): { commit: Commit; block: Block } | undefined {
+    const commit = this.commitAt(height);
+    const encoded = commit && this.blockWith(height, commit.certificate.statement.hash);
+    return encoded && { commit, block: this.recentBlocks.get(height) ?? openBlock(encoded) };
+  }
+
+  evidenceAgainst(member: Member): Evidence | undefined {
+    return this.read(evidenceKey(member), Evidence);
+  }
+
+  addEvidence(member: Member, evidence: Evidence): void {
+    this.store.write(new Map([[evidenceKey(member), Evidence.encode(evidence)]]));
+  }
+
+  get fork(): Commit | undefined {
+    return this.read(forkKey(0), Commit);
+  }
+
+  addFork(commits: readonly Commit[], onDurable: () => void): void {
+    this.store.write(new Map(commits.map((commit, index) => [forkKey(index), Commit.encode(commit)])), onDurable);
+  }
+
+  private read<Message>(key: StoreKey, codec: Codec<Message>): Message | undefined {
+    const bytes = this.store.get(key);
+    return bytes && codec.decode(bytes);
+  }
+}

@@ -1,0 +1,309 @@
+// A whole replica but for its I/O. It carries a request from the desk through pool, consensus and executor, and back.
+import { genesisRows, isKnownKey, type Response, recall } from '#state';
+import { runNow, type Writes } from '#storage';
+import {
+  type Body,
+  type ClientMessage,
+  type Cluster,
+  type Commit,
+  equalBytes,
+  type FetchRequest,
+  type FetchResponse,
+  Notary,
+  type OpenedRequest,
+  openRequests,
+  type PeerMessage,
+  ProtocolViolation,
+  type StatusReport,
+  StrongKvError,
+} from '#wire';
+import { blockTimeAt } from '../consensus/block-time.js';
+import { Consensus } from '../consensus/consensus.js';
+import type { Identity } from '../consensus/context.js';
+import type { Effect, Event } from '../consensus/contract.js';
+import { heightOf } from '../consensus/standing.js';
+import { REPLICA_LIMITS } from '../limits.js';
+import { CatchUp, readLog } from './catch-up.js';
+import { Executor, type Responded } from './executor.js';
+import { FrontDesk } from './front-desk.js';
+import { FIRST_JOURNAL_ROWS, Journal } from './journal.js';
+import { Outbox } from './outbox.js';
+import { Pool } from './pool.js';
+import type { ClientLink, Ports } from './ports.js';
+
+const EXPIRY_SWEEP_MS = 1000;
+
+/** What the store of a new cluster's replica starts with. */
+export function firstRows(cluster: Cluster): Writes {
+  return new Map([...FIRST_JOURNAL_ROWS, ...genesisRows(cluster)]);
+}
+
+export class ReplicaNode {
+  private readonly journal: Journal;
+  private readonly pool: Pool;
+  private readonly executor: Executor;
+  private readonly consensus: Consensus;
+  private readonly catchUp: CatchUp;
+  private readonly desk: FrontDesk;
+  private readonly outbox = new Outbox();
+  private readonly endings = { early: 0, full: 0 };
+  private wakeAtMs = Number.POSITIVE_INFINITY;
+  private nextSweepMs = 0;
+  private hasNewWork = false;
+  private isHalted = false;
+
+  constructor(
+    private readonly identity: Identity,
+    private readonly ports: Ports,
+  ) {
+    const { cluster, self, verify } = identity;
+    const journal = new Journal(ports.store);
+    if (journal.fork) throw forkError(journal.fork);
+    const saved = journal.load();
+    const pool = new Pool(verify, (request) => this.recall(request) === undefined);
+    const executor = new Executor(cluster, journal, ports, {
+      onExecuted: (responded) => this.onExecuted(responded),
+      onRead: (responded) => this.desk.respond(responded, false),
+      onOtherParent: (commit) => this.onFork([commit, journal.commitAt(heightOf(commit) - 1) ?? commit]),
+      onOtherDigest: () => this.halt(damageError(executor.head.height)),
+    });
+    this.journal = journal;
+    this.pool = pool;
+    this.executor = executor;
+    this.catchUp = new CatchUp(cluster, self, new Notary(cluster, verify), journal, ports);
+    this.desk = new FrontDesk(
+      identity,
+      {
+        pool,
+        executor,
+        blockTimeMs: () => this.blockTimeMs,
+        recall: (request) => this.recall(request),
+        // Rule 11: before the restart, we may have acknowledged writes up to the horizon.
+        mayAnswerUnordered: () => executor.head.height >= saved.record.horizon,
+        onWork: () => this.onWork(),
+      },
+      ports,
+    );
+    const accused = [...cluster.members.entries()].filter(([, member]) => journal.evidenceAgainst(member));
+    this.consensus = new Consensus({
+      ...identity,
+      workload: pool,
+      saved,
+      parent: executor.head,
+      accused: accused.map(([index]) => index),
+      now: ports.now(),
+    });
+  }
+
+  /** The disk is behind. Whoever feeds the node should wait, so that what is held back for the disk stays bounded. */
+  get isCongested(): boolean {
+    const { pendingSyncs, pendingWriteBytes } = REPLICA_LIMITS;
+    return this.outbox.pendingSyncs > pendingSyncs || this.ports.store.pendingBytes > pendingWriteBytes;
+  }
+
+  get blockTimeMs(): number {
+    return blockTimeAt(this.executor.head, this.ports.now().wallMs);
+  }
+
+  get waitingRequests(): number {
+    return this.pool.size;
+  }
+
+  /** Rises with each new height or view. */
+  get progress(): number {
+    const { height, view } = this.consensus.instance;
+    return height + view;
+  }
+
+  status(): Omit<StatusReport, 'id'> {
+    const { epoch, view, height: nextHeight } = this.consensus.instance;
+    const { height, digest, revision, usedBytes } = this.executor.head;
+    return {
+      ...{ epoch, view, height, digest, revision, usedBytes },
+      committedHeight: nextHeight - 1,
+      timeMs: this.blockTimeMs,
+      earlyEndings: this.endings.early,
+      fullEndings: this.endings.full,
+      accused: this.identity.cluster.members.filter((member) => this.journal.evidenceAgainst(member)),
+    };
+  }
+
+  start(): void {
+    this.handle({ type: 'work' });
+    this.executor.allow(this.consensus.instance.height - 1);
+  }
+
+  /** Everything that arrived by `settledMs` has been handed to the node. */
+  tick(settledMs: number): void {
+    this.wakeAtMs = Number.POSITIVE_INFINITY;
+    this.handle({ type: 'tick', settledMs });
+  }
+
+  onListener(peer: number): void {
+    this.handle({ type: 'listener', peer });
+  }
+
+  onPeerLink(peer: number, up: boolean): void {
+    this.handle({ type: 'link', peer, up });
+  }
+
+  onPeerMessage(from: number, message: PeerMessage): void {
+    this.blaming(from, () => {
+      if (message.type === 'handover') return this.onHandover(from, message);
+      if (message.type === 'proposal' && this.catchUp.lacks(message.instance.height)) {
+        this.catchUp.offerBlock(message.block);
+        this.executor.wake();
+      }
+      this.handle({ type: 'message', from, message });
+    });
+  }
+
+  onFetchRequest({ height, hash }: FetchRequest, respond: (response: FetchResponse) => void): void {
+    const block = hash && (this.consensus.blockWith(hash)?.encoded ?? this.journal.blockWith(height, hash));
+    const response = hash ? { commits: [], blocks: block ? [block] : [] } : readLog(this.journal, height);
+    // The newest commit may hold our own vote, which must not leave before our lock is on disk.
+    this.outbox.release(() => respond(response));
+  }
+
+  onFetchResponse(from: number, response: FetchResponse): void {
+    this.blaming(from, () => {
+      const block = this.catchUp.onResponse(from, response);
+      this.handle(block ? { type: 'fetched', block } : { type: 'work' });
+    });
+    this.executor.wake();
+  }
+
+  onFetchLinkLost(peer: number): void {
+    this.catchUp.onLinkLost(peer);
+    this.handle({ type: 'work' });
+  }
+
+  knows(clientKey: Uint8Array): boolean {
+    return runNow(isKnownKey(clientKey), this.ports.store);
+  }
+
+  onClientLink(link: ClientLink, up: boolean): void {
+    if (up) this.desk.connect(link);
+    else this.desk.disconnect(link);
+  }
+
+  /** Throws ProtocolViolation if the link should be closed. */
+  onClientMessage(link: ClientLink, message: ClientMessage): void {
+    if (this.isHalted) return;
+    if (message.type === 'submit') return this.desk.submit(link, message);
+    if (!this.knows(link.key)) throw new ProtocolViolation('a question from a key that was revoked');
+    if (message.type === 'status') return link.send({ type: 'status', id: message.id, ...this.status() });
+    const evidence = this.identity.cluster.members.flatMap((member) => this.journal.evidenceAgainst(member) ?? []);
+    link.send({ type: 'evidence', evidence });
+  }
+
+  private handle(event: Event): void {
+    if (this.isHalted) return;
+    const { consensus, catchUp, ports } = this;
+    const now = ports.now();
+    for (const effect of consensus.handle(event, now)) this.carryOut(effect);
+
+    const committedHeight = consensus.instance.height - 1;
+    const executedHeight = this.executor.head.height;
+    catchUp.advance({ executedHeight, committedHeight, wantedHash: consensus.wanted }, now.monotonicMs);
+    // Only an earlier deadline moves the timer. A tick too many is cheaper than a timer set for every message.
+    const deadlineMs = Math.min(consensus.deadlineMs ?? this.wakeAtMs, catchUp.deadlineMs ?? this.wakeAtMs);
+    if (deadlineMs < this.wakeAtMs) {
+      this.wakeAtMs = deadlineMs;
+      ports.wakeAt(deadlineMs);
+    }
+  }
+
+  private carryOut(effect: Effect): void {
+    const { ports, outbox } = this;
+    switch (effect.type) {
+      case 'broadcast':
+        return outbox.release(() => ports.broadcast(effect.message));
+      case 'send':
+        return outbox.release(() => ports.send(effect.to, effect.message));
+      case 'save':
+        return this.journal.save(effect.record, effect.block, effect.sync ? outbox.barrier() : undefined);
+      case 'committed':
+        return outbox.release(() => this.executor.allow(effect.height));
+      case 'evidence': {
+        const member = this.identity.cluster.members[effect.evidence.first.signature.signer];
+        if (member) this.journal.addEvidence(member, effect.evidence);
+        return ports.report(effect);
+      }
+      case 'fork':
+        return this.onFork(effect.commits);
+      case 'violation':
+        return ports.dropPeer(effect.peer, effect.reason);
+      case 'notice':
+        if (effect.notice.type === 'locked') this.endings[effect.notice.early ? 'early' : 'full']++;
+        return ports.report(effect.notice);
+    }
+  }
+
+  private blaming(peer: number, action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      if (!(error instanceof ProtocolViolation)) throw error;
+      this.ports.dropPeer(peer, error.message);
+    }
+  }
+
+  private recall(request: OpenedRequest): Response | undefined {
+    return runNow(recall(this.executor.head, request, this.blockTimeMs), this.ports.store);
+  }
+
+  /** Requests that arrive together should share a block, so consensus hears of them when all are in. */
+  private onWork(): void {
+    if (this.hasNewWork) return;
+    this.hasNewWork = true;
+    this.ports.defer(() => {
+      this.hasNewWork = false;
+      this.handle({ type: 'work' });
+    });
+  }
+
+  private onHandover(from: number, body: Body): void {
+    for (const request of openRequests(body)) {
+      if (!equalBytes(request.clusterId, this.identity.cluster.id) || !this.pool.isAuthentic(request)) {
+        throw new ProtocolViolation('a handed-over request that its client did not sign for this cluster');
+      }
+      if (this.recall(request) === undefined) this.pool.addHandedOver(request, from);
+    }
+    this.onWork();
+  }
+
+  private onExecuted(responded: readonly Responded[]): void {
+    if (this.isHalted) return;
+    const { head } = this.executor;
+    this.desk.onExecuted(responded);
+    if (head.timeMs >= this.nextSweepMs) {
+      this.nextSweepMs = head.timeMs + EXPIRY_SWEEP_MS;
+      this.pool.dropExpired(head.timeMs);
+    }
+    this.handle({ type: 'executed', parent: head });
+  }
+
+  private onFork(commits: readonly [Commit, Commit]): void {
+    this.isHalted = true;
+    this.journal.addFork(commits, () => this.halt(forkError(commits[0])));
+  }
+
+  private halt(cause: StrongKvError): void {
+    this.isHalted = true;
+    this.ports.halt(cause);
+  }
+}
+
+function forkError(commit: Commit): StrongKvError {
+  const cause = `two conflicting commit certificates were signed at height ${heightOf(commit)}`;
+  const remedy = 'more replicas failed than the cluster tolerates; both are kept in the data directory as evidence';
+  return new StrongKvError('UNAVAILABLE', `${cause}: ${remedy}`, { reason: 'fork' });
+}
+
+function damageError(height: number): StrongKvError {
+  const cause = `this replica's state at height ${height} differs from the one that a quorum committed`;
+  return new StrongKvError('UNAVAILABLE', `${cause}: its data is damaged, so replace the member`, {
+    reason: 'damaged',
+  });
+}

@@ -1,0 +1,108 @@
+// The requests that wait for a block.
+import { equalBytes, isSignedByClient, type OpenedRequest, toByteString, type Verify } from '#wire';
+import type { Workload } from '../consensus/contract.js';
+import { BLOCK_LOAD, REPLICA_LIMITS } from '../limits.js';
+import { Allowance, Meter } from './allowance.js';
+
+interface Entry {
+  readonly request: OpenedRequest;
+  /** Whether it counts against its client's allowance. If not, only a peer brought it. */
+  readonly fromClient: boolean;
+  handedOverBy: Meter | undefined;
+}
+
+const idOf = (request: OpenedRequest): string => toByteString(request.hash);
+
+/** Every request in it has a checked signature. */
+export class Pool implements Workload {
+  /** In order of arrival. */
+  private readonly entries = new Map<string, Entry>();
+  private readonly handedOver = new Set<Entry>();
+  private readonly peers = new Map<number, Meter>();
+  private readonly clients = new Allowance({
+    all: REPLICA_LIMITS.pool,
+    key: REPLICA_LIMITS.poolPerKey,
+    session: REPLICA_LIMITS.poolPerSession,
+  });
+
+  constructor(
+    private readonly verify: Verify,
+    private readonly mayStillRun: (request: OpenedRequest) => boolean,
+  ) {}
+
+  get size(): number {
+    return this.entries.size;
+  }
+
+  /** Returns false if there is no room. */
+  add(request: OpenedRequest): boolean {
+    if (this.isWaiting(request)) return true;
+    if (!this.clients.take(request)) return false;
+    this.entries.set(idOf(request), { request, fromClient: true, handedOverBy: undefined });
+    return true;
+  }
+
+  /** Each peer has room of its own, so a full pool refuses no honest peer's marked set. */
+  addHandedOver(request: OpenedRequest, peer: number): void {
+    const meter = this.peers.get(peer) ?? new Meter(REPLICA_LIMITS.handedOverPerPeer);
+    const entry = this.entries.get(idOf(request)) ?? { request, fromClient: false, handedOverBy: undefined };
+    if (entry.handedOverBy || !meter.fits(request)) return;
+    meter.count(request, 1);
+    entry.handedOverBy = meter;
+    this.peers.set(peer, meter);
+    this.entries.set(idOf(request), entry);
+    this.handedOver.add(entry);
+  }
+
+  /** Returns whether its client had sent it to us. */
+  remove(request: OpenedRequest): boolean {
+    const id = idOf(request);
+    const entry = this.entries.get(id);
+    if (entry === undefined) return false;
+    this.entries.delete(id);
+    this.handedOver.delete(entry);
+    entry.handedOverBy?.count(entry.request, -1);
+    if (entry.fromClient) this.clients.giveBack(entry.request);
+    return entry.fromClient;
+  }
+
+  dropExpired(timeMs: number): void {
+    for (const { request } of this.entries.values()) if (request.expiresAtMs < timeMs) this.remove(request);
+  }
+
+  nextBlock(): OpenedRequest[] {
+    return blockOf(this.handedOver, this.entries.values());
+  }
+
+  oldest(): OpenedRequest[] {
+    return blockOf(this.entries.values());
+  }
+
+  isWaiting(request: OpenedRequest): boolean {
+    return this.entries.has(idOf(request));
+  }
+
+  review(requests: readonly OpenedRequest[]): void {
+    for (const request of requests) if (this.isWaiting(request) && !this.mayStillRun(request)) this.remove(request);
+  }
+
+  isAuthentic(request: OpenedRequest): boolean {
+    const known = this.entries.get(idOf(request))?.request.signed.signature;
+    return (known && equalBytes(known, request.signed.signature)) || isSignedByClient(request, this.verify);
+  }
+}
+
+/** Stops at the first that does not fit, or small requests could pass a large one for ever. */
+function blockOf(...queues: Iterable<Entry>[]): OpenedRequest[] {
+  const meter = new Meter(BLOCK_LOAD);
+  const taken = new Set<OpenedRequest>();
+  for (const queue of queues) {
+    for (const { request } of queue) {
+      if (taken.has(request)) continue;
+      if (!meter.fits(request)) return [...taken];
+      meter.count(request, 1);
+      taken.add(request);
+    }
+  }
+  return [...taken];
+}

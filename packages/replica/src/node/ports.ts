@@ -1,0 +1,38 @@
+// What a node needs from the world. The host gives it sockets and LevelDB, and the simulator gives it virtual ones.
+import type { Store } from '#storage';
+import type { Commit, Evidence, FetchRequest, PeerMessage, ReplicaMessage, StrongKvError } from '#wire';
+import type { Notice, Now } from '../consensus/contract.js';
+
+export type Report =
+  | Notice
+  | { readonly type: 'executed'; readonly commit: Commit; readonly requests: number; readonly tookMs: number }
+  | { readonly type: 'evidence'; readonly evidence: Evidence };
+
+/** No method calls back into the node before it returns. */
+export interface Ports {
+  readonly store: Store;
+  now(): Now;
+  /** Asks for one `tick` at this monotonic time, in place of any asked for before. */
+  wakeAt(monotonicMs: number): void;
+  /** Runs something soon, after the messages that have already arrived. */
+  defer(run: () => void): void;
+
+  /** Messages for a peer without a link are dropped: its next link starts with what it missed. */
+  send(peer: number, message: PeerMessage): void;
+  broadcast(message: PeerMessage): void;
+  /** Returns false if there is no link for it. */
+  fetch(peer: number, request: FetchRequest): boolean;
+  /** The peer sent what no honest one would. */
+  dropPeer(peer: number, reason: string): void;
+
+  report(report: Report): void;
+  /** The node has stopped for good, and so should the process. */
+  halt(cause: StrongKvError): void;
+}
+
+/** A connection whose other end has proved that it holds `key`. */
+export interface ClientLink {
+  readonly key: Uint8Array;
+  readonly session: Uint8Array;
+  send(message: ReplicaMessage): void;
+}

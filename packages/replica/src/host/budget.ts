@@ -1,0 +1,36 @@
+// What one peer may make us do. Costs are in microseconds of a modest core, but are counted and not timed, so that
+// a busy machine never throttles an honest peer.
+import { type Cluster, LIMITS } from '#wire';
+
+export const COST = { frame: 5, byte: 0.002, signatureCheck: 150 } as const;
+
+/** A tenth of a core, and in one go what the largest honest message costs twice over. */
+const RATE_PER_MS = 100;
+const BURST = 2 * (LIMITS.blockRequests * COST.signatureCheck + LIMITS.blockBytes * COST.byte);
+
+/** The most that an honest peer costs in one instance: a block, ten frames, and each member's few signatures. */
+export function instanceCost(cluster: Cluster): number {
+  return LIMITS.blockBytes * COST.byte + 10 * COST.frame + 4 * cluster.members.length * COST.signatureCheck;
+}
+
+/** A token bucket that also fills with progress, so that honest peers stay within it at any speed. */
+export class Budget {
+  private balance = BURST;
+  private seenMs = 0;
+  private seenProgress = 0;
+
+  constructor(private readonly perInstance: number) {}
+
+  /** How long the peer must wait before it is served again. */
+  waitMs(nowMs: number, progress: number): number {
+    const earned = (nowMs - this.seenMs) * RATE_PER_MS + Math.max(0, progress - this.seenProgress) * this.perInstance;
+    this.balance = Math.min(BURST, this.balance + earned);
+    this.seenMs = nowMs;
+    this.seenProgress = progress;
+    return Math.max(0, -this.balance / RATE_PER_MS);
+  }
+
+  spend(cost: number): void {
+    this.balance -= cost;
+  }
+}

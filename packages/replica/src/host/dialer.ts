@@ -1,0 +1,101 @@
+// Keeps one link to one peer open.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { WebSocket } from 'ws';
+import { type Channel, channelUrl, DialerHandshake, LIMITS, type Member, messageOf } from '#wire';
+import type { Identity } from '../consensus/context.js';
+import { REPLICA_LIMITS } from '../limits.js';
+import { Link } from './link.js';
+import { handshakeSide } from './runtime.js';
+
+const MIN_BACKOFF_MS = 20;
+const MAX_BACKOFF_MS = 1000;
+
+export interface DialerListener {
+  onUp(link: Link): void;
+  /** A link has closed, or an attempt has failed. */
+  onDown(reason: string): void;
+}
+
+/** Opens a link to a member and proves both keys. */
+export async function dial(identity: Identity, peer: Member, channel: Channel, signal: AbortSignal): Promise<Link> {
+  const url = channelUrl(peer.address, channel, identity.cluster.members[identity.self]?.id);
+  const socket = new WebSocket(url, { maxPayload: LIMITS.replicaFrameBytes, perMessageDeflate: false });
+  const abort = (): void => socket.terminate();
+  const timer = setTimeout(abort, REPLICA_LIMITS.handshakeMs);
+  signal.addEventListener('abort', abort);
+  try {
+    const limits = { frameBytes: LIMITS.replicaFrameBytes, backlogBytes: REPLICA_LIMITS.peerBacklogBytes };
+    const link = await new Promise<Link>((resolve, reject) => {
+      socket.on('error', reject);
+      socket.once('upgrade', (response) =>
+        socket.once('open', () => resolve(new Link(socket, response.socket, limits))),
+      );
+    });
+    const handshake = new DialerHandshake(handshakeSide(identity), peer.publicKey, channel);
+    link.send(handshake.answer(await link.next()));
+    handshake.finish(await link.next());
+    return link;
+  } catch (error) {
+    abort();
+    throw error;
+  } finally {
+    clearTimeout(timer);
+    signal.removeEventListener('abort', abort);
+  }
+}
+
+export class Dialer {
+  link: Link | undefined;
+  private readonly stopping = new AbortController();
+  private hurrying = new AbortController();
+  private readonly finished: Promise<void>;
+
+  constructor(
+    private readonly identity: Identity,
+    private readonly peer: Member,
+    private readonly channel: Channel,
+    private readonly listener: DialerListener,
+  ) {
+    this.finished = this.run();
+  }
+
+  /** The peer has just dialled us, so it is there. */
+  hurry(): void {
+    this.hurrying.abort();
+  }
+
+  stop(): Promise<void> {
+    this.stopping.abort();
+    this.hurry();
+    this.link?.close('the replica is stopping');
+    return this.finished;
+  }
+
+  private async run(): Promise<void> {
+    const { signal } = this.stopping;
+    for (let backoffMs = MIN_BACKOFF_MS; !signal.aborted; backoffMs = Math.min(2 * backoffMs, MAX_BACKOFF_MS)) {
+      const startMs = performance.now();
+      const reason = await this.connectUntilClosed();
+      if (signal.aborted) return;
+      this.listener.onDown(reason);
+      if (performance.now() - startMs > MAX_BACKOFF_MS) backoffMs = MIN_BACKOFF_MS;
+      // The floor holds even in a hurry, or a liar could keep us busy with handshakes.
+      await sleep(MIN_BACKOFF_MS);
+      await sleep(backoffMs - MIN_BACKOFF_MS, undefined, { signal: this.hurrying.signal }).catch(() => {});
+      this.hurrying = new AbortController();
+    }
+  }
+
+  private async connectUntilClosed(): Promise<string> {
+    try {
+      this.link = await dial(this.identity, this.peer, this.channel, this.stopping.signal);
+    } catch (error) {
+      return messageOf(error);
+    }
+    if (this.stopping.signal.aborted) this.link.close('the replica is stopping');
+    else this.listener.onUp(this.link);
+    const reason = await this.link.closed;
+    this.link = undefined;
+    return reason;
+  }
+}

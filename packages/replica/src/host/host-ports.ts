@@ -1,0 +1,87 @@
+// The node's ports, on real clocks, sockets and LevelDB.
+import type { Store } from '#storage';
+import { type FetchRequest, PeerMessage, type StrongKvError } from '#wire';
+import type { Now } from '../consensus/contract.js';
+import type { Ports, Report } from '../node/ports.js';
+import type { Peer } from './peer.js';
+
+export interface PortOwner {
+  readonly peers: ReadonlyMap<number, Peer>;
+  guard(action: () => void): void;
+  tick(settledMs: number): void;
+  report(report: Report): void;
+  fail(error: unknown): void;
+}
+
+export class HostPorts implements Ports {
+  readonly store: Store;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly owner: PortOwner,
+    store: Store,
+  ) {
+    this.store = {
+      get: (key) => store.get(key),
+      scan: (scan, onPage) => store.scan(scan, (page) => owner.guard(() => onPage(page))),
+      write: (writes, onDurable) => store.write(writes, onDurable && (() => owner.guard(onDurable))),
+      get pendingBytes() {
+        return store.pendingBytes;
+      },
+    };
+  }
+
+  now(): Now {
+    return { monotonicMs: performance.now(), wallMs: Date.now() };
+  }
+
+  /** Timers fire before sockets are read, and immediates after. In between, what had arrived is handled. */
+  wakeAt(monotonicMs: number): void {
+    clearTimeout(this.timer);
+    this.timer = setTimeout(
+      () => {
+        const settledMs = performance.now();
+        this.defer(() => this.owner.tick(settledMs));
+      },
+      Math.max(0, Math.ceil(monotonicMs - performance.now())),
+    );
+  }
+
+  defer(run: () => void): void {
+    setImmediate(() => this.owner.guard(run));
+  }
+
+  send(peer: number, message: PeerMessage): void {
+    this.sendFrame(peer, PeerMessage.encode(message));
+  }
+
+  sendFrame(peer: number, frame: Uint8Array): void {
+    this.owner.peers.get(peer)?.send(frame);
+  }
+
+  broadcast(message: PeerMessage): void {
+    if (this.owner.peers.size === 0) return;
+    const frame = PeerMessage.encode(message);
+    for (const peer of this.owner.peers.values()) peer.send(frame);
+  }
+
+  fetch(peer: number, request: FetchRequest): boolean {
+    return this.owner.peers.get(peer)?.fetch(request) ?? false;
+  }
+
+  dropPeer(peer: number, reason: string): void {
+    this.owner.peers.get(peer)?.drop(reason);
+  }
+
+  report(report: Report): void {
+    this.owner.report(report);
+  }
+
+  halt(cause: StrongKvError): void {
+    this.owner.fail(cause);
+  }
+
+  close(): void {
+    clearTimeout(this.timer);
+  }
+}

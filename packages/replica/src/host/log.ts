@@ -1,0 +1,54 @@
+import { type Logger, pino } from 'pino';
+import { toHex } from '#wire';
+import type { Identity } from '../consensus/context.js';
+import { heightOf } from '../consensus/standing.js';
+import type { Report } from '../node/ports.js';
+
+const MAX_BUFFERED_BYTES = 4 * 1024 * 1024;
+const SPARING_LINES_PER_SECOND = 20;
+
+/** JSON lines on standard output. A reader that stalls loses lines, and never holds up the protocol's timers. */
+export function createLogger(level: string): Logger {
+  return pino({ level }, pino.destination({ sync: false, maxLength: MAX_BUFFERED_BYTES }));
+}
+
+export function sparingly(write: (fields: object, message: string) => void): typeof write {
+  let second = 0;
+  let lines = 0;
+  let dropped = 0;
+  return (fields, message) => {
+    const now = Math.floor(performance.now() / 1000);
+    lines = now === second ? lines + 1 : 1;
+    second = now;
+    if (lines > SPARING_LINES_PER_SECOND) dropped++;
+    else {
+      write(dropped > 0 ? { ...fields, linesDropped: dropped } : fields, message);
+      dropped = 0;
+    }
+  };
+}
+
+export function logReport(log: Logger, { cluster }: Identity, report: Report): void {
+  const idAt = (index: number): string | undefined => cluster.members[index % cluster.members.length]?.id;
+  switch (report.type) {
+    case 'view':
+      return log.info({ view: report.view, sender: idAt(report.view) }, 'entered a view');
+    case 'complained':
+      return log.warn(
+        { view: report.view, sender: idAt(report.view), cause: report.cause },
+        'complained of the sender',
+      );
+    case 'refused':
+      return log.warn({ height: report.height, sender: idAt(report.view), flaw: report.flaw }, 'refused a block');
+    case 'evidence': {
+      const { first, second } = report.evidence;
+      const hashes = [first, second].map(({ statement }) => toHex(statement.hash));
+      const { kind, instance } = first.statement;
+      return log.error({ liar: idAt(first.signature.signer), kind, instance, hashes }, 'a replica signed two blocks');
+    }
+    case 'executed':
+      return log.debug({ height: heightOf(report.commit), requests: report.requests }, 'executed a block');
+    case 'locked':
+      return;
+  }
+}

@@ -1,0 +1,37 @@
+// What the parts of the host share.
+import { type HandshakeSide, ProtocolViolation, randomBytes } from '#wire';
+import type { Identity } from '../consensus/context.js';
+import type { ReplicaNode } from '../node/node.js';
+import type { Link } from './link.js';
+
+export interface Runtime {
+  readonly identity: Identity;
+  readonly node: ReplicaNode;
+  /** For what others can make happen at will: at most a few lines a second. */
+  warnSparingly(fields: object, message: string): void;
+  informSparingly(fields: object, message: string): void;
+  /** Checks of members' signatures so far. */
+  readonly signatureChecks: number;
+  /** Runs an entry into the node. Any error is our own, and stops the replica. Once it has stopped, nothing runs. */
+  guard(action: () => void): void;
+}
+
+/** How soon a reader that stopped for the disk looks again. */
+export const CONGESTION_RETRY_MS = 5;
+
+export function handshakeSide({ cluster, signer, verify }: Identity): HandshakeSide {
+  return { clusterId: cluster.id, signer, verify, nonce: randomBytes(32) };
+}
+
+/** Handles a frame. If the frame is at fault, its link is closed and the replica goes on. */
+export function handleFrame(runtime: Runtime, link: Link, from: string, action: () => void): void {
+  runtime.guard(() => {
+    try {
+      action();
+    } catch (error) {
+      if (!(error instanceof ProtocolViolation)) throw error;
+      runtime.warnSparingly({ from, reason: error.message }, 'closed a connection that broke the protocol');
+      link.close(error.message);
+    }
+  });
+}

@@ -1,0 +1,11 @@
+export { stampAt } from './consensus/block-time.js';
+export { Consensus, type ConsensusOptions } from './consensus/consensus.js';
+export type { Identity } from './consensus/context.js';
+export type * from './consensus/contract.js';
+export { type Timing, timingOf } from './consensus/timing.js';
+export { dial } from './host/dialer.js';
+export { createReplicaDirectory, type ReplicaOptions, type RunningReplica, startReplica } from './host/host.js';
+export type { HostPorts } from './host/host-ports.js';
+export { REPLICA_LIMITS } from './limits.js';
+export { firstRows, ReplicaNode } from './node/node.js';
+export type { ClientLink, Ports, Report } from './node/ports.js';

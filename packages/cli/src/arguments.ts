@@ -1,0 +1,35 @@
+// Parsers for arguments and options, and the parts of --help that commands share.
+import { InvalidArgumentError } from 'commander';
+import { type Address, parseAddress } from '#wire';
+
+const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+/** Timers cannot wait longer. */
+const MAX_DURATION_MS = 2 ** 31 - 1;
+
+export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER): (text: string) => number {
+  return (text) => {
+    const value = Number(text);
+    if (/^\d+$/.test(text) && value >= min && value <= max) return value;
+    const bounds = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
+    throw new InvalidArgumentError(`Give a whole number ${bounds}.`);
+  };
+}
+
+/** In milliseconds. A bare number means seconds, as it does for `sleep` and `etcdctl`. */
+export function duration(text: string): number {
+  const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?)(ms|s|m|h)?$/.exec(text) ?? [];
+  const ms = Math.round(Number(amount) * (UNIT_MS[unit] ?? Number.NaN));
+  if (ms >= 1 && ms <= MAX_DURATION_MS) return ms;
+  throw new InvalidArgumentError('Give a duration such as 500ms, 10s, 5m or 1h, of at most 596h.');
+}
+
+export function address(text: string): Address {
+  const parsed = parseAddress(text);
+  if (parsed === undefined) throw new InvalidArgumentError('Give HOST:PORT, such as 127.0.0.1:7400.');
+  return parsed;
+}
+
+/** For `addHelpText('after', ...)`. */
+export function examples(...lines: readonly string[]): string {
+  return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}

@@ -1,0 +1,42 @@
+// Results go to standard output, and remarks to standard error.
+import { printable } from '#wire';
+
+/** Waits until the reader has room, and throws if it has gone. */
+export function write(data: string | Uint8Array): Promise<void> {
+  return new Promise((resolve, reject) => {
+    process.stdout.write(data, (error) => (error ? reject(error) : resolve()));
+  });
+}
+
+export function printLines(...lines: readonly string[]): Promise<void> {
+  return write(lines.map((line) => `${printable(line)}\n`).join(''));
+}
+
+/** One line of JSON. JSON.stringify leaves some characters alone that a terminal acts on. */
+export function jsonLine(value: unknown): string {
+  const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return `${JSON.stringify(value).replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, escaped)}\n`;
+}
+
+/** Prints `json` under --json, and `lines` otherwise. */
+export function print(flags: { readonly json?: boolean }, json: unknown, ...lines: readonly string[]): Promise<void> {
+  return flags.json ? write(jsonLine(json)) : printLines(...lines);
+}
+
+export function remark(line: string): void {
+  process.stderr.write(`${printable(line)}\n`);
+}
+
+export function plural(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** Lines whose columns are aligned. */
+export function table(rows: readonly (readonly string[])[]): string[] {
+  const widths: number[] = [];
+  for (const row of rows) {
+    for (const [column, cell] of row.entries()) widths[column] = Math.max(widths[column] ?? 0, cell.length);
+  }
+  const pad = (cell: string, column: number): string => cell.padEnd(widths[column] ?? 0);
+  return rows.map((row) => row.map(pad).join('  ').trimEnd());
+}

@@ -3,6 +3,7 @@ import { read, type Task } from '#storage';
 import { type Grant, GrantsResult, type Role, RoleValues, toByteString } from '#wire';
 import type { Draft } from './draft.js';
 import { grantsRow } from './layout.js';
+import { WORK } from './limits.js';
 import { failure } from './response.js';
 import { covers, prefixSpan, type Span } from './span.js';
 
@@ -12,7 +13,13 @@ export function* isKnownKey(publicKey: Uint8Array): Task<boolean> {
 
 export function* loadGrants(draft: Draft, publicKey: Uint8Array): Task<readonly Grant[]> {
   const row = yield* draft.get(grantsRow(publicKey));
-  return row ? GrantsResult.decode(row).grants : [];
+  return row ? decodeGrants(draft, row) : [];
+}
+
+export function decodeGrants(draft: Draft, row: Uint8Array): readonly Grant[] {
+  const { grants } = GrantsResult.decode(row);
+  draft.work += grants.length * WORK.scannedRow;
+  return grants;
 }
 
 export function* loadCaller(draft: Draft, publicKey: Uint8Array): Task<Caller> {

@@ -1,7 +1,7 @@
 // The commands that change and list access rights. An admin of a prefix manages the grants under that prefix.
 import type { Task } from '#storage';
 import { equalBytes, type Grant, GrantsResult, isSoundPublicKey, type Result, type Revoke, toByteString } from '#wire';
-import { type Caller, loadGrants, makesFullAdmin } from './access.js';
+import { type Caller, decodeGrants, loadGrants, makesFullAdmin } from './access.js';
 import type { Call } from './call.js';
 import { Cursor } from './cursor.js';
 import type { Draft } from './draft.js';
@@ -54,7 +54,7 @@ export function* listGrants(call: Call): Task<Result> {
   if (caller.maySomewhere('ADMIN')) {
     const cursor = new Cursor(draft, rowsUnder(SECTIONS.grants));
     for (let row = yield* cursor.next(); row; row = yield* cursor.next()) {
-      grants.push(...GrantsResult.decode(row.value).grants.filter((each) => isShownTo(caller, each)));
+      grants.push(...decodeGrants(draft, row.value).filter((each) => isShownTo(caller, each)));
     }
   } else {
     grants.push(...caller.grants);

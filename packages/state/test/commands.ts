@@ -64,3 +64,10 @@ export function grant({ publicKey }: Pick<Signer, 'publicKey'>, role: Role, pref
 export function revoke({ publicKey }: Signer, prefix?: string): Command {
   return { type: 'revoke', publicKey, prefix: prefix === undefined ? undefined : bytes(prefix) };
 }
+
+/** Keys that sort in the order of their numbers. */
+export const numbered = (index: number): string => `k${String(index).padStart(6, '0')}`;
+
+export function times<Item>(count: number, make: (index: number) => Item): Item[] {
+  return Array.from({ length: count }, (_, index) => make(index));
+}

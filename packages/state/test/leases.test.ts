@@ -1,0 +1,57 @@
+import { expect, it } from 'vitest';
+import { STATE_LIMITS } from '#state';
+import { bytes, del, grantLease, inspectLease, numbered, put, renewLease, revokeLease, times } from './commands.js';
+import { Machine, outcomesOf, pairs, verdict } from './machine.js';
+
+it('expires on an idle cluster, on time, with all its keys in one revision', () => {
+  const machine = new Machine();
+  machine.load([grantLease(-5n), ...['a', 'b', 'moved'].map((key) => put(key, '', { lease: -5n })), put('moved')]);
+  expect(machine.wait(6000)).toBe(0);
+  expect(machine.run(inspectLease(-5n))).toMatchObject({ remainingMs: 4000, keys: [bytes('a'), bytes('b')] });
+  machine.load([renewLease(-5n)]);
+  expect([machine.wait(9999), machine.wait(1)]).toEqual([0, 1]);
+  expect(machine.head).toMatchObject({ revision: 6, dueAtMs: undefined });
+  expect(pairs(machine.range())).toEqual(['moved=']);
+  expect(machine.verdict(renewLease(-5n))).toBe('lease-not-found');
+});
+
+it('raises a short ttl, and refuses an absurd one or an id that is taken', () => {
+  const machine = new Machine();
+  expect(machine.run(grantLease(1n, 0))).toMatchObject({ id: 1n, ttlMs: 2200 });
+  expect(machine.verdict(grantLease(1n))).toBe('lease-exists');
+  expect(machine.verdict(grantLease(2n, Number.MAX_SAFE_INTEGER))).toBe('lease-ttl-too-large');
+  expect(machine.verdict(grantLease(2n, STATE_LIMITS.maxLeaseTtlMs))).toBe('lease');
+});
+
+it('chooses ids that are positive and distinct', () => {
+  const machine = new Machine();
+  const outcomes = outcomesOf(machine.block(machine.request(times(50, () => grantLease(0n))))[0]);
+  const ids = outcomes.map(({ result }) => (result.type === 'lease' ? result.id : 0n));
+  expect(new Set(ids.filter((id) => id > 0n)).size).toBe(50);
+});
+
+it('ends a crowd of leases in steps, and revives none that waits its turn', () => {
+  const machine = new Machine();
+  machine.load(times(3000, (index) => grantLease(BigInt(index + 1))));
+  machine.nowMs += 10_000;
+  const [response] = machine.block(machine.request([renewLease(3000n), put('a', '', { lease: 3000n })]));
+  expect(outcomesOf(response).map(({ result }) => verdict(result))).toEqual(['lease-not-found', 'lease-not-found']);
+  expect(machine.wait(0)).toBeGreaterThan(0);
+  expect(machine.head).toMatchObject({ usedBytes: 0, revision: 1, dueAtMs: undefined });
+});
+
+it.each([
+  ['keys', STATE_LIMITS.changeKeys, '', 1024],
+  ['bytes', 16, 'v'.repeat(1_000_000), 1],
+])('holds no more %s than one revision can delete', (_what, count, value, perRequest) => {
+  const machine = new Machine();
+  const leased = (index: number): ReturnType<typeof put> => put(numbered(index), value, { lease: 1n });
+  machine.load([grantLease(1n), ...times(count, leased)], perRequest);
+  expect(machine.verdict(leased(count))).toBe('lease-full');
+  machine.load([leased(0), del(numbered(1))]);
+  machine.load([leased(count)]);
+  const { revision } = machine.head;
+  machine.load([revokeLease(1n)]);
+  expect(machine.head.revision).toBe(revision + 1);
+  expect(machine.range().count).toBe(0);
+});

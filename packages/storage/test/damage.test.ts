@@ -1,0 +1,174 @@
+import { createHash } from 'node:crypto';
+import { cp, readFile, rm, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { describe, expect, test, vi } from 'vitest';
+import { DamagedStoreError } from '#storage';
+import {
+  alter,
+  EVERYTHING,
+  flip,
+  newDirectory,
+  newestFile,
+  open,
+  pageOf,
+  rows,
+  scratch,
+  textOf,
+  writeBatches,
+} from './support.js';
+
+/** Does not compress, so that it can be found in a table. */
+function noise(seed: string, length = 200): string {
+  return createHash('shake256', { outputLength: length }).update(seed).digest().toString('latin1');
+}
+
+async function expectRefusal(path: string, problem: RegExp): Promise<void> {
+  // Twice, because LevelDB rewrites its files at the first attempt.
+  for (let attempt = 0; attempt < 2; attempt++) {
+    const error: unknown = await open(path).catch((thrown: unknown) => thrown);
+    expect(error).toBeInstanceOf(DamagedStoreError);
+    expect(String(error)).toMatch(problem);
+    expect(String(error)).toContain('must not sign again');
+  }
+}
+
+describe('the log', () => {
+  /** Forty batches, over five of the log's 32 KiB blocks. */
+  async function withLog(): Promise<string> {
+    const path = await newDirectory();
+    await writeBatches(
+      path,
+      Array.from({ length: 40 }, (_, index) => rows({ [`s${index}`]: noise(`${index}`, 4000) })),
+    );
+    return path;
+  }
+
+  test.each<[string, (log: Buffer) => Uint8Array, RegExp]>([
+    ['loses its last byte', (log) => log.subarray(0, -1), /rolled back from write 41 to write 40/],
+    ['is emptied', (log) => log.subarray(0, 0), /rolled back from write 41 to write 1\b/],
+    ['has its end zeroed', (log) => log.fill(0, log.length - 10_000), /rolled back/],
+    ['has its start zeroed', (log) => log.fill(0, 0, 512), /middle of its log/],
+    ['has its middle zeroed', (log) => log.fill(0, 40_000, 44_096), /middle of its log/],
+    ['has a bit flipped in its middle', (log) => flip(log, 70_000), /middle of its log/],
+    ['has a block cut out', (log) => Buffer.concat([log.subarray(0, 32_768), log.subarray(65_536)]), /damaged/],
+  ])('is refused if it %s', async (_name, change, problem) => {
+    const path = await withLog();
+    await alter(await newestFile(path, '.log'), change);
+    await expectRefusal(path, problem);
+  });
+
+  test('is refused if it is deleted', async () => {
+    const path = await withLog();
+    await rm(await newestFile(path, '.log'));
+    await expectRefusal(path, /rolled back/);
+  });
+
+  test('may end in a torn batch that was never acknowledged', async () => {
+    const path = await withLog();
+    const counter = await readFile(join(path, 'counter'));
+    await writeBatches(path, [rows({ s39: undefined, storn: noise('torn') })]);
+    await writeFile(join(path, 'counter'), counter);
+    await alter(await newestFile(path, '.log'), (log) => log.subarray(0, -50));
+    const { store } = await open(path);
+    expect([textOf(store.get('s39')), store.get('storn')]).toEqual([noise('39', 4000), undefined]);
+  });
+});
+
+describe('the counter', () => {
+  test('catches up at opening if a crash left it behind', async () => {
+    const path = await newDirectory();
+    const counter = join(path, 'counter');
+    const behind = await readFile(counter);
+    await writeBatches(path, [rows({ sa: '1' })]);
+    const current = await readFile(counter);
+    await writeFile(counter, behind);
+    await writeBatches(path, []);
+    expect(await readFile(counter)).toEqual(current);
+  });
+
+  test('shows that the database was put back from an old copy', async () => {
+    const path = await newDirectory();
+    const copy = await scratch();
+    await cp(join(path, 'db'), copy, { recursive: true });
+    await writeBatches(path, [rows({ v: 'vote' })]);
+    await rm(join(path, 'db'), { recursive: true });
+    await cp(copy, join(path, 'db'), { recursive: true });
+    await expectRefusal(path, /rolled back/);
+  });
+
+  test.each<[string, (bytes: Buffer) => Uint8Array]>([
+    ['flipped', (bytes) => flip(bytes, 11)],
+    ['zeroed', (bytes) => bytes.fill(0)],
+    ['emptied', (bytes) => bytes.subarray(0, 0)],
+  ])('is refused if it is %s', async (_name, change) => {
+    const path = await newDirectory();
+    await alter(join(path, 'counter'), change);
+    await expectRefusal(path, /counter is damaged/);
+  });
+});
+
+describe('a table', () => {
+  const STATE = { 's-first': noise('first', 5000), 's-second': noise('second', 5000), 's-third': noise('third', 5000) };
+
+  /** An older table holds an older voting record. */
+  async function withTables(): Promise<string> {
+    const path = await newDirectory();
+    await writeBatches(path, [rows({ vote: noise('old vote') })]);
+    await writeBatches(path, [rows({ ...STATE, 'b-block': noise('block', 5000), vote: noise('new vote') })]);
+    await writeBatches(path, []);
+    return path;
+  }
+
+  async function flipNear(path: string, text: string, distance: number): Promise<void> {
+    await alter(await newestFile(path, '.ldb'), (table) => flip(table, table.indexOf(text, 0, 'latin1') + distance));
+  }
+
+  test('with a flipped value fails the read, once and for good', async () => {
+    const path = await withTables();
+    await flipNear(path, STATE['s-second'], 100);
+    const { store, failures, syncTimes } = await open(path);
+    const callback = vi.fn();
+    expect(() => store.get('s-second')).toThrow(DamagedStoreError);
+    expect(() => store.get('s-second')).toThrow(DamagedStoreError);
+    store.write(rows({ sz: '' }), callback);
+    store.scan(EVERYTHING, callback);
+    await store.close();
+    expect(failures).toMatchObject([{ reason: 'damaged', table: 's' }]);
+    expect(callback).not.toHaveBeenCalled();
+    expect(syncTimes).toEqual([]);
+  });
+
+  test.each([
+    ['value', STATE['s-second']],
+    ['key', 'second'],
+  ])('with a flipped %s fails a scan', async (_name, text) => {
+    const path = await withTables();
+    await flipNear(path, text, 5);
+    const { store, failed } = await open(path);
+    expect(await Promise.race([failed, pageOf(store)])).toBeInstanceOf(DamagedStoreError);
+  });
+
+  // Before a value come its checksum (4 bytes), LevelDB's sequence number (7), its kind (1), and the key.
+  test.each([
+    ['value', 7, /fails its checksum/],
+    ['kind, which turns it into a deletion', -12, /voting record is not the last/],
+    ['key', -13, /fails its checksum/],
+    ['table, which brings back the older record', -16, /voting record is not the last/],
+  ])("is refused after a flip in the voting record's %s", async (_name, distance, problem) => {
+    const path = await withTables();
+    await flipNear(path, noise('new vote'), distance);
+    await expectRefusal(path, problem);
+  });
+
+  test('is refused if it is deleted', async () => {
+    const path = await withTables();
+    await rm(await newestFile(path, '.ldb'));
+    await expectRefusal(path, /missing files/);
+  });
+
+  test('is refused if it is cut short', async () => {
+    const path = await withTables();
+    await alter(await newestFile(path, '.ldb'), (table) => table.subarray(0, 1000));
+    await expectRefusal(path, /damaged/);
+  });
+});

@@ -28,6 +28,8 @@ export class CheckedLevel {
       valueEncoding: 'buffer',
       createIfMissing: mode === 'create',
       errorIfExists: mode === 'create',
+      // So that `verifyTables` can read the indexes.
+      compression: false,
       writeBufferSize: 16 * MIB,
       cacheSize: 16 * MIB,
     });

@@ -39,7 +39,7 @@ export function diskError(action: string, path: string, error: unknown): StrongK
   const cause = codeOf(error) === 'LEVEL_DATABASE_NOT_OPEN' && error instanceof Error ? (error.cause ?? error) : error;
   const text = messageOf(cause);
   if (codeOf(cause) === 'LEVEL_LOCKED') return inUseError(path);
-  if (codeOf(cause) === 'LEVEL_CORRUPTION' || text.startsWith('Corruption')) {
+  if (codeOf(cause) === 'LEVEL_CORRUPTION' || /^Corruption|^IO error: .*MANIFEST-\d+: No such file/.test(text)) {
     return new DamagedStoreError(path, text, { cause });
   }
   const problem = DISK_PROBLEMS.find(({ sign }) => sign.test(text));

@@ -1,12 +1,12 @@
 // The store on disk.
-import { access } from 'node:fs/promises';
 import { join } from 'node:path';
 import { invariant, type StrongKvError } from '#wire';
 import { BatchCounter } from './batch-counter.js';
 import { CheckedLevel } from './checked-level.js';
-import { codeOf, DamagedStoreError, diskError } from './errors.js';
+import { diskError } from './errors.js';
 import { makeDirectory, syncDirectory } from './files.js';
 import { Ledger } from './ledger.js';
+import { verifyTables } from './leveldb/tables.js';
 import { type Page, type Row, type Scan, type Store, type StoreKey, TABLES, type Writes } from './store.js';
 import { WriteQueue } from './write-queue.js';
 
@@ -60,10 +60,7 @@ export class LevelStore implements Store {
     let level: CheckedLevel | undefined;
     let counter: BatchCounter | undefined;
     try {
-      // LevelDB would make files of its own before it noticed.
-      await access(join(path, 'CURRENT')).catch((error: unknown) => {
-        throw codeOf(error) === 'ENOENT' ? new DamagedStoreError(path, 'the database is missing') : error;
-      });
+      await verifyTables(path);
       level = await CheckedLevel.open(path, 'existing');
       counter = await BatchCounter.open(join(directory, COUNTER));
       const ledger = await Ledger.load(level, owner, counter.initial);

@@ -1,8 +1,12 @@
 import { createHash } from 'node:crypto';
 import { cp, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { Level } from 'level';
 import { describe, expect, test, vi } from 'vitest';
 import { DamagedStoreError } from '#storage';
+import { CheckedLevel } from '../src/checked-level.js';
+import { liveTableNames } from '../src/leveldb/manifest.js';
+import { verifyTables } from '../src/leveldb/tables.js';
 import {
   alter,
   EVERYTHING,
@@ -17,7 +21,12 @@ import {
   writeBatches,
 } from './support.js';
 
-/** Does not compress, so that it can be found in a table. */
+/** What `level` has on Node, and leaves out of its types. */
+interface Introspection {
+  compactRange(start: string, end: string): Promise<void>;
+  getProperty(name: string): string;
+}
+
 function noise(seed: string, length = 200): string {
   return createHash('shake256', { outputLength: length }).update(seed).digest().toString('latin1');
 }
@@ -111,10 +120,10 @@ describe('a table', () => {
   const STATE = { 's-first': noise('first', 5000), 's-second': noise('second', 5000), 's-third': noise('third', 5000) };
 
   /** An older table holds an older voting record. */
-  async function withTables(): Promise<string> {
+  async function withTables(state: Record<string, string> = STATE): Promise<string> {
     const path = await newDirectory();
     await writeBatches(path, [rows({ vote: noise('old vote') })]);
-    await writeBatches(path, [rows({ ...STATE, 'b-block': noise('block', 5000), vote: noise('new vote') })]);
+    await writeBatches(path, [rows({ ...state, vote: noise('new vote') })]);
     await writeBatches(path, []);
     return path;
   }
@@ -123,10 +132,61 @@ describe('a table', () => {
     await alter(await newestFile(path, '.ldb'), (table) => flip(table, table.indexOf(text, 0, 'latin1') + distance));
   }
 
-  test('with a flipped value fails the read, once and for good', async () => {
+  test('is refused after a flip in any byte that LevelDB reads', async () => {
+    const path = await withTables({ sa: 'a', sb: 'b' });
+    const file = await newestFile(path, '.ldb');
+    const sound = await readFile(file);
+    const footerPadding = sound.findLastIndex((byte, offset) => byte !== 0 && offset < sound.length - 8) + 1;
+    for (let offset = 0; offset < sound.length; offset++) {
+      if (offset >= footerPadding && offset < sound.length - 8) continue;
+      await writeFile(file, flip(Buffer.from(sound), offset, offset % 8), { flag: 'r+' });
+      await expect(open(path), `byte ${offset}`).rejects.toThrow(/fails its checksums.*must not sign again/);
+    }
+    await writeFile(file, sound);
+    expect(textOf((await open(path)).store.get('sb'))).toBe('b');
+  });
+
+  test.each([0, 1000])('is refused if it is cut to %d bytes', async (length) => {
     const path = await withTables();
-    await flipNear(path, STATE['s-second'], 100);
+    await alter(await newestFile(path, '.ldb'), (table) => table.subarray(0, length));
+    await expectRefusal(path, /fails its checksums/);
+  });
+
+  test('is refused if it is deleted', async () => {
+    const path = await withTables();
+    await rm(await newestFile(path, '.ldb'));
+    await expectRefusal(path, /missing files/);
+  });
+
+  test('is no damage if a crash left it half written', async () => {
+    const path = await withTables();
+    await writeFile(join(path, 'db', '000099.ldb'), noise('half'));
+    expect(textOf((await open(path)).store.get('s-third'))).toBe(STATE['s-third']);
+  });
+
+  test('is found in a long list, after compactions', async () => {
+    const path = await scratch();
+    const level = new Level(path, { compression: false, writeBufferSize: 64 * 1024 }) as Level & Introspection;
+    for (let index = 0; index < 60; index++) await level.put(noise(`${index}`, 3000), noise('value', 30_000));
+    await level.close();
+    await level.open();
+    // Leaves no compaction running.
+    await level.compactRange('', '\uffff');
+    const live = [...level.getProperty('leveldb.sstables').matchAll(/^ (\d+):\d+\[/gm)].map((match) =>
+      Number(match[1]),
+    );
+    await level.close();
+    const manifest = await readFile(join(path, (await readFile(join(path, 'CURRENT'), 'utf8')).trim()));
+    expect(manifest.length).toBeGreaterThan(32 * 1024);
+    const found = liveTableNames(manifest).map((name) => Number.parseInt(name, 10));
+    expect(new Set(found)).toEqual(new Set(live));
+    await verifyTables(path);
+  });
+
+  test('that is damaged while open fails the read, once and for good', async () => {
+    const path = await withTables();
     const { store, failures, syncTimes } = await open(path);
+    await flipNear(path, STATE['s-second'], 100);
     const callback = vi.fn();
     expect(() => store.get('s-second')).toThrow(DamagedStoreError);
     expect(() => store.get('s-second')).toThrow(DamagedStoreError);
@@ -141,34 +201,40 @@ describe('a table', () => {
   test.each([
     ['value', STATE['s-second']],
     ['key', 'second'],
-  ])('with a flipped %s fails a scan', async (_name, text) => {
+  ])('whose %s is damaged while open fails a scan', async (_name, text) => {
     const path = await withTables();
-    await flipNear(path, text, 5);
     const { store, failed } = await open(path);
+    await flipNear(path, text, 5);
     expect(await Promise.race([failed, pageOf(store)])).toBeInstanceOf(DamagedStoreError);
   });
 
-  // Before a value come its checksum (4 bytes), LevelDB's sequence number (7), its kind (1), and the key.
+  test('that is damaged while open cannot bring back an older voting record', async () => {
+    const path = await withTables();
+    const { store } = await open(path);
+    await flipNear(path, 'vote', 0);
+    expect(textOf(store.get('vote'))).toBe(noise('new vote'));
+  });
+
+  // What a compaction makes of damage that came while the store was open: sound tables with the wrong rows.
   test.each([
-    ['value', 7, /fails its checksum/],
-    ['kind, which turns it into a deletion', -12, /voting record is not the last/],
-    ['key', -13, /fails its checksum/],
-    ['table, which brings back the older record', -16, /voting record is not the last/],
-  ])("is refused after a flip in the voting record's %s", async (_name, distance, problem) => {
+    ['older', noise('old vote')],
+    ['gone', undefined],
+  ])('is refused if it is sound but its voting record is %s', async (_name, vote) => {
     const path = await withTables();
-    await flipNear(path, noise('new vote'), distance);
-    await expectRefusal(path, problem);
+    const level = await CheckedLevel.open(join(path, 'db'), 'existing');
+    await level.write(rows({ vote }));
+    await level.close();
+    await expectRefusal(path, /voting record is not the last/);
   });
+});
 
-  test('is refused if it is deleted', async () => {
-    const path = await withTables();
-    await rm(await newestFile(path, '.ldb'));
-    await expectRefusal(path, /missing files/);
-  });
-
-  test('is refused if it is cut short', async () => {
-    const path = await withTables();
-    await alter(await newestFile(path, '.ldb'), (table) => table.subarray(0, 1000));
-    await expectRefusal(path, /damaged/);
-  });
+test.each<[string, (file: string) => Promise<void>]>([
+  ['deleted', (file) => rm(file)],
+  ['flipped', (file) => alter(file, (bytes) => flip(bytes, 20))],
+  ['cut short', (file) => alter(file, (bytes) => bytes.subarray(0, -5))],
+])('the list of tables is refused if it is %s', async (_name, change) => {
+  const path = await newDirectory();
+  await writeBatches(path, [rows({ sa: '1' })]);
+  await change(join(path, 'db', (await readFile(join(path, 'db', 'CURRENT'), 'utf8')).trim()));
+  await expectRefusal(path, /damaged/);
 });

@@ -1,4 +1,4 @@
-import { mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises';
+import { mkdtemp, readdir, readFile, rm, truncate, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
@@ -105,7 +105,10 @@ export async function newestFile(path: string, suffix: '.log' | '.ldb'): Promise
 }
 
 export async function alter(file: string, change: (bytes: Buffer) => Uint8Array): Promise<void> {
-  await writeFile(file, change(await readFile(file)));
+  const content = change(await readFile(file));
+  // In place, because an open database has its tables mapped into memory.
+  await writeFile(file, content, { flag: 'r+' });
+  await truncate(file, content.length);
 }
 
 export function flip(bytes: Buffer, offset: number, bit = 0): Buffer {

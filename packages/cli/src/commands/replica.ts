@@ -1,0 +1,53 @@
+import { type Command, Option } from 'commander';
+import type { Address } from '#wire';
+import { address, examples } from '../arguments.js';
+import { aborted, stopSignal } from '../signals.js';
+
+const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
+
+interface ReplicaFlags {
+  readonly data: string;
+  readonly listen?: Address;
+  readonly logLevel: string;
+  readonly supervised?: boolean;
+}
+
+export function registerReplica(program: Command): void {
+  program
+    .command('replica')
+    .description('run one replica until SIGTERM or Ctrl-C; it logs JSON lines to standard output')
+    .summary('run one replica')
+    .requiredOption('--data <dir>', 'its data directory, as made by "strongkv init"')
+    .option('--listen <host:port>', 'where to listen (default: its address in the cluster file)', address)
+    .addOption(new Option('--log-level <level>', 'the least that is logged').choices(LOG_LEVELS).default('info'))
+    .addOption(new Option('--supervised', 'tell the parent process when it listens, and stop with it').hideHelp())
+    .addHelpText(
+      'after',
+      examples(
+        'strongkv replica --data c/replica-0',
+        'strongkv replica --data /var/lib/strongkv --listen 0.0.0.0:7400',
+      ),
+    )
+    .action(runReplica);
+}
+
+async function runReplica({ data, listen, logLevel, supervised }: ReplicaFlags): Promise<void> {
+  const reasonsToStop = [aborted(stopSignal()), ...(supervised ? [parentGone()] : [])];
+  const { startReplica } = await import('#replica');
+  const replica = await startReplica({ dataDir: data, listen, logLevel });
+  // A parent that has gone in the meantime is no error.
+  if (supervised) process.send?.('listening', () => {});
+  await Promise.race([...reasonsToStop, replica.stopped]);
+  await replica.stop();
+  const failure = await replica.stopped;
+  if (failure) throw failure;
+}
+
+/** The system closes the channel however the parent ends, even by SIGKILL. */
+function parentGone(): Promise<void> {
+  return new Promise((resolve) => {
+    if (!process.connected) resolve();
+    process.once('disconnect', resolve);
+    process.channel?.unref();
+  });
+}

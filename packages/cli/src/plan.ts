@@ -1,0 +1,85 @@
+// The options that describe a new cluster, for every command that makes one.
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import type { ClusterPlan } from '#replica';
+import { DEFAULT_SETTINGS, LIMITS } from '#wire';
+import { address, wholeNumber } from './arguments.js';
+import { UsageError } from './failure.js';
+import { plural } from './output.js';
+
+const DEFAULT_BASE_PORT = 7400;
+const MAX_PORT = 65_535;
+const SIZE_UNITS = ['', 'k', 'm', 'g', 't'];
+
+export interface PlanFlags {
+  readonly replicas?: number;
+  readonly faults?: number;
+  readonly basePort?: number;
+  readonly hosts?: readonly string[];
+  readonly deltaMs?: number;
+  /** False if --no-early-stop was given. */
+  readonly earlyStop: boolean;
+  readonly quota?: number;
+}
+
+export function addPlanOptions(command: Command, replicasHelp: string): Command {
+  const { deltaMs, quotaBytes } = DEFAULT_SETTINGS;
+  return command
+    .option('--replicas <n>', replicasHelp, wholeNumber(1, LIMITS.members))
+    .option('--faults <t>', 'how many of them may crash or lie (default: (n-1)/2, rounded down)', wholeNumber(0))
+    .option(
+      '--base-port <port>',
+      `replica i listens on loopback at this port + i (default: ${DEFAULT_BASE_PORT})`,
+      wholeNumber(1, MAX_PORT),
+    )
+    .option(
+      '--delta-ms <ms>',
+      `the longest that a message between good replicas takes (default: ${deltaMs})`,
+      wholeNumber(1, 10_000),
+    )
+    .option('--no-early-stop', 'wait out all t+1 phases for every block')
+    .option('--quota <size>', `the most that the store holds (default: ${quotaBytes / 1024 ** 3}GiB)`, size);
+}
+
+export function hostsOption(): Option {
+  return new Option('--hosts <addresses>', "each replica's HOST:PORT, separated by commas")
+    .argParser(addresses)
+    .conflicts('basePort');
+}
+
+export function planOf(flags: PlanFlags): ClusterPlan {
+  const { hosts, faults, deltaMs, earlyStop, quota } = flags;
+  const replicas = flags.replicas ?? hosts?.length;
+  if (replicas === undefined) throw new UsageError('say how many replicas to make: give --replicas or --hosts');
+  if (hosts && hosts.length !== replicas) {
+    throw new UsageError(`--replicas is ${replicas}, but --hosts names ${hosts.length}: give one address for each`);
+  }
+  if (faults !== undefined && replicas < 2 * faults + 1) {
+    const needed = `${plural(2 * faults + 1, 'replica')} (n >= 2t+1)`;
+    throw new UsageError(`--faults ${faults} needs at least ${needed}, not ${replicas}: add replicas, or lower it`);
+  }
+  const addresses = hosts ?? loopbackAddresses(flags.basePort ?? DEFAULT_BASE_PORT, replicas);
+  return { addresses, faults, deltaMs, earlyStop, quotaBytes: quota };
+}
+
+function loopbackAddresses(basePort: number, replicas: number): string[] {
+  if (basePort + replicas - 1 > MAX_PORT) {
+    throw new UsageError(`--base-port ${basePort} leaves no room for ${replicas} ports: choose a lower one`);
+  }
+  return Array.from({ length: replicas }, (_, index) => `127.0.0.1:${basePort + index}`);
+}
+
+function addresses(text: string): string[] {
+  const list = text.split(',').map((each) => each.trim());
+  for (const [index, each] of list.entries()) {
+    address(each);
+    if (list.indexOf(each) < index) throw new InvalidArgumentError(`${each} is there twice: give each its own.`);
+  }
+  return list;
+}
+
+function size(text: string): number {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(?:ib)?|b)?$/.exec(text.toLowerCase()) ?? [];
+  const bytes = Math.round(Number(amount) * 1024 ** SIZE_UNITS.indexOf(unit));
+  if (bytes >= 1024 && bytes <= 2 ** 50) return bytes;
+  throw new InvalidArgumentError('Give a size from 1KiB to 1024TiB, such as 512MiB or 8GiB.');
+}

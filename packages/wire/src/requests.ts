@@ -4,7 +4,7 @@ import { limited } from './codec.js';
 import { type Signer, sha256, type Verify } from './crypto.js';
 import { DOMAINS } from './domains.js';
 import { ProtocolViolation } from './errors.js';
-import { type Command, Request, type SignedRequest } from './generated/messages.js';
+import { type Command, EncodedCommands, Request, type SignedRequest } from './generated/messages.js';
 
 /** A request with what is derived from it. Holding one says nothing of its signature. */
 export interface OpenedRequest extends Request {
@@ -50,10 +50,25 @@ function derive(request: Request, signed: SignedRequest, hash: Uint8Array): Open
   return { ...request, signed, hash, operations, readOnly: request.commands.every(isReadOnly) };
 }
 
-export function signRequest(request: Request, signer: Signer): OpenedRequest {
-  const payload = Request.encode(request);
+type Sealed = Pick<OpenedRequest, 'signed' | 'hash'>;
+
+function seal(payload: Uint8Array, signer: Signer): Sealed {
   const hash = requestHash(payload);
-  return derive(request, { payload, signature: signer.sign(concatBytes(DOMAINS.requestSignature, hash)) }, hash);
+  return { signed: { payload, signature: signer.sign(concatBytes(DOMAINS.requestSignature, hash)) }, hash };
+}
+
+export function signRequest(request: Request, signer: Signer): OpenedRequest {
+  const { signed, hash } = seal(Request.encode(request), signer);
+  return derive(request, signed, hash);
+}
+
+/** Gives the same bytes as `signRequest`, from commands that are already encoded. */
+export function signEncodedRequest(
+  head: Omit<Request, 'commands'>,
+  commands: readonly Uint8Array[],
+  signer: Signer,
+): Sealed {
+  return seal(concatBytes(Request.encode({ ...head, commands: [] }), EncodedCommands.encode({ commands })), signer);
 }
 
 /** Throws ProtocolViolation unless the request is well formed and within the limits. */

@@ -1,0 +1,313 @@
+// The client's side of the protocol: batch, sign, send to all, vote. It has no clock, randomness or I/O of its own.
+import {
+  type Command,
+  type Outcome,
+  Outcomes,
+  type Refusal,
+  type ReplicaMessage,
+  type Reply,
+  type StrongKvError,
+  signEncodedRequest,
+  toByteString,
+} from '#wire';
+import { CLOSED, type Interruption, unavailable } from '../errors.js';
+import { CLIENT_LIMITS } from '../limits.js';
+import { BlockClock } from './block-clock.js';
+import type { CallTerms, ClientIdentity, ClientPorts, Settlement, Votes } from './contract.js';
+import { encodeCommand } from './encode.js';
+import * as excuses from './excuses.js';
+import { Flight, type Surroundings } from './flight.js';
+import { type Call, Lane, type LaneKind, laneKindOf } from './lane.js';
+import { Roster } from './roster.js';
+import { replyChecker } from './tally.js';
+
+export class ClientCore {
+  private readonly roster: Roster;
+  private readonly clock: BlockClock;
+  private readonly surroundings: Surroundings;
+  private readonly lanes: Record<LaneKind, Lane> = {
+    renewal: new Lane('renewal'),
+    write: new Lane('write'),
+    orderedRead: new Lane('orderedRead'),
+    read: new Lane('read'),
+  };
+  /** By request hash, in the order of their sequence numbers. */
+  private readonly flights = new Map<string, Flight>();
+  private nextSequence = 1;
+  private sweepAtMs = Infinity;
+  private wakeAtMs = Infinity;
+  private isLaunchDeferred = false;
+  private isClosed = false;
+
+  constructor(
+    private readonly identity: ClientIdentity,
+    private readonly ports: ClientPorts,
+  ) {
+    const { cluster } = identity;
+    this.roster = new Roster(cluster);
+    this.clock = new BlockClock(cluster);
+    this.surroundings = { cluster, ports, roster: this.roster, checkReply: replyChecker(identity) };
+  }
+
+  get hasMajority(): boolean {
+    return this.roster.hasMajority;
+  }
+
+  /** So many replicas reject this client that the rest are no majority. */
+  get isLockedOut(): boolean {
+    return this.barsMajority(this.roster.rejections);
+  }
+
+  /** Says which replicas are out of reach, and why. */
+  connectionError(): StrongKvError {
+    return excuses.notConnected(this.identity.cluster, this.roster);
+  }
+
+  /** Throws StrongKvError if the call is refused. Otherwise `done` is called once, and not before this returns. */
+  submit(command: Command, terms: CallTerms, done: (settlement: Settlement) => void): Call {
+    if (this.isClosed) throw unavailable(CLOSED);
+    const encoded = encodeCommand(command);
+    const lane = this.lanes[laneKindOf(command)];
+    const deadlineMs = this.ports.now() + terms.timeoutMs;
+    const call: Call = { lane, command: encoded, alone: terms.alone ?? false, deadlineMs, done, flightKey: undefined };
+    lane.add(call);
+    this.sweepAtMs = Math.min(this.sweepAtMs, deadlineMs);
+    this.wakeBy(deadlineMs);
+    this.launchSoon();
+    return call;
+  }
+
+  /** Ends a call at once, unless it has ended. A write that has left may still run. */
+  cancel(call: Call, why: Interruption): void {
+    if (call.done) this.settle(call, { type: 'failed', error: excuses.interrupted(call, why) });
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.cancelAll(CLOSED);
+  }
+
+  /** `blockTimeMs` is from the replica's Welcome. */
+  linkUp(replica: number, blockTimeMs: number): void {
+    this.roster.markUp(replica);
+    this.clock.observe(replica, blockTimeMs, this.ports.now());
+    this.onLinkChange(replica);
+  }
+
+  /** Also for each failed attempt to connect. A StrongKvError with the code UNAUTHENTICATED counts as a rejection. */
+  linkDown(replica: number, cause: unknown): void {
+    this.roster.markDown(replica, cause);
+    this.clock.forget(replica);
+    this.onLinkChange(replica);
+  }
+
+  receive(replica: number, message: ReplicaMessage): void {
+    if (!this.roster.isUp(replica)) return;
+    const nowMs = this.ports.now();
+    if (message.type === 'refusal' || message.type === 'status') {
+      this.clock.observe(replica, message.timeMs, nowMs);
+      this.launchSoon();
+    }
+    if (message.type !== 'reply' && message.type !== 'refusal') return;
+    const flight = this.flights.get(toByteString(message.requestHash));
+    if (!flight) return;
+    if (message.type === 'reply') this.onReply(flight, replica, message, nowMs);
+    else this.onRefusal(flight, replica, message, nowMs);
+  }
+
+  tick(): void {
+    const nowMs = this.ports.now();
+    this.wakeAtMs = Infinity;
+    if (nowMs >= this.sweepAtMs) this.sweep(nowMs);
+    for (const flight of this.flights.values()) {
+      if (nowMs >= flight.manifest.endsAtMs) this.onExpired(flight);
+      else flight.tick(nowMs);
+    }
+    this.wakeBy(Math.min(this.sweepAtMs, ...[...this.flights.values()].map(({ dueAtMs }) => dueAtMs)));
+  }
+
+  private launchSoon(): void {
+    if (this.isLaunchDeferred || !Object.values(this.lanes).some((lane) => lane.canLaunch)) return;
+    this.isLaunchDeferred = true;
+    this.ports.defer(() => {
+      this.isLaunchDeferred = false;
+      this.launchAll();
+    });
+  }
+
+  /** Without a majority nothing leaves, so that a write which then times out has surely changed nothing. */
+  private launchAll(): void {
+    if (this.isLockedOut) return this.cancelAll(excuses.rejected(this.roster));
+    const nowMs = this.ports.now();
+    if (nowMs >= this.sweepAtMs) this.sweep(nowMs);
+    const blockTimeMs = this.clock.estimate(nowMs);
+    if (!this.roster.hasMajority || blockTimeMs === undefined) return;
+    for (const lane of Object.values(this.lanes)) while (lane.canLaunch) this.launch(lane, blockTimeMs, nowMs);
+  }
+
+  private launch(lane: Lane, blockTimeMs: number, nowMs: number): void {
+    const { cluster, signer, session } = this.identity;
+    const calls = lane.takeBatch();
+    const lastDeadlineMs = calls.reduce((last, { deadlineMs }) => Math.max(last, deadlineMs), nowMs);
+    const lifetimeMs = this.clock.lifetimeMs(lastDeadlineMs - nowMs);
+    const sequence = this.nextSequence++;
+    const head = {
+      clusterId: cluster.id,
+      clientKey: signer.publicKey,
+      session,
+      sequence,
+      // An estimate can be anything at all once more than t replicas lie, and must still encode.
+      expiresAtMs: Math.min(blockTimeMs + lifetimeMs, Number.MAX_SAFE_INTEGER),
+      releaseBelow: this.oldestWrite() ?? sequence,
+    };
+    const commands = calls.map(({ command }) => command.bytes);
+    const { signed: request, hash } = signEncodedRequest(head, commands, signer);
+    const key = toByteString(hash);
+    for (const call of calls) call.flightKey = key;
+    const manifest = { key, request, sequence, lane, calls, sentAtMs: nowMs, endsAtMs: nowMs + lifetimeMs };
+    const flight = new Flight(this.surroundings, manifest);
+    this.flights.set(key, flight);
+    lane.occupyWindow(request.payload.length);
+    this.wakeBy(flight.dueAtMs);
+  }
+
+  /** Reads are not remembered, so one that lingers need not hold back the release of later results. */
+  private oldestWrite(): number | undefined {
+    for (const { manifest } of this.flights.values()) if (manifest.lane.writes) return manifest.sequence;
+    return undefined;
+  }
+
+  private onLinkChange(replica: number): void {
+    if (this.isLockedOut) return this.cancelAll(excuses.rejected(this.roster));
+    for (const flight of this.flights.values()) {
+      flight.onLinkChange(replica, this.ports.now());
+      this.wakeBy(flight.dueAtMs);
+    }
+    this.launchSoon();
+  }
+
+  private onReply(flight: Flight, replica: number, reply: Reply, nowMs: number): void {
+    const votes = flight.onReply(replica, reply, nowMs);
+    if (votes) this.onAgreed(flight, reply, votes);
+    else this.wakeBy(flight.dueAtMs);
+  }
+
+  private onAgreed(flight: Flight, reply: Reply, votes: Votes): void {
+    const { request, calls, lane, sentAtMs } = flight.manifest;
+    const outcomes = outcomesOf(reply);
+    const proof = { request, votes };
+    this.retire(flight);
+    for (const [index, call] of calls.entries()) {
+      const outcome = outcomes[index];
+      if (!outcome) this.cancel(call, excuses.UNREADABLE);
+      else if (outcome.result.type !== 'skipped') this.settle(call, { type: 'agreed', outcome, proof, sentAtMs });
+      else if (call.done) this.requeue(lane, call);
+    }
+  }
+
+  private onRefusal(flight: Flight, replica: number, refusal: Refusal, nowMs: number): void {
+    const { lane, calls } = flight.manifest;
+    flight.onRefusal(replica, refusal, nowMs);
+    if (this.barsMajority(flight.countRefusals('UNKNOWN_KEY')) && !(lane.writes && flight.hasReplies)) {
+      // One of them is honest. It knew the key when it let us in, and it answers what it has run even after a
+      // revocation. So the revocation came first.
+      for (const call of calls) this.settle(call, { type: 'failed', error: excuses.revoked() });
+    } else if (!lane.writes && this.barsMajority(flight.countRefusals('EXPIRED', 'TOO_EARLY'))) {
+      this.onExpired(flight);
+    } else {
+      this.wakeBy(flight.dueAtMs);
+    }
+  }
+
+  /** A read can be signed anew. A write cannot: it may have run, and would then run twice. */
+  private onExpired(flight: Flight): void {
+    const { lane, calls } = flight.manifest;
+    const why = excuses.unanswered(this.roster, flight);
+    this.retire(flight);
+    for (const call of calls) {
+      if (lane.writes) this.cancel(call, why);
+      else if (call.done) this.requeue(lane, call);
+    }
+  }
+
+  private requeue(lane: Lane, call: Call): void {
+    lane.takeBack(call);
+    // A callback of the same request may have closed the client while this call was in no queue.
+    if (this.isClosed) this.cancel(call, CLOSED);
+    else this.launchSoon();
+  }
+
+  private settle(call: Call, settlement: Settlement): void {
+    const { done } = call;
+    if (!done) return;
+    call.done = undefined;
+    const flight = this.flightOf(call);
+    if (call.flightKey === undefined) call.lane.remove(call);
+    else if (flight && --flight.openCalls === 0) this.retire(flight);
+    done(settlement);
+  }
+
+  private retire({ manifest }: Flight): void {
+    this.flights.delete(manifest.key);
+    manifest.lane.leaveWindow(manifest.request.payload.length);
+    this.launchSoon();
+  }
+
+  /** One pass over all calls in place of a timer for each. */
+  private sweep(nowMs: number): void {
+    const excuseByFlight = new Map<Flight | undefined, Interruption>();
+    let nextMs = Infinity;
+    this.sweepAtMs = Infinity;
+    for (const call of this.openCalls()) {
+      if (call.deadlineMs > nowMs) {
+        nextMs = Math.min(nextMs, call.deadlineMs);
+        continue;
+      }
+      const flight = this.flightOf(call);
+      const why = excuseByFlight.get(flight) ?? this.excuseForTimeout(flight, nowMs);
+      excuseByFlight.set(flight, why);
+      this.cancel(call, why);
+    }
+    this.sweepAtMs = Math.min(this.sweepAtMs, Math.max(nextMs, nowMs + CLIENT_LIMITS.sweepMs));
+  }
+
+  private excuseForTimeout(flight: Flight | undefined, nowMs: number): Interruption {
+    if (!this.roster.hasMajority) return excuses.noMajority(this.identity.cluster, this.roster);
+    if (flight) return excuses.unanswered(this.roster, flight);
+    return this.clock.estimate(nowMs) === undefined ? excuses.CLOCKS_DISAGREE : excuses.STILL_QUEUED;
+  }
+
+  private cancelAll(why: Interruption): void {
+    for (const call of this.openCalls()) this.cancel(call, why);
+  }
+
+  private openCalls(): Call[] {
+    const flying = [...this.flights.values()].flatMap(({ manifest }) => manifest.calls.filter(({ done }) => done));
+    return flying.concat(...Object.values(this.lanes).map((lane) => [...lane.waiting()]));
+  }
+
+  private flightOf({ flightKey }: Call): Flight | undefined {
+    return flightKey === undefined ? undefined : this.flights.get(flightKey);
+  }
+
+  /** Such a number is more than t. It is also more than can lag behind a grant that a majority has confirmed. */
+  private barsMajority(replicas: number): boolean {
+    const { members, quorums } = this.identity.cluster;
+    return members.length - replicas < quorums.majority;
+  }
+
+  /** Only an earlier time moves the timer: a tick too many is cheaper than a timer for each request. */
+  private wakeBy(monotonicMs: number): void {
+    if (monotonicMs >= this.wakeAtMs) return;
+    this.wakeAtMs = monotonicMs;
+    this.ports.wakeAt(monotonicMs);
+  }
+}
+
+function outcomesOf(reply: Reply): readonly Outcome[] {
+  try {
+    return Outcomes.decode(reply.outcomes).outcomes;
+  } catch {
+    return [];
+  }
+}

@@ -1,0 +1,48 @@
+// What the core needs from the world, and what it gives back. The SDK drives it with sockets and timers, and the
+// simulator with virtual ones.
+import type { Cluster, Outcome, Reply, SignedRequest, Signer, StrongKvError, Verify } from '#wire';
+
+export interface ClientIdentity {
+  readonly cluster: Cluster;
+  readonly signer: Signer;
+  readonly verify: Verify;
+  /** 16 random bytes, never used by another client. */
+  readonly session: Uint8Array;
+}
+
+/** No method calls back into the core before it returns. */
+export interface ClientPorts {
+  /** Monotonic milliseconds. */
+  now(): number;
+  /** Asks for one `tick` at this time, in place of any asked for before. */
+  wakeAt(monotonicMs: number): void;
+  /** Runs something soon. The calls that are made until then share a request. */
+  defer(run: () => void): void;
+  /** One encoded ClientMessage, for a replica whose link is up. */
+  send(replica: number, frame: Uint8Array): void;
+}
+
+export interface CallTerms {
+  readonly timeoutMs: number;
+  /** Gives the call a request of its own, so that its proof discloses no other call. */
+  readonly alone?: boolean;
+}
+
+/** A quorum's matching replies, each with its signature checked, by the index of its replica. */
+export type Votes = ReadonlyMap<number, Reply>;
+
+export interface Proof {
+  readonly request: SignedRequest;
+  readonly votes: Votes;
+}
+
+export interface Agreed {
+  readonly type: 'agreed';
+  /** Its result may be a failure, but is never `skipped`. */
+  readonly outcome: Outcome;
+  readonly proof: Proof;
+  /** When the request first left. It ran no earlier. */
+  readonly sentAtMs: number;
+}
+
+export type Settlement = Agreed | { readonly type: 'failed'; readonly error: StrongKvError };

@@ -1,0 +1,57 @@
+// The errors of calls that got no result. Each says what is known, and no more.
+import { type Cluster, StrongKvError } from '#wire';
+import { type Interruption, outcomeUnknown, unavailable } from '../errors.js';
+import type { Flight } from './flight.js';
+import type { Call } from './lane.js';
+import type { Roster } from './roster.js';
+
+/** Only a write that has left can have changed anything. */
+export function interrupted(call: Call, why: Interruption): StrongKvError {
+  if (call.lane.writes && call.flightKey !== undefined) return outcomeUnknown(why);
+  return why.reason === REJECTED ? unauthenticated(why) : unavailable(why);
+}
+
+const REJECTED = 'rejected';
+
+function unauthenticated({ message, reason }: Interruption): StrongKvError {
+  return new StrongKvError('UNAUTHENTICATED', message, { reason });
+}
+
+export function rejected(roster: Roster): Interruption {
+  return { message: `the replicas do not accept this client: ${roster.describe()}`, reason: REJECTED };
+}
+
+export function revoked(): StrongKvError {
+  return unauthenticated({ message: "this key's access was revoked: ask an admin for a grant", reason: 'revoked' });
+}
+
+export function noMajority(cluster: Cluster, roster: Roster): Interruption {
+  if (roster.rejections > cluster.faults) return rejected(roster);
+  const needed = `${cluster.quorums.majority} of ${cluster.members.length} replicas must be reachable`;
+  return { message: `no quorum, as ${needed}: ${roster.describe()}`, reason: 'no-quorum' };
+}
+
+export function notConnected(cluster: Cluster, roster: Roster): StrongKvError {
+  const why = noMajority(cluster, roster);
+  return why.reason === REJECTED ? unauthenticated(why) : unavailable(why);
+}
+
+export function unanswered(roster: Roster, flight: Flight): Interruption {
+  const problems = roster.describe((replica) => flight.problemOf(replica));
+  return { message: `no majority answered in time: ${problems}`, reason: 'timeout' };
+}
+
+export const CLOCKS_DISAGREE: Interruption = {
+  message: 'the reachable replicas disagree about the time: set their clocks, or start the other replicas',
+  reason: 'clocks-disagree',
+};
+
+export const STILL_QUEUED: Interruption = {
+  message: 'the call timed out behind earlier ones: make fewer calls at once, or raise timeoutMs',
+  reason: 'timeout',
+};
+
+export const UNREADABLE: Interruption = {
+  message: 'a majority signed an answer that this client cannot read: upgrade strongkv',
+  reason: 'unreadable',
+};

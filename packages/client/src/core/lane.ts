@@ -1,0 +1,105 @@
+// Calls of one kind, waiting to share a request.
+import { type Command, isReadOnly, LIMITS, maySkipLog } from '#wire';
+import { unavailable } from '../errors.js';
+import { CLIENT_LIMITS } from '../limits.js';
+import type { Settlement } from './contract.js';
+import { COMMANDS_BYTES, type EncodedCommand } from './encode.js';
+
+/**
+ * Kinds never share a request. Beside a write, a read would be remembered; beside an ordered read, it could not skip
+ * the log. Renewals go apart so that a backlog of writes costs no lease.
+ */
+export type LaneKind = 'read' | 'orderedRead' | 'write' | 'renewal';
+
+export function laneKindOf(command: Command): LaneKind {
+  if (isReadOnly(command)) return maySkipLog(command) ? 'read' : 'orderedRead';
+  return command.type === 'renewLease' ? 'renewal' : 'write';
+}
+
+export interface Call {
+  readonly lane: Lane;
+  readonly command: EncodedCommand;
+  readonly alone: boolean;
+  readonly deadlineMs: number;
+  /** Undefined once it has been called. */
+  done: ((settlement: Settlement) => void) | undefined;
+  /** The request that carries it, if one does. */
+  flightKey: string | undefined;
+}
+
+export class Lane {
+  readonly writes: boolean;
+  private readonly returned = new Set<Call>();
+  private readonly fresh = new Set<Call>();
+  private waitingBytes = 0;
+  private flyingRequests = 0;
+  private flyingBytes = 0;
+
+  constructor(readonly kind: LaneKind) {
+    this.writes = kind === 'write' || kind === 'renewal';
+  }
+
+  get canLaunch(): boolean {
+    const { windowRequests, windowBytes } = CLIENT_LIMITS;
+    return this.size > 0 && this.flyingRequests < windowRequests && this.flyingBytes < windowBytes;
+  }
+
+  *waiting(): Generator<Call> {
+    yield* this.returned;
+    yield* this.fresh;
+  }
+
+  /** Throws if the lane is full. */
+  add(call: Call): void {
+    if (this.size >= CLIENT_LIMITS.waitingCalls) throw full('waitingCalls');
+    if (this.waitingBytes + call.command.weight > CLIENT_LIMITS.waitingBytes) throw full('waitingBytes');
+    this.fresh.add(call);
+    this.waitingBytes += call.command.weight;
+  }
+
+  /** For a call whose request is over and surely did not run it. It goes before the others. */
+  takeBack(call: Call): void {
+    call.flightKey = undefined;
+    this.returned.add(call);
+    this.waitingBytes += call.command.weight;
+  }
+
+  remove(call: Call): void {
+    if (this.fresh.delete(call) || this.returned.delete(call)) this.waitingBytes -= call.command.weight;
+  }
+
+  /** The oldest calls, as many as fit one request. */
+  takeBatch(): Call[] {
+    const batch: Call[] = [];
+    let bytes = 0;
+    let operations = 0;
+    for (const call of this.waiting()) {
+      bytes += call.command.weight;
+      operations += call.command.operations;
+      if (bytes > COMMANDS_BYTES || operations > LIMITS.requestOperations || (call.alone && batch.length > 0)) break;
+      batch.push(call);
+      if (call.alone || batch.length === LIMITS.requestCommands) break;
+    }
+    for (const call of batch) this.remove(call);
+    return batch;
+  }
+
+  occupyWindow(requestBytes: number): void {
+    this.flyingRequests++;
+    this.flyingBytes += requestBytes;
+  }
+
+  leaveWindow(requestBytes: number): void {
+    this.flyingRequests--;
+    this.flyingBytes -= requestBytes;
+  }
+
+  private get size(): number {
+    return this.returned.size + this.fresh.size;
+  }
+}
+
+function full(limit: 'waitingCalls' | 'waitingBytes'): Error {
+  const message = `the client's queue is at its limit ${limit} (${CLIENT_LIMITS[limit]}): await earlier calls first`;
+  return unavailable({ message, reason: 'queue-full' });
+}

@@ -1,0 +1,78 @@
+// What the client knows of each replica: whether it is reachable, why not, and whether a read can count on it.
+import { type Cluster, messageOf, StrongKvError } from '#wire';
+import { CLIENT_LIMITS, delayMs } from '../limits.js';
+
+interface Standing {
+  /** Undefined while its link is up. */
+  problem: string | undefined;
+  /** It turned our key away, or is not the replica that the cluster file names. */
+  rejects: boolean;
+  distrustedUntilMs: number;
+  lapses: number;
+}
+
+export class Roster {
+  private readonly standings: Standing[];
+
+  constructor(private readonly cluster: Cluster) {
+    const problem = 'it has not answered yet';
+    this.standings = cluster.members.map(() => ({ problem, rejects: false, distrustedUntilMs: -Infinity, lapses: 0 }));
+  }
+
+  get hasMajority(): boolean {
+    return this.count(({ problem }) => problem === undefined) >= this.cluster.quorums.majority;
+  }
+
+  /** How many replicas reject this client. */
+  get rejections(): number {
+    return this.count(({ rejects }) => rejects);
+  }
+
+  markUp(replica: number): void {
+    this.update(replica, { problem: undefined, rejects: false });
+  }
+
+  markDown(replica: number, cause: unknown): void {
+    const rejects = cause instanceof StrongKvError && cause.code === 'UNAUTHENTICATED';
+    this.update(replica, { problem: messageOf(cause), rejects });
+  }
+
+  isUp(replica: number): boolean {
+    return this.problemOf(replica) === undefined;
+  }
+
+  problemOf(replica: number): string | undefined {
+    return this.standings[replica]?.problem;
+  }
+
+  /** Whether to wait for its answer to a read that skips the log. */
+  isPrompt(replica: number, nowMs: number): boolean {
+    return this.isUp(replica) && nowMs >= (this.standings[replica]?.distrustedUntilMs ?? 0);
+  }
+
+  /** Only time ends the distrust. If a good answer did, a liar could make every second read wait. */
+  markLate(replica: number, nowMs: number): void {
+    const standing = this.standings[replica];
+    if (!standing || nowMs < standing.distrustedUntilMs) return;
+    if (nowMs > standing.distrustedUntilMs + CLIENT_LIMITS.distrust.maxMs) standing.lapses = 0;
+    standing.distrustedUntilMs = nowMs + delayMs(CLIENT_LIMITS.distrust, standing.lapses++);
+  }
+
+  /** Names each replica that has a problem. `problemWhileUp` gives that of a reachable one. */
+  describe(problemWhileUp: (replica: number) => string | undefined = () => undefined): string {
+    const namesByProblem = new Map<string, string[]>();
+    for (const [replica, { id, address }] of this.cluster.members.entries()) {
+      const problem = this.problemOf(replica) ?? problemWhileUp(replica);
+      if (problem) namesByProblem.set(problem, [...(namesByProblem.get(problem) ?? []), `${id} (${address})`]);
+    }
+    return [...namesByProblem].map(([problem, names]) => `${names.join(', ')}: ${problem}`).join('; ');
+  }
+
+  private count(holds: (standing: Standing) => boolean): number {
+    return this.standings.reduce((count, standing) => count + Number(holds(standing)), 0);
+  }
+
+  private update(replica: number, change: Partial<Standing>): void {
+    Object.assign(this.standings[replica] ?? {}, change);
+  }
+}

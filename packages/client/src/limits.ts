@@ -1,0 +1,45 @@
+const MIB = 1024 * 1024;
+
+/** One client's own limits and pace. Replicas need not know them. */
+export const CLIENT_LIMITS = {
+  defaultTimeoutMs: 10_000,
+  /** Calls that wait for a request, in each lane. One more is refused. */
+  waitingCalls: 100_000,
+  waitingBytes: 256 * MIB,
+  /** A lane starts no request while it has this much in flight, so later calls gather and share a signature. */
+  windowRequests: 4,
+  windowBytes: 2 * MIB,
+  /** Transactions within transactions. Their results must decode within LIMITS.messageDepth. */
+  txnDepth: 16,
+  /** An honest replica answers a read again each time that it runs. Its latest answers are kept. */
+  answersPerReplica: 4,
+
+  /** Timeouts are looked for no more often than this. */
+  sweepMs: 10,
+  resendAfterRefusal: { firstMs: 10, maxMs: 1000 },
+  resendAfterSilence: { firstMs: 1000, maxMs: 4000 },
+  /** How long reads stop counting on a replica that kept one waiting. */
+  distrust: { firstMs: 1000, maxMs: 30_000 },
+
+  redial: { firstMs: 50, maxMs: 1000 },
+  handshakeMs: 5000,
+  heartbeatMs: 2000,
+  /** A link that has been silent for this many heartbeats is dead. */
+  silentHeartbeats: 3,
+  /** A link whose replica has left this much unread is closed. */
+  backlogBytes: 32 * MIB,
+  /** How long a question to each replica, such as its status, waits for the slowest. */
+  surveyMs: 2000,
+
+  settingsFileBytes: 1 * MIB,
+  receiptFileBytes: 32 * MIB,
+} as const;
+
+export interface Backoff {
+  readonly firstMs: number;
+  readonly maxMs: number;
+}
+
+export function delayMs({ firstMs, maxMs }: Backoff, earlierTries: number): number {
+  return Math.min(maxMs, firstMs * 2 ** earlierTries);
+}

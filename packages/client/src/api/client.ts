@@ -1,0 +1,146 @@
+import { type Cluster, type Command, type Outcome, type Signer, toHex } from '#wire';
+import { CLIENT_LIMITS } from '../limits.js';
+import { Connection } from '../links/connection.js';
+import type * as api from '../types.js';
+import { AccessCalls } from './access.js';
+import {
+  bytesOf,
+  fieldsOf,
+  flagOf,
+  integerOf,
+  keyOf,
+  kindOf,
+  optionsOf,
+  RANGE_FIELDS,
+  singleKey,
+  targetOf,
+} from './arguments.js';
+import { CALL_OPTIONS, Caller, resultAs, termsOf, WAIT_OPTIONS } from './caller.js';
+import { comparesOf } from './compare.js';
+import { LeaseCalls } from './leases.js';
+import { countKeys, listingOf } from './listing.js';
+import * as operations from './operations.js';
+import { loadCluster, loadKey } from './sources.js';
+import { type EvidenceSurvey, fetchEvidence, fetchStatus } from './status.js';
+import { txnStep } from './txn.js';
+
+const { OPTIONS } = operations;
+const PUT_OPTIONS = [...OPTIONS.put, ...CALL_OPTIONS];
+const GET_OPTIONS = [...OPTIONS.get, ...CALL_OPTIONS];
+const DELETE_OPTIONS = [...OPTIONS.delete, ...CALL_OPTIONS];
+
+export async function connect(options: api.ConnectOptions): Promise<StoreClient> {
+  const fields = fieldsOf(options, 'options', ['cluster', 'key', 'waitForQuorum', ...WAIT_OPTIONS]);
+  const terms = termsOf(fields, CLIENT_LIMITS.defaultTimeoutMs);
+  const waitForQuorum = flagOf(fields.waitForQuorum ?? true, 'waitForQuorum');
+  const client = new StoreClient(await loadCluster(fields.cluster), await loadKey(fields.key), terms.timeoutMs);
+  try {
+    if (waitForQuorum) await client.connection.reachMajority(terms);
+    return client;
+  } catch (error) {
+    await client.close();
+    throw error;
+  }
+}
+
+/** The public Client, and what only our own packages use. It starts to connect as it is made. */
+export class StoreClient implements api.Client {
+  readonly publicKey: string;
+  readonly leases: LeaseCalls;
+  readonly access: api.Access;
+  readonly connection: Connection;
+  private readonly caller: Caller;
+  private statusQueries = 0;
+
+  constructor(
+    readonly cluster: Cluster,
+    signer: Signer,
+    defaultTimeoutMs: number = CLIENT_LIMITS.defaultTimeoutMs,
+  ) {
+    this.publicKey = toHex(signer.publicKey);
+    this.connection = new Connection(cluster, signer);
+    this.caller = new Caller(this.connection, defaultTimeoutMs);
+    this.leases = new LeaseCalls(this.caller);
+    this.access = new AccessCalls(this.caller);
+  }
+
+  async put(key: api.Bytes, value: api.Bytes, options?: api.PutOptions): Promise<api.PutResult> {
+    const fields = optionsOf(options, PUT_OPTIONS);
+    const { outcome } = await this.caller.run(operations.putOperation(key, value, fields), fields);
+    return { revision: outcome.revision, ...operations.putResult(resultAs('put', outcome.result)) };
+  }
+
+  async get(key: api.Bytes, options?: api.GetOptions): Promise<api.Entry | undefined> {
+    const fields = optionsOf(options, GET_OPTIONS);
+    const { outcome } = await this.caller.run(operations.getOperation(key, fields), fields);
+    return operations.getResult(resultAs('range', outcome.result));
+  }
+
+  async delete(keyOrRange: api.Bytes | api.KeyRange, options?: api.DeleteOptions): Promise<api.DeleteResult> {
+    const fields = optionsOf(options, DELETE_OPTIONS);
+    const range =
+      kindOf(keyOrRange) === 'an object'
+        ? targetOf(fieldsOf(keyOrRange, 'the range', ['key', ...RANGE_FIELDS]), '')
+        : singleKey(keyOrRange, 'key');
+    const { outcome } = await this.caller.run(operations.deleteOperation(range, fields), fields);
+    return { revision: outcome.revision, ...operations.deleteResult(resultAs('delete', outcome.result)) };
+  }
+
+  list(options?: api.ListOptions): api.Listing {
+    const fields = optionsOf(options, [...OPTIONS.list, ...CALL_OPTIONS]);
+    return listingOf(this.caller, operations.listOperation(fields), fields);
+  }
+
+  async count(options?: api.CountOptions): Promise<number> {
+    const fields = optionsOf(options, [...OPTIONS.count, ...CALL_OPTIONS]);
+    return countKeys(this.caller, operations.countOperation(fields), fields);
+  }
+
+  async compareAndSet(
+    key: api.Bytes,
+    expected: api.Bytes | undefined,
+    value: api.Bytes,
+    options?: api.CompareAndSetOptions,
+  ): Promise<boolean> {
+    const fields = optionsOf(options, ['lease', ...CALL_OPTIONS]);
+    const condition = expected === undefined ? { version: 0 } : { value: bytesOf(expected, 'expected') };
+    const compare = comparesOf({ key: keyOf(key, 'key'), ...condition }, 'compare');
+    const success = [operations.putOperation(key, value, fields)];
+    const { outcome } = await this.caller.run({ type: 'txn', compare, success, failure: [] }, fields);
+    return resultAs('txn', outcome.result).succeeded;
+  }
+
+  async txn(txn: api.Txn, options?: api.CallOptions): Promise<api.TxnResult> {
+    const { operation, read } = txnStep(txn);
+    const { result, revision } = await this.execute(operation, options);
+    const { succeeded, results } = read(result);
+    return { succeeded, revision, results };
+  }
+
+  async compact(revision: number, options?: api.CallOptions): Promise<api.Revised> {
+    const outcome = await this.execute({ type: 'compact', revision: integerOf(revision, 'revision', 1) }, options);
+    return { revision: outcome.revision };
+  }
+
+  lease(options: api.LeaseOptions): Promise<api.Lease> {
+    return this.leases.grant(options);
+  }
+
+  async status(options?: api.WaitOptions): Promise<api.Status> {
+    return fetchStatus(this.connection, ++this.statusQueries, this.caller.termsOf(optionsOf(options, WAIT_OPTIONS)));
+  }
+
+  /** Like `status`, it works without a quorum. */
+  async evidence(options?: api.WaitOptions): Promise<EvidenceSurvey> {
+    return fetchEvidence(this.connection, this.caller.termsOf(optionsOf(options, WAIT_OPTIONS)));
+  }
+
+  /** Runs one command as it is, without paging. A failure is thrown, with its `reason`. */
+  async execute(command: Command, options?: api.CallOptions): Promise<Outcome> {
+    return (await this.caller.run(command, optionsOf(options, CALL_OPTIONS))).outcome;
+  }
+
+  async close(): Promise<void> {
+    this.connection.close();
+  }
+}

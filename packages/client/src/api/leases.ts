@@ -1,0 +1,100 @@
+import { type Command, copyBytes, type LeaseResult, StrongKvError } from '#wire';
+import { onAbort } from '../abort.js';
+import { now } from '../alarm.js';
+import type { Agreed } from '../core/contract.js';
+import type { CallOptions, InspectLeaseOptions, Lease, LeaseInfo, LeaseOptions, Leases, Revised } from '../types.js';
+import { type Fields, fieldsOf, flagOf, formatLeaseId, integerOf, leaseIdOf, optionsOf } from './arguments.js';
+import { CALL_OPTIONS, type Caller, resultAs } from './caller.js';
+import { textOf } from './entry.js';
+import { assuredMs, LeaseWatch, leaseEnded, type Renew } from './lease-watch.js';
+
+export class LeaseCalls implements Leases {
+  /** The leases that this client was granted and still holds. */
+  private readonly watches = new Map<bigint, LeaseWatch>();
+
+  constructor(private readonly caller: Caller) {
+    onAbort(caller.connection.closed, () => this.endAll());
+  }
+
+  async grant(options: LeaseOptions): Promise<Lease> {
+    const fields = fieldsOf(options, 'options', ['ttlMs', 'keepAlive', ...CALL_OPTIONS]);
+    const keepAlive = flagOf(fields.keepAlive, 'keepAlive');
+    const command = { type: 'grantLease', id: 0n, ttlMs: integerOf(fields.ttlMs, 'ttlMs', 1) } as const;
+    const granted = await this.caller.run(command, fields);
+    const { id, ttlMs } = resultAs('lease', granted.outcome.result);
+    const lastsMs = assuredMs(this.caller.connection.cluster, ttlMs);
+    // A slow grant has used up its own time. Nobody relies on the lease yet, so a renewal makes it whole.
+    const isStale = now() - granted.sentAtMs > lastsMs / 2;
+    const { signal, timeoutMs } = fields;
+    const { sentAtMs } = isStale ? await this.caller.run({ type: 'renewLease', id }, { signal, timeoutMs }) : granted;
+    const watch = this.watch(id, lastsMs, keepAlive);
+    watch.confirm(sentAtMs);
+    return this.handleOf(formatLeaseId(id), ttlMs, watch.signal);
+  }
+
+  async renew(lease: Lease | string, options?: CallOptions): Promise<LeaseInfo> {
+    const id = leaseIdOf(lease, 'lease');
+    const { outcome, sentAtMs } = await this.runOn({ type: 'renewLease', id }, optionsOf(options, CALL_OPTIONS));
+    this.watches.get(id)?.confirm(sentAtMs);
+    return infoOf(resultAs('lease', outcome.result));
+  }
+
+  async revoke(lease: Lease | string, options?: CallOptions): Promise<Revised> {
+    const id = leaseIdOf(lease, 'lease');
+    const fields = optionsOf(options, CALL_OPTIONS);
+    const revoking = this.caller.run({ type: 'revokeLease', id }, fields);
+    // The holder must let go before the store does, whatever becomes of the call.
+    this.watches.get(id)?.end(leaseEnded('the lease was revoked', 'revoked'));
+    return { revision: (await revoking).outcome.revision };
+  }
+
+  async inspect(lease: Lease | string, options?: InspectLeaseOptions): Promise<LeaseInfo> {
+    const fields = optionsOf(options, ['keys', ...CALL_OPTIONS]);
+    const wantKeys = flagOf(fields.keys, 'keys');
+    const { outcome } = await this.runOn({ type: 'inspectLease', id: leaseIdOf(lease, 'lease'), wantKeys }, fields);
+    return infoOf(resultAs('lease', outcome.result));
+  }
+
+  async list(options?: CallOptions): Promise<string[]> {
+    const { outcome } = await this.caller.run({ type: 'listLeases' }, optionsOf(options, CALL_OPTIONS));
+    return resultAs('leases', outcome.result).leases.map(({ id }) => formatLeaseId(id));
+  }
+
+  private async runOn(command: Command & { id: bigint }, options: Fields): Promise<Agreed> {
+    try {
+      return await this.caller.run(command, options);
+    } catch (error) {
+      if (error instanceof StrongKvError && error.code === 'LEASE_NOT_FOUND') this.watches.get(command.id)?.end(error);
+      throw error;
+    }
+  }
+
+  private watch(id: bigint, lastsMs: number, keepAlive: boolean): LeaseWatch {
+    const renew: Renew = (signal, timeoutMs) => this.renew(formatLeaseId(id), { signal, timeoutMs });
+    const watch = new LeaseWatch(lastsMs, keepAlive ? renew : undefined);
+    this.watches.set(id, watch);
+    onAbort(watch.signal, () => this.watches.delete(id));
+    if (this.caller.connection.closed.aborted) this.endAll();
+    return watch;
+  }
+
+  private endAll(): void {
+    for (const watch of this.watches.values()) watch.end(leaseEnded('the client was closed', 'closed'));
+  }
+
+  private handleOf(id: string, ttlMs: number, signal: AbortSignal): Lease {
+    return {
+      id,
+      ttlMs,
+      signal,
+      // A lease that was given up stays so, even if the store has yet to end it.
+      renew: (options) => (signal.aborted ? Promise.reject(signal.reason) : this.renew(id, options)),
+      revoke: (options) => this.revoke(id, options),
+      inspect: (options) => this.inspect(id, options),
+    };
+  }
+}
+
+function infoOf({ id, ttlMs, remainingMs, keys }: LeaseResult): LeaseInfo {
+  return { id: formatLeaseId(id), ttlMs, remainingMs, keys: keys.map(textOf), keyBytes: keys.map(copyBytes) };
+}

@@ -1,0 +1,40 @@
+// The cluster, the key and receipts, each given as a path, as JSON text or as a parsed value.
+import { type Cluster, fromClusterFile, fromKeyFile, parseJson, printable, type Signer } from '#wire';
+import { invalid } from '../errors.js';
+import { CLIENT_LIMITS } from '../limits.js';
+import { readSmallFile } from '../node/files.js';
+import { kindOf } from './arguments.js';
+
+export function loadCluster(given: unknown): Promise<Cluster> {
+  return load(given, 'cluster', CLIENT_LIMITS.settingsFileBytes, fromClusterFile);
+}
+
+export async function loadKey(given: unknown): Promise<Signer> {
+  // Errors quote a path, so a secret must not be taken for one.
+  if (typeof given === 'string' && !isJsonText(given) && /^\s*[0-9a-f]{64,}\s*$|"secretKey\\?"/i.test(given)) {
+    throw invalid('key must be the path of a key file, or its whole JSON, and not a part of it');
+  }
+  return load(given, 'key', CLIENT_LIMITS.settingsFileBytes, fromKeyFile);
+}
+
+export async function load<Loaded>(
+  given: unknown,
+  name: string,
+  maxBytes: number,
+  parse: (json: unknown, source: string) => Loaded,
+): Promise<Loaded> {
+  const asValue = `the ${name}`;
+  if (given instanceof Uint8Array || isJsonText(given)) return parse(parseJson(given, asValue), asValue);
+  if (kindOf(given) === 'an object') return parse(given, asValue);
+  if (typeof given !== 'string' || given === '') {
+    throw invalid(
+      `${name} must be the path of a ${name} file, or its JSON, not ${given === '' ? 'empty' : kindOf(given)}`,
+    );
+  }
+  const source = printable(`the ${name} file ${given}`);
+  return parse(parseJson(await readSmallFile(given, source, maxBytes), source), source);
+}
+
+function isJsonText(given: unknown): given is `{${string}` {
+  return typeof given === 'string' && given.trimStart().startsWith('{');
+}

@@ -1,0 +1,101 @@
+// What the replicas say of themselves and of each other.
+import {
+  type Cluster,
+  type Evidence,
+  type Member,
+  memberIndexOf,
+  Notary,
+  type ReplicaMessage,
+  type StatusReport,
+  senderOf,
+  toHex,
+  verifyEd25519,
+} from '#wire';
+import type { Connection, Terms } from '../links/connection.js';
+import { type Response, survey } from '../links/survey.js';
+import type { ReplicaStatus, Status } from '../types.js';
+
+/** `id` tells this question's answers from those to earlier ones. */
+export async function fetchStatus(connection: Connection, id: number, terms: Terms): Promise<Status> {
+  const { cluster } = connection;
+  const pick = (message: ReplicaMessage): StatusReport | undefined =>
+    message.type === 'status' && message.id === id ? message : undefined;
+  const responses = await survey(connection, { type: 'status', id }, pick, terms);
+  const replicas = responses.map((response) => replicaStatus(cluster, response));
+  const up = replicas.filter((replica) => replica.up);
+  const epoch = majorityOf(cluster, up, (replica) => replica.epoch);
+  const view = majorityOf(cluster, up, (replica) => (replica.epoch === cluster.epoch ? replica.view : null));
+  return {
+    clusterId: toHex(cluster.id),
+    faults: cluster.faults,
+    hasQuorum: up.length >= cluster.quorums.full,
+    epoch,
+    sender: view === null ? null : (cluster.members[senderOf(cluster, view)]?.id ?? null),
+    replicas,
+  };
+}
+
+function majorityOf<Voter>(cluster: Cluster, voters: Voter[], voteOf: (voter: Voter) => number | null): number | null {
+  const votes = voters.map(voteOf);
+  return votes.find((vote) => votes.filter((other) => other === vote).length >= cluster.quorums.majority) ?? null;
+}
+
+function replicaStatus(cluster: Cluster, response: Response<StatusReport>): ReplicaStatus {
+  const { id, address } = response.member;
+  if ('problem' in response) return { id, address, up: false, problem: response.problem, height: null, digest: null };
+  const { answer: report } = response;
+  return {
+    id,
+    address,
+    up: true,
+    epoch: report.epoch,
+    view: report.view,
+    height: report.height,
+    digest: toHex(report.digest),
+    committedHeight: report.committedHeight,
+    revision: report.revision,
+    usedBytes: report.usedBytes,
+    blockTimeMs: report.timeMs,
+    earlyEndings: report.earlyEndings,
+    fullEndings: report.fullEndings,
+    // By key and with our own names, so that no text of a liar's reaches the operator.
+    accused: cluster.members
+      .filter((_, index) => report.accused.some(({ publicKey }) => memberIndexOf(cluster, publicKey) === index))
+      .map((member) => member.id),
+  };
+}
+
+/** Evidence whose signatures have been checked. */
+export interface Accusation {
+  readonly accused: Member;
+  readonly evidence: Evidence;
+  readonly reportedBy: string[];
+}
+
+export interface EvidenceSurvey {
+  /** At most one for each member. */
+  readonly accusations: Accusation[];
+  /** The replicas that did not answer, and so may hold more. */
+  readonly unanswered: { readonly id: string; readonly problem: string }[];
+}
+
+export async function fetchEvidence(connection: Connection, terms: Terms): Promise<EvidenceSurvey> {
+  const { cluster } = connection;
+  const notary = new Notary(cluster, verifyEd25519);
+  const pick = (message: ReplicaMessage): readonly Evidence[] | undefined =>
+    message.type === 'evidence' ? message.evidence : undefined;
+  const responses = await survey(connection, { type: 'evidence' }, pick, terms);
+  const proven = responses.flatMap((response) => {
+    const sound = 'answer' in response ? response.answer.filter((evidence) => notary.isEvidence(evidence)) : [];
+    return sound.map((evidence) => ({ evidence, reporter: response.member.id }));
+  });
+  const accusations = cluster.members.flatMap((accused, index) => {
+    const against = proven.filter(({ evidence }) => evidence.first.signature.signer === index);
+    const reportedBy = [...new Set(against.map(({ reporter }) => reporter))];
+    return against[0] ? [{ accused, evidence: against[0].evidence, reportedBy }] : [];
+  });
+  const unanswered = responses.flatMap((each) =>
+    'problem' in each ? { id: each.member.id, problem: each.problem } : [],
+  );
+  return { accusations, unanswered };
+}

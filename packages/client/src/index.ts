@@ -1,0 +1,10 @@
+export { formatLeaseId, leaseIdOf, prefixRange } from './api/arguments.js';
+export { connect, StoreClient } from './api/client.js';
+export { verifyReceipt } from './api/receipt.js';
+export { loadCluster, loadKey } from './api/sources.js';
+export type { Accusation, EvidenceSurvey } from './api/status.js';
+export { ClientCore } from './core/client-core.js';
+export type * from './core/contract.js';
+export type { Call } from './core/lane.js';
+export { CLIENT_LIMITS } from './limits.js';
+export type * from './types.js';

@@ -1,0 +1,37 @@
+// A question to every replica. Each speaks for itself: there is no vote, and so no need for a quorum.
+import { ClientMessage, type Member, type ReplicaMessage } from '#wire';
+import { CLIENT_LIMITS } from '../limits.js';
+import type { Connection, LinkEvent, Terms } from './connection.js';
+
+type Said<Answer> = { readonly answer: Answer } | { readonly problem: string };
+export type Response<Answer> = Said<Answer> & { readonly member: Member };
+
+/** One response for each replica. `pick` recognises the answer among a replica's messages. */
+export async function survey<Answer>(
+  connection: Connection,
+  question: ClientMessage,
+  pick: (message: ReplicaMessage) => Answer | undefined,
+  { signal, timeoutMs }: Terms,
+): Promise<Response<Answer>[]> {
+  const { links, core, cluster } = connection;
+  const frame = ClientMessage.encode(question);
+  const responses = new Map<number, Said<Answer>>();
+  const take = (replica: number, event: LinkEvent): boolean => {
+    if (responses.has(replica)) return false;
+    const answer = event.type === 'message' ? pick(event.message) : undefined;
+    if (answer !== undefined) responses.set(replica, { answer });
+    else if (event.type === 'down') responses.set(replica, { problem: event.cause.message });
+    else if (event.type === 'up') links[replica]?.send(frame);
+    return responses.size === links.length;
+  };
+  const waitMs = Math.min(timeoutMs, CLIENT_LIMITS.surveyMs + 4 * cluster.deltaMs);
+  const finished = connection.observeUntil(take, { signal, timeoutMs: waitMs });
+  for (const link of links) {
+    if (link.isUp) link.send(frame);
+    else link.dial();
+  }
+  await finished;
+  if (core.isLockedOut) throw core.connectionError();
+  const silence = { problem: `it did not answer within ${waitMs} ms` };
+  return cluster.members.map((member, replica) => ({ member, ...(responses.get(replica) ?? silence) }));
+}

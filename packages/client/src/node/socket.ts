@@ -1,0 +1,52 @@
+// Node's part of a link and of the event loop. A browser needs another version of this file, and of files.ts.
+import type { Socket as TcpSocket } from 'node:net';
+import { WebSocket } from 'ws';
+import { LIMITS } from '#wire';
+
+export interface SocketEvents {
+  onFrame(frame: Uint8Array): void;
+  /** Anything at all has arrived, if only part of a frame. */
+  onTraffic(): void;
+  /** May be called more than once. */
+  onEnd(problem: string): void;
+}
+
+export interface Socket {
+  readonly unsentBytes: number;
+  send(frame: Uint8Array): void;
+  destroy(): void;
+}
+
+const PROBLEMS: Record<string, string> = {
+  ECONNREFUSED: 'connection refused, so check that it is running',
+  ECONNRESET: 'the connection was reset',
+  ENOTFOUND: 'its host name is unknown',
+  EHOSTUNREACH: 'its host is unreachable',
+  ENETUNREACH: 'its network is unreachable',
+};
+
+export function openSocket(url: string, events: SocketEvents): Socket {
+  const socket = new WebSocket(url, { maxPayload: LIMITS.replicaFrameBytes, perMessageDeflate: false });
+  let stream: TcpSocket | undefined;
+  socket.once('upgrade', (response) => (stream = response.socket));
+  // Not before `ws` listens itself, or it would miss the first bytes.
+  socket.once('open', () => stream?.on('data', events.onTraffic));
+  socket.on('message', (frame, isBinary) => {
+    if (isBinary && frame instanceof Uint8Array) events.onFrame(frame);
+    else events.onEnd('it sent text, so it is not a strongkv replica');
+  });
+  socket.on('error', ({ code, message }: NodeJS.ErrnoException) => events.onEnd(PROBLEMS[code ?? ''] ?? message));
+  socket.on('close', () => events.onEnd('it closed the connection'));
+  return {
+    get unsentBytes() {
+      return socket.bufferedAmount;
+    },
+    send: (frame) => socket.send(frame),
+    destroy: () => socket.terminate(),
+  };
+}
+
+/** After the I/O that is ready now, so that the calls it leads to can share a request. */
+export function defer(run: () => void): void {
+  setImmediate(run);
+}

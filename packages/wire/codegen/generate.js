@@ -24,7 +24,7 @@ const SCALARS = {
     'd.reader.bool()',
     (v) => `w.bool(${v})`,
   ),
-  uint32: scalar('number', VARINT, '0', nonZero, 'd.reader.uint32()', (v) => `w.uint32(${v})`),
+  uint32: scalar('number', VARINT, '0', nonZero, 'd.reader.uint32()', (v) => `c.writeUint32(w, ${v})`),
   uint64: scalar('number', VARINT, '0', nonZero, 'd.uint64()', (v) => `c.writeUint64(w, ${v})`),
   sfixed64: scalar(
     'bigint',
@@ -34,7 +34,7 @@ const SCALARS = {
     'd.sfixed64()',
     (v) => `c.writeSfixed64(w, ${v})`,
   ),
-  string: scalar('string', DELIMITED, "''", nonEmpty, 'd.reader.string()', (v) => `w.string(${v})`),
+  string: scalar('string', DELIMITED, "''", nonEmpty, 'd.reader.string()', (v) => `c.writeString(w, ${v})`),
   bytes: scalar('Uint8Array', DELIMITED, 'EMPTY', nonEmpty, 'd.reader.bytes()', (v) => `w.bytes(${v})`),
 };
 

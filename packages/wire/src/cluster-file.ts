@@ -4,7 +4,7 @@ import { parseAddress } from './address.js';
 import { equalBytes, toHex } from './bytes.js';
 import { type Cluster, clusterOf, FEATURE_VERSION } from './cluster.js';
 import { isSoundPublicKey } from './crypto.js';
-import type { Genesis } from './generated/messages.js';
+import type { Genesis, Member } from './generated/messages.js';
 import { checkFormat, hexField, integerField, invalidField, parseFields } from './json-file.js';
 import { LIMITS } from './limits.js';
 
@@ -102,7 +102,7 @@ function parseGenesis(json: unknown, source: string): { id: Uint8Array; genesis:
     throw invalidField(source, 'faults', problem);
   }
   for (const field of ['id', 'publicKey', 'address'] as const) {
-    const values = members.map(({ [field]: value }) => (typeof value === 'string' ? value : toHex(value)));
+    const values = members.map((each) => identitiesOf(each)[field]);
     values.forEach((value, index) => {
       const first = values.indexOf(value);
       if (first < index) {
@@ -111,6 +111,11 @@ function parseGenesis(json: unknown, source: string): { id: Uint8Array; genesis:
     });
   }
   return { id, genesis: { nonce, settings, admins } };
+}
+
+/** What no two members may share, each in one spelling. */
+function identitiesOf({ id, publicKey, address }: Member): Record<keyof Member, string> {
+  return { id, publicKey: toHex(publicKey), address: new URL(`ws://${address}`).host };
 }
 
 /** Slow, and so only for a new cluster: the id vouches for the keys of a file. */

@@ -1,5 +1,6 @@
 // What the generated codecs run on.
 import protobuf from 'protobufjs/minimal.js';
+import { utf8 } from './bytes.js';
 import { invariant, messageOf, ProtocolViolation } from './errors.js';
 import { LIMITS, type LimitName } from './limits.js';
 
@@ -78,6 +79,16 @@ export function limited(amount: number, limit: LimitName, label: string): void {
   if (amount > LIMITS[limit]) throw new ProtocolViolation(`${label} is over the limit ${limit} (${LIMITS[limit]})`);
 }
 
+/** The Writer's own method spells half a surrogate pair in two ways, depending on the text's length. */
+export function writeString(writer: Writer, value: string): void {
+  writer.bytes(utf8(value));
+}
+
+export function writeUint32(writer: Writer, value: number): void {
+  invariant(value >>> 0 === value, 'a uint32 field holds a whole number below 2^32');
+  writer.uint32(value);
+}
+
 export function writeUint64(writer: Writer, value: number): void {
   invariant(Number.isSafeInteger(value) && value >= 0, 'a uint64 field holds a whole number below 2^53');
   if (value < 2 ** 32) writer.uint32(value);
@@ -85,6 +96,7 @@ export function writeUint64(writer: Writer, value: number): void {
 }
 
 export function writeSfixed64(writer: Writer, value: bigint): void {
+  invariant(BigInt.asIntN(64, value) === value, 'an sfixed64 field holds a signed 64-bit number');
   writer.fixed32(Number(BigInt.asUintN(32, value))).sfixed32(Number(BigInt.asIntN(32, value >> 32n)));
 }
 

@@ -8,6 +8,9 @@ import { Challenge, type Channel, ChannelValues, Greeting, Hello } from './gener
 import { PROTOCOL_VERSION } from './limits.js';
 import { printable } from './text.js';
 
+/** At up to three bytes each, these fit a handshake frame. */
+const REJECTION_CHARACTERS = 300;
+
 /** Where a channel is dialled. `from` is a label for logs and proxies, and proves nothing. */
 export function channelUrl(address: string, channel: Channel, from?: string): string {
   return `ws://${address}/${channel.toLowerCase()}${from === undefined ? '' : `?from=${encodeURIComponent(from)}`}`;
@@ -58,7 +61,7 @@ export class DialerHandshake {
     const greeting = Greeting.decode(frame);
     if (greeting.type === 'rejection') {
       const code = isErrorCode(greeting.code) ? greeting.code : 'UNAVAILABLE';
-      throw new StrongKvError(code, printable(greeting.message.slice(0, 300)));
+      throw new StrongKvError(code, printable(greeting.message.slice(0, REJECTION_CHARACTERS)));
     }
     const message = this.signed && concatBytes(DOMAINS.welcome, this.signed, uint64Bytes(greeting.timeMs));
     if (!message || !this.side.verify(this.acceptorKey, message, greeting.signature)) {
@@ -99,7 +102,7 @@ export class AcceptorHandshake {
   }
 
   reject({ code, message }: StrongKvError): Uint8Array {
-    return Greeting.encode({ type: 'rejection', code, message });
+    return Greeting.encode({ type: 'rejection', code, message: message.slice(0, REJECTION_CHARACTERS) });
   }
 
   private transcriptOf(hello: Hello): Uint8Array {

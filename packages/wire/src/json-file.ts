@@ -2,7 +2,7 @@
 import * as z from 'zod/mini';
 import { fromHex } from './bytes.js';
 import { StrongKvError } from './errors.js';
-import { decodeText, printable } from './text.js';
+import { decodeText, printable, unreadable } from './text.js';
 
 export function invalidField(source: string, field: string, problem: string): StrongKvError {
   return new StrongKvError('INVALID_ARGUMENT', printable(`${source}: ${field} ${problem}`));
@@ -19,9 +19,15 @@ export function integerField(min: number, max: number): z.ZodMiniType<number, nu
   return z.int({ error }).check(z.gte(min, { error }), z.lte(max, { error }));
 }
 
+const JSON_MISTAKES = [
+  { sign: /^[ \t]*```/m, hint: 'remove the Markdown fence around it' },
+  { sign: /^[ \t]*(?:\/\/|\/\*|#)/m, hint: 'remove its comments' },
+  { sign: /[\u2018-\u201f]/, hint: 'it has typographic quotes' },
+];
+
 export function parseJson(content: Uint8Array | string, source: string): unknown {
   const text = typeof content === 'string' ? content.replace(/^\uFEFF+/, '') : decodeText(content, source);
-  if (text.trim() === '') throw new StrongKvError('INVALID_ARGUMENT', `${source} is empty`);
+  if (text.trim() === '') throw unreadable(source, 'empty');
   try {
     // Trims the end alone, so that line numbers hold. Old Windows tools end a file with Ctrl-Z.
     return JSON.parse(text.trimEnd().replace(/(?<=[\s}\]])\p{Cc}$/u, ''));
@@ -29,14 +35,14 @@ export function parseJson(content: Uint8Array | string, source: string): unknown
     // The parser's own message quotes the text, which may be a secret key.
     const position = /position (\d+)/.exec(String(error))?.[1];
     const line = position && ` at line ${text.slice(0, Number(position)).split(/\r\n?|\n/).length}`;
-    const hint = /[\u2018-\u201f]/.test(text) ? 'it has typographic quotes' : 'check its commas, quotes and brackets';
-    throw new StrongKvError('INVALID_ARGUMENT', `${source} is not valid JSON${line ?? ''}: ${hint}`);
+    const hint = JSON_MISTAKES.find(({ sign }) => sign.test(text))?.hint ?? 'check its commas, quotes and brackets';
+    throw unreadable(source, `not valid JSON${line ?? ''}: ${hint}`);
   }
 }
 
 /** Comes before all other checks, since a newer format may have other fields. */
 export function checkFormat(json: unknown, source: string, format: string, version: number): void {
-  const found = z.object({ format: z.string(), version: z.unknown() }).safeParse(json).data;
+  const found = z.object({ format: z.string(), version: z.optional(z.unknown()) }).safeParse(json).data;
   if (found?.format !== format) {
     throw invalidField(source, 'format', `must be "${format}"${found ? `, but this is a "${found.format}" file` : ''}`);
   }

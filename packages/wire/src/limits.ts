@@ -14,6 +14,8 @@ export const LIMITS = {
   requestOperations: 2048,
   /** In each list of a transaction. */
   txnOperations: 128,
+  /** Transactions within each other. A result nests deeper than its command, and must stay within messageDepth. */
+  txnDepth: 16,
   expiryDistanceMs: 5 * 60_000,
   /** One command's result. A larger one is paged or refused. */
   resultBytes: 2 * MIB,

@@ -3,6 +3,9 @@ import { concatBytes, uint64Bytes } from './bytes.js';
 import { type Signer, sha256, type Verify } from './crypto.js';
 import { DOMAINS } from './domains.js';
 import type { MerkleStep, Reply } from './generated/messages.js';
+import { LIMITS } from './limits.js';
+
+const TREE_LEAVES = 2 ** LIMITS.merkleDepth;
 
 /** What a replica vouches for, and clients vote on. */
 export type Answer = Omit<Reply, 'path' | 'signature'>;
@@ -28,7 +31,14 @@ function rootOf(leaves: readonly Uint8Array[], paths: readonly MerkleStep[][]): 
 }
 
 export function signReplies(clusterId: Uint8Array, answers: readonly Answer[], signer: Signer): Reply[] {
-  if (answers.length === 0) return [];
+  const replies: Reply[][] = [];
+  for (let start = 0; start < answers.length; start += TREE_LEAVES) {
+    replies.push(signTree(clusterId, answers.slice(start, start + TREE_LEAVES), signer));
+  }
+  return replies.flat();
+}
+
+function signTree(clusterId: Uint8Array, answers: readonly Answer[], signer: Signer): Reply[] {
   const paths = answers.map((): MerkleStep[] => []);
   const root = rootOf(answers.map(answerHash), paths);
   const signature = signer.sign(concatBytes(DOMAINS.replySignature, clusterId, root));

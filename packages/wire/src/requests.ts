@@ -21,6 +21,11 @@ export function countOperations(command: Command): number {
   return count;
 }
 
+/** How many transactions lie within each other. */
+export function txnDepth(command: Command): number {
+  return command.type === 'txn' ? 1 + Math.max(0, ...[...command.success, ...command.failure].map(txnDepth)) : 0;
+}
+
 export function isReadOnly(command: Command): boolean {
   switch (command.type) {
     case 'range':
@@ -76,6 +81,7 @@ export function openRequest(signed: SignedRequest): OpenedRequest {
   const request = derive(Request.decodeExact(signed.payload), signed, requestHash(signed.payload));
   if (request.operations === 0) throw new ProtocolViolation('a request has no commands');
   limited(request.operations, 'requestOperations', 'a request');
+  for (const command of request.commands) limited(txnDepth(command), 'txnDepth', 'a transaction');
   return request;
 }
 

@@ -3,11 +3,15 @@ import { StrongKvError } from './errors.js';
 
 export type TextEncoding = 'utf-8' | 'utf-16le' | 'utf-16be';
 
+export function unreadable(source: string, state: string): StrongKvError {
+  return new StrongKvError('INVALID_ARGUMENT', `${printable(source)} is ${state}`);
+}
+
 /** From the first four bytes. Without a mark, a zero byte beside an ASCII character gives UTF-16 away. */
 export function detectEncoding(start: Uint8Array, source: string): TextEncoding {
   const [a, b, c, d] = start;
   if ((a === 0 && b === 0) || (c === 0 && d === 0)) {
-    throw new StrongKvError('INVALID_ARGUMENT', `${source} is UTF-32 or not text: save it as UTF-8`);
+    throw unreadable(source, 'UTF-32 or not text: save it as UTF-8');
   }
   if ((a === 0xff && b === 0xfe) || b === 0) return 'utf-16le';
   if ((a === 0xfe && b === 0xff) || a === 0) return 'utf-16be';
@@ -20,7 +24,7 @@ export function decodeText(bytes: Uint8Array, source: string): string {
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/^\uFEFF+/, '');
   } catch {
-    throw new StrongKvError('INVALID_ARGUMENT', `${source} is not valid ${encoding.toUpperCase()}: save it as UTF-8`);
+    throw unreadable(source, `not valid ${encoding.toUpperCase()}: save it as UTF-8`);
   }
 }
 

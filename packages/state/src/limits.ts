@@ -4,12 +4,12 @@ import { maxBlockAgeMs, type Settings } from '#wire';
 const KIB = 1024;
 const MIB = 1024 * KIB;
 
-/** Work stands in for time, which replicas cannot agree on. One unit is about the cost of one scanned row. */
+/** Work stands in for time, which replicas cannot agree on. The weights follow the costs on LevelDB. */
 export const WORK = {
-  scannedRow: 1,
+  scannedRow: 2,
   pointRead: 2,
   write: 2,
-  scan: 40,
+  scan: 80,
   publicKeyCheck: 2000,
   bytesPerUnit: 512,
 } as const;

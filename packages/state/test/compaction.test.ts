@@ -50,7 +50,11 @@ describe('compaction', () => {
     machine.wait(historyMs - 1);
     expect(machine.head.compactRevision).toBe(2001);
     expect(machine.wait(historyMs)).toBeGreaterThan(0);
-    expect(machine.head).toMatchObject({ compactRevision: 4001, dueAtMs: undefined });
+    // No step is due for the last 1000 revisions outside the window.
+    const kept = machine.head.revision - machine.head.compactRevision;
+    expect(kept).toBeGreaterThanOrEqual(historyRevisions);
+    expect(kept).toBeLessThanOrEqual(historyRevisions + 1000);
+    expect(machine.head.dueAtMs).toBeUndefined();
   });
 });
 

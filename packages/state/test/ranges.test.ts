@@ -101,17 +101,23 @@ describe('what cannot be paged', () => {
   });
 });
 
-it('deletes as many keys as the limit in one revision, and not one more', () => {
-  const machine = new Machine();
-  machine.load(times(STATE_LIMITS.changeKeys + 1, (index) => put(numbered(index))));
-  expect(machine.verdict(del(ALL))).toBe('change-too-large');
-  expect(machine.run(del([numbered(1), '\0']))).toMatchObject({ deleted: STATE_LIMITS.changeKeys });
-  expect(machine.head.revision).toBe(STATE_LIMITS.changeKeys + 3);
-});
-
 it('runs a full block of ordinary overwrites without skipping any', () => {
   const machine = new Machine();
   const puts = times(LIMITS.requestCommands, (index) => put(numbered(index), 'v'.repeat(450)));
   const responses = machine.block(...times(LIMITS.blockOperations / puts.length, () => machine.request(puts)));
   expect(responses.flatMap(outcomesOf).filter(({ result }) => result.type === 'put')).toHaveLength(4096);
+});
+
+it('deletes as many keys and bytes as the limits allow in one revision, and no more', () => {
+  const { changeKeys, changeWeight } = STATE_LIMITS;
+  const value = 'v'.repeat(Math.floor(changeWeight / changeKeys) - 4 * numbered(0).length);
+  const machine = new Machine();
+  machine.load(
+    times(changeKeys, (index) => put(numbered(index), value)),
+    512,
+  );
+  machine.load([put('z')]);
+  expect(machine.verdict(del(ALL))).toBe('change-too-large');
+  expect(machine.run(del(['k', 'l']))).toMatchObject({ deleted: changeKeys });
+  expect(machine.head.revision).toBe(changeKeys + 3);
 });

@@ -1,5 +1,5 @@
 // A whole replica but for its I/O. It carries a request from the desk through pool, consensus and executor, and back.
-import { genesisRows, isKnownKey, type Response, recall } from '#state';
+import { genesisRows, type Head, isKnownKey, type Response, recall } from '#state';
 import { runNow, type Writes } from '#storage';
 import {
   type Body,
@@ -9,6 +9,7 @@ import {
   equalBytes,
   type FetchRequest,
   type FetchResponse,
+  type Instance,
   Notary,
   type OpenedRequest,
   openRequests,
@@ -107,6 +108,15 @@ export class ReplicaNode {
 
   get waitingRequests(): number {
     return this.pool.size;
+  }
+
+  get instance(): Instance {
+    return this.consensus.instance;
+  }
+
+  /** The state after the last executed block. */
+  get head(): Head {
+    return this.executor.head;
   }
 
   /** Rises with each new height or view. */

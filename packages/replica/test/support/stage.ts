@@ -1,0 +1,120 @@
+// Plays events to one consensus core, and gives back what it does as lines of a transcript.
+import { headerHash, verifyEd25519 } from '#wire';
+import { Consensus } from '../../src/consensus/consensus.js';
+import { Pool } from '../../src/node/pool.js';
+import { Cast, DELTA, WALL } from './cast.js';
+
+export class Stage extends Cast {
+  nowMs = 0;
+  clockErrorMs = 0;
+  pool = new Pool(verifyEd25519, (request) => request.expiresAtMs >= WALL + this.nowMs);
+  /** Only what was synced. */
+  disk = { record: { epoch: 0, horizon: 0 }, lockedBlock: undefined };
+
+  /** Starts past the first quiet time and the sender's wait. */
+  constructor(n, self, settings = {}) {
+    super(n, settings);
+    this.self = self;
+    this.parent = this.genesis;
+    this.restart();
+    this.wait(4 * DELTA);
+  }
+
+  restart() {
+    const { cluster, self, pool: workload, disk: saved, parent } = this;
+    const identity = { cluster, self, signer: this.signers[self], verify: verifyEd25519 };
+    this.core = new Consensus({ ...identity, workload, saved, parent, accused: [], now: this.now() });
+    return this.handle({ type: 'work' });
+  }
+
+  hear(from, message) {
+    return this.handle({ type: 'message', from, message });
+  }
+
+  submit(request = this.request()) {
+    this.pool.add(request);
+    return this.handle({ type: 'work' });
+  }
+
+  execute(parent) {
+    this.parent = parent;
+    return this.handle({ type: 'executed', parent });
+  }
+
+  /** Ticks only when the core asks for it, so a deadline that it forgets shows. */
+  wait(ms) {
+    const untilMs = this.nowMs + ms;
+    const lines = [];
+    while ((this.core.deadlineMs ?? Number.POSITIVE_INFINITY) <= untilMs) {
+      this.nowMs = Math.max(this.nowMs, this.core.deadlineMs);
+      lines.push(...this.handle({ type: 'tick', settledMs: this.nowMs }));
+    }
+    this.nowMs = untilMs;
+    return lines;
+  }
+
+  handle(event) {
+    return this.core.handle(event, this.now()).flatMap((effect) => this.describe(effect) ?? []);
+  }
+
+  now() {
+    return { monotonicMs: this.nowMs, wallMs: WALL + this.nowMs + this.clockErrorMs };
+  }
+
+  describe(effect) {
+    switch (effect.type) {
+      case 'broadcast':
+        this.lastSent = effect.message;
+        return this.line(effect.message);
+      case 'send':
+        return `to ${effect.to}: ${this.line(effect.message)}`;
+      case 'save':
+        return effect.sync ? this.sync(effect) : undefined;
+      case 'committed':
+        return `execute up to ${effect.height}`;
+      case 'evidence':
+        return `keep evidence against ${effect.evidence.first.signature.signer}`;
+      case 'fork':
+        return 'halt';
+      case 'violation':
+        return `drop ${effect.peer}: ${effect.reason}`;
+      default:
+        return undefined;
+    }
+  }
+
+  sync({ record, block }) {
+    this.disk = { record, lockedBlock: record.lock && (block ?? this.disk.lockedBlock) };
+    const lock = record.lock ? `lock ${this.nameOf(record.lock.statement.hash)}` : 'no lock';
+    return `sync view ${record.viewChange ? record.viewChange.view + 1 : 0}, horizon ${record.horizon}, ${lock}`;
+  }
+
+  line(message) {
+    const statement = message.statement ?? message.certificate?.statement;
+    const name = statement && this.nameOf(statement.hash);
+    switch (message.type) {
+      case 'proposal':
+        return `propose ${this.nameOf(headerHash(message.block.header))}${message.justification ? ', justified' : ''}`;
+      case 'relay': {
+        const endorses = message.endorsements.some(({ signer }) => signer === this.self);
+        return `${endorses ? 'endorse' : 'countersign'} ${this.nameOf(message.hash)}`;
+      }
+      case 'vote':
+        return statement.kind === 'DECIDE' ? `decide ${name}` : `commit vote ${name}`;
+      case 'decided':
+        return `decision certificate ${name}`;
+      case 'lock':
+        return `lock ${name} of view ${statement.instance.view}`;
+      case 'commit':
+        return `commit certificate ${name}`;
+      case 'complaint':
+        return `complain of view ${message.view}`;
+      case 'viewChange':
+        return `view certificate ${message.view}`;
+      case 'evidence':
+        return 'pass evidence on';
+      default:
+        return `hand over ${message.requests.length}`;
+    }
+  }
+}

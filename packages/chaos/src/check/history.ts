@@ -1,0 +1,36 @@
+import type { Command, Outcome } from '#wire';
+
+/** One call, as its client saw it. Times are milliseconds on one clock. Calls that only touch count as concurrent. */
+export interface Operation {
+  readonly client: number;
+  readonly command: Command;
+  readonly invokedAt: number;
+  readonly completedAt: number | undefined;
+  /** Undefined: unknown. The command may take effect at any time after its invocation, or never. */
+  readonly outcome: Outcome | undefined;
+}
+
+export interface Answered extends Operation {
+  readonly outcome: Outcome;
+}
+
+export const isAnswered = (operation: Operation): operation is Answered => operation.outcome !== undefined;
+
+export interface CheckOptions {
+  /** How much sooner than its ttl, on the history's clock, a lease may expire. Zero unless given. */
+  readonly clockSlackMs?: number;
+  /** False lets a lease expire at any time, for runs in which clocks jump. */
+  readonly checkLeaseTimes?: boolean;
+  /** A step is one move of the search, or one command tried on one state. The default grows with the history. */
+  readonly maxSteps?: number;
+}
+
+export interface CheckFailure {
+  readonly verdict: 'violation' | 'gave up';
+  readonly explanation: string;
+  /** The operations that the explanation names. */
+  readonly suspects: readonly Operation[];
+  readonly steps: number;
+}
+
+export type CheckResult = { readonly verdict: 'linearizable'; readonly steps: number } | CheckFailure;

@@ -1,0 +1,28 @@
+// Comparing what the model gives with what a client got.
+import type { Outcome, Result } from '#wire';
+import type { Transition } from './model.js';
+import { order } from './model-keys.js';
+
+export function explains([state, result]: Transition, outcome: Outcome): boolean {
+  return state.revision === outcome.revision && alike(result, comparable(outcome.result));
+}
+
+/** A failure's wording and the order of a list of leases are the store's own business. */
+function comparable(result: Result): Result {
+  if (result.type === 'failure') return { ...result, message: '' };
+  if (result.type === 'leases') return { ...result, leases: result.leases.toSorted((a, b) => Number(a.id - b.id)) };
+  return result;
+}
+
+const isRecord = (value: unknown): value is Record<string, unknown> => typeof value === 'object' && value !== null;
+
+/** Deep equality of messages, in which a Buffer equals a Uint8Array and an undefined field equals a missing one. */
+export function alike(a: unknown, b: unknown): boolean {
+  if (a === b) return true;
+  if (!isRecord(a) || !isRecord(b)) return false;
+  if (a instanceof Uint8Array) return b instanceof Uint8Array && order(a, b) === 0;
+  if (Array.isArray(a)) return Array.isArray(b) && a.length === b.length && a.every((item, at) => alike(item, b[at]));
+  for (const field in a) if (!alike(a[field], b[field])) return false;
+  for (const field in b) if (a[field] === undefined && b[field] !== undefined) return false;
+  return true;
+}

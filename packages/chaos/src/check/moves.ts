@@ -1,0 +1,178 @@
+// Where the search may go from one position. Steps that nobody saw (an expiry, an unknown outcome) are tried only
+// where an answer calls for them. That loses no order, because such a step can always be put off until then.
+import { type Answers, endOf } from './answers.js';
+import type { Answered } from './history.js';
+import { explains } from './match.js';
+import { apply, type Call, EMPTY_STATE, endLease, leaseOf, type State, type Transition } from './model.js';
+import type { Keys } from './model-keys.js';
+import { countLeading, leasesNamedBy } from './parts.js';
+import type { Stock, Unknowns } from './unknowns.js';
+
+export interface Position {
+  readonly state: State;
+  /** The answers before this index are placed, but for those in `open`. */
+  readonly cursor: number;
+  /** Those of the lowest revision left that real time lets come next. */
+  readonly open: readonly Answered[];
+}
+
+export interface Move {
+  readonly to: Position;
+  /** The unknown operation that it takes. */
+  readonly stock?: Stock;
+  /** Every call of the stock that could be used here has been placed already. */
+  readonly isSoldOut?: boolean;
+}
+
+export const START: Position = { state: EMPTY_STATE, cursor: 0, open: [] };
+
+export class Moves {
+  steps = 0;
+  /** Of the current path. Entries beyond its revision are left over from other paths. */
+  readonly past: Keys[] = [[]];
+
+  constructor(
+    private readonly answers: Answers,
+    private readonly unknowns: Unknowns,
+    private readonly clockSlackMs: number,
+  ) {}
+
+  /** Places every answer that there is no reason to put off. */
+  settle(from: Position): Position {
+    for (let position = from; ; ) {
+      this.past[position.state.revision] = position.state.keys;
+      position = this.widen(position);
+      const next = this.answers.contradictedRead(position.state) ? undefined : this.forcedMove(position);
+      if (!next) return position;
+      position = next;
+    }
+  }
+
+  private widen(position: Position): Position {
+    const { inOrder } = this.answers;
+    const deadline = this.deadlineOf(position);
+    const revision = (position.open[0] ?? inOrder[position.cursor])?.outcome.revision;
+    const open = [...position.open];
+    let { cursor } = position;
+    for (let next = inOrder[cursor]; next; next = inOrder[++cursor]) {
+      if (next.outcome.revision !== revision || next.invokedAt > deadline) break;
+      open.push(next);
+    }
+    return { state: position.state, cursor, open };
+  }
+
+  /** The next step comes no later than this, since some answer that is still to be placed had arrived by then. */
+  private deadlineOf({ cursor, open }: Position): number {
+    return open.reduce((time, answer) => Math.min(time, endOf(answer)), this.answers.firstEndFrom(cursor));
+  }
+
+  private forcedMove(position: Position): Position | undefined {
+    const { state, open } = position;
+    const writer = this.answers.writers.get(state.revision + 1);
+    for (const answer of open) {
+      const isWriter = answer === writer && !this.namesDoubtfulLease(answer);
+      if (!isWriter && answer.outcome.revision !== state.revision) continue;
+      const next = this.place(position, answer);
+      if (next && (isWriter || next.state === state)) return next;
+    }
+    return undefined;
+  }
+
+  private namesDoubtfulLease({ command }: Answered): boolean {
+    return leasesNamedBy(command).some((id) => this.unknowns.grantsOf(id).length > 0);
+  }
+
+  private place({ state, cursor, open }: Position, answer: Answered): Position | undefined {
+    const transition = this.run(state, answer);
+    if (!explains(transition, answer.outcome)) return undefined;
+    return { state: transition[0], cursor, open: open.filter((other) => other !== answer) };
+  }
+
+  private run(state: State, call: Call): Transition {
+    this.steps++;
+    return apply(state, this.past, call);
+  }
+
+  /** The likeliest first. */
+  *from(position: Position): Generator<Move, void> {
+    const { state, open } = position;
+    if (this.answers.contradictedRead(state)) return;
+    const wanting: Answered[] = [];
+    for (const answer of open) {
+      const to = this.place(position, answer);
+      if (to) yield { to };
+      if (!to || this.namesDoubtfulLease(answer)) wanting.push(answer);
+    }
+    const target = open[0]?.outcome.revision ?? 0;
+    const leases = new Set(wanting.flatMap((answer) => leasesAtIssue(state, answer)));
+    if (target > state.revision && !this.answers.writers.has(state.revision + 1)) {
+      for (const move of this.unseenWrites(position)) {
+        const next = move.to.state;
+        if (next.revision > state.revision && this.unknowns.sightings.allow(next)) yield move;
+      }
+      for (const id of this.unknowns.doubtfulLeases) leases.add(id);
+    }
+    for (const move of this.unseenUpkeep(position, leases, wanting.some(wasCompacted))) {
+      if (move.to.state !== state && move.to.state.revision === state.revision) yield move;
+    }
+  }
+
+  private *unseenWrites(position: Position): Generator<Move, void> {
+    const { state } = position;
+    const { pinned, writes } = this.unknowns;
+    const author = pinned.get(state.revision + 1);
+    if (author) return yield* this.spend(position, author);
+    for (const id of new Set(state.keys.map(({ lease }) => lease))) yield* this.endings(position, id);
+
+    const deadline = this.deadlineOf(position);
+    const tried = new Set<Stock>();
+    for (let index = countLeading(writes, ({ invokedAt }) => invokedAt <= deadline); index-- > 0; ) {
+      const stock = writes[index]?.stock;
+      if (!stock || tried.has(stock)) continue;
+      tried.add(stock);
+      yield* this.spend(position, stock);
+    }
+  }
+
+  /** Steps that make no revision. */
+  private *unseenUpkeep(position: Position, leases: Iterable<bigint>, mayCompact: boolean): Generator<Move, void> {
+    for (const id of leases) {
+      if (leaseOf(position.state, id)) yield* this.endings(position, id);
+      else for (const stock of this.unknowns.grantsOf(id)) yield* this.spend(position, stock, id);
+    }
+    if (mayCompact) for (const stock of this.unknowns.compactions) yield* this.spend(position, stock);
+  }
+
+  private *endings(position: Position, id: bigint): Generator<Move, void> {
+    const lease = leaseOf(position.state, id);
+    if (!lease) return;
+    if (lease.startedAt + lease.ttlMs - this.clockSlackMs <= this.deadlineOf(position)) {
+      this.steps++;
+      yield { to: { ...position, state: endLease(position.state, id) } };
+    } else {
+      for (const stock of this.unknowns.revocations.get(id) ?? []) yield* this.spend(position, stock);
+    }
+  }
+
+  private *spend(position: Position, stock: Stock, leaseId = 0n): Generator<Move, void> {
+    const deadline = this.deadlineOf(position);
+    const [invokedAt = Infinity] = stock.invocations;
+    if (invokedAt > deadline) return;
+    const command = stock.command.type === 'grantLease' ? { ...stock.command, id: leaseId } : stock.command;
+    const [state] = this.run(position.state, { command, invokedAt });
+    const next = stock.invocations[stock.spent];
+    yield { to: { ...position, state }, stock, isSoldOut: next === undefined || next > deadline };
+  }
+}
+
+const wasCompacted = ({ outcome: { result } }: Answered): boolean =>
+  result.type === 'failure' && result.reason === 'compacted';
+
+function leasesAtIssue(state: State, { command, outcome: { result } }: Answered): bigint[] {
+  if (result.type === 'lease') return [result.id];
+  if (result.type !== 'leases') return leasesNamedBy(command);
+  // Every difference must be mended before the list can be placed, so one order of mending is enough.
+  const listed = result.leases.map(({ id }) => id);
+  const surplus = state.leases.map(({ id }) => id).filter((id) => !listed.includes(id));
+  return [...surplus, ...listed.filter((id) => !leaseOf(state, id))].slice(0, 1);
+}

@@ -1,0 +1,122 @@
+// The operations of unknown outcome, sorted by what they could explain. Reads explain nothing. Nor do renewals, since
+// the model never forces a lease to expire.
+import { Command, type Operation as KeyCommand, type Put, toByteString } from '#wire';
+import type { Answers } from './answers.js';
+import type { Operation } from './history.js';
+import { addTo, leasesNamedBy, partsOf, putsOf } from './parts.js';
+import { Sightings } from './sightings.js';
+
+/** Calls that no client could tell apart. None has a deadline, so it is always best to spend the oldest first. */
+export interface Stock {
+  readonly command: Command;
+  /** In rising order. */
+  readonly invocations: number[];
+  /** How many of them the search has placed on its current path. */
+  spent: number;
+}
+
+const stockOf = ({ command, invokedAt }: Operation): Stock => ({ command, invocations: [invokedAt], spent: 0 });
+const pairOf = ({ key, value }: Pick<Put, 'key' | 'value'>): string =>
+  `${key.length}:${toByteString(key)}${toByteString(value)}`;
+
+export class Unknowns {
+  /** Writes whose value was seen, by the revision that each must have made. */
+  readonly pinned = new Map<number, Stock>();
+  /** The other writes, in order of invocation. */
+  readonly writes: { readonly invokedAt: number; readonly stock: Stock }[] = [];
+  readonly compactions: Stock[] = [];
+  readonly revocations = new Map<bigint, Stock[]>();
+  /** Leases that an unknown write needs and only an unknown grant may provide. */
+  readonly doubtfulLeases: readonly bigint[];
+  private readonly grants = new Map<bigint, Stock[]>();
+  private readonly grantedIds = new Set<bigint>();
+  private lazySightings: Sightings | undefined;
+
+  constructor(
+    operations: readonly Operation[],
+    private readonly answers: Answers,
+  ) {
+    const writes: Operation[] = [];
+    const unknown = operations.filter(({ outcome }) => !outcome).sort((a, b) => a.invokedAt - b.invokedAt);
+    for (const operation of unknown) {
+      const { command } = operation;
+      if (command.type === 'compact') this.compactions.push(stockOf(operation));
+      else if (command.type === 'grantLease') addTo(this.grants, command.id, stockOf(operation));
+      else if (command.type === 'revokeLease') addTo(this.revocations, command.id, stockOf(operation));
+      else if (partsOf(command).some(({ type }) => type === 'put' || type === 'delete')) writes.push(operation);
+    }
+    for (const { outcome, command } of answers.inOrder) {
+      if (command.type === 'grantLease' && outcome.result.type === 'lease') this.grantedIds.add(outcome.result.id);
+    }
+    if (writes.length > 0) this.stockUp(this.pin(writes), operations);
+    const named = new Set(writes.flatMap(({ command }) => leasesNamedBy(command)));
+    this.doubtfulLeases = [...named].filter((id) => this.grantsOf(id).length > 0);
+  }
+
+  get sightings(): Sightings {
+    this.lazySightings ??= new Sightings(this.answers.inOrder);
+    return this.lazySightings;
+  }
+
+  /** An id that nobody asked for or was given can only be the store's choice for a grant that went unanswered. */
+  grantsOf(id: bigint): readonly Stock[] {
+    return this.grants.get(id) ?? (this.grantedIds.has(id) ? undefined : this.grants.get(0n)) ?? [];
+  }
+
+  /** Pins each write that alone can have made an entry which was seen. Gives back the others. */
+  private pin(writes: readonly Operation[]): Operation[] {
+    const authors = new Map<string, Operation[]>();
+    const keptKeys = new Set<string>();
+    for (const write of writes) {
+      for (const put of putsOf(write.command)) {
+        if (put.keepValue) keptKeys.add(toByteString(put.key));
+        else addTo(authors, pairOf(put), write);
+      }
+    }
+    const loose = new Set(writes);
+    for (const { entry, hasValue } of this.sightings.all()) {
+      if (!hasValue || this.answers.writers.has(entry.modRevision) || keptKeys.has(toByteString(entry.key))) continue;
+      const [author, rival] = authors.get(pairOf(entry)) ?? [];
+      if (author && !rival && loose.delete(author)) this.pinned.set(entry.modRevision, stockOf(author));
+    }
+    return [...loose];
+  }
+
+  private stockUp(writes: readonly Operation[], operations: readonly Operation[]): void {
+    const blur = this.valueBlurrer(operations);
+    const stocks = new Map<string, Stock>();
+    for (const { command: exact, invokedAt } of writes) {
+      const command = exact.type === 'put' || exact.type === 'delete' || exact.type === 'txn' ? blur(exact) : exact;
+      const name = toByteString(Command.encode(command));
+      const stock = stocks.get(name) ?? { command, invocations: [], spent: 0 };
+      stocks.set(name, stock);
+      stock.invocations.push(invokedAt);
+      this.writes.push({ invokedAt, stock });
+    }
+  }
+
+  /** Values that nobody saw or compared with are all alike, so one of them stands for the rest. */
+  private valueBlurrer(operations: readonly Operation[]): (command: KeyCommand) => KeyCommand {
+    const parts = operations.flatMap(({ command }) => partsOf(command));
+    const compares = parts.flatMap((part) => (part.type === 'txn' ? part.compare : []));
+    const ofValues = compares.filter(({ field }) => field === 'VALUE');
+    const orderMatters =
+      ofValues.some(({ relation }) => relation === 'LESS' || relation === 'GREATER') ||
+      parts.some((part) => part.type === 'range' && part.sortBy === 'BY_VALUE');
+    const seen = this.sightings.all().map(({ entry }) => entry);
+    const telling = new Set([...seen, ...ofValues].map(({ value }) => toByteString(value)));
+    let standIn: Uint8Array | undefined;
+
+    return function blur(command: KeyCommand): KeyCommand {
+      if (command.type === 'range') return command;
+      if (command.type === 'txn') {
+        return { ...command, success: command.success.map(blur), failure: command.failure.map(blur) };
+      }
+      if (command.type === 'delete' || orderMatters || telling.has(toByteString(command.value))) {
+        return { ...command, wantPrevious: false };
+      }
+      standIn ??= command.value;
+      return { ...command, wantPrevious: false, value: standIn };
+    };
+  }
+}

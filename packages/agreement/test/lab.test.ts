@@ -30,6 +30,11 @@ test.for<[string, LabOptions]>([
   ['messages', { algorithm: 'oral-regular', n: 100, t: 20 }],
   ['messages', { algorithm: 'signed', n: 30, t: 20, relayAll: true }],
   ['messages', { algorithm: 'dolev-strong', n: 200, t: 1, problem: 'vector' }],
+  ['steps', { algorithm: 'dolev-strong-graph', n: 400, t: 5 }],
+  [
+    'and its traitors',
+    { algorithm: 'dolev-strong', n: 4, t: 2, adversary: 'forge', traitors: [1, 2], maxMessages: 12 },
+  ],
   ['over the limit of 8', { algorithm: 'oral', n: 4, t: 1, maxMessages: 8 }],
 ])('a huge run is refused with its size: %s', ([size, options]) => {
   expect(() => runLab(options)).toThrow(refusal('TOO_LARGE', size));
@@ -73,10 +78,12 @@ test('a comparison keeps a row for a run that it refuses', () => {
   const sizes = [
     { n: 4, t: 1 },
     { n: 4, t: 2 },
+    { n: 4, t: 4 },
     { n: 40, t: 13 },
   ];
   expect(compareAlgorithms({ algorithms: ['oral'], sizes })).toMatchObject([
     { messages: 9 },
+    { refused: 'OUT_OF_BOUNDS' },
     { refused: 'OUT_OF_BOUNDS' },
     { refused: 'TOO_LARGE' },
   ]);

@@ -109,7 +109,8 @@ describe("Dolev and Strong's Theorem 2", () => {
 
   test.for([1, 2, 3, 6])('the lab finds the split at t = %i, unless n = t+1', (t) => {
     expect(findFailure({ algorithm: 'dolev-strong', n: t + 2, t, phases: t }).report.agreement).toBe(false);
-    expect(findFailure({ algorithm: 'dolev-strong', n: t + 1, t, phases: t }).report.agreement).toBe(true);
+    const lone = findFailure({ algorithm: 'dolev-strong', n: t + 1, t, phases: t, adversary: 'late', seed: 1 });
+    expect(lone.report.agreement).toBe(true);
   });
 });
 

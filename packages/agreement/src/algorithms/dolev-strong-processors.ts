@@ -48,8 +48,10 @@ export class ActiveProcessor<Value> implements Processor<SignedMessage<Value>, V
     this.outbox = [];
     for (const arrival of fromActive(this.setting, phase, inbox)) {
       const { key, message } = arrival;
-      const isKnown = this.rules.extracted.some((value) => encode(value) === key);
-      if (isKnown || !chains.isAuthentic(arrival)) continue;
+      // The rules would refuse these anyway, so their signatures need no checking.
+      const { extracted } = this.rules;
+      const isMoot = extracted.length === 2 || extracted.some((value) => encode(value) === key);
+      if (isMoot || !chains.isAuthentic(arrival)) continue;
       if (this.rules.offer(message.value, new Set(message.signers), phase) && phase < phases) this.relay(message);
     }
   }

@@ -13,8 +13,7 @@ export class PathFinder {
   /** `count` paths from different `starts` that meet only at the target, of least total length. */
   fan(starts: readonly number[], target: number, count: number, removed: readonly number[]): Path[] | undefined {
     this.budget.spend(starts.length);
-    const direct = starts.filter((start) => this.graph.hasEdge(start, target)).map((start) => [start, target]);
-    if (starts.includes(target)) direct.unshift([target]);
+    const direct = directPaths(this.graph, starts, target);
     return direct.length >= count ? direct.slice(0, count) : this.fanByFlow(starts, target, count, removed);
   }
 
@@ -49,7 +48,7 @@ export class PathFinder {
     removed: readonly number[],
   ): Path[] | undefined {
     const { graph } = this;
-    this.budget.spend((count + 4) * (2 * graph.edgeCount + graph.n));
+    this.budget.spend(flowSteps(graph, count));
     const source = 2 * graph.n;
     const flow = new UnitFlow(source + 1);
     for (const start of starts) flow.addArc(source, entryOf(start), 0);
@@ -62,6 +61,16 @@ export class PathFinder {
     const follow = (entry: number): number[] => [entry / 2, ...flow.successors(exitOf(entry / 2)).flatMap(follow)];
     return flow.successors(source).map(follow);
   }
+}
+
+function directPaths(graph: Graph, starts: readonly number[], target: number): Path[] {
+  const paths = starts.filter((start) => graph.hasEdge(start, target)).map((start) => [start, target]);
+  return starts.includes(target) ? [[target], ...paths] : paths;
+}
+
+/** A pass over the network for each path, and about four to build it. */
+function flowSteps(graph: Graph, count: number): number {
+  return (count + 4) * (2 * graph.edgeCount + graph.n);
 }
 
 const entryOf = (id: number): number => 2 * id;
@@ -78,14 +87,18 @@ export function isRegular(graph: Graph, p: number): boolean {
  * length. Infinite if the graph is not k-connected.
  */
 export function kDiameter(graph: Graph, k: number): number {
+  const pairs = range(graph.n).flatMap((b) => range(b).map((a) => [a, b] as const));
+  // The cost is known beforehand, so a graph that is too large is refused at once.
+  const forecast = new SearchBudget();
+  for (const [a, b] of pairs) {
+    if (directPaths(graph, graph.neighbors(a), b).length < k) forecast.spend(flowSteps(graph, k));
+  }
   const finder = new PathFinder(graph);
   let longest = 0;
-  for (const b of range(graph.n)) {
-    for (const a of range(b)) {
-      const paths = finder.fan(graph.neighbors(a), b, k, [a]);
-      if (!paths) return Infinity;
-      longest = Math.max(longest, ...paths.map((path) => path.length));
-    }
+  for (const [a, b] of pairs) {
+    const paths = finder.fan(graph.neighbors(a), b, k, [a]);
+    if (!paths) return Infinity;
+    longest = Math.max(longest, ...paths.map((path) => path.length));
   }
   return longest;
 }

@@ -25,7 +25,8 @@ export interface Arena<Message> {
   readonly random: Random;
 }
 
-const CHAINS_PER_VALUE = 6;
+/** Shared among the traitors, since each different chain costs signatures. */
+const CHAINS_PER_VALUE = 24;
 const FORGERIES_PER_EDGE = 2;
 
 /** Draws t traitors, the sender among them or not as the adversary needs. */
@@ -70,8 +71,9 @@ class Plot<Message> {
   /** Goes through every slot of every traitor, and sends what `choose` picks. */
   tell(phase: number, choose: (slot: Slot<Message>, to: number) => Lie<Message> | undefined): Envelope<Message>[] {
     const { traitors, dialect } = this.arena;
+    const breadth = Math.ceil(CHAINS_PER_VALUE / traitors.length);
     return traitors.flatMap((from) => {
-      const slotsFor = dialect.slots({ phase, from, traitors, overheard: this.overheard, breadth: CHAINS_PER_VALUE });
+      const slotsFor = dialect.slots({ phase, from, traitors, overheard: this.overheard, breadth });
       return this.victimsOf(from).flatMap((to) =>
         slotsFor(to).flatMap((slot) => {
           const lie = choose(slot, to);

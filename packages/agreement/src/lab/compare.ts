@@ -19,6 +19,7 @@ export function compareAlgorithms(options: ComparisonOptions): (LabReport | LabR
   const { sizes, algorithms = ALGORITHMS, ...shared } = options;
   return sizes.flatMap(({ n, t }) =>
     algorithms.map((algorithm) => {
+      if (t >= n) return { algorithm, n, t, refused: 'OUT_OF_BOUNDS' as const, reason: `${algorithm} needs n > t` };
       try {
         return runLab({ ...shared, algorithm, n, t }).report;
       } catch (error) {

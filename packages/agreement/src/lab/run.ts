@@ -47,7 +47,7 @@ export function runLab(options: LabOptions): LabRun {
   const { protocol, dialect } = game;
   const { graph, phases } = protocol;
   const adversary = createAdversary(setup.adversary, { graph, phases, traitors: setup.traitors, dialect, random });
-  const simulation = simulate(protocol, game.inputs, adversary);
+  const simulation = simulate(protocol, game.inputs, adversary, options.maxMessages);
   const transcript = simulation.transcript.map((sent) => {
     const described = new Map<unknown, Description>();
     return sent.map(({ from, to, message }) => ({

@@ -31,11 +31,12 @@ export function simulate<Input, Message, Decision>(
   protocol: Protocol<Input, Message, Decision>,
   inputs: readonly (Input | undefined)[],
   adversary: Adversary<Message> = { traitors: [], act: () => [] },
+  maxMessages = DEFAULT_MAX_MESSAGES,
 ): Simulation<Message, Decision> {
   const traitors = new Set(adversary.traitors);
   const processors = range(protocol.n).map((id) => protocol.start(id, inputs[id]));
   const transcript: Envelope<Message>[][] = [];
-  const limit = TRAITOR_ALLOWANCE * Math.max(protocol.messageBound, DEFAULT_MAX_MESSAGES);
+  const limit = TRAITOR_ALLOWANCE * Math.max(protocol.messageBound, maxMessages);
   let total = 0;
   for (let phase = 1; phase <= protocol.phases; phase++) {
     const due = processors.flatMap((processor, from) =>

@@ -1,7 +1,6 @@
 import { describe, expect, test, vi } from 'vitest';
 import {
   ADVERSARIES,
-  type AdversaryName,
   ALGORITHMS,
   type AlgorithmName,
   DolevStrong,
@@ -12,10 +11,8 @@ import {
 } from '../src/index.js';
 import { parseGraph } from '../src/lab/named-graphs.js';
 
-const NAMES = Object.keys(ADVERSARIES) as AdversaryName[];
-
 function* runs(options: LabOptions, seeds = 3): Generator<LabRun> {
-  for (const adversary of NAMES) {
+  for (const adversary of ADVERSARIES) {
     for (let seed = 1; seed <= (adversary === 'none' ? 1 : seeds); seed++)
       yield runLab({ ...options, adversary, seed });
   }

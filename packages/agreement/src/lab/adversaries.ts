@@ -3,19 +3,18 @@ import type { Dialect, Lie, Slot } from './dialects/dialect.js';
 import type { Random } from './random.js';
 import type { Adversary, Envelope } from './simulate.js';
 
-/** The lab's adversaries, with what their traitors do. */
-export const ADVERSARIES = Object.freeze({
-  none: 'there are no traitors',
-  silent: 'send nothing',
-  crash: 'follow the rules, then stop part-way through a phase',
-  equivocate: 'with the sender among them, tell half of the others one value and half another',
-  contradict: 'with a correct sender, claim another value wherever they can',
-  late: 'with the sender among them, follow the rules, but show one processor a second value as late as they can',
-  random: 'send a random choice of all that they can sign or say',
-  forge: 'alter, replay and duplicate the messages of others',
-});
+export const ADVERSARIES = Object.freeze([
+  'none',
+  'silent',
+  'crash',
+  'equivocate',
+  'contradict',
+  'late',
+  'random',
+  'forge',
+] as const);
 
-export type AdversaryName = keyof typeof ADVERSARIES;
+export type AdversaryName = (typeof ADVERSARIES)[number];
 
 export interface Arena<Message> {
   readonly graph: Graph;

@@ -51,8 +51,8 @@ export function prepare(options: LabOptions): Experiment {
   const { algorithm, n, t, problem = 'order', seed = 1 } = options;
   const adversary = options.adversary ?? (options.traitors?.length ? 'random' : 'none');
   requireOneOf('algorithm', algorithm, ALGORITHMS);
-  requireOneOf('adversary', adversary, Object.keys(ADVERSARIES));
-  requireOneOf('problem', problem, Object.keys(PROBLEMS));
+  requireOneOf('adversary', adversary, ADVERSARIES);
+  requireOneOf('problem', problem, PROBLEMS);
   settle(algorithm, options);
   const connectivity = connectivityNeeded(algorithm, t);
   const { graph: graphName = connectivity === undefined ? 'complete' : 'harary' } = options;

@@ -17,15 +17,9 @@ import { vectorDialect } from './dialects/vector.js';
 import type { Random } from './random.js';
 
 /** What the processors can be asked to agree on. */
-export const PROBLEMS = Object.freeze({
-  order: "the sender's order; for echo, attack or retreat from everyone's opinion",
-  vector: "everyone's value: interactive consistency",
-  majority: 'the majority of that vector',
-  median: "the median of everyone's sensor reading",
-  commit: 'commit if all vote yes, else abort',
-});
+export const PROBLEMS = Object.freeze(['order', 'vector', 'majority', 'median', 'commit'] as const);
 
-export type ProblemName = keyof typeof PROBLEMS;
+export type ProblemName = (typeof PROBLEMS)[number];
 
 /** `null` is the finding that there is no value: a faulty sender, or no majority. */
 export type LabDecision = string | number | null | readonly (string | null)[];

@@ -81,7 +81,7 @@ export function runLab(options: LabOptions): LabRun {
  * them open. If it finds none, it returns the last run tried.
  */
 export function findFailure(options: LabOptions): LabRun {
-  const hostile = (Object.keys(ADVERSARIES) as AdversaryName[]).filter((name) => name !== 'none');
+  const hostile = ADVERSARIES.filter((name) => name !== 'none');
   const preferred = new Set<AdversaryName>(['contradict', 'late', ...hostile]);
   const adversaries = options.adversary ? [options.adversary] : [...preferred];
   const attempts = adversaries.length * (options.seed === undefined ? SEEDS_PER_ADVERSARY : 1);

@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { registerInit } from './commands/init.js';
 import { registerKeygen } from './commands/keygen.js';
+import { registerLab } from './commands/lab.js';
 import { registerReplica } from './commands/replica.js';
 
 const { version } = createRequire(import.meta.url)('strongkv/package.json') as { version: string };
@@ -24,6 +25,7 @@ export function createProgram(): Command {
   registerKeygen(program);
 
   program.commandsGroup('Testing and study:');
+  registerLab(program);
 
   return program.commandsGroup('Help:').helpCommand(true);
 }

@@ -10,8 +10,9 @@ const NO_KEYS: KeyRange = { start: Uint8Array.of(1), end: Uint8Array.of(1) };
 
 export const RANGE_FIELDS = ['prefix', 'start', 'end'] as const;
 
-export function isBytes(value: unknown): value is string | Uint8Array {
-  return typeof value === 'string' || value instanceof Uint8Array;
+/** Not `instanceof`, which fails for the Buffers that code in a test runner's sandbox gets from Node. */
+export function isByteArray(value: unknown): value is Uint8Array {
+  return ArrayBuffer.isView(value) && Reflect.get(value, Symbol.toStringTag) === 'Uint8Array';
 }
 
 /** Says what a value is without quoting it, as it may be a secret. */
@@ -37,8 +38,8 @@ export function optionsOf(value: unknown, known: readonly string[]): Fields {
 }
 
 export function bytesOf(value: unknown, name: string): Uint8Array {
-  if (!isBytes(value)) throw invalid(`${name} must be a string or a Uint8Array, not ${kindOf(value)}`);
-  if (typeof value !== 'string') return value;
+  if (isByteArray(value)) return value;
+  if (typeof value !== 'string') throw invalid(`${name} must be a string or a Uint8Array, not ${kindOf(value)}`);
   // UTF-8 has no form for these, so different strings would be stored as the same bytes.
   if (/\p{Surrogate}/u.test(value))
     throw invalid(`${name} has half of a surrogate pair: pass whole characters, or bytes`);
@@ -96,13 +97,15 @@ export function prefixRange(prefix: Uint8Array): KeyRange {
   return { start, end: Uint8Array.from(prefix.subarray(0, last + 1), (byte, index) => byte + Number(index === last)) };
 }
 
-/** One key or a range. A range must be asked for, so that a variable that is undefined never means "every key". */
+/** One key or a range. A range must be asked for, so that a variable that is undefined never widens it. */
 export function targetOf(fields: Fields, at: string): KeyRange {
   const hasRange = RANGE_FIELDS.some((field) => fields[field] !== undefined);
   if (hasRange && fields.key !== undefined) throw invalid(`${at}key cannot be combined with prefix, start or end`);
-  if (hasRange) return rangeOf(fields, at);
-  if (fields.key === undefined) throw invalid(`${at}key, prefix, start or end is needed: prefix '' means every key`);
-  return singleKey(fields.key, `${at}key`);
+  if (fields.key !== undefined) return singleKey(fields.key, `${at}key`);
+  if (!hasRange) throw invalid(`${at}key, prefix, start or end is needed: prefix '' means every key`);
+  for (const bound of ['start', 'end'])
+    if (bound in fields && fields.prefix === undefined) bytesOf(fields[bound], at + bound);
+  return rangeOf(fields, at);
 }
 
 /** A lease, or its id. */

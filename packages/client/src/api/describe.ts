@@ -1,7 +1,7 @@
 // A command or a result as JSON, with nothing left out.
 import { toHex } from '#wire';
 import type { Json } from '../types.js';
-import { formatLeaseId } from './arguments.js';
+import { formatLeaseId, isByteArray } from './arguments.js';
 
 const strictDecoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
@@ -9,7 +9,7 @@ export function describe(message: object): Record<string, Json> {
   // Every 64-bit integer is a lease id, but for the operand of a compare on another field.
   const holdsLease = !('field' in message) || message.field === 'LEASE';
   const describeValue = (value: unknown): Json => {
-    if (value instanceof Uint8Array) return describeBytes(value);
+    if (isByteArray(value)) return describeBytes(value);
     if (Array.isArray(value)) return value.map(describeValue);
     if (typeof value === 'bigint') return holdsLease ? describeLease(value) : describeInteger(value);
     return typeof value === 'object' && value !== null ? describe(value) : (value as Json);

@@ -38,7 +38,10 @@ const isHex = (text: string): boolean => text.length % 2 === 0 && !/[^0-9a-f]/i.
 const anyHex = z.pipe(z.string(NOT_HEX).check(z.trim(), z.refine(isHex, NOT_HEX)), z.transform(fromHex));
 const flag = z.boolean({ error: 'must be true or false' });
 
-function listOf<Shape extends z.core.$ZodLooseShape>(shape: Shape, max: number) {
+function listOf<Shape extends z.core.$ZodLooseShape>(
+  shape: Shape,
+  max: number,
+): z.ZodMiniArray<z.ZodMiniObject<Shape, z.core.$strict>> {
   const error = `must be a list of at most ${max} objects`;
   return z.array(z.strictObject(shape, { error: 'must be an object' }), { error }).check(z.maxLength(max, { error }));
 }

@@ -3,7 +3,7 @@ import { type Cluster, fromClusterFile, fromKeyFile, parseJson, printable, type 
 import { invalid } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import { readSmallFile } from '../node/files.js';
-import { kindOf } from './arguments.js';
+import { isByteArray, kindOf } from './arguments.js';
 
 export function loadCluster(given: unknown): Promise<Cluster> {
   return load(given, 'cluster', CLIENT_LIMITS.settingsFileBytes, fromClusterFile);
@@ -24,7 +24,7 @@ export async function load<Loaded>(
   parse: (json: unknown, source: string) => Loaded,
 ): Promise<Loaded> {
   const asValue = `the ${name}`;
-  if (given instanceof Uint8Array || isJsonText(given)) return parse(parseJson(given, asValue), asValue);
+  if (isByteArray(given) || isJsonText(given)) return parse(parseJson(given, asValue), asValue);
   if (kindOf(given) === 'an object') return parse(given, asValue);
   if (typeof given !== 'string' || given === '') {
     throw invalid(

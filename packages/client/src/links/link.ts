@@ -13,7 +13,7 @@ import {
 import { Alarm, now } from '../alarm.js';
 import type { ClientIdentity } from '../core/contract.js';
 import { CLIENT_LIMITS, delayMs } from '../limits.js';
-import { openSocket, type Socket } from '../node/socket.js';
+import { defer, openSocket, type Socket } from '../node/socket.js';
 
 export interface LinkEvents {
   onUp(blockTimeMs: number): void;
@@ -64,9 +64,10 @@ export class Link {
   send(frame: Uint8Array): void {
     const { state } = this;
     if (state.type !== 'up') return;
-    // The socket's own event reports the end, so that no sender is called back while it sends.
-    if (state.socket.unsentBytes > CLIENT_LIMITS.backlogBytes) state.socket.destroy();
-    else state.socket.send(frame);
+    const { backlogBytes } = CLIENT_LIMITS;
+    if (state.socket.unsentBytes <= backlogBytes) return state.socket.send(frame);
+    // Later, since no sender may be called back while it sends.
+    defer(() => this.state === state && this.fail(`it left more than ${backlogBytes} bytes unread`));
   }
 
   close(): void {

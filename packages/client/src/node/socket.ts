@@ -32,7 +32,7 @@ export function openSocket(url: string, events: SocketEvents): Socket {
   // Not before `ws` listens itself, or it would miss the first bytes.
   socket.once('open', () => stream?.on('data', events.onTraffic));
   socket.on('message', (frame, isBinary) => {
-    if (isBinary && frame instanceof Uint8Array) events.onFrame(frame);
+    if (isBinary && Buffer.isBuffer(frame)) events.onFrame(frame);
     else events.onEnd('it sent text, so it is not a strongkv replica');
   });
   socket.on('error', ({ code, message }: NodeJS.ErrnoException) => events.onEnd(PROBLEMS[code ?? ''] ?? message));

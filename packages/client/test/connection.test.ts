@@ -1,0 +1,100 @@
+// Connecting, outages and closing, on real replicas.
+import { execFile } from 'node:child_process';
+import { getEventListeners, once } from 'node:events';
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { toClusterFile } from '#wire';
+import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
+import { Members } from './support/members.js';
+
+let live: LiveCluster;
+
+beforeAll(async () => {
+  live = await LiveCluster.start(3);
+});
+afterAll(() => live.stop());
+
+test('the cluster and the key may be files as Windows saves them, or JSON text', async () => {
+  const cluster = join(live.directory, 'cluster.json');
+  await writeFile(cluster, `\uFEFF${JSON.stringify(live.file, null, 2).replaceAll('\n', '\r\n')}\r\n`, 'utf16le');
+  const kv = await live.connect({ cluster, key: JSON.stringify(live.members.admin) });
+  expect(kv.publicKey).toBe(live.members.admin.publicKey);
+});
+
+test('a wrong file is named, and a secret is never quoted', async () => {
+  const missing = join(live.directory, 'missing.json');
+  await expect(live.connect({ cluster: missing })).rejects.toThrow(`the cluster file ${missing} does not exist`);
+  await expect(live.connect({ key: live.directory })).rejects.toThrow('is a directory');
+  await expect(live.connect({ key: undefined })).rejects.toThrow('key must be the path of a key file');
+  await expect(live.connect({ key: JSON.stringify(live.file) })).rejects.toThrow('this is a "strongkv-cluster" file');
+  const { secretKey } = live.members.admin;
+  for (const key of [secretKey, `'${JSON.stringify(live.members.admin)}'`, `{${secretKey}`]) {
+    await expect(live.connect({ key })).rejects.toMatchObject({
+      code: 'INVALID_ARGUMENT',
+      message: expect.not.stringContaining(secretKey),
+    });
+  }
+});
+
+test("another cluster's file is UNAUTHENTICATED", async () => {
+  const ports = live.members.cluster.members.map(({ address }) => Number(address.split(':')[1]));
+  await expect(live.connect({ cluster: toClusterFile(new Members(ports).cluster) })).rejects.toMatchObject({
+    code: 'UNAUTHENTICATED',
+    message: expect.stringContaining('belongs to another cluster'),
+  });
+});
+
+test('calls share one listener on a signal, and an abort before they leave changes nothing', async () => {
+  const kv = await live.connect();
+  const controller = new AbortController();
+  const calls = Array.from({ length: 50 }, () => kv.put('aborted', '', { signal: controller.signal }));
+  expect(getEventListeners(controller.signal, 'abort')).toHaveLength(1);
+  controller.abort('enough');
+  calls.push(kv.put('aborted', '', { signal: controller.signal }));
+  const expected = { status: 'rejected', reason: { code: 'UNAVAILABLE', reason: 'aborted', cause: 'enough' } };
+  expect(await Promise.allSettled(calls)).toMatchObject(calls.map(() => expected));
+  expect(await kv.get('aborted')).toBeUndefined();
+});
+
+test('a process lives for its calls, and ends by itself after close', async () => {
+  const script = `
+    import { connect } from 'strongkv';
+    const kv = await connect({ cluster: process.env.CLUSTER, key: process.env.KEY, timeoutMs: 600_000 });
+    await kv.lease({ ttlMs: 600_000, keepAlive: true });
+    const pending = [kv.get('k'), kv.status()].map((call) => call.catch((error) => error.reason));
+    await kv.close();
+    console.log(...(await Promise.all(pending)), await kv.put('k', '').catch((error) => error.code));`;
+  const env = { ...process.env, CLUSTER: JSON.stringify(live.file), KEY: JSON.stringify(live.members.admin) };
+  const options = { env, cwd: new URL('../../..', import.meta.url), timeout: 100_000 };
+  const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', script], options);
+  expect(stdout).toBe('closed closed UNAVAILABLE\n');
+});
+
+test('through an outage: status works, a lease is reported lost, and calls go on afterwards', async () => {
+  const kv = await live.connect();
+  const healthy = { hasQuorum: true, epoch: 0, sender: expect.stringMatching(/^replica-\d$/) };
+  await vi.waitFor(async () => expect(await kv.status()).toMatchObject(healthy), PATIENTLY);
+  await live.stopReplica(0);
+  await kv.put('outage', 'one down');
+  expect((await kv.get('outage'))?.text()).toBe('one down');
+  const lease = await kv.lease({ ttlMs: 4000, keepAlive: true });
+  const lost = once(lease.signal, 'abort');
+  await live.stopReplica(1);
+  await lost;
+
+  const noQuorum = { code: 'UNAVAILABLE', message: expect.stringMatching(/replica-0 .*replica-1 /) };
+  await expect(kv.put('outage', 'two down', { timeoutMs: 50 })).rejects.toMatchObject(noQuorum);
+  await expect(live.connect({ timeoutMs: 200 })).rejects.toMatchObject(noQuorum);
+  const down = { up: false, problem: expect.stringContaining('refused'), height: null };
+  expect(await (await live.connect({ waitForQuorum: false })).status()).toMatchObject({
+    hasQuorum: false,
+    sender: null,
+    replicas: [down, down, { id: 'replica-2', up: true, digest: expect.stringMatching(/^[0-9a-f]{64}$/) }],
+  });
+
+  const waiting = kv.put('outage', 'back', { previous: true });
+  await live.startReplica(1);
+  expect((await waiting).previous?.text()).toBe('one down');
+});

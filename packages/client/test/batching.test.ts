@@ -7,7 +7,12 @@ import { at } from './support/members.js';
 import { get, put, type Sent, Stage } from './support/stage.js';
 
 const sizesOf = (sent: Sent[]): number[] => sent.map(({ request }) => request.commands.length);
-const txn = (success: Command[]): Command => ({ type: 'txn', compare: [], success: success as Operation[], failure: [] });
+const txn = (success: Command[]): Command => ({
+  type: 'txn',
+  compare: [],
+  success: success as Operation[],
+  failure: [],
+});
 const nested = (depth: number): Command => (depth === 0 ? get() : txn([nested(depth - 1)]));
 
 test('the calls of one tick share a request, and each gets its own outcome', () => {

@@ -12,7 +12,8 @@ beforeAll(async () => {
 afterAll(() => live.stop());
 
 const putAll = (keys: string[], value = ''): Promise<unknown> => Promise.all(keys.map((key) => kv.put(key, value)));
-const keysOf = async (options: ListOptions): Promise<string[]> => (await kv.list(options).toArray()).map(({ key }) => key);
+const keysOf = async (options: ListOptions): Promise<string[]> =>
+  (await kv.list(options).toArray()).map(({ key }) => key);
 
 test('put, get and delete, with previous values and old revisions', async () => {
   const first = await kv.put('greeting', '{"a":1}');
@@ -76,7 +77,9 @@ describe('ranges', () => {
 
   test('are counted across pages', async () => {
     const batch = (first: number): Promise<unknown> =>
-      kv.txn({ success: Array.from({ length: 125 }, (_, index) => ({ put: { key: `c/${first + index}`, value: '' } })) });
+      kv.txn({
+        success: Array.from({ length: 125 }, (_, index) => ({ put: { key: `c/${first + index}`, value: '' } })),
+      });
     await Promise.all(Array.from({ length: 136 }, (_, index) => batch(125 * index)));
     let pages = 0;
     expect(await kv.count({ prefix: 'c/', onReceipt: () => pages++ })).toBe(17_000);

@@ -111,7 +111,8 @@ test('a link whose replica leaves too much unread is closed', async () => {
     ordered: true,
     request: { payload: new Uint8Array(1024 * 1024), signature: new Uint8Array(64) },
   });
-  for (let sent = 0; sent < 2 * CLIENT_LIMITS.backlogBytes; sent += frame.length) at(kv.connection.links, 0).send(frame);
+  for (let sent = 0; sent < 2 * CLIENT_LIMITS.backlogBytes; sent += frame.length)
+    at(kv.connection.links, 0).send(frame);
   expect(await event).toContain('unread');
 });
 

@@ -79,7 +79,9 @@ describe('a receipt', () => {
   });
 
   test('says what was asked and answered, and shows no other call', async () => {
-    const [put, absent, failed] = await Promise.all(receipts.map((each) => verifyReceipt(live.file, JSON.stringify(each))));
+    const [put, absent, failed] = await Promise.all(
+      receipts.map((each) => verifyReceipt(live.file, JSON.stringify(each))),
+    );
     expect(put).toMatchObject({ client: kv.publicKey, revision, asked: { type: 'put', key: 'deed', value: 'mine' } });
     expect(put?.signers).toHaveLength(3);
     expect(JSON.stringify(receipts)).not.toContain(toHex(utf8('secret')));

@@ -152,6 +152,19 @@ describe('a read', () => {
     expect(stage.start(get())[1].ordered).toBe(false);
   });
 
+  test('stops waiting for a replica that always answers just in time, but forgives one slow answer', () => {
+    const stage = new Stage(5);
+    const skipsLog = (lagMs: number): boolean => {
+      const [, sent] = stage.start(get());
+      stage.reply([0, 1, 2, 3], sent);
+      if (!sent.ordered) stage.advance(lagMs);
+      stage.reply([4], sent);
+      return !sent.ordered;
+    };
+    expect([199, ...Array(20).fill(0)].map(skipsLog)).not.toContain(false);
+    expect([199, 199, 199].map(skipsLog)).toEqual([true, true, false]);
+  });
+
   test('that ran twice settles at the height that a majority reports', () => {
     const stage = new Stage(3, { up: [0, 1] });
     const [call, sent] = stage.start(get());

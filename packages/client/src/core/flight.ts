@@ -56,6 +56,8 @@ export class Flight {
   openCalls: number;
   private attempt: Attempt;
   private readonly fallBackAtMs: number;
+  /** When each replica first responded to the read that skips the log, in that order. */
+  private readonly respondedAtMs = new Map<number, number>();
 
   constructor(
     private readonly around: Surroundings,
@@ -95,6 +97,7 @@ export class Flight {
     const { ordered, tally, deliveries } = this.attempt;
     const delivery = deliveries[replica];
     if (!delivery || reply.ordered !== ordered || reply.epoch !== this.around.cluster.epoch) return undefined;
+    if (!ordered) this.noteResponse(replica, nowMs);
     delivery.refusal = undefined;
     // A write has one answer. A read may have to run again, before a majority has answered at one height.
     if (this.manifest.lane.writes) delivery.resendAtMs = Infinity;
@@ -106,6 +109,7 @@ export class Flight {
   onRefusal(replica: number, { ordered, reason }: Refusal, nowMs: number): void {
     const delivery = this.attempt.deliveries[replica];
     if (!delivery || ordered !== this.attempt.ordered) return;
+    if (!ordered) this.noteResponse(replica, nowMs);
     delivery.refusal = reason;
     const retryAtMs = nowMs + delayMs(CLIENT_LIMITS.resendAfterRefusal, delivery.refusals++);
     delivery.resendAtMs = Math.min(delivery.resendAtMs, retryAtMs);
@@ -152,6 +156,14 @@ export class Flight {
     const isUp = roster.isUp(delivery.replica);
     delivery.resendAtMs = isUp ? nowMs + delayMs(CLIENT_LIMITS.resendAfterSilence, delivery.silences) : Infinity;
     if (isUp) ports.send(delivery.replica, frame);
+  }
+
+  private noteResponse(replica: number, nowMs: number): void {
+    const { cluster, roster } = this.around;
+    if (this.respondedAtMs.has(replica)) return;
+    const majorityAtMs = [...this.respondedAtMs.values()][cluster.quorums.majority - 1] ?? nowMs;
+    this.respondedAtMs.set(replica, nowMs);
+    roster.noteLag(replica, nowMs - majorityAtMs, nowMs);
   }
 
   private fallBackIfHopeless(nowMs: number): void {

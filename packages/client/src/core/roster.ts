@@ -2,6 +2,9 @@
 import { type Cluster, messageOf, StrongKvError } from '#wire';
 import { CLIENT_LIMITS, delayMs } from '../limits.js';
 
+/** The share of one answer in a replica's lag. A single slow answer costs an honest replica nothing. */
+const LAG_WEIGHT = 1 / 8;
+
 interface Standing {
   /** Undefined while its link is up. */
   problem: string | undefined;
@@ -9,6 +12,8 @@ interface Standing {
   rejects: boolean;
   distrustedUntilMs: number;
   lapses: number;
+  /** A moving average of how long its answers trail a majority's. */
+  lagMs: number;
 }
 
 export class Roster {
@@ -16,7 +21,13 @@ export class Roster {
 
   constructor(private readonly cluster: Cluster) {
     const problem = 'it has not answered yet';
-    this.standings = cluster.members.map(() => ({ problem, rejects: false, distrustedUntilMs: -Infinity, lapses: 0 }));
+    this.standings = cluster.members.map(() => ({
+      problem,
+      rejects: false,
+      distrustedUntilMs: -Infinity,
+      lapses: 0,
+      lagMs: 0,
+    }));
   }
 
   get hasMajority(): boolean {
@@ -56,6 +67,14 @@ export class Roster {
     if (!standing || nowMs < standing.distrustedUntilMs) return;
     if (nowMs > standing.distrustedUntilMs + CLIENT_LIMITS.distrust.maxMs) standing.lapses = 0;
     standing.distrustedUntilMs = nowMs + delayMs(CLIENT_LIMITS.distrust, standing.lapses++);
+  }
+
+  /** Catches the replica that never misses the wait, but makes every read sit through most of it. */
+  noteLag(replica: number, lagMs: number, nowMs: number): void {
+    const standing = this.standings[replica];
+    if (!standing) return;
+    standing.lagMs += LAG_WEIGHT * (lagMs - standing.lagMs);
+    if (standing.lagMs > this.cluster.deltaMs / 3) this.markLate(replica, nowMs);
   }
 
   /** Names each replica that has a problem. `problemWhileUp` gives that of a reachable one. */

@@ -53,12 +53,16 @@ export function planOf(flags: PlanFlags): ClusterPlan {
   if (hosts && hosts.length !== replicas) {
     throw new UsageError(`--replicas is ${replicas}, but --hosts names ${hosts.length}: give one address for each`);
   }
-  if (faults !== undefined && replicas < 2 * faults + 1) {
+  if (faults !== undefined) checkFaults(replicas, faults);
+  const addresses = hosts ?? loopbackAddresses(flags.basePort ?? DEFAULT_BASE_PORT, replicas);
+  return { addresses, faults, deltaMs, earlyStop, quotaBytes: quota };
+}
+
+export function checkFaults(replicas: number, faults: number): void {
+  if (replicas < 2 * faults + 1) {
     const needed = `${plural(2 * faults + 1, 'replica')} (n >= 2t+1)`;
     throw new UsageError(`--faults ${faults} needs at least ${needed}, not ${replicas}: add replicas, or lower it`);
   }
-  const addresses = hosts ?? loopbackAddresses(flags.basePort ?? DEFAULT_BASE_PORT, replicas);
-  return { addresses, faults, deltaMs, earlyStop, quotaBytes: quota };
 }
 
 function loopbackAddresses(basePort: number, replicas: number): string[] {

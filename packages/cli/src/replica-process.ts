@@ -3,7 +3,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { appendFile, closeSync, openSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 
-const BIN = fileURLToPath(new URL('../../../bin/strongkv.js', import.meta.url));
+export const BIN = fileURLToPath(new URL('../../../bin/strongkv.js', import.meta.url));
 const STOP_PATIENCE_MS = 10_000;
 
 export class ReplicaProcess {

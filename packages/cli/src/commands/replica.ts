@@ -1,11 +1,12 @@
 import { type Command, Option } from 'commander';
+import type { ReplicaOptions, RunningReplica } from '#replica';
 import type { Address } from '#wire';
 import { address, examples } from '../arguments.js';
 import { aborted, stopSignal } from '../signals.js';
 
 const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 
-interface ReplicaFlags {
+export interface ReplicaFlags {
   readonly data: string;
   readonly listen?: Address;
   readonly logLevel: string;
@@ -13,14 +14,9 @@ interface ReplicaFlags {
 }
 
 export function registerReplica(program: Command): void {
-  program
-    .command('replica')
+  addReplicaOptions(program.command('replica'))
     .description('run one replica until SIGTERM or Ctrl-C; it logs JSON lines to standard output')
     .summary('run one replica')
-    .requiredOption('--data <dir>', 'its data directory, as made by "strongkv init"')
-    .option('--listen <host:port>', 'where to listen (default: its address in the cluster file)', address)
-    .addOption(new Option('--log-level <level>', 'the least that is logged').choices(LOG_LEVELS).default('info'))
-    .addOption(new Option('--supervised', 'tell the parent process when it listens, and stop with it').hideHelp())
     .addHelpText(
       'after',
       examples(
@@ -28,13 +24,25 @@ export function registerReplica(program: Command): void {
         'strongkv replica --data /var/lib/strongkv --listen 0.0.0.0:7400',
       ),
     )
-    .action(runReplica);
+    .action((flags: ReplicaFlags) =>
+      runReplica(flags, async (options) => (await import('#replica')).startReplica(options)),
+    );
 }
 
-async function runReplica({ data, listen, logLevel, supervised }: ReplicaFlags): Promise<void> {
+export function addReplicaOptions(command: Command): Command {
+  return command
+    .requiredOption('--data <dir>', 'its data directory, as made by "strongkv init"')
+    .option('--listen <host:port>', 'where to listen (default: its address in the cluster file)', address)
+    .addOption(new Option('--log-level <level>', 'the least that is logged').choices(LOG_LEVELS).default('info'))
+    .addOption(new Option('--supervised', 'tell the parent process when it listens, and stop with it').hideHelp());
+}
+
+export async function runReplica(
+  { data, listen, logLevel, supervised }: ReplicaFlags,
+  start: (options: ReplicaOptions) => Promise<RunningReplica>,
+): Promise<void> {
   const reasonsToStop = [aborted(stopSignal()), ...(supervised ? [parentGone()] : [])];
-  const { startReplica } = await import('#replica');
-  const replica = await startReplica({ dataDir: data, listen, logLevel });
+  const replica = await start({ dataDir: data, listen, logLevel });
   // A parent that has gone in the meantime is no error.
   if (supervised) process.send?.('listening', () => {});
   await Promise.race([...reasonsToStop, replica.stopped]);

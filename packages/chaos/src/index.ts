@@ -1,5 +1,15 @@
 export { describeOperation } from './check/describe.js';
 export type { CheckFailure, CheckOptions, CheckResult, Operation } from './check/history.js';
 export { checkHistory } from './check/search.js';
+export { BEHAVIOURS, type BehaviourName } from './liars/behaviours.js';
+export { startLiar } from './liars/liar.js';
+export type { Findings, Run, RunSettings } from './processes/findings.js';
+export { Load } from './processes/load.js';
+export { Nemesis } from './processes/nemesis.js';
+export { Observer } from './processes/observer.js';
+export { runChaos } from './processes/run.js';
+export { FAULT_KINDS, type FaultKind, possibleKinds, promiseOf } from './processes/schedule.js';
+export { Testbed, type TestbedOptions } from './processes/testbed.js';
 export { Random } from './random.js';
+export { replicaRows, reportPage, summaryOf } from './report/page.js';
 export { Workload, type WorkloadOptions } from './workload.js';

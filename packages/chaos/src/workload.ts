@@ -18,6 +18,9 @@ export interface WorkloadOptions {
 
 /** Older leases are left alone, so that they expire. */
 const LEASES_IN_USE = 3;
+const CONTENDED: Target = ['k', 'l'];
+/** Keys that are seldom written, so that even under heavy load some are still there when their lease expires. */
+const QUIET_KEYS = 61n;
 /** How far back reads and compactions reach, in revisions. */
 const REACH = 12;
 
@@ -53,7 +56,9 @@ export class Workload {
       case 'oldRead':
         return this.range(this.nearbyRevision());
       case 'delete':
-        return remove(random.chance(0.7) ? random.pick(this.keys) : this.span(), { wantPrevious: random.chance(0.5) });
+        return remove(random.chance(0.7) ? random.pick(this.keys) : this.span(CONTENDED), {
+          wantPrevious: random.chance(0.5),
+        });
       case 'txn':
         return this.txn(client);
       case 'compact':
@@ -85,8 +90,8 @@ export class Workload {
     return put(key, `${client}.${++this.serial}`, { lease, keepLease, wantPrevious: random.chance(0.5) });
   }
 
-  private span(): Target {
-    if (this.random.chance(0.5)) return EVERY_KEY;
+  private span(widest: Target = EVERY_KEY): Target {
+    if (this.random.chance(0.5)) return widest;
     const [from = '', to = ''] = [this.random.pick(this.keys), this.random.pick(this.keys)].sort();
     return [from, `${to}\0`];
   }
@@ -144,7 +149,8 @@ export class Workload {
       return { type: 'grantLease', id: BigInt(++this.serial), ttlMs: random.between(leaseTtlMs, 2 * leaseTtlMs) };
     }
     const id = random.pick(leases);
-    if (random.chance(0.4)) return this.put(client, random.pick(this.keys), 1);
+    if (random.chance(0.15)) return put(`lease-${id % QUIET_KEYS}`, `${client}.${++this.serial}`, { lease: id });
+    if (random.chance(0.3)) return this.put(client, random.pick(this.keys), 1);
     if (random.chance(0.4)) return { type: 'renewLease', id };
     if (random.chance(0.3)) return { type: 'revokeLease', id };
     return random.chance(0.7) ? { type: 'inspectLease', id, wantKeys: true } : { type: 'listLeases' };

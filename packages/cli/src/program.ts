@@ -1,6 +1,7 @@
 // Every command is registered here. A command's file imports heavy packages only when it runs, so that all start fast.
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import { registerChaos } from './commands/chaos.js';
 import { registerInit } from './commands/init.js';
 import { registerKeygen } from './commands/keygen.js';
 import { registerLab } from './commands/lab.js';
@@ -25,6 +26,7 @@ export function createProgram(): Command {
   registerKeygen(program);
 
   program.commandsGroup('Testing and study:');
+  registerChaos(program);
   registerLab(program);
 
   return program.commandsGroup('Help:').helpCommand(true);

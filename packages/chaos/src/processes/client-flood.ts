@@ -1,0 +1,70 @@
+// A client that sends as fast as the replicas will read, and heeds no refusal. None of its requests changes a key,
+// so the history of the other clients stays whole.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { dial, type Identity } from '#replica';
+import { ClientMessage, type Cluster, type Command, type Member, type Signer, signRequest, verifyEd25519 } from '#wire';
+import { comparison, put, remove, txn } from '../commands.js';
+
+export const FLOOD_PREFIX = 'flood/';
+
+const BEAT_MS = 10;
+const REQUESTS_PER_BEAT = 50;
+const MAX_UNSENT_BYTES = 4 * 1024 * 1024;
+const EXPIRY_MS = 10_000;
+
+const SMALL = remove(`${FLOOD_PREFIX}absent`);
+const NEVER = comparison(`${FLOOD_PREFIX}absent`, { field: 'VERSION', number: 1n });
+const LARGE = txn([NEVER], [put(`${FLOOD_PREFIX}large`, 'x'.repeat(64 * 1024))]);
+
+type Link = Awaited<ReturnType<typeof dial>>;
+
+export class ClientFlood {
+  sentRequests = 0;
+  /** Replicas' answers that they were busy are counted among these. */
+  receivedFrames = 0;
+  private readonly identity: Identity;
+  private readonly links = new Map<Member, Link | 'dialling'>();
+
+  /** `signer` needs write access to FLOOD_PREFIX. */
+  constructor(cluster: Cluster, signer: Signer) {
+    this.identity = { cluster, signer, self: -1, verify: verifyEd25519 };
+  }
+
+  async run(signal: AbortSignal): Promise<void> {
+    while (!signal.aborted) {
+      const ready = this.identity.cluster.members.flatMap((member) => this.readyLink(member, signal) ?? []);
+      for (let count = 0; count < REQUESTS_PER_BEAT && ready.length > 0; count++) {
+        const frame = this.frameOf(count === 0 ? LARGE : SMALL);
+        for (const link of ready) link.send(frame);
+      }
+      await sleep(BEAT_MS);
+    }
+    for (const link of this.links.values()) if (link !== 'dialling') link.close('the flood is over');
+  }
+
+  private readyLink(member: Member, signal: AbortSignal): Link | undefined {
+    const link = this.links.get(member);
+    if (link === 'dialling') return undefined;
+    if (link?.isOpen) return link.heldBytes < MAX_UNSENT_BYTES ? link : undefined;
+    this.links.set(member, 'dialling');
+    dial(this.identity, member, 'CLIENT', signal).then(
+      (opened) => {
+        this.links.set(member, opened);
+        opened.onFrames = () => {
+          while (opened.take()) this.receivedFrames++;
+        };
+        if (signal.aborted) opened.close('the flood is over');
+      },
+      () => this.links.delete(member),
+    );
+    return undefined;
+  }
+
+  private frameOf(command: Command): Uint8Array {
+    const { cluster, signer } = this.identity;
+    const origin = { clusterId: cluster.id, clientKey: signer.publicKey, session: new Uint8Array(16) };
+    const terms = { sequence: ++this.sentRequests, releaseBelow: 0, expiresAtMs: Date.now() + EXPIRY_MS };
+    const { signed } = signRequest({ ...origin, ...terms, commands: [command] }, signer);
+    return ClientMessage.encode({ type: 'submit', request: signed, ordered: true });
+  }
+}

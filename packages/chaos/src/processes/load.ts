@@ -1,0 +1,84 @@
+// Clients that call the cluster one command after another, and write down what they saw.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { StoreClient } from '#client';
+import { minLeaseTtlMs } from '#state';
+import { type Command, maxBlockAgeMs, type Outcome, StrongKvError } from '#wire';
+import type { CheckResult, Operation } from '../check/history.js';
+import { checkHistory } from '../check/search.js';
+import type { Random } from '../random.js';
+import { Workload } from '../workload.js';
+import type { Testbed } from './testbed.js';
+
+/** In Δ. Shorter than many faults, so that some outcomes stay unknown. */
+const CALL_TIMEOUT_DELTAS = 20;
+/** Between a client's calls. It keeps the history of a long run small enough to hold. */
+const MAX_THINK_MS = 20;
+
+export class Load {
+  readonly history: Operation[] = [];
+  /** When each call began that the client said had changed nothing. The checker holds it to that, by not being told. */
+  readonly refusedAt: number[] = [];
+  answered = 0;
+  private readonly startMs = performance.now();
+  private readonly workload: Workload;
+  private loops: Promise<void>[] = [];
+  private isRunning = false;
+
+  constructor(
+    private readonly testbed: Testbed,
+    private readonly random: Random,
+  ) {
+    this.workload = new Workload(random.fork(), { leaseTtlMs: minLeaseTtlMs(testbed.cluster) });
+  }
+
+  /** The history's clock. */
+  get nowMs(): number {
+    return performance.now() - this.startMs;
+  }
+
+  start(clients: number): void {
+    this.isRunning = true;
+    this.loops = Array.from({ length: clients }, (_, index) => this.loop(index + 1));
+    // A failure comes out of `stop`.
+    void Promise.allSettled(this.loops);
+  }
+
+  /** Waits for the calls that are under way. */
+  async stop(): Promise<void> {
+    this.isRunning = false;
+    await Promise.all(this.loops);
+  }
+
+  /** One call that goes into the history. Gives undefined if it got no answer. */
+  async call(store: StoreClient, command: Command, client = 0): Promise<Outcome | undefined> {
+    const invokedAt = this.nowMs;
+    const timeoutMs = CALL_TIMEOUT_DELTAS * this.testbed.cluster.deltaMs;
+    try {
+      const { outcome } = await store.connection.submit(command, { timeoutMs, alone: false });
+      this.history.push({ client, command, invokedAt, completedAt: this.nowMs, outcome });
+      this.answered++;
+      this.workload.observe(command, outcome);
+      return outcome;
+    } catch (error) {
+      const code = error instanceof StrongKvError ? error.code : undefined;
+      if (code === 'UNAVAILABLE') this.refusedAt.push(invokedAt);
+      else if (code !== 'OUTCOME_UNKNOWN') throw error;
+      else this.history.push({ client, command, invokedAt, completedAt: undefined, outcome: undefined });
+      return undefined;
+    }
+  }
+
+  check(): CheckResult {
+    const { cluster } = this.testbed;
+    // A liar may stamp the grant's block as early, and the expiry's as late, as honest replicas allow.
+    return checkHistory(this.history, { clockSlackMs: maxBlockAgeMs(cluster) + cluster.maxClockSkewMs });
+  }
+
+  private async loop(client: number): Promise<void> {
+    const store = this.testbed.connect();
+    while (this.isRunning) {
+      await this.call(store, this.workload.next(client), client);
+      await sleep(this.random.between(0, MAX_THINK_MS));
+    }
+  }
+}

@@ -54,17 +54,18 @@ export function openLink(member: Member, channel: Channel): RawLink {
   return new RawLink(new WebSocket(channelUrl(member.address, channel), { perMessageDeflate: false }));
 }
 
-/** Gives a link whose handshake is done, and the replica's block time. */
+/** Gives a link whose handshake is done. */
 export async function provedLink(
   side: HandshakeSide,
   member: Member,
   channel: Channel,
   session?: Uint8Array,
-): Promise<{ link: RawLink; timeMs: number }> {
+): Promise<RawLink> {
   const link = openLink(member, channel);
   const handshake = new DialerHandshake(side, member.publicKey, channel, session);
   link.send(handshake.answer(await link.next()));
-  return { link, timeMs: handshake.finish(await link.next()) };
+  handshake.finish(await link.next());
+  return link;
 }
 
 /** Listens in the place of a member that is not running, because replicas dial their peers for what they receive. */
@@ -96,8 +97,6 @@ export class StandIn {
         resolve(new RawLink(socket));
       };
       this.server.on('connection', onConnection);
-      // Whoever waits for a challenge dials again.
-      for (const socket of this.server.clients) socket.terminate();
     });
   }
 

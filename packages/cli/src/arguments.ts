@@ -33,3 +33,13 @@ export function address(text: string): Address {
 export function examples(...lines: readonly string[]): string {
   return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
 }
+
+export function leaseId(text: string): string {
+  if (/^[0-9a-f]{1,16}$/i.test(text) && !/^0+$/.test(text)) return text.toLowerCase().padStart(16, '0');
+  throw new InvalidArgumentError('Give the id that "strongkv lease grant" printed: up to 16 hexadecimal digits.');
+}
+
+export function publicKey(text: string): string {
+  if (/^[0-9a-f]{64}$/i.test(text.trim())) return text.trim().toLowerCase();
+  throw new InvalidArgumentError('Give the public key that "strongkv keygen" printed: 64 hexadecimal digits.');
+}

@@ -2,6 +2,7 @@
 import { createReadStream } from 'node:fs';
 import { messageOf, parseJson, StrongKvError } from '#wire';
 import { codeOf } from './failure.js';
+import { remark } from './output.js';
 
 export const STDIN = '-';
 
@@ -17,6 +18,7 @@ export function nameOf(path: string): string {
 }
 
 export async function* readChunks(path: string): AsyncGenerator<Buffer> {
+  if (path === STDIN && process.stdin.isTTY) remark('Reading standard input: end it with Ctrl-D.');
   try {
     yield* path === STDIN ? process.stdin : createReadStream(path);
   } catch (error) {

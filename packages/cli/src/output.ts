@@ -8,7 +8,7 @@ export function write(data: string | Uint8Array): Promise<void> {
   });
 }
 
-export function printLines(...lines: readonly string[]): Promise<void> {
+export function printLines(lines: readonly string[]): Promise<void> {
   return write(lines.map((line) => `${printable(line)}\n`).join(''));
 }
 
@@ -18,9 +18,13 @@ export function jsonLine(value: unknown): string {
   return `${JSON.stringify(value).replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, escaped)}\n`;
 }
 
-/** Prints `json` under --json, and `lines` otherwise. */
-export function print(flags: { readonly json?: boolean }, json: unknown, ...lines: readonly string[]): Promise<void> {
-  return flags.json ? write(jsonLine(json)) : printLines(...lines);
+/** Prints `json` under --json, and otherwise the line or lines of `text`. */
+export function print(
+  flags: { readonly json?: boolean },
+  json: unknown,
+  text: string | readonly string[] = [],
+): Promise<void> {
+  return flags.json ? write(jsonLine(json)) : printLines([text].flat());
 }
 
 export function remark(line: string): void {
@@ -39,4 +43,10 @@ export function table(rows: readonly (readonly string[])[]): string[] {
   }
   const pad = (cell: string, column: number): string => cell.padEnd(widths[column] ?? 0);
   return rows.map((row) => row.map(pad).join('  ').trimEnd());
+}
+
+export function byteSize(bytes: number): string {
+  const units = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
+  const power = Math.min(units.length - 1, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
+  return `${(bytes / 1024 ** power).toFixed(power === 0 ? 0 : 1)} ${units[power]}`;
 }

@@ -1,11 +1,25 @@
 // Every command is registered here. A command's file imports heavy packages only when it runs, so that all start fast.
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import { registerAccess } from './commands/access.js';
 import { registerChaos } from './commands/chaos.js';
+import { registerCompact } from './commands/compact.js';
+import { registerDel } from './commands/del.js';
+import { registerDev } from './commands/dev.js';
+import { registerEvidence } from './commands/evidence.js';
+import { registerExport } from './commands/export.js';
+import { registerGet } from './commands/get.js';
+import { registerImport } from './commands/import.js';
 import { registerInit } from './commands/init.js';
 import { registerKeygen } from './commands/keygen.js';
 import { registerLab } from './commands/lab.js';
+import { registerLease } from './commands/lease.js';
+import { registerList } from './commands/list.js';
+import { registerPut } from './commands/put.js';
 import { registerReplica } from './commands/replica.js';
+import { registerStatus } from './commands/status.js';
+import { registerTxn } from './commands/txn.js';
+import { registerVerify } from './commands/verify.js';
 
 const { version } = createRequire(import.meta.url)('strongkv/package.json') as { version: string };
 
@@ -19,11 +33,27 @@ export function createProgram(): Command {
     .configureOutput({ outputError: () => {} });
 
   program.commandsGroup('Running a cluster:');
+  registerDev(program);
   registerInit(program);
   registerReplica(program);
+  registerStatus(program);
+
+  program.commandsGroup('Keys and values:');
+  registerPut(program);
+  registerGet(program);
+  registerDel(program);
+  registerList(program);
+  registerTxn(program);
+  registerLease(program);
+  registerCompact(program);
+  registerExport(program);
+  registerImport(program);
 
   program.commandsGroup('Access and proof:');
   registerKeygen(program);
+  registerAccess(program);
+  registerVerify(program);
+  registerEvidence(program);
 
   program.commandsGroup('Testing and study:');
   registerChaos(program);

@@ -35,9 +35,7 @@ async function init(flags: InitFlags): Promise<void> {
   const { cluster, clusterFile, adminKeyFile, dataDirs } = await initCluster(flags.dir, plan);
   const { faults, members } = cluster;
   const replicas = members.map(({ id, address }, index) => ({ id, address, dataDir: dataDirs[index] }));
-  await print(
-    flags,
-    { id: toHex(cluster.id), faults, clusterFile, adminKeyFile, replicas },
+  await print(flags, { id: toHex(cluster.id), faults, clusterFile, adminKeyFile, replicas }, [
     `Made a cluster of ${plural(members.length, 'replica')}, of which ${faults} may crash or lie.`,
     '',
     flags.hosts ? 'Move each data directory to its host, and start it there:' : 'Start each replica:',
@@ -45,5 +43,5 @@ async function init(flags: InitFlags): Promise<void> {
     '',
     `Then, with ${clusterFile} (public) and ${adminKeyFile} (secret):`,
     `  ${commandLine('status', '--cluster', clusterFile, '--key', adminKeyFile)}`,
-  );
+  ]);
 }

@@ -1,0 +1,61 @@
+import type { Command } from 'commander';
+import type { ReplicaStatus, Status, StoreClient } from '#client';
+import { examples } from '../arguments.js';
+import { type ClientFlags, clientCommand, withClient } from '../connection.js';
+import { type Charge, chargeOf, describeCharge } from '../evidence-file.js';
+import { byteSize, print, table } from '../output.js';
+
+interface Report extends Status {
+  readonly evidence: readonly Charge[];
+}
+
+export function registerStatus(program: Command): void {
+  clientCommand(program, 'status')
+    .description('ask each replica how it is; this needs no quorum, and fails only if none answers')
+    .summary('ask each replica how it is')
+    .addHelpText('after', examples('strongkv status', 'strongkv status --json | jq .hasQuorum'))
+    .action(status);
+}
+
+async function status(flags: ClientFlags): Promise<void> {
+  const report = await withClient(flags, fetchReport, { waitForQuorum: false });
+  await print(flags, report, [...replicaTable(report), '', summary(report), ...findings(report)]);
+  if (!report.replicas.some(({ up }) => up))
+    throw new Error('no replica is reachable: start them, or check the network');
+}
+
+/** A replica's word that another has lied counts for nothing, so the evidence itself is fetched and checked. */
+async function fetchReport(kv: StoreClient): Promise<Report> {
+  const status = await kv.status();
+  const isAnyAccused = status.replicas.some((replica) => replica.up && replica.accused.length > 0);
+  return { ...status, evidence: isAnyAccused ? (await kv.evidence()).accusations.map(chargeOf) : [] };
+}
+
+function replicaTable({ replicas, sender }: Report): string[] {
+  const rowOf = (replica: ReplicaStatus): string[] => {
+    const { id, address } = replica;
+    if (!replica.up) return [id, address, 'unreachable'];
+    const { height, revision, usedBytes, digest } = replica;
+    const state = id === sender ? 'up, sender' : 'up';
+    return [id, address, state, String(height), String(revision), byteSize(usedBytes), digest.slice(0, 16)];
+  };
+  return table([['REPLICA', 'ADDRESS', 'STATE', 'HEIGHT', 'REVISION', 'SIZE', 'DIGEST'], ...replicas.map(rowOf)]);
+}
+
+function summary({ replicas, faults, hasQuorum, epoch }: Report): string {
+  const count = `${replicas.filter(({ up }) => up).length} of ${replicas.length} up`;
+  const needed = `writes need ${replicas.length - faults}`;
+  return hasQuorum ? `${count}, ${needed}; epoch ${epoch ?? 'unknown'}` : `NO QUORUM: ${count}, ${needed}`;
+}
+
+function findings({ replicas, evidence }: Report): string[] {
+  const problems = replicas.flatMap((replica) => {
+    if (!replica.up) return `${replica.id}: ${replica.problem}`;
+    const others = replicas.filter(({ height, digest }) => height === replica.height && digest !== replica.digest);
+    const agreeing = replicas.filter(({ digest }) => digest === replica.digest);
+    if (others.length < agreeing.length) return [];
+    return `${replica.id}: its digest differs from that of ${others.map(({ id }) => id).join(', ')} at the same height`;
+  });
+  const remedy = 'keep the proof with "strongkv evidence export", and replace that replica';
+  return [...problems, ...evidence.map((charge) => `EVIDENCE: ${describeCharge(charge)}: ${remedy}`)];
+}

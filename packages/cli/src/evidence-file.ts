@@ -1,0 +1,101 @@
+// An evidence file: pairs of conflicting signatures, which anyone who has the cluster file can check.
+import * as z from 'zod/mini';
+import {
+  type Cluster,
+  checkFormat,
+  type Evidence,
+  equalBytes,
+  hexField,
+  type Instance,
+  integerField,
+  invalidField,
+  LIMITS,
+  Notary,
+  parseFields,
+  toHex,
+  type Vote,
+  type VoteKind,
+  VoteKindValues,
+  verifyEd25519,
+} from '#wire';
+
+const FORMAT = 'strongkv-evidence';
+const VERSION = 1;
+
+/** What one piece of evidence proves. */
+export interface Charge extends Instance {
+  readonly accused: string;
+  readonly kind: VoteKind;
+}
+
+interface Exhibit {
+  readonly accused: { readonly id: string };
+  readonly evidence: Evidence;
+}
+
+const AN_OBJECT = { error: 'must be an object' };
+const A_LIST = { error: `must be a list of at most ${LIMITS.members} items` };
+const count = integerField(0, Number.MAX_SAFE_INTEGER);
+const signedHash = z.strictObject({ hash: hexField(32), signature: hexField(64) }, AN_OBJECT);
+const item = z.strictObject(
+  {
+    accused: z.string({ error: "must be a replica's id" }).check(z.trim()),
+    kind: z.enum(VoteKindValues, { error: `must be one of ${VoteKindValues.join(', ')}` }),
+    epoch: count,
+    height: count,
+    view: count,
+    first: signedHash,
+    second: signedHash,
+  },
+  AN_OBJECT,
+);
+const schema = z.strictObject({
+  format: z.string(),
+  version: z.number(),
+  clusterId: hexField(32),
+  evidence: z.array(item, A_LIST).check(z.maxLength(LIMITS.members, A_LIST)),
+});
+
+export function chargeOf({ accused, evidence }: Exhibit): Charge {
+  const { kind, instance } = evidence.first.statement;
+  return { accused: accused.id, kind, ...instance };
+}
+
+export function describeCharge({ accused, kind, epoch, height, view }: Charge): string {
+  return `${accused} signed two different blocks (${kind}) at epoch ${epoch}, height ${height}, view ${view}`;
+}
+
+export function toEvidenceFile(clusterId: Uint8Array, exhibits: readonly Exhibit[]): object {
+  const signed = ({ statement, signature }: Vote): object => ({
+    hash: toHex(statement.hash),
+    signature: toHex(signature.value),
+  });
+  const evidence = exhibits.map((exhibit) => ({
+    ...chargeOf(exhibit),
+    first: signed(exhibit.evidence.first),
+    second: signed(exhibit.evidence.second),
+  }));
+  return { format: FORMAT, version: VERSION, clusterId: toHex(clusterId), evidence };
+}
+
+/** Throws unless the file holds evidence, and all of it is sound. */
+export function checkEvidenceFile(cluster: Cluster, json: unknown, source: string): Charge[] {
+  checkFormat(json, source, FORMAT, VERSION);
+  const { clusterId, evidence } = parseFields(schema, json, source);
+  if (!equalBytes(clusterId, cluster.id)) {
+    throw invalidField(source, 'clusterId', "is another cluster's: use that cluster's file");
+  }
+  if (evidence.length === 0) throw invalidField(source, 'evidence', 'is empty, so it proves nothing');
+  const notary = new Notary(cluster, verifyEd25519);
+  return evidence.map(({ first, second, ...charge }, index) => {
+    const { accused, kind, ...instance } = charge;
+    const signer = cluster.members.findIndex(({ id }) => id === accused);
+    if (signer < 0) throw invalidField(source, `evidence[${index}].accused`, 'is not a member of the cluster');
+    const voteOf = ({ hash, signature }: typeof first): Vote => ({
+      statement: { kind, instance, hash },
+      signature: { signer, value: signature },
+    });
+    if (notary.isEvidence({ first: voteOf(first), second: voteOf(second) })) return charge;
+    throw invalidField(source, `evidence[${index}]`, `proves nothing: it is not two conflicting votes of ${accused}`);
+  });
+}

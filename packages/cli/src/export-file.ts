@@ -1,0 +1,81 @@
+// An export: JSON Lines, one entry a line. Each line stands alone and names its format, so that an export may be
+// filtered, split and joined.
+import * as z from 'zod/mini';
+import type { Entry } from '#client';
+import { invalidField, LIMITS, parseFields, StrongKvError, utf8 } from '#wire';
+import { entryJson, fromBase64 } from './entries.js';
+import type { Line } from './lines.js';
+import { jsonLine } from './output.js';
+
+const FORMAT = 1;
+/** What a request needs beside one key and its value. */
+const ENVELOPE_BYTES = 128;
+
+export interface ExportedEntry {
+  readonly line: number;
+  readonly key: Uint8Array;
+  readonly value: Uint8Array;
+  readonly isLeased: boolean;
+}
+
+const text = z.optional(z.string({ error: 'must be a string: put it in quotes' }));
+const ignored = z.optional(z.unknown());
+const schema = z.strictObject(
+  {
+    key: text,
+    keyBase64: text,
+    value: text,
+    valueBase64: text,
+    lease: z.nullish(z.string({ error: "must be a lease's id" })),
+    format: z.optional(z.literal(FORMAT, { error: `must be ${FORMAT}` })),
+    version: ignored,
+    createRevision: ignored,
+    modRevision: ignored,
+  },
+  { error: 'must be an object such as {"key":"a","value":"b"}, with one on each line' },
+);
+
+export function toExportLine(entry: Entry): string {
+  return jsonLine({ ...entryJson(entry), format: FORMAT });
+}
+
+export function fromExportLine(line: Line, source: string): ExportedEntry {
+  const at = `${source}, line ${line.number}`;
+  const json = parseLine(line.text, at);
+  const format = typeof json === 'object' && json !== null && 'format' in json ? json.format : FORMAT;
+  if (typeof format === 'number' && format > FORMAT) {
+    throw invalidField(at, 'format', `is ${format}, and this release reads ${FORMAT}: upgrade strongkv`);
+  }
+  const fields = parseFields(schema, json, at);
+  const key = bytesOf(at, 'key', fields.key, fields.keyBase64);
+  const value = bytesOf(at, 'value', fields.value, fields.valueBase64);
+  if (key.length === 0) throw invalidField(at, 'key', 'is empty');
+  if (key.length > LIMITS.keyBytes) throw invalidField(at, 'key', `is over the limit keyBytes (${LIMITS.keyBytes})`);
+  if (key.length + value.length > LIMITS.requestBytes - ENVELOPE_BYTES) {
+    throw invalidField(at, 'value', `is over the limit requestBytes (${LIMITS.requestBytes})`);
+  }
+  return { line: line.number, key, value, isLeased: Boolean(fields.lease) };
+}
+
+function parseLine(line: string, at: string): unknown {
+  try {
+    return JSON.parse(line);
+  } catch {
+    const hint = /[\u2018-\u201f]/.test(line)
+      ? 'it has typographic quotes'
+      : 'each line must be one whole object, such as {"key":"a","value":"b"}';
+    throw new StrongKvError('INVALID_ARGUMENT', `${at} is not valid JSON: ${hint}`);
+  }
+}
+
+function bytesOf(at: string, name: string, plain: string | undefined, base64: string | undefined): Uint8Array {
+  if (base64 !== undefined) {
+    if (plain !== undefined) throw invalidField(at, name, `cannot be combined with ${name}Base64`);
+    const bytes = fromBase64(base64.trim());
+    if (bytes === undefined) throw invalidField(at, `${name}Base64`, 'is not base64');
+    return bytes;
+  }
+  if (plain === undefined) throw invalidField(at, name, 'is missing');
+  if (/\p{Surrogate}/u.test(plain)) throw invalidField(at, name, `has half of a surrogate pair: use ${name}Base64`);
+  return utf8(plain);
+}

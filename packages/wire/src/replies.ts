@@ -42,7 +42,15 @@ function signTree(clusterId: Uint8Array, answers: readonly Answer[], signer: Sig
   const paths = answers.map((): MerkleStep[] => []);
   const root = rootOf(answers.map(answerHash), paths);
   const signature = signer.sign(concatBytes(DOMAINS.replySignature, clusterId, root));
-  return answers.map((answer, index) => ({ ...answer, path: paths[index] ?? [], signature }));
+  return answers.map(({ requestHash, ordered, epoch, height, outcomes }, index) => ({
+    requestHash,
+    ordered,
+    epoch,
+    height,
+    outcomes,
+    path: paths[index] ?? [],
+    signature,
+  }));
 }
 
 export function isSignedReply(clusterId: Uint8Array, reply: Reply, publicKey: Uint8Array, verify: Verify): boolean {

@@ -52,7 +52,22 @@ export function requestHash(payload: Uint8Array): Uint8Array {
 function derive(request: Request, signed: SignedRequest, hash: Uint8Array): OpenedRequest {
   let operations = 0;
   for (const command of request.commands) operations += countOperations(command);
-  return { ...request, signed, hash, operations, readOnly: request.commands.every(isReadOnly) };
+  // Field by field, because V8 is slow to extend a spread object.
+  const { clusterId, clientKey, session, sequence, expiresAtMs, releaseBelow, commands } = request;
+  const readOnly = commands.every(isReadOnly);
+  return {
+    clusterId,
+    clientKey,
+    session,
+    sequence,
+    expiresAtMs,
+    releaseBelow,
+    commands,
+    signed,
+    hash,
+    operations,
+    readOnly,
+  };
 }
 
 type Sealed = Pick<OpenedRequest, 'signed' | 'hash'>;

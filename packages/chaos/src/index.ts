@@ -3,6 +3,7 @@ export type { CheckFailure, CheckOptions, CheckResult, Operation } from './check
 export { checkHistory } from './check/search.js';
 export { BEHAVIOURS, type BehaviourName } from './liars/behaviours.js';
 export { startLiar } from './liars/liar.js';
+export { type Finding, huntMutants } from './mutants/hunt.js';
 export type { Findings, Run, RunSettings } from './processes/findings.js';
 export { Load } from './processes/load.js';
 export { Nemesis } from './processes/nemesis.js';
@@ -10,6 +11,9 @@ export { Observer } from './processes/observer.js';
 export { runChaos } from './processes/run.js';
 export { FAULT_KINDS, type FaultKind, possibleKinds, promiseOf } from './processes/schedule.js';
 export { Testbed, type TestbedOptions } from './processes/testbed.js';
-export { Random } from './random.js';
+export { Random, Random } from './random.js';
 export { replicaRows, reportPage, summaryOf } from './report/page.js';
+export { type CampaignResult, runCampaign } from './simulator/campaign.js';
+export type { PromiseName } from './simulator/scenario.js';
+export { type RunResult, simulate } from './simulator/simulation.js';
 export { Workload, type WorkloadOptions } from './workload.js';

@@ -1,0 +1,72 @@
+// The schemers' face to clients: they learn every request first, and answer with one voice.
+import {
+  type Answer,
+  type ClientMessage,
+  type OpenedRequest,
+  Outcomes,
+  openRequest,
+  RefusalReasonValues,
+  type Reply,
+  type Signer,
+  signReplies,
+  toHex,
+} from '#wire';
+import type { Caller } from './caller.js';
+import type { Plot } from './plot.js';
+import { EPOCH_MS } from './world.js';
+
+export class Impostors {
+  private readonly callers = new Map<string, Caller>();
+  private readonly urge: Record<'invent' | 'refuse' | 'echo', number>;
+
+  constructor(private readonly plot: Plot) {
+    const { random } = plot;
+    this.urge = { invent: random.pick([0, 0.5]), refuse: random.pick([0, 0, 0.5]), echo: random.pick([0, 1, 1]) };
+  }
+
+  connect(caller: Caller): void {
+    const { random, liars } = this.plot;
+    for (const liar of liars) {
+      caller.links.set(liar, (message) => {
+        if (liar === liars[0]) this.onMessage(caller, message);
+      });
+      caller.core.linkUp(liar, random.pick([EPOCH_MS, EPOCH_MS, 0, 2 * EPOCH_MS]));
+    }
+  }
+
+  /** Seconding the first honest answer, however stale, is the way to complete a quorum that should not be. */
+  overhear(reply: Reply): void {
+    const caller = this.callers.get(toHex(reply.requestHash));
+    const { path, signature, ...answer } = reply;
+    if (caller && this.plot.random.chance(this.urge.echo)) this.answer(caller, answer);
+  }
+
+  private onMessage(caller: Caller, message: ClientMessage): void {
+    if (message.type !== 'submit') return;
+    const { random, requests, liars, world } = this.plot;
+    const request = openRequest(message.request);
+    const { ordered } = message;
+    if (!this.callers.has(toHex(request.hash))) requests.push(request.signed);
+    this.callers.set(toHex(request.hash), caller);
+    if (random.chance(this.urge.invent)) this.answer(caller, this.invent(request, ordered));
+    if (!random.chance(this.urge.refuse)) return;
+    const refusal = { requestHash: request.hash, ordered, reason: random.pick(RefusalReasonValues), timeMs: 0 };
+    for (const liar of liars) world.timeline.after(1, () => caller.core.receive(liar, { type: 'refusal', ...refusal }));
+  }
+
+  /** "Done", for a write that they will not see to, and "absent" for anything else. */
+  private invent({ hash, commands }: OpenedRequest, ordered: boolean): Answer {
+    const absent = { type: 'range', entries: [], count: 0, more: false } as const;
+    const outcomes = commands.map(({ type }) => ({ revision: 1, result: type === 'put' ? { type } : absent }));
+    return { requestHash: hash, ordered, epoch: 0, height: 1, outcomes: Outcomes.encode({ outcomes }) };
+  }
+
+  private answer(caller: Caller, answer: Answer): void {
+    const { cluster, signers, timeline } = this.plot.world;
+    for (const liar of this.plot.liars) {
+      for (const reply of signReplies(cluster.id, [answer], signers[liar] as Signer)) {
+        timeline.after(0, () => caller.core.receive(liar, { type: 'reply', ...reply }));
+      }
+    }
+  }
+}

@@ -1,0 +1,170 @@
+// One replica's computer: the production node on a virtual clock and disk, which can be paused and can lose power.
+import { firstRows, type Now, type Ports, ReplicaNode, type Report } from '#replica';
+import { MemoryStore, type Schedule } from '#storage';
+import type { FetchRequest, PeerMessage, Reply, Signer, StrongKvError } from '#wire';
+import type { Random } from '../random.js';
+import type { Process } from './network.js';
+import type { CrashPoint } from './scenario.js';
+import { verifyStandIn } from './stand-in-keys.js';
+import { EPOCH_MS, type World } from './world.js';
+
+const LAZY_SYNC_MS = 50;
+
+/** Is told all that a replica does. */
+export interface Witness {
+  onSent(machine: Machine, message: PeerMessage): void;
+  onReply(machine: Machine, reply: Reply): void;
+  onReport(machine: Machine, report: Report): void;
+  onDropped(machine: Machine, peer: number, reason: string): void;
+  onHalted(machine: Machine, cause: StrongKvError): void;
+  /** Returns false unless the peer is a schemer, which has no machine. */
+  onFetch(machine: Machine, peer: number, request: FetchRequest): boolean;
+}
+
+export class Machine {
+  process: ReplicaProcess | undefined;
+  clockErrorMs: number;
+  /** Set by a fault that waits for its moment. */
+  trap: { readonly point: CrashPoint; spring(): void } | undefined;
+  store: MemoryStore;
+  readonly random: Random;
+
+  constructor(
+    readonly world: World,
+    readonly witness: Witness,
+    readonly index: number,
+    readonly isSecondTwin: boolean,
+  ) {
+    const halfSkewMs = world.cluster.maxClockSkewMs / 2;
+    this.random = world.random.fork();
+    this.clockErrorMs = this.random.pick([0, -halfSkewMs, halfSkewMs]);
+    this.store = new MemoryStore({ schedule: this.schedule, initialRows: firstRows(world.cluster) });
+  }
+
+  get name(): string {
+    return `replica-${this.index}${this.isSecondTwin ? "'" : ''}`;
+  }
+
+  get isHonest(): boolean {
+    return !this.world.scenario.liars.includes(this.index);
+  }
+
+  start(): void {
+    if (this.process) return;
+    this.world.trace?.(`${this.name} starts`);
+    this.process = new ReplicaProcess(this);
+    this.process.node.start();
+    this.world.network.update();
+  }
+
+  /** Whatever was not synced is gone. */
+  crash(keepInFlight = this.random.chance(0.5)): void {
+    if (this.process === undefined) return;
+    this.world.trace?.(`${this.name} loses power`);
+    this.process = undefined;
+    this.store = this.store.crash(keepInFlight);
+    this.world.network.update();
+  }
+
+  /** Springs the trap if it waits for this point. */
+  reach(point: CrashPoint): boolean {
+    const { trap } = this;
+    if (trap?.point !== point) return false;
+    this.trap = undefined;
+    if (point === 'before a sync ends' || point === 'as a sync ends') this.crash(point === 'as a sync ends');
+    trap.spring();
+    return true;
+  }
+
+  private readonly schedule: Schedule = (kind, run) => {
+    const { store, world } = this;
+    const delayMs = kind === 'lazy-sync' ? LAZY_SYNC_MS : this.random.between(0, world.scenario.syncMs);
+    const finish = (): void => {
+      if (store !== this.store) return;
+      if (kind === 'sync' && (this.reach('before a sync ends') || this.reach('as a sync ends'))) return;
+      run();
+      if (kind === 'sync') this.reach('after a sync');
+    };
+    world.timeline.after(delayMs, () => this.process?.run(finish));
+  };
+}
+
+export class ReplicaProcess implements Process, Ports {
+  readonly node: ReplicaNode;
+  readonly store: MemoryStore;
+  /** By the machine at the other end, since a liar may have two. */
+  readonly listeners = new Map<Machine, (message: PeerMessage) => void>();
+  readonly fetchers = new Map<Machine, (request: FetchRequest) => void>();
+  private pauses = 0;
+  private readonly postponed: (() => void)[] = [];
+  private timer = 0;
+
+  constructor(readonly machine: Machine) {
+    const { cluster, signers } = machine.world;
+    const identity = { cluster, self: machine.index, signer: signers[machine.index] as Signer, verify: verifyStandIn };
+    this.store = machine.store;
+    this.node = new ReplicaNode(identity, this);
+  }
+
+  run(action: () => void): void {
+    if (this.machine.process !== this) return;
+    if (this.pauses > 0) this.postponed.push(action);
+    else action();
+  }
+
+  pause(): void {
+    this.pauses++;
+  }
+
+  resume(): void {
+    if (--this.pauses === 0) for (const action of this.postponed.splice(0)) this.run(action);
+  }
+
+  now(): Now {
+    const { nowMs } = this.machine.world.timeline;
+    return { monotonicMs: nowMs, wallMs: EPOCH_MS + nowMs + this.machine.clockErrorMs };
+  }
+
+  wakeAt(monotonicMs: number): void {
+    const { timeline } = this.machine.world;
+    const timer = ++this.timer;
+    timeline.atEndOf(monotonicMs, () => {
+      if (timer !== this.timer) return;
+      // After a pause, as in the real host, what has arrived is handled before the timer.
+      if (this.pauses > 0) this.run(() => this.wakeAt(monotonicMs));
+      else this.run(() => this.node.tick(timeline.nowMs));
+    });
+  }
+
+  defer(action: () => void): void {
+    this.machine.world.timeline.after(0, () => this.run(action));
+  }
+
+  send(peer: number, message: PeerMessage): void {
+    this.machine.witness.onSent(this.machine, message);
+    for (const [listener, send] of this.listeners) if (listener.index === peer) send(message);
+  }
+
+  broadcast(message: PeerMessage): void {
+    this.machine.witness.onSent(this.machine, message);
+    for (const send of this.listeners.values()) send(message);
+  }
+
+  fetch(peer: number, request: FetchRequest): boolean {
+    const [, send] = [...this.fetchers].find(([server]) => server.index === peer) ?? [];
+    send?.(request);
+    return send !== undefined || this.machine.witness.onFetch(this.machine, peer, request);
+  }
+
+  dropPeer(peer: number, reason: string): void {
+    this.machine.witness.onDropped(this.machine, peer, reason);
+  }
+
+  report(report: Report): void {
+    this.machine.witness.onReport(this.machine, report);
+  }
+
+  halt(cause: StrongKvError): void {
+    this.machine.witness.onHalted(this.machine, cause);
+  }
+}

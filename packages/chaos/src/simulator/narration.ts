@@ -1,0 +1,52 @@
+// One line for each step of a run that is being traced.
+import type { Report } from '#replica';
+import { headerHash, type Instance, type PeerMessage, type Signature, type Statement } from '#wire';
+import { shortHash } from './referee.js';
+
+const at = ({ height, view }: Instance): string => `h${height} v${view}`;
+const by = (signatures: readonly Signature[]): string => `[${signatures.map(({ signer }) => signer).join(' ')}]`;
+const said = ({ kind, instance, hash }: Statement): string => `${kind} ${at(instance)} ${shortHash(hash)}`;
+
+export function describeMessage(message: PeerMessage): string {
+  switch (message.type) {
+    case 'proposal': {
+      const why = message.justification ? `, justified by v${message.justification.statement.instance.view}` : '';
+      return `proposal ${at(message.instance)} ${shortHash(headerHash(message.block.header))}${why}`;
+    }
+    case 'relay': {
+      const signers = `endorsed ${by(message.endorsements)} countersigned ${by(message.countersignatures)}`;
+      return `relay ${at(message.instance)} ${shortHash(message.hash)} ${signers}`;
+    }
+    case 'vote':
+      return `vote ${said(message.statement)} ${by([message.signature])}`;
+    case 'decided':
+      return `decided ${said(message.statement)} ${by(message.signatures)}`;
+    case 'lock':
+    case 'commit':
+      return `${message.type} ${said(message.certificate.statement)} ${by(message.certificate.signatures)}`;
+    case 'complaint':
+    case 'viewChange':
+      return `${message.type} v${message.view} ${by(message.signatures)}`;
+    case 'evidence':
+      return `evidence ${said(message.first.statement)} ${by([message.first.signature])}`;
+    case 'handover':
+      return `handover of ${message.requests.length}`;
+  }
+}
+
+export function describeReport(report: Report): string {
+  switch (report.type) {
+    case 'locked':
+      return `locks at h${report.height} v${report.view}`;
+    case 'refused':
+      return `refuses the block at h${report.height} v${report.view}: ${report.flaw}`;
+    case 'complained':
+      return `complains of v${report.view}: ${report.cause}`;
+    case 'view':
+      return `enters v${report.view}`;
+    case 'executed':
+      return `executes ${said(report.commit.certificate.statement)} with ${report.requests} requests`;
+    case 'evidence':
+      return `holds evidence against replica-${report.evidence.first.signature.signer}`;
+  }
+}

@@ -1,0 +1,117 @@
+// What colluding liars know and can do. They see every honest message at once, and their own arrive when they like.
+import { stampAt } from '#replica';
+import {
+  type Block,
+  type Certificate,
+  type Instance,
+  makeBlock,
+  type PeerMessage,
+  type Relay,
+  type SignedRequest,
+  senderOf,
+} from '#wire';
+import type { Random } from '../random.js';
+import type { Archive } from './archive.js';
+import type { Machine } from './machine.js';
+import { describeMessage } from './narration.js';
+import { DELTA_MS } from './scenario.js';
+import { EPOCH_MS, type World } from './world.js';
+
+/** Moments just before, at and just after the protocol's deadlines. */
+const AWKWARD_DELAYS_MS = [
+  0,
+  0,
+  0,
+  0,
+  1,
+  ...[1, 2, 4].flatMap((k) => [k * DELTA_MS - 1, k * DELTA_MS, k * DELTA_MS + 1]),
+];
+
+export class Plot {
+  readonly random: Random;
+  readonly liars: readonly number[];
+  readonly requests: SignedRequest[] = [];
+  readonly overheard: PeerMessage[] = [];
+
+  constructor(
+    readonly world: World,
+    readonly archive: Archive,
+    readonly victims: readonly Machine[],
+  ) {
+    this.random = world.random.fork();
+    this.liars = world.scenario.liars;
+  }
+
+  awkwardDelayMs(): number {
+    return this.random.chance(0.8) ? this.random.pick(AWKWARD_DELAYS_MS) : this.random.between(0, 6 * DELTA_MS);
+  }
+
+  /** One, some or all. */
+  someVictims(): Machine[] {
+    const { random, victims } = this;
+    return random.shuffled(victims).slice(0, random.pick([1, random.between(1, victims.length), victims.length]));
+  }
+
+  lyingSenderOf({ view }: Instance): number | undefined {
+    const sender = senderOf(this.world.cluster, view);
+    return this.liars.includes(sender) ? sender : undefined;
+  }
+
+  tell(victim: Machine, message: PeerMessage, delayMs = 0, liar = this.random.pick(this.liars)): void {
+    this.reach(victim, delayMs, ({ node }) => {
+      this.world.trace?.(`liar replica-${liar} tells ${victim.name}: ${describeMessage(message)}`);
+      node.onPeerMessage(liar, message);
+    });
+  }
+
+  /** The surest way to draw a complaint from an honest replica. */
+  hangUp(victim: Machine, liar: number): void {
+    this.reach(victim, 0, ({ node }) => {
+      node.onPeerLink(liar, false);
+      node.onPeerLink(liar, true);
+      node.onFetchLinkLost(liar);
+    });
+  }
+
+  reach(victim: Machine, delayMs: number, action: (process: NonNullable<Machine['process']>) => void): void {
+    this.world.timeline.after(delayMs, () => {
+      const { process } = victim;
+      process?.run(() => action(process));
+    });
+  }
+
+  /** A block that honest replicas would accept, as a rule: new requests, replayed ones, or both. */
+  forgeBlock(height: number): Block | undefined {
+    const { random, requests, world } = this;
+    const parent = this.victims.map(({ process }) => process?.node.head).find((head) => head?.height === height - 1);
+    if (parent === undefined || requests.length === 0) return undefined;
+    const body = [...requests.slice(-random.between(1, 3)), ...(random.chance(0.3) ? [random.pick(requests)] : [])];
+    const fields = {
+      ...{ clusterId: world.cluster.id, epoch: world.cluster.epoch, height },
+      ...{ parentHash: parent.blockHash, parentDigest: parent.digest },
+      ...stampAt(parent, EPOCH_MS + world.timeline.nowMs + random.between(0, 200), world.cluster),
+    };
+    const flaws = [{ parentDigest: random.bytes(32) }, { timeMs: fields.timeMs + 60_000 }, { clockOffsetMs: 60_000 }];
+    const block = makeBlock({ ...fields, ...(random.chance(0.05) ? random.pick(flaws) : {}) }, random.shuffled(body));
+    this.archive.addBlock(block);
+    return block;
+  }
+
+  proposal(instance: Instance, block: Block, justification?: Certificate): PeerMessage {
+    const { value } = this.archive.signAs(senderOf(this.world.cluster, instance.view), 'ENDORSE', instance, block.hash);
+    return { type: 'proposal', instance, block: block.encoded, signature: value, justification };
+  }
+
+  /** A hash without its body, endorsed by the first `signers` liars. The sender is one of them. */
+  chain(instance: Instance, hash: Uint8Array, signers = this.liars.length): Relay & { type: 'relay' } {
+    const sender = senderOf(this.world.cluster, instance.view);
+    const names = [sender, ...this.liars.filter((liar) => liar !== sender)].slice(0, signers);
+    const endorsements = names.map((liar) => this.archive.signAs(liar, 'ENDORSE', instance, hash));
+    return { type: 'relay', instance, hash, endorsements, countersignatures: [] };
+  }
+
+  lock(certificate: Certificate): PeerMessage {
+    const block = this.archive.blockOf(certificate.statement);
+    return block ? { type: 'lock', certificate, block: block.encoded } : { type: 'decided', ...certificate };
+  }
+}

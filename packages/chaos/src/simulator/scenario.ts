@@ -1,0 +1,159 @@
+// A run as data: the cluster, who is faulty, and what befalls it when. The seed decides all of it.
+import type { Random } from '../random.js';
+
+export const DELTA_MS = 100;
+
+/**
+ * `minority`: at most t replicas lie, crash or are late. `any-delay`: anything befalls any replica, and the liars
+ * are fewer than n-2t. `none`: t liars and any delay, which no protocol survives unless n > 3t.
+ */
+export const PROMISES = ['minority', 'any-delay', 'none'] as const;
+export type PromiseName = (typeof PROMISES)[number];
+
+/** From one replica to another. */
+export type Route = readonly [from: number, to: number];
+
+export type CrashPoint = 'at once' | 'before a sync ends' | 'as a sync ends' | 'after a sync' | 'after an answer';
+
+export type Fault = { readonly atMs: number; readonly forMs: number } & (
+  | { readonly type: 'crash'; readonly replicas: readonly number[]; readonly point: CrashPoint }
+  | { readonly type: 'pause'; readonly replica: number }
+  /** Messages wait until it is over. */
+  | { readonly type: 'stall'; readonly routes: readonly Route[] }
+  | { readonly type: 'delay'; readonly routes: readonly Route[]; readonly byMs: number }
+  /** Links break and lose what was on its way. */
+  | { readonly type: 'cut'; readonly routes: readonly Route[] }
+  | { readonly type: 'clock jump'; readonly replicas: readonly number[]; readonly byMs: number }
+  | { readonly type: 'cut client'; readonly client: number; readonly replicas: readonly number[] }
+  /** These replicas talk to each liar's second twin, and the others to its first. */
+  | { readonly type: 'regroup twins'; readonly withSecond: readonly number[] }
+);
+
+export interface Scenario {
+  readonly replicas: number;
+  readonly faults: number;
+  readonly earlyStop: boolean;
+  readonly promise: PromiseName;
+  readonly liars: readonly number[];
+  /** Schemers forge what they like. Twins are two honest replicas with one key. */
+  readonly liarStyle: 'schemers' | 'twins';
+  readonly syncMs: number;
+  readonly latency: 'low' | 'edge' | 'mixed';
+  readonly clients: number;
+  /** Faults end here. Liars go on. */
+  readonly stormMs: number;
+  readonly events: readonly Fault[];
+}
+
+export interface ScenarioOptions {
+  readonly replicas?: number | undefined;
+  readonly promise?: PromiseName | undefined;
+}
+
+const SIZES = [1, 3, 3, 3, 3, 3, 3, 4, 4, 4, 4, 4, 5, 5, 5, 5, 5, 7, 7, 7];
+const CRASH_POINTS: CrashPoint[] = [
+  'at once',
+  'before a sync ends',
+  'as a sync ends',
+  'after a sync',
+  'after an answer',
+];
+const CLOCK_JUMPS_MS = [700, 2500, 60_000, 86_400_000];
+
+export const range = (length: number): number[] => Array.from({ length }, (_, index) => index);
+
+export function inventScenario(random: Random, options: ScenarioOptions): Scenario {
+  // Both are drawn even if given, so that the rest of a seed's run does not depend on whether they were.
+  const drawn = { replicas: random.pick(SIZES), promise: random.pick<PromiseName>(['minority', 'any-delay']) };
+  const replicas = options.replicas ?? drawn.replicas;
+  const promise = options.promise ?? drawn.promise;
+  const mostFaults = Math.floor((replicas - 1) / 2);
+  const faults = mostFaults > 1 && random.chance(promise === 'any-delay' ? 0.6 : 0.15) ? mostFaults - 1 : mostFaults;
+  const mostLiars = promise === 'any-delay' ? Math.min(faults, replicas - 2 * faults - 1) : faults;
+  const liarCount = promise === 'none' || random.chance(0.7) ? mostLiars : random.between(0, mostLiars);
+
+  // The first senders, one after another, can do the most harm.
+  const order = random.chance(0.6) ? range(replicas) : random.shuffled(range(replicas));
+  const liars = order.slice(0, liarCount);
+  const shaky = order.slice(liarCount, promise === 'minority' ? faults : replicas);
+  const liarStyle = liarCount > 0 && random.chance(0.25) ? 'twins' : 'schemers';
+  const clients = random.between(2, 3);
+  const stormMs = random.between(15, 45) * DELTA_MS;
+
+  const inventor = new FaultInventor(random, { replicas, clients, stormMs }, shaky);
+  const events = range(random.between(0, 7)).map(() => inventor.any());
+  if (liarStyle === 'twins')
+    events.push(...range(random.between(1, 4)).map((index) => inventor.regrouping(index === 0)));
+  return {
+    ...{ replicas, faults, promise, liars, liarStyle, clients, stormMs },
+    earlyStop: random.chance(0.8),
+    syncMs: random.pick([0, 0, 5, 20]),
+    latency: random.pick(['low', 'edge', 'mixed', 'mixed']),
+    events: events.sort((a, b) => a.atMs - b.atMs),
+  };
+}
+
+/** Every fault of a replica or link involves a shaky replica, so the others stay good. */
+class FaultInventor {
+  constructor(
+    private readonly random: Random,
+    private readonly size: Pick<Scenario, 'replicas' | 'clients' | 'stormMs'>,
+    private readonly shaky: readonly number[],
+  ) {}
+
+  any(): Fault {
+    const { random, shaky } = this;
+    const span = this.span();
+    const types = ['crash', 'crash', 'crash', 'pause', 'stall', 'stall', 'delay', 'cut', 'clock jump'] as const;
+    const type = shaky.length === 0 || random.chance(0.15) ? 'cut client' : random.pick(types);
+    switch (type) {
+      case 'crash':
+        return { type, ...span, replicas: this.oneOrAll(), point: random.pick(CRASH_POINTS) };
+      case 'pause':
+        return { type, ...span, replica: random.pick(shaky) };
+      case 'stall':
+      case 'cut':
+        return { type, ...span, routes: this.routes() };
+      case 'delay':
+        return { type, ...span, routes: this.routes(), byMs: random.pick([1, DELTA_MS, 3 * DELTA_MS]) };
+      case 'clock jump':
+        return { type, ...span, replicas: this.oneOrAll(), byMs: random.pick(CLOCK_JUMPS_MS) * random.pick([1, -1]) };
+      case 'cut client':
+        return { type, ...span, client: random.between(0, this.size.clients - 1), replicas: this.someReplicas(0.7) };
+    }
+  }
+
+  regrouping(isFirst: boolean): Fault {
+    return {
+      type: 'regroup twins',
+      atMs: isFirst ? 0 : this.span().atMs,
+      forMs: 0,
+      withSecond: this.someReplicas(0.5),
+    };
+  }
+
+  private span(): { atMs: number; forMs: number } {
+    const { random, size } = this;
+    const atMs = random.between(3 * DELTA_MS, size.stormMs - 1);
+    const longestMs = random.pick([10, 2 * DELTA_MS, 10 * DELTA_MS, size.stormMs]);
+    return { atMs, forMs: Math.min(random.between(1, longestMs), size.stormMs - atMs) };
+  }
+
+  private oneOrAll(): readonly number[] {
+    return this.random.chance(0.35) ? this.shaky : [this.random.pick(this.shaky)];
+  }
+
+  private someReplicas(share: number): number[] {
+    return range(this.size.replicas).filter(() => this.random.chance(share));
+  }
+
+  /** Between a group of shaky replicas and all or some of the rest, in one direction or in both. */
+  private routes(): Route[] {
+    const { random } = this;
+    const group = random.shuffled(this.shaky).slice(0, random.between(1, Math.ceil(this.shaky.length / 2)));
+    const rest = this.someReplicas(random.pick([1, 1, 0.5])).filter((replica) => !group.includes(replica));
+    const outward = group.flatMap((inside) => rest.map((outside): Route => [inside, outside]));
+    const inward = outward.map(([inside, outside]): Route => [outside, inside]);
+    return random.pick([outward, inward, [...outward, ...inward], [...outward, ...inward]]);
+  }
+}

@@ -1,0 +1,254 @@
+// One run: a storm of faults under load, then calm, in which the cluster must serve again and have lost nothing.
+import type { Report } from '#replica';
+import {
+  type Command,
+  clusterOf,
+  DEFAULT_SETTINGS,
+  equalBytes,
+  type FetchRequest,
+  maxBlockAgeMs,
+  type PeerMessage,
+  type Reply,
+  type StrongKvError,
+  toHex,
+} from '#wire';
+import { checkHistory } from '../check/search.js';
+import { EVERY_KEY, get, put } from '../commands.js';
+import { Random } from '../random.js';
+import { Workload } from '../workload.js';
+import { Archive } from './archive.js';
+import { Caller } from './caller.js';
+import { Impostors } from './impostors.js';
+import { Machine, type Witness } from './machine.js';
+import { describeMessage, describeReport } from './narration.js';
+import { Network } from './network.js';
+import { Plot } from './plot.js';
+import { Referee } from './referee.js';
+import { DELTA_MS, inventScenario, range, type Scenario, type ScenarioOptions } from './scenario.js';
+import { Schemers } from './schemers.js';
+import { standInSigner } from './stand-in-keys.js';
+import { Storm } from './storm.js';
+import { Timeline } from './timeline.js';
+import { wirePeers } from './wiring.js';
+import { Violation, type ViolationKind, type World } from './world.js';
+
+/** Room for t+1 views at the longest timeout, and for a request that a jumped clock made expire. */
+const RECOVERY_MS = 10 * 60_000;
+const CALLS_PER_CLIENT = 12;
+
+export interface RunOptions extends ScenarioOptions {
+  /** In place of the one that the seed would give. */
+  readonly scenario?: Scenario;
+  readonly trace?: (line: string) => void;
+}
+
+export interface RunResult {
+  readonly seed: number;
+  readonly scenario: Scenario;
+  readonly violation: { readonly kind: ViolationKind; readonly detail: string } | undefined;
+  readonly counts: Counts;
+  /** The last digest and the number of steps: the same whenever the seed is run. */
+  readonly fingerprint: string;
+}
+
+export type Counts = Record<
+  'blocks' | 'earlyEndings' | 'fullEndings' | 'views' | 'evidence' | 'answered' | 'unknown',
+  number
+>;
+
+export function simulate(seed: number, options: RunOptions = {}): RunResult {
+  const random = new Random(seed);
+  const scenario = options.scenario ?? inventScenario(random.fork(), options);
+  const simulation = new Simulation(createWorld(scenario, random, options.trace));
+  let violation: RunResult['violation'];
+  try {
+    simulation.run();
+  } catch (error) {
+    const detail = error instanceof Violation ? error.message : String(error instanceof Error ? error.stack : error);
+    violation = { kind: error instanceof Violation ? error.kind : 'replica stopped', detail };
+  }
+  return { seed, scenario, violation, ...simulation.summary() };
+}
+
+const CLIENT = standInSigner(new Uint8Array(32).fill(0xff));
+
+function createWorld(scenario: Scenario, random: Random, trace: RunOptions['trace']): World {
+  const { faults, earlyStop } = scenario;
+  const signers = range(scenario.replicas).map((index) => standInSigner(new Uint8Array(32).fill(index + 1)));
+  const members = signers.map(({ publicKey }, index) => ({ id: `replica-${index}`, publicKey, address: '' }));
+  const settings = { ...DEFAULT_SETTINGS, members, faults, earlyStop, deltaMs: DELTA_MS };
+  const timeline = new Timeline();
+  return {
+    ...{ scenario, signers, timeline, random },
+    cluster: clusterOf({ nonce: new Uint8Array(16), settings, admins: [CLIENT.publicKey] }),
+    network: new Network(timeline, random.fork(), scenario),
+    trace: trace && ((line) => trace(`${String(timeline.nowMs).padStart(6)} ${line}`)),
+  };
+}
+
+class Simulation implements Witness {
+  private readonly referee: Referee;
+  private readonly archive: Archive;
+  private readonly machines: Machine[];
+  private readonly honest: Machine[];
+  private readonly callers: Caller[];
+  private readonly liars: { plot: Plot; schemers: Schemers; impostors: Impostors } | undefined;
+  private readonly counts = { earlyEndings: 0, fullEndings: 0, views: 0, evidence: 0 };
+
+  constructor(private readonly world: World) {
+    const { replicas, liars, liarStyle, clients } = world.scenario;
+    const hasSchemers = liars.length > 0 && liarStyle === 'schemers';
+    this.referee = new Referee(world);
+    this.archive = new Archive(world, {
+      onHonestVote: (vote) => this.referee.onHonestVote(vote),
+      onPossible: (certificate, record) => {
+        this.referee.onPossible(certificate, record);
+        this.liars?.schemers.onPossible(certificate);
+      },
+    });
+    this.honest = range(replicas)
+      .filter((index) => !liars.includes(index))
+      .map((index) => new Machine(world, this, index, false));
+    const twins = hasSchemers
+      ? []
+      : liars.flatMap((liar) => [false, true].map((isSecond) => new Machine(world, this, liar, isSecond)));
+    this.machines = [...this.honest, ...twins];
+    this.callers = range(clients).map((index) => new Caller(world, index, CLIENT));
+    const plot = hasSchemers ? new Plot(world, this.archive, this.honest) : undefined;
+    this.liars = plot && { plot, schemers: new Schemers(plot), impostors: new Impostors(plot) };
+  }
+
+  run(): void {
+    const { timeline, scenario } = this.world;
+    this.assemble();
+    let working = this.callers.length;
+    const workload = new Workload(this.world.random.fork(), { keys: 3 });
+    for (const caller of this.callers) this.work(caller, workload, CALLS_PER_CLIENT, () => working--);
+    this.require(() => working === 0 && timeline.nowMs >= scenario.stormMs, 'a call never ended');
+
+    // The last read sees every key, so the checker notices any acknowledged write that was lost or ran twice.
+    for (const command of [put('last', 'write'), get(EVERY_KEY)]) {
+      let isServed = false;
+      this.insist(command, () => (isServed = true));
+      this.require(() => isServed, `a ${command.type} was not served after the faults had ended`);
+    }
+    const height = this.referee.executedHeight;
+    const hasCaughtUp = ({ process }: Machine): boolean => (process?.node.head.height ?? 0) >= height;
+    this.require(() => this.honest.every(hasCaughtUp), `an honest replica never reached height ${height}`);
+    this.checkDigests();
+    this.checkLinearizable();
+  }
+
+  summary(): Pick<RunResult, 'counts' | 'fingerprint'> {
+    const history = this.callers.flatMap((caller) => caller.history);
+    const answered = history.filter(({ outcome }) => outcome).length;
+    const digest = this.honest[0]?.process?.node.head.digest;
+    return {
+      counts: { ...this.counts, blocks: this.referee.executedHeight, answered, unknown: history.length - answered },
+      fingerprint: `${digest ? toHex(digest).slice(0, 16) : 'down'}/${this.world.timeline.steps}`,
+    };
+  }
+
+  onSent(machine: Machine, message: PeerMessage): void {
+    this.world.trace?.(`${machine.name} sends ${describeMessage(message)}`);
+    this.archive.add(machine.index, message);
+    this.liars?.schemers.overhear(machine, message);
+  }
+
+  onReply(machine: Machine, reply: Reply): void {
+    this.liars?.impostors.overhear(reply);
+    if (machine.trap)
+      this.world.timeline.after(machine.random.between(0, DELTA_MS), () => machine.reach('after an answer'));
+  }
+
+  onReport(machine: Machine, report: Report): void {
+    this.world.trace?.(`${machine.name} ${describeReport(report)}`);
+    if (!machine.isHonest) return;
+    this.referee.onReport(machine, report);
+    if (report.type === 'locked') this.counts[report.early ? 'earlyEndings' : 'fullEndings']++;
+    if (report.type === 'view') this.counts.views = Math.max(this.counts.views, report.view);
+    if (report.type === 'evidence') this.counts.evidence = 1;
+  }
+
+  onDropped(machine: Machine, peer: number, reason: string): void {
+    this.world.trace?.(`${machine.name} drops replica-${peer}: ${reason}`);
+    if (machine.isHonest) this.referee.checkBlame(machine, peer, reason);
+    this.liars?.plot.hangUp(machine, peer);
+  }
+
+  onHalted(machine: Machine, cause: StrongKvError): void {
+    this.referee.onHalted(machine, cause);
+  }
+
+  onFetch(machine: Machine, peer: number, request: FetchRequest): boolean {
+    if (this.liars === undefined || !this.world.scenario.liars.includes(peer)) return false;
+    this.liars.schemers.onFetch(machine, peer, request);
+    return true;
+  }
+
+  private assemble(): void {
+    const { machines, liars } = this;
+    const storm = new Storm(this.world, machines);
+    for (const dialer of machines) {
+      for (const acceptor of machines.filter(({ index }) => index !== dialer.index)) {
+        wirePeers(dialer, acceptor, () => storm.areOnOneSide(dialer, acceptor));
+      }
+    }
+    for (const caller of this.callers) {
+      // Twins hear different clients, and so propose different blocks.
+      const heard = machines.filter((machine) => machine.isHonest || machine.isSecondTwin === (caller.index % 2 === 1));
+      for (const machine of heard) caller.connectTo(machine);
+      liars?.impostors.connect(caller);
+    }
+    storm.schedule();
+    for (const machine of machines) machine.start();
+    liars?.schemers.start();
+  }
+
+  /** One call after another, or two at once, until the storm is over. */
+  private work(caller: Caller, workload: Workload, callsLeft: number, done: () => void): void {
+    const { timeline, random, scenario } = this.world;
+    timeline.after(random.between(1, random.pick([1, 5 * DELTA_MS])), () => {
+      if (callsLeft <= 0 || timeline.nowMs >= scenario.stormMs) return done();
+      const commands = range(random.pick([1, 1, 2])).map(() => workload.next(caller.index));
+      let open = commands.length;
+      for (const command of commands) {
+        caller.call(command, random.pick([8, 30, 30]) * DELTA_MS, (outcome) => {
+          workload.observe(command, outcome);
+          if (--open === 0) this.work(caller, workload, callsLeft - commands.length, done);
+        });
+      }
+    });
+  }
+
+  private insist(command: Command, then: () => void): void {
+    this.callers[0]?.call(command, 60_000, (outcome) => {
+      if (outcome) then();
+      else this.world.timeline.after(DELTA_MS, () => this.insist(command, then));
+    });
+  }
+
+  private require(isDone: () => boolean, failure: string): void {
+    const { timeline, scenario } = this.world;
+    timeline.at(scenario.stormMs, () => {});
+    if (!timeline.runUntil(isDone, scenario.stormMs + RECOVERY_MS)) throw new Violation('no progress', failure);
+  }
+
+  private checkDigests(): void {
+    const heads = this.honest.flatMap(({ process }) => process?.node.head ?? []);
+    const odd = heads.find((a) => heads.some((b) => a.height === b.height && !equalBytes(a.digest, b.digest)));
+    if (odd) throw new Violation('fork', `digests differ at height ${odd.height}`);
+  }
+
+  private checkLinearizable(): void {
+    const { cluster, scenario } = this.world;
+    const result = checkHistory(
+      this.callers.flatMap(({ history }) => history),
+      {
+        clockSlackMs: cluster.maxClockSkewMs + maxBlockAgeMs(cluster),
+        checkLeaseTimes: !scenario.events.some(({ type }) => type === 'clock jump'),
+      },
+    );
+    if (result.verdict !== 'linearizable') throw new Violation('not linearizable', result.explanation);
+  }
+}

@@ -11,7 +11,7 @@ export { Observer } from './processes/observer.js';
 export { runChaos } from './processes/run.js';
 export { FAULT_KINDS, type FaultKind, possibleKinds, promiseOf } from './processes/schedule.js';
 export { Testbed, type TestbedOptions } from './processes/testbed.js';
-export { Random, Random } from './random.js';
+export { Random } from './random.js';
 export { replicaRows, reportPage, summaryOf } from './report/page.js';
 export { type CampaignResult, runCampaign } from './simulator/campaign.js';
 export type { PromiseName } from './simulator/scenario.js';

@@ -8,6 +8,18 @@ export function tooLarge(what: string, limitName: string, limit: number, remedy:
   return new StrongKvError('TOO_LARGE', `${what}, over the limit ${limitName} (${limit}): ${remedy}`);
 }
 
+/** The end of a watch whose next revision is gone. */
+export class CompactedError extends StrongKvError {
+  constructor(
+    revision: number,
+    /** The oldest revision that a watch can start from. */
+    readonly compactRevision: number,
+  ) {
+    const cause = `revision ${revision} has been compacted, and the oldest one left is ${compactRevision}`;
+    super('COMPACTED', `${cause}: read the keys again, and watch from there`, { reason: 'compacted' });
+  }
+}
+
 /** Why a call ends without a result. */
 export interface Interruption {
   readonly message: string;

@@ -21,6 +21,14 @@ export const CLIENT_LIMITS = {
   /** How long reads stop counting on a replica that kept one waiting. */
   distrust: { firstMs: 1000, maxMs: 30_000 },
 
+  /** A watch asks for no more while its reader has this much left to read. */
+  watchAheadBytes: 1 * MIB,
+  /** How often watches are looked over, and how long one waits for an event before it settles for an empty span. */
+  watchReviewMs: 500,
+  watchProgressMs: 2000,
+  /** A poll that splits the replicas is repeated so often before its watch is opened anew. */
+  pollRepeats: 3,
+
   redial: { firstMs: 50, maxMs: 1000 },
   handshakeMs: 5000,
   heartbeatMs: 2000,

@@ -23,6 +23,8 @@ export interface StrongKvError extends Error {
   readonly code: ErrorCode;
   /** Tells apart causes that share a code. */
   readonly reason: string | undefined;
+  /** When a watch ends with COMPACTED: the oldest revision that one can start from. */
+  readonly compactRevision?: number;
 }
 
 export const StrongKvError: new (

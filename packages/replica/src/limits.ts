@@ -34,6 +34,9 @@ export const REPLICA_LIMITS = {
   waitingReadsPerSession: blocks(1),
   /** Requests that were answered before they arrived, remembered for each connection. */
   answeredEarly: 64,
+  /** Open watches. One with long bounds counts as several. */
+  watches: 200_000,
+  watchesPerKey: 100_000,
 
   /** Execution lets timers and messages through this often. */
   sliceMs: 4,

@@ -1,10 +1,14 @@
 // The changes in the order of their revisions: what compaction works through, and what a watch reads.
-import type { Task } from '#storage';
+import { read, type Task } from '#storage';
 import { type Entry, invariant, type KeyChange, PastVersion, RevisionRecord, toByteString } from '#wire';
 import { Cursor } from './cursor.js';
 import type { Draft } from './draft.js';
 import { loadEntry, withKey } from './entries.js';
 import { numberAt, revisionRow, SECTION_LENGTH, versionRow } from './layout.js';
+
+const CACHE_BYTES = 8 * 1024 * 1024;
+/** About what the objects of one decoded change take. */
+const CHANGE_OVERHEAD_BYTES = 256;
 
 export interface LoggedRevision extends RevisionRecord {
   readonly revision: number;
@@ -22,6 +26,34 @@ export class ChangeLog {
   *next(): Task<LoggedRevision | undefined> {
     const row = yield* this.cursor.next();
     return row && { revision: numberAt(row.key, SECTION_LENGTH), ...RevisionRecord.decode(row.value) };
+  }
+}
+
+export interface NamedChange extends KeyChange {
+  /** The key as a byte string. */
+  readonly name: string;
+}
+
+/** The watches that a block wakes all read its revisions, which are decoded once. */
+export class RevisionCache {
+  private readonly revisions = new Map<number, readonly NamedChange[]>();
+  private bytes = 0;
+
+  /** For a revision from the compact one to the current one. */
+  *changesAt(revision: number): Task<readonly NamedChange[]> {
+    // The first revision is the empty store.
+    const known = revision === 1 ? [] : this.revisions.get(revision);
+    if (known) return known;
+    const row = yield* read(revisionRow(revision));
+    invariant(row, 'a revision is in the log until a later one is compacted');
+    const changes = RevisionRecord.decode(row).changes.map((change) => ({ ...change, name: toByteString(change.key) }));
+    if (this.bytes > CACHE_BYTES) {
+      this.revisions.clear();
+      this.bytes = 0;
+    }
+    this.revisions.set(revision, changes);
+    this.bytes += 2 * row.length + changes.length * CHANGE_OVERHEAD_BYTES;
+    return changes;
   }
 }
 

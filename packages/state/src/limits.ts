@@ -10,6 +10,8 @@ export const WORK = {
   pointRead: 2,
   write: 2,
   scan: 80,
+  /** For a watch, each of the revision's changes costs one more. */
+  watchedRevision: 7,
   publicKeyCheck: 2000,
   bytesPerUnit: 512,
 } as const;
@@ -18,6 +20,10 @@ export const STATE_LIMITS = {
   /** A page of a range ends at either of these. */
   pageBytes: 1 * MIB,
   pageWork: 16_000,
+  /** A span of a watch ends at any of these. */
+  spanBytes: 1 * MIB,
+  spanEvents: 512,
+  spanWork: 8000,
   /** The reading that one command may do where it cannot page. */
   commandWork: 64_000,
   /** Past this, a request's remaining commands are skipped. */

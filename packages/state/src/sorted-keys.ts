@@ -21,6 +21,11 @@ export class SortedKeys {
     return this.sorted.slice(start, Math.min(end, start + maxRows));
   }
 
+  firstFrom(key: StoreKey): StoreKey | undefined {
+    if (this.added.length > 0) this.settle();
+    return this.sorted[this.positionOf(key)];
+  }
+
   private settle(): void {
     if (this.added.length > FEW) {
       this.sorted = [...new Set(this.sorted.concat(this.added))].sort();

@@ -17,3 +17,4 @@ export * from './reasons.js';
 export * from './replies.js';
 export * from './requests.js';
 export * from './text.js';
+export * from './watches.js';

@@ -22,6 +22,8 @@ export const LIMITS = {
   /** Once a request's results reach this, its remaining commands are skipped. */
   replyBytes: 1 * MIB,
   merkleDepth: 16,
+  /** A replica sends a client no more spans of its watches while it has this much of them unread. */
+  spanWindowBytes: 4 * MIB,
 
   headerBytes: 16 * KIB,
   blockBytes: 2 * MIB,

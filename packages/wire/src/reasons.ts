@@ -15,6 +15,7 @@ export const FAILURE_REASONS = {
   'lease-ttl-too-large': 'INVALID_ARGUMENT',
   'lease-full': 'TOO_LARGE',
   'permission-denied': 'PERMISSION_DENIED',
+  revoked: 'UNAUTHENTICATED',
   'unsound-public-key': 'INVALID_ARGUMENT',
   'grant-not-found': 'INVALID_ARGUMENT',
   'last-admin': 'INVALID_ARGUMENT',

@@ -1,4 +1,5 @@
 import { type Cluster, type Command, type Outcome, type Signer, toHex } from '#wire';
+import type { SpanQuery } from '../core/watches.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import { Connection } from '../links/connection.js';
 import type * as api from '../types.js';
@@ -21,8 +22,10 @@ import { LeaseCalls } from './leases.js';
 import { countKeys, listingOf } from './listing.js';
 import * as operations from './operations.js';
 import { loadCluster, loadKey } from './sources.js';
+import { SpanStream } from './spans.js';
 import { type EvidenceSurvey, fetchEvidence, fetchStatus } from './status.js';
 import { txnStep } from './txn.js';
+import { watchOf } from './watch.js';
 
 const { OPTIONS } = operations;
 const PUT_OPTIONS = [...OPTIONS.put, ...CALL_OPTIONS];
@@ -124,6 +127,16 @@ export class StoreClient implements api.Client {
 
   lease(options: api.LeaseOptions): Promise<api.Lease> {
     return this.leases.grant(options);
+  }
+
+  watch(options?: api.WatchOptions): api.Watch {
+    return watchOf(this.caller, options);
+  }
+
+  /** A watch as the wire has it: whole revisions, and empty spans that show progress. It reads no start revision. */
+  spans(query: SpanQuery, signal?: AbortSignal): SpanStream {
+    integerOf(query.fromRevision, 'fromRevision', 1);
+    return new SpanStream(this.connection, query, signal);
   }
 
   async status(options?: api.WaitOptions): Promise<api.Status> {

@@ -17,14 +17,17 @@ import type { CallTerms, ClientIdentity, ClientPorts, Settlement, Votes } from '
 import { encodeCommand } from './encode.js';
 import * as excuses from './excuses.js';
 import { Flight, type Surroundings } from './flight.js';
+import type { Follower, SpanListener } from './follower.js';
 import { type Call, Lane, type LaneKind, laneKindOf } from './lane.js';
 import { Roster } from './roster.js';
 import { replyChecker } from './tally.js';
+import { type SpanQuery, Watches } from './watches.js';
 
 export class ClientCore {
   private readonly roster: Roster;
   private readonly clock: BlockClock;
   private readonly surroundings: Surroundings;
+  private readonly watches: Watches;
   private readonly lanes: Record<LaneKind, Lane> = {
     renewal: new Lane('renewal'),
     write: new Lane('write'),
@@ -47,6 +50,7 @@ export class ClientCore {
     this.roster = new Roster(cluster);
     this.clock = new BlockClock(cluster);
     this.surroundings = { cluster, ports, roster: this.roster, checkReply: replyChecker(identity) };
+    this.watches = new Watches(identity, this.surroundings);
   }
 
   get hasMajority(): boolean {
@@ -82,6 +86,23 @@ export class ClientCore {
     if (call.done) this.settle(call, { type: 'failed', error: excuses.interrupted(call, why) });
   }
 
+  /** Throws StrongKvError if the client is closed. The listener is not called before this returns. */
+  watch(query: SpanQuery, listener: SpanListener): Follower {
+    if (this.isClosed) throw unavailable(CLOSED);
+    const follower = this.watches.open(query, listener);
+    this.wakeBy(this.watches.dueAtMs);
+    return follower;
+  }
+
+  /** The writes that are submitted from now on do not leave until the function that it gives is called. */
+  holdWrites(): () => void {
+    const release = this.lanes.write.hold();
+    return () => {
+      release();
+      this.launchSoon();
+    };
+  }
+
   close(): void {
     this.isClosed = true;
     this.cancelAll(CLOSED);
@@ -108,7 +129,7 @@ export class ClientCore {
       this.clock.observe(replica, message.timeMs, nowMs);
       this.launchSoon();
     }
-    if (message.type !== 'reply' && message.type !== 'refusal') return;
+    if (message.type !== 'reply' && message.type !== 'refusal') return this.watches.receive(replica, message);
     const flight = this.flights.get(toByteString(message.requestHash));
     if (!flight) return;
     if (message.type === 'reply') this.onReply(flight, replica, message, nowMs);
@@ -123,6 +144,8 @@ export class ClientCore {
       if (nowMs >= flight.manifest.endsAtMs) this.onExpired(flight);
       else flight.tick(nowMs);
     }
+    this.watches.tick(nowMs);
+    this.wakeBy(this.watches.dueAtMs);
     this.wakeBy(Math.min(this.sweepAtMs, ...[...this.flights.values()].map(({ dueAtMs }) => dueAtMs)));
   }
 
@@ -179,6 +202,7 @@ export class ClientCore {
 
   private onLinkChange(replica: number): void {
     if (this.isLockedOut) return this.cancelAll(excuses.rejected(this.roster));
+    this.watches.onLinkChange(replica);
     for (const flight of this.flights.values()) {
       flight.onLinkChange(replica, this.ports.now());
       this.wakeBy(flight.dueAtMs);
@@ -279,6 +303,7 @@ export class ClientCore {
 
   private cancelAll(why: Interruption): void {
     for (const call of this.openCalls()) this.cancel(call, why);
+    this.watches.failAll(excuses.withoutEffect(why));
   }
 
   private openCalls(): Call[] {

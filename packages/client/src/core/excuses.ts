@@ -8,6 +8,10 @@ import type { Roster } from './roster.js';
 /** Only a write that has left can have changed anything. */
 export function interrupted(call: Call, why: Interruption): StrongKvError {
   if (call.lane.writes && call.flightKey !== undefined) return outcomeUnknown(why);
+  return withoutEffect(why);
+}
+
+export function withoutEffect(why: Interruption): StrongKvError {
   return why.reason === REJECTED ? unauthenticated(why) : unavailable(why);
 }
 
@@ -32,8 +36,7 @@ export function noMajority(cluster: Cluster, roster: Roster): Interruption {
 }
 
 export function notConnected(cluster: Cluster, roster: Roster): StrongKvError {
-  const why = noMajority(cluster, roster);
-  return why.reason === REJECTED ? unauthenticated(why) : unavailable(why);
+  return withoutEffect(noMajority(cluster, roster));
 }
 
 export function unanswered(roster: Roster, flight: Flight): Interruption {

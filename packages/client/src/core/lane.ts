@@ -30,7 +30,11 @@ export interface Call {
 export class Lane {
   readonly writes: boolean;
   private readonly returned = new Set<Call>();
-  private readonly fresh = new Set<Call>();
+  /** Each with the number of calls that were added before it. */
+  private readonly fresh = new Map<Call, number>();
+  /** Oldest first. */
+  private readonly holds = new Set<{ readonly from: number }>();
+  private added = 0;
   private waitingBytes = 0;
   private flyingRequests = 0;
   private flyingBytes = 0;
@@ -41,19 +45,27 @@ export class Lane {
 
   get canLaunch(): boolean {
     const { windowRequests, windowBytes } = CLIENT_LIMITS;
-    return this.size > 0 && this.flyingRequests < windowRequests && this.flyingBytes < windowBytes;
+    const hasCalls = this.holds.size === 0 ? this.size > 0 : !this.unheld().next().done;
+    return hasCalls && this.flyingRequests < windowRequests && this.flyingBytes < windowBytes;
   }
 
   *waiting(): Generator<Call> {
     yield* this.returned;
-    yield* this.fresh;
+    yield* this.fresh.keys();
+  }
+
+  /** Keeps back the calls that are added from now on, until the function that it gives is called. */
+  hold(): () => void {
+    const hold = { from: this.added };
+    this.holds.add(hold);
+    return () => this.holds.delete(hold);
   }
 
   /** Throws if the lane is full. */
   add(call: Call): void {
     if (this.size >= CLIENT_LIMITS.waitingCalls) throw full('waitingCalls');
     if (this.waitingBytes + call.command.weight > CLIENT_LIMITS.waitingBytes) throw full('waitingBytes');
-    this.fresh.add(call);
+    this.fresh.set(call, this.added++);
     this.waitingBytes += call.command.weight;
   }
 
@@ -73,7 +85,7 @@ export class Lane {
     const batch: Call[] = [];
     let bytes = 0;
     let operations = 0;
-    for (const call of this.waiting()) {
+    for (const call of this.unheld()) {
       bytes += call.command.weight;
       operations += call.command.operations;
       if (bytes > COMMANDS_BYTES || operations > LIMITS.requestOperations || (call.alone && batch.length > 0)) break;
@@ -92,6 +104,15 @@ export class Lane {
   leaveWindow(requestBytes: number): void {
     this.flyingRequests--;
     this.flyingBytes -= requestBytes;
+  }
+
+  private *unheld(): Generator<Call> {
+    const [oldest] = this.holds;
+    yield* this.returned;
+    for (const [call, number] of this.fresh) {
+      if (oldest && number >= oldest.from) return;
+      yield call;
+    }
   }
 
   private get size(): number {

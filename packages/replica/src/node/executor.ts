@@ -1,6 +1,6 @@
 // The one lane on which the state is used. Blocks and reads take turns, so a read never sees half a block.
 import { answerRead, executeBlock, type Head, loadHead, type Response } from '#state';
-import { runNow } from '#storage';
+import { runNow, type Writes } from '#storage';
 import { type Block, type Cluster, type Commit, equalBytes, type OpenedRequest, requestsOf } from '#wire';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Allowance } from './allowance.js';
@@ -16,7 +16,7 @@ export interface Responded {
 }
 
 export interface ExecutorListener {
-  onExecuted(responded: readonly Responded[]): void;
+  onExecuted(responded: readonly Responded[], writes: Writes): void;
   onRead(responded: Responded): void;
   /** A committed block does not follow from the one that we executed. */
   onOtherParent(commit: Commit): void;
@@ -85,7 +85,10 @@ export class Executor {
       this.head = head;
       const requests = requestsOf(block);
       ports.report({ type: 'executed', commit, requests: requests.length, tookMs: ports.now().monotonicMs - startMs });
-      listener.onExecuted(requests.map((request, index) => ({ request, response: responses[index] as Response })));
+      listener.onExecuted(
+        requests.map((request, index) => ({ request, response: responses[index] as Response })),
+        writes,
+      );
       if (!mustWait) then();
     });
   }

@@ -31,6 +31,7 @@ import { FIRST_JOURNAL_ROWS, Journal } from './journal.js';
 import { Outbox } from './outbox.js';
 import { Pool } from './pool.js';
 import type { ClientLink, Ports } from './ports.js';
+import { isWatchMessage, WatchDesk } from './watch-desk.js';
 
 const EXPIRY_SWEEP_MS = 1000;
 
@@ -46,6 +47,7 @@ export class ReplicaNode {
   private readonly consensus: Consensus;
   private readonly catchUp: CatchUp;
   private readonly desk: FrontDesk;
+  private readonly watches: WatchDesk;
   private readonly outbox = new Outbox();
   private readonly endings = { early: 0, full: 0 };
   private wakeAtMs = Number.POSITIVE_INFINITY;
@@ -63,7 +65,7 @@ export class ReplicaNode {
     const saved = journal.load();
     const pool = new Pool(verify, (request) => this.recall(request) === undefined);
     const executor = new Executor(cluster, journal, ports, {
-      onExecuted: (responded) => this.onExecuted(responded),
+      onExecuted: (responded, writes) => this.onExecuted(responded, writes),
       onRead: (responded) => this.desk.respond(responded, false),
       onOtherParent: (commit) => this.onFork([commit, journal.commitAt(heightOf(commit) - 1) ?? commit]),
       onOtherDigest: () => this.halt(damageError(executor.head.height)),
@@ -71,6 +73,7 @@ export class ReplicaNode {
     this.journal = journal;
     this.pool = pool;
     this.executor = executor;
+    this.watches = new WatchDesk(identity, () => executor.head, ports);
     this.catchUp = new CatchUp(cluster, self, new Notary(cluster, verify), journal, ports);
     this.desk = new FrontDesk(
       identity,
@@ -194,13 +197,14 @@ export class ReplicaNode {
 
   onClientLink(link: ClientLink, up: boolean): void {
     if (up) this.desk.connect(link);
-    else this.desk.disconnect(link);
+    else for (const desk of [this.desk, this.watches]) desk.disconnect(link);
   }
 
   /** Throws ProtocolViolation if the link should be closed. */
   onClientMessage(link: ClientLink, message: ClientMessage): void {
     if (this.isHalted) return;
     if (message.type === 'submit') return this.desk.submit(link, message);
+    if (isWatchMessage(message)) return this.watches.receive(link, message);
     if (!this.knows(link.key)) throw new ProtocolViolation('a question from a key that was revoked');
     if (message.type === 'status') return link.send({ type: 'status', id: message.id, ...this.status() });
     const evidence = this.identity.cluster.members.flatMap((member) => this.journal.evidenceAgainst(member) ?? []);
@@ -283,10 +287,11 @@ export class ReplicaNode {
     this.onWork();
   }
 
-  private onExecuted(responded: readonly Responded[]): void {
+  private onExecuted(responded: readonly Responded[], writes: Writes): void {
     if (this.isHalted) return;
     const { head } = this.executor;
     this.desk.onExecuted(responded);
+    this.watches.onExecuted(writes);
     if (head.timeMs >= this.nextSweepMs) {
       this.nextSweepMs = head.timeMs + EXPIRY_SWEEP_MS;
       this.pool.dropExpired(head.timeMs);

@@ -1,0 +1,38 @@
+// The vote on one poll. It keeps hashes alone, so a liar's spans cost no memory, however many watches there are.
+import { answerHash, equalBytes, type Poll, type Reply, toByteString } from '#wire';
+import { CLIENT_LIMITS } from '../limits.js';
+import type { Surroundings } from './flight.js';
+
+export class PollVote {
+  /** The majority that answered has been asked again so often, because it did not agree. */
+  repeats = 0;
+  /** Each replica's latest answers. One that forged a signature has none, and no further say. */
+  private readonly answers = new Map<number, string[]>();
+
+  constructor(
+    private readonly around: Surroundings,
+    readonly poll: Poll,
+    private readonly hash: Uint8Array,
+    readonly sentAtMs: number,
+  ) {}
+
+  get hasHeardMajority(): boolean {
+    return this.answers.size >= this.around.cluster.quorums.majority;
+  }
+
+  /** Whether this reply completes a majority. */
+  add(replica: number, reply: Reply): boolean {
+    const { cluster, checkReply } = this.around;
+    const earlier = this.answers.get(replica);
+    if (earlier?.length === 0 || reply.epoch !== cluster.epoch || !equalBytes(reply.requestHash, this.hash)) {
+      return false;
+    }
+    if (!checkReply(replica, reply)) {
+      this.answers.set(replica, []);
+      return false;
+    }
+    const answer = toByteString(answerHash(reply));
+    this.answers.set(replica, [answer, ...(earlier ?? [])].slice(0, CLIENT_LIMITS.answersPerReplica));
+    return [...this.answers.values()].filter((own) => own.includes(answer)).length >= cluster.quorums.majority;
+  }
+}

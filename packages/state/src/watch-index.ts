@@ -1,0 +1,60 @@
+// Finds the watches that a block concerns, from its writes alone and without a look at the store.
+import type { Writes } from '#storage';
+import { type KeyRange, toByteString } from '#wire';
+import { SECTION_LENGTH, SECTIONS } from './layout.js';
+import { SortedKeys } from './sorted-keys.js';
+import { type Span, spanOf } from './span.js';
+
+function namesIn(section: string, writes: Writes): string[] {
+  const names: string[] = [];
+  for (const row of writes.keys()) if (row.startsWith(section)) names.push(row.slice(SECTION_LENGTH));
+  return names;
+}
+
+/** The public keys, as byte strings, whose grants a block changed. */
+export function regrantedKeys(writes: Writes): string[] {
+  return namesIn(SECTIONS.grants, writes);
+}
+
+interface Group<Watcher> {
+  readonly span: Span;
+  readonly watchers: Set<Watcher>;
+}
+
+/** A block costs one look-up for each key that it changed, and one binary search for each distinct range. */
+export class WatchIndex<Watcher> {
+  private readonly singles = new Map<string, Group<Watcher>>();
+  private readonly ranges = new Map<string, Group<Watcher>>();
+
+  add(range: KeyRange, watcher: Watcher): void {
+    const [groups, name] = this.placeOf(range);
+    const group = groups.get(name) ?? { span: spanOf(range), watchers: new Set() };
+    groups.set(name, group);
+    group.watchers.add(watcher);
+  }
+
+  delete(range: KeyRange, watcher: Watcher): void {
+    const [groups, name] = this.placeOf(range);
+    const watchers = groups.get(name)?.watchers;
+    if (watchers?.delete(watcher) && watchers.size === 0) groups.delete(name);
+  }
+
+  *concernedBy(writes: Writes): Generator<Watcher> {
+    const names = namesIn(SECTIONS.entries, writes);
+    if (names.length === 0) return;
+    const changed = new SortedKeys();
+    for (const name of names) {
+      changed.add(name);
+      yield* this.singles.get(name)?.watchers ?? [];
+    }
+    for (const { span, watchers } of this.ranges.values()) {
+      const first = changed.firstFrom(span.from);
+      if (first !== undefined && (span.to === undefined || first < span.to)) yield* watchers;
+    }
+  }
+
+  private placeOf({ start, end }: KeyRange): [Map<string, Group<Watcher>>, string] {
+    if (end.length === 0) return [this.singles, toByteString(start)];
+    return [this.ranges, `${start.length} ${toByteString(start)}${toByteString(end)}`];
+  }
+}

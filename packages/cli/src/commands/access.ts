@@ -53,7 +53,7 @@ async function grant(key: string, flags: AccessFlags & { readonly role: Role }):
 
 async function revoke(key: string, flags: AccessFlags): Promise<void> {
   const prefix = flags.prefix === undefined ? undefined : boundOf(flags.prefix, flags);
-  await call(flags, (kv, options) => kv.access.revoke(key, { ...options, prefix }));
+  await call(flags, (kv, options) => kv.access.revoke(key, prefix ? { ...options, prefix } : options));
   const json = { publicKey: key, ...(prefix && bytesJson('prefix', prefix)) };
   await print(flags, json, prefix ? `revoked its grant on ${scopeOf(prefix)}` : 'revoked all its grants');
 }

@@ -8,8 +8,15 @@ export function write(data: string | Uint8Array): Promise<void> {
   });
 }
 
-export function printLines(lines: readonly string[]): Promise<void> {
-  return write(lines.map((line) => `${printable(line)}\n`).join(''));
+type Lines = readonly (string | readonly string[])[];
+
+export function printLines(...lines: Lines): Promise<void> {
+  return write(
+    lines
+      .flat()
+      .map((line) => `${printable(line)}\n`)
+      .join(''),
+  );
 }
 
 /** One line of JSON. JSON.stringify leaves some characters alone that a terminal acts on. */
@@ -18,13 +25,9 @@ export function jsonLine(value: unknown): string {
   return `${JSON.stringify(value).replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, escaped)}\n`;
 }
 
-/** Prints `json` under --json, and otherwise the line or lines of `text`. */
-export function print(
-  flags: { readonly json?: boolean },
-  json: unknown,
-  text: string | readonly string[] = [],
-): Promise<void> {
-  return flags.json ? write(jsonLine(json)) : printLines([text].flat());
+/** Prints `json` under --json, and `lines` otherwise. */
+export function print(flags: { readonly json?: boolean }, json: unknown, ...lines: Lines): Promise<void> {
+  return flags.json ? write(jsonLine(json)) : printLines(...lines);
 }
 
 export function remark(line: string): void {

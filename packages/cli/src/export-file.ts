@@ -11,6 +11,14 @@ const FORMAT = 1;
 /** What a request needs beside one key and its value. */
 const ENVELOPE_BYTES = 128;
 
+const ONE_OBJECT = 'each line must be one whole object, such as {"key":"a","value":"b"}';
+const MISTAKES = [
+  { sign: /^\[/, hint: "the file is one array; jq -c '.[]' turns it into JSON Lines" },
+  { sign: /^(\/\/|\/\*|#|```)/, hint: 'remove comments and Markdown fences' },
+  { sign: /,\s*\}?$/, hint: `remove the last comma; ${ONE_OBJECT}` },
+  { sign: /[\u2018-\u201f]/, hint: 'it has typographic quotes' },
+];
+
 export interface ExportedEntry {
   readonly line: number;
   readonly key: Uint8Array;
@@ -61,9 +69,7 @@ function parseLine(line: string, at: string): unknown {
   try {
     return JSON.parse(line);
   } catch {
-    const hint = /[\u2018-\u201f]/.test(line)
-      ? 'it has typographic quotes'
-      : 'each line must be one whole object, such as {"key":"a","value":"b"}';
+    const hint = MISTAKES.find(({ sign }) => sign.test(line))?.hint ?? ONE_OBJECT;
     throw new StrongKvError('INVALID_ARGUMENT', `${at} is not valid JSON: ${hint}`);
   }
 }

@@ -53,6 +53,8 @@ describe('a line to import', () => {
     ['{"key":"a","keyBase64":"YQ==","value":""}', 'cannot be combined'],
     ['{"key":"a","value":"b","format":2,"novelty":1}', 'upgrade strongkv'],
     ['{"key":"a","value":"b"},', 'one whole object'],
+    ['[', 'one array'],
+    ['// staging', 'remove comments'],
     ['{“key”:“a”}', 'typographic quotes'],
     ['[{"key":"a","value":"b"}]', 'one on each line'],
     [`{"key":"${'k'.repeat(16_385)}","value":""}`, 'keyBytes'],

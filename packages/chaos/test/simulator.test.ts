@@ -39,7 +39,16 @@ describe('the simulator', () => {
 });
 
 const calm = {
-  ...{ replicas: 3, faults: 1, earlyStop: true, promise: 'minority', liars: [], liarStyle: 'schemers' },
+  ...{
+    replicas: 3,
+    faults: 1,
+    earlyStop: true,
+    promise: 'minority',
+    liars: [],
+    shaky: [],
+    changes: [],
+    liarStyle: 'schemers',
+  },
   ...{ syncMs: 5, latency: 'low', clients: 2, stormMs: 3000, events: [] },
 };
 const SEEDS = [1, 2, 3, 4, 5];

@@ -283,6 +283,8 @@ export interface ReplicaUp {
   readonly committedHeight: number;
   readonly revision: number;
   readonly usedBytes: number;
+  /** The highest feature version that its release can execute. */
+  readonly supportedFeatureVersion: number;
   readonly blockTimeMs: number;
   /** Since it started: blocks that stopped early, and blocks that ran all phases. */
   readonly earlyEndings: number;
@@ -311,7 +313,9 @@ export interface Status {
   /** Null, like `sender`, unless a majority reports the same. */
   readonly epoch: number | null;
   readonly sender: string | null;
+  /** The members. */
   readonly replicas: ReplicaStatus[];
+  readonly observers: ReplicaStatus[];
 }
 
 /** One request and its answer, signed by a majority. It is plain JSON, with bytes in hexadecimal. */

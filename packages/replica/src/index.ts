@@ -2,6 +2,7 @@ export { stampAt } from './consensus/block-time.js';
 export { Consensus, type ConsensusOptions } from './consensus/consensus.js';
 export type { Identity } from './consensus/context.js';
 export type * from './consensus/contract.js';
+export { epochOf } from './consensus/messages.js';
 export { type Timing, timingOf } from './consensus/timing.js';
 export { dial } from './host/dialer.js';
 export { createReplicaDirectory, type ReplicaOptions, type RunningReplica, startReplica } from './host/host.js';

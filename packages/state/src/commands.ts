@@ -9,6 +9,7 @@ import { sealRevision } from './entries.js';
 import { grant, listGrants, revoke } from './grants.js';
 import { grantLease, inspectLease, listLeases, renewLease, revokeLease } from './leases.js';
 import { STATE_LIMITS } from './limits.js';
+import { reconfigure } from './reconfigure.js';
 import { failure } from './response.js';
 import { OVERHEAD_BYTES } from './sizes.js';
 import { runOperation } from './txn.js';
@@ -48,6 +49,7 @@ function* attempt(call: Call, command: Command): Task<Result> {
 
 function* run(call: Call, command: Command): Task<Result> {
   const { cluster, draft } = call;
+  if (command.type === 'reconfigure') return reconfigure(call, command);
   const result = command.type === 'compact' ? compact(call, command) : yield* dispatch(call, command);
   if (call.addsData && draft.head.usedBytes > cluster.quotaBytes) {
     throw failure('no-space', `the store is at its quota of ${cluster.quotaBytes} bytes: delete keys, or compact`);
@@ -56,7 +58,7 @@ function* run(call: Call, command: Command): Task<Result> {
   return result;
 }
 
-function dispatch(call: Call, command: Exclude<Command, { type: 'compact' }>): Task<Result> {
+function dispatch(call: Call, command: Exclude<Command, { type: 'compact' | 'reconfigure' }>): Task<Result> {
   switch (command.type) {
     case 'range':
     case 'put':

@@ -20,10 +20,14 @@ export interface Execution {
   readonly responses: Response[];
 }
 
-/** The store must be at `parent`, and stay there until the task ends. */
+/** `cluster` is that of the parent's epoch. The store must be at `parent`, and stay there until the task ends. */
 export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Task<Execution> {
   const { height, timeMs, clockOffsetMs } = block.header;
   const draft = new Draft({ ...parent, height, blockHash: block.hash, timeMs, clockOffsetMs });
+  if (block.header.nextSettings) {
+    draft.head.epoch++;
+    draft.head.nextSettings = undefined;
+  }
   yield* expireLeases(draft);
 
   const responses: Response[] = [];
@@ -84,12 +88,15 @@ function* keepUp(cluster: Cluster, draft: Draft): Task<void> {
   if (draft.work < blockWork + upkeepWork) yield* compactStep(cluster, draft, Math.max(upkeepWork, draft.work));
   yield* sweepSessions(draft);
   yield* findFirstExpiry(draft);
-  draft.head.dueAtMs = earliest(draft.head.firstLeaseExpiryMs, compactionDueAtMs(cluster, draft.head));
+  const { head } = draft;
+  head.dueAtMs = head.nextSettings ? 0 : earliest(head.firstLeaseExpiryMs, compactionDueAtMs(cluster, head));
 }
 
-/** The store must be at `head`, and stay there until the task ends. */
+/** `cluster` is the latest that is known. The store must be at `head`, and stay there until the task ends. */
 export function* answerRead(cluster: Cluster, head: Head, request: OpenedRequest): Task<Response> {
-  if (!request.commands.every(maySkipLog)) return refusal('NEEDS_ORDER');
+  // The next members may already be taking writes that a quorum of the present ones has not seen.
+  const isEpochOver = head.nextSettings !== undefined || head.epoch < cluster.epoch;
+  if (isEpochOver || !request.commands.every(maySkipLog)) return refusal('NEEDS_ORDER');
   const draft = new Draft(head);
   const caller = yield* loadCaller(draft, request.clientKey);
   if (caller.grants.length === 0) return refusal('UNKNOWN_KEY');

@@ -27,6 +27,7 @@ export function genesisRows(cluster: Cluster): Writes {
     rememberedBytes: 0,
     grantBytes: rows.size * grantBytes(EMPTY),
     fullAdmins: rows.size,
+    epoch: 0,
   };
   return rows.set(SECTIONS.head, HeadRecord.encode(head));
 }

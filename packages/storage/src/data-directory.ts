@@ -8,9 +8,9 @@ import {
   fromClusterFile,
   fromKeyFile,
   type KeyFile,
-  memberIndexOf,
   parseJson,
   type Signer,
+  seatOf,
   toClusterFile,
 } from '#wire';
 import { codeOf, DamagedStoreError, diskError, LOST_IDENTITY_REMEDY, storageError } from './errors.js';
@@ -60,7 +60,7 @@ export async function openDataDirectory(path: string, hooks: StoreHooks): Promis
 }
 
 function ownerOf(cluster: Cluster, { publicKey }: Signer, path: string): Uint8Array {
-  if (memberIndexOf(cluster, publicKey) === undefined) {
+  if (seatOf(cluster, publicKey) === undefined) {
     const remedy = 'use the key and cluster files that were made together';
     throw storageError('not-a-member', `the key of ${path} is not a member of its cluster: ${remedy}`);
   }

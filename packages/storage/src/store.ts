@@ -10,6 +10,8 @@ export const TABLES = {
   blocks: 'b',
   commits: 'c',
   evidence: 'e',
+  /** The commits that ended epochs. */
+  transitions: 't',
   /** The replicated state: the same on every replica at the same height. */
   state: 's',
 } as const;

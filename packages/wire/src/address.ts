@@ -12,3 +12,8 @@ export function parseAddress(text: string): Address | undefined {
   const port = Number(match?.[3]);
   return host !== undefined && port >= 1 && port <= 65_535 && URL.canParse(`ws://${text}`) ? { host, port } : undefined;
 }
+
+/** The part of `parseAddress` that is the same on every platform. */
+export function hasAddressShape(text: string): boolean {
+  return HOST_AND_PORT.test(text);
+}

@@ -1,128 +1,103 @@
 // cluster.json: the public description from which clients and replicas learn whom to trust.
 import * as z from 'zod/mini';
 import { parseAddress } from './address.js';
-import { equalBytes, toHex } from './bytes.js';
+import { equalBytes, fromHex, toHex } from './bytes.js';
 import { type Cluster, clusterOf, FEATURE_VERSION } from './cluster.js';
-import { isSoundPublicKey } from './crypto.js';
-import type { Genesis, Member } from './generated/messages.js';
-import { checkFormat, hexField, integerField, invalidField, parseFields } from './json-file.js';
-import { LIMITS } from './limits.js';
+import { verifyEd25519 } from './crypto.js';
+import { followTransitions, transitionsSince } from './epochs.js';
+import { messageOf } from './errors.js';
+import { Commit, type Genesis, type Settings } from './generated/messages.js';
+import { checkFormat, hexField, invalidField, parseFields } from './json-file.js';
+import {
+  checkKey,
+  checkRoster,
+  listField,
+  replicasIn,
+  SETTINGS_FIELDS,
+  type SettingsJson,
+  settingsToJson,
+} from './settings.js';
 
 const FORMAT = 'strongkv-cluster';
 const VERSION = 1;
 
-/** The parsed JSON of a cluster file. */
-export interface ClusterFile {
+/** The parsed JSON of a cluster file. The settings are the first ones, and the transitions lead to today's. */
+export interface ClusterFile extends SettingsJson {
   readonly format: string;
   readonly version: number;
   readonly id: string;
   readonly nonce: string;
-  readonly faults: number;
-  readonly deltaMs: number;
-  readonly earlyStop: boolean;
-  readonly maxClockSkewMs: number;
-  readonly quotaBytes: number;
-  readonly featureVersion: number;
-  readonly members: readonly { readonly id: string; readonly publicKey: string; readonly address: string }[];
   readonly admins: readonly string[];
+  /** Encoded commits, in hexadecimal. */
+  readonly transitions?: readonly string[];
 }
 
-function textField(isValid: (text: string) => boolean, error: string): z.ZodMiniType<string, string> {
-  return z.string({ error }).check(z.trim(), z.refine(isValid, { error }));
-}
-
-function listField<Item>(item: z.ZodMiniType<Item>): z.ZodMiniType<Item[]> {
-  const error = `must be a list of 1 to ${LIMITS.members} items`;
-  return z.array(item, { error }).check(z.minLength(1, { error }), z.maxLength(LIMITS.members, { error }));
-}
-
-const member = z.strictObject(
-  {
-    id: textField((id) => /^[\w.-]{1,64}$/.test(id), 'must be 1 to 64 letters, digits, dots and dashes'),
-    publicKey: hexField(32),
-    address: textField((address) => parseAddress(address) !== undefined, 'must be HOST:PORT'),
-  },
-  { error: 'must be an object' },
-);
+const NOT_HEX = { error: 'must be pairs of hexadecimal digits' };
 
 const schema = z.strictObject({
   format: z.string(),
   version: z.number(),
   id: hexField(32),
   nonce: hexField(16),
-  faults: integerField(0, LIMITS.members),
-  deltaMs: integerField(1, 10_000),
-  earlyStop: z.boolean({ error: 'must be true or false' }),
-  maxClockSkewMs: integerField(1, 60_000),
-  quotaBytes: integerField(1024, 2 ** 50),
-  featureVersion: integerField(1, FEATURE_VERSION),
-  members: listField(member),
+  ...SETTINGS_FIELDS,
   admins: listField(hexField(32)),
+  transitions: z._default(
+    z.array(z.string(NOT_HEX).check(z.trim(), z.regex(/^([0-9a-f]{2})+$/i, NOT_HEX)), { error: 'must be a list' }),
+    [],
+  ),
 });
 
-export function toClusterFile({ id, genesis }: Pick<Cluster, 'id' | 'genesis'>): ClusterFile {
-  const { members, ...settings } = genesis.settings;
-  return {
-    format: FORMAT,
-    version: VERSION,
-    id: toHex(id),
-    nonce: toHex(genesis.nonce),
-    ...settings,
-    members: members.map((each) => ({ ...each, publicKey: toHex(each.publicKey) })),
-    admins: genesis.admins.map(toHex),
-  };
+export function toClusterFile(cluster: Cluster): ClusterFile {
+  const transitions = transitionsSince(cluster, 0).map((commit) => toHex(Commit.encode(commit)));
+  return { ...genesisFile(cluster.id, cluster.genesis), ...(transitions.length > 0 && { transitions }) };
 }
 
 /** `source` names the file in errors. */
 export function fromClusterFile(json: unknown, source: string): Cluster {
   checkFormat(json, source, FORMAT, VERSION);
-  const { id, genesis } = parseGenesis(json, source);
-  const cluster = clusterOf(genesis);
+  const { id, genesis, transitions } = parseFile(json, source);
+  let cluster = clusterOf(genesis);
   if (!equalBytes(cluster.id, id)) {
     throw invalidField(source, 'id', 'is not the hash of the other fields, so the file was edited: use the original');
+  }
+  for (const [index, hex] of transitions.entries()) {
+    try {
+      cluster = followTransitions(cluster, [Commit.decode(fromHex(hex))], verifyEd25519);
+    } catch (error) {
+      throw invalidField(source, `transitions[${index}]`, `was altered (${messageOf(error)}): use the original`);
+    }
   }
   return cluster;
 }
 
-/** A new cluster, checked as its file would be. */
-export function createCluster(genesis: Genesis): Cluster {
+/** A new cluster, checked as its file would be. The id then vouches for the keys, which are slow to check. */
+export function createCluster(given: Genesis): Cluster {
   const source = 'the new cluster';
   // The stand-in id lets the fields be checked before anything encodes them.
-  const draft = toClusterFile({ id: new Uint8Array(32), genesis });
-  const checked = parseGenesis(draft, source).genesis;
-  checkKeys(checked, source);
-  return clusterOf(checked);
+  const { genesis } = parseFile(genesisFile(new Uint8Array(32), given), source);
+  for (const [field, { publicKey }] of replicasIn(genesis.settings)) checkKey(publicKey, source, `${field}.publicKey`);
+  for (const [index, key] of genesis.admins.entries()) checkKey(key, source, `admins[${index}]`);
+  return clusterOf(genesis);
 }
 
-function parseGenesis(json: unknown, source: string): { id: Uint8Array; genesis: Genesis } {
-  const { format, version, id, nonce, admins, ...settings } = parseFields(schema, json, source);
-  const { members, faults } = settings;
-  if (members.length < 2 * faults + 1) {
-    const problem = `is ${faults}, which needs ${2 * faults + 1} members (n >= 2t+1), but there are ${members.length}`;
-    throw invalidField(source, 'faults', problem);
+/** Whether each address can be dialled, and is one of a kind. That is the platform's to say, so not for execution. */
+export function checkAddresses(settings: Settings, source: string): void {
+  for (const [field, { address }] of replicasIn(settings)) {
+    if (parseAddress(address) === undefined) throw invalidField(source, `${field}.address`, 'must be HOST:PORT');
   }
-  for (const field of ['id', 'publicKey', 'address'] as const) {
-    const values = members.map((each) => identitiesOf(each)[field]);
-    values.forEach((value, index) => {
-      const first = values.indexOf(value);
-      if (first < index) {
-        throw invalidField(source, `members[${index}].${field}`, `repeats members[${first}]'s: each needs its own`);
-      }
-    });
+  checkRoster(settings, source, ({ address }) => new URL(`ws://${address}`).host);
+}
+
+function genesisFile(id: Uint8Array, { nonce, settings, admins }: Genesis): ClusterFile {
+  const head = { format: FORMAT, version: VERSION, id: toHex(id), nonce: toHex(nonce) };
+  return { ...head, ...settingsToJson(settings), admins: admins.map(toHex) };
+}
+
+function parseFile(json: unknown, source: string): { id: Uint8Array; genesis: Genesis; transitions: string[] } {
+  const { format, version, id, nonce, admins, transitions, ...settings } = parseFields(schema, json, source);
+  if (settings.featureVersion > FEATURE_VERSION) {
+    throw invalidField(source, 'featureVersion', `must be a whole number from 1 to ${FEATURE_VERSION}`);
   }
-  return { id, genesis: { nonce, settings, admins } };
-}
-
-/** What no two members may share, each in one spelling. */
-function identitiesOf({ id, publicKey, address }: Member): Record<keyof Member, string> {
-  return { id, publicKey: toHex(publicKey), address: new URL(`ws://${address}`).host };
-}
-
-/** Slow, and so only for a new cluster: the id vouches for the keys of a file. */
-function checkKeys({ settings, admins }: Genesis, source: string): void {
-  const check = (key: Uint8Array, field: string): void => {
-    if (!isSoundPublicKey(key)) throw invalidField(source, field, 'is not a usable Ed25519 public key');
-  };
-  for (const [index, { publicKey }] of settings.members.entries()) check(publicKey, `members[${index}].publicKey`);
-  for (const [index, key] of admins.entries()) check(key, `admins[${index}]`);
+  checkAddresses(settings, source);
+  return { id, genesis: { nonce, settings, admins }, transitions };
 }

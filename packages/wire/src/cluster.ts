@@ -1,7 +1,7 @@
 import { equalBytes } from './bytes.js';
 import { sha256 } from './crypto.js';
 import { DOMAINS } from './domains.js';
-import { Genesis, type Settings } from './generated/messages.js';
+import { type Commit, Genesis, type Member, type Settings } from './generated/messages.js';
 
 export const FEATURE_VERSION = 1;
 
@@ -11,6 +11,7 @@ export const DEFAULT_SETTINGS = {
   maxClockSkewMs: 500,
   quotaBytes: 2 * 1024 ** 3,
   featureVersion: FEATURE_VERSION,
+  observers: [],
 } as const;
 
 /** Each is a number of distinct signers. docs/protocol.md says why these suffice. */
@@ -33,6 +34,14 @@ export interface Cluster extends Settings {
   readonly genesis: Genesis;
   readonly epoch: number;
   readonly quorums: Quorums;
+  /** Every replica that the cluster has had, in the order of joining. A replica's *seat*, its index here, lasts. */
+  readonly seats: readonly Member[];
+  /** The seat of each member. */
+  readonly memberSeats: readonly number[];
+  /** Undefined in the first epoch. */
+  readonly origin:
+    | { readonly previous: Cluster; readonly transition: Commit; readonly firstHeight: number }
+    | undefined;
 }
 
 export function quorumsOf(n: number, t: number): Quorums {
@@ -48,14 +57,43 @@ export function quorumsOf(n: number, t: number): Quorums {
 
 /** The first epoch. It checks nothing: settings that come from users go through `createCluster`. */
 export function clusterOf(genesis: Genesis): Cluster {
-  const { settings } = genesis;
+  const id = sha256(DOMAINS.genesis, Genesis.encode(genesis));
+  return withSettings({ id, genesis, seats: [] }, genesis.settings, undefined);
+}
+
+export function withSettings(
+  before: Pick<Cluster, 'id' | 'genesis' | 'seats'>,
+  settings: Settings,
+  origin: Cluster['origin'],
+): Cluster {
+  const seats = [...before.seats];
+  const seatsTaken = [...settings.members, ...settings.observers].map((replica) => {
+    const seat = seatOf({ seats }, replica.publicKey) ?? seats.length;
+    seats[seat] = replica;
+    return seat;
+  });
   return {
     ...settings,
-    id: sha256(DOMAINS.genesis, Genesis.encode(genesis)),
-    genesis,
-    epoch: 0,
+    ...{ id: before.id, genesis: before.genesis, seats, origin },
+    epoch: origin ? origin.previous.epoch + 1 : 0,
     quorums: quorumsOf(settings.members.length, settings.faults),
+    memberSeats: seatsTaken.slice(0, settings.members.length),
   };
+}
+
+/** The settings alone, to be changed and proposed. */
+export function settingsOf(cluster: Cluster): Settings {
+  const { id, genesis, epoch, quorums, seats, memberSeats, origin, ...settings } = cluster;
+  return settings;
+}
+
+export function seatOf({ seats }: Pick<Cluster, 'seats'>, publicKey: Uint8Array): number | undefined {
+  return indexOfKey(seats, publicKey);
+}
+
+/** The seats of the members and the observers. */
+export function activeSeats(cluster: Cluster): number[] {
+  return [...cluster.memberSeats, ...cluster.observers.flatMap(({ publicKey }) => seatOf(cluster, publicKey) ?? [])];
 }
 
 export function senderOf(cluster: Cluster, view: number): number {
@@ -63,7 +101,11 @@ export function senderOf(cluster: Cluster, view: number): number {
 }
 
 export function memberIndexOf(cluster: Cluster, publicKey: Uint8Array): number | undefined {
-  const index = cluster.members.findIndex((member) => equalBytes(member.publicKey, publicKey));
+  return indexOfKey(cluster.members, publicKey);
+}
+
+function indexOfKey(replicas: readonly Member[], publicKey: Uint8Array): number | undefined {
+  const index = replicas.findIndex((replica) => equalBytes(replica.publicKey, publicKey));
   return index < 0 ? undefined : index;
 }
 

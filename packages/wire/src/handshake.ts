@@ -4,8 +4,8 @@ import { concatBytes, equalBytes, uint64Bytes } from './bytes.js';
 import type { Signer, Verify } from './crypto.js';
 import { DOMAINS } from './domains.js';
 import { isErrorCode, StrongKvError } from './errors.js';
-import { Challenge, type Channel, ChannelValues, Greeting, Hello } from './generated/messages.js';
-import { PROTOCOL_VERSION } from './limits.js';
+import { Challenge, type Channel, ChannelValues, type Commit, Greeting, Hello } from './generated/messages.js';
+import { LIMITS, PROTOCOL_VERSION } from './limits.js';
 import { printable } from './text.js';
 
 /** At up to three bytes each, these fit a handshake frame. */
@@ -22,15 +22,29 @@ export interface HandshakeSide {
   readonly verify: Verify;
   /** 32 fresh random bytes. */
   readonly nonce: Uint8Array;
+  /** The last epoch that this side knows. Zero unless given. */
+  readonly epoch?: number;
+}
+
+/** The dialer is in an earlier epoch. The transitions are unchecked, and so is whoever sent them. */
+export class Outdated extends Error {
+  constructor(readonly transitions: readonly Commit[]) {
+    super('it is in a later epoch');
+  }
 }
 
 function transcript(challenge: Challenge, acceptorKey: Uint8Array, hello: Omit<Hello, 'signature'>): Uint8Array {
-  const numbers = uint64Bytes(challenge.protocolVersion, hello.protocolVersion, ChannelValues.indexOf(hello.channel));
+  const numbers = uint64Bytes(
+    challenge.protocolVersion,
+    hello.protocolVersion,
+    ChannelValues.indexOf(hello.channel),
+    hello.epoch,
+  );
   const { publicKey, session, nonce } = hello;
   return concatBytes(challenge.clusterId, challenge.nonce, acceptorKey, publicKey, session, nonce, numbers);
 }
 
-/** The side that dials. Its methods throw StrongKvError when refused, and ProtocolViolation on garbage. */
+/** The side that dials. Its methods throw StrongKvError when refused, Outdated, and ProtocolViolation on garbage. */
 export class DialerHandshake {
   private signed: Uint8Array | undefined;
 
@@ -43,7 +57,7 @@ export class DialerHandshake {
 
   /** Takes the first frame, and gives the one to send back. */
   answer(frame: Uint8Array): Uint8Array {
-    const { clusterId, signer, nonce } = this.side;
+    const { clusterId, signer, nonce, epoch = 0 } = this.side;
     const challenge = Challenge.decode(frame);
     if (!equalBytes(challenge.clusterId, clusterId)) {
       const message = 'it belongs to another cluster: use the cluster file that was made with it';
@@ -51,7 +65,7 @@ export class DialerHandshake {
     }
     // A challenge names the newest version that the acceptor speaks. The dialer chooses, and the acceptor may refuse.
     const { channel, session } = this;
-    const hello = { protocolVersion: PROTOCOL_VERSION, channel, publicKey: signer.publicKey, session, nonce };
+    const hello = { protocolVersion: PROTOCOL_VERSION, channel, publicKey: signer.publicKey, session, nonce, epoch };
     this.signed = transcript(challenge, this.acceptorKey, hello);
     return Hello.encode({ ...hello, signature: signer.sign(concatBytes(DOMAINS.hello, this.signed)) });
   }
@@ -59,6 +73,7 @@ export class DialerHandshake {
   /** Takes the second frame, and gives the replica's block time. */
   finish(frame: Uint8Array): number {
     const greeting = Greeting.decode(frame);
+    if (greeting.type === 'outdated') throw new Outdated(greeting.commits);
     if (greeting.type === 'rejection') {
       const code = isErrorCode(greeting.code) ? greeting.code : 'UNAVAILABLE';
       throw new StrongKvError(code, printable(greeting.message.slice(0, REJECTION_CHARACTERS)));
@@ -81,6 +96,12 @@ export class AcceptorHandshake {
 
   open(): Uint8Array {
     return Challenge.encode(this.challenge);
+  }
+
+  /** The answer to a dialer in an earlier epoch. It comes before any check, as that epoch may not know our key. */
+  update(frame: Uint8Array, transitionsSince: (epoch: number) => readonly Commit[]): Uint8Array | undefined {
+    const commits = transitionsSince(Hello.decode(frame).epoch).slice(0, LIMITS.transitions);
+    return commits.length > 0 ? Greeting.encode({ type: 'outdated', commits }) : undefined;
   }
 
   /** Gives the hello once it has proved its key. Throws StrongKvError if not, and ProtocolViolation on garbage. */

@@ -5,7 +5,10 @@ export const PROTOCOL_VERSION = 1;
 
 /** The limits that clients and replicas must agree on. Changing one changes the protocol. */
 export const LIMITS = {
+  /** With observers. */
   members: 31,
+  /** In one message. Whoever is further behind gets the rest with the next. */
+  transitions: 128,
 
   keyBytes: 16 * KIB,
   requestBytes: 1.5 * MIB,

@@ -20,6 +20,8 @@ export const FAILURE_REASONS = {
   'grant-not-found': 'INVALID_ARGUMENT',
   'last-admin': 'INVALID_ARGUMENT',
   'too-many-grants': 'TOO_LARGE',
+  'stale-epoch': 'INVALID_ARGUMENT',
+  'bad-settings': 'INVALID_ARGUMENT',
   'key-too-large': 'TOO_LARGE',
   'result-too-large': 'TOO_LARGE',
   'read-too-large': 'TOO_LARGE',

@@ -65,7 +65,10 @@ export function apply(state: State, past: Past, call: Call): Transition {
     case 'grant':
     case 'revoke':
     case 'listGrants':
-      throw new Error(`the model has no access control, so it cannot check a history with "${command.type}"`);
+    case 'reconfigure':
+      throw new Error(
+        `the model has no access control or members, so it cannot check a history with "${command.type}"`,
+      );
   }
 }
 

@@ -1,4 +1,5 @@
 // Everything that was ever sent, and every certificate that the liars could build from it and their own keys.
+import { epochOf } from '#replica';
 import {
   type Block,
   type Certificate,
@@ -16,7 +17,7 @@ import {
   type Vote,
   type VoteKind,
 } from '#wire';
-import type { World } from './world.js';
+import { clusterIn, liarsIn, type World } from './world.js';
 
 /** The honest signatures on one statement. */
 interface Backing {
@@ -59,7 +60,7 @@ function ownVotesIn(message: PeerMessage, signer: number): Vote[] {
 
 export class Archive {
   private readonly heights = new Map<number, HeightRecord>();
-  private readonly complaints = new Map<number, Map<number, Signature>>();
+  private readonly complaints = new Map<string, Map<number, Signature>>();
 
   constructor(
     private readonly world: World,
@@ -80,7 +81,8 @@ export class Archive {
     return this.at(instance.height).blocks.get(toHex(hash));
   }
 
-  add(signer: number, message: PeerMessage): void {
+  add(seat: number, message: PeerMessage): void {
+    const signer = clusterIn(this.world, { epoch: epochOf(message) ?? 0 }).memberSeats.indexOf(seat);
     const votes = ownVotesIn(message, signer);
     if (message.type === 'proposal') {
       const block = openBlock(message.block);
@@ -88,29 +90,30 @@ export class Archive {
       const statement: Statement = { kind: 'ENDORSE', instance: message.instance, hash: block.hash };
       votes.push({ statement, signature: { signer, value: message.signature } });
     }
-    if (this.world.scenario.liars.includes(signer)) return;
+    if (this.world.scenario.liars.includes(seat)) return;
     for (const vote of votes) this.addVote(vote);
     if (message.type === 'complaint') {
-      const complaints = this.complaints.get(message.view) ?? new Map<number, Signature>();
+      const name = `${message.epoch} ${message.view}`;
+      const complaints = this.complaints.get(name) ?? new Map<number, Signature>();
       for (const signature of message.signatures) complaints.set(signature.signer, signature);
-      this.complaints.set(message.view, complaints);
+      this.complaints.set(name, complaints);
     }
   }
 
   signAs(liar: number, kind: VoteKind, instance: Instance, hash: Uint8Array): Signature {
-    return this.sign(liar, statementBytes(this.world.cluster.id, { kind, instance, hash }));
+    return this.sign(liar, instance, statementBytes(this.world.cluster.id, { kind, instance, hash }));
   }
 
-  complaintOf(liar: number, view: number): Signature {
-    return this.sign(liar, complaintBytes(this.world.cluster.id, this.world.cluster.epoch, view));
+  complaintOf(liar: number, instance: Instance): Signature {
+    return this.sign(liar, instance, complaintBytes(this.world.cluster.id, instance.epoch, instance.view));
   }
 
-  viewCertificate(view: number): Complaint | undefined {
-    const { cluster, scenario } = this.world;
-    const honest = [...(this.complaints.get(view)?.values() ?? [])];
-    if (honest.length + scenario.liars.length < cluster.quorums.complaints) return undefined;
-    const signatures = [...honest, ...scenario.liars.map((liar) => this.complaintOf(liar, view))];
-    return { epoch: cluster.epoch, view, signatures };
+  viewCertificate(instance: Instance): Complaint | undefined {
+    const { epoch, view } = instance;
+    const honest = [...(this.complaints.get(`${epoch} ${view}`)?.values() ?? [])];
+    const liars = liarsIn(this.world, instance);
+    if (honest.length + liars.length < clusterIn(this.world, instance).quorums.complaints) return undefined;
+    return { epoch, view, signatures: [...honest, ...liars.map((liar) => this.complaintOf(liar, instance))] };
   }
 
   commitOf(certificate: Certificate): Commit | undefined {
@@ -129,17 +132,20 @@ export class Archive {
     backing.signatures.set(signature.signer, signature);
     this.listener.onHonestVote(vote);
 
-    const { cluster, scenario } = this.world;
+    const cluster = clusterIn(this.world, instance);
+    const liars = liarsIn(this.world, instance);
     const quorum = kind === 'ENDORSE' ? cluster.quorums.early : cluster.quorums.full;
     if (backing.certificate || (kind === 'ENDORSE' && !cluster.earlyStop)) return;
-    if (backing.signatures.size + scenario.liars.length < quorum) return;
-    const liars = scenario.liars.map((liar) => this.signAs(liar, kind, instance, hash));
-    backing.certificate = { statement, signatures: [...backing.signatures.values(), ...liars] };
+    if (backing.signatures.size + liars.length < quorum) return;
+    const forged = liars.map((liar) => this.signAs(liar, kind, instance, hash));
+    backing.certificate = { statement, signatures: [...backing.signatures.values(), ...forged] };
     (kind === 'COMMIT' ? record.commits : record.decisions).push(backing.certificate);
     this.listener.onPossible(backing.certificate, record);
   }
 
-  private sign(liar: number, message: Uint8Array): Signature {
-    return { signer: liar, value: (this.world.signers[liar] as Signer).sign(message) };
+  /** A retired liar signs in a member's place, in vain. */
+  private sign(liar: number, instance: Instance, message: Uint8Array): Signature {
+    const signer = Math.max(0, clusterIn(this.world, instance).memberSeats.indexOf(liar));
+    return { signer, value: (this.world.signers[liar] as Signer).sign(message) };
   }
 }

@@ -8,10 +8,12 @@ import type { Process } from './network.js';
 import { verifyStandIn } from './stand-in-keys.js';
 import type { World } from './world.js';
 
-export class Caller implements Process, ClientPorts {
-  readonly process = this;
+export class Caller implements ClientPorts {
+  /** A new one for each epoch, which ends all links. */
+  process: Process = { run: (action) => action() };
+  onEpoch: () => void = () => {};
   readonly core: ClientCore;
-  /** By replica. */
+  /** By seat. */
   readonly links = new Map<number, (message: ClientMessage) => void>();
   readonly history: Operation[] = [];
   private readonly session: Uint8Array;
@@ -50,8 +52,8 @@ export class Caller implements Process, ClientPorts {
   connectTo(machine: Machine): void {
     const { network } = this.world;
     const { core, links, session } = this;
-    const replica = machine.index;
-    const [here, there] = [this.name, `replica-${replica}`];
+    const seat = machine.index;
+    const [here, there] = [this.name, `replica-${seat}`];
     network.add({
       ...{
         dialer: this,
@@ -59,13 +61,17 @@ export class Caller implements Process, ClientPorts {
         toAcceptor: network.path(here, there),
         toDialer: network.path(there, here),
       },
-      connect: (_caller, { node }, { toAcceptor, toDialer }) => {
+      isAllowed: () => core.cluster.memberSeats.includes(seat),
+      connect: (life, { node }, { toAcceptor, toDialer }) => {
+        const replica = core.cluster.memberSeats.indexOf(seat);
+        const isCurrent = (): boolean => life === this.process;
         const timeMs = node.blockTimeMs;
         const link: ClientLink = {
           key: this.signer.publicKey,
           session,
+          epoch: core.cluster.epoch,
           send(message) {
-            toDialer.send(() => core.receive(replica, message));
+            toDialer.send(() => isCurrent() && core.receive(replica, message));
             if (message.type === 'reply') machine.witness.onReply(machine, message);
           },
         };
@@ -73,11 +79,13 @@ export class Caller implements Process, ClientPorts {
           acceptorUp: () => node.onClientLink(link, true),
           acceptorDown: () => node.onClientLink(link, false),
           dialerUp() {
-            links.set(replica, (message) => toAcceptor.send(() => node.onClientMessage(link, message)));
+            if (!isCurrent()) return;
+            links.set(seat, (message) => toAcceptor.send(() => node.onClientMessage(link, message)));
             core.linkUp(replica, timeMs);
           },
           dialerDown() {
-            links.delete(replica);
+            if (!isCurrent()) return;
+            links.delete(seat);
             core.linkDown(replica, new Error('the link broke'));
           },
         };
@@ -85,8 +93,11 @@ export class Caller implements Process, ClientPorts {
     });
   }
 
-  run(action: () => void): void {
-    action();
+  enterEpoch(): void {
+    this.process = { ...this.process };
+    this.links.clear();
+    this.world.network.update();
+    this.defer(this.onEpoch);
   }
 
   now(): number {
@@ -105,6 +116,6 @@ export class Caller implements Process, ClientPorts {
   }
 
   send(replica: number, frame: Uint8Array): void {
-    this.links.get(replica)?.(ClientMessage.decode(frame));
+    this.links.get(this.core.cluster.memberSeats[replica] ?? -1)?.(ClientMessage.decode(frame));
   }
 }

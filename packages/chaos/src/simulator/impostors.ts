@@ -6,6 +6,7 @@ import {
   Outcomes,
   openRequest,
   RefusalReasonValues,
+  type ReplicaMessage,
   type Reply,
   type Signer,
   signReplies,
@@ -13,7 +14,7 @@ import {
 } from '#wire';
 import type { Caller } from './caller.js';
 import type { Plot } from './plot.js';
-import { EPOCH_MS } from './world.js';
+import { EPOCH_MS, liarsIn } from './world.js';
 
 export class Impostors {
   private readonly callers = new Map<string, Caller>();
@@ -25,12 +26,12 @@ export class Impostors {
   }
 
   connect(caller: Caller): void {
-    const { random, liars } = this.plot;
-    for (const liar of liars) {
-      caller.links.set(liar, (message) => {
-        if (liar === liars[0]) this.onMessage(caller, message);
-      });
-      caller.core.linkUp(liar, random.pick([EPOCH_MS, EPOCH_MS, 0, 2 * EPOCH_MS]));
+    const { random, world } = this.plot;
+    const { cluster } = caller.core;
+    caller.onEpoch = () => this.connect(caller);
+    for (const [position, liar] of liarsIn(world, cluster).entries()) {
+      caller.links.set(liar, (message) => position === 0 && this.onMessage(caller, message));
+      caller.core.linkUp(cluster.memberSeats.indexOf(liar), random.pick([EPOCH_MS, EPOCH_MS, 0, 2 * EPOCH_MS]));
     }
   }
 
@@ -43,30 +44,38 @@ export class Impostors {
 
   private onMessage(caller: Caller, message: ClientMessage): void {
     if (message.type !== 'submit') return;
-    const { random, requests, liars, world } = this.plot;
+    const { random, requests } = this.plot;
     const request = openRequest(message.request);
     const { ordered } = message;
     if (!this.callers.has(toHex(request.hash))) requests.push(request.signed);
     this.callers.set(toHex(request.hash), caller);
-    if (random.chance(this.urge.invent)) this.answer(caller, this.invent(request, ordered));
+    if (random.chance(this.urge.invent)) this.answer(caller, this.invent(request, ordered, caller.core.cluster.epoch));
     if (!random.chance(this.urge.refuse)) return;
     const refusal = { requestHash: request.hash, ordered, reason: random.pick(RefusalReasonValues), timeMs: 0 };
-    for (const liar of liars) world.timeline.after(1, () => caller.core.receive(liar, { type: 'refusal', ...refusal }));
+    this.tell(caller, () => ({ type: 'refusal', ...refusal }));
   }
 
   /** "Done", for a write that they will not see to, and "absent" for anything else. */
-  private invent({ hash, commands }: OpenedRequest, ordered: boolean): Answer {
+  private invent({ hash, commands }: OpenedRequest, ordered: boolean, epoch: number): Answer {
     const absent = { type: 'range', entries: [], count: 0, more: false } as const;
     const outcomes = commands.map(({ type }) => ({ revision: 1, result: type === 'put' ? { type } : absent }));
-    return { requestHash: hash, ordered, epoch: 0, height: 1, outcomes: Outcomes.encode({ outcomes }) };
+    return { requestHash: hash, ordered, epoch, height: 1, outcomes: Outcomes.encode({ outcomes }) };
   }
 
   private answer(caller: Caller, answer: Answer): void {
-    const { cluster, signers, timeline } = this.plot.world;
-    for (const liar of this.plot.liars) {
-      for (const reply of signReplies(cluster.id, [answer], signers[liar] as Signer)) {
-        timeline.after(0, () => caller.core.receive(liar, { type: 'reply', ...reply }));
-      }
-    }
+    const { cluster, signers } = this.plot.world;
+    this.tell(caller, (liar) => ({
+      type: 'reply',
+      ...(signReplies(cluster.id, [answer], signers[liar] as Signer)[0] as Reply),
+    }));
+  }
+
+  private tell(caller: Caller, messageOf: (liar: number) => ReplicaMessage): void {
+    const { world } = this.plot;
+    const { core } = caller;
+    world.timeline.after(0, () => {
+      for (const liar of liarsIn(world, core.cluster))
+        core.receive(core.cluster.memberSeats.indexOf(liar), messageOf(liar));
+    });
   }
 }

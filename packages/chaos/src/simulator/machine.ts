@@ -98,12 +98,19 @@ export class ReplicaProcess implements Process, Ports {
   private pauses = 0;
   private readonly postponed: (() => void)[] = [];
   private timer = 0;
+  private circle: readonly number[];
 
   constructor(readonly machine: Machine) {
     const { cluster, signers } = machine.world;
     const identity = { cluster, self: machine.index, signer: signers[machine.index] as Signer, verify: verifyStandIn };
     this.store = machine.store;
     this.node = new ReplicaNode(identity, this);
+    this.circle = this.node.circle;
+  }
+
+  followCircle(): void {
+    if (this.circle !== this.node.circle) this.machine.world.network.update();
+    this.circle = this.node.circle;
   }
 
   run(action: () => void): void {

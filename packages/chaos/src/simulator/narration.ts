@@ -42,11 +42,13 @@ export function describeReport(report: Report): string {
       return `refuses the block at h${report.height} v${report.view}: ${report.flaw}`;
     case 'complained':
       return `complains of v${report.view}: ${report.cause}`;
+    case 'epoch':
+      return `enters epoch ${report.cluster.epoch}`;
     case 'view':
       return `enters v${report.view}`;
     case 'executed':
       return `executes ${said(report.commit.certificate.statement)} with ${report.requests} requests`;
     case 'evidence':
-      return `holds evidence against replica-${report.evidence.first.signature.signer}`;
+      return `holds evidence against ${report.accused.id}`;
   }
 }

@@ -9,13 +9,14 @@ import {
   type Relay,
   type SignedRequest,
   senderOf,
+  settingsOf,
 } from '#wire';
 import type { Random } from '../random.js';
 import type { Archive } from './archive.js';
 import type { Machine } from './machine.js';
 import { describeMessage } from './narration.js';
 import { DELTA_MS } from './scenario.js';
-import { EPOCH_MS, type World } from './world.js';
+import { clusterIn, EPOCH_MS, type World } from './world.js';
 
 /** Moments just before, at and just after the protocol's deadlines. */
 const AWKWARD_DELAYS_MS = [
@@ -52,8 +53,14 @@ export class Plot {
     return random.shuffled(victims).slice(0, random.pick([1, random.between(1, victims.length), victims.length]));
   }
 
-  lyingSenderOf({ view }: Instance): number | undefined {
-    const sender = senderOf(this.world.cluster, view);
+  /** Its seat. */
+  senderOf(instance: Instance): number {
+    const cluster = clusterIn(this.world, instance);
+    return cluster.memberSeats[senderOf(cluster, instance.view)] ?? -1;
+  }
+
+  lyingSenderOf(instance: Instance): number | undefined {
+    const sender = this.senderOf(instance);
     return this.liars.includes(sender) ? sender : undefined;
   }
 
@@ -85,26 +92,32 @@ export class Plot {
     const { random, requests, world } = this;
     const parent = this.victims.map(({ process }) => process?.node.head).find((head) => head?.height === height - 1);
     if (parent === undefined || requests.length === 0) return undefined;
-    const body = [...requests.slice(-random.between(1, 3)), ...(random.chance(0.3) ? [random.pick(requests)] : [])];
+    const some = [...requests.slice(-random.between(1, 3)), ...(random.chance(0.3) ? [random.pick(requests)] : [])];
+    const body = parent.nextSettings && random.chance(0.9) ? [] : some;
     const fields = {
-      ...{ clusterId: world.cluster.id, epoch: world.cluster.epoch, height },
+      ...{ clusterId: world.cluster.id, epoch: parent.epoch, height, nextSettings: parent.nextSettings },
       ...{ parentHash: parent.blockHash, parentDigest: parent.digest },
       ...stampAt(parent, EPOCH_MS + world.timeline.nowMs + random.between(0, 200), world.cluster),
     };
-    const flaws = [{ parentDigest: random.bytes(32) }, { timeMs: fields.timeMs + 60_000 }, { clockOffsetMs: 60_000 }];
+    const flaws = [
+      { parentDigest: random.bytes(32) },
+      { timeMs: fields.timeMs + 60_000 },
+      { clockOffsetMs: 60_000 },
+      { nextSettings: parent.nextSettings ? undefined : settingsOf(world.cluster) },
+    ];
     const block = makeBlock({ ...fields, ...(random.chance(0.05) ? random.pick(flaws) : {}) }, random.shuffled(body));
     this.archive.addBlock(block);
     return block;
   }
 
   proposal(instance: Instance, block: Block, justification?: Certificate): PeerMessage {
-    const { value } = this.archive.signAs(senderOf(this.world.cluster, instance.view), 'ENDORSE', instance, block.hash);
+    const { value } = this.archive.signAs(this.senderOf(instance), 'ENDORSE', instance, block.hash);
     return { type: 'proposal', instance, block: block.encoded, signature: value, justification };
   }
 
   /** A hash without its body, endorsed by the first `signers` liars. The sender is one of them. */
   chain(instance: Instance, hash: Uint8Array, signers = this.liars.length): Relay & { type: 'relay' } {
-    const sender = senderOf(this.world.cluster, instance.view);
+    const sender = this.senderOf(instance);
     const names = [sender, ...this.liars.filter((liar) => liar !== sender)].slice(0, signers);
     const endorsements = names.map((liar) => this.archive.signAs(liar, 'ENDORSE', instance, hash));
     return { type: 'relay', instance, hash, endorsements, countersignatures: [] };

@@ -1,6 +1,6 @@
 // The safety checks. They run at every step, and on certificates that liars could build, whether or not they do.
 import type { Report } from '#replica';
-import { type Certificate, equalBytes, type StrongKvError, toHex, type Vote } from '#wire';
+import { type Certificate, equalBytes, type StrongKvError, seatOf, toHex, type Vote } from '#wire';
 import type { HeightRecord } from './archive.js';
 import type { Machine } from './machine.js';
 import { Violation, type World } from './world.js';
@@ -23,7 +23,7 @@ export class Referee {
 
   /** Even across crashes, or it could be accused. */
   onHonestVote({ statement: { kind, instance, hash }, signature }: Vote): void {
-    const what = `replica-${signature.signer} signed ${kind} at height ${instance.height} in view ${instance.view}`;
+    const what = `member ${signature.signer} signed ${kind} at height ${instance.height} in view ${instance.view}`;
     const earlier = this.votes.get(what) ?? hash;
     this.votes.set(what, hash);
     if (!equalBytes(earlier, hash)) {
@@ -49,7 +49,11 @@ export class Referee {
 
   onReport(machine: Machine, report: Report): void {
     if (report.type === 'evidence')
-      this.checkBlame(machine, report.evidence.first.signature.signer, 'it holds evidence');
+      this.checkBlame(
+        machine,
+        seatOf(this.world.epochs.at(-1) ?? this.world.cluster, report.accused.publicKey) ?? -1,
+        'it holds evidence',
+      );
     if (report.type !== 'executed') return;
     const { instance, hash } = report.commit.certificate.statement;
     const first = this.executed.get(instance.height) ?? { by: machine.name, hash };

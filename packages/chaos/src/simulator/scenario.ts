@@ -1,5 +1,6 @@
 // A run as data: the cluster, who is faulty, and what befalls it when. The seed decides all of it.
 import type { Random } from '../random.js';
+import { inventChanges, type Lineup } from './lineups.js';
 
 export const DELTA_MS = 100;
 
@@ -35,6 +36,10 @@ export interface Scenario {
   readonly earlyStop: boolean;
   readonly promise: PromiseName;
   readonly liars: readonly number[];
+  /** Honest, but open to every other fault. */
+  readonly shaky: readonly number[];
+  /** The epochs after the first. */
+  readonly changes: readonly Lineup[];
   /** Schemers forge what they like. Twins are two honest replicas with one key. */
   readonly liarStyle: 'schemers' | 'twins';
   readonly syncMs: number;
@@ -62,6 +67,11 @@ const CLOCK_JUMPS_MS = [700, 2500, 60_000, 86_400_000];
 
 export const range = (length: number): number[] => Array.from({ length }, (_, index) => index);
 
+/** The first members, and the newcomers. */
+export function seatsIn({ replicas, changes }: Pick<Scenario, 'replicas' | 'changes'>): number {
+  return replicas + changes.filter(({ observers }) => observers.length > 0).length;
+}
+
 export function inventScenario(random: Random, options: ScenarioOptions): Scenario {
   // Both are drawn even if given, so that the rest of a seed's run does not depend on whether they were.
   const drawn = { replicas: random.pick(SIZES), promise: random.pick<PromiseName>(['minority', 'any-delay']) };
@@ -75,18 +85,26 @@ export function inventScenario(random: Random, options: ScenarioOptions): Scenar
   // The first senders, one after another, can do the most harm.
   const order = random.chance(0.6) ? range(replicas) : random.shuffled(range(replicas));
   const liars = order.slice(0, liarCount);
-  const shaky = order.slice(liarCount, promise === 'minority' ? faults : replicas);
+  const earlyStop = random.chance(0.8);
+  const faulty = order.slice(0, promise === 'minority' ? faults : liarCount);
+  const keepsPromise = ({ members, faults: t }: Lineup): boolean => {
+    const count = members.filter((seat) => faulty.includes(seat)).length;
+    return count <= t && (promise === 'minority' || count < members.length - 2 * t);
+  };
+  const first = { members: range(replicas), observers: [], faults, earlyStop };
+  const changes = random.chance(0.2) ? inventChanges(random, first, keepsPromise) : [];
+  const seats = seatsIn({ replicas, changes });
+  const shaky = (promise === 'minority' ? faulty : range(seats)).filter((seat) => !liars.includes(seat));
   const liarStyle = liarCount > 0 && random.chance(0.25) ? 'twins' : 'schemers';
   const clients = random.between(2, 3);
   const stormMs = random.between(15, 45) * DELTA_MS;
 
-  const inventor = new FaultInventor(random, { replicas, clients, stormMs }, shaky);
+  const inventor = new FaultInventor(random, { replicas: seats, clients, stormMs }, shaky);
   const events = range(random.between(0, 7)).map(() => inventor.any());
   if (liarStyle === 'twins')
     events.push(...range(random.between(1, 4)).map((index) => inventor.regrouping(index === 0)));
   return {
-    ...{ replicas, faults, promise, liars, liarStyle, clients, stormMs },
-    earlyStop: random.chance(0.8),
+    ...{ replicas, faults, promise, earlyStop, liars, shaky, changes, liarStyle, clients, stormMs },
     syncMs: random.pick([0, 0, 5, 20]),
     latency: random.pick(['low', 'edge', 'mixed', 'mixed']),
     events: events.sort((a, b) => a.atMs - b.atMs),

@@ -58,9 +58,10 @@ const revealCommit: Move = (plot, { height }) => {
   if (commit) for (const victim of plot.someVictims()) plot.tell(victim, { type: 'commit', ...commit });
 };
 
-const complainFalsely: Move = (plot, { epoch, view }) => {
-  const certificate = plot.archive.viewCertificate(view);
-  const signatures = plot.liars.map((liar) => plot.archive.complaintOf(liar, view));
+const complainFalsely: Move = (plot, instance) => {
+  const { epoch, view } = instance;
+  const certificate = plot.archive.viewCertificate(instance);
+  const signatures = plot.liars.map((liar) => plot.archive.complaintOf(liar, instance));
   const message: PeerMessage = certificate
     ? { type: 'viewChange', ...certificate }
     : { type: 'complaint', epoch, view, signatures };
@@ -103,11 +104,8 @@ export const MOVES: readonly Move[] = [
 export function endorse(plot: Plot, relay: Relay): void {
   const { instance, hash } = relay;
   const signed = new Set([...relay.endorsements, ...relay.countersignatures].map(({ signer }) => signer));
-  const added = plot.liars.filter((liar) => !signed.has(liar));
-  const endorsements = [
-    ...relay.endorsements,
-    ...added.map((liar) => plot.archive.signAs(liar, 'ENDORSE', instance, hash)),
-  ];
+  const added = plot.liars.map((liar) => plot.archive.signAs(liar, 'ENDORSE', instance, hash));
+  const endorsements = [...relay.endorsements, ...added.filter(({ signer }) => !signed.has(signer))];
   for (const victim of plot.someVictims()) {
     plot.tell(victim, { ...relay, type: 'relay', endorsements }, plot.awkwardDelayMs());
   }
@@ -140,7 +138,7 @@ export function ambush(plot: Plot, decision: Certificate): void {
   if (loner === undefined) return;
   if (sender !== undefined) plot.hangUp(random.pick(victims), sender);
   plot.world.timeline.after(0, () => {
-    const certificate = archive.viewCertificate(instance.view);
+    const certificate = archive.viewCertificate(instance);
     if (certificate === undefined) return;
     const lockDelayMs = random.pick([0, 0, DELTA_MS, DELTA_MS, 2 * DELTA_MS, 2 * DELTA_MS, 2 * DELTA_MS + 1]);
     for (const victim of lockDelayMs > DELTA_MS ? victims : others)

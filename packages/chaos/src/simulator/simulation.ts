@@ -1,9 +1,8 @@
 // One run: a storm of faults under load, then calm, in which the cluster must serve again and have lost nothing.
 import type { Report } from '#replica';
 import {
+  activeSeats,
   type Command,
-  clusterOf,
-  DEFAULT_SETTINGS,
   equalBytes,
   type FetchRequest,
   maxBlockAgeMs,
@@ -21,16 +20,14 @@ import { Caller } from './caller.js';
 import { Impostors } from './impostors.js';
 import { Machine, type Witness } from './machine.js';
 import { describeMessage, describeReport } from './narration.js';
-import { Network } from './network.js';
+import { Operator } from './operator.js';
 import { Plot } from './plot.js';
 import { Referee } from './referee.js';
-import { DELTA_MS, inventScenario, range, type Scenario, type ScenarioOptions } from './scenario.js';
+import { DELTA_MS, inventScenario, range, type Scenario, type ScenarioOptions, seatsIn } from './scenario.js';
 import { Schemers } from './schemers.js';
-import { standInSigner } from './stand-in-keys.js';
 import { Storm } from './storm.js';
-import { Timeline } from './timeline.js';
-import { wirePeers } from './wiring.js';
-import { Violation, type ViolationKind, type World } from './world.js';
+import { spreadTransitions, wirePeers } from './wiring.js';
+import { CLIENT, createWorld, Violation, type ViolationKind, type World } from './world.js';
 
 /** Room for t+1 views at the longest timeout, and for a request that a jumped clock made expire. */
 const RECOVERY_MS = 10 * 60_000;
@@ -52,7 +49,7 @@ export interface RunResult {
 }
 
 export type Counts = Record<
-  'blocks' | 'earlyEndings' | 'fullEndings' | 'views' | 'evidence' | 'answered' | 'unknown',
+  'blocks' | 'earlyEndings' | 'fullEndings' | 'views' | 'epochs' | 'evidence' | 'answered' | 'unknown',
   number
 >;
 
@@ -70,33 +67,19 @@ export function simulate(seed: number, options: RunOptions = {}): RunResult {
   return { seed, scenario, violation, ...simulation.summary() };
 }
 
-const CLIENT = standInSigner(new Uint8Array(32).fill(0xff));
-
-function createWorld(scenario: Scenario, random: Random, trace: RunOptions['trace']): World {
-  const { faults, earlyStop } = scenario;
-  const signers = range(scenario.replicas).map((index) => standInSigner(new Uint8Array(32).fill(index + 1)));
-  const members = signers.map(({ publicKey }, index) => ({ id: `replica-${index}`, publicKey, address: '' }));
-  const settings = { ...DEFAULT_SETTINGS, members, faults, earlyStop, deltaMs: DELTA_MS };
-  const timeline = new Timeline();
-  return {
-    ...{ scenario, signers, timeline, random },
-    cluster: clusterOf({ nonce: new Uint8Array(16), settings, admins: [CLIENT.publicKey] }),
-    network: new Network(timeline, random.fork(), scenario),
-    trace: trace && ((line) => trace(`${String(timeline.nowMs).padStart(6)} ${line}`)),
-  };
-}
-
 class Simulation implements Witness {
   private readonly referee: Referee;
   private readonly archive: Archive;
   private readonly machines: Machine[];
   private readonly honest: Machine[];
   private readonly callers: Caller[];
+  /** Its calls are no part of the history. */
+  private readonly admin: Caller;
   private readonly liars: { plot: Plot; schemers: Schemers; impostors: Impostors } | undefined;
-  private readonly counts = { earlyEndings: 0, fullEndings: 0, views: 0, evidence: 0 };
+  private readonly counts = { earlyEndings: 0, fullEndings: 0, views: 0, epochs: 0, evidence: 0 };
 
   constructor(private readonly world: World) {
-    const { replicas, liars, liarStyle, clients } = world.scenario;
+    const { liars, liarStyle, clients } = world.scenario;
     const hasSchemers = liars.length > 0 && liarStyle === 'schemers';
     this.referee = new Referee(world);
     this.archive = new Archive(world, {
@@ -106,7 +89,7 @@ class Simulation implements Witness {
         this.liars?.schemers.onPossible(certificate);
       },
     });
-    this.honest = range(replicas)
+    this.honest = range(seatsIn(world.scenario))
       .filter((index) => !liars.includes(index))
       .map((index) => new Machine(world, this, index, false));
     const twins = hasSchemers
@@ -114,6 +97,7 @@ class Simulation implements Witness {
       : liars.flatMap((liar) => [false, true].map((isSecond) => new Machine(world, this, liar, isSecond)));
     this.machines = [...this.honest, ...twins];
     this.callers = range(clients).map((index) => new Caller(world, index, CLIENT));
+    this.admin = new Caller(world, clients, CLIENT);
     const plot = hasSchemers ? new Plot(world, this.archive, this.honest) : undefined;
     this.liars = plot && { plot, schemers: new Schemers(plot), impostors: new Impostors(plot) };
   }
@@ -124,7 +108,10 @@ class Simulation implements Witness {
     let working = this.callers.length;
     const workload = new Workload(this.world.random.fork(), { keys: 3 });
     for (const caller of this.callers) this.work(caller, workload, CALLS_PER_CLIENT, () => working--);
+    const operator = new Operator(this.world, this.admin, this.machines);
+    operator.start();
     this.require(() => working === 0 && timeline.nowMs >= scenario.stormMs, 'a call never ended');
+    this.require(() => operator.isDone, 'a change of members was never made');
 
     // The last read sees every key, so the checker notices any acknowledged write that was lost or ran twice.
     for (const command of [put('last', 'write'), get(EVERY_KEY)]) {
@@ -134,7 +121,9 @@ class Simulation implements Witness {
     }
     const height = this.referee.executedHeight;
     const hasCaughtUp = ({ process }: Machine): boolean => (process?.node.head.height ?? 0) >= height;
-    this.require(() => this.honest.every(hasCaughtUp), `an honest replica never reached height ${height}`);
+    const seats = activeSeats(this.admin.core.cluster);
+    const active = this.honest.filter(({ index }) => seats.includes(index));
+    this.require(() => active.every(hasCaughtUp), `an honest replica never reached height ${height}`);
     this.checkDigests();
     this.checkLinearizable();
   }
@@ -163,7 +152,9 @@ class Simulation implements Witness {
 
   onReport(machine: Machine, report: Report): void {
     this.world.trace?.(`${machine.name} ${describeReport(report)}`);
+    machine.process?.followCircle();
     if (!machine.isHonest) return;
+    if (report.type === 'epoch') this.counts.epochs = Math.max(this.counts.epochs, report.cluster.epoch);
     this.referee.onReport(machine, report);
     if (report.type === 'locked') this.counts[report.early ? 'earlyEndings' : 'fullEndings']++;
     if (report.type === 'view') this.counts.views = Math.max(this.counts.views, report.view);
@@ -194,7 +185,9 @@ class Simulation implements Witness {
         wirePeers(dialer, acceptor, () => storm.areOnOneSide(dialer, acceptor));
       }
     }
-    for (const caller of this.callers) {
+    const hasChanges = this.world.epochs.length > 1;
+    if (hasChanges) spreadTransitions(this.world, machines);
+    for (const caller of hasChanges ? [...this.callers, this.admin] : this.callers) {
       // Twins hear different clients, and so propose different blocks.
       const heard = machines.filter((machine) => machine.isHonest || machine.isSecondTwin === (caller.index % 2 === 1));
       for (const machine of heard) caller.connectTo(machine);

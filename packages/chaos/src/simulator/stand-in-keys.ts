@@ -1,5 +1,5 @@
 // Stand-ins for Ed25519, hundreds of times as fast. Anyone could forge them; the simulator's liars do not try.
-import type { Signer, Verify } from '#wire';
+import { createSigner, type Signer, type Verify } from '#wire';
 
 function checksum(publicKey: Uint8Array, message: Uint8Array): number {
   let sum = 0x811c9dc5;
@@ -8,7 +8,12 @@ function checksum(publicKey: Uint8Array, message: Uint8Array): number {
   return sum;
 }
 
-export function standInSigner(publicKey: Uint8Array): Signer {
+const publicKeys = new Map<number, Uint8Array>();
+
+/** Its public key is a real one, since enrolment checks that. */
+export function standInSigner(name: number): Signer {
+  const publicKey = publicKeys.get(name) ?? createSigner(new Uint8Array(32).fill(name)).publicKey;
+  publicKeys.set(name, publicKey);
   return {
     publicKey,
     sign(message) {

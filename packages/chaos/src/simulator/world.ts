@@ -1,22 +1,70 @@
 // What all parts of one run share.
-import type { Cluster, Signer } from '#wire';
+import {
+  type Cluster,
+  clusterOf,
+  DEFAULT_SETTINGS,
+  type Member,
+  type Settings,
+  type Signer,
+  withSettings,
+} from '#wire';
 import type { Random } from '../random.js';
-import type { Network } from './network.js';
-import type { Scenario } from './scenario.js';
-import type { Timeline } from './timeline.js';
+import type { Lineup } from './lineups.js';
+import { Network } from './network.js';
+import { DELTA_MS, range, type Scenario, seatsIn } from './scenario.js';
+import { standInSigner } from './stand-in-keys.js';
+import { Timeline } from './timeline.js';
 
 /** The wall clock at the start of every run. */
 export const EPOCH_MS = Date.UTC(2030, 0, 1);
 
 export interface World {
   readonly scenario: Scenario;
+  /** In the first epoch. */
   readonly cluster: Cluster;
+  /** As the scenario plans them, without their certificates. */
+  readonly epochs: readonly Cluster[];
+  /** By seat. */
   readonly signers: readonly Signer[];
   readonly timeline: Timeline;
   readonly network: Network;
   readonly random: Random;
   /** Present when somebody reads along. */
   readonly trace: ((line: string) => void) | undefined;
+}
+
+export const CLIENT = standInSigner(0xff);
+
+export function createWorld(scenario: Scenario, random: Random, trace: World['trace']): World {
+  const signers = range(seatsIn(scenario)).map((seat) => standInSigner(seat + 1));
+  const replicaAt = (seat: number): Member => {
+    return { id: `replica-${seat}`, publicKey: (signers[seat] as Signer).publicKey, address: `replica-${seat}:1` };
+  };
+  const settingsFor = ({ members, observers, faults, earlyStop }: Lineup): Settings => ({
+    ...DEFAULT_SETTINGS,
+    ...{ members: members.map(replicaAt), observers: observers.map(replicaAt), faults, earlyStop, deltaMs: DELTA_MS },
+  });
+  const settings = settingsFor({ ...scenario, members: range(scenario.replicas), observers: [] });
+  const cluster = clusterOf({ nonce: new Uint8Array(16), settings, admins: [CLIENT.publicKey] });
+  const epochs = [cluster];
+  for (const lineup of scenario.changes) {
+    epochs.push({ ...withSettings(epochs.at(-1) ?? cluster, settingsFor(lineup), undefined), epoch: epochs.length });
+  }
+  const timeline = new Timeline();
+  return {
+    ...{ scenario, cluster, epochs, signers, timeline, random },
+    network: new Network(timeline, random.fork(), scenario),
+    trace: trace && ((line) => trace(`${String(timeline.nowMs).padStart(6)} ${line}`)),
+  };
+}
+
+export function clusterIn({ epochs, cluster }: World, { epoch }: { readonly epoch: number }): Cluster {
+  return epochs[epoch] ?? cluster;
+}
+
+/** The seats of the liars that are members in an epoch. */
+export function liarsIn(world: World, at: { readonly epoch: number }): number[] {
+  return clusterIn(world, at).memberSeats.filter((seat) => world.scenario.liars.includes(seat));
 }
 
 export type ViolationKind =

@@ -56,7 +56,7 @@ async function campaign(flags: SimulateFlags): Promise<void> {
   const { failure } = result;
   const replay = failure && replayCommand(failure.seed, flags);
   const verdict = failure ? [...describeFailure(failure), `Replay it with: ${replay}`] : ['No violation.'];
-  await print(flags, { ...result, replay }, ...summary(result), ...verdict);
+  await print(flags, { ...result, replay }, [...summary(result), ...verdict]);
   if (failure) throw new Exit(1);
 }
 
@@ -64,9 +64,11 @@ async function trace(flags: SimulateFlags): Promise<void> {
   const { simulate } = await import('#chaos');
   const steps: string[] = [];
   const run = simulate(flags.seed, { ...flags, trace: (line) => steps.push(line) });
-  await printLines(JSON.stringify(run.scenario));
-  for (const step of steps) await printLines(step);
-  await printLines(...(run.violation ? describeFailure(run) : ['No violation.']));
+  await printLines([
+    JSON.stringify(run.scenario),
+    ...steps,
+    ...(run.violation ? describeFailure(run) : ['No violation.']),
+  ]);
   if (run.violation) throw new Exit(1);
 }
 
@@ -88,7 +90,7 @@ function summary({ runs, mix, counts }: CampaignResult): string[] {
   const sizes = Object.entries(mix).sort(([a], [b]) => a.localeCompare(b));
   return [
     ...table(sizes.map(([kind, count]) => [kind, plural(count, 'run')])),
-    `${plural(runs, 'run')}: ${counts.blocks} blocks, ${counts.views} views, ${counts.answered} calls answered and ` +
+    `${plural(runs, 'run')}: ${counts.blocks} blocks, ${counts.views} views, ${counts.epochs} changes of members, ${counts.answered} calls answered and ` +
       `${counts.unknown} of unknown outcome; ${counts.evidence} runs with evidence against a liar.`,
   ];
 }

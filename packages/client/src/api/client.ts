@@ -55,16 +55,17 @@ export class StoreClient implements api.Client {
   private readonly caller: Caller;
   private statusQueries = 0;
 
-  constructor(
-    readonly cluster: Cluster,
-    signer: Signer,
-    defaultTimeoutMs: number = CLIENT_LIMITS.defaultTimeoutMs,
-  ) {
+  constructor(cluster: Cluster, signer: Signer, defaultTimeoutMs: number = CLIENT_LIMITS.defaultTimeoutMs) {
     this.publicKey = toHex(signer.publicKey);
     this.connection = new Connection(cluster, signer);
     this.caller = new Caller(this.connection, defaultTimeoutMs);
     this.leases = new LeaseCalls(this.caller);
     this.access = new AccessCalls(this.caller);
+  }
+
+  /** In the latest epoch that is known. */
+  get cluster(): Cluster {
+    return this.connection.cluster;
   }
 
   async put(key: api.Bytes, value: api.Bytes, options?: api.PutOptions): Promise<api.PutResult> {

@@ -3,6 +3,7 @@ import * as z from 'zod/mini';
 import {
   type Cluster,
   checkFormat,
+  clusterInEpoch,
   equalBytes,
   fromHex,
   hexField,
@@ -67,10 +68,10 @@ const schema = z.strictObject({
 
 type Parsed = z.output<typeof schema>;
 
-export function receiptOf(cluster: Cluster, { request, votes }: Proof): Receipt {
+export function receiptOf(latest: Cluster, { request, votes }: Proof): Receipt {
   const [answer] = votes.values();
   invariant(answer, 'a quorum has a vote');
-  const signatures = cluster.members.flatMap(({ id }, index) => {
+  const signatures = clusterInEpoch(latest, answer.epoch).members.flatMap(({ id }, index) => {
     const vote = votes.get(index);
     if (!vote) return [];
     const path = vote.path.map(({ sibling, siblingIsLeft }) => ({ sibling: toHex(sibling), siblingIsLeft }));
@@ -100,12 +101,14 @@ export async function verifyReceipt(
   });
 }
 
-function check(cluster: Cluster, receipt: Parsed, source: string): VerifiedReceipt {
+function check(latest: Cluster, receipt: Parsed, source: string): VerifiedReceipt {
+  const cluster = clusterInEpoch(latest, receipt.epoch);
   const { request, outcomes } = decode(receipt, source);
   const refuse = (problem: string): StrongKvError =>
     new StrongKvError('UNAUTHENTICATED', printable(`${source} proves nothing: ${problem}`));
   if (!equalBytes(request.clusterId, cluster.id)) throw refuse("it is another cluster's, so use that cluster's file");
-  if (receipt.epoch !== cluster.epoch) throw refuse(`it is of epoch ${receipt.epoch}, and the cluster file is not`);
+  if (receipt.epoch !== cluster.epoch)
+    throw refuse(`it is of epoch ${receipt.epoch}, and the cluster file is not: refresh the file`);
   if (!isSignedByClient(request, verifyEd25519)) throw refuse('its client did not sign this request');
   if (!receipt.ordered && !request.commands.every(maySkipLog))
     throw refuse('its command needs the log, but skipped it');

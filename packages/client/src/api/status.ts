@@ -4,9 +4,9 @@ import {
   type Evidence,
   type Member,
   memberIndexOf,
-  Notary,
   type ReplicaMessage,
   type StatusReport,
+  seatProvedLiar,
   senderOf,
   toHex,
   verifyEd25519,
@@ -17,11 +17,12 @@ import type { ReplicaStatus, Status } from '../types.js';
 
 /** `id` tells this question's answers from those to earlier ones. */
 export async function fetchStatus(connection: Connection, id: number, terms: Terms): Promise<Status> {
-  const { cluster } = connection;
   const pick = (message: ReplicaMessage): StatusReport | undefined =>
     message.type === 'status' && message.id === id ? message : undefined;
   const responses = await survey(connection, { type: 'status', id }, pick, terms);
-  const replicas = responses.map((response) => replicaStatus(cluster, response));
+  const { cluster } = connection;
+  const everyone = responses.map((response) => replicaStatus(cluster, response));
+  const replicas = everyone.slice(0, cluster.members.length);
   const up = replicas.filter((replica) => replica.up);
   const epoch = majorityOf(cluster, up, (replica) => replica.epoch);
   const view = majorityOf(cluster, up, (replica) => (replica.epoch === cluster.epoch ? replica.view : null));
@@ -32,6 +33,7 @@ export async function fetchStatus(connection: Connection, id: number, terms: Ter
     epoch,
     sender: view === null ? null : (cluster.members[senderOf(cluster, view)]?.id ?? null),
     replicas,
+    observers: everyone.slice(replicas.length),
   };
 }
 
@@ -55,6 +57,7 @@ function replicaStatus(cluster: Cluster, response: Response<StatusReport>): Repl
     committedHeight: report.committedHeight,
     revision: report.revision,
     usedBytes: report.usedBytes,
+    supportedFeatureVersion: report.supportedFeatureVersion,
     blockTimeMs: report.timeMs,
     earlyEndings: report.earlyEndings,
     fullEndings: report.fullEndings,
@@ -80,17 +83,17 @@ export interface EvidenceSurvey {
 }
 
 export async function fetchEvidence(connection: Connection, terms: Terms): Promise<EvidenceSurvey> {
-  const { cluster } = connection;
-  const notary = new Notary(cluster, verifyEd25519);
   const pick = (message: ReplicaMessage): readonly Evidence[] | undefined =>
     message.type === 'evidence' ? message.evidence : undefined;
   const responses = await survey(connection, { type: 'evidence' }, pick, terms);
-  const proven = responses.flatMap((response) => {
-    const sound = 'answer' in response ? response.answer.filter((evidence) => notary.isEvidence(evidence)) : [];
-    return sound.map((evidence) => ({ evidence, reporter: response.member.id }));
-  });
-  const accusations = cluster.members.flatMap((accused, index) => {
-    const against = proven.filter(({ evidence }) => evidence.first.signature.signer === index);
+  const { cluster } = connection;
+  const proven = responses.flatMap((response) =>
+    ('answer' in response ? response.answer : []).map((evidence) => {
+      return { evidence, seat: seatProvedLiar(cluster, evidence, verifyEd25519), reporter: response.member.id };
+    }),
+  );
+  const accusations = cluster.seats.flatMap((accused, index) => {
+    const against = proven.filter(({ seat }) => seat === index);
     const reportedBy = [...new Set(against.map(({ reporter }) => reporter))];
     return against[0] ? [{ accused, evidence: against[0].evidence, reportedBy }] : [];
   });

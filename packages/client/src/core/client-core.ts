@@ -1,8 +1,12 @@
 // The client's side of the protocol: batch, sign, send to all, vote. It has no clock, randomness or I/O of its own.
 import {
+  type Cluster,
   type Command,
+  type Commit,
+  followTransitions,
   type Outcome,
   Outcomes,
+  ProtocolViolation,
   type Refusal,
   type ReplicaMessage,
   type Reply,
@@ -24,9 +28,8 @@ import { replyChecker } from './tally.js';
 import { type SpanQuery, Watches } from './watches.js';
 
 export class ClientCore {
-  private readonly roster: Roster;
-  private readonly clock: BlockClock;
-  private readonly surroundings: Surroundings;
+  private clock: BlockClock;
+  private surroundings: Surroundings;
   private readonly watches: Watches;
   private readonly lanes: Record<LaneKind, Lane> = {
     renewal: new Lane('renewal'),
@@ -46,11 +49,18 @@ export class ClientCore {
     private readonly identity: ClientIdentity,
     private readonly ports: ClientPorts,
   ) {
-    const { cluster } = identity;
-    this.roster = new Roster(cluster);
-    this.clock = new BlockClock(cluster);
-    this.surroundings = { cluster, ports, roster: this.roster, checkReply: replyChecker(identity) };
+    this.clock = new BlockClock(identity.cluster);
+    this.surroundings = this.surroundingsIn(identity.cluster);
     this.watches = new Watches(identity, this.surroundings);
+  }
+
+  /** In the latest epoch that is known. */
+  get cluster(): Cluster {
+    return this.surroundings.cluster;
+  }
+
+  private get roster(): Roster {
+    return this.surroundings.roster;
   }
 
   get hasMajority(): boolean {
@@ -64,7 +74,7 @@ export class ClientCore {
 
   /** Says which replicas are out of reach, and why. */
   connectionError(): StrongKvError {
-    return excuses.notConnected(this.identity.cluster, this.roster);
+    return excuses.notConnected(this.cluster, this.roster);
   }
 
   /** Throws StrongKvError if the call is refused. Otherwise `done` is called once, and not before this returns. */
@@ -122,7 +132,20 @@ export class ClientCore {
     this.onLinkChange(replica);
   }
 
+  /** Takes transitions from anyone, and ignores them unless the members that we know have certified them. */
+  follow(transitions: readonly Commit[]): void {
+    const cluster = this.clusterAfter(transitions);
+    if (cluster === this.cluster || this.isClosed) return;
+    this.clock = new BlockClock(cluster);
+    this.surroundings = this.surroundingsIn(cluster);
+    // The same requests go to the new members, who remember the results of those that have run.
+    for (const flight of this.flights.values()) flight.restart(this.surroundings, this.ports.now());
+    this.watches.restart(this.surroundings);
+    this.ports.enterEpoch(cluster);
+  }
+
   receive(replica: number, message: ReplicaMessage): void {
+    if (message.type === 'transitions') return this.follow(message.commits);
     if (!this.roster.isUp(replica)) return;
     const nowMs = this.ports.now();
     if (message.type === 'refusal' || message.type === 'status') {
@@ -147,6 +170,24 @@ export class ClientCore {
     this.watches.tick(nowMs);
     this.wakeBy(this.watches.dueAtMs);
     this.wakeBy(Math.min(this.sweepAtMs, ...[...this.flights.values()].map(({ dueAtMs }) => dueAtMs)));
+  }
+
+  private surroundingsIn(cluster: Cluster): Surroundings {
+    return {
+      cluster,
+      ports: this.ports,
+      roster: new Roster(cluster),
+      checkReply: replyChecker({ ...this.identity, cluster }),
+    };
+  }
+
+  private clusterAfter(transitions: readonly Commit[]): Cluster {
+    try {
+      return followTransitions(this.cluster, transitions, this.identity.verify);
+    } catch (error) {
+      if (error instanceof ProtocolViolation) return this.cluster;
+      throw error;
+    }
   }
 
   private launchSoon(): void {
@@ -296,7 +337,7 @@ export class ClientCore {
   }
 
   private excuseForTimeout(flight: Flight | undefined, nowMs: number): Interruption {
-    if (!this.roster.hasMajority) return excuses.noMajority(this.identity.cluster, this.roster);
+    if (!this.roster.hasMajority) return excuses.noMajority(this.cluster, this.roster);
     if (flight) return excuses.unanswered(this.roster, flight);
     return this.clock.estimate(nowMs) === undefined ? excuses.CLOCKS_DISAGREE : excuses.STILL_QUEUED;
   }
@@ -317,7 +358,7 @@ export class ClientCore {
 
   /** Such a number is more than t. It is also more than can lag behind a grant that a majority has confirmed. */
   private barsMajority(replicas: number): boolean {
-    const { members, quorums } = this.identity.cluster;
+    const { members, quorums } = this.cluster;
     return members.length - replicas < quorums.majority;
   }
 

@@ -20,6 +20,8 @@ export interface ClientPorts {
   defer(run: () => void): void;
   /** One encoded ClientMessage, for a replica whose link is up. */
   send(replica: number, frame: Uint8Array): void;
+  /** The core now counts every link as down, and numbers the replicas as this epoch does. */
+  enterEpoch(cluster: Cluster): void;
 }
 
 export interface CallTerms {

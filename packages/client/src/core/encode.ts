@@ -1,5 +1,5 @@
 // A replica drops the link of a client that breaks a limit, and with it everybody's calls. So each is checked first.
-import { Command, countOperations, LIMITS, type Txn } from '#wire';
+import { Command, checkAddresses, checkSettings, countOperations, LIMITS, type Txn } from '#wire';
 import { invalid, tooLarge } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 
@@ -67,6 +67,9 @@ function checkFields(command: Command, depth: number): void {
     case 'revoke':
       if (command.publicKey.length !== 32) throw invalid('a public key must have 32 bytes');
       return;
+    case 'reconfigure':
+      checkUint(command.epoch, 'epoch');
+      return checkAddresses(checkSettings(command.settings, 'the new settings'), 'the new settings');
     case 'delete':
     case 'listLeases':
     case 'listGrants':

@@ -60,7 +60,7 @@ export class Flight {
   private readonly respondedAtMs = new Map<number, number>();
 
   constructor(
-    private readonly around: Surroundings,
+    private around: Surroundings,
     readonly manifest: Manifest,
   ) {
     const { cluster, roster } = around;
@@ -114,6 +114,12 @@ export class Flight {
     const retryAtMs = nowMs + delayMs(CLIENT_LIMITS.resendAfterRefusal, delivery.refusals++);
     delivery.resendAtMs = Math.min(delivery.resendAtMs, retryAtMs);
     this.fallBackIfHopeless(nowMs);
+  }
+
+  /** Votes of different epochs do not add up. No link is up yet, so a read cannot count on any, and takes the log. */
+  restart(around: Surroundings, nowMs: number): void {
+    this.around = around;
+    this.attempt = this.begin(true, nowMs);
   }
 
   /** What was on the old link is lost, in both directions. */

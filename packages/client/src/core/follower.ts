@@ -73,6 +73,11 @@ export class Follower {
     if (!this.vote && !this.isClosed) this.ask();
   }
 
+  restart(): void {
+    this.refusers.clear();
+    if (this.vote) this.ask();
+  }
+
   /** Asks for spans up to this revision without waiting for an event. The store must have reached it. */
   reach(revision: number): void {
     this.awaited = Math.max(this.awaited, revision);

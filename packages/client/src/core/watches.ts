@@ -34,7 +34,7 @@ export class Watches implements WatchCommons {
 
   constructor(
     private readonly identity: ClientIdentity,
-    readonly around: Surroundings,
+    public around: Surroundings,
   ) {}
 
   open({ range, fromRevision, previous }: SpanQuery, listener: SpanListener): Follower {
@@ -63,6 +63,14 @@ export class Watches implements WatchCommons {
   sendToAll(frame: Uint8Array): void {
     const { cluster, roster, ports } = this.around;
     for (const replica of cluster.members.keys()) if (roster.isUp(replica)) ports.send(replica, frame);
+  }
+
+  /** In a new epoch the replicas are numbered anew, and only the new members' votes count. */
+  restart(around: Surroundings): void {
+    this.around = around;
+    this.claims.clear();
+    this.unreportedWeight.clear();
+    for (const follower of this.followers.values()) follower.restart();
   }
 
   onLinkChange(replica: number): void {

@@ -11,7 +11,7 @@ import {
 import { onAbort } from '../abort.js';
 import { Alarm, now } from '../alarm.js';
 import { ClientCore } from '../core/client-core.js';
-import type { Agreed, CallTerms } from '../core/contract.js';
+import type { Agreed, CallTerms, ClientIdentity } from '../core/contract.js';
 import { aborted, CLOSED, unavailable } from '../errors.js';
 import { defer } from '../node/socket.js';
 import { Link } from './link.js';
@@ -22,6 +22,8 @@ export interface Terms extends CallTerms {
 
 export type LinkEvent =
   | { readonly type: 'up' }
+  /** All links are new, and the replicas are numbered anew. */
+  | { readonly type: 'epoch' }
   | { readonly type: 'down'; readonly cause: StrongKvError }
   | { readonly type: 'message'; readonly message: ReplicaMessage };
 
@@ -29,39 +31,31 @@ export type LinkObserver = (replica: number, event: LinkEvent) => void;
 
 export class Connection {
   readonly core: ClientCore;
-  readonly links: readonly Link[];
+  /** To the members, and then to the observers. Replaced with each epoch. */
+  links: readonly Link[];
+  private readonly identity: ClientIdentity;
   private readonly alarm = new Alarm(() => this.core.tick());
   private readonly observers = new Set<LinkObserver>();
   private readonly closing = new AbortController();
 
   constructor(
-    readonly cluster: Cluster,
+    cluster: Cluster,
     readonly signer: Signer,
   ) {
-    const identity = { cluster, signer, verify: verifyEd25519, session: randomBytes(16) };
-    this.core = new ClientCore(identity, {
+    this.identity = { cluster, signer, verify: verifyEd25519, session: randomBytes(16) };
+    this.core = new ClientCore(this.identity, {
       now,
       defer,
       wakeAt: (atMs) => this.alarm.set(atMs),
       send: (replica, frame) => this.links[replica]?.send(frame),
+      enterEpoch: () => this.relink(),
     });
-    this.links = cluster.members.map((member, replica) => {
-      return new Link(identity, member, {
-        onUp: (blockTimeMs) => {
-          this.core.linkUp(replica, blockTimeMs);
-          this.notify(replica, { type: 'up' });
-        },
-        onDown: (cause) => {
-          this.core.linkDown(replica, cause);
-          this.notify(replica, { type: 'down', cause });
-        },
-        onMessage: (message) => {
-          this.core.receive(replica, message);
-          this.notify(replica, { type: 'message', message });
-        },
-      });
-    });
-    for (const link of this.links) link.dial();
+    this.links = this.dialAll();
+  }
+
+  /** In the latest epoch that is known. */
+  get cluster(): Cluster {
+    return this.core.cluster;
   }
 
   /** Aborts when the connection is closed. */
@@ -120,6 +114,35 @@ export class Connection {
     this.closing.abort();
     for (const link of this.links) link.close();
     this.alarm.clear();
+  }
+
+  private dialAll(): Link[] {
+    const { core, cluster } = this;
+    const links = [...cluster.members, ...cluster.observers].map((member, replica) => {
+      const hasVote = replica < cluster.members.length;
+      return new Link({ ...this.identity, cluster }, member, {
+        onUp: (blockTimeMs) => {
+          if (hasVote) core.linkUp(replica, blockTimeMs);
+          this.notify(replica, { type: 'up' });
+        },
+        onDown: (cause) => {
+          if (hasVote) core.linkDown(replica, cause);
+          this.notify(replica, { type: 'down', cause });
+        },
+        onMessage: (message) => {
+          if (hasVote || message.type === 'transitions') core.receive(replica, message);
+          if (message.type !== 'transitions') this.notify(replica, { type: 'message', message });
+        },
+      });
+    });
+    for (const link of links) link.dial();
+    return links;
+  }
+
+  private relink(): void {
+    for (const link of this.links) link.close();
+    this.links = this.dialAll();
+    this.notify(-1, { type: 'epoch' });
   }
 
   private notify(replica: number, event: LinkEvent): void {

@@ -5,6 +5,8 @@ import {
   DialerHandshake,
   type Member,
   messageOf,
+  Outdated,
+  parseAddress,
   printable,
   ReplicaMessage,
   randomBytes,
@@ -24,6 +26,8 @@ export interface LinkEvents {
 
 /** A question and not a ping: browsers cannot ping, and the answer keeps our estimate of block time fresh. */
 const HEARTBEAT = ClientMessage.encode({ type: 'status', id: 0 });
+
+const BAD_ADDRESS = new StrongKvError('UNAVAILABLE', 'its address cannot be dialled');
 
 type State =
   | { readonly type: 'resting' | 'closed' }
@@ -50,8 +54,10 @@ export class Link {
   dial(): void {
     if (this.state.type !== 'resting') return;
     const { cluster, signer, verify, session } = this.identity;
-    const side = { clusterId: cluster.id, signer, verify, nonce: randomBytes(32) };
+    const side = { clusterId: cluster.id, signer, verify, nonce: randomBytes(32), epoch: cluster.epoch };
     const handshake = new DialerHandshake(side, this.member.publicKey, 'CLIENT', session);
+    if (parseAddress(this.member.address) === undefined)
+      return defer(() => this.state.type === 'resting' && this.events.onDown(BAD_ADDRESS));
     const socket = openSocket(channelUrl(this.member.address, 'CLIENT'), {
       onFrame: (frame) => this.socket === socket && this.onFrame(frame),
       onTraffic: () => (this.silentHeartbeats = 0),
@@ -104,6 +110,9 @@ export class Link {
     try {
       return read();
     } catch (error) {
+      if (error instanceof Outdated) this.events.onMessage({ type: 'transitions', commits: error.transitions });
+      // If they were genuine, the client has moved on and closed this link.
+      if (this.state.type === 'closed') return undefined;
       this.fail(error instanceof StrongKvError ? error : `it broke the protocol: ${messageOf(error)}`);
       return undefined;
     }

@@ -6,7 +6,7 @@ import type { Connection, LinkEvent, Terms } from './connection.js';
 type Said<Answer> = { readonly answer: Answer } | { readonly problem: string };
 export type Response<Answer> = Said<Answer> & { readonly member: Member };
 
-/** One response for each replica. `pick` recognises the answer among a replica's messages. */
+/** One response for each member and observer. `pick` recognises the answer among a replica's messages. */
 export async function survey<Answer>(
   connection: Connection,
   question: ClientMessage,
@@ -17,6 +17,7 @@ export async function survey<Answer>(
   const frame = ClientMessage.encode(question);
   const responses = new Map<number, Said<Answer>>();
   const take = (replica: number, event: LinkEvent): boolean => {
+    if (event.type === 'epoch') return true;
     if (responses.has(replica)) return false;
     const answer = event.type === 'message' ? pick(event.message) : undefined;
     if (answer !== undefined) responses.set(replica, { answer });
@@ -31,7 +32,11 @@ export async function survey<Answer>(
     else link.dial();
   }
   await finished;
+  if (connection.cluster !== cluster) return survey(connection, question, pick, { signal, timeoutMs });
   if (core.isLockedOut) throw core.connectionError();
   const silence = { problem: `it did not answer within ${waitMs} ms` };
-  return cluster.members.map((member, replica) => ({ member, ...(responses.get(replica) ?? silence) }));
+  return [...cluster.members, ...cluster.observers].map((member, replica) => ({
+    member,
+    ...(responses.get(replica) ?? silence),
+  }));
 }

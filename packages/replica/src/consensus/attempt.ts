@@ -7,18 +7,16 @@ import {
   equalBytes,
   makeBlock,
   openBlock,
-  type PeerMessage,
   type Proposal,
 } from '#wire';
 import { isDue, stampAt } from './block-time.js';
 import { type Context, demand } from './context.js';
 import type { Parent } from './contract.js';
 import { Judge } from './judge.js';
+import type { InstanceMessage } from './messages.js';
 import { type Candidate, Round } from './round.js';
 import { type Standing, viewOf } from './standing.js';
 import type { View } from './view.js';
-
-export type InstanceMessage = Extract<PeerMessage, { type: 'proposal' | 'relay' | 'vote' | 'decided' | 'lock' }>;
 
 /** Drives a round with what outlasts it: the lock, the view and the executed parent. */
 export class Attempt {
@@ -86,19 +84,23 @@ export class Attempt {
       return;
     }
     const stamp = stampAt(parent, now.wallMs, cluster);
-    const requests = workload.nextBlock().map(({ signed }) => signed);
+    const { nextSettings } = parent;
+    const requests = nextSettings ? [] : workload.nextBlock().map(({ signed }) => signed);
     if (requests.length === 0 && !isDue(parent, stamp)) return;
     const ancestry = { height, parentHash: parent.blockHash, parentDigest: parent.digest };
-    const block = makeBlock({ clusterId: cluster.id, epoch: cluster.epoch, ...ancestry, ...stamp }, requests);
+    const block = makeBlock(
+      { clusterId: cluster.id, epoch: cluster.epoch, ...ancestry, ...stamp, nextSettings },
+      requests,
+    );
     this.round.propose(block, undefined);
   }
 
   private onProposal(from: number, { instance, signature, justification, ...proposal }: Proposal): void {
     const { round } = this;
-    demand(from === round.sender, 'a proposal from the sender alone');
+    demand(from === this.context.seatOf(round.sender), 'a proposal from the sender alone');
     const block = openBlock(proposal.block);
     if (justification) demand(this.justifies(justification, block), 'a justification that certifies the block');
-    const endorsements = [{ signer: from, value: signature }];
+    const endorsements = [{ signer: round.sender, value: signature }];
     round.hear({ instance, hash: block.hash, endorsements, countersignatures: [] });
     round.offerBlock(block);
     if (round.first && equalBytes(round.first.hash, block.hash)) round.first.justification ??= justification;

@@ -1,4 +1,4 @@
-// The driver: it moves from height to height and from view to view, and hands each message to the layer it is for.
+// One member in one epoch: it moves from height to height and from view to view, and hands each message to the layer it is for.
 import {
   type Block,
   type CertifiedBlock,
@@ -12,10 +12,11 @@ import {
   ProtocolViolation,
   sameInstance,
 } from '#wire';
-import { Attempt, type InstanceMessage } from './attempt.js';
+import { Attempt } from './attempt.js';
 import { isDue, stampAt } from './block-time.js';
 import { Context, demand, type Identity } from './context.js';
 import type { Effect, Event, Now, Parent, Workload } from './contract.js';
+import { type InstanceMessage, instanceOf } from './messages.js';
 import { Patience } from './patience.js';
 import { heightOf, type Saved, Standing } from './standing.js';
 import { View } from './view.js';
@@ -29,18 +30,22 @@ export interface ConsensusOptions extends Identity {
   readonly workload: Workload;
   readonly saved: Saved;
   readonly parent: Parent;
-  /** Members against whom we already hold evidence. */
+  /** By index, the members against whom we already hold evidence. */
   readonly accused: Iterable<number>;
+  /** By seat, the peers whose links were lost before the epoch began. */
+  readonly lostLinks?: Iterable<number>;
   readonly now: Now;
 }
 
 /** The protocol as a pure function of its events: no clock, randomness or I/O of its own. */
 export class Consensus {
+  /** Set when a commit has ended the epoch. From then on this object must be given no events. */
+  successor: Saved | undefined;
   private readonly context: Context;
   private readonly standing: Standing;
   private readonly patience: Patience;
   private readonly accused: Set<number>;
-  private readonly lostLinks = new Set<number>();
+  private readonly lostLinks: Set<number>;
   private readonly recentCommits = new Map<number, Commit>();
   private view: View;
   private attempt: Attempt;
@@ -51,6 +56,7 @@ export class Consensus {
     this.standing = new Standing(this.context, options.saved);
     this.patience = new Patience(this.context);
     this.accused = new Set(options.accused);
+    this.lostLinks = new Set(options.lostLinks);
     this.executed = options.parent;
     this.view = this.beginView();
     this.attempt = this.beginAttempt();
@@ -117,7 +123,7 @@ export class Consensus {
 
   /** Takes every step that the present state allows. */
   private advance(): void {
-    for (;;) {
+    while (this.successor === undefined) {
       const commit = this.view.isQuiet ? undefined : this.attempt.advance(this.parent);
       if (commit) {
         this.passHeight(commit);
@@ -243,7 +249,7 @@ export class Consensus {
   /** Rule 8. */
   private complainIfCause(): void {
     const { view, standing, parent } = this;
-    if (this.lostLinks.has(view.sender)) view.complain('link lost');
+    if (this.lostLinks.has(this.context.seatOf(view.sender) ?? -1)) view.complain('link lost');
     // Rule 11. When t+1 replicas cannot vote there is no quorum, and their complaints are just enough to end the view.
     if (standing.mayHaveVoted && (view.isOurs || !view.isQuiet)) view.complain('restarted');
     // While our own execution lags, we cannot tell which requests are still waiting.
@@ -269,7 +275,7 @@ export class Consensus {
   /** Rule 7. */
   private passHeight(commit: Commit): void {
     this.context.broadcast({ type: 'commit', ...commit });
-    this.standing.passHeight(commit, this.attempt.blockWith(commit.certificate.statement.hash));
+    this.successor = this.standing.passHeight(commit, this.attempt.blockWith(commit.certificate.statement.hash));
     this.context.emit({ type: 'committed', height: heightOf(commit) });
     this.remember(commit);
     this.view.takeHeld();
@@ -307,18 +313,5 @@ export class Consensus {
 
   private beginAttempt(): Attempt {
     return new Attempt(this.context, this.standing, this.view, (evidence) => this.onEvidence(evidence, true));
-  }
-}
-
-function instanceOf(message: InstanceMessage): Instance {
-  switch (message.type) {
-    case 'proposal':
-    case 'relay':
-      return message.instance;
-    case 'vote':
-    case 'decided':
-      return message.statement.instance;
-    case 'lock':
-      return message.certificate.statement.instance;
   }
 }

@@ -4,7 +4,7 @@ import { type Timing, timingOf } from './timing.js';
 
 export interface Identity {
   readonly cluster: Cluster;
-  /** Our index among the members. */
+  /** Our seat. Peers go by their seats too, but signatures name the signer's index among the epoch's members. */
   readonly self: number;
   readonly signer: Signer;
   readonly verify: Verify;
@@ -13,6 +13,7 @@ export interface Identity {
 /** What every layer of the core shares: who we are, what time it is, and the effects of the event at hand. */
 export class Context {
   readonly cluster: Cluster;
+  /** Our index among the members. */
   readonly self: number;
   readonly signer: Signer;
   readonly notary: Notary;
@@ -27,10 +28,14 @@ export class Context {
     public now: Now,
   ) {
     this.cluster = identity.cluster;
-    this.self = identity.self;
+    this.self = identity.cluster.memberSeats.indexOf(identity.self);
     this.signer = identity.signer;
     this.notary = new Notary(identity.cluster, identity.verify);
     this.timing = timingOf(identity.cluster);
+  }
+
+  seatOf(member: number): number | undefined {
+    return this.cluster.memberSeats[member];
   }
 
   hasPassed(deadlineMs: number): boolean {

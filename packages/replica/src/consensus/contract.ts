@@ -1,5 +1,5 @@
 // What goes into the consensus core and what comes out. The rule numbers in this folder are those of docs/protocol.md.
-import type { Block, Commit, Evidence, OpenedRequest, PeerMessage, VotingRecord } from '#wire';
+import type { Block, Cluster, Commit, Evidence, OpenedRequest, PeerMessage, Settings, VotingRecord } from '#wire';
 
 export interface Now {
   /** Times the protocol. */
@@ -17,6 +17,8 @@ export interface Parent {
   readonly clockOffsetMs: number;
   /** The block time from which an empty block has work to do. */
   readonly dueAtMs: number | undefined;
+  /** What the next block must announce. */
+  readonly nextSettings?: Settings | undefined;
 }
 
 /** The waiting requests, as consensus sees them. */
@@ -33,8 +35,8 @@ export interface Workload {
 
 export type Event =
   | { readonly type: 'message'; readonly from: number; readonly message: PeerMessage }
-  /** A new link on which we send to the peer. */
-  | { readonly type: 'listener'; readonly peer: number }
+  /** A new link on which we send to the peer, which knew of `epoch` when it dialled. */
+  | { readonly type: 'listener'; readonly peer: number; readonly epoch: number }
   /** The link on which the peer sends to us came up or was lost. */
   | { readonly type: 'link'; readonly peer: number; readonly up: boolean }
   | { readonly type: 'fetched'; readonly block: Block }
@@ -60,6 +62,7 @@ export type Effect =
   | { readonly type: 'save'; readonly record: VotingRecord; readonly block: Block | undefined; readonly sync: boolean }
   /** The log up to this height may be executed. */
   | { readonly type: 'committed'; readonly height: number }
+  | { readonly type: 'epoch'; readonly cluster: Cluster }
   | { readonly type: 'evidence'; readonly evidence: Evidence }
   /** Two commits of one height: the cluster has left its promises. */
   | { readonly type: 'fork'; readonly commits: readonly [Commit, Commit] }

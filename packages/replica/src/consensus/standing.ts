@@ -6,6 +6,7 @@ import {
   type Complaint,
   type Instance,
   invariant,
+  isTransition,
   type PeerMessage,
   type VotingRecord,
 } from '#wire';
@@ -21,6 +22,8 @@ export interface Saved {
   readonly record: VotingRecord;
   /** Present exactly if the record has a lock. */
   readonly lockedBlock: Block | undefined;
+  /** The epoch has only just begun, so nothing was signed in it. */
+  readonly isFresh?: boolean;
 }
 
 export const viewOf = (certificate: Certificate): number => certificate.statement.instance.view;
@@ -37,7 +40,7 @@ export class Standing {
   ) {
     this.record = saved.record;
     this.lockedBlock = saved.lockedBlock;
-    this.atRestart = { view: this.view, horizon: saved.record.horizon };
+    this.atRestart = { view: this.view, horizon: saved.isFresh ? 0 : saved.record.horizon };
     if (this.record.horizon < this.height) this.save({ horizon: this.height }, undefined, true);
   }
 
@@ -90,12 +93,16 @@ export class Standing {
     this.save({ lock: certificate, horizon: this.height + 1 }, isStored ? undefined : block, true);
   }
 
-  passHeight(commit: Commit, block: Block | undefined): void {
+  /** Returns what the next epoch starts from, if the commit ends this one. */
+  passHeight(commit: Commit, block: Block | undefined): Saved | undefined {
     invariant(heightOf(commit) >= this.height, 'the height only rises');
     const isStored = block === this.lockedBlock;
     const horizon = heightOf(commit) + 1;
     this.lockedBlock = undefined;
-    this.save({ commit, lock: undefined, horizon }, isStored ? undefined : block, horizon > this.record.horizon);
+    const nextEpoch = isTransition(commit) ? { epoch: this.record.epoch + 1, viewChange: undefined } : undefined;
+    const mustSync = nextEpoch !== undefined || horizon > this.record.horizon;
+    this.save({ commit, lock: undefined, horizon, ...nextEpoch }, isStored ? undefined : block, mustSync);
+    return nextEpoch && { record: this.record, lockedBlock: undefined, isFresh: true };
   }
 
   passView(viewChange: Complaint): void {

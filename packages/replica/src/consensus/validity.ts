@@ -1,4 +1,12 @@
-import { type Block, type Cluster, equalBytes, type OpenedRequest, ProtocolViolation, requestsOf } from '#wire';
+import {
+  type Block,
+  type Cluster,
+  equalBytes,
+  type OpenedRequest,
+  ProtocolViolation,
+  requestsOf,
+  Settings,
+} from '#wire';
 import { isDue } from './block-time.js';
 import type { Parent, Workload } from './contract.js';
 
@@ -19,9 +27,15 @@ export function flawOf(block: Block, parent: Parent, cluster: Cluster, workload:
     if (error instanceof ProtocolViolation) return error.message;
     throw error;
   }
+  if (!areSame(header.nextSettings, parent.nextSettings)) return 'it announces other settings than our state demands';
+  if (header.nextSettings && requests.length > 0) return 'it ends the epoch, and is not empty';
   if (requests.length === 0 && !isDue(parent, header)) return 'it is empty, and nothing is due';
   if (!requests.every((request) => equalBytes(request.clusterId, cluster.id) && workload.isAuthentic(request))) {
     return 'it holds a request that its client did not sign for this cluster';
   }
   return undefined;
+}
+
+function areSame(a: Settings | undefined, b: Settings | undefined): boolean {
+  return a && b ? equalBytes(Settings.encode(a), Settings.encode(b)) : a === b;
 }

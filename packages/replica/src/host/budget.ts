@@ -9,7 +9,7 @@ const RATE_PER_MS = 100;
 const BURST = 2 * (LIMITS.blockRequests * COST.signatureCheck + LIMITS.blockBytes * COST.byte);
 
 /** The most that an honest peer costs in one instance: a block, ten frames, and each member's few signatures. */
-export function instanceCost(cluster: Cluster): number {
+function instanceCost(cluster: Cluster): number {
   return LIMITS.blockBytes * COST.byte + 10 * COST.frame + 4 * cluster.members.length * COST.signatureCheck;
 }
 
@@ -19,11 +19,10 @@ export class Budget {
   private seenMs = 0;
   private seenProgress = 0;
 
-  constructor(private readonly perInstance: number) {}
-
   /** How long the peer must wait before it is served again. */
-  waitMs(nowMs: number, progress: number): number {
-    const earned = (nowMs - this.seenMs) * RATE_PER_MS + Math.max(0, progress - this.seenProgress) * this.perInstance;
+  waitMs(nowMs: number, { progress, cluster }: { progress: number; cluster: Cluster }): number {
+    const earned =
+      (nowMs - this.seenMs) * RATE_PER_MS + Math.max(0, progress - this.seenProgress) * instanceCost(cluster);
     this.balance = Math.min(BURST, this.balance + earned);
     this.seenMs = nowMs;
     this.seenProgress = progress;

@@ -45,7 +45,11 @@ export class Clients {
     const { runtime } = this;
     const key = toHex(hello.publicKey);
     const send = (message: ReplicaMessage): void => link.send(ReplicaMessage.encode(message));
-    const connection = { link, key, client: { key: hello.publicKey, session: hello.session, send } };
+    const connection = {
+      link,
+      key,
+      client: { key: hello.publicKey, session: hello.session, epoch: hello.epoch, send },
+    };
     this.connections.add(connection);
     this.countByKey.set(key, (this.countByKey.get(key) ?? 0) + 1);
     runtime.guard(() => runtime.node.onClientLink(connection.client, true));

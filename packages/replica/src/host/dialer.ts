@@ -1,11 +1,11 @@
 // Keeps one link to one peer open.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'ws';
-import { type Channel, channelUrl, DialerHandshake, LIMITS, type Member, messageOf } from '#wire';
+import { type Channel, channelUrl, DialerHandshake, LIMITS, type Member, messageOf, Outdated } from '#wire';
 import type { Identity } from '../consensus/context.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Link } from './link.js';
-import { handshakeSide } from './runtime.js';
+import { handshakeSide, type Runtime } from './runtime.js';
 
 const MIN_BACKOFF_MS = 20;
 const MAX_BACKOFF_MS = 1000;
@@ -18,7 +18,7 @@ export interface DialerListener {
 
 /** Opens a link to a member and proves both keys. */
 export async function dial(identity: Identity, peer: Member, channel: Channel, signal: AbortSignal): Promise<Link> {
-  const url = channelUrl(peer.address, channel, identity.cluster.members[identity.self]?.id);
+  const url = channelUrl(peer.address, channel, identity.cluster.seats[identity.self]?.id);
   const socket = new WebSocket(url, { maxPayload: LIMITS.replicaFrameBytes, perMessageDeflate: false });
   const abort = (): void => socket.terminate();
   const timer = setTimeout(abort, REPLICA_LIMITS.handshakeMs);
@@ -51,8 +51,8 @@ export class Dialer {
   private readonly finished: Promise<void>;
 
   constructor(
-    private readonly identity: Identity,
-    private readonly peer: Member,
+    private readonly runtime: Runtime,
+    private readonly seat: number,
     private readonly channel: Channel,
     private readonly listener: DialerListener,
   ) {
@@ -87,9 +87,13 @@ export class Dialer {
   }
 
   private async connectUntilClosed(): Promise<string> {
+    const { runtime, seat } = this;
     try {
-      this.link = await dial(this.identity, this.peer, this.channel, this.stopping.signal);
+      // Looked up each time, since an address can change.
+      const peer = runtime.identity.cluster.seats[seat] as Member;
+      this.link = await dial(runtime.identity, peer, this.channel, this.stopping.signal);
     } catch (error) {
+      if (error instanceof Outdated) runtime.guard(() => runtime.node.onTransitions(seat, error.transitions));
       return messageOf(error);
     }
     if (this.stopping.signal.aborted) this.link.close('the replica is stopping');

@@ -3,10 +3,10 @@ import type { Store } from '#storage';
 import { type FetchRequest, PeerMessage, type StrongKvError } from '#wire';
 import type { Now } from '../consensus/contract.js';
 import type { Ports, Report } from '../node/ports.js';
-import type { Peer } from './peer.js';
+import type { Peers } from './peers.js';
 
 export interface PortOwner {
-  readonly peers: ReadonlyMap<number, Peer>;
+  readonly peers: Peers;
   guard(action: () => void): void;
   tick(settledMs: number): void;
   report(report: Report): void;
@@ -60,9 +60,10 @@ export class HostPorts implements Ports {
   }
 
   broadcast(message: PeerMessage): void {
-    if (this.owner.peers.size === 0) return;
+    const peers = this.owner.peers.all;
+    if (peers.length === 0) return;
     const frame = PeerMessage.encode(message);
-    for (const peer of this.owner.peers.values()) peer.send(frame);
+    for (const peer of peers) peer.send(frame);
   }
 
   fetch(peer: number, request: FetchRequest): boolean {

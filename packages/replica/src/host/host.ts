@@ -3,15 +3,16 @@ import type { Logger } from 'pino';
 import { createDataDirectory, type LevelStore, openDataDirectory } from '#storage';
 import {
   type Address,
+  activeSeats,
   type Cluster,
   type Hello,
   invariant,
   type KeyFile,
-  memberIndexOf,
   messageOf,
   parseAddress,
   type Signer,
   StrongKvError,
+  seatOf,
   toHex,
   type Verify,
   verifyEd25519,
@@ -24,7 +25,7 @@ import { HostPorts } from './host-ports.js';
 import type { Link } from './link.js';
 import { Listener } from './listener.js';
 import { createLogger, logReport, sparingly } from './log.js';
-import { Peer } from './peer.js';
+import { Peers } from './peers.js';
 import { Probes } from './probes.js';
 import type { Runtime } from './runtime.js';
 
@@ -60,7 +61,7 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
   });
   try {
     host = new Host(cluster, signer, store, options);
-    await host.start();
+    await host.start(options.listen);
     return host;
   } catch (error) {
     await (host ? host.stop() : store.close());
@@ -70,15 +71,15 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
 
 class Host implements Runtime, RunningReplica {
   readonly id: string;
-  readonly identity: Identity;
   readonly node: ReplicaNode;
   readonly log: Logger;
-  readonly peers = new Map<number, Peer>();
+  readonly peers = new Peers(this);
   readonly warnSparingly = sparingly((fields, message) => this.log.warn(fields, message));
   readonly informSparingly = sparingly((fields, message) => this.log.info(fields, message));
   readonly stopped: Promise<Error | undefined>;
   signatureChecks = 0;
-  private readonly address: Address;
+  /** With the cluster as the data directory's file has it. */
+  private readonly asFiled: Identity;
   private readonly ports: HostPorts;
   private readonly clients = new Clients(this);
   private readonly probes = new Probes(this);
@@ -92,27 +93,28 @@ class Host implements Runtime, RunningReplica {
     private readonly store: LevelStore,
     options: ReplicaOptions,
   ) {
-    const self = memberIndexOf(cluster, signer.publicKey) ?? -1;
-    const member = cluster.members[self];
-    const address = options.listen ?? (member && parseAddress(member.address));
-    invariant(member && address, 'a data directory holds the key of a member');
-    const memberKeys = new Set(cluster.members.map(({ publicKey }) => publicKey));
+    const self = seatOf(cluster, signer.publicKey) ?? -1;
+    const seat = cluster.seats[self];
+    invariant(seat, 'a data directory holds the key of one of its replicas');
     const verify: Verify = (publicKey, message, signature) => {
-      if (memberKeys.has(publicKey)) this.signatureChecks++;
+      if (this.node.cluster.members.some((member) => member.publicKey === publicKey)) this.signatureChecks++;
       return verifyEd25519(publicKey, message, signature);
     };
-    this.id = member.id;
-    this.address = address;
-    this.identity = { cluster, self, signer, verify };
-    this.log = createLogger(options.logLevel ?? 'info').child({ replica: member.id });
+    this.id = seat.id;
+    this.asFiled = { cluster, self, signer, verify };
+    this.log = createLogger(options.logLevel ?? 'info').child({ replica: seat.id });
     this.ports = new HostPorts(this, store);
-    this.node = options.createNode?.(this.identity, this.ports) ?? new ReplicaNode(this.identity, this.ports);
+    this.node = options.createNode?.(this.asFiled, this.ports) ?? new ReplicaNode(this.asFiled, this.ports);
     const stopping = new Promise<Error | undefined>((resolve) => (this.beginStopping = resolve));
     this.stopped = stopping.then((cause) => this.shutDown(cause));
   }
 
+  get identity(): Identity {
+    return { ...this.asFiled, cluster: this.node.cluster };
+  }
+
   get connectedPeers(): number {
-    return [...this.peers.values()].filter((peer) => peer.isConnected).length;
+    return this.peers.all.filter((peer) => peer.isConnected).length;
   }
 
   get clientConnections(): number {
@@ -120,25 +122,29 @@ class Host implements Runtime, RunningReplica {
   }
 
   get obstacle(): string | undefined {
-    const { height, committedHeight } = this.node.status();
-    if (this.connectedPeers + 1 < this.identity.cluster.quorums.full) {
-      const missing = [...this.peers.values()].filter((peer) => !peer.isConnected).map(({ member }) => member.id);
-      return `no quorum: cannot reach ${missing.join(', ')}`;
+    const { cluster, self } = this.identity;
+    if (!activeSeats(cluster).includes(self)) return 'retired: it only serves its successors';
+    const missing = cluster.memberSeats.filter((seat) => seat !== self && !this.peers.get(seat)?.isConnected);
+    if (missing.length > cluster.faults) {
+      return `no quorum: cannot reach ${missing.map((seat) => cluster.seats[seat]?.id).join(', ')}`;
     }
+    const { height, committedHeight } = this.node.status();
     return committedHeight - height > MAX_READY_LAG_HEIGHTS
       ? `catching up: ${height} of ${committedHeight}`
       : undefined;
   }
 
-  async start(): Promise<void> {
-    const { cluster, self } = this.identity;
-    await this.listener.listen(this.address);
-    for (const [index, member] of cluster.members.entries()) {
-      if (index !== self) this.peers.set(index, new Peer(this, index, member));
-    }
+  async start(listen: Address | undefined): Promise<void> {
+    const { cluster: filed, self } = this.asFiled;
+    const cluster = filed.epoch > this.node.cluster.epoch ? filed : this.node.cluster;
+    const address = listen ?? parseAddress(cluster.seats[self]?.address ?? '');
+    if (address === undefined)
+      throw new StrongKvError('INVALID_ARGUMENT', `${this.id} has no usable address: give --listen`);
+    await this.listener.listen(address);
     this.guard(() => this.node.start());
+    this.peers.update();
     const { height, view } = this.node.status();
-    this.log.info({ ...this.address, cluster: toHex(cluster.id), height, view }, 'started');
+    this.log.info({ ...address, cluster: toHex(cluster.id), epoch: cluster.epoch, height, view }, 'started');
   }
 
   async stop(): Promise<void> {
@@ -166,7 +172,8 @@ class Host implements Runtime, RunningReplica {
   }
 
   report(report: Report): void {
-    logReport(this.log, this.identity, report);
+    logReport(this.log, this.node.cluster, report);
+    this.peers.update();
     this.probes.observe(report);
   }
 
@@ -179,15 +186,12 @@ class Host implements Runtime, RunningReplica {
       this.clients.checkRoom(hello.publicKey);
       return (link) => this.clients.accept(hello, link);
     }
-    const peer = this.peers.get(memberIndexOf(this.identity.cluster, hello.publicKey) ?? -1);
-    if (peer === undefined) throw new StrongKvError('UNAUTHENTICATED', 'this key is not that of another member');
-    peer.checkRoom();
-    return (link) => peer.accept(hello.channel, link);
+    return this.peers.admit(hello);
   }
 
   private async shutDown(cause: Error | undefined): Promise<Error | undefined> {
     this.ports.close();
-    await Promise.all([this.listener.close(), ...[...this.peers.values()].map((peer) => peer.stop())]);
+    await Promise.all([this.listener.close(), this.peers.stop()]);
     const failure = await this.store.close().then(
       () => cause,
       (error: Error) => cause ?? error,

@@ -88,6 +88,7 @@ function planCluster(plan: ClusterPlan, members: readonly NewMember[], adminKey:
     admins: [fromHex(adminKey.publicKey)],
     settings: {
       members: members.map(({ id, address, key }) => ({ id, address, publicKey: fromHex(key.publicKey) })),
+      observers: [],
       faults: plan.faults ?? Math.max(0, Math.floor((members.length - 1) / 2)),
       deltaMs: plan.deltaMs ?? DEFAULT_SETTINGS.deltaMs,
       earlyStop: plan.earlyStop ?? DEFAULT_SETTINGS.earlyStop,

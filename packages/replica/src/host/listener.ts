@@ -4,7 +4,7 @@ import { createServer, type IncomingMessage, type RequestListener, type Server }
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { WebSocketServer } from 'ws';
-import { AcceptorHandshake, type Address, type Hello, LIMITS, messageOf, StrongKvError } from '#wire';
+import { AcceptorHandshake, type Address, type Hello, LIMITS, messageOf, StrongKvError, transitionsSince } from '#wire';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Link } from './link.js';
 import { handshakeSide, type Runtime } from './runtime.js';
@@ -87,7 +87,10 @@ export class Listener {
     const handshake = new AcceptorHandshake(handshakeSide(runtime.identity));
     try {
       link.send(handshake.open());
-      const hello = handshake.check(await link.next());
+      const frame = await link.next();
+      const update = handshake.update(frame, (epoch) => transitionsSince(runtime.node.cluster, epoch));
+      if (update) return link.sendAndClose(update, 'it is in an earlier epoch');
+      const hello = handshake.check(frame);
       const take = this.admit(hello);
       this.forgetStranger(socket);
       link.send(handshake.welcome(hello, runtime.node.blockTimeMs));

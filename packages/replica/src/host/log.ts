@@ -1,6 +1,5 @@
 import { type Logger, pino } from 'pino';
-import { toHex } from '#wire';
-import type { Identity } from '../consensus/context.js';
+import { type Cluster, settingsOf, settingsToJson, toHex } from '#wire';
 import { heightOf } from '../consensus/standing.js';
 import type { Report } from '../node/ports.js';
 
@@ -28,11 +27,13 @@ export function sparingly(write: (fields: object, message: string) => void): typ
   };
 }
 
-export function logReport(log: Logger, { cluster }: Identity, report: Report): void {
+export function logReport(log: Logger, cluster: Cluster, report: Report): void {
   const idAt = (index: number): string | undefined => cluster.members[index % cluster.members.length]?.id;
   switch (report.type) {
     case 'view':
       return log.info({ view: report.view, sender: idAt(report.view) }, 'entered a view');
+    case 'epoch':
+      return log.info({ epoch: cluster.epoch, settings: settingsToJson(settingsOf(cluster)) }, 'entered an epoch');
     case 'complained':
       return log.warn(
         { view: report.view, sender: idAt(report.view), cause: report.cause },
@@ -44,7 +45,7 @@ export function logReport(log: Logger, { cluster }: Identity, report: Report): v
       const { first, second } = report.evidence;
       const hashes = [first, second].map(({ statement }) => toHex(statement.hash));
       const { kind, instance } = first.statement;
-      return log.error({ liar: idAt(first.signature.signer), kind, instance, hashes }, 'a replica signed two blocks');
+      return log.error({ liar: report.accused.id, kind, instance, hashes }, 'a replica signed two blocks');
     }
     case 'executed':
       return log.debug({ height: heightOf(report.commit), requests: report.requests }, 'executed a block');

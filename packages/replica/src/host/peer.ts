@@ -3,15 +3,15 @@ import {
   type Channel,
   FetchRequest,
   FetchResponse,
+  type Hello,
   LIMITS,
-  type Member,
   PeerMessage,
   ProtocolViolation,
   StrongKvError,
 } from '#wire';
 import { timingOf } from '../consensus/timing.js';
 import { REPLICA_LIMITS } from '../limits.js';
-import { Budget, COST, instanceCost } from './budget.js';
+import { Budget, COST } from './budget.js';
 import { Dialer } from './dialer.js';
 import type { Link } from './link.js';
 import { CONGESTION_RETRY_MS, handleFrame, type Runtime } from './runtime.js';
@@ -21,37 +21,54 @@ const CARRIES_BULK: ReadonlySet<PeerMessage['type']> = new Set(['proposal', 'loc
 const GREETING_COST = 3 * LIMITS.blockBytes * COST.byte;
 
 export class Peer {
-  private readonly incoming: Dialer;
-  private readonly fetching: Dialer;
+  private dialers: { readonly incoming: Dialer; readonly fetching: Dialer } | undefined;
   private readonly accepted = new Map<Channel, Link>();
   /** For what it sends, and for what it asks of us. They outlast its links. */
-  private readonly messageBudget: Budget;
-  private readonly serviceBudget: Budget;
+  private readonly messageBudget = new Budget();
+  private readonly serviceBudget = new Budget();
   /** Replicas do not start all at once, so a peer is not lost before this. */
-  private patientUntilMs: number;
+  private patientUntilMs = 0;
   private reportedDown: string | undefined;
 
   constructor(
     private readonly runtime: Runtime,
-    private readonly index: number,
-    readonly member: Member,
-  ) {
-    const { identity } = runtime;
-    this.messageBudget = new Budget(instanceCost(identity.cluster));
-    this.serviceBudget = new Budget(instanceCost(identity.cluster));
-    this.patientUntilMs = performance.now() + timingOf(identity.cluster).timeoutMs;
-    this.incoming = new Dialer(identity, member, 'PEER', {
-      onUp: (link) => this.onIncoming(link),
-      onDown: (reason) => this.onIncomingLost(reason),
-    });
-    this.fetching = new Dialer(identity, member, 'FETCH', {
-      onUp: (link) => this.read(link, undefined, (frame) => this.onFetchResponse(frame)),
-      onDown: () => runtime.guard(() => runtime.node.onFetchLinkLost(index)),
-    });
+    readonly seat: number,
+  ) {}
+
+  get id(): string {
+    return this.runtime.node.cluster.seats[this.seat]?.id ?? '';
   }
 
   get isConnected(): boolean {
-    return this.incoming.link !== undefined && this.accepted.get('PEER')?.isOpen === true;
+    return this.dialers?.incoming.link !== undefined && this.accepted.get('PEER')?.isOpen === true;
+  }
+
+  startDialling(): void {
+    const { runtime, seat } = this;
+    if (this.dialers) return;
+    this.patientUntilMs = performance.now() + timingOf(runtime.node.cluster).timeoutMs;
+    this.dialers = {
+      incoming: new Dialer(runtime, seat, 'PEER', {
+        onUp: (link) => this.onIncoming(link),
+        onDown: (reason) => this.onIncomingLost(reason),
+      }),
+      fetching: new Dialer(runtime, seat, 'FETCH', {
+        onUp: (link) => this.read(link, undefined, (frame) => this.onFetchResponse(frame)),
+        onDown: () => runtime.guard(() => runtime.node.onFetchLinkLost(seat)),
+      }),
+    };
+  }
+
+  async stopDialling(): Promise<void> {
+    const { dialers, runtime } = this;
+    if (dialers === undefined) return;
+    this.dialers = undefined;
+    await Promise.all([dialers.incoming.stop(), dialers.fetching.stop()]);
+    runtime.guard(() => runtime.node.onFetchLinkLost(this.seat));
+  }
+
+  stopServing(): void {
+    for (const link of this.accepted.values()) link.close('it has retired');
   }
 
   send(frame: Uint8Array): void {
@@ -59,25 +76,26 @@ export class Peer {
   }
 
   fetch(request: FetchRequest): boolean {
-    this.fetching.link?.send(FetchRequest.encode(request));
-    return this.fetching.link !== undefined;
+    const link = this.dialers?.fetching.link;
+    link?.send(FetchRequest.encode(request));
+    return link !== undefined;
   }
 
   drop(reason: string): void {
-    this.runtime.warnSparingly({ from: this.member.id, reason }, 'dropped a peer that broke the protocol');
-    this.incoming.link?.close(reason);
-    this.fetching.link?.close(reason);
+    this.runtime.warnSparingly({ from: this.id, reason }, 'dropped a peer that broke the protocol');
+    this.dialers?.incoming.link?.close(reason);
+    this.dialers?.fetching.link?.close(reason);
   }
 
   /** Throws if the peer may not have another link yet. */
   checkRoom(): void {
-    if (this.serviceBudget.waitMs(performance.now(), this.runtime.node.progress) > 0) {
+    if (this.serviceBudget.waitMs(performance.now(), this.runtime.node) > 0) {
       throw new StrongKvError('UNAVAILABLE', 'this peer reconnects too often');
     }
   }
 
   /** Takes over from any earlier link of the channel. */
-  accept(channel: Channel, link: Link): void {
+  accept({ channel, epoch }: Hello, link: Link): void {
     this.accepted.get(channel)?.close('a newer link took over');
     this.accepted.set(channel, link);
     link.limits = { frameBytes: LIMITS.handshakeFrameBytes, backlogBytes: REPLICA_LIMITS.peerBacklogBytes };
@@ -85,21 +103,17 @@ export class Peer {
     else {
       this.serviceBudget.spend(GREETING_COST);
       link.onFrames = () => link.close('it sent on a link that is only for listening');
-      this.runtime.guard(() => this.runtime.node.onListener(this.index));
+      this.runtime.guard(() => this.runtime.node.onListener(this.seat, epoch));
     }
-    (channel === 'FETCH' ? this.fetching : this.incoming).hurry();
-  }
-
-  async stop(): Promise<void> {
-    await Promise.all([this.incoming.stop(), this.fetching.stop()]);
+    this.dialers?.[channel === 'FETCH' ? 'fetching' : 'incoming'].hurry();
   }
 
   private onIncoming(link: Link): void {
     const { runtime } = this;
     this.patientUntilMs = 0;
     this.reportedDown = undefined;
-    runtime.informSparingly({ peer: this.member.id }, 'connected to a peer');
-    runtime.guard(() => runtime.node.onPeerLink(this.index, true));
+    runtime.informSparingly({ peer: this.id }, 'connected to a peer');
+    runtime.guard(() => runtime.node.onPeerLink(this.seat, true));
     this.read(link, this.messageBudget, (frame) => this.onMessage(frame));
   }
 
@@ -107,8 +121,8 @@ export class Peer {
     const { runtime } = this;
     if (performance.now() < this.patientUntilMs || reason === this.reportedDown) return;
     this.reportedDown = reason;
-    runtime.warnSparingly({ peer: this.member.id, reason }, 'no link to a peer');
-    runtime.guard(() => runtime.node.onPeerLink(this.index, false));
+    runtime.warnSparingly({ peer: this.id, reason }, 'no link to a peer');
+    runtime.guard(() => runtime.node.onPeerLink(this.seat, false));
   }
 
   private onMessage(frame: Uint8Array): void {
@@ -119,12 +133,12 @@ export class Peer {
     }
     // The requests of a proposal are not charged: one block is checked in an instance, whoever brings it.
     if (message.type === 'handover') this.messageBudget.spend(message.requests.length * COST.signatureCheck);
-    this.runtime.node.onPeerMessage(this.index, message);
+    this.runtime.node.onPeerMessage(this.seat, message);
   }
 
   /** Needs no budget: there is one response to a request, and we choose when to ask. */
   private onFetchResponse(frame: Uint8Array): void {
-    this.runtime.node.onFetchResponse(this.index, FetchResponse.decode(frame));
+    this.runtime.node.onFetchResponse(this.seat, FetchResponse.decode(frame));
   }
 
   private serveFetches(link: Link): void {
@@ -148,7 +162,7 @@ export class Peer {
     let retry: NodeJS.Timeout | undefined;
     const drain = (): void => {
       while (link.hasFrames && retry === undefined) {
-        const overdrawnMs = budget?.waitMs(performance.now(), runtime.node.progress) ?? 0;
+        const overdrawnMs = budget?.waitMs(performance.now(), runtime.node) ?? 0;
         if (overdrawnMs > 0 || runtime.node.isCongested) {
           // Progress refills the budget too, so the wait may turn out shorter.
           retry = setTimeout(() => {
@@ -159,7 +173,7 @@ export class Peer {
         }
         const frame = link.take() as Uint8Array;
         const checksBefore = runtime.signatureChecks;
-        handleFrame(runtime, link, this.member.id, () => handle(frame));
+        handleFrame(runtime, link, this.id, () => handle(frame));
         const checks = runtime.signatureChecks - checksBefore;
         budget?.spend(COST.frame + frame.length * COST.byte + checks * COST.signatureCheck);
       }

@@ -5,6 +5,7 @@ import type { ReplicaNode } from '../node/node.js';
 import type { Link } from './link.js';
 
 export interface Runtime {
+  /** With the cluster in its latest epoch. */
   readonly identity: Identity;
   readonly node: ReplicaNode;
   /** For what others can make happen at will: at most a few lines a second. */
@@ -20,7 +21,7 @@ export interface Runtime {
 export const CONGESTION_RETRY_MS = 5;
 
 export function handshakeSide({ cluster, signer, verify }: Identity): HandshakeSide {
-  return { clusterId: cluster.id, signer, verify, nonce: randomBytes(32) };
+  return { clusterId: cluster.id, signer, verify, nonce: randomBytes(32), epoch: cluster.epoch };
 }
 
 /** Handles a frame. If the frame is at fault, its link is closed and the replica goes on. */

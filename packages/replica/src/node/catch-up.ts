@@ -3,14 +3,16 @@ import {
   type Block,
   type Cluster,
   type Commit,
+  clusterAtHeight,
   type EncodedBlock,
   equalBytes,
   type FetchRequest,
   type FetchResponse,
   LIMITS,
-  type Notary,
+  Notary,
   openBlock,
   ProtocolViolation,
+  type Verify,
 } from '#wire';
 import { heightOf } from '../consensus/standing.js';
 import { REPLICA_LIMITS } from '../limits.js';
@@ -18,6 +20,9 @@ import type { Journal } from './journal.js';
 import type { Ports } from './ports.js';
 
 export interface Position {
+  readonly cluster: Cluster;
+  /** Whom to ask. */
+  readonly circle: readonly number[];
   readonly executedHeight: number;
   readonly committedHeight: number;
   /** Of the height after the committed one. */
@@ -33,36 +38,38 @@ export class CatchUp {
   private completeHeight = 0;
   private committedHeight = 0;
   private readonly asked = new Map<number, FetchRequest>();
-  private peer: number;
+  /** The peer that was asked last, and whether to ask it again. */
+  private peer = -1;
+  private isPeerGood = false;
   private nextAskMs = 0;
   private wanted: { readonly hash: Uint8Array; readonly fromMs: number } | undefined;
   private neededFromMs: number | undefined;
 
   constructor(
-    private readonly cluster: Cluster,
-    private readonly self: number,
-    private readonly notary: Notary,
+    private cluster: Cluster,
+    private readonly verify: Verify,
     private readonly journal: Journal,
     private readonly ports: Ports,
-  ) {
-    this.peer = self;
-  }
+  ) {}
 
   get deadlineMs(): number | undefined {
     return this.neededFromMs === undefined ? undefined : Math.max(this.neededFromMs, this.nextAskMs);
   }
 
   advance(position: Position, nowMs: number): void {
+    const { cluster, circle } = position;
+    this.cluster = cluster;
     const need = this.needOf(position, nowMs);
-    this.neededFromMs = need?.fromMs;
+    this.neededFromMs = circle.length > 0 ? need?.fromMs : undefined;
     if (need === undefined || nowMs < Math.max(need.fromMs, this.nextAskMs)) return;
     this.nextAskMs = nowMs + this.cluster.deltaMs;
-    for (const _ of this.cluster.members) {
-      this.peer = (this.peer + 1) % this.cluster.members.length;
-      if (this.peer !== this.self && !this.asked.has(this.peer) && this.ports.fetch(this.peer, need.request)) {
-        this.asked.set(this.peer, need.request);
-        return;
-      }
+    const first = Math.max(0, circle.indexOf(this.peer) + (this.isPeerGood ? 0 : 1));
+    this.isPeerGood = false;
+    for (const peer of [...circle.slice(first), ...circle.slice(0, first)]) {
+      if (this.asked.has(peer) || !this.ports.fetch(peer, need.request)) continue;
+      this.asked.set(peer, need.request);
+      this.peer = peer;
+      return;
     }
   }
 
@@ -83,9 +90,7 @@ export class CatchUp {
     this.findCompleteHeight();
     if (this.completeHeight > before && peer === this.peer) {
       this.nextAskMs = 0;
-      // Stays with a peer that gives full answers in time.
-      if (isFull({ commits, blocks }))
-        this.peer = (peer + this.cluster.members.length - 1) % this.cluster.members.length;
+      this.isPeerGood = isFull({ commits, blocks });
     }
     return undefined;
   }
@@ -115,7 +120,9 @@ export class CatchUp {
   private keepCommit(commit: Commit): void {
     const height = heightOf(commit);
     if (!this.lacks(height) || this.journal.commitAt(height)) return;
-    if (!this.notary.isCommit(commit)) throw new ProtocolViolation('a fetched commit certificate is not valid');
+    // Members that have retired can certify nothing after their epoch.
+    const notary = new Notary(clusterAtHeight(this.cluster, height), this.verify);
+    if (!notary.isCommit(commit)) throw new ProtocolViolation('a fetched commit certificate is not valid');
     this.journal.addCommit(commit);
   }
 

@@ -1,7 +1,15 @@
 // The one lane on which the state is used. Blocks and reads take turns, so a read never sees half a block.
 import { answerRead, executeBlock, type Head, loadHead, type Response } from '#state';
 import { runNow, type Writes } from '#storage';
-import { type Block, type Cluster, type Commit, equalBytes, type OpenedRequest, requestsOf } from '#wire';
+import {
+  type Block,
+  type Cluster,
+  type Commit,
+  clusterInEpoch,
+  equalBytes,
+  type OpenedRequest,
+  requestsOf,
+} from '#wire';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Allowance } from './allowance.js';
 import type { Journal } from './journal.js';
@@ -36,7 +44,7 @@ export class Executor {
   });
 
   constructor(
-    private readonly cluster: Cluster,
+    private readonly latest: { readonly cluster: Cluster },
     private readonly journal: Journal,
     private readonly ports: Ports,
     private readonly listener: ExecutorListener,
@@ -77,18 +85,20 @@ export class Executor {
     if (!equalBytes(block.header.parentHash, this.head.blockHash)) return listener.onOtherParent(commit);
     if (!equalBytes(block.header.parentDigest, this.head.digest)) return listener.onOtherDigest();
 
+    const cluster = clusterInEpoch(this.latest.cluster, this.head.epoch);
     const startMs = ports.now().monotonicMs;
-    runTask(executeBlock(this.cluster, this.head, block), ports, ({ head, writes, responses }) => {
+    runTask(executeBlock(cluster, this.head, block), ports, ({ head, writes, responses }) => {
       // No sync is needed: a quorum has the block on disk, and after a crash it runs again to the same effect.
       const mustWait = ports.store.pendingBytes > REPLICA_LIMITS.pendingWriteBytes / 2;
       ports.store.write(writes, mustWait ? then : undefined);
       this.head = head;
       const requests = requestsOf(block);
-      ports.report({ type: 'executed', commit, requests: requests.length, tookMs: ports.now().monotonicMs - startMs });
+      const tookMs = ports.now().monotonicMs - startMs;
       listener.onExecuted(
         requests.map((request, index) => ({ request, response: responses[index] as Response })),
         writes,
       );
+      ports.report({ type: 'executed', commit, requests: requests.length, tookMs });
       if (!mustWait) then();
     });
   }
@@ -100,7 +110,7 @@ export class Executor {
       if (request || this.hasBlockReady()) this.wake();
       return;
     }
-    runTask(answerRead(this.cluster, this.head, request), this.ports, (response) => {
+    runTask(answerRead(this.latest.cluster, this.head, request), this.ports, (response) => {
       this.reads.delete(request);
       this.readers.giveBack(request);
       this.listener.onRead({ request, response });

@@ -2,13 +2,16 @@
 import type { Response } from '#state';
 import {
   type Answer,
+  type Cluster,
   equalBytes,
+  LIMITS,
   type OpenedRequest,
   openRequest,
   ProtocolViolation,
   type Submission,
   signReplies,
   toByteString,
+  transitionsSince,
 } from '#wire';
 import type { Identity } from '../consensus/context.js';
 import { REPLICA_LIMITS } from '../limits.js';
@@ -44,16 +47,31 @@ export class FrontDesk {
   private readonly clients = new Map<string, Client>();
   private unsigned: { readonly link: ClientLink; readonly answer: Answer }[] = [];
   private unsignedBytes = 0;
+  private cluster: Cluster;
 
   constructor(
     private readonly identity: Identity,
     private readonly office: Backoffice,
     private readonly ports: Ports,
-  ) {}
+  ) {
+    this.cluster = identity.cluster;
+  }
 
   /** Takes over from any earlier link of the same session. */
   connect(link: ClientLink): void {
     this.clients.set(addressOf(link.key, link.session), { link, answeredEarly: new Set() });
+    this.update(link, link.epoch);
+  }
+
+  /** Clients send all their requests again in a new epoch, and each must then be answered. */
+  enterEpoch(cluster: Cluster): void {
+    const ended = this.cluster.epoch;
+    this.flush();
+    this.cluster = cluster;
+    for (const { link, answeredEarly } of this.clients.values()) {
+      answeredEarly.clear();
+      this.update(link, Math.max(ended, link.epoch));
+    }
   }
 
   disconnect(link: ClientLink): void {
@@ -73,7 +91,7 @@ export class FrontDesk {
     if (ordered && this.clientOf(request)?.answeredEarly.delete(toByteString(request.hash))) return;
     if (!office.pool.isAuthentic(request)) throw new ProtocolViolation('a request with a wrong signature');
 
-    const response = ordered ? this.order(request) : this.read(request);
+    const response = !this.isMember ? BUSY : ordered ? this.order(request) : this.read(request);
     if (response) this.respond({ request, response }, ordered);
   }
 
@@ -95,14 +113,24 @@ export class FrontDesk {
       link.send({ type: 'refusal', requestHash, ordered, reason: response.reason, timeMs: this.office.blockTimeMs() });
       return;
     }
+    if (!this.isMember) return;
     const { height, outcomes } = response;
     if (this.unsigned.length === 0) this.ports.defer(() => this.flush());
     this.unsigned.push({
       link,
-      answer: { requestHash, ordered, epoch: this.identity.cluster.epoch, height, outcomes },
+      answer: { requestHash, ordered, epoch: this.cluster.epoch, height, outcomes },
     });
     this.unsignedBytes += outcomes.length;
     if (this.unsigned.length >= MAX_UNSIGNED.answers || this.unsignedBytes >= MAX_UNSIGNED.bytes) this.flush();
+  }
+
+  private get isMember(): boolean {
+    return this.cluster.memberSeats.includes(this.identity.self);
+  }
+
+  private update(link: ClientLink, knownEpoch: number): void {
+    const commits = transitionsSince(this.cluster, knownEpoch).slice(0, LIMITS.transitions);
+    if (commits.length > 0) link.send({ type: 'transitions', commits });
   }
 
   private order(request: OpenedRequest): Response | undefined {

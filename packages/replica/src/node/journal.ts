@@ -2,10 +2,12 @@
 import { type Store, type StoreKey, TABLES, type Writes } from '#storage';
 import {
   type Block,
+  type Cluster,
   type Codec,
   Commit,
   EncodedBlock,
   Evidence,
+  enterEpoch,
   equalBytes,
   headerHash,
   type Member,
@@ -46,11 +48,20 @@ export class Journal {
   load(): Saved {
     const record = this.read(TABLES.votingRecord, VotingRecord);
     const locked = record?.lock && this.blockWith(record.lock.statement.instance.height, record.lock.statement.hash);
-    if (record === undefined || (record.lock && !locked)) {
-      const remedy = 'this key must not sign again, so replace the member';
-      throw new StrongKvError('UNAVAILABLE', `the voting record or its locked block is missing: ${remedy}`);
-    }
+    if (record === undefined || (record.lock && !locked))
+      throw lostRecordError('the voting record or its locked block');
     return { record, lockedBlock: locked && openBlock(locked) };
+  }
+
+  /** Follows the stored transitions from the first epoch. They were checked before they were written. */
+  loadCluster(first: Cluster, epoch: number): Cluster {
+    let cluster = first;
+    while (cluster.epoch < epoch) {
+      const transition = this.read(heightKey(TABLES.transitions, cluster.epoch), Commit);
+      if (transition === undefined) throw lostRecordError(`the certificate that ended epoch ${cluster.epoch}`);
+      cluster = enterEpoch(cluster, transition);
+    }
+    return cluster;
   }
 
   /** One batch, so that a lock is never on disk without its block and the commit before it. */
@@ -60,6 +71,8 @@ export class Journal {
     if (commit && this.recentCommits.get(heightOf(commit)) !== commit) {
       writes.set(heightKey(TABLES.commits, heightOf(commit)), Commit.encode(commit));
       cache(this.recentCommits, heightOf(commit), commit);
+      const { epoch } = commit.certificate.statement.instance;
+      if (epoch < record.epoch) writes.set(heightKey(TABLES.transitions, epoch), Commit.encode(commit));
     }
     if (block) {
       writes.set(heightKey(TABLES.blocks, block.header.height), EncodedBlock.encode(block.encoded));
@@ -125,4 +138,8 @@ export class Journal {
     const bytes = this.store.get(key);
     return bytes && codec.decode(bytes);
   }
+}
+
+function lostRecordError(what: string): StrongKvError {
+  return new StrongKvError('UNAVAILABLE', `${what} is missing: this key must not sign again, so replace the member`);
 }

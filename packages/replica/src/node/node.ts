@@ -2,29 +2,34 @@
 import { genesisRows, type Head, isKnownKey, type Response, recall } from '#state';
 import { runNow, type Writes } from '#storage';
 import {
+  activeSeats,
   type Body,
   type ClientMessage,
   type Cluster,
   type Commit,
+  clusterInEpoch,
   equalBytes,
+  FEATURE_VERSION,
   type FetchRequest,
   type FetchResponse,
   type Instance,
-  Notary,
+  type Member,
   type OpenedRequest,
   openRequests,
   type PeerMessage,
   ProtocolViolation,
   type StatusReport,
   StrongKvError,
+  transitionsSince,
 } from '#wire';
 import { blockTimeAt } from '../consensus/block-time.js';
-import { Consensus } from '../consensus/consensus.js';
 import type { Identity } from '../consensus/context.js';
 import type { Effect, Event } from '../consensus/contract.js';
 import { heightOf } from '../consensus/standing.js';
+import { Succession } from '../consensus/succession.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { CatchUp, readLog } from './catch-up.js';
+import { circleOf } from './circle.js';
 import { Executor, type Responded } from './executor.js';
 import { FrontDesk } from './front-desk.js';
 import { FIRST_JOURNAL_ROWS, Journal } from './journal.js';
@@ -41,10 +46,14 @@ export function firstRows(cluster: Cluster): Writes {
 }
 
 export class ReplicaNode {
+  /** The latest epoch that is on disk, and so may be spoken of. */
+  cluster: Cluster;
+  /** The seats to keep links with. It may change with each report of an epoch or an executed block. */
+  circle: readonly number[] = [];
   private readonly journal: Journal;
   private readonly pool: Pool;
   private readonly executor: Executor;
-  private readonly consensus: Consensus;
+  private readonly consensus: Succession;
   private readonly catchUp: CatchUp;
   private readonly desk: FrontDesk;
   private readonly watches: WatchDesk;
@@ -52,6 +61,7 @@ export class ReplicaNode {
   private readonly endings = { early: 0, full: 0 };
   private wakeAtMs = Number.POSITIVE_INFINITY;
   private nextSweepMs = 0;
+  private circleEpoch = 0;
   private hasNewWork = false;
   private isHalted = false;
 
@@ -59,12 +69,15 @@ export class ReplicaNode {
     private readonly identity: Identity,
     private readonly ports: Ports,
   ) {
-    const { cluster, self, verify } = identity;
+    const { verify } = identity;
     const journal = new Journal(ports.store);
     if (journal.fork) throw forkError(journal.fork);
     const saved = journal.load();
+    const cluster = journal.loadCluster(clusterInEpoch(identity.cluster, 0), saved.record.epoch);
+    if (cluster.featureVersion > FEATURE_VERSION) throw featureError(cluster);
+    this.cluster = cluster;
     const pool = new Pool(verify, (request) => this.recall(request) === undefined);
-    const executor = new Executor(cluster, journal, ports, {
+    const executor = new Executor(this, journal, ports, {
       onExecuted: (responded, writes) => this.onExecuted(responded, writes),
       onRead: (responded) => this.desk.respond(responded, false),
       onOtherParent: (commit) => this.onFork([commit, journal.commitAt(heightOf(commit) - 1) ?? commit]),
@@ -73,10 +86,11 @@ export class ReplicaNode {
     this.journal = journal;
     this.pool = pool;
     this.executor = executor;
-    this.watches = new WatchDesk(identity, () => executor.head, ports);
-    this.catchUp = new CatchUp(cluster, self, new Notary(cluster, verify), journal, ports);
+    this.watches = new WatchDesk(identity, this, ports);
+    this.catchUp = new CatchUp(cluster, verify, journal, ports);
+    this.redrawCircle();
     this.desk = new FrontDesk(
-      identity,
+      { ...identity, cluster },
       {
         pool,
         executor,
@@ -88,13 +102,13 @@ export class ReplicaNode {
       },
       ports,
     );
-    const accused = [...cluster.members.entries()].filter(([, member]) => journal.evidenceAgainst(member));
-    this.consensus = new Consensus({
+    this.consensus = new Succession({
       ...identity,
+      cluster,
       workload: pool,
       saved,
       parent: executor.head,
-      accused: accused.map(([index]) => index),
+      isAccused: (member) => journal.evidenceAgainst(member) !== undefined,
       now: ports.now(),
     });
   }
@@ -137,13 +151,16 @@ export class ReplicaNode {
       timeMs: this.blockTimeMs,
       earlyEndings: this.endings.early,
       fullEndings: this.endings.full,
-      accused: this.identity.cluster.members.filter((member) => this.journal.evidenceAgainst(member)),
+      accused: this.activeReplicas().filter((member) => this.journal.evidenceAgainst(member)),
+      supportedFeatureVersion: FEATURE_VERSION,
     };
   }
 
   start(): void {
     this.handle({ type: 'work' });
     this.executor.allow(this.consensus.instance.height - 1);
+    // The cluster file may know of later epochs: a newcomer's does, and an operator can give us a fresh one.
+    this.onTransitions(this.identity.self, transitionsSince(this.identity.cluster, this.cluster.epoch));
   }
 
   /** Everything that arrived by `settledMs` has been handed to the node. */
@@ -152,8 +169,18 @@ export class ReplicaNode {
     this.handle({ type: 'tick', settledMs });
   }
 
-  onListener(peer: number): void {
-    this.handle({ type: 'listener', peer });
+  onListener(peer: number, epoch: number): void {
+    this.handle({ type: 'listener', peer, epoch });
+  }
+
+  /** Takes unchecked transitions, as far as each leads on from the last. */
+  onTransitions(from: number, commits: readonly Commit[]): void {
+    for (const commit of commits) {
+      const { epoch } = commit.certificate.statement.instance;
+      if (epoch === this.consensus.cluster.epoch)
+        this.handle({ type: 'message', from, message: { type: 'commit', ...commit } });
+      if (epoch >= this.consensus.cluster.epoch) return;
+    }
   }
 
   onPeerLink(peer: number, up: boolean): void {
@@ -207,7 +234,7 @@ export class ReplicaNode {
     if (isWatchMessage(message)) return this.watches.receive(link, message);
     if (!this.knows(link.key)) throw new ProtocolViolation('a question from a key that was revoked');
     if (message.type === 'status') return link.send({ type: 'status', id: message.id, ...this.status() });
-    const evidence = this.identity.cluster.members.flatMap((member) => this.journal.evidenceAgainst(member) ?? []);
+    const evidence = this.activeReplicas().flatMap((member) => this.journal.evidenceAgainst(member) ?? []);
     link.send({ type: 'evidence', evidence });
   }
 
@@ -219,7 +246,8 @@ export class ReplicaNode {
 
     const committedHeight = consensus.instance.height - 1;
     const executedHeight = this.executor.head.height;
-    catchUp.advance({ executedHeight, committedHeight, wantedHash: consensus.wanted }, now.monotonicMs);
+    const { cluster, wanted: wantedHash } = consensus;
+    catchUp.advance({ cluster, circle: this.circle, executedHeight, committedHeight, wantedHash }, now.monotonicMs);
     // Only an earlier deadline moves the timer. A tick too many is cheaper than a timer set for every message.
     const deadlineMs = Math.min(consensus.deadlineMs ?? this.wakeAtMs, catchUp.deadlineMs ?? this.wakeAtMs);
     if (deadlineMs < this.wakeAtMs) {
@@ -239,10 +267,14 @@ export class ReplicaNode {
         return this.journal.save(effect.record, effect.block, effect.sync ? outbox.barrier() : undefined);
       case 'committed':
         return outbox.release(() => this.executor.allow(effect.height));
+      case 'epoch':
+        return outbox.release(() => this.enterEpoch(effect.cluster));
       case 'evidence': {
-        const member = this.identity.cluster.members[effect.evidence.first.signature.signer];
-        if (member) this.journal.addEvidence(member, effect.evidence);
-        return ports.report(effect);
+        const { statement, signature } = effect.evidence.first;
+        const accused = clusterInEpoch(this.consensus.cluster, statement.instance.epoch).members[signature.signer];
+        if (accused === undefined) return;
+        this.journal.addEvidence(accused, effect.evidence);
+        return ports.report({ ...effect, accused });
       }
       case 'fork':
         return this.onFork(effect.commits);
@@ -252,6 +284,24 @@ export class ReplicaNode {
         if (effect.notice.type === 'locked') this.endings[effect.notice.early ? 'early' : 'full']++;
         return ports.report(effect.notice);
     }
+  }
+
+  private enterEpoch(cluster: Cluster): void {
+    if (cluster.featureVersion > FEATURE_VERSION) return this.halt(featureError(cluster));
+    this.cluster = cluster;
+    this.redrawCircle();
+    this.desk.enterEpoch(cluster);
+    this.ports.report({ type: 'epoch', cluster });
+    this.onWork();
+  }
+
+  private redrawCircle(): void {
+    this.circleEpoch = this.head.epoch;
+    this.circle = circleOf(this.cluster, this.identity.self, this.circleEpoch);
+  }
+
+  private activeReplicas(): Member[] {
+    return activeSeats(this.cluster).flatMap((seat) => this.cluster.seats[seat] ?? []);
   }
 
   private blaming(peer: number, action: () => void): void {
@@ -292,6 +342,7 @@ export class ReplicaNode {
     const { head } = this.executor;
     this.desk.onExecuted(responded);
     this.watches.onExecuted(writes);
+    if (head.epoch !== this.circleEpoch) this.redrawCircle();
     if (head.timeMs >= this.nextSweepMs) {
       this.nextSweepMs = head.timeMs + EXPIRY_SWEEP_MS;
       this.pool.dropExpired(head.timeMs);
@@ -314,6 +365,11 @@ function forkError(commit: Commit): StrongKvError {
   const cause = `two conflicting commit certificates were signed at height ${heightOf(commit)}`;
   const remedy = 'more replicas failed than the cluster tolerates; both are kept in the data directory as evidence';
   return new StrongKvError('UNAVAILABLE', `${cause}: ${remedy}`, { reason: 'fork' });
+}
+
+function featureError({ featureVersion }: Cluster): StrongKvError {
+  const cause = `the cluster is at feature version ${featureVersion}, and this release can execute ${FEATURE_VERSION}`;
+  return new StrongKvError('UNAVAILABLE', `${cause}: upgrade strongkv`, { reason: 'feature-version' });
 }
 
 function damageError(height: number): StrongKvError {

@@ -1,14 +1,24 @@
 // What a node needs from the world. The host gives it sockets and LevelDB, and the simulator gives it virtual ones.
 import type { Store } from '#storage';
-import type { Commit, Evidence, FetchRequest, PeerMessage, ReplicaMessage, StrongKvError } from '#wire';
+import type {
+  Cluster,
+  Commit,
+  Evidence,
+  FetchRequest,
+  Member,
+  PeerMessage,
+  ReplicaMessage,
+  StrongKvError,
+} from '#wire';
 import type { Notice, Now } from '../consensus/contract.js';
 
 export type Report =
   | Notice
   | { readonly type: 'executed'; readonly commit: Commit; readonly requests: number; readonly tookMs: number }
-  | { readonly type: 'evidence'; readonly evidence: Evidence };
+  | { readonly type: 'epoch'; readonly cluster: Cluster }
+  | { readonly type: 'evidence'; readonly evidence: Evidence; readonly accused: Member };
 
-/** No method calls back into the node before it returns. */
+/** Peers go by their seats. No method calls back into the node before it returns. */
 export interface Ports {
   readonly store: Store;
   now(): Now;
@@ -34,5 +44,7 @@ export interface Ports {
 export interface ClientLink {
   readonly key: Uint8Array;
   readonly session: Uint8Array;
+  /** The last epoch that the client knew when it dialled. */
+  readonly epoch: number;
   send(message: ReplicaMessage): void;
 }

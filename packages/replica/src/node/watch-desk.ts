@@ -5,6 +5,7 @@ import { runNow, type Writes } from '#storage';
 import {
   type Answer,
   type ClientMessage,
+  type Cluster,
   isSignedWatch,
   type Poll,
   PollAnswer,
@@ -48,13 +49,13 @@ export class WatchDesk {
   /** The state up to which the watchers have been told of every block. */
   private seen: Head;
 
-  /** The store must be at `currentHead()` whenever the desk is called, or has its turn. */
+  /** The store must be at `latest.head` whenever the desk is called, or has its turn. */
   constructor(
     private readonly identity: Identity,
-    private readonly currentHead: () => Head,
+    private readonly latest: { readonly head: Head; readonly cluster: Cluster },
     private readonly ports: Ports,
   ) {
-    this.seen = currentHead();
+    this.seen = latest.head;
   }
 
   /** Throws ProtocolViolation if the link should be closed. */
@@ -81,7 +82,7 @@ export class WatchDesk {
 
   /** `writes` are those of the block that led to the current head. */
   onExecuted(writes: Writes): void {
-    const head = this.currentHead();
+    const { head } = this.latest;
     if (this.weight === 0) this.seen = head;
     else if (head.height === this.seen.height + 1) this.advance(head, this.index.concernedBy(writes), writes);
     else this.noticeJump(head);
@@ -169,7 +170,7 @@ export class WatchDesk {
   }
 
   private takeTurn(): void {
-    const head = this.currentHead();
+    const { head } = this.latest;
     this.noticeJump(head);
     const untilMs = this.ports.now().monotonicMs + REPLICA_LIMITS.sliceMs;
     const unsigned: Unsigned[] = [];
@@ -201,7 +202,7 @@ export class WatchDesk {
     const outcomes = PollAnswer.encode(finding.answer);
     watcher.poll = undefined;
     client.unreadWeight += spanWeight({ outcomes });
-    const { epoch } = this.identity.cluster;
+    const { epoch } = this.latest.cluster;
     return { requestHash: pollHash(watcher.hash, poll), ordered: false, epoch, height: 0, outcomes };
   }
 

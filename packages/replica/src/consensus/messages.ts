@@ -1,0 +1,34 @@
+// Where a message belongs.
+import type { Instance, PeerMessage } from '#wire';
+
+export type InstanceMessage = Extract<PeerMessage, { type: 'proposal' | 'relay' | 'vote' | 'decided' | 'lock' }>;
+
+export function instanceOf(message: InstanceMessage): Instance {
+  switch (message.type) {
+    case 'proposal':
+    case 'relay':
+      return message.instance;
+    case 'vote':
+    case 'decided':
+      return message.statement.instance;
+    case 'lock':
+      return message.certificate.statement.instance;
+  }
+}
+
+/** Undefined for a message that holds in any epoch. */
+export function epochOf(message: PeerMessage): number | undefined {
+  switch (message.type) {
+    case 'handover':
+      return undefined;
+    case 'complaint':
+    case 'viewChange':
+      return message.epoch;
+    case 'commit':
+      return message.certificate.statement.instance.epoch;
+    case 'evidence':
+      return message.first.statement.instance.epoch;
+    default:
+      return instanceOf(message).epoch;
+  }
+}

@@ -1,0 +1,49 @@
+// A replica that is no member in its epoch. As the passive processors of Dolev and Strong's Theorem 6 do, it signs
+// nothing, and believes what enough members have signed.
+import type { Block, Commit, Instance } from '#wire';
+import type { ConsensusOptions } from './consensus.js';
+import { Context } from './context.js';
+import type { Effect, Event } from './contract.js';
+import { heightOf, type Saved, Standing } from './standing.js';
+
+export class Observer {
+  successor: Saved | undefined;
+  readonly wanted = undefined;
+  readonly deadlineMs = undefined;
+  private readonly context: Context;
+  private readonly standing: Standing;
+
+  constructor(options: ConsensusOptions) {
+    this.context = new Context(options, options.workload, options.now);
+    this.standing = new Standing(this.context, options.saved);
+  }
+
+  get instance(): Instance {
+    return this.standing.instance;
+  }
+
+  blockWith(): Block | undefined {
+    return undefined;
+  }
+
+  handle(event: Event): Effect[] {
+    if (event.type === 'listener') {
+      for (const message of this.standing.credentials) this.context.emit({ type: 'send', to: event.peer, message });
+    } else if (event.type === 'message' && event.message.type === 'commit') {
+      this.onCommit(event.from, { certificate: event.message.certificate, header: event.message.header });
+    }
+    return this.context.takeEffects();
+  }
+
+  private onCommit(from: number, commit: Commit): void {
+    const { context, standing } = this;
+    if (heightOf(commit) < standing.height) return;
+    if (!context.notary.isCommit(commit)) {
+      context.emit({ type: 'violation', peer: from, reason: 'expected a valid commit certificate' });
+      return;
+    }
+    context.broadcast({ type: 'commit', ...commit });
+    this.successor = standing.passHeight(commit, undefined);
+    context.emit({ type: 'committed', height: heightOf(commit) });
+  }
+}

@@ -1,10 +1,14 @@
 // Results go to standard output, and remarks to standard error.
 import { printable } from '#wire';
+import { codeOf } from './failure.js';
 
 /** Waits until the reader has room, and throws if it has gone. */
 export function write(data: string | Uint8Array): Promise<void> {
   return new Promise((resolve, reject) => {
-    process.stdout.write(data, (error) => (error ? reject(error) : resolve()));
+    process.stdout.write(data, (error) => {
+      if (!error) resolve();
+      else reject(codeOf(error) === 'EPIPE' ? error : new Error(`cannot write to standard output: ${error.message}`));
+    });
   });
 }
 

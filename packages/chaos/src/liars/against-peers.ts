@@ -41,12 +41,14 @@ export const censor: Behaviour = () => ({
   },
 });
 
+const HELD_BACK: readonly PeerMessage['type'][] = ['proposal', 'relay', 'vote', 'decided'];
+
 export const lateRelay: Behaviour = ({ identity: { cluster, self }, ports, peers, signal }) => {
   const random = new Random(self);
   const lastPhaseMs = cluster.faults * timingOf(cluster).phaseMs;
   return {
     toPeer(peer, message) {
-      if (message.type !== 'proposal' && message.type !== 'relay' && message.type !== 'vote') return message;
+      if (!HELD_BACK.includes(message.type)) return message;
       // One peer's clock starts at once, so that its deadline and the others' lie as far apart as they can.
       if (message.type === 'proposal' && peer === peers[message.instance.height % peers.length]) return message;
       const delayMs = lastPhaseMs + random.between(-cluster.deltaMs, cluster.deltaMs) / 2;

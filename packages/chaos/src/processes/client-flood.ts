@@ -2,7 +2,17 @@
 // so the history of the other clients stays whole.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { dial, type Identity } from '#replica';
-import { ClientMessage, type Cluster, type Command, type Member, type Signer, signRequest, verifyEd25519 } from '#wire';
+import {
+  ClientMessage,
+  type Cluster,
+  type Command,
+  type Member,
+  ProtocolViolation,
+  ReplicaMessage,
+  type Signer,
+  signRequest,
+  verifyEd25519,
+} from '#wire';
 import { comparison, put, remove, txn } from '../commands.js';
 
 export const FLOOD_PREFIX = 'flood/';
@@ -20,8 +30,7 @@ type Link = Awaited<ReturnType<typeof dial>>;
 
 export class ClientFlood {
   sentRequests = 0;
-  /** Replicas' answers that they were busy are counted among these. */
-  receivedFrames = 0;
+  busyRefusals = 0;
   private readonly identity: Identity;
   private readonly links = new Map<Member, Link | 'dialling'>();
 
@@ -51,13 +60,22 @@ export class ClientFlood {
       (opened) => {
         this.links.set(member, opened);
         opened.onFrames = () => {
-          while (opened.take()) this.receivedFrames++;
+          for (let frame = opened.take(); frame; frame = opened.take()) this.count(frame);
         };
         if (signal.aborted) opened.close('the flood is over');
       },
       () => this.links.delete(member),
     );
     return undefined;
+  }
+
+  private count(frame: Uint8Array): void {
+    try {
+      const message = ReplicaMessage.decode(frame);
+      if (message.type === 'refusal' && message.reason === 'BUSY') this.busyRefusals++;
+    } catch (error) {
+      if (!(error instanceof ProtocolViolation)) throw error;
+    }
   }
 
   private frameOf(command: Command): Uint8Array {

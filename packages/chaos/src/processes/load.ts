@@ -50,7 +50,7 @@ export class Load {
   }
 
   /** One call that goes into the history. Gives undefined if it got no answer. */
-  async call(store: StoreClient, command: Command, client = 0): Promise<Outcome | undefined> {
+  async call(store: Pick<StoreClient, 'connection'>, command: Command, client = 0): Promise<Outcome | undefined> {
     const invokedAt = this.nowMs;
     const timeoutMs = CALL_TIMEOUT_DELTAS * this.testbed.cluster.deltaMs;
     try {

@@ -40,6 +40,7 @@ export class Network {
   private readonly servers: Server[] = [];
   private readonly sockets = new Set<Socket>();
   private readonly flows = new Set<Flow>();
+  private readonly traffic = new Map<string, number>();
   private readonly impairments = new Set<Impairment>();
 
   async addReplica(): Promise<void> {
@@ -60,6 +61,10 @@ export class Network {
       this.impairments.delete(impairment);
       applyAll();
     };
+  }
+
+  bytesBetween(from: number, to: Endpoint): number {
+    return this.traffic.get(`${from} ${to}`) ?? 0;
   }
 
   async close(): Promise<void> {
@@ -93,6 +98,9 @@ export class Network {
     if (port === undefined) return void dialer.destroy();
     const acceptor = this.track(connect({ host: LOOPBACK, port, noDelay: true }));
     const [down, up] = [new Pipe(acceptor, dialer), new Pipe(dialer, acceptor)];
+    acceptor.on('data', ({ length }: Buffer) => {
+      this.traffic.set(`${replica} ${origin}`, this.bytesBetween(replica, origin) + length);
+    });
     // A replica dials for what it wants to receive. The way back carries only pings and requests, and is left alone,
     // or a cut in one direction would end the links of both.
     const flows: Flow[] = [{ from: replica, to: origin, pipe: down }];

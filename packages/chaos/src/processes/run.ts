@@ -76,6 +76,7 @@ class Trial {
     const over = new AbortController();
     const watching = this.watch(over.signal);
     load.start(this.settings.clients);
+    this.say('the replicas are up, and the load has begun');
     try {
       await this.storm();
       await this.recover();
@@ -108,23 +109,30 @@ class Trial {
   private async storm(): Promise<void> {
     const { load, settings, nemesis } = this;
     const { signal } = this.context;
-    const wait = (ms: number): Promise<void> => pause(Math.min(ms, settings.durationMs - load.nowMs), signal);
     const kinds = possibleKinds(this.shape, settings.inject);
     if (kinds.includes('client-flood')) {
       await this.attempt('progress', () => nemesis.enrolFlooder(this.admin, { timeoutMs: this.recoveryMs, signal }));
     }
     for (const fault of faultsOf(this.random.fork(), this.shape, kinds, settings.deltaMs)) {
-      await wait(fault.calmBeforeMs);
+      await this.wait(fault.calmBeforeMs);
       if (this.isOver || load.nowMs >= settings.durationMs) return;
       const { kind, description, victims } = fault;
       const fromMs = load.nowMs;
       this.say(description);
       const heal = await nemesis.strike(fault);
-      await wait(fault.lastsMs);
+      await this.wait(fault.lastsMs);
       await this.attempt('exit', heal);
       this.episodes.push({ kind, description, victims, fromMs, toMs: load.nowMs });
     }
-    await wait(Infinity);
+    await this.wait(Infinity);
+  }
+
+  /** Not beyond the run's duration, nor once there is a reason to end it. */
+  private async wait(ms: number): Promise<void> {
+    const { load, settings, context } = this;
+    const untilMs = Math.min(load.nowMs + ms, settings.durationMs);
+    while (!this.isOver && load.nowMs < untilMs)
+      await pause(Math.min(LOOK_EVERY_MS, untilMs - load.nowMs), context.signal);
   }
 
   private async attempt(check: Problem['check'], action: () => Promise<void> | void): Promise<void> {

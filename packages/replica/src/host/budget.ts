@@ -13,6 +13,15 @@ function instanceCost(cluster: Cluster): number {
   return LIMITS.blockBytes * COST.byte + 10 * COST.frame + 4 * cluster.members.length * COST.signatureCheck;
 }
 
+/**
+ * The clock for budgets: time that this process ran or had nothing to do. It leaves out time spent waiting for a core,
+ * or on a crowded machine a flooder's tenth would be all that the replica gets.
+ */
+export function availableMs(): number {
+  const { user, system } = process.cpuUsage();
+  return performance.nodeTiming.idleTime + (user + system) / 1000;
+}
+
 /** A token bucket that also fills with progress, so that honest peers stay within it at any speed. */
 export class Budget {
   private balance = BURST;

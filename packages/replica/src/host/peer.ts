@@ -11,7 +11,7 @@ import {
 } from '#wire';
 import { timingOf } from '../consensus/timing.js';
 import { REPLICA_LIMITS } from '../limits.js';
-import { Budget, COST } from './budget.js';
+import { availableMs, Budget, COST } from './budget.js';
 import { Dialer } from './dialer.js';
 import type { Link } from './link.js';
 import { CONGESTION_RETRY_MS, handleFrame, type Runtime } from './runtime.js';
@@ -89,7 +89,7 @@ export class Peer {
 
   /** Throws if the peer may not have another link yet. */
   checkRoom(): void {
-    if (this.serviceBudget.waitMs(performance.now(), this.runtime.node) > 0) {
+    if (this.serviceBudget.waitMs(availableMs(), this.runtime.node) > 0) {
       throw new StrongKvError('UNAVAILABLE', 'this peer reconnects too often');
     }
   }
@@ -162,7 +162,7 @@ export class Peer {
     let retry: NodeJS.Timeout | undefined;
     const drain = (): void => {
       while (link.hasFrames && retry === undefined) {
-        const overdrawnMs = budget?.waitMs(performance.now(), runtime.node) ?? 0;
+        const overdrawnMs = budget?.waitMs(availableMs(), runtime.node) ?? 0;
         if (overdrawnMs > 0 || runtime.node.isCongested) {
           // Progress refills the budget too, so the wait may turn out shorter.
           retry = setTimeout(() => {

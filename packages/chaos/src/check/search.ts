@@ -8,8 +8,9 @@ import type { Past } from './model.js';
 import { type Move, Moves, type Position, START } from './moves.js';
 import { type Stock, Unknowns } from './unknowns.js';
 
+/** A sound history of the workload takes under two steps an operation. */
 const BASE_STEPS = 2_000_000;
-const STEPS_PER_OPERATION = 100;
+const STEPS_PER_OPERATION = 10;
 
 interface Frame {
   readonly move: Move;

@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { equalBytes, isSignedReply, type Reply, verifyEd25519 } from '#wire';
 import { put } from '../packages/chaos/src/commands.js';
-import { Rig } from './chaos-rig.js';
+import { PATIENT, Rig } from './chaos-rig.js';
 import { eventually } from './support/processes.js';
 
 async function expectAccused({ observer }: Rig, id: string): Promise<void> {
@@ -21,7 +21,7 @@ test('equivocate: every honest replica comes to hold evidence', async () => {
 test.each(['silent', 'censor'] as const)('%s: the sender is replaced, and the put goes through', async (liar) => {
   const rig = await Rig.start({ liars: [liar] });
   const client = rig.testbed.connect();
-  await eventually(async () => expect(await rig.load.call(client, put('first', '1'))).toBeDefined());
+  expect(await rig.load.call(client, put('first', '1'), PATIENT)).toBeDefined();
   await eventually(async () => expect((await rig.observer.look())[0]?.view).toBeGreaterThan(0));
   rig.load.start(4);
   await rig.writes(10);

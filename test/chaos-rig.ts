@@ -62,7 +62,7 @@ export class Rig {
     const { load, testbed } = this;
     await load.stop();
     const client = testbed.connect();
-    await eventually(async () => expect(await load.call(client, get(EVERY_KEY))).toBeDefined());
+    expect(await load.call(client, get(EVERY_KEY), PATIENT)).toBeDefined();
     expect(load.check()).toEqual({ verdict: 'linearizable', steps: expect.any(Number) });
     expect(testbed.subjects.flatMap(({ crashes }) => crashes)).toEqual([]);
   }

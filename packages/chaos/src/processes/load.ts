@@ -14,6 +14,12 @@ const CALL_TIMEOUT_DELTAS = 20;
 /** Between a client's calls. It keeps the history of a long run small enough to hold. */
 const MAX_THINK_MS = 20;
 
+interface CallTerms {
+  readonly client?: number;
+  readonly timeoutMs?: number;
+  readonly signal?: AbortSignal;
+}
+
 export class Load {
   readonly history: Operation[] = [];
   /** When each call began that the client said had changed nothing. The checker holds it to that, by not being told. */
@@ -50,11 +56,15 @@ export class Load {
   }
 
   /** One call that goes into the history. Gives undefined if it got no answer. */
-  async call(store: Pick<StoreClient, 'connection'>, command: Command, client = 0): Promise<Outcome | undefined> {
+  async call(
+    store: Pick<StoreClient, 'connection'>,
+    command: Command,
+    terms: CallTerms = {},
+  ): Promise<Outcome | undefined> {
     const invokedAt = this.nowMs;
-    const timeoutMs = CALL_TIMEOUT_DELTAS * this.testbed.cluster.deltaMs;
+    const { client = 0, timeoutMs = CALL_TIMEOUT_DELTAS * this.testbed.cluster.deltaMs, signal } = terms;
     try {
-      const { outcome } = await store.connection.submit(command, { timeoutMs, alone: false });
+      const { outcome } = await store.connection.submit(command, { timeoutMs, signal, alone: false });
       this.history.push({ client, command, invokedAt, completedAt: this.nowMs, outcome });
       this.answered++;
       this.workload.observe(command, outcome);
@@ -77,7 +87,7 @@ export class Load {
   private async loop(client: number): Promise<void> {
     const store = this.testbed.connect();
     while (this.isRunning) {
-      await this.call(store, this.workload.next(client), client);
+      await this.call(store, this.workload.next(client), { client });
       await sleep(this.random.between(0, MAX_THINK_MS));
     }
   }

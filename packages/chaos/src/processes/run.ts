@@ -1,7 +1,7 @@
 // One run of `strongkv chaos run`: load and faults, then healing, then the checks.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { StoreClient } from '#client';
-import { invariant, messageOf } from '#wire';
+import { type Command, invariant, messageOf, type Result } from '#wire';
 import { EVERY_KEY, get, put } from '../commands.js';
 import { Random } from '../random.js';
 import type { Episode, Findings, Problem, Run, RunSettings } from './findings.js';
@@ -147,16 +147,19 @@ class Trial {
     const { load, admin, observer } = this;
     if (this.isOver) return;
     this.say('healed: waiting for a write, for the leases to expire, and for equal digests');
+    const terms = { timeoutMs: this.recoveryMs, signal: this.context.signal };
+    const call = async (command: Command): Promise<Result | undefined> =>
+      (await load.call(admin, command, terms))?.result;
     let tries = 0;
     await this.require('progress', 'no write was answered', async () => {
-      return (await load.call(admin, put('healed', `${++tries}`)))?.result.type === 'put';
+      return (await call(put('healed', `${++tries}`)))?.type === 'put';
     });
     await load.stop();
     await this.require('leases', 'leases that nobody renewed had not expired', async () => {
-      const result = (await load.call(admin, { type: 'listLeases' }))?.result;
+      const result = await call({ type: 'listLeases' });
       return result?.type === 'leases' && result.leases.length === 0;
     });
-    await this.require('progress', 'no read was answered', async () => !!(await load.call(admin, get(EVERY_KEY))));
+    await this.require('progress', 'no read was answered', async () => (await call(get(EVERY_KEY)))?.type === 'range');
     await this.require('digests', 'the honest replicas had not come to one height and digest', () =>
       observer.areAlike(),
     );

@@ -3,6 +3,7 @@ import type { BehaviourName } from '#chaos';
 import { examples } from '../arguments.js';
 import { BEHAVIOUR_HELP, helpSection } from './chaos-help.js';
 import { registerChaosRun } from './chaos-run.js';
+import { registerSimulator } from './chaos-simulate.js';
 import { addReplicaOptions, type ReplicaFlags, runReplica } from './replica.js';
 
 interface LiarFlags extends ReplicaFlags {
@@ -12,6 +13,7 @@ interface LiarFlags extends ReplicaFlags {
 export function registerChaos(program: Command): void {
   const chaos = program.command('chaos').description('put the store through faults and lies, and check its answers');
   registerChaosRun(chaos);
+  registerSimulator(chaos);
   registerLiar(chaos);
 }
 

@@ -110,7 +110,8 @@ describe('replica', () => {
       replica(other.dataDir(0), '--listen', cluster.member(0).address).finished,
     ]);
     expectError(sameDirectory, 1, /replica-0.* is in use by another process/);
-    expectError(samePort, 1, new RegExp(`${cluster.basePort}: the port is in use`));
+    expectError({ ...samePort, stdout: '' }, 1, new RegExp(`${cluster.basePort}: the port is in use`));
+    expect(JSON.parse(samePort.stdout)).toMatchObject({ msg: 'stopped by an error' });
     expect(await (await cluster.connect()).put('a', 'b')).toEqual({ revision: 2 });
   });
 

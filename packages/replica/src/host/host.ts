@@ -64,7 +64,8 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     await host.start(options.listen);
     return host;
   } catch (error) {
-    await (host ? host.stop() : store.close());
+    host?.fail(error);
+    await (host ? host.stopped : store.close());
     throw error;
   }
 }

@@ -150,9 +150,10 @@ class Trial {
     const terms = { timeoutMs: this.recoveryMs, signal: this.context.signal };
     const call = async (command: Command): Promise<Result | undefined> =>
       (await load.call(admin, command, terms))?.result;
+    // With the load's short timeout: a patient request could end a stall that ordinary clients would never get out of.
     let tries = 0;
     await this.require('progress', 'no write was answered', async () => {
-      return (await call(put('healed', `${++tries}`)))?.type === 'put';
+      return (await load.call(admin, put('healed', `${++tries}`)))?.result.type === 'put';
     });
     await load.stop();
     await this.require('leases', 'leases that nobody renewed had not expired', async () => {

@@ -80,7 +80,11 @@ export class StandIn {
     const address = parseAddress(member.address);
     invariant(address, 'a member has an address');
     this.server = new WebSocketServer(address);
-    this.server.on('connection', (socket) => socket.on('error', () => {}));
+    this.server.on('connection', (socket, { url }) => {
+      socket.on('error', () => {});
+      // A client would wait for an answer from it, each time that it asks for the replicas' status.
+      if (url === '/client') socket.terminate();
+    });
     defer(() => {
       for (const socket of this.server.clients) socket.terminate();
       return new Promise((resolve) => this.server.close(resolve));

@@ -77,6 +77,14 @@ describe('scenarios', () => {
     }
   });
 
+  it('a silent sender is replaced, though every request expires before the timeout', () => {
+    // Four views that time out first make the timeout far longer than any request lives.
+    const silent = { ...calm, replicas: 11, faults: 5, liars: [0, 1, 2, 3, 4], liarStyle: 'mutes', stormMs: 500 };
+    const { violation, counts } = simulate(1, { scenario: silent });
+    expect(violation).toBeUndefined();
+    expect(counts.views).toBe(5);
+  });
+
   const twins = { ...calm, liars: [0], liarStyle: 'twins' };
   const split = { type: 'regroup twins', atMs: 0, forMs: 0, withSecond: [2] };
   const apart = {

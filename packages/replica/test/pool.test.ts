@@ -24,7 +24,18 @@ describe('the pool', () => {
     pool.addHandedOver(c, 1);
     pool.addHandedOver(b, 2);
     expect(sequences(pool.nextBlock())).toEqual(sequences([c, b, a]));
-    expect(sequences(pool.oldest())).toEqual(sequences([a, b, c]));
+    expect(sequences(pool.markOldest())).toEqual(sequences([a, b, c]));
+  });
+
+  it('sweeps expired requests away, unless a timeout runs for them', () => {
+    const pool = newPool();
+    const [marked, handedOver, other] = [cast.request(), cast.request(), cast.request()];
+    pool.add(marked);
+    pool.markOldest();
+    pool.addHandedOver(handedOver, 1);
+    pool.add(other);
+    pool.dropExpired(other.expiresAtMs + 1);
+    expect([marked, handedOver, other].map((request) => pool.isWaiting(request))).toEqual([true, true, false]);
   });
 
   it('lets no small request pass a large one', () => {

@@ -26,7 +26,7 @@ describe('the timeout', () => {
     expect(lines).toContain('complain of view 0');
   });
 
-  it('ends with the request', () => {
+  it('ends when no sender would take the request', () => {
     const s = new Stage(3, 2);
     s.submit(s.request({ expiresAtMs: WALL + s.nowMs + HANDOVER + 1 }));
     expect(s.wait(10 * TIMEOUT)).toEqual(['hand over 1']);

@@ -40,8 +40,8 @@ export interface Scenario {
   readonly shaky: readonly number[];
   /** The epochs after the first. */
   readonly changes: readonly Lineup[];
-  /** Schemers forge what they like. Twins are two honest replicas with one key. */
-  readonly liarStyle: 'schemers' | 'twins';
+  /** Schemers forge what they like. Twins are two honest replicas with one key. Mutes say nothing. */
+  readonly liarStyle: 'schemers' | 'twins' | 'mutes';
   readonly syncMs: number;
   readonly latency: 'low' | 'edge' | 'mixed';
   readonly clients: number;
@@ -95,7 +95,8 @@ export function inventScenario(random: Random, options: ScenarioOptions): Scenar
   const changes = random.chance(0.2) ? inventChanges(random, first, keepsPromise) : [];
   const seats = seatsIn({ replicas, changes });
   const shaky = (promise === 'minority' ? faulty : range(seats)).filter((seat) => !liars.includes(seat));
-  const liarStyle = liarCount > 0 && random.chance(0.25) ? 'twins' : 'schemers';
+  const liarStyle =
+    liarCount > 0 && random.chance(0.25) ? random.pick(['twins', 'twins', 'twins', 'mutes'] as const) : 'schemers';
   const clients = random.between(2, 3);
   const stormMs = random.between(15, 45) * DELTA_MS;
 

@@ -92,9 +92,10 @@ class Simulation implements Witness {
     this.honest = range(seatsIn(world.scenario))
       .filter((index) => !liars.includes(index))
       .map((index) => new Machine(world, this, index, false));
-    const twins = hasSchemers
-      ? []
-      : liars.flatMap((liar) => [false, true].map((isSecond) => new Machine(world, this, liar, isSecond)));
+    const twins =
+      liarStyle !== 'twins'
+        ? []
+        : liars.flatMap((liar) => [false, true].map((isSecond) => new Machine(world, this, liar, isSecond)));
     this.machines = [...this.honest, ...twins];
     this.callers = range(clients).map((index) => new Caller(world, index, CLIENT));
     this.admin = new Caller(world, clients, CLIENT);
@@ -215,7 +216,7 @@ class Simulation implements Witness {
   }
 
   private insist(command: Command, then: () => void): void {
-    this.callers[0]?.call(command, 60_000, (outcome) => {
+    this.callers[0]?.call(command, 30 * DELTA_MS, (outcome) => {
       if (outcome) then();
       else this.world.timeline.after(DELTA_MS, () => this.insist(command, then));
     });

@@ -25,10 +25,10 @@ export interface Parent {
 export interface Workload {
   /** Up to a block's worth, in the order in which a sender must take them. */
   nextBlock(): readonly OpenedRequest[];
-  /** Up to a block's worth, oldest first. */
-  oldest(): readonly OpenedRequest[];
+  /** Up to a block's worth, oldest first. They go on waiting when they expire, or that would excuse the sender. */
+  markOldest(): readonly OpenedRequest[];
   isWaiting(request: OpenedRequest): boolean;
-  /** Drops those that can no longer run. Costs reads, so it is only asked when time runs out. */
+  /** Drops those that no sender would take any more. Costs reads, so it is only asked when time runs out. */
   review(requests: readonly OpenedRequest[]): void;
   isAuthentic(request: OpenedRequest): boolean;
 }

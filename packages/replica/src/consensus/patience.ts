@@ -1,8 +1,8 @@
 // The timeout of rule 8. It runs for a marked set of requests, so a sender can neither censor nor trickle.
 import type { OpenedRequest, PeerMessage } from '#wire';
 import type { Context } from './context.js';
+import { MAX_DOUBLINGS } from './timing.js';
 
-const MAX_DOUBLINGS = 5;
 const PROMPT_MARKS_TO_SHRINK = 8;
 
 interface Mark {
@@ -78,7 +78,7 @@ export class Patience {
   }
 
   private nextMark(height: number | undefined): Mark | undefined {
-    const requests = [...this.context.workload.oldest()];
+    const requests = [...this.context.workload.markOldest()];
     if (requests.length === 0 && height === undefined) return undefined;
     return { requests, height, sinceMs: Math.max(this.context.now.monotonicMs, this.notBeforeMs), stage: 'waiting' };
   }

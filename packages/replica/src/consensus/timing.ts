@@ -12,14 +12,20 @@ export interface Timing {
   readonly handoverMs: number;
   /** Rule 8. The block under way, and the one that takes the handed-over requests. */
   readonly timeoutMs: number;
+  /** Rule 8. The longest that a marked set can wait in one view, twice over. */
+  readonly overdueMs: number;
 }
 
+export const MAX_DOUBLINGS = 5;
+
 export function timingOf({ deltaMs, faults }: Settings): Timing {
+  const timeoutMs = (4 * faults + 8) * deltaMs;
   return {
     phaseMs: 2 * deltaMs,
     quietMs: 2 * deltaMs,
     senderWaitMs: 4 * deltaMs,
     handoverMs: (2 * faults + 4) * deltaMs,
-    timeoutMs: (4 * faults + 8) * deltaMs,
+    timeoutMs,
+    overdueMs: 2 * 2 ** MAX_DOUBLINGS * timeoutMs,
   };
 }

@@ -27,6 +27,7 @@ import type { Identity } from '../consensus/context.js';
 import type { Effect, Event } from '../consensus/contract.js';
 import { heightOf } from '../consensus/standing.js';
 import { Succession } from '../consensus/succession.js';
+import { timingOf } from '../consensus/timing.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { CatchUp, readLog } from './catch-up.js';
 import { circleOf } from './circle.js';
@@ -76,7 +77,7 @@ export class ReplicaNode {
     const cluster = journal.loadCluster(clusterInEpoch(identity.cluster, 0), saved.record.epoch);
     if (cluster.featureVersion > FEATURE_VERSION) throw featureError(cluster);
     this.cluster = cluster;
-    const pool = new Pool(verify, (request) => this.recall(request) === undefined);
+    const pool = new Pool(verify, (request) => this.mayBeProposed(request));
     const executor = new Executor(this, journal, ports, {
       onExecuted: (responded, writes) => this.onExecuted(responded, writes),
       onRead: (responded) => this.desk.respond(responded, false),
@@ -317,6 +318,13 @@ export class ReplicaNode {
     return runNow(recall(this.executor.head, request, this.blockTimeMs), this.ports.store);
   }
 
+  /** An expired request will not run, but a sender must still answer for it, for as long as a timeout can last. */
+  private mayBeProposed(request: OpenedRequest): boolean {
+    const settled = this.recall(request);
+    if (settled?.type !== 'refusal' || settled.reason !== 'EXPIRED') return settled === undefined;
+    return this.blockTimeMs - request.expiresAtMs <= timingOf(this.cluster).overdueMs;
+  }
+
   /** Requests that arrive together should share a block, so consensus hears of them when all are in. */
   private onWork(): void {
     if (this.hasNewWork) return;
@@ -332,7 +340,7 @@ export class ReplicaNode {
       if (!equalBytes(request.clusterId, this.identity.cluster.id) || !this.pool.isAuthentic(request)) {
         throw new ProtocolViolation('a handed-over request that its client did not sign for this cluster');
       }
-      if (this.recall(request) === undefined) this.pool.addHandedOver(request, from);
+      if (this.mayBeProposed(request)) this.pool.addHandedOver(request, from);
     }
     this.onWork();
   }

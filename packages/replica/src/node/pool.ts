@@ -9,6 +9,7 @@ interface Entry {
   /** Whether it counts against its client's allowance. If not, only a peer brought it. */
   readonly fromClient: boolean;
   handedOverBy: Meter | undefined;
+  isMarked: boolean;
 }
 
 const idOf = (request: OpenedRequest): string => toByteString(request.hash);
@@ -27,7 +28,7 @@ export class Pool implements Workload {
 
   constructor(
     private readonly verify: Verify,
-    private readonly mayStillRun: (request: OpenedRequest) => boolean,
+    private readonly mayBeProposed: (request: OpenedRequest) => boolean,
   ) {}
 
   get size(): number {
@@ -38,14 +39,19 @@ export class Pool implements Workload {
   add(request: OpenedRequest): boolean {
     if (this.isWaiting(request)) return true;
     if (!this.clients.take(request)) return false;
-    this.entries.set(idOf(request), { request, fromClient: true, handedOverBy: undefined });
+    this.entries.set(idOf(request), { request, fromClient: true, handedOverBy: undefined, isMarked: false });
     return true;
   }
 
   /** Each peer has room of its own, so a full pool refuses no honest peer's marked set. */
   addHandedOver(request: OpenedRequest, peer: number): void {
     const meter = this.peers.get(peer) ?? new Meter(REPLICA_LIMITS.handedOverPerPeer);
-    const entry = this.entries.get(idOf(request)) ?? { request, fromClient: false, handedOverBy: undefined };
+    const entry = this.entries.get(idOf(request)) ?? {
+      request,
+      fromClient: false,
+      handedOverBy: undefined,
+      isMarked: false,
+    };
     if (entry.handedOverBy || !meter.fits(request)) return;
     meter.count(request, 1);
     entry.handedOverBy = meter;
@@ -66,16 +72,21 @@ export class Pool implements Workload {
     return entry.fromClient;
   }
 
+  /** Spares those for which some replica's timeout runs. */
   dropExpired(timeMs: number): void {
-    for (const { request } of this.entries.values()) if (request.expiresAtMs < timeMs) this.remove(request);
+    for (const { request, isMarked, handedOverBy } of this.entries.values()) {
+      if (request.expiresAtMs < timeMs && !isMarked && !handedOverBy) this.remove(request);
+    }
   }
 
   nextBlock(): OpenedRequest[] {
-    return blockOf(this.handedOver, this.entries.values());
+    return blockOf(this.handedOver, this.entries.values()).map(({ request }) => request);
   }
 
-  oldest(): OpenedRequest[] {
-    return blockOf(this.entries.values());
+  markOldest(): OpenedRequest[] {
+    const oldest = blockOf(this.entries.values());
+    for (const entry of oldest) entry.isMarked = true;
+    return oldest.map(({ request }) => request);
   }
 
   isWaiting(request: OpenedRequest): boolean {
@@ -83,7 +94,7 @@ export class Pool implements Workload {
   }
 
   review(requests: readonly OpenedRequest[]): void {
-    for (const request of requests) if (this.isWaiting(request) && !this.mayStillRun(request)) this.remove(request);
+    for (const request of requests) if (this.isWaiting(request) && !this.mayBeProposed(request)) this.remove(request);
   }
 
   isAuthentic(request: OpenedRequest): boolean {
@@ -93,15 +104,15 @@ export class Pool implements Workload {
 }
 
 /** Stops at the first that does not fit, or small requests could pass a large one for ever. */
-function blockOf(...queues: Iterable<Entry>[]): OpenedRequest[] {
+function blockOf(...queues: Iterable<Entry>[]): Entry[] {
   const meter = new Meter(BLOCK_LOAD);
-  const taken = new Set<OpenedRequest>();
+  const taken = new Set<Entry>();
   for (const queue of queues) {
-    for (const { request } of queue) {
-      if (taken.has(request)) continue;
-      if (!meter.fits(request)) return [...taken];
-      meter.count(request, 1);
-      taken.add(request);
+    for (const entry of queue) {
+      if (taken.has(entry)) continue;
+      if (!meter.fits(entry.request)) return [...taken];
+      meter.count(entry.request, 1);
+      taken.add(entry);
     }
   }
   return [...taken];

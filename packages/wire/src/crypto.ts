@@ -1,9 +1,18 @@
 // SHA-256 and Ed25519. Libraries differ on crafted signatures, so replicas have one verifier, libsodium's, whose
 // version this package controls, and no fallback.
 import { hash, randomFillSync } from 'node:crypto';
+import { createRequire } from 'node:module';
 import * as noble from '@noble/ed25519';
-import sodium from 'sodium-native';
 import { concatBytes } from './bytes.js';
+
+interface Sodium {
+  crypto_sign_seed_keypair(publicKey: Uint8Array, secretKey: Uint8Array, seed: Uint8Array): void;
+  crypto_sign_detached(signature: Uint8Array, message: Uint8Array, secretKey: Uint8Array): void;
+  crypto_sign_verify_detached(signature: Uint8Array, message: Uint8Array, publicKey: Uint8Array): boolean;
+}
+
+// An import would scan the whole module for its exports, which takes longer than loading it.
+const sodium: Sodium = createRequire(import.meta.url)('sodium-native');
 
 export interface Signer {
   readonly publicKey: Uint8Array;

@@ -1,5 +1,6 @@
 export { formatLeaseId, leaseIdOf, prefixRange } from './api/arguments.js';
 export { connect, StoreClient } from './api/client.js';
+export { clusterSettingsOf } from './api/membership.js';
 export { verifyReceipt } from './api/receipt.js';
 export { loadCluster, loadKey } from './api/sources.js';
 export type { SpanStream } from './api/spans.js';
@@ -11,4 +12,5 @@ export type { Call } from './core/lane.js';
 export type { SpanQuery } from './core/watches.js';
 export { CompactedError } from './errors.js';
 export { CLIENT_LIMITS } from './limits.js';
+export type * from './membership.js';
 export type * from './types.js';

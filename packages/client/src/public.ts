@@ -4,6 +4,7 @@ import { connect as connectStore } from './api/client.js';
 import { verifyReceipt as verify } from './api/receipt.js';
 import type { Client, ClusterFile, ConnectOptions, KeyFile, Receipt, VerifiedReceipt } from './types.js';
 
+export type * from './membership.js';
 export type * from './types.js';
 
 export type ErrorCode =

@@ -1,4 +1,5 @@
-// The types that users see. This file imports nothing, so that it compiles without the types of any other package.
+// The types that users see. They import no other package, so that they compile without the types of any.
+import type { Membership } from './membership.js';
 
 declare global {
   /** Merges with the full type of Node or the DOM, and stands in for it in a project that has neither. */
@@ -351,6 +352,7 @@ export interface Client {
   readonly publicKey: string;
   readonly leases: Leases;
   readonly access: Access;
+  readonly membership: Membership;
   put(key: Bytes, value: Bytes, options?: PutOptions): Promise<PutResult>;
   /** Undefined if the key is absent. */
   get(key: Bytes, options?: GetOptions): Promise<Entry | undefined>;

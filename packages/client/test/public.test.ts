@@ -32,7 +32,12 @@ test.each([
 ])('the declarations compile under strict settings, beside the types of %s', (_, environment) => {
   const project = mkdtempSync(join(tmpdir(), 'strongkv-types-'));
   onTestFinished(() => rmSync(project, { recursive: true }));
-  for (const file of ['package.json', 'dist/client/src/public.d.ts', 'dist/client/src/types.d.ts']) {
+  for (const file of [
+    'package.json',
+    'dist/client/src/public.d.ts',
+    'dist/client/src/types.d.ts',
+    'dist/client/src/membership.d.ts',
+  ]) {
     cpSync(fromRoot(file), join(project, 'node_modules/strongkv', file));
   }
   const strictness = { strict: true, exactOptionalPropertyTypes: true, skipLibCheck: false };

@@ -17,3 +17,8 @@ export function parseAddress(text: string): Address | undefined {
 export function hasAddressShape(text: string): boolean {
   return HOST_AND_PORT.test(text);
 }
+
+/** For a member that has given its address away. Nobody dials port 0, and the epoch makes it one of a kind. */
+export function nowhere(epoch: number): string {
+  return `nowhere-${epoch}:0`;
+}

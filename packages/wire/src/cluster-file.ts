@@ -81,9 +81,10 @@ export function createCluster(given: Genesis): Cluster {
 }
 
 /** Whether each address can be dialled, and is one of a kind. That is the platform's to say, so not for execution. */
-export function checkAddresses(settings: Settings, source: string): void {
+export function checkAddresses(settings: Settings, source: string, { mayBeNowhere = false } = {}): void {
   for (const [field, { address }] of replicasIn(settings)) {
-    if (parseAddress(address) === undefined) throw invalidField(source, `${field}.address`, 'must be HOST:PORT');
+    const dialled = mayBeNowhere ? address.replace(/:0$/, ':1') : address;
+    if (parseAddress(dialled) === undefined) throw invalidField(source, `${field}.address`, 'must be HOST:PORT');
   }
   checkRoster(settings, source, ({ address }) => new URL(`ws://${address}`).host);
 }

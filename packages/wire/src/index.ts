@@ -17,6 +17,14 @@ export * from './notary.js';
 export * from './reasons.js';
 export * from './replies.js';
 export * from './requests.js';
-export { checkKey, checkSettings, type MemberJson, replicasIn, type SettingsJson, settingsToJson } from './settings.js';
+export {
+  checkKey,
+  checkSettings,
+  type MemberJson,
+  replicasIn,
+  SETTINGS_FIELDS,
+  type SettingsJson,
+  settingsToJson,
+} from './settings.js';
 export * from './text.js';
 export * from './watches.js';

@@ -20,6 +20,7 @@ import { CALL_OPTIONS, Caller, resultAs, termsOf, WAIT_OPTIONS } from './caller.
 import { comparesOf } from './compare.js';
 import { LeaseCalls } from './leases.js';
 import { countKeys, listingOf } from './listing.js';
+import { MembershipCalls } from './membership.js';
 import * as operations from './operations.js';
 import { loadCluster, loadKey } from './sources.js';
 import { SpanStream } from './spans.js';
@@ -51,6 +52,7 @@ export class StoreClient implements api.Client {
   readonly publicKey: string;
   readonly leases: LeaseCalls;
   readonly access: api.Access;
+  readonly membership: MembershipCalls;
   readonly connection: Connection;
   private readonly caller: Caller;
   private statusQueries = 0;
@@ -61,6 +63,7 @@ export class StoreClient implements api.Client {
     this.caller = new Caller(this.connection, defaultTimeoutMs);
     this.leases = new LeaseCalls(this.caller);
     this.access = new AccessCalls(this.caller);
+    this.membership = new MembershipCalls(this.caller, (options) => this.status(options));
   }
 
   /** In the latest epoch that is known. */

@@ -69,7 +69,9 @@ function checkFields(command: Command, depth: number): void {
       return;
     case 'reconfigure':
       checkUint(command.epoch, 'epoch');
-      return checkAddresses(checkSettings(command.settings, 'the new settings'), 'the new settings');
+      return checkAddresses(checkSettings(command.settings, 'the new settings'), 'the new settings', {
+        mayBeNowhere: true,
+      });
     case 'delete':
     case 'listLeases':
     case 'listGrants':

@@ -1,7 +1,16 @@
 // Keeps one link to one peer open.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'ws';
-import { type Channel, channelUrl, DialerHandshake, LIMITS, type Member, messageOf, Outdated } from '#wire';
+import {
+  type Channel,
+  channelUrl,
+  DialerHandshake,
+  LIMITS,
+  type Member,
+  messageOf,
+  Outdated,
+  parseAddress,
+} from '#wire';
 import type { Identity } from '../consensus/context.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Link } from './link.js';
@@ -18,6 +27,7 @@ export interface DialerListener {
 
 /** Opens a link to a member and proves both keys. */
 export async function dial(identity: Identity, peer: Member, channel: Channel, signal: AbortSignal): Promise<Link> {
+  if (parseAddress(peer.address) === undefined) throw new Error('its address cannot be dialled');
   const url = channelUrl(peer.address, channel, identity.cluster.seats[identity.self]?.id);
   const socket = new WebSocket(url, { maxPayload: LIMITS.replicaFrameBytes, perMessageDeflate: false });
   const abort = (): void => socket.terminate();

@@ -8,6 +8,7 @@ export { dial } from './host/dialer.js';
 export { createReplicaDirectory, type ReplicaOptions, type RunningReplica, startReplica } from './host/host.js';
 export type { HostPorts } from './host/host-ports.js';
 export { type ClusterDirectory, type ClusterPlan, clusterDirectoryOf, initCluster } from './host/init.js';
+export { joinCluster, prepareNewcomer } from './host/newcomer.js';
 export { REPLICA_LIMITS } from './limits.js';
 export { firstRows, ReplicaNode } from './node/node.js';
 export type { ClientLink, Ports, Report } from './node/ports.js';

@@ -29,6 +29,11 @@ export function address(text: string): Address {
   return parsed;
 }
 
+export function hostAndPort(text: string): string {
+  address(text.trim());
+  return text.trim();
+}
+
 /** For `addHelpText('after', ...)`. */
 export function examples(...lines: readonly string[]): string {
   return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
@@ -41,5 +46,7 @@ export function leaseId(text: string): string {
 
 export function publicKey(text: string): string {
   if (/^[0-9a-f]{64}$/i.test(text.trim())) return text.trim().toLowerCase();
-  throw new InvalidArgumentError('Give the public key that "strongkv keygen" printed: 64 hexadecimal digits.');
+  throw new InvalidArgumentError(
+    'Give the public key that "strongkv keygen" or "member prepare" printed: 64 hexadecimal digits.',
+  );
 }

@@ -6,22 +6,22 @@ import { join } from 'node:path';
 import { loadCluster } from '#client';
 import { type ClusterDirectory, clusterDirectoryOf, initCluster } from '#replica';
 import { writeNewFile } from '#storage';
-import { type Cluster, messageOf, parseAddress } from '#wire';
+import { type Cluster, clusterInEpoch, messageOf, parseAddress } from '#wire';
+import { type DevReplicas, findReplicas } from './dev-replicas.js';
 import { codeOf, UsageError } from './failure.js';
 import { type PlanFlags, planOf } from './plan.js';
 
-export async function prepareDevCluster(
-  dir: string,
-  flags: PlanFlags,
-  defaultReplicas: number,
-): Promise<ClusterDirectory & { readonly isNew: boolean }> {
+export type DevCluster = ClusterDirectory & DevReplicas & { readonly isNew: boolean };
+
+export async function prepareDevCluster(dir: string, flags: PlanFlags, defaultReplicas: number): Promise<DevCluster> {
   const clusterFile = join(dir, 'cluster.json');
   if (existsSync(clusterFile)) {
     const cluster = await loadCluster(clusterFile);
-    refuseContradictions(dir, cluster, flags);
-    const addresses = cluster.members.map(({ address }) => address);
+    refuseContradictions(dir, clusterInEpoch(cluster, 0), flags);
+    const replicas = await findReplicas(dir, cluster);
+    const addresses = replicas.local.map(({ address }) => address);
     await requireFree(addresses, `stop what uses it (is the cluster in ${dir} already running?)`);
-    return { ...clusterDirectoryOf(dir, cluster), isNew: false };
+    return { ...clusterDirectoryOf(dir, cluster), ...replicas, isNew: false };
   }
   const plan = planOf({ replicas: defaultReplicas, ...flags });
   // The ports become part of the cluster, so one that is taken must be found before anything is made.
@@ -30,7 +30,7 @@ export async function prepareDevCluster(
   const made = await initCluster(dir, plan);
   // It holds secret keys, and usually lies in a project's checkout.
   if (isNewDirectory) await writeNewFile(join(dir, '.gitignore'), '*\n');
-  return { ...made, isNew: true };
+  return { ...made, ...(await findReplicas(dir, made.cluster)), isNew: true };
 }
 
 function refuseContradictions(dir: string, cluster: Cluster, flags: PlanFlags): void {

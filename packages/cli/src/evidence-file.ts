@@ -3,6 +3,7 @@ import * as z from 'zod/mini';
 import {
   type Cluster,
   checkFormat,
+  clusterInEpoch,
   type Evidence,
   equalBytes,
   hexField,
@@ -10,8 +11,8 @@ import {
   integerField,
   invalidField,
   LIMITS,
-  Notary,
   parseFields,
+  seatProvedLiar,
   toHex,
   type Vote,
   type VoteKind,
@@ -86,16 +87,21 @@ export function checkEvidenceFile(cluster: Cluster, json: unknown, source: strin
     throw invalidField(source, 'clusterId', "is another cluster's: use that cluster's file");
   }
   if (evidence.length === 0) throw invalidField(source, 'evidence', 'is empty, so it proves nothing');
-  const notary = new Notary(cluster, verifyEd25519);
   return evidence.map(({ first, second, ...charge }, index) => {
     const { accused, kind, ...instance } = charge;
-    const signer = cluster.members.findIndex(({ id }) => id === accused);
-    if (signer < 0) throw invalidField(source, `evidence[${index}].accused`, 'is not a member of the cluster');
+    if (instance.epoch > cluster.epoch) {
+      const remedy = 'refresh it with "strongkv member refresh"';
+      throw invalidField(source, `evidence[${index}].epoch`, `is later than the cluster file's: ${remedy}`);
+    }
+    const signer = clusterInEpoch(cluster, instance.epoch).members.findIndex(({ id }) => id === accused);
+    if (signer < 0)
+      throw invalidField(source, `evidence[${index}].accused`, 'is not a member of the cluster in that epoch');
     const voteOf = ({ hash, signature }: typeof first): Vote => ({
       statement: { kind, instance, hash },
       signature: { signer, value: signature },
     });
-    if (notary.isEvidence({ first: voteOf(first), second: voteOf(second) })) return charge;
+    if (seatProvedLiar(cluster, { first: voteOf(first), second: voteOf(second) }, verifyEd25519) !== undefined)
+      return charge;
     throw invalidField(source, `evidence[${index}]`, `proves nothing: it is not two conflicting votes of ${accused}`);
   });
 }

@@ -81,7 +81,7 @@ function addresses(text: string): string[] {
   return list;
 }
 
-function size(text: string): number {
+export function size(text: string): number {
   const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(?:ib)?|b)?$/.exec(text.toLowerCase()) ?? [];
   const bytes = Math.round(Number(amount) * 1024 ** SIZE_UNITS.indexOf(unit));
   if (bytes >= 1024 && bytes <= 2 ** 50) return bytes;

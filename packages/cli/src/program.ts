@@ -15,6 +15,7 @@ import { registerKeygen } from './commands/keygen.js';
 import { registerLab } from './commands/lab.js';
 import { registerLease } from './commands/lease.js';
 import { registerList } from './commands/list.js';
+import { registerMember } from './commands/member.js';
 import { registerPut } from './commands/put.js';
 import { registerReplica } from './commands/replica.js';
 import { registerStatus } from './commands/status.js';
@@ -37,6 +38,7 @@ export function createProgram(): Command {
   registerInit(program);
   registerReplica(program);
   registerStatus(program);
+  registerMember(program);
 
   program.commandsGroup('Keys and values:');
   registerPut(program);

@@ -1,11 +1,13 @@
 import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
-import type { Client } from '#client';
+import type { StoreClient } from '#client';
 import type { ClusterDirectory } from '#replica';
 import { messageOf } from '#wire';
 import { examples } from '../arguments.js';
 import { DEV_DIR, withClient } from '../connection.js';
+import type { DevCluster } from '../dev-cluster.js';
 import { commandLine, shellWord } from '../invocation.js';
+import { refreshClusterFile } from '../members/cluster-file.js';
 import { plural, print, printLines, remark, table } from '../output.js';
 import { addPlanOptions, type PlanFlags } from '../plan.js';
 import { ReplicaProcess } from '../replica-process.js';
@@ -36,13 +38,16 @@ export function registerDev(program: Command): void {
 async function dev(flags: DevFlags): Promise<void> {
   const signal = stopSignal();
   const { prepareDevCluster } = await import('../dev-cluster.js');
-  const { isNew, ...directory } = await prepareDevCluster(flags.dir, flags, DEFAULT_REPLICAS);
-  const { members } = directory.cluster;
+  const directory = await prepareDevCluster(flags.dir, flags, DEFAULT_REPLICAS);
+  const { isNew, local, elsewhere, cluster } = directory;
+  if (local.length === 0) throw new Error(`no member has a data directory in ${flags.dir}: choose another --dir`);
+  for (const { id } of elsewhere)
+    remark(`${id} has no data directory in ${flags.dir}: start it where it is, or replace it.`);
   if (!flags.json) {
-    const which = `${isNew ? 'a new' : 'the'} cluster of ${plural(members.length, 'replica')}`;
+    const which = `${isNew ? 'a new' : 'the'} cluster of ${plural(cluster.members.length, 'replica')}`;
     await printLines([`Starting ${which} in ${flags.dir}`]);
   }
-  const replicas = members.map(({ id }) => new ReplicaProcess(id, join(flags.dir, id), join(flags.dir, `${id}.log`)));
+  const replicas = local.map(({ id, dataDir }) => new ReplicaProcess(id, dataDir, join(flags.dir, `${id}.log`)));
   try {
     await Promise.race([serve(directory, replicas, flags, signal), aborted(signal)]);
   } finally {
@@ -51,7 +56,7 @@ async function dev(flags: DevFlags): Promise<void> {
 }
 
 async function serve(
-  directory: ClusterDirectory,
+  directory: DevCluster,
   replicas: readonly ReplicaProcess[],
   flags: DevFlags,
   signal: AbortSignal,
@@ -63,9 +68,9 @@ async function serve(
     (error: unknown) => ({ worked: false, text: `A trial put and get failed: ${messageOf(error)}` }),
   );
   if (signal.aborted) return;
-  const { cluster, clusterFile, adminKeyFile } = directory;
+  const { local, clusterFile, adminKeyFile } = directory;
   const running = replicas.map(({ id, pid, logFile }, index) => {
-    return { id, address: cluster.members[index]?.address ?? '', pid, logFile };
+    return { id, address: local[index]?.address ?? '', pid, logFile };
   });
   const rows = running.map(({ id, address, pid, logFile }) => ['', id, address, `pid ${pid}`, logFile]);
   const json = { clusterFile, adminKeyFile, replicas: running, trial };
@@ -77,10 +82,11 @@ async function serve(
 
 function tryPutAndGet({ clusterFile, adminKeyFile }: ClusterDirectory, signal: AbortSignal): Promise<string> {
   const flags = { cluster: clusterFile, key: adminKeyFile, timeout: TRIAL_TIMEOUT_MS };
-  const trial = async (kv: Client): Promise<string> => {
+  const trial = async (kv: StoreClient): Promise<string> => {
     const { revision } = await kv.put(TRIAL_KEY, 'hello', { signal });
     const entry = await kv.get(TRIAL_KEY, { signal });
     await kv.delete(TRIAL_KEY, { signal });
+    await refreshClusterFile(clusterFile, kv.cluster).catch((error: unknown) => remark(messageOf(error)));
     return `Through the SDK: put ${TRIAL_KEY} at revision ${revision}, get gave "${entry?.text()}", and deleted it.`;
   };
   return withClient(flags, trial, { waitForQuorum: false });

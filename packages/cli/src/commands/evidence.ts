@@ -33,11 +33,14 @@ export function registerEvidence(program: Command): void {
 }
 
 async function exportEvidence(file: string | undefined, flags: ClientFlags): Promise<void> {
-  const { loadCluster } = await import('#client');
-  const cluster = await loadCluster(clusterFileOf(flags));
-  const { accusations, unanswered } = await withClient(flags, (kv) => kv.evidence(), { waitForQuorum: false });
+  const { accusations, unanswered, cluster } = await withClient(
+    flags,
+    async (kv) => ({ ...(await kv.evidence()), cluster: kv.cluster }),
+    { waitForQuorum: false },
+  );
   const problems = unanswered.map(({ id, problem }) => `${id}: ${problem}`);
-  if (problems.length === cluster.members.length) throw new Error(`no replica answered: ${problems.join('; ')}`);
+  if (problems.length === cluster.members.length + cluster.observers.length)
+    throw new Error(`no replica answered: ${problems.join('; ')}`);
   for (const problem of problems) remark(`There may be more evidence at ${problem}`);
 
   const text = `${JSON.stringify(toEvidenceFile(cluster.id, accusations), null, 2)}\n`;

@@ -1,12 +1,15 @@
 import type { Command } from 'commander';
 import type { ReplicaStatus, Status, StoreClient } from '#client';
+import { memberIndexOf } from '#wire';
 import { examples } from '../arguments.js';
 import { type ClientFlags, clientCommand, withClient } from '../connection.js';
 import { type Charge, chargeOf, describeCharge } from '../evidence-file.js';
+import { type Tolerance, toleranceOf } from '../members/tolerance.js';
 import { byteSize, print, table } from '../output.js';
 
 interface Report extends Status {
   readonly evidence: readonly Charge[];
+  readonly tolerance: Tolerance;
 }
 
 export function registerStatus(program: Command): void {
@@ -19,27 +22,43 @@ export function registerStatus(program: Command): void {
 
 async function status(flags: ClientFlags): Promise<void> {
   const report = await withClient(flags, fetchReport, { waitForQuorum: false });
-  await print(flags, report, [...replicaTable(report), '', summary(report), ...findings(report)]);
-  if (!report.replicas.some(({ up }) => up))
-    throw new Error('no replica is reachable: start them, or check the network');
+  await print(flags, report, [
+    ...replicaTable(report),
+    '',
+    summary(report),
+    ...findings(report),
+    ...report.tolerance.text,
+  ]);
+  if (![...report.replicas, ...report.observers].some(({ up }) => up))
+    throw new Error('no replica is reachable: start them, check the network, or get a newer cluster file');
 }
 
 /** A replica's word that another has lied counts for nothing, so the evidence itself is fetched and checked. */
 async function fetchReport(kv: StoreClient): Promise<Report> {
   const status = await kv.status();
   const isAnyAccused = status.replicas.some((replica) => replica.up && replica.accused.length > 0);
-  return { ...status, evidence: isAnyAccused ? (await kv.evidence()).accusations.map(chargeOf) : [] };
+  const accusations = isAnyAccused ? (await kv.evidence()).accusations : [];
+  const { cluster } = kv;
+  const liars = accusations.flatMap(({ accused }) => memberIndexOf(cluster, accused.publicKey) ?? []);
+  const faulty = status.replicas.filter(({ up }, index) => !up || liars.includes(index)).length;
+  const size = { members: status.replicas.length, faults: status.faults };
+  const tolerance = toleranceOf(size, cluster.deltaMs, { faulty, liars: liars.length });
+  return { ...status, evidence: accusations.map(chargeOf), tolerance };
 }
 
-function replicaTable({ replicas, sender }: Report): string[] {
+function replicaTable({ replicas, observers, sender }: Report): string[] {
   const rowOf = (replica: ReplicaStatus): string[] => {
     const { id, address } = replica;
-    if (!replica.up) return [id, address, 'unreachable'];
+    const role = observers.includes(replica) ? ', observer' : id === sender ? ', sender' : '';
+    if (!replica.up) return [id, address, `unreachable${role}`];
     const { height, revision, usedBytes, digest } = replica;
-    const state = id === sender ? 'up, sender' : 'up';
+    const state = `up${role}`;
     return [id, address, state, String(height), String(revision), byteSize(usedBytes), digest.slice(0, 16)];
   };
-  return table([['REPLICA', 'ADDRESS', 'STATE', 'HEIGHT', 'REVISION', 'SIZE', 'DIGEST'], ...replicas.map(rowOf)]);
+  return table([
+    ['REPLICA', 'ADDRESS', 'STATE', 'HEIGHT', 'REVISION', 'SIZE', 'DIGEST'],
+    ...[...replicas, ...observers].map(rowOf),
+  ]);
 }
 
 function summary({ replicas, faults, hasQuorum, epoch }: Report): string {
@@ -48,7 +67,8 @@ function summary({ replicas, faults, hasQuorum, epoch }: Report): string {
   return hasQuorum ? `${count}, ${needed}; epoch ${epoch ?? 'unknown'}` : `NO QUORUM: ${count}, ${needed}`;
 }
 
-function findings({ replicas, evidence }: Report): string[] {
+function findings({ replicas: members, observers, evidence }: Report): string[] {
+  const replicas = [...members, ...observers];
   const problems = replicas.flatMap((replica) => {
     if (!replica.up) return `${replica.id}: ${replica.problem}`;
     const others = replicas.filter(({ height, digest }) => height === replica.height && digest !== replica.digest);

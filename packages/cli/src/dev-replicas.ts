@@ -1,4 +1,5 @@
 // Which replicas `dev` runs. Members change, so a data directory is known by its key and not by its name.
+import { existsSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { loadCluster, loadKey } from '#client';
@@ -25,8 +26,12 @@ export async function findReplicas(dir: string, filed: Cluster): Promise<DevRepl
   const elsewhere: Member[] = [];
   for (const replica of [...cluster.members, ...cluster.observers]) {
     const copies = ours.filter(({ publicKey }) => equalBytes(publicKey, replica.publicKey)).map((each) => each.dataDir);
+    const usual = join(dir, replica.id);
+    // Its start will say what is wrong with it.
+    const isDamaged = existsSync(join(usual, 'format.json')) && !ours.some((each) => each.dataDir === usual);
+    if (isDamaged && copies.length === 0) copies.push(usual);
     // An old copy would sign what the replica has since contradicted.
-    const dataDir = copies.length === 1 ? copies[0] : copies.find((path) => path === join(dir, replica.id));
+    const dataDir = copies.length === 1 ? copies[0] : copies.find((path) => path === usual);
     if (dataDir && parseAddress(replica.address)) local.push({ ...replica, dataDir });
     else elsewhere.push(replica);
   }

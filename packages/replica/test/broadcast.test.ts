@@ -1,5 +1,6 @@
 // Rules 1 to 7, as transcripts of one replica.
 import { describe, expect, it } from 'vitest';
+import { headerHash } from '#wire';
 import { DELTA, parentFrom, WALL } from './support/cast.js';
 import { Stage } from './support/stage.js';
 
@@ -210,6 +211,14 @@ describe('what no honest peer sends', () => {
     const a = s.block('A');
     expect(s.hear(2, make(s, a))).toEqual([expect.stringMatching(/^drop 2: /)]);
     expect(s.hear(0, s.proposal(a))).toEqual(['endorse A']);
+  });
+
+  it('a padded header drops the sender', () => {
+    const s = new Stage(3, 1);
+    const { header, encoded } = s.block('A');
+    const padded = Buffer.concat([encoded.header, encoded.header]);
+    const proposal = s.proposal({ header, hash: headerHash(padded), encoded: { ...encoded, header: padded } });
+    expect(s.hear(0, proposal)).toEqual(["drop 0: a block's header is padded"]);
   });
 
   it('messages from the future are ignored', () => {

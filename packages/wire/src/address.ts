@@ -3,7 +3,7 @@ export interface Address {
   readonly port: number;
 }
 
-const HOST_AND_PORT = /^(?:\[([0-9a-f:.]+)\]|([a-z0-9_](?:[a-z0-9_.-]{0,251}[a-z0-9])?)):(\d{1,5})$/i;
+const HOST_AND_PORT = /^(?:\[([0-9a-f:.]{2,45})\]|([a-z0-9_](?:[a-z0-9_.-]{0,251}[a-z0-9])?)):(\d{1,5})$/i;
 
 /** Reads `host:port` or `[ipv6]:port`. */
 export function parseAddress(text: string): Address | undefined {

@@ -33,6 +33,7 @@ import {
   type Statement,
   signRequest,
   statementBytes,
+  toHex,
   utf8,
   type Vote,
 } from '#wire';
@@ -216,6 +217,15 @@ describe('from a client that has proved its key', () => {
     }
     const entry = await kv.get('once');
     expect([entry?.text(), entry?.version]).toEqual(['later', 2]);
+  });
+
+  it('a link that says nothing is closed once its key is revoked', async () => {
+    const guest = createSigner(generateSecretKey());
+    await kv.access.grant(toHex(guest.publicKey), { role: 'read' });
+    await cluster.converged(kv);
+    const link = await provedLink(sideOf(cluster.cluster, guest), target, 'CLIENT', randomBytes(16));
+    await kv.access.revoke(toHex(guest.publicKey));
+    expect(await link.rest()).toEqual([]);
   });
 });
 

@@ -1,6 +1,6 @@
 // The clients' connections. They share one slice of each turn of the event loop, key by key and in turn, so no flood
 // of requests makes the replica late or keeps another key waiting.
-import { ClientMessage, type Hello, LIMITS, ReplicaMessage, StrongKvError, toHex } from '#wire';
+import { ClientMessage, fromHex, type Hello, LIMITS, ReplicaMessage, StrongKvError, toHex } from '#wire';
 import { REPLICA_LIMITS } from '../limits.js';
 import type { ClientLink } from '../node/ports.js';
 import type { Link } from './link.js';
@@ -8,6 +8,8 @@ import { CONGESTION_RETRY_MS, handleFrame, type Runtime } from './runtime.js';
 
 /** The sum of what clients hold is taken again after this much traffic. */
 const AUDIT_BYTES = 8 * 1024 * 1024;
+/** A revoked key gets its last replies, and loses its connections after one or two of these. */
+const REVOKED_GRACE_MS = 2000;
 
 interface Connection {
   readonly link: Link;
@@ -17,7 +19,9 @@ interface Connection {
 
 export class Clients {
   private readonly connections = new Set<Connection>();
-  private readonly countByKey = new Map<string, number>();
+  private readonly byKey = new Map<string, Set<Connection>>();
+  private revoked = new Set<string>();
+  private readonly sweeper = setInterval(() => this.runtime.guard(() => this.closeRevoked()), REVOKED_GRACE_MS).unref();
   /** Connections with frames to handle. Both levels are queues: whoever was served goes to the back. */
   private readonly ready = new Map<string, Set<Connection>>();
   private spentMs = 0;
@@ -30,15 +34,25 @@ export class Clients {
     return this.connections.size;
   }
 
-  /** Throws if there is no room for another connection of this key. */
-  checkRoom(publicKey: Uint8Array): void {
+  /** When all connections are taken, the key with the most gives one up, so that no few keys lock an admin out. */
+  makeRoom(publicKey: Uint8Array): void {
     const { clientConnections, connectionsPerKey } = REPLICA_LIMITS;
-    if (this.size >= clientConnections) {
-      throw new StrongKvError('UNAVAILABLE', `it has its limit of ${clientConnections} client connections`);
-    }
-    if ((this.countByKey.get(toHex(publicKey)) ?? 0) >= connectionsPerKey) {
+    const own = this.byKey.get(toHex(publicKey))?.size ?? 0;
+    if (own >= connectionsPerKey) {
       throw new StrongKvError('UNAVAILABLE', `it has its limit of ${connectionsPerKey} connections for one key`);
     }
+    if (this.size < clientConnections) return;
+    const most = [...this.byKey.values()].reduce((a, b) => (b.size > a.size ? b : a));
+    const [oldest] = most;
+    if (oldest === undefined || most.size <= own + 1) {
+      throw new StrongKvError('UNAVAILABLE', `it has its limit of ${clientConnections} client connections`);
+    }
+    oldest.link.close('all client connections are taken, and its key has the most');
+    this.remove(oldest);
+  }
+
+  stop(): void {
+    clearInterval(this.sweeper);
   }
 
   accept(hello: Hello, link: Link): void {
@@ -51,7 +65,7 @@ export class Clients {
       client: { key: hello.publicKey, session: hello.session, epoch: hello.epoch, send },
     };
     this.connections.add(connection);
-    this.countByKey.set(key, (this.countByKey.get(key) ?? 0) + 1);
+    this.byKey.set(key, (this.byKey.get(key) ?? new Set<Connection>()).add(connection));
     runtime.guard(() => runtime.node.onClientLink(connection.client, true));
 
     link.limits = { frameBytes: LIMITS.clientFrameBytes, backlogBytes: REPLICA_LIMITS.clientBacklogBytes };
@@ -65,11 +79,19 @@ export class Clients {
   }
 
   private remove(connection: Connection): void {
-    const count = (this.countByKey.get(connection.key) ?? 1) - 1;
-    if (count > 0) this.countByKey.set(connection.key, count);
-    else this.countByKey.delete(connection.key);
-    this.connections.delete(connection);
+    if (!this.connections.delete(connection)) return;
+    const ofKey = this.byKey.get(connection.key);
+    ofKey?.delete(connection);
+    if (ofKey?.size === 0) this.byKey.delete(connection.key);
     this.runtime.guard(() => this.runtime.node.onClientLink(connection.client, false));
+  }
+
+  private closeRevoked(): void {
+    const earlier = this.revoked;
+    this.revoked = new Set([...this.byKey.keys()].filter((key) => !this.runtime.node.knows(fromHex(key))));
+    for (const key of this.revoked) {
+      if (earlier.has(key)) for (const { link } of this.byKey.get(key) ?? []) link.close('its key was revoked');
+    }
   }
 
   private enqueue(connection: Connection): void {

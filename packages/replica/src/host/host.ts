@@ -27,7 +27,7 @@ import { Listener } from './listener.js';
 import { createLogger, logReport, sparingly } from './log.js';
 import { Peers } from './peers.js';
 import { Probes } from './probes.js';
-import type { Runtime } from './runtime.js';
+import { CONGESTION_RETRY_MS, type Runtime } from './runtime.js';
 
 /** A replica that trails the log by more than this does not count as ready. */
 const MAX_READY_LAG_HEIGHTS = 16;
@@ -168,8 +168,10 @@ class Host implements Runtime, RunningReplica {
     }
   }
 
+  /** No deadline passes while we ourselves have stopped reading: a relay or a lock may be among what waits. */
   tick(settledMs: number): void {
-    this.node.tick(settledMs);
+    if (this.peers.all.some((peer) => peer.isKeptWaiting)) this.ports.wakeAt(performance.now() + CONGESTION_RETRY_MS);
+    else this.node.tick(settledMs);
   }
 
   report(report: Report): void {
@@ -184,7 +186,7 @@ class Host implements Runtime, RunningReplica {
         const remedy = 'use the admin key, or have an admin run "strongkv access grant" for it';
         throw new StrongKvError('UNAUTHENTICATED', `the cluster does not know this key: ${remedy}`);
       }
-      this.clients.checkRoom(hello.publicKey);
+      this.clients.makeRoom(hello.publicKey);
       return (link) => this.clients.accept(hello, link);
     }
     return this.peers.admit(hello);
@@ -192,6 +194,7 @@ class Host implements Runtime, RunningReplica {
 
   private async shutDown(cause: Error | undefined): Promise<Error | undefined> {
     this.ports.close();
+    this.clients.stop();
     await Promise.all([this.listener.close(), this.peers.stop()]);
     const failure = await this.store.close().then(
       () => cause,

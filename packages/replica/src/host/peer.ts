@@ -21,6 +21,8 @@ const CARRIES_BULK: ReadonlySet<PeerMessage['type']> = new Set(['proposal', 'loc
 const GREETING_COST = 3 * LIMITS.blockBytes * COST.byte;
 
 export class Peer {
+  /** Its messages wait for our disk, and not for its budget. */
+  isKeptWaiting = false;
   private dialers: { readonly incoming: Dialer; readonly fetching: Dialer } | undefined;
   private readonly accepted = new Map<Channel, Link>();
   /** For what it sends, and for what it asks of us. They outlast its links. */
@@ -29,6 +31,7 @@ export class Peer {
   /** Replicas do not start all at once, so a peer is not lost before this. */
   private patientUntilMs = 0;
   private reportedDown: string | undefined;
+  private nextFreeHandoverMs = 0;
 
   constructor(
     private readonly runtime: Runtime,
@@ -132,8 +135,15 @@ export class Peer {
       throw new ProtocolViolation(`a ${message.type} message of ${frame.length} bytes`);
     }
     // The requests of a proposal are not charged: one block is checked in an instance, whoever brings it.
-    if (message.type === 'handover') this.messageBudget.spend(message.requests.length * COST.signatureCheck);
+    if (message.type === 'handover') this.chargeHandover(message.requests.length);
     this.runtime.node.onPeerMessage(this.seat, message);
+  }
+
+  /** One in each period of rule 8 is free, whatever Δ is. Otherwise a client could get an honest peer throttled. */
+  private chargeHandover(requests: number): void {
+    const nowMs = performance.now();
+    if (nowMs < this.nextFreeHandoverMs) this.messageBudget.spend(requests * COST.signatureCheck);
+    else this.nextFreeHandoverMs = nowMs + timingOf(this.runtime.node.cluster).handoverMs;
   }
 
   /** Needs no budget: there is one response to a request, and we choose when to ask. */
@@ -160,12 +170,15 @@ export class Peer {
   private read(link: Link, budget: Budget | undefined, handle: (frame: Uint8Array) => void): void {
     const { runtime } = this;
     let retry: NodeJS.Timeout | undefined;
+    const carriesMessages = budget === this.messageBudget;
     const drain = (): void => {
       while (link.hasFrames && retry === undefined) {
         const overdrawnMs = budget?.waitMs(availableMs(), runtime.node) ?? 0;
         if (overdrawnMs > 0 || runtime.node.isCongested) {
           // Progress refills the budget too, so the wait may turn out shorter.
+          if (carriesMessages) this.isKeptWaiting = overdrawnMs === 0;
           retry = setTimeout(() => {
+            if (carriesMessages) this.isKeptWaiting = false;
             retry = undefined;
             drain();
           }, CONGESTION_RETRY_MS);

@@ -10,8 +10,12 @@ test('the margin is the skew and the age of a block', () => {
   expect(assuredMs(new Members([1]).cluster, 5000)).toBe(5000 - 500 - 600);
 });
 
+test('with n <= 3t, the margin allows for two honest clocks that differ', () => {
+  expect(assuredMs(new Members([1, 2, 3]).cluster, 5000)).toBe(5000 - 500 - 600 - 500);
+});
+
 test('a lease is lost counting from when its last renewal was sent, not answered', async () => {
-  const watch = new LeaseWatch(3000, undefined);
+  const watch = new LeaseWatch(() => 3000, undefined);
   const startMs = now();
   watch.confirm(startMs);
   await vi.advanceTimersByTimeAsync(2500);
@@ -26,10 +30,13 @@ test('a lease is lost counting from when its last renewal was sent, not answered
 test('renewals go on through failures, and stop with the loss, which names the last', async () => {
   const failure = new Error('no quorum');
   let isReachable = true;
-  const watch: LeaseWatch = new LeaseWatch(3000, async () => {
-    if (!isReachable) throw failure;
-    watch.confirm(now());
-  });
+  const watch: LeaseWatch = new LeaseWatch(
+    () => 3000,
+    async () => {
+      if (!isReachable) throw failure;
+      watch.confirm(now());
+    },
+  );
   watch.confirm(now());
   for (const [reachable, ms] of [
     [true, 10_000],
@@ -47,7 +54,7 @@ test('renewals go on through failures, and stop with the loss, which names the l
 });
 
 test('a lease longer than a timer can count is not lost early', async () => {
-  const watch = new LeaseWatch(2 ** 32, undefined);
+  const watch = new LeaseWatch(() => 2 ** 32, undefined);
   watch.confirm(now());
   await vi.advanceTimersByTimeAsync(2 ** 32 - 1);
   expect(watch.signal.aborted).toBe(false);

@@ -74,7 +74,7 @@ function dispatch(call: Call, command: Exclude<Command, { type: 'compact' | 'rec
     case 'inspectLease':
       return inspectLease(call, command);
     case 'listLeases':
-      return listLeases(call);
+      return listLeases(call, command);
     case 'grant':
       return grant(call, command);
     case 'revoke':

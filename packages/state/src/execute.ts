@@ -83,9 +83,10 @@ function* screen(
 
 function* keepUp(cluster: Cluster, draft: Draft): Task<void> {
   const { blockWork, upkeepWork } = STATE_LIMITS;
-  // Purging a change is cheaper than making it, so a step that grows with the block keeps up with any load. Only
-  // a block with an outsize command leaves it to the next.
-  if (draft.work < blockWork + upkeepWork) yield* compactStep(cluster, draft, Math.max(upkeepWork, draft.work));
+  // Purging a change is cheaper than making it, so a step that grows with the block keeps up with any load. A
+  // block with an outsize command takes the smallest step.
+  const isOutsize = draft.work >= blockWork + upkeepWork;
+  yield* compactStep(cluster, draft, isOutsize ? upkeepWork : Math.max(upkeepWork, draft.work));
   yield* sweepSessions(draft);
   yield* findFirstExpiry(draft);
   const { head } = draft;

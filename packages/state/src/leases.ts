@@ -8,6 +8,7 @@ import {
   invariant,
   type LeaseId,
   LeaseRecord,
+  type ListLeases,
   type Result,
   sha256,
   toByteString,
@@ -18,7 +19,16 @@ import type { Call } from './call.js';
 import { Cursor } from './cursor.js';
 import type { Draft } from './draft.js';
 import { deleteEntry, loadEntry, sealRevision } from './entries.js';
-import { leaseAt, NUMBER_LENGTH, numberAt, numberPart, rowsUnder, SECTION_LENGTH, SECTIONS } from './layout.js';
+import {
+  leaseAt,
+  leasePart,
+  NUMBER_LENGTH,
+  numberAt,
+  numberPart,
+  rowsUnder,
+  SECTION_LENGTH,
+  SECTIONS,
+} from './layout.js';
 import { addLease, leaseKeys, loadLease, removeLease } from './lease-rows.js';
 import { minLeaseTtlMs, STATE_LIMITS } from './limits.js';
 import { failure } from './response.js';
@@ -78,13 +88,18 @@ export function* inspectLease(call: Call, { id, wantKeys }: InspectLease): Task<
   return { type: 'lease', id, ttlMs: lease.ttlMs, remainingMs: lease.expiresAtMs - draft.head.timeMs, keys };
 }
 
-export function* listLeases(call: Call): Task<Result> {
-  const cursor = new Cursor(call.draft, rowsUnder(SECTIONS.leases));
+/** Paged, or a key that made very many leases could keep even an admin from finding them. */
+export function* listLeases(call: Call, { from = 0n }: ListLeases): Task<Result> {
+  const { draft } = call;
+  const cursor = new Cursor(draft, rowsUnder(SECTIONS.leases, leasePart(from)));
+  const lastWork = draft.work + STATE_LIMITS.pageWork;
   const leases: LeaseId[] = [];
-  for (let row = yield* call.reading(cursor.next()); row; row = yield* call.reading(cursor.next())) {
+  for (let row = yield* cursor.next(); row; row = yield* cursor.next()) {
+    const id = leaseAt(row.key, SECTION_LENGTH);
+    if (draft.work >= lastWork) return { type: 'leases', leases, next: id };
     if (!owns(call.caller, LeaseRecord.decode(row.value))) continue;
     call.chargeResult(ITEM_BYTES);
-    leases.push({ id: leaseAt(row.key, SECTION_LENGTH) });
+    leases.push({ id });
   }
   return { type: 'leases', leases };
 }

@@ -1,5 +1,5 @@
 // These decide results, so every replica must use the same ones. docs/data-model.md explains them.
-import { maxBlockAgeMs, type Settings } from '#wire';
+import { leaseMarginMs, type Settings } from '#wire';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
@@ -58,5 +58,5 @@ export const STATE_LIMITS = {
 
 /** Twice the margin by which a client must give a lease up early, so that half of the shortest lease is usable. */
 export function minLeaseTtlMs(settings: Settings): number {
-  return 2 * (settings.maxClockSkewMs + maxBlockAgeMs(settings));
+  return 2 * leaseMarginMs(settings);
 }

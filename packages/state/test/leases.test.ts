@@ -30,6 +30,21 @@ it('chooses ids that are positive and distinct', () => {
   expect(new Set(ids.filter((id) => id > 0n)).size).toBe(50);
 });
 
+it('lists any number of leases, page by page', () => {
+  const machine = new Machine();
+  const ids = times(20_000, (index) => BigInt(index - 10_000) || 10_000n);
+  machine.load(ids.map((id) => grantLease(id)));
+  const pages = [machine.run({ type: 'listLeases' })];
+  while (pages.at(-1).next !== undefined) pages.push(machine.run({ type: 'listLeases', from: pages.at(-1).next }));
+  expect(pages.length).toBeGreaterThan(1);
+  expect(
+    pages
+      .flatMap(({ leases }) => leases.map(({ id }) => id))
+      .sort()
+      .join(),
+  ).toBe(ids.sort().join());
+});
+
 it('ends a crowd of leases in steps, and revives none that waits its turn', () => {
   const machine = new Machine();
   machine.load(times(3000, (index) => grantLease(BigInt(index + 1))));

@@ -113,3 +113,12 @@ function indexOfKey(replicas: readonly Member[], publicKey: Uint8Array): number 
 export function maxBlockAgeMs(settings: Settings): number {
   return settings.maxClockSkewMs + settings.deltaMs;
 }
+
+/**
+ * How much sooner than its ttl a lease can end, in real time. The block that renews it may be dated early and the one
+ * that ends it late. With n <= 3t, a different honest clock may vouch for each, and those differ by the skew too.
+ */
+export function leaseMarginMs(settings: Settings): number {
+  const skews = settings.members.length > 3 * settings.faults ? 1 : 2;
+  return maxBlockAgeMs(settings) + skews * settings.maxClockSkewMs;
+}

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { StoreClient } from '#client';
 import { minLeaseTtlMs } from '#state';
-import { type Command, maxBlockAgeMs, type Outcome, StrongKvError } from '#wire';
+import { type Command, leaseMarginMs, type Outcome, StrongKvError } from '#wire';
 import type { CheckResult, Operation } from '../check/history.js';
 import { checkHistory } from '../check/search.js';
 import type { Random } from '../random.js';
@@ -81,7 +81,7 @@ export class Load {
   check(): CheckResult {
     const { cluster } = this.testbed;
     // A liar may stamp the grant's block as early, and the expiry's as late, as honest replicas allow.
-    return checkHistory(this.history, { clockSlackMs: maxBlockAgeMs(cluster) + cluster.maxClockSkewMs });
+    return checkHistory(this.history, { clockSlackMs: leaseMarginMs(cluster) });
   }
 
   private async loop(client: number): Promise<void> {

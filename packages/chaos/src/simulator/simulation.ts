@@ -5,7 +5,7 @@ import {
   type Command,
   equalBytes,
   type FetchRequest,
-  maxBlockAgeMs,
+  leaseMarginMs,
   type PeerMessage,
   type Reply,
   type StrongKvError,
@@ -235,11 +235,11 @@ class Simulation implements Witness {
   }
 
   private checkLinearizable(): void {
-    const { cluster, scenario } = this.world;
+    const { epochs, scenario } = this.world;
     const result = checkHistory(
       this.callers.flatMap(({ history }) => history),
       {
-        clockSlackMs: cluster.maxClockSkewMs + maxBlockAgeMs(cluster),
+        clockSlackMs: Math.max(...epochs.map(leaseMarginMs)),
         checkLeaseTimes: !scenario.events.some(({ type }) => type === 'clock jump'),
       },
     );

@@ -1,5 +1,5 @@
 // Knows until when one lease is surely ours, renews it if asked to, and tells its holder once that time is over.
-import { type Cluster, maxBlockAgeMs, StrongKvError } from '#wire';
+import { type Cluster, leaseMarginMs, StrongKvError } from '#wire';
 import { Alarm, now } from '../alarm.js';
 
 const RETRY_MS = 100;
@@ -7,12 +7,9 @@ const RETRY_MS = 100;
 /** Renews the lease, and reports success to `confirm`. */
 export type Renew = (signal: AbortSignal, timeoutMs: number) => Promise<unknown>;
 
-/**
- * How long after a renewal was sent the lease surely lasts. The renewal's block may be dated earlier than it was sent,
- * by its age, and the block that ends the lease may be dated ahead, by the skew.
- */
+/** How long after a renewal was sent the lease surely lasts. */
 export function assuredMs(cluster: Cluster, ttlMs: number): number {
-  return ttlMs - cluster.maxClockSkewMs - maxBlockAgeMs(cluster);
+  return ttlMs - leaseMarginMs(cluster);
 }
 
 export function leaseEnded(message: string, reason: string, cause?: unknown): StrongKvError {
@@ -27,7 +24,8 @@ export class LeaseWatch {
   private lastError: unknown;
 
   constructor(
-    private readonly assuredMs: number,
+    /** Asked anew each time, since the cluster's settings can change. */
+    private readonly assuredMs: () => number,
     private readonly renew: Renew | undefined,
   ) {}
 
@@ -37,12 +35,12 @@ export class LeaseWatch {
 
   /** The grant or renewal that was sent at this time has succeeded. */
   confirm(sentAtMs: number): void {
-    if (this.signal.aborted || sentAtMs + this.assuredMs <= this.assuredUntilMs) return;
-    this.assuredUntilMs = sentAtMs + this.assuredMs;
+    if (this.signal.aborted || sentAtMs + this.assuredMs() <= this.assuredUntilMs) return;
+    this.assuredUntilMs = sentAtMs + this.assuredMs();
     this.lastError = undefined;
     if (now() >= this.assuredUntilMs) return this.onOverdue();
     this.loss.set(this.assuredUntilMs);
-    if (this.renew) this.renewal.set(sentAtMs + this.assuredMs / 3);
+    if (this.renew) this.renewal.set(sentAtMs + this.assuredMs() / 3);
   }
 
   end(reason: StrongKvError): void {
@@ -57,7 +55,7 @@ export class LeaseWatch {
 
   private async keepAlive(): Promise<void> {
     try {
-      await this.renew?.(this.signal, this.assuredMs);
+      await this.renew?.(this.signal, this.assuredMs());
     } catch (error) {
       this.lastError = error;
       if (!this.signal.aborted) this.renewal.set(now() + RETRY_MS);

@@ -22,9 +22,9 @@ export class LeaseCalls implements Leases {
     const command = { type: 'grantLease', id: 0n, ttlMs: integerOf(fields.ttlMs, 'ttlMs', 1) } as const;
     const granted = await this.caller.run(command, fields);
     const { id, ttlMs } = resultAs('lease', granted.outcome.result);
-    const lastsMs = assuredMs(this.caller.connection.cluster, ttlMs);
+    const lastsMs = (): number => assuredMs(this.caller.connection.cluster, ttlMs);
     // A slow grant has used up its own time. Nobody relies on the lease yet, so a renewal makes it whole.
-    const isStale = now() - granted.sentAtMs > lastsMs / 2;
+    const isStale = now() - granted.sentAtMs > lastsMs() / 2;
     const { signal, timeoutMs } = fields;
     const { sentAtMs } = isStale ? await this.caller.run({ type: 'renewLease', id }, { signal, timeoutMs }) : granted;
     const watch = this.watch(id, lastsMs, keepAlive);
@@ -56,8 +56,15 @@ export class LeaseCalls implements Leases {
   }
 
   async list(options?: CallOptions): Promise<string[]> {
-    const { outcome } = await this.caller.run({ type: 'listLeases' }, optionsOf(options, CALL_OPTIONS));
-    return resultAs('leases', outcome.result).leases.map(({ id }) => formatLeaseId(id));
+    const fields = optionsOf(options, CALL_OPTIONS);
+    const ids: string[] = [];
+    let from: bigint | undefined;
+    do {
+      const page = resultAs('leases', (await this.caller.run({ type: 'listLeases', from }, fields)).outcome.result);
+      for (const { id } of page.leases) ids.push(formatLeaseId(id));
+      from = page.next;
+    } while (from !== undefined);
+    return ids;
   }
 
   private async runOn(command: Command & { id: bigint }, options: Fields): Promise<Agreed> {
@@ -69,7 +76,7 @@ export class LeaseCalls implements Leases {
     }
   }
 
-  private watch(id: bigint, lastsMs: number, keepAlive: boolean): LeaseWatch {
+  private watch(id: bigint, lastsMs: () => number, keepAlive: boolean): LeaseWatch {
     const renew: Renew = (signal, timeoutMs) => this.renew(formatLeaseId(id), { signal, timeoutMs });
     const watch = new LeaseWatch(lastsMs, keepAlive ? renew : undefined);
     this.watches.set(id, watch);

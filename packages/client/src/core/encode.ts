@@ -63,6 +63,8 @@ function checkFields(command: Command, depth: number): void {
     case 'revokeLease':
     case 'inspectLease':
       return checkInt64(command.id, 'the lease id');
+    case 'listLeases':
+      return checkInt64(command.from ?? 0n, 'the lease id');
     case 'grant':
     case 'revoke':
       if (command.publicKey.length !== 32) throw invalid('a public key must have 32 bytes');
@@ -73,7 +75,6 @@ function checkFields(command: Command, depth: number): void {
         mayBeNowhere: true,
       });
     case 'delete':
-    case 'listLeases':
     case 'listGrants':
       return;
   }

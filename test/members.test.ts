@@ -123,7 +123,8 @@ it('a replica that was away, and a client with an old file, follow the changes',
   const changed = await kv.membership.change({ ...(await kv.membership.get()), deltaMs: 120 });
   expect(changed).toMatchObject({ epoch: 1, deltaMs: 120 });
   await expect(kv.membership.change({ epoch: 0, deltaMs: 1 })).rejects.toMatchObject({ reason: 'stale-epoch' });
-  await expect(kv.membership.change({ epoch: 1, featureVersion: 999 })).rejects.toThrow('every replica upgraded');
+  const unsupported = /replica-0 supports \d+, .*replica-2 does not answer/;
+  await eventually(() => expect(kv.membership.change({ epoch: 1, featureVersion: 999 })).rejects.toThrow(unsupported));
 
   const set = await cluster.run(['member', 'set', '--quota', '1GiB', '--cluster', oldFile, ...PATIENTLY]);
   expect(set).toMatchObject({ status: 0, stderr: expect.stringMatching(/cannot refresh .*old\.json .*read-only/) });

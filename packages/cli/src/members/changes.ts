@@ -1,6 +1,6 @@
 // The changes of members. Each starts from what it finds, so one that was interrupted can be run again.
 import type { ClusterSettings, Replica } from '#client';
-import { nowhere } from '#wire';
+import { nowhere, parseAddress } from '#wire';
 import { commandLine } from '../invocation.js';
 import { remark } from '../output.js';
 import { checkFaults } from '../plan.js';
@@ -83,6 +83,7 @@ export async function replace(
 async function enrolSuccessor(session: Session, old: Replica, given: Partial<Replica>): Promise<Replica> {
   const { members, epoch } = session.settings;
   const successor = { ...requireMember(session, old), ...given };
+  if (!parseAddress(successor.address)) throw new Error(`${old.id} has no address to hand on: give --address`);
   const steppedAside = {
     ...old,
     id: old.id === successor.id ? old.id + OLD : old.id,

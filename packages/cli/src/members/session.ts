@@ -13,6 +13,8 @@ import { describeSize } from './tolerance.js';
 const POLL_MS = 200;
 /** A replica may miss one survey, and still be there. */
 const SURVEYS_BEFORE_REFUSAL = 3;
+/** A survey that takes longer has waited for a replica, which may only be slow. */
+const PROMPT_SURVEY_MS = 1000;
 const DEFAULT_PATIENCE_MS = 10_000;
 const DEFAULT_WAIT_MS = 3_600_000;
 const REMARK_EVERY_MS = 10_000;
@@ -118,17 +120,19 @@ export class Session {
     return `${id} is retired, and may be stopped now. Delete its data directory, and hand out the new cluster file.`;
   }
 
-  /** Says why the members of `next` are no quorum. It has patience with those that are only behind. */
+  /** Says why the members of `next` are no quorum. It has patience with those that are only slow or behind. */
   private async quorumShortfall(next: ClusterSettings): Promise<string | undefined> {
     const needed = next.members.length - next.faults;
     const deadlineMs = performance.now() + (this.flags.timeout ?? DEFAULT_PATIENCE_MS);
     for (let surveys = 1; ; surveys++) {
+      const startMs = performance.now();
       const found = await surveyReadiness(this.kv);
+      const wasSlow = performance.now() - startMs > PROMPT_SURVEY_MS;
       const members = next.members.map((member) => ({ id: member.id, ...this.readinessAs(member, found) }));
       const obstacles = members.flatMap(({ id, obstacle }) => (obstacle ? `${id}: ${obstacle}` : []));
       const ready = members.length - obstacles.length;
       if (ready >= needed) return undefined;
-      const mayCatchUp = members.filter(({ isUp }) => isUp).length >= needed && performance.now() < deadlineMs;
+      const mayCatchUp = (wasSlow || members.filter(({ isUp }) => isUp).length >= needed) && performance.now() < deadlineMs;
       if (surveys >= SURVEYS_BEFORE_REFUSAL && !mayCatchUp) {
         return `writes would need ${needed} of ${members.length} members, with only ${ready} ready (${obstacles.join('; ')})`;
       }

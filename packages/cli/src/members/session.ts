@@ -132,7 +132,8 @@ export class Session {
       const obstacles = members.flatMap(({ id, obstacle }) => (obstacle ? `${id}: ${obstacle}` : []));
       const ready = members.length - obstacles.length;
       if (ready >= needed) return undefined;
-      const mayCatchUp = (wasSlow || members.filter(({ isUp }) => isUp).length >= needed) && performance.now() < deadlineMs;
+      const mayCatchUp =
+        (wasSlow || members.filter(({ isUp }) => isUp).length >= needed) && performance.now() < deadlineMs;
       if (surveys >= SURVEYS_BEFORE_REFUSAL && !mayCatchUp) {
         return `writes would need ${needed} of ${members.length} members, with only ${ready} ready (${obstacles.join('; ')})`;
       }

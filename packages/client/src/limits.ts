@@ -29,6 +29,12 @@ export const CLIENT_LIMITS = {
   /** A poll that splits the replicas is repeated so often before its watch is opened anew. */
   pollRepeats: 3,
 
+  lockTtlMs: 10_000,
+  /** Between the tries of a lock's or an election's call. */
+  lockRetryMs: 100,
+  /** How long one who gives up waiting for a lock stays to see its key go. The key's lease ends in any case. */
+  lockLeaveMs: 2000,
+
   redial: { firstMs: 50, maxMs: 1000 },
   handshakeMs: 5000,
   heartbeatMs: 2000,

@@ -1,5 +1,10 @@
 // The types that users see. They import no other package, so that they compile without the types of any.
 import type { Membership } from './membership.js';
+import type { Election, Lock, LockOptions } from './lock-types.js';
+import type { Watch, WatchOptions } from './watch-types.js';
+
+export type * from './lock-types.js';
+export type * from './watch-types.js';
 
 declare global {
   /** Merges with the full type of Node or the DOM, and stands in for it in a project that has neither. */
@@ -215,35 +220,6 @@ export interface Leases {
   list(options?: CallOptions): Promise<string[]>;
 }
 
-/** One key, a range, or with neither every key. */
-export interface WatchOptions extends KeyRange, WaitOptions {
-  readonly key?: Bytes;
-  /** The first revision to report. Left out: whatever happens after the watch has begun. */
-  readonly fromRevision?: number | undefined;
-  /** Asks for the entry that each event replaced. */
-  readonly previous?: boolean | undefined;
-}
-
-export type WatchEvent = Pick<Entry, 'key' | 'keyBytes'> & {
-  readonly revision: number;
-  readonly previous: Entry | undefined;
-} & ({ readonly type: 'put'; readonly entry: Entry } | { readonly type: 'delete'; readonly entry: undefined });
-
-/** Every event after the batch before, up to the end of `revision`. With none, it shows progress. */
-export interface WatchBatch extends Revised {
-  readonly events: WatchEvent[];
-}
-
-/** Is iterated once. Leaving the loop closes it. */
-export interface Watch extends AsyncIterable<WatchEvent> {
-  /** Resolves, with the store's revision, when the watch has begun. */
-  readonly ready: Promise<number>;
-  /** Iterates whole revisions in place of single events. */
-  batches(): AsyncIterable<WatchBatch>;
-  /** Ends the loop without an error, as does the signal, and closing the client. */
-  close(): void;
-}
-
 /** Each includes the one before it. */
 export type Role = 'read' | 'write' | 'admin';
 
@@ -374,6 +350,11 @@ export interface Client {
   lease(options: LeaseOptions): Promise<Lease>;
   /** Begins at once, and sees every write that this client starts later. `timeoutMs` applies to its beginning. */
   watch(options?: WatchOptions): Watch;
+  /** Waits its turn, first come first served. */
+  lock(name: string, options?: LockOptions): Promise<Lock>;
+  /** Undefined if another holds the lock or waits for it. */
+  tryLock(name: string, options?: LockOptions): Promise<Lock | undefined>;
+  election(name: string): Election;
   /** Works without a quorum. */
   status(options?: WaitOptions): Promise<Status>;
   /** Fails the calls that are pending, and stops renewing leases. */

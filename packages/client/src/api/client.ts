@@ -2,6 +2,9 @@ import { type Cluster, type Command, type Outcome, type Signer, toHex } from '#w
 import type { SpanQuery } from '../core/watches.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import { Connection } from '../links/connection.js';
+import { electionOf } from '../recipes/election.js';
+import { Line } from '../recipes/line.js';
+import { acquire, tryAcquire } from '../recipes/lock.js';
 import type * as api from '../types.js';
 import { AccessCalls } from './access.js';
 import {
@@ -141,6 +144,18 @@ export class StoreClient implements api.Client {
   spans(query: SpanQuery, signal?: AbortSignal): SpanStream {
     integerOf(query.fromRevision, 'fromRevision', 1);
     return new SpanStream(this.connection, query, signal);
+  }
+
+  async lock(name: string, options?: api.LockOptions): Promise<api.Lock> {
+    return acquire(new Line(this, name), '', options);
+  }
+
+  async tryLock(name: string, options?: api.LockOptions): Promise<api.Lock | undefined> {
+    return tryAcquire(new Line(this, name), options);
+  }
+
+  election(name: string): api.Election {
+    return electionOf(new Line(this, name));
   }
 
   async status(options?: api.WaitOptions): Promise<api.Status> {

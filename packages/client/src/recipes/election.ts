@@ -1,0 +1,54 @@
+// An election is a lock whose keys carry the candidates' values.
+import { copyBytes } from '#wire';
+import { bytesOf, optionsOf } from '../api/arguments.js';
+import { termsOf, WAIT_OPTIONS } from '../api/caller.js';
+import type { Election, Entry, Leadership, WaitOptions } from '../types.js';
+import type { Line } from './line.js';
+import { waitForTurn } from './lock.js';
+import { keyDeleted, type Place } from './place.js';
+
+export function electionOf(line: Line): Election {
+  return {
+    async campaign(value, options) {
+      return leadershipOf(line, await waitForTurn(line, copyBytes(bytesOf(value, 'value')), options));
+    },
+    async leader(options) {
+      return (await line.read(checked(options))).places[0];
+    },
+    observe: (options) => observe(line, checked(options)),
+  };
+}
+
+function checked(options: WaitOptions | undefined): WaitOptions {
+  termsOf(optionsOf(options, WAIT_OPTIONS), Infinity);
+  return { ...options };
+}
+
+function leadershipOf(line: Line, place: Place): Leadership {
+  const { key, token, held, signal, lease } = place;
+  return {
+    ...{ key, token, held, signal },
+    async proclaim(value, options) {
+      signal.throwIfAborted();
+      const { succeeded } = await line.kv.txn({ compare: [held], success: [{ put: { key, value, lease } }] }, options);
+      if (!succeeded) throw keyDeleted();
+    },
+    resign: (options) => place.leave(options),
+  };
+}
+
+async function* observe(line: Line, options: WaitOptions): AsyncGenerator<Entry | undefined> {
+  const { signal } = options;
+  try {
+    const first = await line.read(options);
+    let [leader] = first.places;
+    yield leader;
+    for await (const { places } of line.follow(first, signal)) {
+      if (places[0]?.key === leader?.key && places[0]?.modRevision === leader?.modRevision) continue;
+      [leader] = places;
+      yield leader;
+    }
+  } catch (error) {
+    if (!signal?.aborted && !line.kv.connection.closed.aborted) throw error;
+  }
+}

@@ -6,6 +6,7 @@ import { registerChaos } from './commands/chaos.js';
 import { registerCompact } from './commands/compact.js';
 import { registerDel } from './commands/del.js';
 import { registerDev } from './commands/dev.js';
+import { registerElect } from './commands/elect.js';
 import { registerEvidence } from './commands/evidence.js';
 import { registerExport } from './commands/export.js';
 import { registerGet } from './commands/get.js';
@@ -16,11 +17,13 @@ import { registerLab } from './commands/lab.js';
 import { registerLease } from './commands/lease.js';
 import { registerList } from './commands/list.js';
 import { registerMember } from './commands/member.js';
+import { registerLock } from './commands/lock.js';
 import { registerPut } from './commands/put.js';
 import { registerReplica } from './commands/replica.js';
 import { registerStatus } from './commands/status.js';
 import { registerTxn } from './commands/txn.js';
 import { registerVerify } from './commands/verify.js';
+import { registerWatch } from './commands/watch.js';
 
 const { version } = createRequire(import.meta.url)('strongkv/package.json') as { version: string };
 
@@ -50,6 +53,11 @@ export function createProgram(): Command {
   registerCompact(program);
   registerExport(program);
   registerImport(program);
+
+  program.commandsGroup('Coordination:');
+  registerWatch(program);
+  registerLock(program);
+  registerElect(program);
 
   program.commandsGroup('Access and proof:');
   registerKeygen(program);

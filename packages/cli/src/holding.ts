@@ -1,0 +1,26 @@
+// What `lock` and `elect` share: waiting for a turn until told to stop, and holding it until then.
+import { Option } from 'commander';
+import type { Lock } from '#client';
+import { messageOf } from '#wire';
+import { duration } from './arguments.js';
+import { UsageError } from './failure.js';
+import { exactBytes } from './keys.js';
+import { aborted } from './signals.js';
+
+export const ttlOption = (): Option =>
+  new Option('--ttl <duration>', 'how long it outlives this process (default: 10s)').argParser(duration);
+
+export function checkName(name: string): void {
+  if (name === '') throw new UsageError('the name is empty: give one of at least one character');
+  exactBytes(name, 'the name', 'choose another');
+}
+
+export function lossOf(what: string, { signal }: Pick<Lock, 'signal'>): Error {
+  return new Error(`lost ${what}: ${messageOf(signal.reason)}`, { cause: signal.reason });
+}
+
+/** Throws if it is lost before `stop` aborts. */
+export async function holdUntil(stop: AbortSignal, what: string, held: Pick<Lock, 'signal'>): Promise<void> {
+  await Promise.race([aborted(stop), aborted(held.signal)]);
+  if (held.signal.aborted) throw lossOf(what, held);
+}

@@ -6,7 +6,7 @@ export type Target = string | readonly [string, string];
 
 export const EVERY_KEY: Target = ['\0', '\0'];
 
-const rangeOf = (target: Target): KeyRange =>
+export const rangeOf = (target: Target): KeyRange =>
   typeof target === 'string' ? { start: utf8(target), end: EMPTY } : { start: utf8(target[0]), end: utf8(target[1]) };
 
 const PLAIN_RANGE = { revision: 0, limit: 0, reverse: false, keysOnly: false, countOnly: false } as const;

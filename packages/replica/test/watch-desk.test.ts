@@ -42,7 +42,7 @@ class Bench {
       defer: (run: () => void) => this.deferred.push(run),
     };
     const identity = { cluster, self: 0, signer: signerOf(9), verify: () => this.isSignatureGood };
-    this.desk = new WatchDesk(identity, () => this.machine.head, ports as unknown as Ports);
+    this.desk = new WatchDesk(identity, this.machine, ports as unknown as Ports);
   }
 
   get answers(): PollAnswer[] {

@@ -1,4 +1,5 @@
-import type { Command, Outcome } from '#wire';
+import type { Span } from '#client';
+import type { Command, KeyRange, Outcome } from '#wire';
 
 /** One call, as its client saw it. Times are milliseconds on one clock. Calls that only touch count as concurrent. */
 export interface Operation {
@@ -16,7 +17,18 @@ export interface Answered extends Operation {
 
 export const isAnswered = (operation: Operation): operation is Answered => operation.outcome !== undefined;
 
+/** One watch, with previous values, as its client saw it. */
+export interface Watched {
+  readonly range: KeyRange;
+  readonly fromRevision: number;
+  readonly spans: Span[];
+  /** Set if it ended with COMPACTED. */
+  compactRevision?: number;
+}
+
 export interface CheckOptions {
+  /** Each must have reported exactly the model's events. */
+  readonly watches?: readonly Watched[];
   /** How much sooner than its ttl, on the history's clock, a lease may expire. Zero unless given. */
   readonly clockSlackMs?: number;
   /** False lets a lease expire at any time, for runs in which clocks jump. */

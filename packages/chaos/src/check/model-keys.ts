@@ -22,7 +22,7 @@ export function order(a: Uint8Array, b: Uint8Array): number {
   return a.length - b.length;
 }
 
-function covers({ start, end }: KeyRange, key: Uint8Array): boolean {
+export function covers({ start, end }: KeyRange, key: Uint8Array): boolean {
   if (end.length === 0) return order(key, start) === 0;
   const isUnbounded = end.length === 1 && end[0] === 0;
   return order(key, start) >= 0 && (isUnbounded || order(key, end) < 0);

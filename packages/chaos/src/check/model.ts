@@ -176,7 +176,10 @@ export interface ModelEvent {
 
 /** What a watch must report for one revision: its puts in key order, then its deletes. */
 export function eventsOf(past: Past, revision: number): ModelEvent[] {
-  const [before = [], after = []] = [past[revision - 1], past[revision]];
+  return eventsBetween(past[revision - 1] ?? [], past[revision] ?? [], revision);
+}
+
+export function eventsBetween(before: Keys, after: Keys, revision: number): ModelEvent[] {
   const puts = after.filter((entry) => entry.modRevision === revision);
   const deletes = before.filter(({ key }) => !find(after, key));
   return [

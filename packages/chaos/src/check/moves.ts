@@ -7,6 +7,7 @@ import { apply, type Call, EMPTY_STATE, endLease, leaseOf, type State, type Tran
 import type { Keys } from './model-keys.js';
 import { countLeading, leasesNamedBy } from './parts.js';
 import type { Stock, Unknowns } from './unknowns.js';
+import type { WatchEvidence } from './watches.js';
 
 export interface Position {
   readonly state: State;
@@ -34,6 +35,7 @@ export class Moves {
   constructor(
     private readonly answers: Answers,
     private readonly unknowns: Unknowns,
+    private readonly watches: WatchEvidence,
     private readonly clockSlackMs: number,
   ) {}
 
@@ -84,7 +86,7 @@ export class Moves {
 
   private place({ state, cursor, open }: Position, answer: Answered): Position | undefined {
     const transition = this.run(state, answer);
-    if (!explains(transition, answer.outcome)) return undefined;
+    if (!explains(transition, answer.outcome) || !this.watches.allow(state, transition[0])) return undefined;
     return { state: transition[0], cursor, open: open.filter((other) => other !== answer) };
   }
 
@@ -108,7 +110,8 @@ export class Moves {
     if (target > state.revision && !this.answers.writers.has(state.revision + 1)) {
       for (const move of this.unseenWrites(position)) {
         const next = move.to.state;
-        if (next.revision > state.revision && this.unknowns.sightings.allow(next)) yield move;
+        if (next.revision > state.revision && this.watches.allow(state, next) && this.unknowns.sightings.allow(next))
+          yield move;
       }
       for (const id of this.unknowns.doubtfulLeases) leases.add(id);
     }

@@ -16,7 +16,10 @@ export class Sightings {
   /** Each key's, in order of `until`. */
   private readonly byKey = new Map<string, Sighting[]>();
 
-  constructor(answered: readonly Answered[]) {
+  constructor(answered: readonly Answered[], watched: readonly Entry[]) {
+    for (const entry of watched) {
+      addTo(this.byKey, toByteString(entry.key), { entry, hasValue: true, until: entry.modRevision });
+    }
     for (const { command, outcome } of answered) {
       visitResults(command, outcome.result, (part, result) => {
         // Any other command may have replaced what it saw.

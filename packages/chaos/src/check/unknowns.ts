@@ -5,6 +5,7 @@ import type { Answers } from './answers.js';
 import type { Operation } from './history.js';
 import { addTo, leasesNamedBy, partsOf, putsOf } from './parts.js';
 import { Sightings } from './sightings.js';
+import type { WatchEvidence } from './watches.js';
 
 /** Calls that no client could tell apart. None has a deadline, so it is always best to spend the oldest first. */
 export interface Stock {
@@ -35,6 +36,7 @@ export class Unknowns {
   constructor(
     operations: readonly Operation[],
     private readonly answers: Answers,
+    private readonly watches: WatchEvidence,
   ) {
     const writes: Operation[] = [];
     const unknown = operations.filter(({ outcome }) => !outcome).sort((a, b) => a.invokedAt - b.invokedAt);
@@ -54,7 +56,7 @@ export class Unknowns {
   }
 
   get sightings(): Sightings {
-    this.lazySightings ??= new Sightings(this.answers.inOrder);
+    this.lazySightings ??= new Sightings(this.answers.inOrder, this.watches.entries);
     return this.lazySightings;
   }
 

@@ -1,10 +1,18 @@
 // A liar that takes part in agreement, and tells clients something else. Several of them tell the same lies.
+
+import type { ClientLink } from '#replica';
 import { type Command, type Outcome, Outcomes, openRequest, type Result, signReplies, utf8 } from '#wire';
+import { SpanForger } from './against-watchers.js';
 import type { Behaviour } from './liar.js';
+
+const forgers = new WeakMap<ClientLink, SpanForger>();
 
 export const lieToClients: Behaviour = ({ identity: { cluster, signer } }) => ({
   // At once, so that the lie is the first answer that the client gets.
   fromClient(message, link) {
+    const forger = forgers.get(link) ?? new SpanForger(cluster, link.session);
+    forgers.set(link, forger);
+    for (const lie of forger.liesFor(message, signer)) link.send(lie);
     if (message.type !== 'submit') return message;
     const { hash, commands } = openRequest(message.request);
     const outcomes = Outcomes.encode({ outcomes: commands.map(invented) });
@@ -12,8 +20,9 @@ export const lieToClients: Behaviour = ({ identity: { cluster, signer } }) => ({
     for (const reply of signReplies(cluster.id, [answer], signer)) link.send({ type: 'reply', ...reply });
     return message;
   },
-  // And again, with the right height and revision.
+  // And again, with the right height and revision. A watch gets nothing true at all.
   toClient(message) {
+    if (message.type === 'span') return undefined;
     if (message.type !== 'reply') return message;
     const outcomes = Outcomes.decode(message.outcomes).outcomes.map(({ revision, result }) => {
       return { revision, result: distorted(result) };

@@ -99,4 +99,22 @@ export const MUTANTS: readonly Mutant[] = [
     edits: [{ module: 'wire/src/cluster.js', find: 'Math.max(majority, n + t + 1 - majority)', replace: 'majority' }],
     where: { replicas: 3, promise: 'minority' },
   },
+  {
+    name: 'a watch that takes one reply',
+    edits: [
+      { module: 'client/src/core/poll-vote.js', find: 'length >= cluster.quorums.majority', replace: 'length >= 1' },
+    ],
+    where: { replicas: 3, promise: 'minority' },
+  },
+  {
+    name: 'a watch whose quiet takes in the block that ends it',
+    edits: [
+      {
+        module: 'replica/src/node/watch-desk.js',
+        find: 'endQuietAt(this.seen.revision)',
+        replace: 'endQuietAt(head.revision)',
+      },
+    ],
+    where: { replicas: 3 },
+  },
 ];

@@ -5,7 +5,9 @@ import { minLeaseTtlMs } from '#state';
 import { type Command, leaseMarginMs, type Outcome, StrongKvError } from '#wire';
 import type { CheckResult, Operation } from '../check/history.js';
 import { checkHistory } from '../check/search.js';
+import { EVERY_KEY, rangeOf } from '../commands.js';
 import type { Random } from '../random.js';
+import { Watcher } from '../watcher.js';
 import { Workload } from '../workload.js';
 import type { Testbed } from './testbed.js';
 
@@ -28,6 +30,7 @@ export class Load {
   private readonly startMs = performance.now();
   private readonly workload: Workload;
   private loops: Promise<void>[] = [];
+  private watchers: Watcher[] = [];
   private isRunning = false;
 
   constructor(
@@ -44,6 +47,8 @@ export class Load {
 
   start(clients: number): void {
     this.isRunning = true;
+    const { core } = this.testbed.connect().connection;
+    this.watchers = [EVERY_KEY, 'k1', ['lease-', 'lease.'] as const].map((keys) => new Watcher(core, rangeOf(keys)));
     this.loops = Array.from({ length: clients }, (_, index) => this.loop(index + 1));
     // A failure comes out of `stop`.
     void Promise.allSettled(this.loops);
@@ -78,10 +83,17 @@ export class Load {
     }
   }
 
+  /** Whether every watch has come as far as any answer. */
+  haveWatchesCaughtUp(): boolean {
+    const revision = this.history.reduce((last, { outcome }) => Math.max(last, outcome?.revision ?? 0), 0);
+    return this.watchers.filter((watcher) => !watcher.hasReached(revision)).length === 0;
+  }
+
   check(): CheckResult {
     const { cluster } = this.testbed;
     // A liar may stamp the grant's block as early, and the expiry's as late, as honest replicas allow.
-    return checkHistory(this.history, { clockSlackMs: leaseMarginMs(cluster) });
+    const clockSlackMs = leaseMarginMs(cluster);
+    return checkHistory(this.history, { clockSlackMs, watches: this.watchers.flatMap(({ watched }) => watched) });
   }
 
   private async loop(client: number): Promise<void> {

@@ -161,6 +161,7 @@ class Trial {
       return result?.type === 'leases' && result.leases.length === 0;
     });
     await this.require('progress', 'no read was answered', async () => (await call(get(EVERY_KEY)))?.type === 'range');
+    await this.require('progress', 'the watches had not caught up', async () => load.haveWatchesCaughtUp());
     await this.require('digests', 'the honest replicas had not come to one height and digest', () =>
       observer.areAlike(),
     );

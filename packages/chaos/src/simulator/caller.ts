@@ -16,7 +16,7 @@ export class Caller implements ClientPorts {
   /** By seat. */
   readonly links = new Map<number, (message: ClientMessage) => void>();
   readonly history: Operation[] = [];
-  private readonly session: Uint8Array;
+  readonly session: Uint8Array;
   private timer = 0;
 
   constructor(

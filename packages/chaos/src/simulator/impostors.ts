@@ -12,6 +12,7 @@ import {
   signReplies,
   toHex,
 } from '#wire';
+import { SpanForger } from '../liars/against-watchers.js';
 import type { Caller } from './caller.js';
 import type { Plot } from './plot.js';
 import { EPOCH_MS, liarsIn } from './world.js';
@@ -30,7 +31,12 @@ export class Impostors {
     const { cluster } = caller.core;
     caller.onEpoch = () => this.connect(caller);
     for (const [position, liar] of liarsIn(world, cluster).entries()) {
-      caller.links.set(liar, (message) => position === 0 && this.onMessage(caller, message));
+      const forger = new SpanForger(cluster, caller.session);
+      caller.links.set(liar, (message) => {
+        const lies = this.urge.invent > 0 ? forger.liesFor(message, world.signers[liar] as Signer) : [];
+        for (const lie of lies) world.timeline.after(0, () => caller.receive(liar, lie));
+        if (position === 0) this.onMessage(caller, message);
+      });
       caller.core.linkUp(cluster.memberSeats.indexOf(liar), random.pick([EPOCH_MS, EPOCH_MS, 0, 2 * EPOCH_MS]));
     }
   }

@@ -12,8 +12,9 @@ import {
   toHex,
 } from '#wire';
 import { checkHistory } from '../check/search.js';
-import { EVERY_KEY, get, put } from '../commands.js';
+import { EVERY_KEY, get, put, rangeOf } from '../commands.js';
 import { Random } from '../random.js';
+import { Watcher } from '../watcher.js';
 import { Workload } from '../workload.js';
 import { Archive } from './archive.js';
 import { Caller } from './caller.js';
@@ -106,6 +107,8 @@ class Simulation implements Witness {
   run(): void {
     const { timeline, scenario } = this.world;
     this.assemble();
+    const keys = rangeOf(this.world.random.pick([EVERY_KEY, EVERY_KEY, 'k1']));
+    const watchers = this.callers.slice(0, 1).map(({ core }) => new Watcher(core, keys));
     let working = this.callers.length;
     const workload = new Workload(this.world.random.fork(), { keys: 3 });
     for (const caller of this.callers) this.work(caller, workload, CALLS_PER_CLIENT, () => working--);
@@ -125,8 +128,13 @@ class Simulation implements Witness {
     const seats = activeSeats(this.admin.core.cluster);
     const active = this.honest.filter(({ index }) => seats.includes(index));
     this.require(() => active.every(hasCaughtUp), `an honest replica never reached height ${height}`);
+    const revision = Math.max(...this.honest.map(({ process }) => process?.node.head.revision ?? 0));
+    this.require(
+      () => watchers.every((each) => each.hasReached(revision)),
+      `a watch never reached revision ${revision}`,
+    );
     this.checkDigests();
-    this.checkLinearizable();
+    this.checkLinearizable(watchers);
   }
 
   summary(): Pick<RunResult, 'counts' | 'fingerprint'> {
@@ -234,12 +242,13 @@ class Simulation implements Witness {
     if (odd) throw new Violation('fork', `digests differ at height ${odd.height}`);
   }
 
-  private checkLinearizable(): void {
+  private checkLinearizable(watchers: readonly Watcher[]): void {
     const { epochs, scenario } = this.world;
     const result = checkHistory(
       this.callers.flatMap(({ history }) => history),
       {
         clockSlackMs: Math.max(...epochs.map(leaseMarginMs)),
+        watches: watchers.flatMap(({ watched }) => watched),
         checkLeaseTimes: !scenario.events.some(({ type }) => type === 'clock jump'),
       },
     );

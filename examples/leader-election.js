@@ -1,0 +1,25 @@
+// Start several, each with a name: `node examples/leader-election.js ada`. One leads. Stop it, and the next does.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { connect } from 'strongkv';
+
+const { STRONGKV_CLUSTER = '.strongkv/cluster.json', STRONGKV_KEY = '.strongkv/admin.key' } = process.env;
+const name = process.argv[2] ?? `process-${process.pid}`;
+const kv = await connect({ cluster: STRONGKV_CLUSTER, key: STRONGKV_KEY, timeoutMs: 60_000 });
+
+console.log(`${name} is a candidate`);
+const leadership = await kv.election('scheduler').campaign(name, { ttlMs: 30_000 });
+let isStopping = false;
+process.once('SIGINT', () => (isStopping = true));
+
+while (!isStopping && !leadership.signal.aborted) {
+  // The compare makes the write safe even if this process was paused, and has yet to learn that it was replaced.
+  const { succeeded } = await kv.txn({
+    compare: [leadership.held],
+    success: [{ put: { key: 'last-run', value: name } }],
+  });
+  if (succeeded) console.log(`${name} leads, with token ${leadership.token}`);
+  await sleep(1000);
+}
+await leadership.resign();
+console.log(`${name} no longer leads`);
+await kv.close();

@@ -1,0 +1,154 @@
+import { once } from 'node:events';
+import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import type { Lock, StoreClient } from '#client';
+import { StrongKvError } from '#wire';
+import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
+import { at } from './support/members.js';
+
+/** No lease here runs out by itself, however slow the machine. */
+const LONG = { ttlMs: 600_000 };
+
+let live: LiveCluster;
+let kv: StoreClient;
+
+beforeAll(async () => {
+  live = await LiveCluster.start(1);
+  kv = await live.connect();
+});
+afterAll(() => live.stop());
+
+function untilInLine(name: string, count: number): Promise<void> {
+  return vi.waitFor(async () => expect(await kv.count({ prefix: `${name}/` })).toBe(count), PATIENTLY);
+}
+
+async function lastInLine(name: string): Promise<{ key: string; lease: string }> {
+  const entries = await kv.list({ prefix: `${name}/` }).toArray();
+  const { key, lease = '' } = at(
+    entries.sort((a, b) => a.createRevision - b.createRevision),
+    -1,
+  );
+  return { key, lease };
+}
+
+async function reasonOf({ signal }: Pick<Lock, 'signal'>): Promise<unknown> {
+  if (!signal.aborted) await once(signal, 'abort');
+  return signal.reason;
+}
+
+test('waiters hold the lock one at a time, in order of arrival, with rising tokens', async () => {
+  const first = await kv.lock('fair', LONG);
+  const log: string[] = [];
+  const turns: Promise<number>[] = [];
+  for (const name of ['a', 'b', 'c']) {
+    const takeTurn = async (lock: Lock): Promise<number> => {
+      log.push(`${name} in`);
+      expect((await kv.txn({ compare: [lock.held] })).succeeded).toBe(true);
+      log.push(`${name} out`);
+      await lock.release();
+      return lock.token;
+    };
+    turns.push(kv.lock('fair', LONG).then(takeTurn));
+    await untilInLine('fair', turns.length + 1);
+  }
+  expect(log).toEqual([]);
+  await first.release();
+  expect(await Promise.all(turns)).toEqual([1, 2, 3].map((later) => first.token + later));
+  expect(log).toEqual(['a in', 'a out', 'b in', 'b out', 'c in', 'c out']);
+
+  await first.release();
+  expect(first.signal.reason).toMatchObject({ reason: 'released' });
+  expect((await kv.txn({ compare: [first.held] })).succeeded).toBe(false);
+  expect(await kv.leases.list()).toEqual([]);
+});
+
+test('one who gives up leaves no key, and lets nobody past the holder', async () => {
+  const holder = await kv.lock('patience', LONG);
+  const controller = new AbortController();
+  const quitter = kv.lock('patience', { ...LONG, signal: controller.signal });
+  await untilInLine('patience', 2);
+  const patient = kv.lock('patience', LONG).then(() => holder.signal.aborted);
+  await untilInLine('patience', 3);
+  controller.abort();
+  await expect(quitter).rejects.toMatchObject({ code: 'UNAVAILABLE', reason: 'aborted' });
+  await expect(kv.lock('patience', { ...LONG, timeoutMs: 200 })).rejects.toMatchObject({ reason: 'lock-timeout' });
+  expect(await kv.tryLock('patience', LONG)).toBeUndefined();
+  await untilInLine('patience', 2);
+  await holder.release();
+  expect(await patient).toBe(true);
+});
+
+test('a waiter whose lease ends with that of the holder does not get the lock', async () => {
+  const holder = await kv.lock('both', LONG);
+  const waiter = kv.lock('both', LONG).catch((error: unknown) => error);
+  await untilInLine('both', 2);
+  await kv.delete({ prefix: 'both/' });
+  expect(await waiter).toMatchObject({ code: 'LEASE_NOT_FOUND', reason: 'lock-lost' });
+  expect(await reasonOf(holder)).toMatchObject({ code: 'LEASE_NOT_FOUND', reason: 'lock-lost' });
+});
+
+test('a holder is told when another revokes its lease, or takes its key off the lease', async () => {
+  const other = await live.connect();
+  const [revoked, overwritten] = [await kv.lock('revoked', LONG), await kv.lock('overwritten', LONG)];
+  await other.leases.revoke((await lastInLine('revoked')).lease);
+  await other.put(overwritten.key, '');
+  for (const lock of [revoked, overwritten]) expect(await reasonOf(lock)).toMatchObject({ reason: 'lock-lost' });
+});
+
+test('a lock outlasts the compaction of revisions that its watches have not seen', async () => {
+  const holder = await kv.lock('compacted', LONG);
+  const spans = kv.spans.bind(kv);
+  await kv.compact((await kv.put('other', '')).revision);
+  const spy = vi.spyOn(kv, 'spans');
+  for (const _ of ['own key', 'predecessor'])
+    spy.mockImplementationOnce((query, signal) => spans({ ...query, fromRevision: 1 }, signal));
+  const waiter = kv.lock('compacted', LONG).then((lock) => [holder.signal.aborted, lock.signal.aborted]);
+  await vi.waitFor(() => expect(spy).toHaveBeenCalledTimes(4), PATIENTLY);
+  spy.mockRestore();
+  await holder.release();
+  expect(await waiter).toEqual([true, false]);
+});
+
+test('a put of unknown outcome is settled, and keeps its place', async () => {
+  const txn = kv.txn.bind(kv);
+  let revision = 0;
+  const spy = vi.spyOn(kv, 'txn').mockImplementationOnce(async (...call) => {
+    ({ revision } = await txn(...call));
+    await kv.put('other', '');
+    throw new StrongKvError('OUTCOME_UNKNOWN', 'the answer was lost');
+  });
+  expect((await kv.lock('unknown', LONG)).token).toBe(revision);
+  spy.mockRestore();
+});
+
+test('data and other locks under its name keep nobody waiting', async () => {
+  await kv.put('jobs/7', '', { lease: await kv.lease(LONG) });
+  await kv.lock('jobs/nested', LONG);
+  expect(await kv.tryLock('jobs', LONG)).toMatchObject({ key: expect.stringMatching(/^jobs\/[1-9a-f][0-9a-f]*$/) });
+});
+
+test('closing the client ends a wait and a hold', async () => {
+  const other = await live.connect();
+  const holder = await other.lock('closing', LONG);
+  const waiter = other.lock('closing', LONG).catch((error: unknown) => error);
+  await untilInLine('closing', 2);
+  await other.close();
+  expect([await waiter, await reasonOf(holder)]).toMatchObject([{ code: 'UNAVAILABLE' }, { reason: 'closed' }]);
+});
+
+test('an election is observed through each leader and each value', async () => {
+  const election = kv.election('primary');
+  const observer = election.observe()[Symbol.asyncIterator]();
+  const observed = async (): Promise<unknown> => (await observer.next()).value?.text();
+  expect(await observed()).toBeUndefined();
+
+  const first = await election.campaign('a', LONG);
+  const campaign = election.campaign('b', LONG);
+  await untilInLine('primary', 2);
+  await first.proclaim('a2');
+  expect(await election.leader()).toMatchObject({ key: first.key, createRevision: first.token, version: 2 });
+  await first.resign();
+  await expect(first.proclaim('a3')).rejects.toMatchObject({ code: 'LEASE_NOT_FOUND' });
+  await (await campaign).resign();
+  for (const value of ['a', 'a2', 'b', undefined]) expect(await observed()).toBe(value);
+  await observer.return?.();
+});

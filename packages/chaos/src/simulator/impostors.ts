@@ -28,13 +28,16 @@ export class Impostors {
 
   connect(caller: Caller): void {
     const { random, world } = this.plot;
-    const { cluster } = caller.core;
+    const { core } = caller;
+    const { cluster } = core;
     caller.onEpoch = () => this.connect(caller);
     for (const [position, liar] of liarsIn(world, cluster).entries()) {
       const forger = new SpanForger(cluster, caller.session);
       caller.links.set(liar, (message) => {
         const lies = this.urge.invent > 0 ? forger.liesFor(message, world.signers[liar] as Signer) : [];
-        for (const lie of lies) world.timeline.after(0, () => caller.receive(liar, lie));
+        for (const lie of lies) {
+          world.timeline.after(0, () => core.receive(core.cluster.memberSeats.indexOf(liar), lie));
+        }
         if (position === 0) this.onMessage(caller, message);
       });
       caller.core.linkUp(cluster.memberSeats.indexOf(liar), random.pick([EPOCH_MS, EPOCH_MS, 0, 2 * EPOCH_MS]));

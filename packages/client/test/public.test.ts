@@ -32,12 +32,8 @@ test.each([
 ])('the declarations compile under strict settings, beside the types of %s', (_, environment) => {
   const project = mkdtempSync(join(tmpdir(), 'strongkv-types-'));
   onTestFinished(() => rmSync(project, { recursive: true }));
-  for (const file of [
-    'package.json',
-    'dist/client/src/public.d.ts',
-    'dist/client/src/types.d.ts',
-    'dist/client/src/membership.d.ts',
-  ]) {
+  const declarations = ['public', 'types', 'membership', 'lock-types', 'watch-types'].map((name) => `dist/client/src/${name}.d.ts`);
+  for (const file of ['package.json', ...declarations]) {
     cpSync(fromRoot(file), join(project, 'node_modules/strongkv', file));
   }
   const strictness = { strict: true, exactOptionalPropertyTypes: true, skipLibCheck: false };

@@ -7,7 +7,7 @@ let live: LiveCluster;
 let kv: StoreClient;
 
 beforeAll(async () => {
-  live = await LiveCluster.start(4);
+  live = await LiveCluster.start(3);
   kv = await live.connect();
 });
 afterAll(() => live.stop());

@@ -135,7 +135,7 @@ export class Follower {
   }
 
   /**
-   * Honest replicas differ only while a compaction or a change of grants has reached some of them, or because some
+   * Honest replicas differ only while a compaction, a grant or an epoch has reached some of them, or because some
    * remember that compacted revisions were quiet. Time mends the first, and opening the watch anew the second.
    */
   private askAgain(vote: PollVote): void {

@@ -6,8 +6,10 @@ import type { Surroundings } from './flight.js';
 export class PollVote {
   /** The majority that answered has been asked again so often, because it did not agree. */
   repeats = 0;
-  /** Each replica's latest answers. One that forged a signature has none, and no further say. */
+  /** The latest answers of each replica that has been heard. */
   private readonly answers = new Map<number, string[]>();
+  /** They have no further say, so each costs one check. */
+  private readonly forgers = new Set<number>();
 
   constructor(
     private readonly around: Surroundings,
@@ -23,16 +25,17 @@ export class PollVote {
   /** Whether this reply completes a majority. */
   add(replica: number, reply: Reply): boolean {
     const { cluster, checkReply } = this.around;
-    const earlier = this.answers.get(replica);
-    if (earlier?.length === 0 || reply.epoch !== cluster.epoch || !equalBytes(reply.requestHash, this.hash)) {
-      return false;
-    }
+    if (this.forgers.has(replica) || !equalBytes(reply.requestHash, this.hash)) return false;
+    const earlier = this.answers.get(replica) ?? [];
+    // An answer from another epoch has no vote, but the replica has used up the poll, and must be asked again.
+    this.answers.set(replica, earlier);
+    if (reply.epoch !== cluster.epoch) return false;
     if (!checkReply(replica, reply)) {
-      this.answers.set(replica, []);
+      this.forgers.add(replica);
       return false;
     }
     const answer = toByteString(answerHash(reply));
-    this.answers.set(replica, [answer, ...(earlier ?? [])].slice(0, CLIENT_LIMITS.answersPerReplica));
+    this.answers.set(replica, [answer, ...earlier].slice(0, CLIENT_LIMITS.answersPerReplica));
     return [...this.answers.values()].filter((own) => own.includes(answer)).length >= cluster.quorums.majority;
   }
 }

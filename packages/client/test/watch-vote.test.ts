@@ -1,0 +1,116 @@
+// A watch's vote, against replicas that say what the test wants.
+import { expect, test } from 'vitest';
+import { CLIENT_LIMITS, ClientCore, type Span } from '#client';
+import {
+  ClientMessage,
+  EMPTY,
+  invariant,
+  type Poll,
+  PollAnswer,
+  pollHash,
+  type Signer,
+  signReplies,
+  utf8,
+  verifyEd25519,
+  watchHash,
+} from '#wire';
+import { at, Members, stranger } from './support/members.js';
+
+const QUIET: PollAnswer = { type: 'span', events: [], next: { revision: 6, index: 0 } };
+const COMPACTED: PollAnswer = { type: 'compacted', revision: 5 };
+
+/** One watch on three replicas. */
+class Scene {
+  /** What replica 0 was sent. */
+  readonly sent: ClientMessage[] = [];
+  readonly heard: (Span | string)[] = [];
+  private readonly members = new Members([1, 2, 3]);
+  private readonly session = new Uint8Array(16);
+  private readonly core: ClientCore;
+  private nowMs = 0;
+
+  constructor() {
+    const identity = { cluster: this.members.cluster, signer: stranger, verify: verifyEd25519, session: this.session };
+    const idle = (): void => {};
+    this.core = new ClientCore(identity, {
+      ...{ now: () => this.nowMs, wakeAt: idle, defer: idle, enterEpoch: idle },
+      send: (replica, frame) => replica === 0 && this.sent.push(ClientMessage.decode(frame)),
+    });
+    for (const replica of [0, 1, 2]) this.core.linkUp(replica, 0);
+    this.core.watch(
+      { range: { start: utf8('key'), end: EMPTY }, fromRevision: 2, previous: false },
+      { onSpan: (span) => this.heard.push(span) > 0, onEnd: ({ code }) => this.heard.push(code) },
+    );
+  }
+
+  get poll(): Poll {
+    return at(
+      this.sent.filter((each) => each.type === 'poll'),
+      -1,
+    );
+  }
+
+  answer(
+    replica: number,
+    answer: PollAnswer,
+    terms: { epoch?: number; revision?: number; signer?: Signer } = {},
+  ): void {
+    const { cluster, signers } = this.members;
+    const { epoch = 0, revision = 0, signer = at(signers, replica) } = terms;
+    const [opening] = this.sent;
+    invariant(opening?.type === 'watch', 'a watch is opened first');
+    const requestHash = pollHash(watchHash(cluster.id, this.session, opening.watch), this.poll);
+    const unsigned = { requestHash, ordered: false, epoch, height: 0, outcomes: PollAnswer.encode(answer) };
+    const reply = at(signReplies(cluster.id, [unsigned], signer), 0);
+    this.core.receive(replica, { type: 'span', id: opening.watch.id, reply, revision });
+  }
+
+  /** Gives the types of the messages that the review sends. */
+  review(): string[] {
+    const before = this.sent.length;
+    this.nowMs += CLIENT_LIMITS.watchReviewMs;
+    this.core.tick();
+    return this.sent.slice(before).map(({ type }) => type);
+  }
+}
+
+test('neither a repeated nor a forged answer makes a majority', () => {
+  const scene = new Scene();
+  scene.answer(0, QUIET);
+  scene.answer(0, QUIET);
+  scene.answer(1, QUIET, { signer: stranger });
+  expect(scene.heard).toEqual([]);
+  scene.answer(2, QUIET);
+  expect(scene.heard).toEqual([{ events: [], revision: 5 }]);
+});
+
+test.each([
+  [2 ** 50, 9],
+  [0, 8],
+])("a liar's hint of %d leaves the next poll among the honest ones", (lie, through) => {
+  const scene = new Scene();
+  scene.answer(0, COMPACTED, { revision: lie });
+  scene.answer(1, QUIET, { revision: 8 });
+  scene.answer(2, QUIET, { revision: 9 });
+  expect(scene.poll).toMatchObject({ from: { revision: 6 }, through });
+});
+
+test('a replica that answered from another epoch is asked again', () => {
+  const scene = new Scene();
+  scene.answer(0, QUIET, { epoch: 1 });
+  expect(scene.review()).toEqual([]);
+  scene.answer(1, QUIET);
+  expect([scene.heard, scene.review()]).toEqual([[], ['poll']]);
+  scene.answer(0, QUIET);
+  expect(scene.heard).toHaveLength(1);
+});
+
+test('a lasting split opens the watch anew, so that it ends and does not hang', () => {
+  const scene = new Scene();
+  scene.answer(0, QUIET);
+  scene.answer(1, COMPACTED);
+  for (let repeat = 0; repeat < CLIENT_LIMITS.pollRepeats; repeat++) expect(scene.review()).toEqual(['poll']);
+  expect(scene.review()).toEqual(['watch', 'poll']);
+  scene.answer(0, COMPACTED);
+  expect([scene.heard, at(scene.sent, -1).type]).toEqual([['COMPACTED'], 'unwatch']);
+});

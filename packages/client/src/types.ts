@@ -1,6 +1,7 @@
 // The types that users see. They import no other package, so that they compile without the types of any.
-import type { Membership } from './membership.js';
+
 import type { Election, Lock, LockOptions } from './lock-types.js';
+import type { Membership } from './membership.js';
 import type { Watch, WatchOptions } from './watch-types.js';
 
 export type * from './lock-types.js';

@@ -32,7 +32,9 @@ test.each([
 ])('the declarations compile under strict settings, beside the types of %s', (_, environment) => {
   const project = mkdtempSync(join(tmpdir(), 'strongkv-types-'));
   onTestFinished(() => rmSync(project, { recursive: true }));
-  const declarations = ['public', 'types', 'membership', 'lock-types', 'watch-types'].map((name) => `dist/client/src/${name}.d.ts`);
+  const declarations = ['public', 'types', 'membership', 'lock-types', 'watch-types'].map(
+    (name) => `dist/client/src/${name}.d.ts`,
+  );
   for (const file of ['package.json', ...declarations]) {
     cpSync(fromRoot(file), join(project, 'node_modules/strongkv', file));
   }

@@ -22,6 +22,9 @@ const LIES: readonly ((poll: Poll) => PollAnswer)[] = [
   ({ from }) => ({ type: 'compacted', revision: from.revision + 1 }),
 ];
 
+/** Without a bound, a client that believed the lies would chase them for ever, and a simulation would never end. */
+const MAX_REVISIONS_AHEAD = 16;
+
 /** For one client. */
 export class SpanForger {
   private readonly hashes = new Map<number, Uint8Array>();
@@ -38,9 +41,9 @@ export class SpanForger {
     if (message.type === 'unwatch') hashes.delete(message.id);
     const hash = message.type === 'poll' && hashes.get(message.id);
     if (!hash) return [];
-    const { id, from } = message;
+    const { id, from, through } = message;
     const lie = LIES[from.revision % LIES.length]?.(message);
-    if (!lie) return [];
+    if (!lie || from.revision > through + MAX_REVISIONS_AHEAD) return [];
     const outcomes = PollAnswer.encode(lie);
     const answer = { requestHash: pollHash(hash, message), ordered: false, epoch: cluster.epoch, height: 0, outcomes };
     // A client that believed this hint would ask for a span that no honest replica can give.

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { Testbed, type TestbedOptions } from '#chaos';
 import type { StoreClient, Watch } from '#client';
-import { maxBlockAgeMs } from '#wire';
+import { leaseMarginMs } from '#wire';
 import { defer, scratchDirectory } from './support/cleanup.js';
 import { BIN, eventually } from './support/processes.js';
 
@@ -101,7 +101,7 @@ describe('on three replicas', () => {
   it('a lease expires on time, however often the sender changes', async () => {
     const { id, ttlMs } = await kv.lease({ ttlMs: 4000, ...PATIENT });
     const { cluster } = testbed;
-    const latestEndMs = performance.now() + ttlMs + cluster.maxClockSkewMs + maxBlockAgeMs(cluster);
+    const latestEndMs = performance.now() + ttlMs + leaseMarginMs(cluster);
     for (let changes = 0, isAlive = true; isAlive || changes < 2; changes++) {
       const victim = testbed.subject(await sender());
       await victim.kill();

@@ -21,7 +21,7 @@ const LAYERS = [
 
 /** These have no clock, no randomness and no I/O, so that the simulator and every replica can repeat them. */
 const PURE = /^(agreement\/|state\/|wire\/|replica\/src\/(consensus|node)\/)/;
-const PURE_LIBRARIES = /^(node:crypto|@noble\/ed25519|sodium-native|protobufjs\/minimal\.js|zod\/mini)$/;
+const PURE_LIBRARIES = /^(node:crypto|node:module|@noble\/ed25519|sodium-native|protobufjs\/minimal\.js|zod\/mini)$/;
 const IMPURE_CALL =
   /\b(Date\.now|new Date\(\)|Math\.random|performance\.now|process\.\w+|console\.\w+|set(Timeout|Interval|Immediate)\()/;
 /** Wire makes keys and nonces for others. */

@@ -126,19 +126,39 @@ const DAMAGES: Record<string, [suffix: string, damage: (file: string) => Promise
 };
 
 test.each(Object.entries(DAMAGES))(
-  '%s keeps one replica from starting, and names the remedy',
+  '%s is repaired in the state; in the journal it keeps the replica from starting, and names the remedy',
   async (_, [suffix, damage]) => {
     const rig = await Rig.underLoad();
     const victim = rig.testbed.subject(3);
-    const db = join(victim.options.dataDir, 'db');
     await eventually(async () =>
       expect((await rig.observer.look()).find(({ id }) => id === 'replica-3')?.height).toBeGreaterThan(10),
     );
-    // LevelDB turns its log into a table when it opens.
-    if (suffix === '.ldb') await victim.kill().then(() => victim.start());
-    await victim.kill();
-    const files = (await readdir(db)).filter((name) => name.endsWith(suffix)).sort();
-    await damage(join(db, files.at(-1) ?? ''));
+    const killAndDamage = async (database: string): Promise<void> => {
+      // LevelDB turns its log into a table when it opens.
+      if (suffix === '.ldb') await victim.kill().then(() => victim.start());
+      else await eventually(async () => expect((await stat(await newest(database))).size).toBeGreaterThan(4096));
+      await victim.kill();
+      await damage(await newest(database));
+    };
+    const newest = async (database: string): Promise<string> => {
+      const path = join(victim.options.dataDir, database);
+      return join(
+        path,
+        (await readdir(path))
+          .filter((name) => name.endsWith(suffix))
+          .sort()
+          .at(-1) ?? '',
+      );
+    };
+
+    await killAndDamage('state');
+    await victim.start();
+    await eventually(async () => {
+      const status = (await rig.observer.look()).find(({ id }) => id === 'replica-3');
+      expect([status?.repairs, (status?.height ?? 0) > 10]).toEqual([1, true]);
+    });
+
+    await killAndDamage('journal');
     await expect(victim.start()).rejects.toThrow(
       /is damaged \(.*\): its key must not sign again, so replace this member/,
     );

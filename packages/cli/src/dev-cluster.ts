@@ -40,6 +40,7 @@ function refuseContradictions(dir: string, cluster: Cluster, flags: PlanFlags): 
     ['--base-port', flags.basePort, parseAddress(cluster.members[0]?.address ?? '')?.port],
     ['--delta-ms', flags.deltaMs, cluster.deltaMs],
     ['--quota', flags.quota, cluster.quotaBytes],
+    ['--checkpoint-after', flags.checkpointAfter, cluster.checkpointBytes],
   ];
   const clashes = settings
     .filter(([, given, actual]) => given !== undefined && given !== actual)

@@ -19,10 +19,11 @@ export interface PlanFlags {
   /** False if --no-early-stop was given. */
   readonly earlyStop: boolean;
   readonly quota?: number;
+  readonly checkpointAfter?: number;
 }
 
 export function addPlanOptions(command: Command, replicasHelp: string): Command {
-  const { deltaMs, quotaBytes } = DEFAULT_SETTINGS;
+  const { deltaMs, quotaBytes, checkpointBytes } = DEFAULT_SETTINGS;
   return command
     .option('--replicas <n>', replicasHelp, wholeNumber(1, LIMITS.members))
     .option('--faults <t>', 'how many of them may crash or lie (default: (n-1)/2, rounded down)', wholeNumber(0))
@@ -37,7 +38,12 @@ export function addPlanOptions(command: Command, replicasHelp: string): Command 
       wholeNumber(1, 10_000),
     )
     .option('--no-early-stop', 'wait out all t+1 phases for every block')
-    .option('--quota <size>', `the most that the store holds (default: ${quotaBytes / 1024 ** 3}GiB)`, size);
+    .option('--quota <size>', `the most that the store holds (default: ${quotaBytes / 1024 ** 3}GiB)`, size)
+    .option(
+      '--checkpoint-after <size>',
+      `the least that the log grows between snapshots (default: ${checkpointBytes / 1024 ** 2}MiB)`,
+      size,
+    );
 }
 
 export function hostsOption(): Option {
@@ -47,7 +53,7 @@ export function hostsOption(): Option {
 }
 
 export function planOf(flags: PlanFlags): ClusterPlan {
-  const { hosts, faults, deltaMs, earlyStop, quota } = flags;
+  const { hosts, faults, deltaMs, earlyStop, quota, checkpointAfter } = flags;
   const replicas = flags.replicas ?? hosts?.length;
   if (replicas === undefined) throw new UsageError('say how many replicas to make: give --replicas or --hosts');
   if (hosts && hosts.length !== replicas) {
@@ -55,7 +61,7 @@ export function planOf(flags: PlanFlags): ClusterPlan {
   }
   if (faults !== undefined) checkFaults(replicas, faults);
   const addresses = hosts ?? loopbackAddresses(flags.basePort ?? DEFAULT_BASE_PORT, replicas);
-  return { addresses, faults, deltaMs, earlyStop, quotaBytes: quota };
+  return { addresses, faults, deltaMs, earlyStop, quotaBytes: quota, checkpointBytes: checkpointAfter };
 }
 
 export function checkFaults(replicas: number, faults: number): void {

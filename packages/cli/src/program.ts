@@ -2,7 +2,9 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { registerAccess } from './commands/access.js';
+import { registerBackup } from './commands/backup.js';
 import { registerChaos } from './commands/chaos.js';
+import { registerCheck } from './commands/check.js';
 import { registerCompact } from './commands/compact.js';
 import { registerDel } from './commands/del.js';
 import { registerDev } from './commands/dev.js';
@@ -20,6 +22,7 @@ import { registerLock } from './commands/lock.js';
 import { registerMember } from './commands/member.js';
 import { registerPut } from './commands/put.js';
 import { registerReplica } from './commands/replica.js';
+import { registerRestore } from './commands/restore.js';
 import { registerStatus } from './commands/status.js';
 import { registerTxn } from './commands/txn.js';
 import { registerVerify } from './commands/verify.js';
@@ -42,6 +45,9 @@ export function createProgram(): Command {
   registerReplica(program);
   registerStatus(program);
   registerMember(program);
+  registerCheck(program);
+  registerBackup(program);
+  registerRestore(program);
 
   program.commandsGroup('Keys and values:');
   registerPut(program);

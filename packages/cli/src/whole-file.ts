@@ -4,7 +4,7 @@ import { messageOf, StrongKvError } from '#wire';
 import { codeOf } from './failure.js';
 import { STOP_SIGNALS } from './signals.js';
 
-export type Write = (text: string) => Promise<void>;
+export type Write = (content: string | Uint8Array) => Promise<void>;
 
 /** Writes a new file that only its owner may read. It gets its name once it is complete, or else leaves no trace. */
 export async function writeWholeFile<Result>(
@@ -29,7 +29,7 @@ export async function writeWholeFile<Result>(
   const file = await open(partial, 'wx', 0o600).catch(fail);
   for (const signal of STOP_SIGNALS) process.once(signal, abandon);
   try {
-    const result = await produce((text) => file.appendFile(text).catch(fail));
+    const result = await produce((content) => file.appendFile(content).catch(fail));
     await file.sync().catch(fail);
     await rename(partial, path).catch(fail);
     return result;

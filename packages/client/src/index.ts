@@ -1,4 +1,5 @@
 export { formatLeaseId, leaseIdOf, prefixRange } from './api/arguments.js';
+export { BackupSource, takeCheckpoint } from './api/backup.js';
 export { connect, StoreClient } from './api/client.js';
 export { clusterSettingsOf } from './api/membership.js';
 export { verifyReceipt } from './api/receipt.js';

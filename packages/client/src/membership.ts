@@ -21,6 +21,8 @@ export interface ClusterSettings {
   readonly earlyStop: boolean;
   readonly maxClockSkewMs: number;
   readonly quotaBytes: number;
+  /** The least that the log grows between snapshots. */
+  readonly checkpointBytes: number;
   readonly featureVersion: number;
 }
 

@@ -261,6 +261,12 @@ export interface ReplicaUp {
   readonly committedHeight: number;
   readonly revision: number;
   readonly usedBytes: number;
+  /** The certified checkpoint whose snapshot it keeps, and the last height whose block it has pruned. */
+  readonly checkpointHeight: number;
+  readonly prunedHeight: number;
+  /** Since it started: times that it found its state damaged, and snapshots that it fetched from peers. */
+  readonly repairs: number;
+  readonly transfers: number;
   /** The highest feature version that its release can execute. */
   readonly supportedFeatureVersion: number;
   readonly blockTimeMs: number;

@@ -4,6 +4,7 @@ export type { Identity } from './consensus/context.js';
 export type * from './consensus/contract.js';
 export { epochOf } from './consensus/messages.js';
 export { type Timing, timingOf } from './consensus/timing.js';
+export { type Backup, openBackup } from './host/backup.js';
 export { dial } from './host/dialer.js';
 export { createReplicaDirectory, type ReplicaOptions, type RunningReplica, startReplica } from './host/host.js';
 export type { HostPorts } from './host/host-ports.js';

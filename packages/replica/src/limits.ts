@@ -44,6 +44,17 @@ export const REPLICA_LIMITS = {
   fetchAheadHeights: 2 * LIMITS.fetchHeights,
   /** A fetch response ends with the block that takes it past this. */
   fetchBytes: 1 * MIB,
+  /**
+   * A snapshot that is being fetched is kept, with the log after it, until its borrower has been silent for
+   * `loanIdleMs`, or the log has grown by both `loanLogBytes` and `loanStates` times the state's size.
+   */
+  loanIdleMs: 30_000,
+  loanLogBytes: 256 * MIB,
+  loanStates: 4,
+  /** With this many loans, only peers get more. */
+  loans: 64,
+  /** For each connection that makes a backup. */
+  openPartRequests: 4,
   /** Past either of these, the replica stops reading from the network until its disk has caught up. */
   pendingSyncs: 64,
   pendingWriteBytes: 32 * MIB,

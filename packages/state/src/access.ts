@@ -11,6 +11,11 @@ export function* isKnownKey(publicKey: Uint8Array): Task<boolean> {
   return (yield* read(grantsRow(publicKey))) !== undefined;
 }
 
+export function* isFullAdmin(publicKey: Uint8Array): Task<boolean> {
+  const row = yield* read(grantsRow(publicKey));
+  return row !== undefined && GrantsResult.decode(row).grants.some(makesFullAdmin);
+}
+
 export function* loadGrants(draft: Draft, publicKey: Uint8Array): Task<readonly Grant[]> {
   const row = yield* draft.get(grantsRow(publicKey));
   return row ? decodeGrants(draft, row) : [];

@@ -1,8 +1,9 @@
 // Running the commands of one request, each all or nothing.
 import type { Task } from '#storage';
 import { type Cluster, type Command, LIMITS, type Outcome, Outcomes, type Result, StrongKvError } from '#wire';
-import { type Caller, loadCaller } from './access.js';
+import { type Caller, denied, loadCaller } from './access.js';
 import { Call } from './call.js';
+import { inspectCheckpoints, requestCheckpoint } from './checkpoints.js';
 import { compact } from './compaction.js';
 import type { Draft } from './draft.js';
 import { sealRevision } from './entries.js';
@@ -50,6 +51,9 @@ function* attempt(call: Call, command: Command): Task<Result> {
 function* run(call: Call, command: Command): Task<Result> {
   const { cluster, draft } = call;
   if (command.type === 'reconfigure') return reconfigure(call, command);
+  if (command.type === 'checkpoint') return requestCheckpoint(call);
+  if (command.type === 'inspectCheckpoints') return inspectCheckpoints(call);
+  if (command.type === 'attest') throw denied('is not a member, and only members attest');
   const result = command.type === 'compact' ? compact(call, command) : yield* dispatch(call, command);
   if (call.addsData && draft.head.usedBytes > cluster.quotaBytes) {
     throw failure('no-space', `the store is at its quota of ${cluster.quotaBytes} bytes: delete keys, or compact`);
@@ -58,7 +62,9 @@ function* run(call: Call, command: Command): Task<Result> {
   return result;
 }
 
-function dispatch(call: Call, command: Exclude<Command, { type: 'compact' | 'reconfigure' }>): Task<Result> {
+type NeverReads = 'compact' | 'reconfigure' | 'checkpoint' | 'inspectCheckpoints' | 'attest';
+
+function dispatch(call: Call, command: Exclude<Command, { type: NeverReads }>): Task<Result> {
   switch (command.type) {
     case 'range':
     case 'put':

@@ -1,7 +1,17 @@
 // The ways in: a block, a read that skips the log, and a request that asks to join the pool.
 import type { Task, Writes } from '#storage';
-import { type Block, type Cluster, HeadRecord, LIMITS, maySkipLog, type OpenedRequest, requestsOf } from '#wire';
+import {
+  type Block,
+  type Cluster,
+  HeadRecord,
+  LIMITS,
+  maySkipLog,
+  type OpenedRequest,
+  requestsOf,
+  sameCheckpoint,
+} from '#wire';
 import { type Caller, loadCaller } from './access.js';
+import { attest, attestedBy, recallAttestation, weighBlock } from './checkpoints.js';
 import { runCommands } from './commands.js';
 import { compactionDueAtMs, compactStep } from './compaction.js';
 import { executionDigest } from './digest.js';
@@ -22,11 +32,13 @@ export interface Execution {
 
 /** `cluster` is that of the parent's epoch. The store must be at `parent`, and stay there until the task ends. */
 export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Task<Execution> {
-  const { height, timeMs, clockOffsetMs } = block.header;
-  const draft = new Draft({ ...parent, height, blockHash: block.hash, timeMs, clockOffsetMs });
+  const { height, timeMs, clockOffsetMs, checkpoint: announced } = block.header;
+  const draft = new Draft({ ...parent, height, blockHash: block.hash, timeMs, clockOffsetMs, announced });
   if (block.header.nextSettings) {
     draft.head.epoch++;
     draft.head.nextSettings = undefined;
+    // Those who attested the last checkpoint may be leaving, with their snapshots.
+    draft.head.isCheckpointWanted = parent.checkpointHeight > 0;
   }
   yield* expireLeases(draft);
 
@@ -34,11 +46,15 @@ export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Tas
   let resultBytes = 0;
   for (const request of requestsOf(block)) {
     const isFull = draft.work >= STATE_LIMITS.blockWork || resultBytes >= STATE_LIMITS.blockResultBytes;
-    const response = isFull ? refusal('BUSY') : yield* executeRequest(cluster, draft, request);
+    const attested = attestedBy(request);
+    let response = refusal('BUSY');
+    if (attested) response = yield* attest(cluster, draft, request.clientKey, attested);
+    else if (!isFull) response = yield* executeRequest(cluster, draft, request);
     if (response.type === 'answer') resultBytes += response.outcomes.length;
     responses.push(response);
   }
   yield* keepUp(cluster, draft);
+  weighBlock(cluster, draft, block);
 
   // The head is hashed with the other rows while it still holds its parent's digest.
   const { head, writes } = draft;
@@ -90,7 +106,8 @@ function* keepUp(cluster: Cluster, draft: Draft): Task<void> {
   yield* sweepSessions(draft);
   yield* findFirstExpiry(draft);
   const { head } = draft;
-  head.dueAtMs = head.nextSettings ? 0 : earliest(head.firstLeaseExpiryMs, compactionDueAtMs(cluster, head));
+  const mustAnnounce = head.nextSettings !== undefined || !sameCheckpoint(head.certified, head.announced);
+  head.dueAtMs = mustAnnounce ? 0 : earliest(head.firstLeaseExpiryMs, compactionDueAtMs(cluster, head));
 }
 
 /** `cluster` is the latest that is known. The store must be at `head`, and stay there until the task ends. */
@@ -106,7 +123,14 @@ export function* answerRead(cluster: Cluster, head: Head, request: OpenedRequest
 }
 
 /** What a block at `nowMs` would say without running the request. Undefined if it may still run. Never scans. */
-export function* recall(head: Head, request: OpenedRequest, nowMs: number): Task<Response | undefined> {
+export function* recall(
+  cluster: Cluster,
+  head: Head,
+  request: OpenedRequest,
+  nowMs: number,
+): Task<Response | undefined> {
+  const attested = attestedBy(request);
+  if (attested) return yield* recallAttestation(cluster, head, request.clientKey, attested);
   const draft = new Draft(head);
   const caller = yield* loadCaller(draft, request.clientKey);
   const session = request.readOnly ? undefined : yield* Session.of(draft, request);

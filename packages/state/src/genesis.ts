@@ -1,7 +1,7 @@
 import type { StoreKey, Writes } from '#storage';
 import { type Cluster, DOMAINS, EMPTY, GrantsResult, HeadRecord, sha256 } from '#wire';
 import { grantBytes } from './grants.js';
-import { FORMAT_VERSION } from './head.js';
+import { FORMAT_VERSION, type Head } from './head.js';
 import { grantsRow, SECTIONS } from './layout.js';
 
 export function genesisRows(cluster: Cluster): Writes {
@@ -9,7 +9,12 @@ export function genesisRows(cluster: Cluster): Writes {
   for (const publicKey of cluster.genesis.admins) {
     rows.set(grantsRow(publicKey), GrantsResult.encode({ grants: [{ publicKey, role: 'ADMIN', prefix: EMPTY }] }));
   }
-  const head: HeadRecord = {
+  return rows.set(SECTIONS.head, HeadRecord.encode(genesisHead(cluster)));
+}
+
+export function genesisHead(cluster: Cluster): Head {
+  const admins = new Set(cluster.genesis.admins.map(grantsRow)).size;
+  return {
     formatVersion: FORMAT_VERSION,
     height: 0,
     blockHash: cluster.id,
@@ -25,9 +30,13 @@ export function genesisRows(cluster: Cluster): Writes {
     oldestChangeMs: 0,
     leasesGranted: 0,
     rememberedBytes: 0,
-    grantBytes: rows.size * grantBytes(EMPTY),
-    fullAdmins: rows.size,
+    grantBytes: admins * grantBytes(EMPTY),
+    fullAdmins: admins,
     epoch: 0,
+    logBytes: 0,
+    checkpointHeight: 0,
+    checkpointLogBytes: 0,
+    isCheckpointWanted: false,
+    dueAtMs: undefined,
   };
-  return rows.set(SECTIONS.head, HeadRecord.encode(head));
 }

@@ -14,6 +14,10 @@ export type Mutable<Fields> = { -readonly [Name in keyof Fields]: Fields[Name] }
 export function* loadHead(): Task<Head> {
   const row = yield* read(SECTIONS.head);
   invariant(row, 'a store holds at least the genesis rows');
+  return decodeHead(row);
+}
+
+export function decodeHead(row: Uint8Array): Head {
   const head = HeadRecord.decode(row);
   if (head.formatVersion !== FORMAT_VERSION) {
     const formats = `the state is in format ${head.formatVersion}, and this release reads ${FORMAT_VERSION}`;

@@ -1,9 +1,12 @@
-export { isKnownKey } from './access.js';
+export { isFullAdmin, isKnownKey } from './access.js';
 export { RevisionCache } from './change-log.js';
+export { attestedBy, chunkBytesOf, signAttestation } from './checkpoints.js';
 export { answerRead, type Execution, executeBlock, recall } from './execute.js';
-export { genesisRows } from './genesis.js';
+export { genesisHead, genesisRows } from './genesis.js';
 export { type Head, loadHead } from './head.js';
+export { HEAD_ROW, STATE_ROWS } from './layout.js';
 export { minLeaseTtlMs, STATE_LIMITS } from './limits.js';
 export type { Response } from './response.js';
+export { Restoration } from './restore.js';
 export { answerPoll, type Quiet } from './watch.js';
 export { regrantedKeys, WatchIndex } from './watch-index.js';

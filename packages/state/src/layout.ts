@@ -34,7 +34,12 @@ export const SECTIONS = {
   answers: section('c'),
   /** time, public key, session: nothing. */
   sessionExpiries: section('d'),
+  /** Attestations. */
+  attestations: section('A'),
 } as const;
+
+export const HEAD_ROW = SECTIONS.head;
+export const STATE_ROWS: RowRange = rowsUnder(TABLES.state);
 
 /** Eight big-endian bytes, which sort as the numbers do. */
 export function numberPart(value: number): string {

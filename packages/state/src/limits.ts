@@ -54,6 +54,13 @@ export const STATE_LIMITS = {
   historyRevisions: 100_000,
   /** When history crowds the quota, only this much is sure to stay. */
   crowdedHistoryMs: 5000,
+
+  /** A checkpoint that is not certified is given up when the log has grown by this many intervals. */
+  pendingIntervals: 4,
+  /** Blocks without a client's request bring on a checkpoint only after this much log. */
+  upkeepLogBytes: 1 * MIB,
+  /** The most in one chunk of a snapshot. */
+  chunkBytes: 1 * MIB,
 } as const;
 
 /** Twice the margin by which a client must give a lease up early, so that half of the shortest lease is usable. */

@@ -71,7 +71,7 @@ export class Machine {
     const parent = { height: height + 1, parentHash: blockHash, parentDigest: digest };
     const header = { clusterId: this.cluster.id, epoch: 0, ...parent, timeMs: this.nowMs, clockOffsetMs: 0 };
     const block = makeBlock(
-      header,
+      { ...header, checkpoint: this.head.certified },
       requests.map(({ signed }) => signed),
     );
     const { head, writes, responses } = this.perform(executeBlock(this.cluster, this.head, block));

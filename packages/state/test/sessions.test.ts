@@ -9,7 +9,7 @@ import { ADMIN, ALICE, Machine } from './machine.js';
 const brief = (response: Response | undefined): string | undefined =>
   response?.type === 'refusal' ? response.reason : response?.type;
 const admit = (machine: Machine, request: OpenedRequest): Response | undefined =>
-  runNow(recall(machine.head, request, machine.nowMs), machine.store);
+  runNow(recall(machine.cluster, machine.head, request, machine.nowMs), machine.store);
 const session = (index: number): Uint8Array => uint64Bytes(1, index);
 
 describe('exactly once', () => {

@@ -4,7 +4,7 @@ import { Level } from 'level';
 import { fromByteString, toByteString, toHex } from '#wire';
 import { DamagedStoreError, inUseError } from './errors.js';
 import { decodeRecord, encodeRecord } from './record.js';
-import type { Row, Scan, StoreKey, Writes } from './store.js';
+import type { KeyRange, Row, Scan, StoreKey, Writes } from './store.js';
 
 const MIB = 1024 * 1024;
 const CHUNK_ROWS = 1000;
@@ -13,10 +13,19 @@ const CHUNK_BYTES = 256 * 1024;
 /** A second attempt within one process would fail, but would release the first one's lock as it did. */
 const openPaths = new Set<string>();
 
+/** What `level` has on Node, and leaves out of its types. */
+type Database = Level<Uint8Array, Buffer> & { compactRange(start: Uint8Array, end: Uint8Array): Promise<void> };
+
+export interface RowCursor {
+  /** Gives no rows only at the end. */
+  next(): Promise<Row[]>;
+  close(): Promise<void>;
+}
+
 export class CheckedLevel {
   private constructor(
     readonly path: string,
-    private readonly level: Level<Uint8Array, Buffer>,
+    private readonly level: Database,
   ) {}
 
   static async open(path: string, mode: 'create' | 'existing'): Promise<CheckedLevel> {
@@ -32,12 +41,14 @@ export class CheckedLevel {
       compression: false,
       writeBufferSize: 16 * MIB,
       cacheSize: 16 * MIB,
+      // The least that LevelDB takes. It maps each open table into memory, so this bounds the resident size.
+      maxOpenFiles: 74,
     });
     await level.open().catch((error: unknown) => {
       openPaths.delete(location);
       throw error;
     });
-    return new CheckedLevel(path, level);
+    return new CheckedLevel(path, level as Database);
   }
 
   get(key: StoreKey): Uint8Array | undefined {
@@ -63,6 +74,23 @@ export class CheckedLevel {
     } finally {
       await iterator.close();
     }
+  }
+
+  /** Shows the rows as they are at the call. A pass over all of them leaves the cache to others. */
+  cursor({ from, to }: KeyRange): RowCursor {
+    const range = { gte: fromByteString(from), lt: fromByteString(to) };
+    const iterator = this.level.iterator({ ...range, highWaterMarkBytes: CHUNK_BYTES, fillCache: false });
+    return {
+      next: async () => {
+        const chunk = await iterator.nextv(CHUNK_ROWS);
+        return chunk.map(([key, record]) => ({ key: toByteString(key), value: this.checked(key, record) }));
+      },
+      close: () => iterator.close(),
+    };
+  }
+
+  compact({ from, to }: KeyRange): Promise<void> {
+    return this.level.compactRange(fromByteString(from), fromByteString(to));
   }
 
   /**

@@ -4,7 +4,6 @@ import { join } from 'node:path';
 import {
   type Cluster,
   checkFormat,
-  concatBytes,
   fromClusterFile,
   fromKeyFile,
   type KeyFile,
@@ -15,7 +14,9 @@ import {
 } from '#wire';
 import { codeOf, DamagedStoreError, diskError, LOST_IDENTITY_REMEDY, storageError } from './errors.js';
 import { existsError, makeDirectory, writeNewJsonFile } from './files.js';
-import { LevelStore, type StoreHooks } from './level-store.js';
+import { LevelDisk, type Owner, SNAPSHOTS } from './level-disk.js';
+import type { StoreHooks } from './level-store.js';
+import { type Origin, writeOrigin } from './snapshots/origin.js';
 import type { Writes } from './store.js';
 
 const FORMAT = 'strongkv-data';
@@ -28,23 +29,26 @@ export interface NewDataDirectory {
   readonly cluster: Cluster;
   readonly key: KeyFile;
   readonly initialRows: Writes;
+  /** Of a restored cluster. The replica builds its state from this at its first start. */
+  readonly origin?: Origin | undefined;
 }
 
 export interface DataDirectory {
   readonly cluster: Cluster;
   readonly signer: Signer;
-  readonly store: LevelStore;
+  readonly disk: LevelDisk;
 }
 
 /** `path` must be missing or empty. */
 export async function createDataDirectory(path: string, content: NewDataDirectory): Promise<void> {
-  const { cluster, key, initialRows } = content;
+  const { cluster, key, initialRows, origin } = content;
   const owner = ownerOf(cluster, fromKeyFile(key, 'the new key'), path);
   await makeDirectory(path, { mode: 0o700 });
   if ((await namesIn(path)).length > 0) throw existsError(path, 'is not empty');
   await writeNewJsonFile(join(path, CLUSTER_FILE), toClusterFile(cluster));
   await writeNewJsonFile(join(path, KEY_FILE), key, { mode: 0o600 });
-  await LevelStore.create(path, owner, initialRows);
+  await LevelDisk.create(path, owner, initialRows);
+  if (origin) await writeOrigin(join(path, SNAPSHOTS), cluster, origin);
   // Last, so that a directory which has this file has everything.
   await writeNewJsonFile(join(path, FORMAT_FILE), { format: FORMAT, version: VERSION });
 }
@@ -56,15 +60,15 @@ export async function openDataDirectory(path: string, hooks: StoreHooks): Promis
   await readJson(join(path, FORMAT_FILE), (json, source) => checkFormat(json, source, FORMAT, VERSION));
   const cluster = await readJson(join(path, CLUSTER_FILE), fromClusterFile);
   const signer = await readJson(join(path, KEY_FILE), fromKeyFile);
-  return { cluster, signer, store: await LevelStore.open(path, ownerOf(cluster, signer, path), hooks) };
+  return { cluster, signer, disk: await LevelDisk.open(path, ownerOf(cluster, signer, path), hooks) };
 }
 
-function ownerOf(cluster: Cluster, { publicKey }: Signer, path: string): Uint8Array {
+function ownerOf(cluster: Cluster, { publicKey }: Signer, path: string): Owner {
   if (seatOf(cluster, publicKey) === undefined) {
     const remedy = 'use the key and cluster files that were made together';
     throw storageError('not-a-member', `the key of ${path} is not a member of its cluster: ${remedy}`);
   }
-  return concatBytes(cluster.id, publicKey);
+  return { clusterId: cluster.id, publicKey };
 }
 
 async function namesIn(path: string): Promise<string[]> {

@@ -7,12 +7,19 @@ export const LOST_IDENTITY_REMEDY =
 export class DamagedStoreError extends StrongKvError {
   /** The first character of the damaged record's key, if one record is known to be the cause. */
   readonly table: string | undefined;
+  /** The message without its remedy, which is the journal's. A damaged state needs none. */
+  readonly problem: string;
 
   constructor(path: string, problem: string, options: { cause?: unknown; table?: string } = {}) {
-    const message = printable(`${path} is damaged (${problem}): ${LOST_IDENTITY_REMEDY}`);
-    super('UNAVAILABLE', message, { ...options, reason: 'damaged' });
+    const cause = printable(`${path} is damaged (${problem})`);
+    super('UNAVAILABLE', `${cause}: ${LOST_IDENTITY_REMEDY}`, { ...options, reason: 'damaged' });
     this.table = options.table;
+    this.problem = cause;
   }
+}
+
+export function stoppedStoreError(): DamagedStoreError {
+  return new DamagedStoreError('a store', 'it has been stopped');
 }
 
 export function storageError(reason: string, message: string, cause?: unknown): StrongKvError {

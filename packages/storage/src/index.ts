@@ -1,7 +1,15 @@
+export { ABSENT_STORE } from './absent-store.js';
 export * from './data-directory.js';
+export type { Disk } from './disk.js';
 export { DamagedStoreError } from './errors.js';
-export { makeDirectory, writeNewFile, writeNewJsonFile } from './files.js';
-export * from './level-store.js';
+export { makeDirectory, syncDirectory, writeNewFile, writeNewJsonFile } from './files.js';
+export type { LevelDisk } from './level-disk.js';
+export type { LevelStore, StoreHooks } from './level-store.js';
+export * from './memory-disk.js';
 export * from './memory-store.js';
+export type { Origin } from './snapshots/origin.js';
+export * from './snapshots/row-stream.js';
+export type * from './snapshots/shelf.js';
+export * from './snapshots/snapshot-file.js';
 export * from './store.js';
 export * from './task.js';

@@ -1,36 +1,48 @@
 // The store on disk.
-import { join } from 'node:path';
-import { invariant, type StrongKvError } from '#wire';
+import { rm } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import type { StrongKvError } from '#wire';
+import { ABSENT_STORE } from './absent-store.js';
 import { BatchCounter } from './batch-counter.js';
 import { CheckedLevel } from './checked-level.js';
 import { diskError } from './errors.js';
 import { makeDirectory, syncDirectory } from './files.js';
 import { Ledger } from './ledger.js';
 import { verifyTables } from './leveldb/tables.js';
-import { type Page, type Row, type Scan, type Store, type StoreKey, TABLES, type Writes } from './store.js';
-import { WriteQueue } from './write-queue.js';
+import { Overlay } from './overlay.js';
+import {
+  type KeyRange,
+  type Page,
+  type Row,
+  type Scan,
+  type Store,
+  type StoreKey,
+  TABLES,
+  type View,
+  type Writes,
+} from './store.js';
+import { type Medium, WriteQueue } from './write-queue.js';
 
-const DATABASE = 'db';
-const COUNTER = 'counter';
 const LAZY_SYNC_MS = 50;
+/** Less than this is not worth a compaction. */
+const RECLAIM_AFTER_BYTES = 8 * 1024 * 1024;
+
+const counterOf = (path: string): string => `${path}.counter`;
 
 export interface StoreHooks {
   /** Called once at most. Nothing is written or acknowledged after it. */
   readonly onFailure: (error: StrongKvError) => void;
+  /** Every callback goes through this, so that its owner can catch what it throws. */
+  readonly run: (callback: () => void) => void;
   /** How long a batch took to become durable. */
   readonly onSync?: (ms: number) => void;
 }
 
 export class LevelStore implements Store {
-  private readonly queue = new WriteQueue({
-    get: (key) => this.getDurable(key),
-    sync: (writes, done) =>
-      this.callBack('write to', this.sync(writes), (ms) => {
-        if (ms !== undefined) this.hooks.onSync?.(ms);
-        done();
-      }),
-    afterLazyDelay: (run) => setTimeout(run, LAZY_SYNC_MS),
-  });
+  private readonly queue: WriteQueue;
+  /** How much an earlier run left is unknown. */
+  private unreclaimedBytes = RECLAIM_AFTER_BYTES;
+  private reclaiming: Promise<void> = Promise.resolve();
   private closing: Promise<void> | undefined;
   private endFlush: (() => void) | undefined;
 
@@ -39,13 +51,24 @@ export class LevelStore implements Store {
     private readonly counter: BatchCounter,
     private readonly ledger: Ledger,
     private readonly hooks: StoreHooks,
-  ) {}
+    after: LevelStore | undefined,
+  ) {
+    const medium: Medium = {
+      get: (key) => this.getDurable(key),
+      sync: (writes, done) =>
+        this.callBack('write to', this.sync(writes), (ms) => {
+          if (ms !== undefined) this.hooks.onSync?.(ms);
+          done();
+        }),
+      afterLazyDelay: (run) => setTimeout(run, LAZY_SYNC_MS),
+    };
+    this.queue = new WriteQueue(medium, after?.queue);
+  }
 
-  /** Makes a store within an existing directory. It will open only for the same `owner`. */
-  static async create(directory: string, owner: Uint8Array, initialRows: Writes): Promise<void> {
-    const path = join(directory, DATABASE);
+  /** Makes a database at `path`, and its counter beside it. It will open only for the same `owner`. */
+  static async create(path: string, owner: Uint8Array, initialRows: Writes): Promise<void> {
     try {
-      await BatchCounter.create(join(directory, COUNTER));
+      await BatchCounter.create(counterOf(path));
       await makeDirectory(path);
       const level = await CheckedLevel.open(path, 'create');
       await level.write(initialRows, Ledger.begin(owner, initialRows)).finally(() => level.close());
@@ -55,23 +78,35 @@ export class LevelStore implements Store {
     }
   }
 
-  static async open(directory: string, owner: Uint8Array, hooks: StoreHooks): Promise<LevelStore> {
-    const path = join(directory, DATABASE);
+  /** The counter goes first, so that whatever a crash leaves of the database counts as damaged. */
+  static async destroy(path: string): Promise<void> {
+    await rm(counterOf(path), { force: true });
+    await syncDirectory(dirname(path));
+    await rm(path, { recursive: true, force: true });
+    await syncDirectory(dirname(path));
+  }
+
+  /** No write becomes durable before the earlier ones of `after`. */
+  static async open(path: string, owner: Uint8Array, hooks: StoreHooks, after?: LevelStore): Promise<LevelStore> {
     let level: CheckedLevel | undefined;
     let counter: BatchCounter | undefined;
     try {
       await verifyTables(path);
       level = await CheckedLevel.open(path, 'existing');
-      counter = await BatchCounter.open(join(directory, COUNTER));
+      counter = await BatchCounter.open(counterOf(path));
       const ledger = await Ledger.load(level, owner, counter.initial);
       // A crash may have come between a sync and its count, and the replica is about to act on that batch.
       counter.set(ledger.batch);
       await syncDirectory(path);
-      return new LevelStore(level, counter, ledger, hooks);
+      return new LevelStore(level, counter, ledger, hooks, after);
     } catch (error) {
       await Promise.allSettled([counter?.close(), level?.close()]);
       throw diskError('open', path, error);
     }
+  }
+
+  get isStopped(): boolean {
+    return this.queue.isStopped;
   }
 
   get pendingBytes(): number {
@@ -89,17 +124,58 @@ export class LevelStore implements Store {
       if (key[0] !== TABLES.internal) page.offer(key, value);
     };
     const reading = this.level.read(scan, onRow, () => (page.isFull ? 0 : page.wantedRows));
-    this.callBack('read', reading, () => onPage(page.finish()));
+    this.callBack('read', reading, () => this.hooks.run(() => onPage(page.finish())));
+  }
+
+  view(range: KeyRange): View {
+    if (this.isStopped) return ABSENT_STORE.view(range);
+    const overlay = new Overlay(this.queue.pendingIn(range));
+    const cursor = this.level.cursor(range);
+    let isClosed = false;
+    return {
+      next: (onPage) =>
+        this.callBack('read', cursor.next(), (stored) => {
+          const more = stored.length > 0;
+          const rows = more ? overlay.over(stored.filter(({ key }) => key[0] !== TABLES.internal)) : overlay.rest();
+          if (!isClosed) this.hooks.run(() => onPage({ rows, more }));
+        }),
+      close: () => {
+        isClosed = true;
+        this.callBack('read', cursor.close(), () => {});
+      },
+    };
+  }
+
+  /** LevelDB would get round to a range that is never written again only by chance. */
+  reclaim(ranges: readonly KeyRange[]): void {
+    if (this.unreclaimedBytes < RECLAIM_AFTER_BYTES) return;
+    this.unreclaimedBytes = 0;
+    for (const range of ranges) {
+      this.reclaiming = this.reclaiming.then(() => (this.isStopped ? undefined : this.level.compact(range)));
+    }
+    this.callBack('write to', this.reclaiming, () => {});
   }
 
   write(writes: Writes, onDurable?: () => void): void {
-    this.queue.write(writes, onDurable);
+    this.queue.write(writes, onDurable && (() => this.hooks.run(onDurable)));
   }
 
   /** Makes all earlier writes durable, unless the store has failed. Nothing is called back once it has settled. */
   close(): Promise<void> {
     this.closing ??= this.flushAndClose();
     return this.closing;
+  }
+
+  /** Closes without writing what is pending. */
+  abandon(): Promise<void> {
+    this.stop();
+    return this.close();
+  }
+
+  /** Nothing is written or called back after this. */
+  stop(): void {
+    this.queue.stop();
+    this.endFlush?.();
   }
 
   private async flushAndClose(): Promise<void> {
@@ -110,6 +186,7 @@ export class LevelStore implements Store {
       });
     }
     try {
+      await Promise.allSettled([this.reclaiming]);
       // The database goes last, because its lock guards the counter too.
       await this.counter.close().finally(() => this.level.close());
     } catch (error) {
@@ -118,7 +195,6 @@ export class LevelStore implements Store {
   }
 
   private getDurable(key: StoreKey): Uint8Array | undefined {
-    invariant(!this.closing || !this.queue.isStopped, 'a closed store is not read');
     if (key[0] === TABLES.votingRecord) return this.ledger.votingRows.get(key);
     try {
       return this.level.get(key);
@@ -131,6 +207,7 @@ export class LevelStore implements Store {
   private async sync(writes: Writes): Promise<number | undefined> {
     if (writes.size === 0) return undefined;
     const start = performance.now();
+    for (const value of writes.values()) this.unreclaimedBytes += value?.length ?? 0;
     await this.level.write(writes, this.ledger.next(writes));
     if (this.queue.isStopped) return undefined;
     this.counter.set(this.ledger.batch);
@@ -154,10 +231,5 @@ export class LevelStore implements Store {
       this.hooks.onFailure(error);
     }
     return error;
-  }
-
-  private stop(): void {
-    this.queue.stop();
-    this.endFlush?.();
   }
 }

@@ -1,34 +1,44 @@
 // A store whose disk is a map and whose time is a parameter, for the simulator and for tests.
-import type { Page, Scan, Store, StoreKey, Writes } from './store.js';
+import type { KeyRange, Page, Scan, Store, StoreKey, View, Writes } from './store.js';
 import type { Task } from './task.js';
-import { WriteQueue } from './write-queue.js';
+import { type Medium, WriteQueue } from './write-queue.js';
 
-/** Calls `run` later: when a sync has ended, when lazy writes have waited enough, or when a page has been read. */
-export type Schedule = (kind: 'sync' | 'lazy-sync' | 'scan', run: () => void) => void;
+const VIEW_PAGE_ROWS = 16;
+
+/** Calls `run` later: when a sync has ended, lazy writes have waited enough, a page is read, or a file is done with. */
+export type Schedule = (kind: 'sync' | 'lazy-sync' | 'scan' | 'file', run: () => void) => void;
 
 export interface MemoryStoreOptions {
   readonly schedule?: Schedule;
   /** Durable from the start. */
   readonly initialRows?: Writes;
+  /** No write becomes durable before the earlier ones of this store. */
+  readonly after?: MemoryStore;
 }
 
 export class MemoryStore implements Store {
   private readonly durable = new Map<StoreKey, Uint8Array>();
   private readonly sortedKeys: StoreKey[] = [];
   private readonly schedule: Schedule;
-  private readonly queue = new WriteQueue({
-    get: (key) => this.durable.get(key),
-    sync: (writes, done) =>
-      this.later('sync', () => {
-        this.apply(writes);
-        done();
-      }),
-    afterLazyDelay: (run) => this.later('lazy-sync', run),
-  });
+  private readonly queue: WriteQueue;
 
-  constructor({ schedule = (_kind, run) => queueMicrotask(run), initialRows }: MemoryStoreOptions = {}) {
+  constructor({ schedule = (_kind, run) => queueMicrotask(run), initialRows, after }: MemoryStoreOptions = {}) {
     this.schedule = schedule;
+    const medium: Medium = {
+      get: (key) => this.durable.get(key),
+      sync: (writes, done) =>
+        this.later('sync', () => {
+          this.apply(writes);
+          done();
+        }),
+      afterLazyDelay: (run) => this.later('lazy-sync', run),
+    };
+    this.queue = new WriteQueue(medium, after?.queue);
     if (initialRows) this.apply(initialRows);
+  }
+
+  get isStopped(): boolean {
+    return this.queue.isStopped;
   }
 
   get pendingBytes(): number {
@@ -56,16 +66,38 @@ export class MemoryStore implements Store {
     return page.finish();
   }
 
+  view(range: KeyRange): View {
+    const rows = [...this.scanNow({ ...range, reverse: false, maxRows: Infinity, maxBytes: Infinity }).rows];
+    let isClosed = false;
+    return {
+      next: (onPage) =>
+        this.later('scan', () => isClosed || onPage({ rows: rows.splice(0, VIEW_PAGE_ROWS), more: rows.length > 0 })),
+      close() {
+        isClosed = true;
+      },
+    };
+  }
+
+  /** Deleted rows take no space here. */
+  reclaim(): void {}
+
   write(writes: Writes, onDurable?: () => void): void {
     this.queue.write(writes, onDurable);
   }
 
-  /** Silences this store, and gives what a power cut leaves: what was durable, and perhaps the batch being synced. */
-  crash(keepInFlight: boolean, schedule: Schedule = this.schedule): MemoryStore {
+  stop(): void {
     this.queue.stop();
-    const survivor = new MemoryStore({ schedule, initialRows: this.durable });
-    if (keepInFlight && this.queue.inFlight) survivor.apply(this.queue.inFlight);
-    return survivor;
+  }
+
+  /** Silences this store, and gives what a power cut leaves: what was durable, and perhaps the batch being synced. */
+  cutPower(keepInFlight: boolean): Writes {
+    this.stop();
+    return new Map([...this.durable, ...(keepInFlight ? (this.queue.inFlight ?? []) : [])]);
+  }
+
+  /** The store that is found after a power cut. */
+  crash(keepInFlight: boolean, schedule: Schedule = this.schedule): MemoryStore {
+    return new MemoryStore({ schedule, initialRows: this.cutPower(keepInFlight) });
   }
 
   private later(kind: Parameters<Schedule>[0], run: () => void): void {

@@ -1,5 +1,6 @@
 // Code that reads the store without doing I/O: it yields each read, and whoever runs it brings the answer.
 import { invariant } from '#wire';
+import { DamagedStoreError } from './errors.js';
 import type { Page, Scan, Store, StoreKey } from './store.js';
 
 export type Read = StoreKey | Scan;
@@ -22,4 +23,14 @@ export function runNow<Result>(task: Task<Result>, store: Pick<Store, 'get'>): R
     step = task.next(store.get(step.value));
   }
   return step.value;
+}
+
+/** As `runNow`, but gives undefined if the store is damaged, or has been stopped. Its owner is told of the damage. */
+export function tryNow<Result>(task: Task<Result>, store: Pick<Store, 'get'>): Result | undefined {
+  try {
+    return runNow(task, store);
+  } catch (error) {
+    if (error instanceof DamagedStoreError) return undefined;
+    throw error;
+  }
 }

@@ -1,12 +1,13 @@
 // Group commit, the same for the real store and the simulated one.
 import { invariant } from '#wire';
+import { stoppedStoreError } from './errors.js';
 import { PageBuilder } from './page-builder.js';
-import { type Scan, type StoreKey, TABLES, type Writes } from './store.js';
+import { type KeyRange, type Scan, type StoreKey, TABLES, type Writes } from './store.js';
 
 /** Writes that nobody waits for are synced at once when they reach this size. */
-export const LAZY_SYNC_BYTES = 4 * 1024 * 1024;
+export const LAZY_SYNC_BYTES = 1024 * 1024;
 
-export interface Disk {
+export interface Medium {
   /** Makes the writes durable, all or none, and then calls `done`, never before it returns. */
   sync(writes: Writes, done: () => void): void;
   get(key: StoreKey): Uint8Array | undefined;
@@ -29,16 +30,21 @@ export class WriteQueue {
   private syncing: Batch | undefined;
   /** Lasts through a batch's callbacks, so that all they write shares one sync. */
   private busy = false;
+  private isHeldBack = false;
   private stopped = false;
 
-  constructor(private readonly disk: Disk) {}
+  /** A batch is synced only once all that had been written to `after` is durable. */
+  constructor(
+    private readonly medium: Medium,
+    private readonly after?: WriteQueue,
+  ) {}
 
   get pendingBytes(): number {
-    return this.filling.bytes + (this.syncing?.bytes ?? 0);
+    return this.stopped ? 0 : this.filling.bytes + (this.syncing?.bytes ?? 0);
   }
 
   get inFlight(): Writes | undefined {
-    return this.syncing?.writes;
+    return this.isHeldBack ? undefined : this.syncing?.writes;
   }
 
   get isStopped(): boolean {
@@ -46,14 +52,19 @@ export class WriteQueue {
   }
 
   get(key: StoreKey): Uint8Array | undefined {
+    if (this.stopped) throw stoppedStoreError();
     if (this.filling.writes.has(key)) return this.filling.writes.get(key);
     if (this.syncing?.writes.has(key)) return this.syncing.writes.get(key);
-    return this.disk.get(key);
+    return this.medium.get(key);
   }
 
   /** The page will show the writes that are pending now, and no later ones. */
   startPage(scan: Scan): PageBuilder {
-    const { from, to } = scan;
+    return new PageBuilder(scan, this.pendingIn(scan));
+  }
+
+  /** A copy, which later writes leave as it is. */
+  pendingIn({ from, to }: KeyRange): Writes {
     invariant(!WIDER_THAN_A_BYTE.test(from + to), "a scan's bounds are byte strings");
     const pending = new Map<StoreKey, Uint8Array | undefined>();
     const collect = (value: Uint8Array | undefined, key: StoreKey): void => {
@@ -61,7 +72,7 @@ export class WriteQueue {
     };
     this.syncing?.writes.forEach(collect);
     this.filling.writes.forEach(collect);
-    return new PageBuilder(scan, pending);
+    return pending;
   }
 
   write(writes: Writes, onDurable?: () => void): void {
@@ -87,7 +98,7 @@ export class WriteQueue {
 
   private syncLater(batch: Batch): void {
     batch.urgency = 'lazy';
-    this.disk.afterLazyDelay(() => {
+    this.medium.afterLazyDelay(() => {
       if (this.filling === batch) this.hurry();
     });
   }
@@ -103,7 +114,13 @@ export class WriteQueue {
     this.busy = true;
     this.syncing = batch;
     this.filling = new Batch();
-    this.disk.sync(batch.writes, () => this.acknowledge(batch));
+    const sync = (): void => {
+      this.isHeldBack = false;
+      if (!this.stopped) this.medium.sync(batch.writes, () => this.acknowledge(batch));
+    };
+    this.isHeldBack = batch.writes.size > 0 && (this.after?.isStopped || Boolean(this.after?.pendingBytes));
+    if (this.isHeldBack) this.after?.write(new Map(), sync);
+    else sync();
   }
 
   private acknowledge(batch: Batch): void {

@@ -1,7 +1,7 @@
 // One suite for both stores, so that what the simulator shows holds for the real one.
 import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
-import { MemoryStore, type Scan, type Store } from '#storage';
+import { MemoryStore, type Page, type Scan, type Store, type View } from '#storage';
 import { durably, EVERYTHING, entriesOf, newDirectory, open, pageOf, rows, textOf } from './support.js';
 
 interface Subject {
@@ -15,8 +15,8 @@ function inMemory(store: MemoryStore): Subject {
 }
 
 async function onDisk(path: string): Promise<Subject> {
-  const { store } = await open(path);
-  return { store, restart: () => store.close().then(() => onDisk(path)) };
+  const { store, disk } = await open(path);
+  return { store, restart: () => disk.close().then(() => onDisk(path)) };
 }
 
 const suffix = fc.string({ unit: fc.constantFrom('\0', 'a', '\x80', '\xff'), maxLength: 2 });
@@ -57,6 +57,17 @@ function expectedPage(model: Map<string, string | undefined>, scan: Scan): { ent
   return { entries, more };
 }
 
+async function allOf(view: View): Promise<string[][]> {
+  const entries: string[][] = [];
+  for (let more = true; more; ) {
+    const page = await new Promise<Page>((resolve) => view.next(resolve));
+    entries.push(...entriesOf(page));
+    more = page.more;
+  }
+  view.close();
+  return entries;
+}
+
 describe.each([
   ['MemoryStore', async () => inMemory(new MemoryStore())],
   ['LevelStore', async () => onDisk(await newDirectory())],
@@ -78,6 +89,19 @@ describe.each([
     const page = pageOf(store);
     await durably(store, rows({ sa: undefined, sb: 'new' }));
     expect(entriesOf(await page)).toEqual([['sa', 'old']]);
+  });
+
+  test('a view shows the rows of its moment, durable or not, through later writes', async () => {
+    const { store } = await start();
+    const keys = Array.from({ length: 2500 }, (_, index) => `s${1000 + index}`);
+    await durably(store, rows({ b: 'outside', ...Object.fromEntries(keys.map((each) => [each, 'old'])) }));
+    store.write(rows({ s0: 'first', s1001: 'in flight', s2000: undefined }), () => {});
+    store.write(rows({ s1001: 'waiting', s3499: undefined, sz: 'last' }));
+    const expected = entriesOf(await pageOf(store, { from: 's', to: 't' }));
+    store.write(rows({ s2200: 'just before' }));
+    const view = store.view({ from: 's', to: 't' });
+    await durably(store, rows({ s0: undefined, s1500: 'later', s2000: 'later', szz: 'later' }));
+    expect(await allOf(view)).toEqual(expected.map(([name, text]) => [name, name === 's2200' ? 'just before' : text]));
   });
 
   test('callbacks come in order, and never within the call', async () => {

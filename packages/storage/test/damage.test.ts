@@ -74,9 +74,9 @@ describe('the log', () => {
 
   test('may end in a torn batch that was never acknowledged', async () => {
     const path = await withLog();
-    const counter = await readFile(join(path, 'counter'));
+    const counter = await readFile(join(path, 'journal.counter'));
     await writeBatches(path, [rows({ s39: undefined, storn: noise('torn') })]);
-    await writeFile(join(path, 'counter'), counter);
+    await writeFile(join(path, 'journal.counter'), counter);
     await alter(await newestFile(path, '.log'), (log) => log.subarray(0, -50));
     const { store } = await open(path);
     expect([textOf(store.get('s39')), store.get('storn')]).toEqual([noise('39', 4000), undefined]);
@@ -86,7 +86,7 @@ describe('the log', () => {
 describe('the counter', () => {
   test('catches up at opening if a crash left it behind', async () => {
     const path = await newDirectory();
-    const counter = join(path, 'counter');
+    const counter = join(path, 'journal.counter');
     const behind = await readFile(counter);
     await writeBatches(path, [rows({ sa: '1' })]);
     const current = await readFile(counter);
@@ -98,10 +98,10 @@ describe('the counter', () => {
   test('shows that the database was put back from an old copy', async () => {
     const path = await newDirectory();
     const copy = await scratch();
-    await cp(join(path, 'db'), copy, { recursive: true });
+    await cp(join(path, 'journal'), copy, { recursive: true });
     await writeBatches(path, [rows({ v: 'vote' })]);
-    await rm(join(path, 'db'), { recursive: true });
-    await cp(copy, join(path, 'db'), { recursive: true });
+    await rm(join(path, 'journal'), { recursive: true });
+    await cp(copy, join(path, 'journal'), { recursive: true });
     await expectRefusal(path, /rolled back/);
   });
 
@@ -111,7 +111,7 @@ describe('the counter', () => {
     ['emptied', (bytes) => bytes.subarray(0, 0)],
   ])('is refused if it is %s', async (_name, change) => {
     const path = await newDirectory();
-    await alter(join(path, 'counter'), change);
+    await alter(join(path, 'journal.counter'), change);
     await expectRefusal(path, /counter is damaged/);
   });
 });
@@ -160,7 +160,7 @@ describe('a table', () => {
 
   test('is no damage if a crash left it half written', async () => {
     const path = await withTables();
-    await writeFile(join(path, 'db', '000099.ldb'), noise('half'));
+    await writeFile(join(path, 'journal', '000099.ldb'), noise('half'));
     expect(textOf((await open(path)).store.get('s-third'))).toBe(STATE['s-third']);
   });
 
@@ -221,7 +221,7 @@ describe('a table', () => {
     ['gone', undefined],
   ])('is refused if it is sound but its voting record is %s', async (_name, vote) => {
     const path = await withTables();
-    const level = await CheckedLevel.open(join(path, 'db'), 'existing');
+    const level = await CheckedLevel.open(join(path, 'journal'), 'existing');
     await level.write(rows({ vote }));
     await level.close();
     await expectRefusal(path, /voting record is not the last/);
@@ -235,6 +235,6 @@ test.each<[string, (file: string) => Promise<void>]>([
 ])('the list of tables is refused if it is %s', async (_name, change) => {
   const path = await newDirectory();
   await writeBatches(path, [rows({ sa: '1' })]);
-  await change(join(path, 'db', (await readFile(join(path, 'db', 'CURRENT'), 'utf8')).trim()));
+  await change(join(path, 'journal', (await readFile(join(path, 'journal', 'CURRENT'), 'utf8')).trim()));
   await expectRefusal(path, /damaged/);
 });

@@ -15,13 +15,17 @@ test('a new directory is private, and gives back its cluster, key and rows', asy
   const content = { ...newContent(), initialRows: rows({ sa: 'state', v: 'vote' }) };
   const path = join(await scratch(), 'with space', 'ünï', 'replica-0');
   await createDataDirectory(path, content);
-  const { cluster, signer, store } = await openDataDirectory(path, { onFailure: () => expect.unreachable() });
+  const { cluster, signer, disk } = await openDataDirectory(path, {
+    onFailure: () => expect.unreachable(),
+    run: (callback) => callback(),
+  });
   expect(toClusterFile(cluster)).toEqual(toClusterFile(content.cluster));
   expect(toHex(signer.publicKey)).toBe(content.key.publicKey);
-  expect(Object.fromEntries(entriesOf(await pageOf(store)))).toEqual({ sa: 'state', v: 'vote' });
+  expect(entriesOf(await pageOf(disk.journal))).toEqual([['v', 'vote']]);
+  expect(entriesOf(await pageOf(disk.state))).toEqual([['sa', 'state']]);
   expect((await stat(path)).mode & 0o777).toBe(0o700);
   expect((await stat(join(path, 'replica.key'))).mode & 0o777).toBe(0o600);
-  await store.close();
+  await disk.close();
 });
 
 test('a block of lazy and awaited writes costs one sync, and waiting for nothing costs none', async () => {
@@ -40,7 +44,7 @@ test('creation takes an empty volume, and overwrites nothing', async () => {
   const attempts = await Promise.allSettled([0, 1].map(() => createDataDirectory(path, newContent())));
   expect(attempts.map(({ status }) => status).sort()).toEqual(['fulfilled', 'rejected']);
   await expect(createDataDirectory(path, newContent())).rejects.toThrow('is not empty');
-  await expect(createDataDirectory(join(path, 'counter'), newContent())).rejects.toThrow('blocked by a file');
+  await expect(createDataDirectory(join(path, 'journal.counter'), newContent())).rejects.toThrow('blocked by a file');
   await open(path);
 });
 
@@ -62,7 +66,7 @@ test('opening never makes a directory', async () => {
 test('a file, a parent and a half-made directory are not data directories', async () => {
   const path = await newDirectory();
   await rm(join(path, 'format.json'));
-  for (const each of [join(path, 'counter'), join(path, '..'), path]) {
+  for (const each of [join(path, 'journal.counter'), join(path, '..'), path]) {
     await expectRefusal(each, 'not-a-data-directory', /name one that "strongkv init" made/);
   }
 });
@@ -73,12 +77,15 @@ test('a newer format is refused before anything else is read', async () => {
   await expect(open(path)).rejects.toThrow('version is 2, and this release reads 1: upgrade strongkv');
 });
 
-test.each(['db', 'db/CURRENT', 'counter', 'replica.key', 'cluster.json'])('%s is not made anew', async (name) => {
-  const path = await newDirectory();
-  await rm(join(path, name), { recursive: true });
-  await expectRefusal(path, 'damaged', /is missing.*must not sign again/);
-  expect(await listing(path)).not.toContain(name);
-});
+test.each(['journal', 'journal/CURRENT', 'journal.counter', 'replica.key', 'cluster.json'])(
+  '%s is not made anew',
+  async (name) => {
+    const path = await newDirectory();
+    await rm(join(path, name), { recursive: true });
+    await expectRefusal(path, 'damaged', /is missing.*must not sign again/);
+    expect(await listing(path)).not.toContain(name);
+  },
+);
 
 test("another member's key, another cluster's file and a stranger's key are each refused", async () => {
   const [own, other] = [generateKeyFile(), generateKeyFile()];
@@ -98,7 +105,7 @@ test('a directory still opens after it was moved, and its files were saved on Wi
   for (const name of ['format.json', 'cluster.json', 'replica.key']) {
     await alter(join(path, name), (text) => Buffer.from(`\uFEFF${text}`.replaceAll('\n', '\r\n'), 'utf16le'));
   }
-  expect(entriesOf(await pageOf((await open(path)).store))).toEqual([['sa', '1']]);
+  expect(entriesOf(await pageOf((await open(path)).disk.state))).toEqual([['sa', '1']]);
 });
 
 test('writeNewFile sets the mode, keeps a file that exists, and names a bad path', async () => {

@@ -29,12 +29,12 @@ async function run([command = '', ...rest]: string[], killAfterLines = Infinity)
 /** The store holds whole batches from the first on, and all that were acknowledged. */
 async function expectNothingLost(path: string, lines: string[]): Promise<void> {
   const acknowledged = Number(lines.findLast((line) => line.startsWith('acknowledged'))?.split(' ')[1]);
-  const { store } = await open(path);
+  const { store, disk } = await open(path);
   const last = Number(textOf(store.get('vlast')));
   expect([acknowledged, acknowledged + 1]).toContain(last);
   const keys = (await pageOf(store, { from: 's', to: 't' })).rows.map(({ key }) => key);
   expect(keys).toEqual(Array.from({ length: last }, (_, index) => `s${index + 1}`).sort());
-  await store.close();
+  await disk.close();
 }
 
 test('kill -9, again and again, loses nothing that was acknowledged', async () => {
@@ -80,7 +80,7 @@ test.runIf(canTrace)('each batch is written, synced once, counted, then acknowle
   const signs = Object.entries({
     write: /write\(\d+<.*\.log>/,
     sync: /sync\(\d+<.*\.log>/,
-    count: /write64\(\d+<.*\/counter>/,
+    count: /write64\(\d+<.*\/journal\.counter>/,
     acknowledge: /"acknowledged/,
   });
   const lines = (await readFile(trace, 'utf8')).split('\n');

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import {
   createDataDirectory,
+  type LevelDisk,
   type LevelStore,
   type NewDataDirectory,
   openDataDirectory,
@@ -67,6 +68,8 @@ export async function newDirectory(content: NewDataDirectory = newContent()): Pr
 }
 
 export interface OpenStore {
+  readonly disk: LevelDisk;
+  /** Its journal. */
   readonly store: LevelStore;
   readonly failures: StrongKvError[];
   /** Resolves at the first failure. */
@@ -81,27 +84,30 @@ export async function open(path: string): Promise<OpenStore> {
   const failed = new Promise<StrongKvError>((resolve) => {
     resolveFailed = resolve;
   });
-  const { store } = await openDataDirectory(path, {
+  const { disk } = await openDataDirectory(path, {
+    run: (callback) => callback(),
     onFailure(error) {
       failures.push(error);
       resolveFailed(error);
     },
     onSync: (ms) => syncTimes.push(ms),
   });
-  onTestFinished(() => store.close());
-  return { store, failures, failed, syncTimes };
+  onTestFinished(() => disk.close());
+  return { disk, store: disk.journal, failures, failed, syncTimes };
 }
+
+type Part = 'journal' | 'state';
 
 /** Opens, syncs each batch by itself, and closes. Opening turns the log of the time before into a table. */
-export async function writeBatches(path: string, batches: readonly Writes[]): Promise<void> {
-  const { store } = await open(path);
-  for (const batch of batches) await durably(store, batch);
-  await store.close();
+export async function writeBatches(path: string, batches: readonly Writes[], part: Part = 'journal'): Promise<void> {
+  const { disk } = await open(path);
+  for (const batch of batches) await durably(disk[part], batch);
+  await disk.close();
 }
 
-export async function newestFile(path: string, suffix: '.log' | '.ldb'): Promise<string> {
-  const names = (await readdir(join(path, 'db'))).filter((name) => name.endsWith(suffix));
-  return join(path, 'db', names.sort().at(-1) ?? `no${suffix}`);
+export async function newestFile(path: string, suffix: '.log' | '.ldb', part: Part = 'journal'): Promise<string> {
+  const names = (await readdir(join(path, part))).filter((name) => name.endsWith(suffix));
+  return join(path, part, names.sort().at(-1) ?? `no${suffix}`);
 }
 
 export async function alter(file: string, change: (bytes: Buffer) => Uint8Array): Promise<void> {

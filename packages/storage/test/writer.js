@@ -13,10 +13,11 @@ function onFailure(error) {
 }
 
 if (userId) process.setuid(Number(userId));
-const { store } = await openDataDirectory(path, { onFailure }).catch((error) => {
+const { disk } = await openDataDirectory(path, { onFailure, run: (callback) => callback() }).catch((error) => {
   say(`refused ${error.reason}: ${error.message}`);
   process.exit(1);
 });
+const store = disk.journal;
 const first = Number(store.get('vlast')?.toString() ?? 0) + 1;
 
 function write(number) {

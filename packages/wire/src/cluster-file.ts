@@ -28,6 +28,8 @@ export interface ClusterFile extends SettingsJson {
   readonly id: string;
   readonly nonce: string;
   readonly admins: readonly string[];
+  /** Of a cluster that was restored. */
+  readonly backupHash?: string;
   /** Encoded commits, in hexadecimal. */
   readonly transitions?: readonly string[];
 }
@@ -41,6 +43,7 @@ const schema = z.strictObject({
   nonce: hexField(16),
   ...SETTINGS_FIELDS,
   admins: listField(hexField(32)),
+  backupHash: z.optional(hexField(32)),
   transitions: z._default(
     z.array(z.string(NOT_HEX).check(z.trim(), z.regex(/^([0-9a-f]{2})+$/i, NOT_HEX)), { error: 'must be a list' }),
     [],
@@ -89,16 +92,25 @@ export function checkAddresses(settings: Settings, source: string, { mayBeNowher
   checkRoster(settings, source, ({ address }) => new URL(`ws://${address}`).host);
 }
 
-function genesisFile(id: Uint8Array, { nonce, settings, admins }: Genesis): ClusterFile {
+function genesisFile(id: Uint8Array, { nonce, settings, admins, backupHash }: Genesis): ClusterFile {
   const head = { format: FORMAT, version: VERSION, id: toHex(id), nonce: toHex(nonce) };
-  return { ...head, ...settingsToJson(settings), admins: admins.map(toHex) };
+  return {
+    ...head,
+    ...settingsToJson(settings),
+    admins: admins.map(toHex),
+    ...(backupHash && { backupHash: toHex(backupHash) }),
+  };
 }
 
 function parseFile(json: unknown, source: string): { id: Uint8Array; genesis: Genesis; transitions: string[] } {
-  const { format, version, id, nonce, admins, transitions, ...settings } = parseFields(schema, json, source);
+  const { format, version, id, nonce, admins, backupHash, transitions, ...settings } = parseFields(
+    schema,
+    json,
+    source,
+  );
   if (settings.featureVersion > FEATURE_VERSION) {
     throw invalidField(source, 'featureVersion', `must be a whole number from 1 to ${FEATURE_VERSION}`);
   }
   checkAddresses(settings, source);
-  return { id, genesis: { nonce, settings, admins }, transitions };
+  return { id, genesis: { nonce, settings, admins, ...(backupHash && { backupHash }) }, transitions };
 }

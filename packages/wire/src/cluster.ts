@@ -10,6 +10,7 @@ export const DEFAULT_SETTINGS = {
   earlyStop: true,
   maxClockSkewMs: 500,
   quotaBytes: 2 * 1024 ** 3,
+  checkpointBytes: 32 * 1024 ** 2,
   featureVersion: FEATURE_VERSION,
   observers: [],
 } as const;

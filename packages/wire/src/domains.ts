@@ -23,4 +23,6 @@ export const DOMAINS = {
   hello: domain('hello'),
   welcome: domain('welcome'),
   execution: domain('execution'),
+  manifest: domain('manifest'),
+  chunk: domain('chunk'),
 } as const;

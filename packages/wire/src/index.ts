@@ -26,5 +26,6 @@ export {
   type SettingsJson,
   settingsToJson,
 } from './settings.js';
+export * from './snapshots.js';
 export * from './text.js';
 export * from './watches.js';

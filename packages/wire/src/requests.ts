@@ -32,6 +32,7 @@ export function isReadOnly(command: Command): boolean {
     case 'inspectLease':
     case 'listLeases':
     case 'listGrants':
+    case 'inspectCheckpoints':
       return true;
     case 'txn':
       return command.success.every(isReadOnly) && command.failure.every(isReadOnly);

@@ -32,6 +32,7 @@ export const SETTINGS_FIELDS = {
   earlyStop: z.boolean({ error: 'must be true or false' }),
   maxClockSkewMs: integerField(1, 60_000),
   quotaBytes: integerField(1024, 2 ** 50),
+  checkpointBytes: integerField(256, 2 ** 50),
   featureVersion: integerField(1, 2 ** 16),
   members: listField(member),
   observers: z._default(listField(member, 0), []),

@@ -113,7 +113,7 @@ test('a new cluster is checked like a file, and its keys too', () => {
 });
 
 test('the cluster id is pinned, since files in use hold it', () => {
-  expect(CLUSTER_FILE.id).toMatchInlineSnapshot(`"8e2feb0b925d81159dcbc0a25498854b832840b73f6f5059384ea39b6869ce15"`);
+  expect(CLUSTER_FILE.id).toMatchInlineSnapshot(`"a07edd18229f904b5c4d816a4983c4042e6e2092371c171a676a845ea1103bf9"`);
 });
 
 test('an address is a host and a port, and nothing more', () => {

@@ -66,9 +66,10 @@ export function apply(state: State, past: Past, call: Call): Transition {
     case 'revoke':
     case 'listGrants':
     case 'reconfigure':
-      throw new Error(
-        `the model has no access control or members, so it cannot check a history with "${command.type}"`,
-      );
+    case 'checkpoint':
+    case 'inspectCheckpoints':
+    case 'attest':
+      throw new Error(`the model has only keys and leases, so it cannot check a history with "${command.type}"`);
   }
 }
 

@@ -1,5 +1,6 @@
 import { lieToClients } from './against-clients.js';
 import { censor, equivocate, forgeLog, lateRelay, replay, silent } from './against-peers.js';
+import { badSnapshot } from './against-recovery.js';
 import type { Behaviour } from './liar.js';
 import { flood, garbage } from './noise.js';
 
@@ -13,6 +14,7 @@ export const BEHAVIOURS = {
   garbage,
   flood,
   'forge-log': forgeLog,
+  'bad-snapshot': badSnapshot,
 } as const satisfies Record<string, Behaviour>;
 
 export type BehaviourName = keyof typeof BEHAVIOURS;

@@ -27,7 +27,7 @@ export interface Tricks {
   toClient?(message: ReplicaMessage): ReplicaMessage | undefined;
   /** `link` passes no trick. */
   fromClient?(message: ClientMessage, link: ClientLink): ClientMessage | undefined;
-  toFetcher?(response: FetchResponse): FetchResponse | undefined;
+  toFetcher?(response: FetchResponse, request: FetchRequest): FetchResponse | undefined;
   /** Called every `BEAT_MS`. */
   onBeat?(node: ReplicaNode): void;
 }
@@ -69,7 +69,7 @@ function lyingPorts(ports: HostPorts, peers: readonly number[], { toPeer }: Tric
   return {
     send,
     broadcast,
-    store: ports.store,
+    disk: ports.disk,
     now: () => ports.now(),
     wakeAt: (atMs) => ports.wakeAt(atMs),
     defer: (run) => ports.defer(run),
@@ -95,9 +95,9 @@ class LyingNode extends ReplicaNode {
     super.onPeerMessage(from, this.tricks.fromPeer?.(message) ?? message);
   }
 
-  override onFetchRequest(request: FetchRequest, respond: (response: FetchResponse) => void): void {
-    super.onFetchRequest(request, (honest) => {
-      const response = this.tricks.toFetcher ? this.tricks.toFetcher(honest) : honest;
+  override onFetchRequest(from: number, request: FetchRequest, respond: (response: FetchResponse) => void): void {
+    super.onFetchRequest(from, request, (honest) => {
+      const response = this.tricks.toFetcher ? this.tricks.toFetcher(honest, request) : honest;
       if (response) respond(response);
     });
   }

@@ -88,6 +88,17 @@ export const MUTANTS: readonly Mutant[] = [
     where: { replicas: 3, promise: 'minority' },
   },
   {
+    name: 'a snapshot that is not checked',
+    edits: [
+      {
+        module: 'wire/src/snapshots.js',
+        find: 'return equalBytes(manifest',
+        replace: 'return true || equalBytes(manifest',
+      },
+    ],
+    where: { replicas: 4, promise: 'any-delay', checkpoints: true },
+  },
+  {
     name: 'no deduplication',
     edits: [
       { module: 'state/src/execute.js', find: 'session && (yield* session.recall(request))', replace: 'undefined' },

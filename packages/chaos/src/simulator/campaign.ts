@@ -35,7 +35,7 @@ export interface CampaignResult {
 }
 
 export async function runCampaign(options: CampaignOptions): Promise<CampaignResult> {
-  const { seed, runs, replicas, promise, mutant, jobs = availableParallelism() } = options;
+  const { seed, runs, replicas, promise, checkpoints, mutant, jobs = availableParallelism() } = options;
   const stride = Math.min(jobs, Math.ceil(runs / RUNS_PER_WORKER));
   const result: CampaignResult = { runs: 0, mix: {}, counts: {}, failure: undefined };
   const finished = new AbortController();
@@ -48,7 +48,11 @@ export async function runCampaign(options: CampaignOptions): Promise<CampaignRes
   try {
     await Promise.all(
       Array.from({ length: stride }, (_, offset) =>
-        runWorker({ seed: seed + offset, stride, end: seed + runs, replicas, promise, mutant }, onRun, finished.signal),
+        runWorker(
+          { seed: seed + offset, stride, end: seed + runs, replicas, promise, checkpoints, mutant },
+          onRun,
+          finished.signal,
+        ),
       ),
     );
   } finally {

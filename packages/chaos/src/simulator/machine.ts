@@ -1,6 +1,6 @@
 // One replica's computer: the production node on a virtual clock and disk, which can be paused and can lose power.
 import { firstRows, type Now, type Ports, ReplicaNode, type Report } from '#replica';
-import { MemoryStore, type Schedule } from '#storage';
+import { MemoryDisk, type Schedule } from '#storage';
 import type { FetchRequest, PeerMessage, Reply, Signer, StrongKvError } from '#wire';
 import type { Random } from '../random.js';
 import type { Process } from './network.js';
@@ -26,7 +26,9 @@ export class Machine {
   clockErrorMs: number;
   /** Set by a fault that waits for its moment. */
   trap: { readonly point: CrashPoint; spring(): void } | undefined;
-  store: MemoryStore;
+  disk: MemoryDisk;
+  /** Its disk has been tampered with, so it may rightly find its state damaged. */
+  wasDamaged = false;
   readonly random: Random;
 
   constructor(
@@ -38,7 +40,7 @@ export class Machine {
     const halfSkewMs = world.cluster.maxClockSkewMs / 2;
     this.random = world.random.fork();
     this.clockErrorMs = this.random.pick([0, -halfSkewMs, halfSkewMs]);
-    this.store = new MemoryStore({ schedule: this.schedule, initialRows: firstRows(world.cluster) });
+    this.disk = MemoryDisk.create(firstRows(world.cluster), this.schedule);
   }
 
   get name(): string {
@@ -62,7 +64,7 @@ export class Machine {
     if (this.process === undefined) return;
     this.world.trace?.(`${this.name} loses power`);
     this.process = undefined;
-    this.store = this.store.crash(keepInFlight);
+    this.disk = this.disk.crash(keepInFlight);
     this.world.network.update();
   }
 
@@ -77,10 +79,10 @@ export class Machine {
   }
 
   private readonly schedule: Schedule = (kind, run) => {
-    const { store, world } = this;
+    const { disk, world } = this;
     const delayMs = kind === 'lazy-sync' ? LAZY_SYNC_MS : this.random.between(0, world.scenario.syncMs);
     const finish = (): void => {
-      if (store !== this.store) return;
+      if (disk !== this.disk) return;
       if (kind === 'sync' && (this.reach('before a sync ends') || this.reach('as a sync ends'))) return;
       run();
       if (kind === 'sync') this.reach('after a sync');
@@ -91,7 +93,7 @@ export class Machine {
 
 export class ReplicaProcess implements Process, Ports {
   readonly node: ReplicaNode;
-  readonly store: MemoryStore;
+  readonly disk: MemoryDisk;
   /** By the machine at the other end, since a liar may have two. */
   readonly listeners = new Map<Machine, (message: PeerMessage) => void>();
   readonly fetchers = new Map<Machine, (request: FetchRequest) => void>();
@@ -103,7 +105,7 @@ export class ReplicaProcess implements Process, Ports {
   constructor(readonly machine: Machine) {
     const { cluster, signers } = machine.world;
     const identity = { cluster, self: machine.index, signer: signers[machine.index] as Signer, verify: verifyStandIn };
-    this.store = machine.store;
+    this.disk = machine.disk;
     this.node = new ReplicaNode(identity, this);
     this.circle = this.node.circle;
   }

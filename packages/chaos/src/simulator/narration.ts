@@ -48,6 +48,16 @@ export function describeReport(report: Report): string {
       return `enters v${report.view}`;
     case 'executed':
       return `executes ${said(report.commit.certificate.statement)} with ${report.requests} requests`;
+    case 'snapshot':
+      return `makes a snapshot of h${report.height}`;
+    case 'transfer':
+      return `fetches the snapshot of h${report.height}`;
+    case 'checkpoint':
+      return `keeps the checkpoint at h${report.height}`;
+    case 'damaged':
+      return `finds its state damaged: ${report.problem}`;
+    case 'rebuilt':
+      return `rebuilds its state at h${report.height}`;
     case 'evidence':
       return `holds evidence against ${report.accused.id}`;
   }

@@ -96,13 +96,14 @@ export class Plot {
     const body = parent.nextSettings && random.chance(0.9) ? [] : some;
     const fields = {
       ...{ clusterId: world.cluster.id, epoch: parent.epoch, height, nextSettings: parent.nextSettings },
-      ...{ parentHash: parent.blockHash, parentDigest: parent.digest },
+      ...{ parentHash: parent.blockHash, parentDigest: parent.digest, checkpoint: parent.certified },
       ...stampAt(parent, EPOCH_MS + world.timeline.nowMs + random.between(0, 200), world.cluster),
     };
     const flaws = [
       { parentDigest: random.bytes(32) },
       { timeMs: fields.timeMs + 60_000 },
       { clockOffsetMs: 60_000 },
+      { checkpoint: { height: height - 1, hash: parent.digest } },
       { nextSettings: parent.nextSettings ? undefined : settingsOf(world.cluster) },
     ];
     const block = makeBlock({ ...fields, ...(random.chance(0.05) ? random.pick(flaws) : {}) }, random.shuffled(body));

@@ -16,6 +16,9 @@ export type Route = readonly [from: number, to: number];
 
 export type CrashPoint = 'at once' | 'before a sync ends' | 'as a sync ends' | 'after a sync' | 'after an answer';
 
+/** `silent` passes the checksums, and shows only in a digest or a checkpoint's hash. */
+export type DamageKind = 'state' | 'state and snapshots' | 'silent';
+
 export type Fault = { readonly atMs: number; readonly forMs: number } & (
   | { readonly type: 'crash'; readonly replicas: readonly number[]; readonly point: CrashPoint }
   | { readonly type: 'pause'; readonly replica: number }
@@ -26,6 +29,7 @@ export type Fault = { readonly atMs: number; readonly forMs: number } & (
   | { readonly type: 'cut'; readonly routes: readonly Route[] }
   | { readonly type: 'clock jump'; readonly replicas: readonly number[]; readonly byMs: number }
   | { readonly type: 'cut client'; readonly client: number; readonly replicas: readonly number[] }
+  | { readonly type: 'damage'; readonly replica: number; readonly kind: DamageKind }
   /** These replicas talk to each liar's second twin, and the others to its first. */
   | { readonly type: 'regroup twins'; readonly withSecond: readonly number[] }
 );
@@ -45,6 +49,8 @@ export interface Scenario {
   readonly syncMs: number;
   readonly latency: 'low' | 'edge' | 'mixed';
   readonly clients: number;
+  /** So small that checkpoints come every few blocks. Undefined: the default, which no run reaches. */
+  readonly checkpointBytes?: number | undefined;
   /** Faults end here. Liars go on. */
   readonly stormMs: number;
   readonly events: readonly Fault[];
@@ -53,6 +59,8 @@ export interface Scenario {
 export interface ScenarioOptions {
   readonly replicas?: number | undefined;
   readonly promise?: PromiseName | undefined;
+  /** Every run has checkpoints, and not just some. */
+  readonly checkpoints?: boolean | undefined;
 }
 
 const SIZES = [1, 3, 3, 3, 3, 3, 3, 4, 4, 4, 4, 4, 5, 5, 5, 5, 5, 7, 7, 7];
@@ -98,16 +106,23 @@ export function inventScenario(random: Random, options: ScenarioOptions): Scenar
   const liarStyle =
     liarCount > 0 && random.chance(0.25) ? random.pick(['twins', 'twins', 'twins', 'mutes'] as const) : 'schemers';
   const clients = random.between(2, 3);
-  const stormMs = random.between(15, 45) * DELTA_MS;
+  const shortStormMs = random.between(15, 45) * DELTA_MS;
 
-  const inventor = new FaultInventor(random, { replicas: seats, clients, stormMs }, shaky);
+  const inventor = new FaultInventor(random, { replicas: seats, clients, stormMs: shortStormMs }, shaky);
   const events = range(random.between(0, 7)).map(() => inventor.any());
   if (liarStyle === 'twins')
     events.push(...range(random.between(1, 4)).map((index) => inventor.regrouping(index === 0)));
+  const syncMs = random.pick([0, 0, 5, 20]);
+  const latency = random.pick(['low', 'edge', 'mixed', 'mixed'] as const);
+  const checkpointBytes = random.chance(0.3) || options.checkpoints ? random.pick([256, 256, 2048]) : undefined;
+  // Long enough for the log to be pruned while a replica is away.
+  const stormMs = shortStormMs + (checkpointBytes ? 20 * DELTA_MS : 0);
+  const spoiler = new FaultInventor(random, { replicas: seats, clients, stormMs }, shaky);
+  // A replica that is wrong unawares, or cannot serve the snapshot that it attested, counts as one of the t.
+  if (checkpointBytes) events.push(...spoiler.mishaps(liarCount < faults && changes.length === 0));
   return {
     ...{ replicas, faults, promise, earlyStop, liars, shaky, changes, liarStyle, clients, stormMs },
-    syncMs: random.pick([0, 0, 5, 20]),
-    latency: random.pick(['low', 'edge', 'mixed', 'mixed']),
+    ...{ syncMs, latency, checkpointBytes },
     events: events.sort((a, b) => a.atMs - b.atMs),
   };
 }
@@ -140,6 +155,21 @@ class FaultInventor {
       case 'cut client':
         return { type, ...span, client: random.between(0, this.size.clients - 1), replicas: this.someReplicas(0.7) };
     }
+  }
+
+  /** What makes one replica need a snapshot: a long absence, and damage. */
+  mishaps(mayBeFaulty: boolean): Fault[] {
+    const { random, size } = this;
+    if (this.shaky.length === 0) return [];
+    const replica = random.pick(this.shaky);
+    const kinds: DamageKind[] = mayBeFaulty ? ['state', 'state and snapshots', 'silent'] : ['state'];
+    const mishaps = range(random.between(0, 2)).map((): Fault => {
+      return { type: 'damage', ...this.span(), replica, kind: random.pick(kinds) };
+    });
+    const atMs = random.between(0, 5 * DELTA_MS);
+    const absence = { atMs, forMs: size.stormMs - atMs - random.pick([0, random.between(0, 20 * DELTA_MS)]) };
+    if (random.chance(0.7)) mishaps.push({ type: 'crash', ...absence, replicas: [replica], point: 'at once' });
+    return mishaps;
   }
 
   regrouping(isFirst: boolean): Fault {

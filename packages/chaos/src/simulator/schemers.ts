@@ -5,6 +5,7 @@ import type { Machine } from './machine.js';
 import type { Plot } from './plot.js';
 import { DELTA_MS, range } from './scenario.js';
 import { ambush, endorse, flatter, MOVES, propose, revealChainLate } from './schemes.js';
+import { attestFalsely, forgePart } from './snapshot-schemes.js';
 
 const OVERHEARD_MESSAGES = 200;
 
@@ -57,18 +58,25 @@ export class Schemers {
   }
 
   /** Stays silent, or answers with whatever blocks of those heights there are, committed or not. */
-  onFetch(victim: Machine, liar: number, { height }: FetchRequest): void {
+  onFetch(victim: Machine, liar: number, request: FetchRequest): void {
     const { plot } = this;
-    const { random, archive } = plot;
+    const { random } = plot;
     if (random.chance(0.3)) return;
+    const response = request.part === undefined ? this.forgeLog(request.height) : forgePart(plot, request);
+    plot.reach(victim, plot.awkwardDelayMs(), ({ node }) => node.onFetchResponse(liar, response));
+  }
+
+  private forgeLog(height: number): FetchResponse {
+    const { random, archive, world } = this.plot;
+    if (world.scenario.checkpointBytes && random.chance(0.3))
+      return { commits: [], blocks: [], prunedHeight: height + 9 };
     const records = range(random.between(0, 3)).map((offset) => archive.at(height + offset));
-    const response: FetchResponse = {
+    return {
       commits: records
         .flatMap(({ commits, decisions }) => (random.chance(0.8) ? commits : decisions))
         .flatMap((certificate) => archive.commitOf(certificate) ?? []),
       blocks: random.shuffled(records.flatMap(({ blocks }) => [...blocks.values()].map(({ encoded }) => encoded))),
     };
-    plot.reach(victim, plot.awkwardDelayMs(), ({ node }) => node.onFetchResponse(liar, response));
   }
 
   private act(near: Machine): void {
@@ -76,6 +84,7 @@ export class Schemers {
     const instance = near.process?.node.instance;
     if (instance === undefined) return;
     this.proposeOnce(instance);
+    if (plot.world.scenario.checkpointBytes && plot.random.chance(0.1)) attestFalsely(plot, near);
     if (moves.length > 0) plot.random.pick(moves)(plot, instance);
   }
 

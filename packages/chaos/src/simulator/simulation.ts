@@ -19,6 +19,7 @@ import { Workload } from '../workload.js';
 import { Archive } from './archive.js';
 import { Caller } from './caller.js';
 import { Impostors } from './impostors.js';
+import { Inspector } from './inspector.js';
 import { Machine, type Witness } from './machine.js';
 import { describeMessage, describeReport } from './narration.js';
 import { Operator } from './operator.js';
@@ -49,10 +50,8 @@ export interface RunResult {
   readonly fingerprint: string;
 }
 
-export type Counts = Record<
-  'blocks' | 'earlyEndings' | 'fullEndings' | 'views' | 'epochs' | 'evidence' | 'answered' | 'unknown',
-  number
->;
+export type Counts = Inspector['counts'] &
+  Record<'blocks' | 'earlyEndings' | 'fullEndings' | 'views' | 'epochs' | 'evidence' | 'answered' | 'unknown', number>;
 
 export function simulate(seed: number, options: RunOptions = {}): RunResult {
   const random = new Random(seed);
@@ -70,6 +69,7 @@ export function simulate(seed: number, options: RunOptions = {}): RunResult {
 
 class Simulation implements Witness {
   private readonly referee: Referee;
+  private readonly inspector: Inspector;
   private readonly archive: Archive;
   private readonly machines: Machine[];
   private readonly honest: Machine[];
@@ -83,6 +83,7 @@ class Simulation implements Witness {
     const { liars, liarStyle, clients } = world.scenario;
     const hasSchemers = liars.length > 0 && liarStyle === 'schemers';
     this.referee = new Referee(world);
+    this.inspector = new Inspector(world);
     this.archive = new Archive(world, {
       onHonestVote: (vote) => this.referee.onHonestVote(vote),
       onPossible: (certificate, record) => {
@@ -133,7 +134,9 @@ class Simulation implements Witness {
       () => watchers.every((each) => each.hasReached(revision)),
       `a watch never reached revision ${revision}`,
     );
+    if (this.inspector.unsound.length > 0) this.runCheck(active);
     this.checkDigests();
+    this.inspector.checkStates(this.honest);
     this.checkLinearizable(watchers);
   }
 
@@ -142,7 +145,13 @@ class Simulation implements Witness {
     const answered = history.filter(({ outcome }) => outcome).length;
     const digest = this.honest[0]?.process?.node.head.digest;
     return {
-      counts: { ...this.counts, blocks: this.referee.executedHeight, answered, unknown: history.length - answered },
+      counts: {
+        ...this.counts,
+        ...this.inspector.counts,
+        blocks: this.referee.executedHeight,
+        answered,
+        unknown: history.length - answered,
+      },
       fingerprint: `${digest ? toHex(digest).slice(0, 16) : 'down'}/${this.world.timeline.steps}`,
     };
   }
@@ -165,6 +174,7 @@ class Simulation implements Witness {
     if (!machine.isHonest) return;
     if (report.type === 'epoch') this.counts.epochs = Math.max(this.counts.epochs, report.cluster.epoch);
     this.referee.onReport(machine, report);
+    this.inspector.onReport(machine, report);
     if (report.type === 'locked') this.counts[report.early ? 'earlyEndings' : 'fullEndings']++;
     if (report.type === 'view') this.counts.views = Math.max(this.counts.views, report.view);
     if (report.type === 'evidence') this.counts.evidence = 1;
@@ -228,6 +238,18 @@ class Simulation implements Witness {
       if (outcome) then();
       else this.world.timeline.after(DELTA_MS, () => this.insist(command, then));
     });
+  }
+
+  /** As `strongkv check` does: damage that nothing has read shows at a checkpoint. */
+  private runCheck(machines: readonly Machine[]): void {
+    const height = this.referee.executedHeight;
+    const ask = (): unknown =>
+      this.callers[0]?.core.submit({ type: 'checkpoint' }, { timeoutMs: 60_000 }, ({ type }) => {
+        if (type !== 'agreed') this.world.timeline.after(DELTA_MS, ask);
+      });
+    ask();
+    const isChecked = ({ process }: Machine): boolean => (process?.node.status().checkpointHeight ?? 0) > height;
+    this.require(() => machines.every(isChecked), 'a check never ended');
   }
 
   private require(isDone: () => boolean, failure: string): void {

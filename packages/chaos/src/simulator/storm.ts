@@ -1,4 +1,5 @@
 // Carries out a scenario's faults, each from its start to its end.
+import { damage } from './damage.js';
 import type { Machine } from './machine.js';
 import type { Path } from './network.js';
 import type { CrashPoint, Fault, Route } from './scenario.js';
@@ -61,6 +62,9 @@ export class Storm {
         const paths = fault.replicas.map((replica) => network.path(`client-${fault.client}`, `replica-${replica}`));
         return raise(paths, 'cuts', 1);
       }
+      case 'damage':
+        for (const machine of this.machinesOf([fault.replica])) damage(machine, fault.kind);
+        return () => {};
       case 'regroup twins':
         this.withSecondTwin = fault.withSecond;
         return () => {};

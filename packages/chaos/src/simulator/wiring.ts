@@ -60,7 +60,7 @@ export function wirePeers(dialer: Machine, acceptor: Machine, areOnOneSide: () =
       dialerUp() {
         fetcher.fetchers.set(acceptor, (request) => {
           toAcceptor.send(() => {
-            server.node.onFetchRequest(request, (response) => {
+            server.node.onFetchRequest(dialer.index, request, (response) => {
               for (const commit of response.commits) acceptor.witness.onSent(acceptor, { type: 'commit', ...commit });
               toDialer.send(() => fetcher.node.onFetchResponse(acceptor.index, response));
             });

@@ -42,6 +42,7 @@ export function createWorld(scenario: Scenario, random: Random, trace: World['tr
   };
   const settingsFor = ({ members, observers, faults, earlyStop }: Lineup): Settings => ({
     ...DEFAULT_SETTINGS,
+    checkpointBytes: scenario.checkpointBytes ?? DEFAULT_SETTINGS.checkpointBytes,
     ...{ members: members.map(replicaAt), observers: observers.map(replicaAt), faults, earlyStop, deltaMs: DELTA_MS },
   });
   const settings = settingsFor({ ...scenario, members: range(scenario.replicas), observers: [] });
@@ -71,6 +72,7 @@ export type ViolationKind =
   | 'two certificates in one instance'
   | 'committed block overturned'
   | 'fork'
+  | 'wrong state'
   | 'honest replica contradicted itself'
   | 'honest replica blamed'
   | 'replica stopped'

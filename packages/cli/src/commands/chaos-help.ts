@@ -12,6 +12,7 @@ export const BEHAVIOUR_HELP: Record<BehaviourName, string> = {
   garbage: 'sends random, cut and altered frames',
   flood: 'sends signed votes, bulk and fetches without end',
   'forge-log': 'serves a false log to peers that catch up',
+  'bad-snapshot': 'says that its log is pruned, and serves altered snapshots',
 };
 
 export const FAULT_HELP: Record<FaultKind, string> = {

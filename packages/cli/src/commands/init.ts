@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import type { ClusterDirectory } from '#replica';
 import { toHex } from '#wire';
 import { examples } from '../arguments.js';
 import { commandLine } from '../invocation.js';
@@ -6,7 +7,7 @@ import { plural, print } from '../output.js';
 import { addPlanOptions, hostsOption, type PlanFlags, planOf } from '../plan.js';
 import { stopSignal } from '../signals.js';
 
-interface InitFlags extends PlanFlags {
+export interface InitFlags extends PlanFlags {
   readonly dir: string;
   readonly json?: boolean;
 }
@@ -32,10 +33,19 @@ async function init(flags: InitFlags): Promise<void> {
   const { initCluster } = await import('#replica');
   // It takes a moment, and to stop it half-way would leave files behind.
   stopSignal();
-  const { cluster, clusterFile, adminKeyFile, dataDirs } = await initCluster(flags.dir, plan);
+  await printCluster(flags, await initCluster(flags.dir, plan));
+}
+
+/** `more` goes before the rest. */
+export async function printCluster(
+  flags: InitFlags,
+  { cluster, clusterFile, adminKeyFile, dataDirs }: ClusterDirectory,
+  more: { readonly json: object; readonly lines: readonly string[] } = { json: {}, lines: [] },
+): Promise<void> {
   const { faults, members } = cluster;
   const replicas = members.map(({ id, address }, index) => ({ id, address, dataDir: dataDirs[index] }));
-  await print(flags, { id: toHex(cluster.id), faults, clusterFile, adminKeyFile, replicas }, [
+  await print(flags, { ...more.json, id: toHex(cluster.id), faults, clusterFile, adminKeyFile, replicas }, [
+    ...more.lines,
     `Made a cluster of ${plural(members.length, 'replica')}, of which ${faults} may crash or lie.`,
     '',
     flags.hosts ? 'Move each data directory to its host, and start it there:' : 'Start each replica:',

@@ -20,6 +20,7 @@ type ReplaceFlags = ChangeFlags & Pick<Replica, 'publicKey'> & Partial<Replica>;
 interface SetFlags extends ChangeFlags {
   readonly deltaMs?: number;
   readonly quota?: number;
+  readonly checkpointAfter?: number;
   readonly earlyStop?: boolean;
   readonly featureVersion?: number;
 }
@@ -106,10 +107,11 @@ function registerSettingChanges(member: Command): void {
     .argument('<host:port>', 'its new address', hostAndPort)
     .action(move);
   changeCommand(member, 'set')
-    .description('change t, Δ, the quota, the early stop or the feature version')
+    .description('change t, Δ, the quota or another setting')
     .option('--faults <t>', 'how many members may crash or lie', wholeNumber(0))
     .option('--delta-ms <ms>', 'the longest that a message between good replicas takes', wholeNumber(1, 10_000))
     .option('--quota <size>', 'the most that the store holds', size)
+    .option('--checkpoint-after <size>', 'the least that the log grows between snapshots', size)
     .option('--early-stop', 'end a block as soon as enough members endorse it')
     .option('--no-early-stop', 'wait out all t+1 phases for every block')
     .option('--feature-version <n>', 'it can only rise, and every replica must support it', wholeNumber(1))
@@ -156,8 +158,8 @@ function move(id: string, address: string, flags: ChangeFlags): Promise<void> {
 }
 
 function set(flags: SetFlags): Promise<void> {
-  const { faults, deltaMs, quota: quotaBytes, earlyStop, featureVersion } = flags;
-  const given = Object.entries({ faults, deltaMs, quotaBytes, earlyStop, featureVersion });
+  const { faults, deltaMs, quota: quotaBytes, checkpointAfter: checkpointBytes, earlyStop, featureVersion } = flags;
+  const given = Object.entries({ faults, deltaMs, quotaBytes, checkpointBytes, earlyStop, featureVersion });
   const changes = given.filter(([, value]) => value !== undefined);
   if (changes.length === 0) throw new UsageError('say what to change, such as --delta-ms 250: see --help');
   return inSession(flags, async (session) => {

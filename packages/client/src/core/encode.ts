@@ -76,6 +76,9 @@ function checkFields(command: Command, depth: number): void {
       });
     case 'delete':
     case 'listGrants':
+    case 'checkpoint':
+    case 'inspectCheckpoints':
+    case 'attest':
       return;
   }
 }

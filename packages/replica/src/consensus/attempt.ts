@@ -84,12 +84,12 @@ export class Attempt {
       return;
     }
     const stamp = stampAt(parent, now.wallMs, cluster);
-    const { nextSettings } = parent;
+    const { nextSettings, certified: checkpoint } = parent;
     const requests = nextSettings ? [] : workload.nextBlock().map(({ signed }) => signed);
     if (requests.length === 0 && !isDue(parent, stamp)) return;
     const ancestry = { height, parentHash: parent.blockHash, parentDigest: parent.digest };
     const block = makeBlock(
-      { clusterId: cluster.id, epoch: cluster.epoch, ...ancestry, ...stamp, nextSettings },
+      { clusterId: cluster.id, epoch: cluster.epoch, ...ancestry, ...stamp, nextSettings, checkpoint },
       requests,
     );
     this.round.propose(block, undefined);

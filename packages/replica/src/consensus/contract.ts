@@ -1,5 +1,15 @@
 // What goes into the consensus core and what comes out. The rule numbers in this folder are those of docs/protocol.md.
-import type { Block, Cluster, Commit, Evidence, OpenedRequest, PeerMessage, Settings, VotingRecord } from '#wire';
+import type {
+  Block,
+  Checkpoint,
+  Cluster,
+  Commit,
+  Evidence,
+  OpenedRequest,
+  PeerMessage,
+  Settings,
+  VotingRecord,
+} from '#wire';
 
 export interface Now {
   /** Times the protocol. */
@@ -19,6 +29,8 @@ export interface Parent {
   readonly dueAtMs: number | undefined;
   /** What the next block must announce. */
   readonly nextSettings?: Settings | undefined;
+  /** What its header must name. */
+  readonly certified?: Checkpoint | undefined;
 }
 
 /** The waiting requests, as consensus sees them. */

@@ -6,6 +6,7 @@ import {
   ProtocolViolation,
   requestsOf,
   Settings,
+  sameCheckpoint,
 } from '#wire';
 import { isDue } from './block-time.js';
 import type { Parent, Workload } from './contract.js';
@@ -18,6 +19,7 @@ export function flawOf(block: Block, parent: Parent, cluster: Cluster, workload:
     return 'it has the wrong parent';
   }
   if (!equalBytes(header.parentDigest, parent.digest)) return "its digest of the parent's execution differs from ours";
+  if (!sameCheckpoint(header.checkpoint, parent.certified)) return 'it names another checkpoint than our state does';
   if (header.timeMs < parent.timeMs || header.clockOffsetMs < parent.clockOffsetMs) return 'it turns time back';
 
   let requests: readonly OpenedRequest[];

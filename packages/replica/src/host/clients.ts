@@ -88,7 +88,7 @@ export class Clients {
 
   private closeRevoked(): void {
     const earlier = this.revoked;
-    this.revoked = new Set([...this.byKey.keys()].filter((key) => !this.runtime.node.knows(fromHex(key))));
+    this.revoked = new Set([...this.byKey.keys()].filter((key) => this.runtime.node.knows(fromHex(key)) === false));
     for (const key of this.revoked) {
       if (earlier.has(key)) for (const { link } of this.byKey.get(key) ?? []) link.close('its key was revoked');
     }

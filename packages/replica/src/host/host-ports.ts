@@ -1,5 +1,5 @@
 // The node's ports, on real clocks, sockets and LevelDB.
-import type { Store } from '#storage';
+import type { Disk } from '#storage';
 import { type FetchRequest, PeerMessage, type StrongKvError } from '#wire';
 import type { Now } from '../consensus/contract.js';
 import type { Ports, Report } from '../node/ports.js';
@@ -14,22 +14,12 @@ export interface PortOwner {
 }
 
 export class HostPorts implements Ports {
-  readonly store: Store;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly owner: PortOwner,
-    store: Store,
-  ) {
-    this.store = {
-      get: (key) => store.get(key),
-      scan: (scan, onPage) => store.scan(scan, (page) => owner.guard(() => onPage(page))),
-      write: (writes, onDurable) => store.write(writes, onDurable && (() => owner.guard(onDurable))),
-      get pendingBytes() {
-        return store.pendingBytes;
-      },
-    };
-  }
+    readonly disk: Disk,
+  ) {}
 
   now(): Now {
     return { monotonicMs: performance.now(), wallMs: Date.now() };

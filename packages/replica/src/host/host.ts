@@ -1,6 +1,6 @@
 // Joins a node to its disk, its peers and its clients, and takes them apart again.
 import type { Logger } from 'pino';
-import { createDataDirectory, type LevelStore, openDataDirectory } from '#storage';
+import { createDataDirectory, type LevelDisk, type Origin, openDataDirectory } from '#storage';
 import {
   type Address,
   activeSeats,
@@ -31,6 +31,7 @@ import { CONGESTION_RETRY_MS, type Runtime } from './runtime.js';
 
 /** A replica that trails the log by more than this does not count as ready. */
 const MAX_READY_LAG_HEIGHTS = 16;
+const REBUILDING = 'it is rebuilding its state';
 
 export interface ReplicaOptions {
   readonly dataDir: string;
@@ -50,22 +51,23 @@ export interface RunningReplica {
 }
 
 /** The only way in which a data directory comes to be. A replica's start never makes one (rule 12). */
-export function createReplicaDirectory(path: string, cluster: Cluster, key: KeyFile): Promise<void> {
-  return createDataDirectory(path, { cluster, key, initialRows: firstRows(cluster) });
+export function createReplicaDirectory(path: string, cluster: Cluster, key: KeyFile, origin?: Origin): Promise<void> {
+  return createDataDirectory(path, { cluster, key, initialRows: firstRows(cluster), origin });
 }
 
 export async function startReplica(options: ReplicaOptions): Promise<RunningReplica> {
   let host: Host | undefined;
-  const { cluster, signer, store } = await openDataDirectory(options.dataDir, {
+  const { cluster, signer, disk } = await openDataDirectory(options.dataDir, {
     onFailure: (error) => host?.fail(error),
+    run: (callback) => host?.guard(callback),
   });
   try {
-    host = new Host(cluster, signer, store, options);
+    host = new Host(cluster, signer, disk, options);
     await host.start(options.listen);
     return host;
   } catch (error) {
     host?.fail(error);
-    await (host ? host.stopped : store.close());
+    await (host ? host.stopped : disk.close());
     throw error;
   }
 }
@@ -91,7 +93,7 @@ class Host implements Runtime, RunningReplica {
   constructor(
     cluster: Cluster,
     signer: Signer,
-    private readonly store: LevelStore,
+    private readonly disk: LevelDisk,
     options: ReplicaOptions,
   ) {
     const self = seatOf(cluster, signer.publicKey) ?? -1;
@@ -104,7 +106,7 @@ class Host implements Runtime, RunningReplica {
     this.id = seat.id;
     this.asFiled = { cluster, self, signer, verify };
     this.log = createLogger(options.logLevel ?? 'info').child({ replica: seat.id });
-    this.ports = new HostPorts(this, store);
+    this.ports = new HostPorts(this, disk);
     this.node = options.createNode?.(this.asFiled, this.ports) ?? new ReplicaNode(this.asFiled, this.ports);
     const stopping = new Promise<Error | undefined>((resolve) => (this.beginStopping = resolve));
     this.stopped = stopping.then((cause) => this.shutDown(cause));
@@ -129,6 +131,7 @@ class Host implements Runtime, RunningReplica {
     if (missing.length > cluster.faults) {
       return `no quorum: cannot reach ${missing.map((seat) => cluster.seats[seat]?.id).join(', ')}`;
     }
+    if (!this.node.hasState) return REBUILDING;
     const { height, committedHeight } = this.node.status();
     return committedHeight - height > MAX_READY_LAG_HEIGHTS
       ? `catching up: ${height} of ${committedHeight}`
@@ -182,7 +185,9 @@ class Host implements Runtime, RunningReplica {
 
   private admit(hello: Hello): (link: Link) => void {
     if (hello.channel === 'CLIENT') {
-      if (!this.node.knows(hello.publicKey)) {
+      const isKnown = this.node.knows(hello.publicKey);
+      if (isKnown === undefined) throw new StrongKvError('UNAVAILABLE', REBUILDING);
+      if (!isKnown) {
         const remedy = 'use the admin key, or have an admin run "strongkv access grant" for it';
         throw new StrongKvError('UNAUTHENTICATED', `the cluster does not know this key: ${remedy}`);
       }
@@ -196,7 +201,7 @@ class Host implements Runtime, RunningReplica {
     this.ports.close();
     this.clients.stop();
     await Promise.all([this.listener.close(), this.peers.stop()]);
-    const failure = await this.store.close().then(
+    const failure = await this.disk.close().then(
       () => cause,
       (error: Error) => cause ?? error,
     );

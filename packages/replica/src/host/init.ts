@@ -15,6 +15,7 @@ import {
   StrongKvError,
   toClusterFile,
 } from '#wire';
+import type { Backup } from './backup.js';
 import { createReplicaDirectory } from './host.js';
 
 export interface ClusterPlan {
@@ -26,6 +27,9 @@ export interface ClusterPlan {
   readonly earlyStop?: boolean | undefined;
   readonly maxClockSkewMs?: number | undefined;
   readonly quotaBytes?: number | undefined;
+  readonly checkpointBytes?: number | undefined;
+  /** What the cluster starts with, in place of an empty store. */
+  readonly backup?: Backup | undefined;
 }
 
 export interface ClusterDirectory {
@@ -70,7 +74,7 @@ export async function initCluster(dir: string, plan: ClusterPlan): Promise<Clust
       const path = join(dir, id);
       await mkdir(path, { mode: 0o700 });
       ours.push(path);
-      await createReplicaDirectory(path, made.cluster, key);
+      await createReplicaDirectory(path, made.cluster, key, plan.backup?.rowsFor(made.cluster));
     }
     // Last, so that a directory which has this file has everything.
     await writeNewJsonFile(made.clusterFile, toClusterFile(made.cluster));
@@ -86,6 +90,7 @@ function planCluster(plan: ClusterPlan, members: readonly NewMember[], adminKey:
   return createCluster({
     nonce: randomBytes(16),
     admins: [fromHex(adminKey.publicKey)],
+    backupHash: plan.backup?.hash,
     settings: {
       members: members.map(({ id, address, key }) => ({ id, address, publicKey: fromHex(key.publicKey) })),
       observers: [],
@@ -94,6 +99,7 @@ function planCluster(plan: ClusterPlan, members: readonly NewMember[], adminKey:
       earlyStop: plan.earlyStop ?? DEFAULT_SETTINGS.earlyStop,
       maxClockSkewMs: plan.maxClockSkewMs ?? DEFAULT_SETTINGS.maxClockSkewMs,
       quotaBytes: plan.quotaBytes ?? DEFAULT_SETTINGS.quotaBytes,
+      checkpointBytes: plan.checkpointBytes ?? DEFAULT_SETTINGS.checkpointBytes,
       featureVersion: DEFAULT_SETTINGS.featureVersion,
     },
   });

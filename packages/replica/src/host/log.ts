@@ -49,6 +49,17 @@ export function logReport(log: Logger, cluster: Cluster, report: Report): void {
     }
     case 'executed':
       return log.debug({ height: heightOf(report.commit), requests: report.requests }, 'executed a block');
+    case 'snapshot':
+    case 'transfer': {
+      const fields = { height: report.height, bytes: report.bytes, tookMs: Math.round(report.tookMs) };
+      return log.info(fields, report.type === 'snapshot' ? 'made a snapshot' : 'fetched a snapshot');
+    }
+    case 'checkpoint':
+      return log.info({ height: report.height }, 'kept a certified checkpoint');
+    case 'damaged':
+      return log.error({ problem: report.problem }, 'the state is damaged, and is being repaired');
+    case 'rebuilt':
+      return log.info({ height: report.height }, 'rebuilt the state');
     case 'locked':
       return;
   }

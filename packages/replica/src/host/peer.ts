@@ -156,7 +156,7 @@ export class Peer {
     this.read(link, this.serviceBudget, (frame) => {
       if (isServing) throw new ProtocolViolation('a second fetch before the first was answered');
       isServing = true;
-      this.runtime.node.onFetchRequest(FetchRequest.decode(frame), (response) => {
+      this.runtime.node.onFetchRequest(this.seat, FetchRequest.decode(frame), (response) => {
         const answer = FetchResponse.encode(response);
         const rows = 1 + response.commits.length + response.blocks.length;
         this.serviceBudget.spend(answer.length * COST.byte + rows * 2 * COST.frame);

@@ -16,14 +16,18 @@ import {
 } from '#wire';
 import { heightOf } from '../consensus/standing.js';
 import { REPLICA_LIMITS } from '../limits.js';
+import type { FetchLinks } from './fetch-links.js';
 import type { Journal } from './journal.js';
-import type { Ports } from './ports.js';
+import { LogShortage } from './log-shortage.js';
 
 export interface Position {
   readonly cluster: Cluster;
   /** Whom to ask. */
   readonly circle: readonly number[];
+  /** Where the state is, or will be once it has been rebuilt. */
   readonly executedHeight: number;
+  /** Whether to fetch the whole log now, and not just a little ahead of execution. */
+  readonly isInHaste: boolean;
   readonly committedHeight: number;
   /** Of the height after the committed one. */
   readonly wantedHash: Uint8Array | undefined;
@@ -35,9 +39,11 @@ export interface Position {
  */
 export class CatchUp {
   /** Up to here, every height has its commit and its block in the journal. */
-  private completeHeight = 0;
+  completeHeight = 0;
+  /** Peers have pruned what comes next. */
+  isCutOff = false;
   private committedHeight = 0;
-  private readonly asked = new Map<number, FetchRequest>();
+  private readonly shortage = new LogShortage();
   /** The peer that was asked last, and whether to ask it again. */
   private peer = -1;
   private isPeerGood = false;
@@ -49,7 +55,7 @@ export class CatchUp {
     private cluster: Cluster,
     private readonly verify: Verify,
     private readonly journal: Journal,
-    private readonly ports: Ports,
+    private readonly links: FetchLinks,
   ) {}
 
   get deadlineMs(): number | undefined {
@@ -61,23 +67,24 @@ export class CatchUp {
     this.cluster = cluster;
     const need = this.needOf(position, nowMs);
     this.neededFromMs = circle.length > 0 ? need?.fromMs : undefined;
+    const lacksLog = need !== undefined && need.request.hash === undefined;
+    const gap = { circle, completeHeight: this.completeHeight, committedHeight: this.committedHeight };
+    if (!lacksLog) this.shortage.relax();
+    this.isCutOff = lacksLog && this.shortage.isCutOff(gap, nowMs, cluster.deltaMs);
     if (need === undefined || nowMs < Math.max(need.fromMs, this.nextAskMs)) return;
     this.nextAskMs = nowMs + this.cluster.deltaMs;
     const first = Math.max(0, circle.indexOf(this.peer) + (this.isPeerGood ? 0 : 1));
     this.isPeerGood = false;
     for (const peer of [...circle.slice(first), ...circle.slice(0, first)]) {
-      if (this.asked.has(peer) || !this.ports.fetch(peer, need.request)) continue;
-      this.asked.set(peer, need.request);
+      if (!this.links.ask(peer, need.request)) continue;
       this.peer = peer;
       return;
     }
   }
 
   /** Returns the block if one was asked for by hash. Throws ProtocolViolation on a lie. */
-  onResponse(peer: number, { commits, blocks }: FetchResponse): Block | undefined {
-    const request = this.asked.get(peer);
-    if (request === undefined) throw new ProtocolViolation('a fetch response that nobody asked for');
-    this.asked.delete(peer);
+  onResponse(peer: number, request: FetchRequest, response: FetchResponse): Block | undefined {
+    const { commits, blocks, prunedHeight = 0 } = response;
     if (request.hash) {
       const block = blocks[0] && openBlock(blocks[0]);
       if (block) this.keepBlock(block);
@@ -88,15 +95,16 @@ export class CatchUp {
     for (const commit of commits) this.keepCommit(commit);
     for (const block of blocks) this.offerBlock(block);
     this.findCompleteHeight();
+    this.shortage.onAnswer(peer, prunedHeight, this.completeHeight > before && isFull(response));
     if (this.completeHeight > before && peer === this.peer) {
       this.nextAskMs = 0;
-      this.isPeerGood = isFull({ commits, blocks });
+      this.isPeerGood = isFull(response);
     }
     return undefined;
   }
 
   onLinkLost(peer: number): void {
-    if (this.asked.delete(peer) && peer === this.peer) this.nextAskMs = 0;
+    if (this.links.onLost(peer) && peer === this.peer) this.nextAskMs = 0;
   }
 
   /** Whether a block of this height could be of use, so that a late proposal can spare a fetch. */
@@ -127,10 +135,10 @@ export class CatchUp {
   }
 
   private needOf(position: Position, nowMs: number): { request: FetchRequest; fromMs: number } | undefined {
-    const { executedHeight, committedHeight, wantedHash } = position;
+    const { executedHeight, committedHeight, wantedHash, isInHaste } = position;
     this.committedHeight = committedHeight;
     this.completeHeight = Math.max(this.completeHeight, executedHeight);
-    const hasRoom = (): boolean => this.completeHeight - executedHeight < REPLICA_LIMITS.fetchAheadHeights;
+    const hasRoom = (): boolean => isInHaste || this.completeHeight - executedHeight < REPLICA_LIMITS.fetchAheadHeights;
     if (hasRoom()) this.findCompleteHeight();
     if (this.completeHeight < committedHeight) {
       const height = this.completeHeight + 1;
@@ -149,13 +157,14 @@ export class CatchUp {
   }
 }
 
-function isFull({ blocks }: FetchResponse): boolean {
+export function isFull({ blocks }: FetchResponse): boolean {
   const bytes = blocks.reduce((sum, block) => sum + block.body.length, 0);
   return blocks.length === LIMITS.fetchHeights || bytes >= REPLICA_LIMITS.fetchBytes;
 }
 
 /** The other side: as much of the log from `height` on as we hold and one response takes. */
-export function readLog(journal: Journal, height: number): FetchResponse {
+export function readLog(journal: Journal, height: number, prunedHeight: number): FetchResponse {
+  if (height <= prunedHeight) return { commits: [], blocks: [], prunedHeight };
   const commits: Commit[] = [];
   const blocks: EncodedBlock[] = [];
   let bytes = 0;

@@ -1,6 +1,6 @@
 // The one lane on which the state is used. Blocks and reads take turns, so a read never sees half a block.
-import { answerRead, executeBlock, type Head, loadHead, type Response } from '#state';
-import { runNow, type Writes } from '#storage';
+import { answerRead, executeBlock, genesisHead, HEAD_ROW, type Head, loadHead, type Response } from '#state';
+import { ABSENT_STORE, read, type Store, tryNow, type Writes } from '#storage';
 import {
   type Block,
   type Cluster,
@@ -33,8 +33,11 @@ export interface ExecutorListener {
 }
 
 export class Executor {
+  /** While there is no state: the empty one's head, and a store that cannot be read. */
   head: Head;
-  private committedHeight = 0;
+  store: Store = ABSENT_STORE;
+  /** The log up to here may run. */
+  committedHeight = 0;
   private isBusy = false;
   private readonly reads = new Set<OpenedRequest>();
   private readonly readers = new Allowance({
@@ -49,7 +52,29 @@ export class Executor {
     private readonly ports: Ports,
     private readonly listener: ExecutorListener,
   ) {
-    this.head = runNow(loadHead(), ports.store);
+    this.head = genesisHead(latest.cluster);
+    this.load();
+  }
+
+  get hasState(): boolean {
+    return !this.store.isStopped;
+  }
+
+  /** Takes up the disk's state, unless it is damaged or unfinished. */
+  load(): void {
+    const { state } = this.ports.disk;
+    const head = tryNow(read(HEAD_ROW), state) && tryNow(loadHead(), state);
+    if (head === undefined) return;
+    this.head = head;
+    this.store = state;
+  }
+
+  /** Lets go of the state, which is about to be stopped, and of whatever is running on it. */
+  unload(): void {
+    this.head = genesisHead(this.latest.cluster);
+    this.store = ABSENT_STORE;
+    this.isBusy = false;
+    for (const request of this.reads) this.finishRead(request, { type: 'refusal', reason: 'NEEDS_ORDER' });
   }
 
   /** The log up to this height may run, as its blocks come in. */
@@ -67,9 +92,10 @@ export class Executor {
   }
 
   wake(): void {
-    if (this.isBusy) return;
+    const { store } = this;
+    if (this.isBusy || store.isStopped) return;
     this.isBusy = true;
-    this.ports.defer(() => this.takeTurn());
+    this.ports.defer(() => store.isStopped || this.takeTurn());
   }
 
   /** One block, then a slice of reads: neither can starve the other. */
@@ -81,16 +107,16 @@ export class Executor {
   }
 
   private execute(commit: Commit, block: Block, then: () => void): void {
-    const { ports, listener } = this;
+    const { ports, listener, store } = this;
     if (!equalBytes(block.header.parentHash, this.head.blockHash)) return listener.onOtherParent(commit);
     if (!equalBytes(block.header.parentDigest, this.head.digest)) return listener.onOtherDigest();
 
     const cluster = clusterInEpoch(this.latest.cluster, this.head.epoch);
     const startMs = ports.now().monotonicMs;
-    runTask(executeBlock(cluster, this.head, block), ports, ({ head, writes, responses }) => {
+    runTask(executeBlock(cluster, this.head, block), store, ports, ({ head, writes, responses }) => {
       // No sync is needed: a quorum has the block on disk, and after a crash it runs again to the same effect.
-      const mustWait = ports.store.pendingBytes > REPLICA_LIMITS.pendingWriteBytes / 2;
-      ports.store.write(writes, mustWait ? then : undefined);
+      const mustWait = store.pendingBytes > REPLICA_LIMITS.pendingWriteBytes / 2;
+      store.write(writes, mustWait ? then : undefined);
       this.head = head;
       const requests = requestsOf(block);
       const tookMs = ports.now().monotonicMs - startMs;
@@ -110,12 +136,16 @@ export class Executor {
       if (request || this.hasBlockReady()) this.wake();
       return;
     }
-    runTask(answerRead(this.latest.cluster, this.head, request), this.ports, (response) => {
-      this.reads.delete(request);
-      this.readers.giveBack(request);
-      this.listener.onRead({ request, response });
+    runTask(answerRead(this.latest.cluster, this.head, request), this.store, this.ports, (response) => {
+      this.finishRead(request, response);
       this.answerReads(untilMs, left - 1);
     });
+  }
+
+  private finishRead(request: OpenedRequest, response: Response): void {
+    this.reads.delete(request);
+    this.readers.giveBack(request);
+    this.listener.onRead({ request, response });
   }
 
   private hasBlockReady(): boolean {

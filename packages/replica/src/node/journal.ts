@@ -2,6 +2,7 @@
 import { type Store, type StoreKey, TABLES, type Writes } from '#storage';
 import {
   type Block,
+  type Checkpoint,
   type Cluster,
   type Codec,
   Commit,
@@ -9,6 +10,7 @@ import {
   Evidence,
   enterEpoch,
   equalBytes,
+  Header,
   headerHash,
   type Member,
   openBlock,
@@ -22,7 +24,8 @@ import { heightOf, type Saved } from '../consensus/standing.js';
 /** The newest heights stay in memory, so that the usual block is never read back or hashed again. */
 const CACHED_HEIGHTS = 3;
 
-const heightKey = (table: string, height: number): StoreKey => table + toByteString(uint64Bytes(height));
+export const heightKey = (table: string, height: number): StoreKey => table + toByteString(uint64Bytes(height));
+export const heightIn = (key: StoreKey): number => Number(Buffer.from(key, 'latin1').readBigUInt64BE(1));
 const evidenceKey = (member: Member): StoreKey => `${TABLES.evidence}m${toByteString(member.publicKey)}`;
 const forkKey = (index: number): StoreKey => `${TABLES.evidence}f${index}`;
 
@@ -92,6 +95,12 @@ export class Journal {
 
   commitAt(height: number): Commit | undefined {
     return this.recentCommits.get(height) ?? this.read(heightKey(TABLES.commits, height), Commit);
+  }
+
+  /** The one that the committed header of this height names. */
+  checkpointAt(height: number): Checkpoint | undefined {
+    const commit = this.commitAt(height);
+    return commit && Header.decode(commit.header).checkpoint;
   }
 
   /** Committed or merely locked. */

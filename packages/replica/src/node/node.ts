@@ -1,6 +1,6 @@
 // A whole replica but for its I/O. It carries a request from the desk through pool, consensus and executor, and back.
 import { genesisRows, type Head, isKnownKey, type Response, recall } from '#state';
-import { runNow, type Writes } from '#storage';
+import { tryNow, type Writes } from '#storage';
 import {
   activeSeats,
   type Body,
@@ -19,31 +19,34 @@ import {
   type PeerMessage,
   ProtocolViolation,
   type StatusReport,
-  StrongKvError,
+  type StrongKvError,
   transitionsSince,
 } from '#wire';
 import { blockTimeAt } from '../consensus/block-time.js';
 import type { Identity } from '../consensus/context.js';
-import type { Effect, Event } from '../consensus/contract.js';
+import type { Effect, Event, Parent } from '../consensus/contract.js';
 import { heightOf } from '../consensus/standing.js';
 import { Succession } from '../consensus/succession.js';
 import { timingOf } from '../consensus/timing.js';
 import { REPLICA_LIMITS } from '../limits.js';
-import { CatchUp, readLog } from './catch-up.js';
+import { CatchUp } from './catch-up.js';
 import { circleOf } from './circle.js';
+import { featureError, forkError } from './errors.js';
 import { Executor, type Responded } from './executor.js';
+import { FetchLinks } from './fetch-links.js';
 import { FrontDesk } from './front-desk.js';
 import { FIRST_JOURNAL_ROWS, Journal } from './journal.js';
 import { Outbox } from './outbox.js';
 import { Pool } from './pool.js';
 import type { ClientLink, Ports } from './ports.js';
+import { Custodian } from './snapshots/custodian.js';
 import { isWatchMessage, WatchDesk } from './watch-desk.js';
 
 const EXPIRY_SWEEP_MS = 1000;
 
-/** What the store of a new cluster's replica starts with. */
+/** What a new replica's disk starts with. The first state of a restored cluster comes from a snapshot instead. */
 export function firstRows(cluster: Cluster): Writes {
-  return new Map([...FIRST_JOURNAL_ROWS, ...genesisRows(cluster)]);
+  return new Map([...FIRST_JOURNAL_ROWS, ...(cluster.genesis.backupHash ? [] : genesisRows(cluster))]);
 }
 
 export class ReplicaNode {
@@ -56,6 +59,8 @@ export class ReplicaNode {
   private readonly executor: Executor;
   private readonly consensus: Succession;
   private readonly catchUp: CatchUp;
+  private readonly links: FetchLinks;
+  private readonly custodian: Custodian;
   private readonly desk: FrontDesk;
   private readonly watches: WatchDesk;
   private readonly outbox = new Outbox();
@@ -71,7 +76,7 @@ export class ReplicaNode {
     private readonly ports: Ports,
   ) {
     const { verify } = identity;
-    const journal = new Journal(ports.store);
+    const journal = new Journal(ports.disk.journal);
     if (journal.fork) throw forkError(journal.fork);
     const saved = journal.load();
     const cluster = journal.loadCluster(clusterInEpoch(identity.cluster, 0), saved.record.epoch);
@@ -82,13 +87,25 @@ export class ReplicaNode {
       onExecuted: (responded, writes) => this.onExecuted(responded, writes),
       onRead: (responded) => this.desk.respond(responded, false),
       onOtherParent: (commit) => this.onFork([commit, journal.commitAt(heightOf(commit) - 1) ?? commit]),
-      onOtherDigest: () => this.halt(damageError(executor.head.height)),
+      onOtherDigest: () => this.custodian.onDamage(`its digest at height ${this.head.height} is not the committed one`),
     });
     this.journal = journal;
     this.pool = pool;
     this.executor = executor;
-    this.watches = new WatchDesk(identity, this, ports);
-    this.catchUp = new CatchUp(cluster, verify, journal, ports);
+    this.watches = new WatchDesk(identity, this, executor, ports);
+    this.links = new FetchLinks(ports);
+    this.catchUp = new CatchUp(cluster, verify, journal, this.links);
+    this.custodian = new Custodian(
+      identity,
+      {
+        ...{ latest: this, journal, executor, pool, links: this.links },
+        publish: (request) => this.publish(request),
+        onOtherState: () => this.onOtherState(),
+        onWork: () => this.onWork(),
+        halt: (cause) => this.halt(cause),
+      },
+      ports,
+    );
     this.redrawCircle();
     this.desk = new FrontDesk(
       { ...identity, cluster },
@@ -98,7 +115,8 @@ export class ReplicaNode {
         blockTimeMs: () => this.blockTimeMs,
         recall: (request) => this.recall(request),
         // Rule 11: before the restart, we may have acknowledged writes up to the horizon.
-        mayAnswerUnordered: () => executor.head.height >= saved.record.horizon,
+        mayAnswerUnordered: () =>
+          executor.hasState && this.head.height >= Math.max(saved.record.horizon, this.custodian.reachedHeight),
         onWork: () => this.onWork(),
       },
       ports,
@@ -108,7 +126,7 @@ export class ReplicaNode {
       cluster,
       workload: pool,
       saved,
-      parent: executor.head,
+      parent: this.parent,
       isAccused: (member) => journal.evidenceAgainst(member) !== undefined,
       now: ports.now(),
     });
@@ -117,7 +135,8 @@ export class ReplicaNode {
   /** The disk is behind. Whoever feeds the node should wait, so that what is held back for the disk stays bounded. */
   get isCongested(): boolean {
     const { pendingSyncs, pendingWriteBytes } = REPLICA_LIMITS;
-    return this.outbox.pendingSyncs > pendingSyncs || this.ports.store.pendingBytes > pendingWriteBytes;
+    const { journal, state } = this.ports.disk;
+    return this.outbox.pendingSyncs > pendingSyncs || journal.pendingBytes + state.pendingBytes > pendingWriteBytes;
   }
 
   get blockTimeMs(): number {
@@ -137,6 +156,11 @@ export class ReplicaNode {
     return this.executor.head;
   }
 
+  /** False while a state that was damaged, or too old, is being replaced. */
+  get hasState(): boolean {
+    return this.executor.hasState;
+  }
+
   /** Rises with each new height or view. */
   get progress(): number {
     const { height, view } = this.consensus.instance;
@@ -154,12 +178,14 @@ export class ReplicaNode {
       fullEndings: this.endings.full,
       accused: this.activeReplicas().filter((member) => this.journal.evidenceAgainst(member)),
       supportedFeatureVersion: FEATURE_VERSION,
+      ...this.custodian.status,
     };
   }
 
   start(): void {
     this.handle({ type: 'work' });
     this.executor.allow(this.consensus.instance.height - 1);
+    this.custodian.start();
     // The cluster file may know of later epochs: a newcomer's does, and an operator can give us a fresh one.
     this.onTransitions(this.identity.self, transitionsSince(this.identity.cluster, this.cluster.epoch));
   }
@@ -199,16 +225,20 @@ export class ReplicaNode {
     });
   }
 
-  onFetchRequest({ height, hash }: FetchRequest, respond: (response: FetchResponse) => void): void {
+  onFetchRequest(from: number, request: FetchRequest, respond: (response: FetchResponse) => void): void {
+    const { height, hash, part } = request;
+    if (part !== undefined) return this.custodian.servePart(from, request, respond);
     const block = hash && (this.consensus.blockWith(hash)?.encoded ?? this.journal.blockWith(height, hash));
-    const response = hash ? { commits: [], blocks: block ? [block] : [] } : readLog(this.journal, height);
+    const response = hash ? { commits: [], blocks: block ? [block] : [] } : this.custodian.serveLog(from, height);
     // The newest commit may hold our own vote, which must not leave before our lock is on disk.
     this.outbox.release(() => respond(response));
   }
 
   onFetchResponse(from: number, response: FetchResponse): void {
     this.blaming(from, () => {
-      const block = this.catchUp.onResponse(from, response);
+      const request = this.links.settle(from);
+      if (request.part !== undefined) this.custodian.recovery.onPart(from, request, response.part);
+      const block = request.part === undefined ? this.catchUp.onResponse(from, request, response) : undefined;
       this.handle(block ? { type: 'fetched', block } : { type: 'work' });
     });
     this.executor.wake();
@@ -219,13 +249,14 @@ export class ReplicaNode {
     this.handle({ type: 'work' });
   }
 
-  knows(clientKey: Uint8Array): boolean {
-    return runNow(isKnownKey(clientKey), this.ports.store);
+  /** Undefined while there is no state to say. */
+  knows(clientKey: Uint8Array): boolean | undefined {
+    return tryNow(isKnownKey(clientKey), this.executor.store);
   }
 
   onClientLink(link: ClientLink, up: boolean): void {
     if (up) this.desk.connect(link);
-    else for (const desk of [this.desk, this.watches]) desk.disconnect(link);
+    else for (const desk of [this.desk, this.watches, this.custodian.backups]) desk.disconnect(link);
   }
 
   /** Throws ProtocolViolation if the link should be closed. */
@@ -233,7 +264,8 @@ export class ReplicaNode {
     if (this.isHalted) return;
     if (message.type === 'submit') return this.desk.submit(link, message);
     if (isWatchMessage(message)) return this.watches.receive(link, message);
-    if (!this.knows(link.key)) throw new ProtocolViolation('a question from a key that was revoked');
+    if (message.type === 'part') return this.custodian.backups.receive(link, message);
+    if (this.knows(link.key) === false) throw new ProtocolViolation('a question from a key that was revoked');
     if (message.type === 'status') return link.send({ type: 'status', id: message.id, ...this.status() });
     const evidence = this.activeReplicas().flatMap((member) => this.journal.evidenceAgainst(member) ?? []);
     link.send({ type: 'evidence', evidence });
@@ -241,16 +273,18 @@ export class ReplicaNode {
 
   private handle(event: Event): void {
     if (this.isHalted) return;
-    const { consensus, catchUp, ports } = this;
+    const { consensus, catchUp, circle, ports } = this;
+    const { recovery } = this.custodian;
     const now = ports.now();
     for (const effect of consensus.handle(event, now)) this.carryOut(effect);
 
     const committedHeight = consensus.instance.height - 1;
-    const executedHeight = this.executor.head.height;
+    const needs = { executedHeight: this.custodian.resumesFromHeight, isInHaste: recovery.isBuilding };
     const { cluster, wanted: wantedHash } = consensus;
-    catchUp.advance({ cluster, circle: this.circle, executedHeight, committedHeight, wantedHash }, now.monotonicMs);
+    catchUp.advance({ cluster, circle, committedHeight, wantedHash, ...needs }, now.monotonicMs);
+    recovery.advance(catchUp, now.monotonicMs);
     // Only an earlier deadline moves the timer. A tick too many is cheaper than a timer set for every message.
-    const deadlineMs = Math.min(consensus.deadlineMs ?? this.wakeAtMs, catchUp.deadlineMs ?? this.wakeAtMs);
+    const deadlineMs = Math.min(...[consensus, catchUp, recovery].map((part) => part.deadlineMs ?? this.wakeAtMs));
     if (deadlineMs < this.wakeAtMs) {
       this.wakeAtMs = deadlineMs;
       ports.wakeAt(deadlineMs);
@@ -314,8 +348,27 @@ export class ReplicaNode {
     }
   }
 
+  /** Without a state, every request may still run, as far as we know. */
   private recall(request: OpenedRequest): Response | undefined {
-    return runNow(recall(this.executor.head, request, this.blockTimeMs), this.ports.store);
+    return tryNow(recall(this.cluster, this.head, request, this.blockTimeMs), this.executor.store);
+  }
+
+  /** Without a state we are at no height, and so back no block. */
+  private get parent(): Parent {
+    return this.hasState ? this.head : { ...this.head, height: -1 };
+  }
+
+  private publish(request: OpenedRequest): void {
+    if (this.recall(request)) return;
+    this.pool.addHandedOver(request, this.identity.self);
+    this.outbox.release(() => this.ports.broadcast({ type: 'handover', requests: [request.signed] }));
+    this.onWork();
+  }
+
+  private onOtherState(): void {
+    this.watches.onOtherState();
+    if (this.head.epoch !== this.circleEpoch) this.redrawCircle();
+    this.handle({ type: 'executed', parent: this.parent });
   }
 
   /** An expired request will not run, but a sender must still answer for it, for as long as a timeout can last. */
@@ -355,7 +408,8 @@ export class ReplicaNode {
       this.nextSweepMs = head.timeMs + EXPIRY_SWEEP_MS;
       this.pool.dropExpired(head.timeMs);
     }
-    this.handle({ type: 'executed', parent: head });
+    this.custodian.onExecuted();
+    this.handle({ type: 'executed', parent: this.parent });
   }
 
   private onFork(commits: readonly [Commit, Commit]): void {
@@ -367,22 +421,4 @@ export class ReplicaNode {
     this.isHalted = true;
     this.ports.halt(cause);
   }
-}
-
-function forkError(commit: Commit): StrongKvError {
-  const cause = `two conflicting commit certificates were signed at height ${heightOf(commit)}`;
-  const remedy = 'more replicas failed than the cluster tolerates; both are kept in the data directory as evidence';
-  return new StrongKvError('UNAVAILABLE', `${cause}: ${remedy}`, { reason: 'fork' });
-}
-
-function featureError({ featureVersion }: Cluster): StrongKvError {
-  const cause = `the cluster is at feature version ${featureVersion}, and this release can execute ${FEATURE_VERSION}`;
-  return new StrongKvError('UNAVAILABLE', `${cause}: upgrade strongkv`, { reason: 'feature-version' });
-}
-
-function damageError(height: number): StrongKvError {
-  const cause = `this replica's state at height ${height} differs from the one that a quorum committed`;
-  return new StrongKvError('UNAVAILABLE', `${cause}: its data is damaged, so replace the member`, {
-    reason: 'damaged',
-  });
 }

@@ -97,6 +97,11 @@ export class Pool implements Workload {
     for (const request of requests) if (this.isWaiting(request) && !this.mayBeProposed(request)) this.remove(request);
   }
 
+  /** Reviews all that match. */
+  reviewWhere(matches: (request: OpenedRequest) => boolean): void {
+    this.review([...this.entries.values()].map(({ request }) => request).filter(matches));
+  }
+
   isAuthentic(request: OpenedRequest): boolean {
     const known = this.entries.get(idOf(request))?.request.signed.signature;
     return (known && equalBytes(known, request.signed.signature)) || isSignedByClient(request, this.verify);

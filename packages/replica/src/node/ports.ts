@@ -1,5 +1,5 @@
 // What a node needs from the world. The host gives it sockets and LevelDB, and the simulator gives it virtual ones.
-import type { Store } from '#storage';
+import type { Disk } from '#storage';
 import type {
   Cluster,
   Commit,
@@ -15,12 +15,19 @@ import type { Notice, Now } from '../consensus/contract.js';
 export type Report =
   | Notice
   | { readonly type: 'executed'; readonly commit: Commit; readonly requests: number; readonly tookMs: number }
+  /** We made a snapshot, or fetched one. */
+  | { readonly type: 'snapshot' | 'transfer'; readonly height: number; readonly bytes: number; readonly tookMs: number }
+  /** We keep the snapshot of a certified checkpoint, and prune the log before it. */
+  | { readonly type: 'checkpoint'; readonly height: number }
+  | { readonly type: 'damaged'; readonly problem: string }
+  /** A new state is in use. */
+  | { readonly type: 'rebuilt'; readonly height: number }
   | { readonly type: 'epoch'; readonly cluster: Cluster }
   | { readonly type: 'evidence'; readonly evidence: Evidence; readonly accused: Member };
 
 /** Peers go by their seats. No method calls back into the node before it returns. */
 export interface Ports {
-  readonly store: Store;
+  readonly disk: Disk;
   now(): Now;
   /** Asks for one `tick` at this monotonic time, in place of any asked for before. */
   wakeAt(monotonicMs: number): void;

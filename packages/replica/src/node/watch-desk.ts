@@ -1,7 +1,7 @@
 // The replica's side of watches. A poll waits here until the state determines its answer. It never enters the log,
 // and nothing is queued for a client that does not ask.
 import { answerPoll, type Head, RevisionCache, regrantedKeys, WatchIndex } from '#state';
-import { runNow, type Writes } from '#storage';
+import { type Store, tryNow, type Writes } from '#storage';
 import {
   type Answer,
   type ClientMessage,
@@ -38,7 +38,7 @@ interface Unsigned {
 export class WatchDesk {
   private readonly clients = new Map<ClientLink, WatchClient>();
   private readonly index = new WatchIndex<Watcher>();
-  private readonly revisions = new RevisionCache();
+  private revisions = new RevisionCache();
   /** Polls that wait for this replica to reach a revision. */
   private readonly behind = new Map<Watcher, number>();
   /** A queue: whoever was served goes to the back. */
@@ -53,6 +53,7 @@ export class WatchDesk {
   constructor(
     private readonly identity: Identity,
     private readonly latest: { readonly head: Head; readonly cluster: Cluster },
+    private readonly state: { readonly store: Store },
     private readonly ports: Ports,
   ) {
     this.seen = latest.head;
@@ -86,6 +87,18 @@ export class WatchDesk {
     if (this.weight === 0) this.seen = head;
     else if (head.height === this.seen.height + 1) this.advance(head, this.index.concernedBy(writes), writes);
     else this.noticeJump(head);
+  }
+
+  /** What was learnt from the last state may be wrong, if that was damaged. */
+  onOtherState(): void {
+    this.revisions = new RevisionCache();
+    this.seen = this.latest.head;
+    for (const { watchers } of this.clients.values()) {
+      for (const watcher of watchers.values()) {
+        watcher.forget();
+        this.wake(watcher);
+      }
+    }
   }
 
   /** A state that did not come block by block may hold any change. */
@@ -193,7 +206,11 @@ export class WatchDesk {
     client.due.delete(watcher);
     if (!poll) return undefined;
     const question = { clientKey: client.link.key, watch, poll, quiet: watcher.quietAt(head.revision) };
-    const finding = runNow(answerPoll(head, this.revisions, question), this.ports.store);
+    const finding = this.state.store.isStopped
+      ? undefined
+      : tryNow(answerPoll(head, this.revisions, question), this.state.store);
+    // The poll is looked at again when there is a new state.
+    if (!finding) return undefined;
     watcher.learn(finding.quiet, head.revision);
     if (finding.type === 'unfinished') client.due.add(watcher);
     if (finding.type === 'behind') this.behind.set(watcher, finding.revision);

@@ -5,6 +5,7 @@ import type { ClientLink } from './ports.js';
 
 /** A watch counts once more against the limits for each so many bytes of its bounds. */
 const BOUND_BYTES_PER_WATCH = 256;
+const NO_QUIET: Quiet = { from: 0, through: -1 };
 
 export class WatchClient {
   readonly key: string;
@@ -28,7 +29,7 @@ export class Watcher {
   readonly weight: number;
   /** Undefined between an answer and the next poll. */
   poll: Poll | undefined;
-  private quiet: Quiet = { from: 0, through: -1 };
+  private quiet = NO_QUIET;
   /** The quiet has lasted until now, so it grows with every block that does not concern the watch. */
   private isStillQuiet = false;
 
@@ -50,6 +51,11 @@ export class Watcher {
   learn(quiet: Quiet, revision: number): void {
     this.quiet = quiet;
     this.isStillQuiet = quiet.through >= revision;
+  }
+
+  forget(): void {
+    this.quiet = NO_QUIET;
+    this.isStillQuiet = false;
   }
 
   /** Something may have happened after this revision. */

@@ -1,0 +1,17 @@
+import { Entry } from '#wire';
+import { withLastByteAltered } from '../liars/against-recovery.js';
+import type { Machine } from './machine.js';
+import type { DamageKind } from './scenario.js';
+
+const ENTRIES = 'sk';
+
+export function damage(machine: Machine, kind: DamageKind): void {
+  const { disk, process } = machine;
+  machine.wasDamaged = true;
+  if (kind === 'state and snapshots') disk.shelf.damage();
+  if (kind !== 'silent') return disk.damageState();
+  const row = process?.node.hasState ? disk.stateRows().find(({ key }) => key.startsWith(ENTRIES)) : undefined;
+  if (row === undefined) return;
+  const entry = Entry.decode(row.value);
+  disk.state.write(new Map([[row.key, Entry.encode({ ...entry, value: withLastByteAltered(entry.value) })]]));
+}

@@ -1,0 +1,52 @@
+// Snapshots and repair in spelt-out scenarios, which reach moments that random ones seldom do.
+import { expect, it } from 'vitest';
+import type { Fault, Scenario } from '../src/simulator/scenario.js';
+import { simulate } from '../src/simulator/simulation.js';
+
+const OFTEN: Scenario = {
+  ...{ replicas: 4, faults: 1, earlyStop: true, promise: 'any-delay', liars: [], shaky: [3], changes: [] },
+  ...{ liarStyle: 'schemers', syncMs: 20, latency: 'low', clients: 2, stormMs: 5000, checkpointBytes: 256, events: [] },
+};
+
+const powerCut = (atMs: number, forMs: number): Fault => ({
+  type: 'crash',
+  atMs,
+  forMs,
+  replicas: [3],
+  point: 'at once',
+});
+
+function timesOf(scenario: Scenario, pattern: RegExp): number[] {
+  const times: number[] = [];
+  const trace = (line: string): unknown => pattern.test(line) && times.push(Number.parseInt(line, 10));
+  expect(simulate(1, { scenario, trace }).violation).toBeUndefined();
+  return times;
+}
+
+it('a power cut at any point of a transfer, or of the rebuild after it, is harmless', () => {
+  const away = powerCut(0, 3000);
+  const [rebuiltMs = 0] = timesOf({ ...OFTEN, events: [away] }, /replica-3 rebuilds/);
+  expect(rebuiltMs).toBeGreaterThan(3000);
+  for (let atMs = 3001; atMs < rebuiltMs + 40; atMs += 30) {
+    const { violation, counts } = simulate(1, { scenario: { ...OFTEN, events: [away, powerCut(atMs, 10)] } });
+    expect([atMs, violation, counts.transfers > 0]).toEqual([atMs, undefined, true]);
+  }
+});
+
+it('a lying sender cannot keep checkpoints from being certified', () => {
+  for (const seed of [1, 2, 3]) {
+    const { violation, counts } = simulate(seed, { scenario: { ...OFTEN, liars: [0] } });
+    expect([violation, counts.checkpoints > 0]).toEqual([undefined, true]);
+  }
+});
+
+it('damage that comes back after three repairs stops the replica', () => {
+  const damage = (atMs: number): Fault => ({ type: 'damage', atMs, forMs: 0, replica: 3, kind: 'state' });
+  const idle = { ...OFTEN, stormMs: 30_000, checkpointBytes: undefined };
+  const events = [20_000, 22_000, 24_000, 26_000].map(damage);
+  expect(simulate(1, { scenario: { ...idle, events: events.slice(0, 3) } })).toMatchObject({
+    violation: undefined,
+    counts: { repairs: 3 },
+  });
+  expect(simulate(1, { scenario: { ...idle, events } }).violation?.detail).toMatch(/damaged again after 3 repairs/);
+});

@@ -1,0 +1,46 @@
+import { dirname } from 'node:path';
+import type { Command } from 'commander';
+import type { StoreClient } from '#client';
+import { type Snapshot, toHex } from '#wire';
+import { examples } from '../arguments.js';
+import { type WaitFlags, waitOption } from '../checkpoint-wait.js';
+import { type ClientFlags, clientCommand, withClient } from '../connection.js';
+import { print } from '../output.js';
+import { Progress } from '../progress.js';
+import { type Write, writeWholeFile } from '../whole-file.js';
+
+export function registerBackup(program: Command): void {
+  clientCommand(program, 'backup')
+    .description('save the whole store as a quorum of replicas attests it, while the cluster serves')
+    .summary('save the whole store to a file')
+    .argument('<file>', 'it appears only when complete, and nothing is overwritten')
+    .addOption(waitOption())
+    .addHelpText('after', examples('strongkv backup monday.backup'))
+    .action(backup);
+}
+
+async function backup(file: string, flags: ClientFlags & WaitFlags): Promise<void> {
+  const { syncDirectory } = await import('#storage');
+  const progress = new Progress();
+  const { height, hash, manifest } = await writeWholeFile(file, (write) =>
+    withClient(flags, (kv) => progress.during(() => copy(kv, flags, write, progress))),
+  );
+  await syncDirectory(dirname(file));
+  const result = { file, height, hash: toHex(hash), dataBytes: manifest.bytes };
+  await print(flags, result, [`backed up the store at height ${height} to ${file}`, `hash ${result.hash}`]);
+}
+
+async function copy(kv: StoreClient, { wait }: WaitFlags, write: Write, progress: Progress): Promise<Snapshot> {
+  const { BackupSource, takeCheckpoint } = await import('#client');
+  const { SNAPSHOT_FILE_START, snapshotFileEnd } = await import('#storage');
+  progress.update('waiting for the replicas to make a snapshot', undefined);
+  const source = await BackupSource.open(kv, await takeCheckpoint(kv, wait));
+  const { snapshot } = source;
+  await write(SNAPSHOT_FILE_START);
+  for (let index = 0; index < snapshot.chunks; index++) {
+    await write(await source.readChunk(index));
+    progress.update('copying', (index + 1) / snapshot.chunks);
+  }
+  await write(snapshotFileEnd(snapshot));
+  return snapshot;
+}

@@ -1,0 +1,149 @@
+// Looks after the state's life: its snapshots, its repair and its replacement. This is all that the node sees of them.
+import { attestedBy, type Head, isFullAdmin, signAttestation } from '#state';
+import { tryNow } from '#storage';
+import {
+  activeSeats,
+  type Checkpoint,
+  type Cluster,
+  type FetchRequest,
+  type FetchResponse,
+  type OpenedRequest,
+  type StatusReport,
+  type StrongKvError,
+} from '#wire';
+import type { Identity } from '../../consensus/context.js';
+import { isFull, readLog } from '../catch-up.js';
+import type { Executor } from '../executor.js';
+import type { FetchLinks } from '../fetch-links.js';
+import type { Journal } from '../journal.js';
+import type { Pool } from '../pool.js';
+import type { Ports } from '../ports.js';
+import { BackupDesk } from './backup-desk.js';
+import { Keeper, type KeeperOwner } from './keeper.js';
+import { Recovery, type RecoveryOwner } from './recovery.js';
+
+/** What the custodian needs of the rest of the replica. */
+export interface Household {
+  readonly latest: { readonly cluster: Cluster; readonly circle: readonly number[] };
+  readonly journal: Journal;
+  readonly executor: Executor;
+  readonly pool: Pool;
+  readonly links: FetchLinks;
+  /** Puts a request of our own before all replicas, unless it is settled. */
+  publish(request: OpenedRequest): void;
+  /** The executor has let go of its state, or has taken up a new one. */
+  onOtherState(): void;
+  onWork(): void;
+  halt(cause: StrongKvError): void;
+}
+
+export class Custodian implements KeeperOwner, RecoveryOwner {
+  readonly recovery: Recovery;
+  readonly backups: BackupDesk;
+  /** We may have acknowledged writes up to here, from a state that has since been replaced by an older one. */
+  reachedHeight = 0;
+  private readonly keeper: Keeper;
+
+  constructor(
+    private readonly identity: Identity,
+    private readonly house: Household,
+    private readonly ports: Ports,
+  ) {
+    this.keeper = new Keeper(this, ports);
+    this.recovery = new Recovery(this, this.keeper, house.links, ports);
+    this.backups = new BackupDesk(this.keeper, (key) => tryNow(isFullAdmin(key), house.executor.store));
+  }
+
+  get cluster(): Cluster {
+    return this.house.latest.cluster;
+  }
+
+  get circle(): readonly number[] {
+    return this.house.latest.circle;
+  }
+
+  get head(): Head {
+    return this.house.executor.head;
+  }
+
+  get isAlone(): boolean {
+    return activeSeats(this.cluster).every((seat) => seat === this.identity.self);
+  }
+
+  /** The log is needed from the height after this. */
+  get resumesFromHeight(): number {
+    return this.house.executor.hasState ? this.head.height : (this.keeper.logStart.kept?.height ?? 0);
+  }
+
+  get status(): Pick<StatusReport, 'checkpointHeight' | 'prunedHeight' | 'repairs' | 'transfers'> {
+    const { kept, prunedHeight } = this.keeper.logStart;
+    return { checkpointHeight: kept?.height ?? 0, prunedHeight, ...this.recovery.counts };
+  }
+
+  start(): void {
+    const { keeper, recovery } = this;
+    const { disk } = this.ports;
+    keeper.logStart.sweep();
+    disk.watchState((problem) => recovery.repair(problem));
+    if (disk.state.isStopped) return;
+    if (this.house.executor.hasState && this.head.height >= keeper.logStart.prunedHeight) keeper.resume();
+    else recovery.rebuild();
+  }
+
+  onExecuted(): void {
+    const { certified, announced } = this.head;
+    // The attestations that came too late would each cost a block.
+    if (certified?.height !== announced?.height) this.house.pool.reviewWhere((each) => attestedBy(each) !== undefined);
+    this.keeper.onExecuted();
+  }
+
+  serveLog(peer: number, height: number): FetchResponse {
+    const response = readLog(this.house.journal, height, this.keeper.logStart.prunedHeight);
+    if (isFull(response)) this.keeper.loans.renew(peer, this.ports.now().monotonicMs);
+    return response;
+  }
+
+  servePart(peer: number, { height, hash, part = 0 }: FetchRequest, respond: (response: FetchResponse) => void): void {
+    const answer = (data: Uint8Array | undefined): void => respond({ commits: [], blocks: [], part: data });
+    if (hash) this.keeper.serve(peer, { checkpoint: { height, hash }, part }, answer);
+    else answer(undefined);
+  }
+
+  certified(): Checkpoint | undefined {
+    return this.house.journal.checkpointAt(this.house.executor.committedHeight);
+  }
+
+  attest(checkpoint: Checkpoint): void {
+    this.house.publish(signAttestation(this.cluster, this.identity.signer, checkpoint));
+  }
+
+  onDamage(problem: string): void {
+    this.recovery.repair(problem);
+  }
+
+  suspend(): void {
+    this.reachedHeight = Math.max(this.reachedHeight, this.head.height);
+    this.house.executor.unload();
+    this.house.onOtherState();
+  }
+
+  onRebuilt(): void {
+    const { executor, pool } = this.house;
+    executor.load();
+    if (!executor.hasState) return;
+    // The blocks that the snapshot spared us may have run some of these.
+    pool.reviewWhere(() => true);
+    this.house.onOtherState();
+    this.ports.report({ type: 'rebuilt', height: this.head.height });
+    executor.wake();
+    this.keeper.resume();
+  }
+
+  onWork(): void {
+    this.house.onWork();
+  }
+
+  halt(cause: StrongKvError): void {
+    this.house.halt(cause);
+  }
+}

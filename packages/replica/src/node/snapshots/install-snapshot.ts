@@ -1,0 +1,37 @@
+import { HEAD_ROW } from '#state';
+import { type Disk, type Row, RowReader } from '#storage';
+import { invariant, type Snapshot } from '#wire';
+
+/** A chunk can hold tens of thousands of small rows, which would be too many for one slice of time. */
+const ROWS_PER_WRITE = 2000;
+
+/**
+ * Fills the empty state from a snapshot on the shelf. The head's row goes last, so a state that a crash leaves
+ * without it is known to be unfinished. `onEnd` is not called if the state is reset meanwhile.
+ */
+export function installSnapshot(disk: Disk, snapshot: Snapshot, onEnd: (isInstalled: boolean) => void): void {
+  const { state, shelf } = disk;
+  const reader = new RowReader();
+  let head: Uint8Array | undefined;
+
+  function write(rows: Row[], then: () => void): void {
+    const writes = new Map(rows.splice(0, ROWS_PER_WRITE).map(({ key, value }) => [key, value]));
+    head = writes.get(HEAD_ROW) ?? head;
+    writes.delete(HEAD_ROW);
+    state.write(writes, () => (rows.length > 0 ? write(rows, then) : then()));
+  }
+
+  function installFrom(index: number): void {
+    if (index === snapshot.chunks) {
+      invariant(head && reader.isBetweenRows, 'a certified snapshot holds a whole state');
+      state.write(new Map([[HEAD_ROW, head]]), () => onEnd(true));
+      return;
+    }
+    shelf.readChunk(snapshot.height, index, (chunk) => {
+      if (state.isStopped) return;
+      if (chunk) write(reader.add(chunk), () => installFrom(index + 1));
+      else onEnd(false);
+    });
+  }
+  installFrom(0);
+}

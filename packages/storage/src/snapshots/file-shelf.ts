@@ -1,0 +1,128 @@
+// The shelf on disk: one file for each snapshot.
+import { readdir, rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { equalBytes, type Snapshot, StrongKvError } from '#wire';
+import { diskError } from '../errors.js';
+import { makeDirectory } from '../files.js';
+import type { StoreHooks } from '../level-store.js';
+import type { Shelf, SnapshotDraft } from './shelf.js';
+import { readSnapshotChunk, readSnapshotFile } from './snapshot-file.js';
+import { SnapshotWriter } from './snapshot-writer.js';
+
+export const snapshotPath = (directory: string, height: number): string => join(directory, `${height}.snapshot`);
+
+/** For a file that is damaged or gone. Any other error is the disk's. */
+function asAbsent(error: unknown): undefined {
+  if (error instanceof StrongKvError && (error.reason === 'bad-snapshot' || error.reason === 'bad-path')) return;
+  throw error;
+}
+
+export class FileShelf implements Shelf {
+  readonly snapshots = new Map<number, Snapshot>();
+  private readonly drafts = new Set<SnapshotDraft>();
+  /** Changes run one after another, so that a removal never overtakes a later file of the same name. */
+  private changes: Promise<void> = Promise.resolve();
+  private draftsBegun = 0;
+  private isClosed = false;
+
+  private constructor(
+    private readonly directory: string,
+    private readonly hooks: StoreHooks,
+  ) {}
+
+  /** Removes drafts that a crash left, and snapshots that are damaged or another cluster's. */
+  static async open(directory: string, clusterId: Uint8Array, hooks: StoreHooks): Promise<FileShelf> {
+    const shelf = new FileShelf(directory, hooks);
+    try {
+      await makeDirectory(directory);
+      for (const name of (await readdir(directory)).filter((each) => /^\d+\.(snapshot|partial)$/.test(each))) {
+        const path = join(directory, name);
+        const snapshot = name.endsWith('.snapshot') ? await readSnapshotFile(path).catch(asAbsent) : undefined;
+        const isOurs = snapshot && equalBytes(snapshot.manifest.clusterId, clusterId);
+        if (isOurs && path === snapshotPath(directory, snapshot.height)) shelf.snapshots.set(snapshot.height, snapshot);
+        else await rm(path);
+      }
+      return shelf;
+    } catch (error) {
+      throw diskError('open', directory, error);
+    }
+  }
+
+  begin(): SnapshotDraft {
+    const partial = join(this.directory, `${++this.draftsBegun}.partial`);
+    let writer: SnapshotWriter | undefined;
+    const step = (work: (writer: SnapshotWriter) => Promise<void>, then: () => void): void =>
+      this.change(
+        async () => {
+          if (!this.drafts.has(draft)) return;
+          writer ??= await SnapshotWriter.open(partial);
+          await work(writer);
+        },
+        () => this.drafts.has(draft) && then(),
+      );
+    const draft: SnapshotDraft = {
+      append: (chunks, onWritten) => step((file) => file.append(chunks), onWritten),
+      finish: (snapshot, onDurable) =>
+        step(
+          async (file) => {
+            await file.finish(snapshot, snapshotPath(this.directory, snapshot.height));
+            this.snapshots.set(snapshot.height, snapshot);
+          },
+          () => {
+            this.drafts.delete(draft);
+            onDurable();
+          },
+        ),
+      abandon: () => {
+        if (this.drafts.delete(draft)) this.change(async () => writer?.discard());
+      },
+    };
+    this.drafts.add(draft);
+    return draft;
+  }
+
+  readChunk(height: number, index: number, onChunk: (chunk: Uint8Array | undefined) => void): void {
+    const snapshot = this.snapshots.get(height);
+    const reading = snapshot && readSnapshotChunk(snapshotPath(this.directory, height), snapshot, index);
+    Promise.resolve(reading)
+      .catch(asAbsent)
+      .then(
+        (chunk) => {
+          if (chunk === undefined && this.snapshots.get(height) === snapshot) this.remove(height);
+          this.callBack(() => onChunk(chunk));
+        },
+        (error: unknown) => this.fail('read', error),
+      );
+  }
+
+  remove(height: number): void {
+    if (this.isClosed || !this.snapshots.delete(height)) return;
+    // A draft of that height may have been finished meanwhile.
+    this.change(async () => {
+      if (!this.snapshots.has(height)) await rm(snapshotPath(this.directory, height), { force: true });
+    });
+  }
+
+  close(): Promise<void> {
+    this.isClosed = true;
+    for (const draft of this.drafts) draft.abandon();
+    return this.changes;
+  }
+
+  private change(work: () => Promise<void>, then: () => void = () => {}): void {
+    this.changes = this.changes.then(work).then(
+      () => this.callBack(then),
+      (error: unknown) => this.fail('write to', error),
+    );
+  }
+
+  private callBack(callback: () => void): void {
+    if (!this.isClosed) this.hooks.run(callback);
+  }
+
+  private fail(action: string, cause: unknown): void {
+    if (this.isClosed) return;
+    this.isClosed = true;
+    this.hooks.onFailure(diskError(action, this.directory, cause));
+  }
+}

@@ -1,0 +1,20 @@
+// Where a replica keeps its snapshots. As with a store, callbacks never run before the call that took them returns.
+import type { Snapshot } from '#wire';
+
+export interface Shelf {
+  /** Those that are whole and durable, by height. */
+  readonly snapshots: ReadonlyMap<number, Snapshot>;
+  begin(): SnapshotDraft;
+  /** Gives undefined if the snapshot is gone. One with a damaged chunk is taken off the shelf. */
+  readChunk(height: number, index: number, onChunk: (chunk: Uint8Array | undefined) => void): void;
+  remove(height: number): void;
+}
+
+/** A snapshot that is being written, one call at a time. A crash leaves nothing of it. */
+export interface SnapshotDraft {
+  append(chunks: readonly Uint8Array[], onWritten: () => void): void;
+  /** Takes the place of any snapshot of the same height. */
+  finish(snapshot: Snapshot, onDurable: () => void): void;
+  /** Nothing is called back after this. */
+  abandon(): void;
+}

@@ -52,12 +52,12 @@ async function examine(
   { wait }: WaitFlags,
 ): Promise<{ height: number; hash: string; replicas: Finding[] }> {
   const { takeCheckpoint } = await import('#client');
-  const before = (await kv.status()).replicas;
+  const before = await statusOf(kv);
   const startMs = performance.now();
   const { height, hash } = await takeCheckpoint(kv, wait);
   const endMs = startMs + Math.min(wait, GRACE.ms + GRACE.times * (performance.now() - startMs));
   for (;;) {
-    const { replicas: after } = await kv.status();
+    const after = await statusOf(kv);
     const replicas = after.map((status) =>
       judge(
         before.find(({ id }) => id === status.id),
@@ -72,6 +72,11 @@ async function examine(
     if (!replicas.some(isAwaited) || performance.now() >= endMs) return { height, hash: toHex(hash), replicas };
     await sleep(POLL_MS);
   }
+}
+
+async function statusOf(kv: StoreClient): Promise<ReplicaStatus[]> {
+  const { replicas, observers } = await kv.status();
+  return [...replicas, ...observers];
 }
 
 /** A replica keeps a checkpoint only if its own snapshot has the certified hash. */

@@ -1,21 +1,18 @@
 // A whole replica but for its I/O. It carries a request from the desk through pool, consensus and executor, and back.
-import { genesisRows, type Head, isKnownKey, type Response, recall } from '#state';
+import { genesisRows, type Head, isKnownKey } from '#state';
 import { tryNow, type Writes } from '#storage';
 import {
   activeSeats,
-  type Body,
   type ClientMessage,
   type Cluster,
   type Commit,
   clusterInEpoch,
-  equalBytes,
   FEATURE_VERSION,
   type FetchRequest,
   type FetchResponse,
   type Instance,
   type Member,
   type OpenedRequest,
-  openRequests,
   type PeerMessage,
   ProtocolViolation,
   type StatusReport,
@@ -27,7 +24,6 @@ import type { Identity } from '../consensus/context.js';
 import type { Effect, Event, Parent } from '../consensus/contract.js';
 import { heightOf } from '../consensus/standing.js';
 import { Succession } from '../consensus/succession.js';
-import { timingOf } from '../consensus/timing.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { CatchUp } from './catch-up.js';
 import { circleOf } from './circle.js';
@@ -35,14 +31,12 @@ import { featureError, forkError } from './errors.js';
 import { Executor, type Responded } from './executor.js';
 import { FetchLinks } from './fetch-links.js';
 import { FrontDesk } from './front-desk.js';
+import { Intake } from './intake.js';
 import { FIRST_JOURNAL_ROWS, Journal } from './journal.js';
 import { Outbox } from './outbox.js';
-import { Pool } from './pool.js';
 import type { ClientLink, Ports } from './ports.js';
 import { Custodian } from './snapshots/custodian.js';
 import { isWatchMessage, WatchDesk } from './watch-desk.js';
-
-const EXPIRY_SWEEP_MS = 1000;
 
 /** What a new replica's disk starts with. The first state of a restored cluster comes from a snapshot instead. */
 export function firstRows(cluster: Cluster): Writes {
@@ -55,7 +49,7 @@ export class ReplicaNode {
   /** The seats to keep links with. It may change with each report of an epoch or an executed block. */
   circle: readonly number[] = [];
   private readonly journal: Journal;
-  private readonly pool: Pool;
+  private readonly intake: Intake;
   private readonly executor: Executor;
   private readonly consensus: Succession;
   private readonly catchUp: CatchUp;
@@ -66,7 +60,6 @@ export class ReplicaNode {
   private readonly outbox = new Outbox();
   private readonly endings = { early: 0, full: 0 };
   private wakeAtMs = Number.POSITIVE_INFINITY;
-  private nextSweepMs = 0;
   private circleEpoch = 0;
   private hasNewWork = false;
   private isHalted = false;
@@ -82,7 +75,6 @@ export class ReplicaNode {
     const cluster = journal.loadCluster(clusterInEpoch(identity.cluster, 0), saved.record.epoch);
     if (cluster.featureVersion > FEATURE_VERSION) throw featureError(cluster);
     this.cluster = cluster;
-    const pool = new Pool(verify, (request) => this.mayBeProposed(request));
     const executor = new Executor(this, journal, ports, {
       onExecuted: (responded, writes) => this.onExecuted(responded, writes),
       onRead: (responded) => this.desk.respond(responded, false),
@@ -90,7 +82,8 @@ export class ReplicaNode {
       onOtherDigest: () => this.custodian.onDamage(`its digest at height ${this.head.height} is not the committed one`),
     });
     this.journal = journal;
-    this.pool = pool;
+    this.intake = new Intake(verify, this, executor);
+    const { pool } = this.intake;
     this.executor = executor;
     this.watches = new WatchDesk(identity, this, executor, ports);
     this.links = new FetchLinks(ports);
@@ -113,7 +106,7 @@ export class ReplicaNode {
         pool,
         executor,
         blockTimeMs: () => this.blockTimeMs,
-        recall: (request) => this.recall(request),
+        recall: (request) => this.intake.recall(request),
         // Rule 11: before the restart, we may have acknowledged writes up to the horizon.
         mayAnswerUnordered: () =>
           executor.hasState && this.head.height >= Math.max(saved.record.horizon, this.custodian.reachedHeight),
@@ -144,7 +137,7 @@ export class ReplicaNode {
   }
 
   get waitingRequests(): number {
-    return this.pool.size;
+    return this.intake.pool.size;
   }
 
   get instance(): Instance {
@@ -216,7 +209,10 @@ export class ReplicaNode {
 
   onPeerMessage(from: number, message: PeerMessage): void {
     this.blaming(from, () => {
-      if (message.type === 'handover') return this.onHandover(from, message);
+      if (message.type === 'handover') {
+        this.intake.onHandover(from, message);
+        return this.onWork();
+      }
       if (message.type === 'proposal' && this.catchUp.lacks(message.instance.height)) {
         this.catchUp.offerBlock(message.block);
         this.executor.wake();
@@ -348,19 +344,14 @@ export class ReplicaNode {
     }
   }
 
-  /** Without a state, every request may still run, as far as we know. */
-  private recall(request: OpenedRequest): Response | undefined {
-    return tryNow(recall(this.cluster, this.head, request, this.blockTimeMs), this.executor.store);
-  }
-
   /** Without a state we are at no height, and so back no block. */
   private get parent(): Parent {
     return this.hasState ? this.head : { ...this.head, height: -1 };
   }
 
   private publish(request: OpenedRequest): void {
-    if (this.recall(request)) return;
-    this.pool.addHandedOver(request, this.identity.self);
+    if (this.intake.recall(request)) return;
+    this.intake.pool.addHandedOver(request, this.identity.self);
     this.outbox.release(() => this.ports.broadcast({ type: 'handover', requests: [request.signed] }));
     this.onWork();
   }
@@ -369,13 +360,6 @@ export class ReplicaNode {
     this.watches.onOtherState();
     if (this.head.epoch !== this.circleEpoch) this.redrawCircle();
     this.handle({ type: 'executed', parent: this.parent });
-  }
-
-  /** An expired request will not run, but a sender must still answer for it, for as long as a timeout can last. */
-  private mayBeProposed(request: OpenedRequest): boolean {
-    const settled = this.recall(request);
-    if (settled?.type !== 'refusal' || settled.reason !== 'EXPIRED') return settled === undefined;
-    return this.blockTimeMs - request.expiresAtMs <= timingOf(this.cluster).overdueMs;
   }
 
   /** Requests that arrive together should share a block, so consensus hears of them when all are in. */
@@ -388,26 +372,12 @@ export class ReplicaNode {
     });
   }
 
-  private onHandover(from: number, body: Body): void {
-    for (const request of openRequests(body)) {
-      if (!equalBytes(request.clusterId, this.identity.cluster.id) || !this.pool.isAuthentic(request)) {
-        throw new ProtocolViolation('a handed-over request that its client did not sign for this cluster');
-      }
-      if (this.mayBeProposed(request)) this.pool.addHandedOver(request, from);
-    }
-    this.onWork();
-  }
-
   private onExecuted(responded: readonly Responded[], writes: Writes): void {
     if (this.isHalted) return;
-    const { head } = this.executor;
     this.desk.onExecuted(responded);
     this.watches.onExecuted(writes);
-    if (head.epoch !== this.circleEpoch) this.redrawCircle();
-    if (head.timeMs >= this.nextSweepMs) {
-      this.nextSweepMs = head.timeMs + EXPIRY_SWEEP_MS;
-      this.pool.dropExpired(head.timeMs);
-    }
+    if (this.head.epoch !== this.circleEpoch) this.redrawCircle();
+    this.intake.onExecuted();
     this.custodian.onExecuted();
     this.handle({ type: 'executed', parent: this.parent });
   }

@@ -1,0 +1,60 @@
+// Which requests may wait in the pool, as the state sees them.
+import { type Response, recall } from '#state';
+import { tryNow } from '#storage';
+import {
+  type Body,
+  type Cluster,
+  equalBytes,
+  type OpenedRequest,
+  openRequests,
+  ProtocolViolation,
+  type Verify,
+} from '#wire';
+import { timingOf } from '../consensus/timing.js';
+import type { Executor } from './executor.js';
+import { Pool } from './pool.js';
+
+const EXPIRY_SWEEP_MS = 1000;
+
+export class Intake {
+  readonly pool: Pool;
+  private nextSweepMs = 0;
+
+  constructor(
+    verify: Verify,
+    private readonly latest: { readonly cluster: Cluster; readonly blockTimeMs: number },
+    private readonly executor: Executor,
+  ) {
+    this.pool = new Pool(verify, (request) => this.mayBeProposed(request));
+  }
+
+  /** The response, if the request has run or never can. Without a state, every request may still run. */
+  recall(request: OpenedRequest): Response | undefined {
+    const { latest, executor } = this;
+    return tryNow(recall(latest.cluster, executor.head, request, latest.blockTimeMs), executor.store);
+  }
+
+  /** Throws ProtocolViolation if a request is forged. */
+  onHandover(from: number, body: Body): void {
+    for (const request of openRequests(body)) {
+      if (!equalBytes(request.clusterId, this.latest.cluster.id) || !this.pool.isAuthentic(request)) {
+        throw new ProtocolViolation('a handed-over request that its client did not sign for this cluster');
+      }
+      if (this.mayBeProposed(request)) this.pool.addHandedOver(request, from);
+    }
+  }
+
+  onExecuted(): void {
+    const { timeMs } = this.executor.head;
+    if (timeMs < this.nextSweepMs) return;
+    this.nextSweepMs = timeMs + EXPIRY_SWEEP_MS;
+    this.pool.dropExpired(timeMs);
+  }
+
+  /** An expired request will not run, but a sender must still answer for it, for as long as a timeout can last. */
+  private mayBeProposed(request: OpenedRequest): boolean {
+    const settled = this.recall(request);
+    if (settled?.type !== 'refusal' || settled.reason !== 'EXPIRED') return settled === undefined;
+    return this.latest.blockTimeMs - request.expiresAtMs <= timingOf(this.latest.cluster).overdueMs;
+  }
+}

@@ -6,6 +6,9 @@ import type { BehaviourName } from '../liars/behaviours.js';
 import { Network } from './network.js';
 import { Subject } from './subject.js';
 
+/** With the usual interval, no run would last until there is a snapshot to lie about. */
+const FREQUENT_CHECKPOINT_BYTES = 32 * 1024;
+
 export interface TestbedOptions extends Omit<ClusterPlan, 'addresses'> {
   /** For the cluster's files and the replicas' logs. */
   readonly dir: string;
@@ -30,10 +33,15 @@ export class Testbed {
   /** Starts no replica. */
   static async create(options: TestbedOptions): Promise<Testbed> {
     const { dir, replicas, liars = [], program, logLevel = 'info', ...plan } = options;
+    const defaults = liars.includes('bad-snapshot') ? { checkpointBytes: FREQUENT_CHECKPOINT_BYTES } : {};
     const network = new Network();
     try {
       for (let index = 0; index < replicas; index++) await network.addReplica();
-      const { cluster, adminKeyFile, dataDirs } = await initCluster(dir, { ...plan, addresses: network.addresses });
+      const { cluster, adminKeyFile, dataDirs } = await initCluster(dir, {
+        ...defaults,
+        ...plan,
+        addresses: network.addresses,
+      });
       const subjects = cluster.members.map(({ id }, index) => {
         const dataDir = dataDirs[index] ?? '';
         return new Subject({ index, id, dataDir, behaviour: liars[index], program, logLevel }, network);

@@ -21,6 +21,16 @@ const consensus = (file: string, find: string, replace: string): Edit[] => [
   { module: `replica/src/consensus/${file}.js`, find, replace },
 ];
 
+/** Nothing goes wrong but that the first two senders lie, and messages take no time or all of Δ. */
+const TWO_LYING_SENDERS: ScenarioOptions = {
+  replicas: 5,
+  promise: 'minority',
+  fixed: {
+    ...{ faults: 2, liars: [0, 1], liarStyle: 'schemers', shaky: [], changes: [], events: [] },
+    ...{ earlyStop: true, latency: 'edge', syncMs: 0, stormMs: 500 },
+  },
+};
+
 export const MUTANTS: readonly Mutant[] = [
   {
     name: 'early quorum lowered to Q',
@@ -39,22 +49,22 @@ export const MUTANTS: readonly Mutant[] = [
       '(this.broadcast.phases - 1) * this.context.timing.phaseMs',
       'this.context.cluster.deltaMs',
     ),
-    where: { replicas: 5, promise: 'minority' },
+    where: TWO_LYING_SENDERS,
   },
   {
     name: 'no quiet time',
     edits: consensus('timing', 'quietMs: 2 * deltaMs', 'quietMs: 0'),
-    where: { replicas: 5, promise: 'minority' },
+    where: TWO_LYING_SENDERS,
   },
   {
     name: 'no lock check',
     edits: consensus('judge', "return this.refuse('locked elsewhere', 'we are locked on another block');", ';'),
-    where: { replicas: 5, promise: 'minority' },
+    where: TWO_LYING_SENDERS,
   },
   {
     name: 'locks not sent on',
     edits: consensus('consensus', 'this.context.broadcast(lockMessage);', ';'),
-    where: { replicas: 5, promise: 'minority' },
+    where: TWO_LYING_SENDERS,
   },
   {
     name: 'a commit vote in an old view',
@@ -64,7 +74,7 @@ export const MUTANTS: readonly Mutant[] = [
       `this.standing.takeLock({ certificate, block });
        new this.attempt.round.constructor(this.context, certificate.statement.instance).vote('COMMIT', block.hash);`,
     ),
-    where: { replicas: 5, promise: 'minority' },
+    where: TWO_LYING_SENDERS,
   },
   {
     name: 'no horizon',

@@ -35,7 +35,7 @@ export interface CampaignResult {
 }
 
 export async function runCampaign(options: CampaignOptions): Promise<CampaignResult> {
-  const { seed, runs, replicas, promise, checkpoints, mutant, jobs = availableParallelism() } = options;
+  const { seed, runs, replicas, promise, checkpoints, fixed, mutant, jobs = availableParallelism() } = options;
   const stride = Math.min(jobs, Math.ceil(runs / RUNS_PER_WORKER));
   const result: CampaignResult = { runs: 0, mix: {}, counts: {}, failure: undefined };
   const finished = new AbortController();
@@ -49,7 +49,7 @@ export async function runCampaign(options: CampaignOptions): Promise<CampaignRes
     await Promise.all(
       Array.from({ length: stride }, (_, offset) =>
         runWorker(
-          { seed: seed + offset, stride, end: seed + runs, replicas, promise, checkpoints, mutant },
+          { seed: seed + offset, stride, end: seed + runs, replicas, promise, checkpoints, fixed, mutant },
           onRun,
           finished.signal,
         ),

@@ -61,6 +61,8 @@ export interface ScenarioOptions {
   readonly promise?: PromiseName | undefined;
   /** Every run has checkpoints, and not just some. */
   readonly checkpoints?: boolean | undefined;
+  /** Replaces what the seed chose. */
+  readonly fixed?: Partial<Scenario> | undefined;
 }
 
 const SIZES = [1, 3, 3, 3, 3, 3, 3, 4, 4, 4, 4, 4, 5, 5, 5, 5, 5, 7, 7, 7];
@@ -110,6 +112,7 @@ export function inventScenario(random: Random, options: ScenarioOptions): Scenar
 
   const inventor = new FaultInventor(random, { replicas: seats, clients, stormMs: shortStormMs }, shaky);
   const events = range(random.between(0, 7)).map(() => inventor.any());
+  if (promise === 'none' && shaky.length > 0) events.push(inventor.lateness());
   if (liarStyle === 'twins')
     events.push(...range(random.between(1, 4)).map((index) => inventor.regrouping(index === 0)));
   const syncMs = random.pick([0, 0, 5, 20]);
@@ -124,6 +127,7 @@ export function inventScenario(random: Random, options: ScenarioOptions): Scenar
     ...{ replicas, faults, promise, earlyStop, liars, shaky, changes, liarStyle, clients, stormMs },
     ...{ syncMs, latency, checkpointBytes },
     events: events.sort((a, b) => a.atMs - b.atMs),
+    ...options.fixed,
   };
 }
 
@@ -170,6 +174,10 @@ class FaultInventor {
     const absence = { atMs, forMs: size.stormMs - atMs - random.pick([0, random.between(0, 20 * DELTA_MS)]) };
     if (random.chance(0.7)) mishaps.push({ type: 'crash', ...absence, replicas: [replica], point: 'at once' });
     return mishaps;
+  }
+
+  lateness(): Fault {
+    return { type: 'delay', atMs: 0, forMs: this.size.stormMs, routes: this.routes(), byMs: 5 * DELTA_MS };
   }
 
   regrouping(isFirst: boolean): Fault {

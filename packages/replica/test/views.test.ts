@@ -26,6 +26,22 @@ describe('the timeout', () => {
     expect(lines).toContain('complain of view 0');
   });
 
+  it.each([
+    { filledBy: 'marked requests', complains: false },
+    { filledBy: 'other requests', complains: true },
+  ])('with blocks that $filledBy use up, complains: $complains', ({ complains }) => {
+    const s = new Stage(3, 2);
+    const marked = Array.from({ length: 5 }, () => s.request());
+    for (const request of marked) s.pool.add(request);
+    const lines = [...s.handle({ type: 'work' }), ...s.wait(HANDOVER)];
+    for (const request of marked.slice(1)) {
+      s.pool.noteFullBlock(complains ? [request, s.request()] : [request]);
+      s.pool.remove(request);
+      lines.push(...s.handle({ type: 'work' }), ...s.wait(TIMEOUT - 1));
+    }
+    expect(lines.includes('complain of view 0')).toBe(complains);
+  });
+
   it('ends when no sender would take the request', () => {
     const s = new Stage(3, 2);
     s.submit(s.request({ expiresAtMs: WALL + s.nowMs + HANDOVER + 1 }));

@@ -47,7 +47,7 @@ export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Tas
   for (const request of requestsOf(block)) {
     const isFull = draft.work >= STATE_LIMITS.blockWork || resultBytes >= STATE_LIMITS.blockResultBytes;
     const attested = attestedBy(request);
-    let response = refusal('BUSY');
+    let response = refusal('BLOCK_FULL');
     if (attested) response = yield* attest(cluster, draft, request.clientKey, attested);
     else if (!isFull) response = yield* executeRequest(cluster, draft, request);
     if (response.type === 'answer') resultBytes += response.outcomes.length;

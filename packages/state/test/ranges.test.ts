@@ -88,7 +88,7 @@ describe('what cannot be paged', () => {
     const responses = machine.block(...times(12, () => machine.request([get(numbered(0))])), last);
     expect(responses.map((each) => each.type === 'refusal' && each.reason)).toEqual([
       ...times(12, () => false),
-      'BUSY',
+      'BLOCK_FULL',
     ]);
     expect(outcomesOf(machine.block(last)[0])).toMatchObject([{ result: { type: 'put' } }]);
   });
@@ -97,7 +97,7 @@ describe('what cannot be paged', () => {
     const count = get(ALL, { countOnly: true });
     const responses = machine.block(...times(3, () => machine.request([count, count, count])));
     expect(outcomesOf(responses[0]).map(({ result }) => verdict(result))).toEqual(['range', 'range', 'skipped']);
-    expect(responses[2]).toEqual({ type: 'refusal', reason: 'BUSY' });
+    expect(responses[2]).toEqual({ type: 'refusal', reason: 'BLOCK_FULL' });
   });
 });
 

@@ -92,6 +92,12 @@ export function signEncodedRequest(
   return seal(concatBytes(Request.encode({ ...head, commands: [] }), EncodedCommands.encode({ commands })), signer);
 }
 
+/** For one that will wait. As decoded, it keeps its whole frame alive, which its sender may have padded. */
+export function detached({ payload, signature }: SignedRequest): SignedRequest {
+  const bytes = concatBytes(payload, signature);
+  return { payload: bytes.subarray(0, payload.length), signature: bytes.subarray(payload.length) };
+}
+
 /** Throws ProtocolViolation unless the request is well formed and within the limits. */
 export function openRequest(signed: SignedRequest): OpenedRequest {
   const request = derive(Request.decodeExact(signed.payload), signed, requestHash(signed.payload));

@@ -44,6 +44,7 @@ interface Attempt {
 
 const REFUSALS: Record<RefusalReason, string> = {
   BUSY: 'it is busy',
+  BLOCK_FULL: 'it is busy',
   EXPIRED: 'by its clock the request has expired',
   NEEDS_ORDER: 'it cannot answer yet',
   UNKNOWN_KEY: 'it does not know this key',

@@ -35,6 +35,8 @@ export interface Parent {
 
 /** The waiting requests, as consensus sees them. */
 export interface Workload {
+  /** Counts the blocks whose whole budget of work went to marked requests. No sender could have done more. */
+  readonly blocksFullOfMarked: number;
   /** Up to a block's worth, in the order in which a sender must take them. */
   nextBlock(): readonly OpenedRequest[];
   /** Up to a block's worth, oldest first. They go on waiting when they expire, or that would excuse the sender. */

@@ -18,6 +18,7 @@ export class Patience {
   private notBeforeMs = 0;
   private doublings = 0;
   private promptMarks = 0;
+  private excusedBlocks = 0;
 
   constructor(private readonly context: Context) {}
 
@@ -46,6 +47,7 @@ export class Patience {
 
   /** Returns true, once for each mark and view, when the sender's time is up. */
   advance(height: number, heightMustCommit: boolean): boolean {
+    this.excuseFullBlocks();
     const { mark, deadlineMs, context } = this;
     const isLate = deadlineMs !== undefined && context.hasPassed(deadlineMs);
     if (mark && isLate) context.workload.review(mark.requests);
@@ -62,6 +64,14 @@ export class Patience {
     const { handover } = this;
     if (handover) context.broadcast(handover);
     return false;
+  }
+
+  /** Heavy requests take many blocks, and must not cost an honest sender its view. */
+  private excuseFullBlocks(): void {
+    const { workload, now } = this.context;
+    if (workload.blocksFullOfMarked === this.excusedBlocks) return;
+    this.excusedBlocks = workload.blocksFullOfMarked;
+    if (this.mark?.stage === 'handed over') this.mark.sinceMs = now.monotonicMs;
   }
 
   private isServed({ requests, height }: Mark, currentHeight: number): boolean {

@@ -93,12 +93,18 @@ export class CatchUp {
 
     const before = this.completeHeight;
     for (const commit of commits) this.keepCommit(commit);
-    for (const block of blocks) this.offerBlock(block);
+    const opened = blocks.map(openBlock);
+    for (const block of opened) this.keepBlock(block);
     this.findCompleteHeight();
-    this.shortage.onAnswer(peer, prunedHeight, this.completeHeight > before && isFull(response));
+    // Judged by what it brought us, or a liar could keep its turn with one height and padding.
+    const gained = opened.filter(({ header: { height }, hash }) => {
+      return height > before && height <= this.completeHeight && this.journal.blockWith(height, hash) !== undefined;
+    });
+    const isGood = isFull([...new Map(gained.map(({ header, encoded }) => [header.height, encoded])).values()]);
+    this.shortage.onAnswer(peer, prunedHeight, isGood);
     if (this.completeHeight > before && peer === this.peer) {
       this.nextAskMs = 0;
-      this.isPeerGood = isFull(response);
+      this.isPeerGood = isGood;
     }
     return undefined;
   }
@@ -157,8 +163,11 @@ export class CatchUp {
   }
 }
 
-export function isFull({ blocks }: FetchResponse): boolean {
-  const bytes = blocks.reduce((sum, block) => sum + block.body.length, 0);
+/** The header travels twice: in the block and in its commit. */
+const weightOf = ({ header, body }: EncodedBlock): number => body.length + 2 * header.length;
+
+export function isFull(blocks: readonly EncodedBlock[]): boolean {
+  const bytes = blocks.reduce((sum, block) => sum + weightOf(block), 0);
   return blocks.length === LIMITS.fetchHeights || bytes >= REPLICA_LIMITS.fetchBytes;
 }
 
@@ -174,7 +183,7 @@ export function readLog(journal: Journal, height: number, prunedHeight: number):
     if (commit === undefined && block === undefined) break;
     if (commit) commits.push(commit);
     if (block) blocks.push(block);
-    bytes += block?.body.length ?? 0;
+    bytes += block ? weightOf(block) : (commit?.header.length ?? 0);
   }
   return { commits, blocks };
 }

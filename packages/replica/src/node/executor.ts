@@ -17,6 +17,7 @@ import type { Ports } from './ports.js';
 import { runTask } from './run-task.js';
 
 const READS_PER_TURN = 128;
+export const NEEDS_ORDER: Response = { type: 'refusal', reason: 'NEEDS_ORDER' };
 
 export interface Responded {
   readonly request: OpenedRequest;
@@ -74,7 +75,7 @@ export class Executor {
     this.head = genesisHead(this.latest.cluster);
     this.store = ABSENT_STORE;
     this.isBusy = false;
-    for (const request of this.reads) this.finishRead(request, { type: 'refusal', reason: 'NEEDS_ORDER' });
+    for (const request of this.reads) this.finishRead(request, NEEDS_ORDER);
   }
 
   /** The log up to this height may run, as its blocks come in. */
@@ -137,7 +138,8 @@ export class Executor {
       return;
     }
     runTask(answerRead(this.latest.cluster, this.head, request), this.store, this.ports, (response) => {
-      this.finishRead(request, response);
+      // The answer will be signed in the latest epoch, which may have begun while the read was scanning.
+      this.finishRead(request, this.head.epoch < this.latest.cluster.epoch ? NEEDS_ORDER : response);
       this.answerReads(untilMs, left - 1);
     });
   }

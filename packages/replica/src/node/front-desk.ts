@@ -3,6 +3,7 @@ import type { Response } from '#state';
 import {
   type Answer,
   type Cluster,
+  detached,
   equalBytes,
   LIMITS,
   type OpenedRequest,
@@ -15,7 +16,7 @@ import {
 } from '#wire';
 import type { Identity } from '../consensus/context.js';
 import { REPLICA_LIMITS } from '../limits.js';
-import type { Executor, Responded } from './executor.js';
+import { type Executor, NEEDS_ORDER, type Responded } from './executor.js';
 import type { Pool } from './pool.js';
 import type { ClientLink, Ports } from './ports.js';
 
@@ -37,7 +38,6 @@ export interface Backoffice {
 }
 
 const BUSY: Response = { type: 'refusal', reason: 'BUSY' };
-const NEEDS_ORDER: Response = { type: 'refusal', reason: 'NEEDS_ORDER' };
 /** Answers wait for company, to share a signature, but not beyond this much. */
 const MAX_UNSIGNED = { answers: 1024, bytes: 4 * 1024 * 1024 };
 
@@ -83,7 +83,7 @@ export class FrontDesk {
   submit(link: ClientLink, submission: Submission): void {
     const { office } = this;
     const { ordered } = submission;
-    const request = openRequest(submission.request);
+    const request = openRequest(detached(submission.request));
     const isOwn = equalBytes(request.clientKey, link.key) && equalBytes(request.session, link.session);
     if (!isOwn || !equalBytes(request.clusterId, this.identity.cluster.id)) {
       throw new ProtocolViolation("a request of another cluster, key or session than the connection's");
@@ -97,7 +97,10 @@ export class FrontDesk {
 
   /** The answers of one block leave at once, under one signature. */
   onExecuted(responded: readonly Responded[]): void {
-    for (const each of responded) {
+    // A request that found its block full must go on waiting, or a sender could censor it by filling blocks.
+    const served = responded.filter(({ response }) => response.type !== 'refusal' || response.reason !== 'BLOCK_FULL');
+    if (served.length < responded.length) this.office.pool.noteFullBlock(served.map(({ request }) => request));
+    for (const each of served) {
       const early = this.office.pool.remove(each.request) ? undefined : this.clientOf(each.request)?.answeredEarly;
       if (early && each.response.type === 'answer') rememberEarly(early, each.request);
       this.respond(each, true);

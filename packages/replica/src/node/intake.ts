@@ -4,6 +4,7 @@ import { tryNow } from '#storage';
 import {
   type Body,
   type Cluster,
+  detached,
   equalBytes,
   type OpenedRequest,
   openRequests,
@@ -35,8 +36,8 @@ export class Intake {
   }
 
   /** Throws ProtocolViolation if a request is forged. */
-  onHandover(from: number, body: Body): void {
-    for (const request of openRequests(body)) {
+  onHandover(from: number, { requests }: Body): void {
+    for (const request of openRequests({ requests: requests.map(detached) })) {
       if (!equalBytes(request.clusterId, this.latest.cluster.id) || !this.pool.isAuthentic(request)) {
         throw new ProtocolViolation('a handed-over request that its client did not sign for this cluster');
       }

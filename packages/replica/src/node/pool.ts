@@ -16,6 +16,7 @@ const idOf = (request: OpenedRequest): string => toByteString(request.hash);
 
 /** Every request in it has a checked signature. */
 export class Pool implements Workload {
+  blocksFullOfMarked = 0;
   /** In order of arrival. */
   private readonly entries = new Map<string, Entry>();
   private readonly handedOver = new Set<Entry>();
@@ -70,6 +71,13 @@ export class Pool implements Workload {
     entry.handedOverBy?.count(entry.request, -1);
     if (entry.fromClient) this.clients.giveBack(entry.request);
     return entry.fromClient;
+  }
+
+  /** `served` used up a block. They have not been removed yet. */
+  noteFullBlock(served: readonly OpenedRequest[]): void {
+    const isMarked = (request: OpenedRequest): boolean => this.entries.get(idOf(request))?.isMarked === true;
+    const distinct = new Set(served.map(idOf));
+    if (served.length > 0 && distinct.size === served.length && served.every(isMarked)) this.blocksFullOfMarked++;
   }
 
   /** Spares those for which some replica's timeout runs. */

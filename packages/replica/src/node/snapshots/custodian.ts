@@ -99,7 +99,7 @@ export class Custodian implements KeeperOwner, RecoveryOwner {
 
   serveLog(peer: number, height: number): FetchResponse {
     const response = readLog(this.house.journal, height, this.keeper.logStart.prunedHeight);
-    if (isFull(response)) this.keeper.loans.renew(peer, this.ports.now().monotonicMs);
+    if (isFull(response.blocks)) this.keeper.loans.renew(peer, this.ports.now().monotonicMs);
     return response;
   }
 

@@ -38,6 +38,7 @@ describe('the log counts as beyond reach', () => {
   it.each([
     ['is silent', 0, 10_000],
     ['trickles it', 1, 10_000],
+    ['gives one full answer', 64, 10_000],
     ['serves it more slowly than it grows', 64, 10_100],
   ])('after a while, if the one peer that does not deny it %s', (_name, served, committedHeight) => {
     const shortage = new LogShortage();

@@ -1,5 +1,6 @@
 // One whole replica, on a disk whose syncs and scans end only when the test says so.
 import { describe, expect, it } from 'vitest';
+import { signAttestation } from '#state';
 import { MemoryDisk } from '#storage';
 import { LIMITS, settingsOf, utf8, verifyEd25519 } from '#wire';
 import { firstRows, ReplicaNode } from '../src/node/node.js';
@@ -138,6 +139,18 @@ describe('a lying sender', () => {
     }
     expect(rig.node.head).toMatchObject({ height: 5, revision: 1 });
     expect(rig.sent.map(({ type }) => type)).toContain('complaint');
+  });
+});
+
+describe('a lying member', () => {
+  it('cannot keep the cluster busy with an attestation from the future', () => {
+    const rig = new Rig();
+    rig.commitNext();
+    for (const height of [2 ** 50, 2]) {
+      const { signed } = signAttestation(rig.cluster, rig.signers[2], { height, hash: new Uint8Array(32) });
+      rig.node.onPeerMessage(2, { type: 'handover', requests: [signed] });
+    }
+    expect(rig.node.waitingRequests).toBe(0);
   });
 });
 

@@ -1,11 +1,12 @@
 // Which requests may wait in the pool, as the state sees them.
-import { type Response, recall } from '#state';
+import { attestedBy, type Response, recall } from '#state';
 import { tryNow } from '#storage';
 import {
   type Body,
   type Cluster,
   detached,
   equalBytes,
+  type Instance,
   type OpenedRequest,
   openRequests,
   ProtocolViolation,
@@ -23,7 +24,7 @@ export class Intake {
 
   constructor(
     verify: Verify,
-    private readonly latest: { readonly cluster: Cluster; readonly blockTimeMs: number },
+    private readonly latest: { readonly cluster: Cluster; readonly blockTimeMs: number; readonly instance: Instance },
     private readonly executor: Executor,
   ) {
     this.pool = new Pool(verify, (request) => this.mayBeProposed(request));
@@ -41,6 +42,8 @@ export class Intake {
       if (!equalBytes(request.clusterId, this.latest.cluster.id) || !this.pool.isAuthentic(request)) {
         throw new ProtocolViolation('a handed-over request that its client did not sign for this cluster');
       }
+      // An honest attestation follows its height's commit (rule 10). One from the future would never be settled.
+      if ((attestedBy(request)?.height ?? 0) >= this.latest.instance.height) continue;
       if (this.mayBeProposed(request)) this.pool.addHandedOver(request, from);
     }
   }

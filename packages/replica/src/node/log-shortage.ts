@@ -1,5 +1,7 @@
 /** In Δ: how long the log is waited for once some peers, but not all, say that they have pruned it. */
 const PATIENCE = 30;
+/** The share of the gap that must close in that time. */
+const LEAST_GAIN = 1 / 16;
 
 export interface Gap {
   readonly circle: readonly number[];
@@ -38,7 +40,7 @@ export class LogShortage {
     trial.waitedMs += Math.min(nowMs - trial.seenMs, deltaMs);
     trial.seenMs = nowMs;
     const isOver = trial.waitedMs >= PATIENCE * deltaMs;
-    const isGaining = trial.hadFullAnswer && gap < trial.gap;
+    const isGaining = trial.hadFullAnswer && gap <= trial.gap * (1 - LEAST_GAIN);
     this.trial = isOver && isGaining ? undefined : trial;
     return deniers === circle.length || (isOver && !isGaining);
   }

@@ -297,7 +297,11 @@ export class ReplicaNode {
       case 'save':
         return this.journal.save(effect.record, effect.block, effect.sync ? outbox.barrier() : undefined);
       case 'committed':
-        return outbox.release(() => this.executor.allow(effect.height));
+        return outbox.release(() => {
+          this.executor.allow(effect.height);
+          // Nothing will execute, but the commit may name the checkpoint that we wait for.
+          if (!this.hasState) this.onWork();
+        });
       case 'epoch':
         return outbox.release(() => this.enterEpoch(effect.cluster));
       case 'evidence': {

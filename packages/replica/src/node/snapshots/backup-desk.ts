@@ -9,10 +9,9 @@ const borrowerOf = (link: ClientLink): string => toByteString(link.key) + toByte
 export class BackupDesk {
   private readonly openRequests = new WeakMap<ClientLink, number>();
 
-  /** `isAdmin` gives undefined while the state cannot say. */
   constructor(
     private readonly keeper: Keeper,
-    private readonly isAdmin: (key: Uint8Array) => boolean | undefined,
+    private readonly mayRead: (key: Uint8Array, height: number) => boolean,
   ) {}
 
   /** Throws ProtocolViolation if the link should be closed. */
@@ -24,7 +23,7 @@ export class BackupDesk {
       this.openRequests.set(link, (this.openRequests.get(link) ?? 1) - 1);
       link.send({ type: 'part', height: request.checkpoint.height, part: request.part, data });
     };
-    if (this.isAdmin(link.key)) this.keeper.serve(borrowerOf(link), request, respond);
+    if (this.mayRead(link.key, request.checkpoint.height)) this.keeper.serve(borrowerOf(link), request, respond);
     else respond(undefined);
   }
 

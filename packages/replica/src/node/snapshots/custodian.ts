@@ -51,7 +51,10 @@ export class Custodian implements KeeperOwner, RecoveryOwner {
   ) {
     this.keeper = new Keeper(this, ports);
     this.recovery = new Recovery(this, this.keeper, house.links, ports);
-    this.backups = new BackupDesk(this.keeper, (key) => tryNow(isFullAdmin(key), house.executor.store));
+    this.backups = new BackupDesk(this.keeper, (key, height) => {
+      // A state from before the snapshot may not know of a revocation.
+      return height <= this.head.height && tryNow(isFullAdmin(key), house.executor.store) === true;
+    });
   }
 
   get cluster(): Cluster {

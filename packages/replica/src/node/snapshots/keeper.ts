@@ -81,8 +81,7 @@ export class Keeper {
 
   /** Takes a certified snapshot that came from peers. Our log below it has gaps, and goes at once. */
   adopt(snapshot: Snapshot): void {
-    this.logStart.keep(snapshot, () => (this.durableHeight = snapshot.height));
-    this.logStart.pruneThrough(snapshot.height);
+    this.logStart.restartAt(snapshot, () => (this.durableHeight = snapshot.height));
   }
 
   serve(borrower: Borrower, { checkpoint, part }: PartRequest, respond: (data: Uint8Array | undefined) => void): void {
@@ -100,7 +99,10 @@ export class Keeper {
   private make(head: Head): void {
     const { ports, owner } = this;
     const { height } = head;
-    if (height <= (this.logStart.kept?.height ?? 0) || ports.disk.shelf.snapshots.has(height)) return;
+    if (height <= (this.logStart.kept?.height ?? 0)) return;
+    // A crash may have left the snapshot, and lost its attestation with the state.
+    const made = ports.disk.shelf.snapshots.get(height);
+    if (made) return owner.attest(made);
     const startMs = ports.now().monotonicMs;
     const cancel = makeSnapshot(ports.disk, clusterInEpoch(owner.cluster, head.epoch), head, (snapshot) => {
       this.making.delete(height);

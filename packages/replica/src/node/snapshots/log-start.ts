@@ -33,6 +33,13 @@ export class LogStart {
     this.save({ ...this.record, kept: { height, hash } }, onDurable);
   }
 
+  /** Keeps a checkpoint and prunes up to it in one write, so that no crash leaves gaps in what counts as the log. */
+  restartAt(checkpoint: Checkpoint, onDurable: () => void): void {
+    this.record = { ...this.record, prunedHeight: checkpoint.height };
+    this.keep(checkpoint, onDurable);
+    this.sweep();
+  }
+
   pruneThrough(prunedHeight: number): void {
     if (prunedHeight <= this.prunedHeight) return;
     invariant(prunedHeight <= (this.kept?.height ?? 0), 'only what a kept snapshot covers is pruned');

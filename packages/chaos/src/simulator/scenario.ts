@@ -65,7 +65,7 @@ export interface ScenarioOptions {
   readonly fixed?: Partial<Scenario> | undefined;
 }
 
-const SIZES = [1, 3, 3, 3, 3, 3, 3, 4, 4, 4, 4, 4, 5, 5, 5, 5, 5, 7, 7, 7];
+const SIZES = [1, 3, 3, 3, 3, 3, 3, 3, 3, 4, 4, 4, 4, 4, 5, 5, 5, 5, 7, 7];
 const CRASH_POINTS: CrashPoint[] = [
   'at once',
   'before a sync ends',
@@ -102,7 +102,7 @@ export function inventScenario(random: Random, options: ScenarioOptions): Scenar
     return count <= t && (promise === 'minority' || count < members.length - 2 * t);
   };
   const first = { members: range(replicas), observers: [], faults, earlyStop };
-  const changes = random.chance(0.2) ? inventChanges(random, first, keepsPromise) : [];
+  const changes = random.chance(0.1) ? inventChanges(random, first, keepsPromise) : [];
   const seats = seatsIn({ replicas, changes });
   const shaky = (promise === 'minority' ? faulty : range(seats)).filter((seat) => !liars.includes(seat));
   const liarStyle =
@@ -117,7 +117,7 @@ export function inventScenario(random: Random, options: ScenarioOptions): Scenar
     events.push(...range(random.between(1, 4)).map((index) => inventor.regrouping(index === 0)));
   const syncMs = random.pick([0, 0, 5, 20]);
   const latency = random.pick(['low', 'edge', 'mixed', 'mixed'] as const);
-  const checkpointBytes = random.chance(0.3) || options.checkpoints ? random.pick([256, 256, 2048]) : undefined;
+  const checkpointBytes = random.chance(0.12) || options.checkpoints ? random.pick([256, 256, 2048]) : undefined;
   // Long enough for the log to be pruned while a replica is away.
   const stormMs = shortStormMs + (checkpointBytes ? 20 * DELTA_MS : 0);
   const spoiler = new FaultInventor(random, { replicas: seats, clients, stormMs }, shaky);

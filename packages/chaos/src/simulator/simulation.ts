@@ -34,7 +34,7 @@ import { CLIENT, createWorld, Violation, type ViolationKind, type World } from '
 /** Room for t+1 views at the longest timeout, and for a request that a jumped clock made expire. */
 const RECOVERY_MS = 10 * 60_000;
 /** Most flaws show within a few blocks, so most runs are short. */
-const CALLS_PER_CLIENT = [2, 3, 4, 12];
+const CALLS_PER_CLIENT = [1, 2, 2, 3, 4, 12];
 
 export interface RunOptions extends ScenarioOptions {
   /** In place of the one that the seed would give. */

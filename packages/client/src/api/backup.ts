@@ -19,6 +19,8 @@ import type { StoreClient } from './client.js';
 const POLL_MS = 100;
 /** A replica that restarts loses the snapshot that it was making. So another is asked for, with twice the time. */
 const FIRST_PATIENCE_MS = 30_000;
+/** Asking again throws away the work so far, so a large store first gets the time that a slow disk would take. */
+const SLOW_BYTES_PER_MS = 2000;
 /** How often all replicas are asked before a snapshot counts as gone. */
 const SURVEYS = 5;
 
@@ -28,7 +30,8 @@ const pause = (): Promise<void> => new Promise((resolve) => new Alarm(resolve).s
 export async function takeCheckpoint(kv: StoreClient, waitMs: number): Promise<Checkpoint> {
   const endMs = now() + waitMs;
   let firstHeight: number | undefined;
-  for (let patienceMs = FIRST_PATIENCE_MS; now() < endMs; patienceMs *= 2) {
+  const firstPatienceMs = FIRST_PATIENCE_MS + (await storeBytes(kv)) / SLOW_BYTES_PER_MS;
+  for (let patienceMs = firstPatienceMs; now() < endMs; patienceMs *= 2) {
     const { begunHeight } = resultAs('checkpoints', (await kv.execute({ type: 'checkpoint' })).result);
     firstHeight ??= begunHeight;
     for (const untilMs = Math.min(endMs, now() + patienceMs); now() < untilMs; await pause()) {
@@ -38,6 +41,12 @@ export async function takeCheckpoint(kv: StoreClient, waitMs: number): Promise<C
   }
   const cause = `no quorum of replicas attested the same state within ${waitMs} ms`;
   throw new StrongKvError('UNAVAILABLE', `${cause}: see "strongkv status" and their logs, or wait longer`);
+}
+
+/** The median, which neither a liar nor a replica that is behind can choose. */
+async function storeBytes(kv: StoreClient): Promise<number> {
+  const sizes = (await kv.status()).replicas.flatMap((each) => (each.up ? each.usedBytes : []));
+  return sizes.sort((a, b) => a - b)[sizes.length >> 1] ?? 0;
 }
 
 async function newestCertified(kv: StoreClient): Promise<Checkpoint | undefined> {

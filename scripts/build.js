@@ -1,7 +1,8 @@
-// Generates the codecs, then compiles every package into dist/.
+// Generates the codecs, compiles every package into dist/, and bundles the command.
 import { spawnSync } from 'node:child_process';
 import { rmSync, writeFileSync } from 'node:fs';
 import { generateCodecs } from '../packages/wire/codegen/generate.js';
+import { bundleCommand } from './bundle.js';
 import { BUILD_STAMP, fromRoot, sourceFingerprint } from './fingerprint.js';
 
 generateCodecs();
@@ -9,4 +10,5 @@ rmSync(fromRoot('dist'), { recursive: true, force: true });
 const compiler = fromRoot('node_modules/typescript/bin/tsc');
 const { status } = spawnSync(process.execPath, [compiler], { cwd: fromRoot('.'), stdio: 'inherit' });
 if (status !== 0) process.exit(status ?? 1);
+await bundleCommand();
 writeFileSync(BUILD_STAMP, sourceFingerprint());

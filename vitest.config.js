@@ -11,6 +11,9 @@ export default defineConfig({
     // These only end a hung test: nothing here asserts on speed.
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    maxWorkers: 2,
+    // Tests of real processes spend a third of their time waiting.
+    maxWorkers: 3,
+    // Node parses these certificates at every start, and tests start it a thousand times. Only installs need them.
+    env: { NODE_EXTRA_CA_CERTS: '', INSTALL_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS ?? '' },
   },
 });

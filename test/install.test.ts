@@ -12,6 +12,7 @@ import { Launched, ROOT, run } from './support/processes.js';
 /** An install compiles everything, and may have to download. */
 const TIMEOUT_MS = 600_000;
 const env = {
+  NODE_EXTRA_CA_CERTS: process.env.INSTALL_CA_CERTS ?? '',
   npm_config_prefer_offline: 'true',
   npm_config_audit: 'false',
   npm_config_fund: 'false',

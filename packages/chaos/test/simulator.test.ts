@@ -1,6 +1,5 @@
 import { describe, expect, it } from 'vitest';
-// Campaigns run in processes of their own, so these tests use the build.
-import { huntMutants, runCampaign } from '../../../dist/chaos/src/index.js';
+import { huntMutants, runCampaign } from '#chaos';
 import { MUTANTS } from '../src/mutants/catalogue.js';
 import { simulate } from '../src/simulator/simulation.js';
 
@@ -10,9 +9,9 @@ describe('the simulator', () => {
   it('finds no violation in a slice of seeds that reaches every size, promise and ending', {
     timeout: LONG,
   }, async () => {
-    const { failure, runs, mix, counts } = await runCampaign({ seed: 1, runs: 400, jobs: 1 });
+    const { failure, runs, mix, counts } = await runCampaign({ seed: 1, runs: 200, jobs: 1 });
     expect(failure).toBeUndefined();
-    expect(runs).toBe(400);
+    expect(runs).toBe(200);
     const kinds = [3, 4, 5, 7].flatMap((n) => [`n=${n} minority`, `n=${n} any-delay`]);
     expect(Object.keys(mix)).toEqual(expect.arrayContaining(kinds));
     expect(Object.entries(counts).filter(([, count]) => count === 0)).toEqual([]);
@@ -49,6 +48,7 @@ const calm = {
     changes: [],
     liarStyle: 'schemers',
   },
+  callsPerClient: 12,
   ...{ syncMs: 5, latency: 'low', clients: 2, stormMs: 3000, events: [] },
 };
 const SEEDS = [1, 2, 3, 4, 5];

@@ -37,12 +37,11 @@ class Bench {
       return store.get(key);
     };
     const ports = {
-      store: { get },
       now: () => ({ monotonicMs: 0 }),
       defer: (run: () => void) => this.deferred.push(run),
     };
     const identity = { cluster, self: 0, signer: signerOf(9), verify: () => this.isSignatureGood };
-    this.desk = new WatchDesk(identity, this.machine, ports as unknown as Ports);
+    this.desk = new WatchDesk(identity, this.machine, { store: { get } }, ports as unknown as Ports);
   }
 
   get answers(): PollAnswer[] {

@@ -49,6 +49,7 @@ export interface Scenario {
   readonly syncMs: number;
   readonly latency: 'low' | 'edge' | 'mixed';
   readonly clients: number;
+  readonly callsPerClient: number;
   /** So small that checkpoints come every few blocks. Undefined: the default, which no run reaches. */
   readonly checkpointBytes?: number | undefined;
   /** Faults end here. Liars go on. */
@@ -73,6 +74,8 @@ const CRASH_POINTS: CrashPoint[] = [
   'after a sync',
   'after an answer',
 ];
+/** Most flaws show within a few blocks, so most runs are short. */
+const CALLS_PER_CLIENT = [1, 2, 2, 3, 4, 12];
 const CLOCK_JUMPS_MS = [700, 2500, 60_000, 86_400_000];
 
 export const range = (length: number): number[] => Array.from({ length }, (_, index) => index);
@@ -126,6 +129,7 @@ export function inventScenario(random: Random, options: ScenarioOptions): Scenar
   return {
     ...{ replicas, faults, promise, earlyStop, liars, shaky, changes, liarStyle, clients, stormMs },
     ...{ syncMs, latency, checkpointBytes },
+    callsPerClient: random.pick(CALLS_PER_CLIENT.slice(checkpointBytes ? -2 : 0)),
     events: events.sort((a, b) => a.atMs - b.atMs),
     ...options.fixed,
   };

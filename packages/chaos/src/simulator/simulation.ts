@@ -33,8 +33,6 @@ import { CLIENT, createWorld, Violation, type ViolationKind, type World } from '
 
 /** Room for t+1 views at the longest timeout, and for a request that a jumped clock made expire. */
 const RECOVERY_MS = 10 * 60_000;
-/** Most flaws show within a few blocks, so most runs are short. */
-const CALLS_PER_CLIENT = [1, 2, 2, 3, 4, 12];
 
 export interface RunOptions extends ScenarioOptions {
   /** In place of the one that the seed would give. */
@@ -113,8 +111,7 @@ class Simulation implements Witness {
     const watchers = this.callers.slice(0, 1).map(({ core }) => new Watcher(core, keys));
     let working = this.callers.length;
     const workload = new Workload(this.world.random.fork(), { keys: 3 });
-    const calls = this.world.random.pick(CALLS_PER_CLIENT.slice(scenario.checkpointBytes ? -2 : 0));
-    for (const caller of this.callers) this.work(caller, workload, calls, () => working--);
+    for (const caller of this.callers) this.work(caller, workload, scenario.callsPerClient, () => working--);
     const operator = new Operator(this.world, this.admin, this.machines);
     operator.start();
     this.require(() => working === 0 && timeline.nowMs >= scenario.stormMs, 'a call never ended');

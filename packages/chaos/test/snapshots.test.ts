@@ -5,7 +5,16 @@ import { simulate } from '../src/simulator/simulation.js';
 
 const OFTEN: Scenario = {
   ...{ replicas: 4, faults: 1, earlyStop: true, promise: 'any-delay', liars: [], shaky: [3], changes: [] },
-  ...{ liarStyle: 'schemers', syncMs: 20, latency: 'low', clients: 2, callsPerClient: 12, stormMs: 5000, checkpointBytes: 256, events: [] },
+  ...{
+    liarStyle: 'schemers',
+    syncMs: 20,
+    latency: 'low',
+    clients: 2,
+    callsPerClient: 12,
+    stormMs: 5000,
+    checkpointBytes: 256,
+    events: [],
+  },
 };
 
 const powerCut = (atMs: number, forMs: number): Fault => ({

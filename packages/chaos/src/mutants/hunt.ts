@@ -15,11 +15,16 @@ const OUTSIDE_THE_PROMISES = 'one liar and one late replica of three';
 
 /** One job at a time, so that the first seed to fail is always the same. */
 async function hunt(name: string, mutant: string | undefined, where: ScenarioOptions, runs: number): Promise<Finding> {
-  const { failure, runs: done } = await runCampaign({ seed: 1, runs, jobs: 1, mutant, ...where });
-  // A mutant that merely crashes or stalls the replica would say nothing about the safety checks.
-  const kind = failure?.violation?.kind;
-  const counts = mutant === undefined ? kind === 'fork' : kind !== 'replica stopped' && kind !== 'no progress';
-  return { name, runs: done, caught: counts ? failure : undefined };
+  for (let seed = 1; seed <= runs; ) {
+    const { failure } = await runCampaign({ seed, runs: runs - seed + 1, jobs: 1, mutant, ...where });
+    if (failure === undefined) break;
+    // A run in which the mutant merely crashes or stalls a replica says nothing about the safety checks.
+    const kind = failure.violation?.kind;
+    const counts = mutant === undefined ? kind === 'fork' : kind !== 'replica stopped' && kind !== 'no progress';
+    if (counts) return { name, runs: failure.seed, caught: failure };
+    seed = failure.seed + 1;
+  }
+  return { name, runs, caught: undefined };
 }
 
 export async function* huntMutants(mostRuns: number): AsyncGenerator<Finding> {

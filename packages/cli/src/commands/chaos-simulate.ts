@@ -38,7 +38,7 @@ export function registerSimulator(chaos: Command): void {
 
   chaos
     .command('mutants')
-    .description('break the protocol in a dozen ways, and show that the simulator catches each')
+    .description('break the protocol in many ways, and show that the simulator catches each')
     .option('--runs <count>', 'the most seeds to try for each', wholeNumber(1), 5000)
     .option('--json', 'print JSON, one line for each')
     .action(mutants);

@@ -21,7 +21,7 @@ const LAYERS = [
 
 /** These have no clock, no randomness and no I/O, so that the simulator and every replica can repeat them. */
 const PURE = /^(agreement\/|state\/|wire\/|replica\/src\/(consensus|node)\/)/;
-const PURE_LIBRARIES = /^(node:crypto|node:module|@noble\/ed25519|sodium-native|protobufjs\/minimal\.js|zod\/mini)$/;
+const PURE_LIBRARIES = /^(node:crypto|node:module|@noble\/.*|sodium-native|protobufjs\/minimal\.js|zod\/mini)$/;
 const IMPURE_CALL =
   /\b(Date\.now|new Date\(\)|Math\.random|performance\.now|process\.\w+|console\.\w+|set(Timeout|Interval|Immediate)\()/;
 /** Wire makes keys and nonces for others. */
@@ -31,6 +31,7 @@ const layerOf = (name: string): number => LAYERS.findIndex((row) => row.includes
 const packageOf = (path: string): string => path.split('/')[0] ?? '';
 
 function importProblem(path: string, specifier: string): string | undefined {
+  if (specifier === `#${packageOf(path)}/platform`) return undefined;
   if (specifier.startsWith('#')) {
     const layer = layerOf(specifier.slice(1));
     if (layer < 0) return 'is not an entry point';
@@ -71,6 +72,7 @@ describe('the import rules', () => {
     ['state/src/a.ts', "import { x } from '#replica';", 'does not point down'],
     ['gateway/src/a.ts', "const { x } = await import('#console');", 'does not point down'],
     ['cli/src/a.ts', "export * from '#wire/text';", 'is not an entry point'],
+    ['client/src/a.ts', "import { x } from '#wire/platform';", 'is not an entry point'],
     ['cli/src/a.ts', "import type { X } from '../../wire/src/text.js';", 'leaves its package'],
     ['wire/src/a.ts', "import 'node:fs';", 'may do I/O'],
     ['replica/src/consensus/a.ts', "import { Link } from '../host/link.js';", 'may do I/O'],

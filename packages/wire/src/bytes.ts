@@ -1,8 +1,15 @@
-export const EMPTY: Uint8Array = new Uint8Array(0);
+export {
+  compareBytes,
+  concatBytes,
+  fromByteString,
+  fromHex,
+  toByteString,
+  toHex,
+  uint64Bytes,
+  utf8,
+} from '#wire/platform';
 
-function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-}
+export const EMPTY: Uint8Array = new Uint8Array(0);
 
 export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
   if (a.length !== b.length) return false;
@@ -10,47 +17,7 @@ export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
   return true;
 }
 
-export function compareBytes(a: Uint8Array, b: Uint8Array): number {
-  return Buffer.compare(a, b);
-}
-
-export function concatBytes(...parts: Uint8Array[]): Uint8Array {
-  return Buffer.concat(parts);
-}
-
 /** Decoded bytes are views that keep their whole frame alive. Copy what outlives the frame. */
 export function copyBytes(bytes: Uint8Array): Uint8Array {
   return new Uint8Array(bytes);
-}
-
-export function toHex(bytes: Uint8Array): string {
-  return asBuffer(bytes).toString('hex');
-}
-
-/** The caller has checked that the text is hexadecimal. */
-export function fromHex(hex: string): Uint8Array {
-  return Buffer.from(hex, 'hex');
-}
-
-/** One character for each byte. Such strings sort as their bytes do, and serve as the keys of a Map. */
-export function toByteString(bytes: Uint8Array): string {
-  return asBuffer(bytes).toString('latin1');
-}
-
-export function fromByteString(text: string): Uint8Array {
-  return Buffer.from(text, 'latin1');
-}
-
-export function utf8(text: string): Uint8Array {
-  return Buffer.from(text, 'utf8');
-}
-
-/** Each number as eight big-endian bytes, which sort as the numbers do. */
-export function uint64Bytes(...values: number[]): Uint8Array {
-  const bytes = Buffer.allocUnsafe(8 * values.length);
-  values.forEach((value, index) => {
-    bytes.writeUInt32BE(Math.floor(value / 2 ** 32), 8 * index);
-    bytes.writeUInt32BE(value >>> 0, 8 * index + 4);
-  });
-  return bytes;
 }

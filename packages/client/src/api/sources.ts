@@ -1,8 +1,9 @@
 // The cluster, the key and receipts, each given as a path, as JSON text or as a parsed value.
+
+import { readSmallFile } from '#client/platform';
 import { type Cluster, fromClusterFile, fromKeyFile, parseJson, printable, type Signer } from '#wire';
 import { invalid } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import { readSmallFile } from '../node/files.js';
 import { isByteArray, kindOf } from './arguments.js';
 
 export function loadCluster(given: unknown): Promise<Cluster> {

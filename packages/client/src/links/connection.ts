@@ -1,4 +1,6 @@
 // Joins the core to links and timers, and gives its callbacks the form of promises.
+
+import { defer } from '#client/platform';
 import {
   type Cluster,
   type Command,
@@ -13,7 +15,6 @@ import { Alarm, now } from '../alarm.js';
 import { ClientCore } from '../core/client-core.js';
 import type { Agreed, CallTerms, ClientIdentity } from '../core/contract.js';
 import { aborted, CLOSED, unavailable } from '../errors.js';
-import { defer } from '../node/socket.js';
 import { Link } from './link.js';
 
 export interface Terms extends CallTerms {

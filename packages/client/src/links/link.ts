@@ -1,4 +1,6 @@
 // The connection to one replica. It dials, shakes hands, notices silence, and dials again until it is closed.
+
+import { defer, openSocket, type Socket } from '#client/platform';
 import {
   ClientMessage,
   channelUrl,
@@ -15,7 +17,6 @@ import {
 import { Alarm, now } from '../alarm.js';
 import type { ClientIdentity } from '../core/contract.js';
 import { CLIENT_LIMITS, delayMs } from '../limits.js';
-import { defer, openSocket, type Socket } from '../node/socket.js';
 
 export interface LinkEvents {
   onUp(blockTimeMs: number): void;

@@ -1,4 +1,4 @@
-// Node's part of a link and of the event loop. A browser needs another version of this file, and of files.ts.
+// Node's part of a link and of the event loop.
 import type { Socket as TcpSocket } from 'node:net';
 import { WebSocket } from 'ws';
 import { LIMITS } from '#wire';

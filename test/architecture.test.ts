@@ -10,7 +10,7 @@ const PACKAGES = fileURLToPath(new URL('../packages/', import.meta.url));
 const LAYERS = [
   ['cli'],
   ['gateway', 'console'],
-  ['chaos'],
+  ['chaos', 'load'],
   ['replica'],
   ['client'],
   ['state'],

@@ -7,6 +7,7 @@ export { type Finding, huntMutants } from './mutants/hunt.js';
 export type { Findings, Run, RunSettings } from './processes/findings.js';
 export { Load } from './processes/load.js';
 export { Nemesis } from './processes/nemesis.js';
+export { Network } from './processes/network.js';
 export { Observer } from './processes/observer.js';
 export { runChaos } from './processes/run.js';
 export { FAULT_KINDS, type FaultKind, possibleKinds, promiseOf } from './processes/schedule.js';

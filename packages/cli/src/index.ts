@@ -1,1 +1,8 @@
+// Beside `main`, what the tools in bench/ share with the command.
+export { duration, examples, wholeNumber } from './arguments.js';
+export { reportFailure, UsageError } from './failure.js';
 export { main } from './main.js';
+export { byteSize, print, printLines, remark, rounded, table } from './output.js';
+export { Progress } from './progress.js';
+export { BIN } from './replica-process.js';
+export { STOP_SIGNALS } from './signals.js';

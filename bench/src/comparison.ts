@@ -1,0 +1,146 @@
+// A table whose rows give the same work to two setups, one right after the other.
+import { remark, rounded, table } from '#cli';
+import type { Context, Suite } from './context.js';
+import { median } from './statistics.js';
+import type { Setup } from './systems/system.js';
+import { type Figure, runTrial, type Work } from './trial.js';
+
+export interface Goal {
+  readonly bound: 'at least' | 'at most';
+  readonly ratio: number;
+}
+
+export interface Row {
+  readonly name: string;
+  readonly title: string;
+  readonly work: Work;
+  readonly subject: Setup;
+  readonly baseline: Setup;
+  readonly target?: Goal | undefined;
+}
+
+/** One figure for each run. None for a side that was left out. */
+export interface Measured extends Pick<Row, 'name' | 'title' | 'target'> {
+  readonly unit: Work['unit'];
+  readonly subject: Figure[];
+  readonly baseline: Figure[];
+}
+
+export interface Outcome extends Measured {
+  readonly ratios: readonly number[];
+  /** Their median. */
+  readonly ratio: number | undefined;
+  readonly isMet: boolean | undefined;
+}
+
+export type Headings = readonly [subject: string, baseline: string];
+const SIDES = ['subject', 'baseline'] as const;
+
+export function comparison(name: string, about: string, headings: Headings, rows: readonly Row[]): Suite {
+  return {
+    name,
+    about,
+    rowNames: rows.map((row) => row.name),
+    async run(context) {
+      const outcomes = await compare(rows, headings, context);
+      return { json: { sides: headings, rows: outcomes }, lines: describe(outcomes, headings) };
+    },
+  };
+}
+
+export async function compare(all: readonly Row[], headings: Headings, context: Context): Promise<Outcome[]> {
+  const { only, side: onlySide, runs } = context.options;
+  const rows = all
+    .filter(({ name }) => only?.includes(name) ?? true)
+    .map((row) => ({ row, subject: [] as Figure[], baseline: [] as Figure[] }));
+  for (let run = 1; run <= runs; run++) {
+    // Rows that have a baseline in common share its figure.
+    const figures = new Map<string, Figure>();
+    for (const { row, ...taken } of rows) {
+      for (const [index, side] of SIDES.entries()) {
+        const setup = row[side];
+        if (onlySide && (setup.system === 'etcd') !== (onlySide === 'etcd')) continue;
+        const key = JSON.stringify([setup, row.work]);
+        const label = `${context.label}.${row.name}${side === 'baseline' ? '.baseline' : ''}`;
+        const figure = figures.get(key) ?? (await runTrial(setup, row.work, { ...context, label }));
+        figures.set(key, figure);
+        taken[side].push(figure);
+        remark(`run ${run} of ${runs}, ${row.name}, ${headings[index]}: ${withUnit(figure.value, row.work.unit)}`);
+      }
+    }
+  }
+  return rows.map(({ row: { name, title, target, work }, subject, baseline }) =>
+    judge({ name, title, target, unit: work.unit, subject, baseline }),
+  );
+}
+
+export function judge(measured: Measured): Outcome {
+  const { subject, baseline, target } = measured;
+  const ratios = subject.flatMap(({ value }, run) => (baseline[run] ? [value / baseline[run].value] : []));
+  if (ratios.length === 0) return { ...measured, ratios, ratio: undefined, isMet: undefined };
+  const ratio = median(ratios);
+  const isMet = target && (target.bound === 'at least' ? ratio >= target.ratio : ratio <= target.ratio);
+  return { ...measured, ratios, ratio, isMet };
+}
+
+export const times = (ratio: number): string => `${ratio.toFixed(ratio < 0.1 ? 3 : 2)}x`;
+
+function withUnit(value: number, unit: Work['unit']): string {
+  return `${rounded(value)}${unit === '/s' ? '' : ' '}${unit}`;
+}
+
+/** The median of the runs, or a dash. */
+function cell(figures: readonly Figure[], pick: (figure: Figure) => number | undefined, show = rounded): string {
+  const values = figures.flatMap((figure) => pick(figure) ?? []);
+  return values.length > 0 ? show(median(values)) : '-';
+}
+
+export function valueCell(figures: readonly Figure[], unit: Work['unit']): string {
+  return cell(
+    figures,
+    ({ value }) => value,
+    (value) => withUnit(value, unit),
+  );
+}
+
+export function describe(outcomes: readonly Outcome[], headings: Headings): string[] {
+  const hasRuns = outcomes.some(({ ratios }) => ratios.length > 1);
+  const hasTargets = outcomes.some(({ target }) => target);
+  const figures = outcomes.map((outcome) => {
+    const { title, unit, ratio, ratios, target, isMet } = outcome;
+    return [
+      title,
+      ...SIDES.map((side) => valueCell(outcome[side], unit)),
+      ratio === undefined ? '-' : times(ratio),
+      ...(hasRuns ? [ratios.map(times).join(' ')] : []),
+      target ? `${target.bound} ${target.ratio}x` : '',
+      isMet === undefined ? '' : isMet ? 'met' : 'MISSED',
+    ];
+  });
+  const flaws = outcomes.flatMap((outcome) =>
+    SIDES.flatMap((side, index) =>
+      outcome[side].flatMap(({ flaws }) => flaws.map((flaw) => `! ${outcome.name}, ${headings[index]}: ${flaw}`)),
+    ),
+  );
+  const head = ['WORK', ...headings, 'RATIO', ...(hasRuns ? ['EACH RUN'] : []), hasTargets ? 'TARGET' : ''];
+  return [...table([head, ...figures]), ...flaws, ...costs(outcomes, headings)];
+}
+
+function costs(outcomes: readonly Outcome[], headings: Headings): string[] {
+  const rows = outcomes.flatMap((outcome) =>
+    SIDES.flatMap((side, index) => {
+      const figures = outcome[side].filter(({ load }) => load);
+      if (figures.length === 0) return [];
+      const cells = [
+        cell(figures, ({ cpuUs }) => cpuUs?.servers),
+        cell(figures, ({ cpuUs }) => cpuUs?.load),
+        cell(figures, ({ load }) => load?.latencyMs?.p50),
+        cell(figures, ({ load }) => load?.latencyMs?.p99),
+        cell(figures, ({ peakMiB }) => peakMiB && Math.max(...peakMiB)),
+      ];
+      return [[outcome.name, headings[index] ?? '', ...cells]];
+    }),
+  );
+  const head = ['ROW', 'SIDE', 'SERVERS CPU µs/key', 'LOAD CPU µs/key', 'p50 ms', 'p99 ms', 'LARGEST SERVER MiB'];
+  return rows.length > 0 ? ['', ...table([head, ...rows])] : [];
+}

@@ -1,0 +1,78 @@
+// `npm run bench`.
+import { tmpdir } from 'node:os';
+import { Argument, Command, Option } from 'commander';
+import { duration, examples, print, printLines, reportFailure, table, UsageError, wholeNumber } from '#cli';
+import type { Options } from './context.js';
+import { describeMachine } from './machine.js';
+import { SUITES } from './suites/index.js';
+import { Workspace } from './workspace.js';
+
+const METHOD = `
+Method:
+  Each figure is taken on a new cluster on loopback, with default settings, so
+  both stores sync to disk. One loop drives both: each caller starts a call when
+  its last one ends, first to warm up and then timed. strongkv is called through
+  its SDK, and etcd's leader through a bare gRPC client. Keys are 16 random bytes
+  and values 256. Puts write new keys. Gets read existing ones, and are checked.
+  For failover, the sender or leader is killed between two puts of one caller;
+  etcd's client is at a survivor, and tries anew every 10 ms.
+  A ratio is the median of the runs' ratios. CPU time is user plus system, of all
+  servers together and of this process. A missed target is no failure.`;
+
+async function bench(names: readonly string[], options: Options): Promise<void> {
+  if (process.platform !== 'linux') throw new Error('this needs Linux; elsewhere, use "strongkv bench"');
+  const chosen = SUITES.filter(({ name }) => names.includes(name) || names.includes('all'));
+  const rowNames = chosen.flatMap((suite) => suite.rowNames ?? []);
+  const unknown = options.only?.find((name) => !rowNames.includes(name));
+  if (unknown !== undefined) throw new UsageError(`these suites have no row "${unknown}": see --help`);
+
+  const machine = describeMachine(options.dir);
+  const workspace = new Workspace(options.dir);
+  const suites: Record<string, object> = {};
+  if (!options.json) await printLines(machine.lines);
+  for (const suite of chosen) {
+    if (options.only && suite.rowNames?.every((name) => !options.only?.includes(name))) continue;
+    const { json, lines } = await suite.run({ options, workspace, label: suite.name });
+    suites[suite.name] = json;
+    if (!options.json) await printLines('', `${suite.name}: ${suite.about}`, '', lines);
+  }
+  await print(options, { format: 'strongkv-bench-suites', version: 1, machine: machine.json, options, suites });
+}
+
+function suitesHelp(): string {
+  const rows = SUITES.flatMap(({ name, about, rowNames }) => [
+    ['', name, about],
+    ...(rowNames ? [['', '', `  rows: ${rowNames.join(' ')}`]] : []),
+  ]);
+  return `\nSuites:\n${table(rows).join('\n')}`;
+}
+
+const program = new Command('npm run bench --')
+  .description('Measures strongkv on this machine, beside etcd.')
+  .addArgument(
+    new Argument('[suites...]', 'what to measure')
+      .choices([...SUITES.map(({ name }) => name), 'all'])
+      .default(['main'], 'main'),
+  )
+  .option('--only <rows>', 'only these rows, separated by commas', (text) => text.split(',').map((row) => row.trim()))
+  .addOption(new Option('--side <name>', 'only this store').choices(['strongkv', 'etcd']))
+  .option('--runs <n>', 'repeat each comparison, and give medians', wholeNumber(1), 1)
+  .option('--duration <duration>', 'the timed part of each figure (default: 3s)', duration)
+  .addOption(new Option('--warm-up <duration>', 'the untimed part before it').argParser(duration).default(2000, '2s'))
+  .option('--kills <n>', 'kills for each failover figure, which is their median', wholeNumber(1), 3)
+  .option('--keys <n>', 'keys that gets choose from (default: 10000)', wholeNumber(10))
+  .option('--cpu-prof <dir>', "write each replica's CPU profile there, as SUITE.ROW.REPLICA.cpuprofile")
+  .option('--dir <dir>', 'where the stores keep their data while they run', tmpdir())
+  .option('--json', 'print JSON, with the figures of every run')
+  .addHelpText('after', suitesHelp())
+  .addHelpText('after', METHOD)
+  .addHelpText(
+    'after',
+    examples('npm run bench -- --runs 3', 'npm run bench -- --only puts,txns --side strongkv --cpu-prof profiles'),
+  )
+  .exitOverride()
+  .configureOutput({ outputError: () => {} })
+  .action(bench);
+
+// After a failure, servers may be left that would keep this process alive. Its exit ends them.
+await program.parseAsync().catch((error: unknown) => process.exit(reportFailure(error)));

@@ -1,0 +1,54 @@
+// strongkv beside etcd, with the ratios that it is meant to reach.
+import { compare, describe, type Goal, type Headings, type Row } from '../comparison.js';
+import type { Suite } from '../context.js';
+import type { Setup } from '../systems/system.js';
+import { type Load, VALUE_BYTES, type Work } from '../trial.js';
+
+export const STRONGKV: Setup = { system: 'strongkv', replicas: 3 };
+export const ETCD: Setup = { system: 'etcd', replicas: 3 };
+export const BESIDE_ETCD: Headings = ['strongkv', 'etcd'];
+
+export interface Job<Kind extends Work = Work> {
+  readonly name: string;
+  readonly title: string;
+  readonly work: Kind;
+}
+
+function job(name: string, title: string, load: Partial<Load>): Job<Load> {
+  return { name, title, work: { kind: 'put', unit: '/s', clients: 1, inFlight: 1, valueBytes: VALUE_BYTES, ...load } };
+}
+
+export const LATENCY = job('latency', 'one caller, median put latency', { unit: 'ms' });
+export const PUTS = job('puts', 'puts, 512 in flight', { inFlight: 512 });
+export const GETS = job('gets', 'linearizable gets, 512 in flight', { kind: 'get', inFlight: 512 });
+export const TXNS = job('txns', 'transactions of 128 puts, 8 in flight', { kind: 'txn', unit: 'keys/s', inFlight: 8 });
+export const CLIENTS = job('clients', '64 clients, one put each in flight', { clients: 64 });
+
+function failover(replicas: number): Job {
+  const title = `kill -9 to the next put, ${replicas} replicas`;
+  return { name: `failover-${replicas}`, title, work: { kind: 'failover', unit: 'ms' } };
+}
+
+function row(given: Job, bound: Goal['bound'], ratio: number, replicas = 3): Row {
+  return { ...given, subject: { ...STRONGKV, replicas }, baseline: { ...ETCD, replicas }, target: { bound, ratio } };
+}
+
+const ROWS = [
+  row(LATENCY, 'at most', 1.5),
+  row(PUTS, 'at least', 3),
+  row(GETS, 'at least', 4),
+  row(TXNS, 'at least', 0.6),
+  row(CLIENTS, 'at least', 0.75),
+  row(failover(3), 'at most', 0.8),
+  row(failover(4), 'at most', 0.5, 4),
+];
+
+export const main: Suite = {
+  name: 'main',
+  about: 'strongkv beside etcd, against the targets',
+  rowNames: ROWS.map(({ name }) => name),
+  async run(context) {
+    const outcomes = await compare(ROWS, BESIDE_ETCD, context);
+    return { json: { sides: BESIDE_ETCD, rows: outcomes }, lines: describe(outcomes, BESIDE_ETCD) };
+  },
+};

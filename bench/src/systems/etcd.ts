@@ -1,0 +1,111 @@
+// etcd with its default settings, so it syncs its log and elects after a second of silence.
+import { spawnSync } from 'node:child_process';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Target } from '#load';
+import type { Context } from '../context.js';
+import { type Child, waitFor } from '../workspace.js';
+import { EtcdClient } from './etcd-client.js';
+import { type Endpoint, Links } from './links.js';
+import type { Setup, System } from './system.js';
+
+const RETRY_MS = 10;
+const PUT_PATIENCE_MS = 60_000;
+
+interface Member {
+  readonly name: string;
+  readonly peer: Endpoint;
+  readonly client: Endpoint;
+}
+
+/** Undefined if it is not installed. */
+export function etcdVersion(): string | undefined {
+  return /Version: (\S+)/.exec(spawnSync('etcd', ['--version'], { encoding: 'utf8' }).stdout ?? '')?.[1];
+}
+
+export class Etcd implements System {
+  private readonly clients: EtcdClient[] = [];
+  private leaderIndex = 0;
+
+  private constructor(
+    readonly servers: readonly Child[],
+    private readonly members: readonly Member[],
+    private readonly links: Links,
+    private readonly dir: string,
+  ) {}
+
+  static async start({ replicas, delayMs, quotaBytes }: Setup, { workspace }: Context): Promise<Etcd> {
+    if (!etcdVersion())
+      throw new Error('etcd is not installed: "apt-get install etcd-server", or give --side strongkv');
+    const [dir, links] = [workspace.newDirectory(), new Links(delayMs)];
+    const members: Member[] = [];
+    for (let index = 0; index < replicas; index++) {
+      members.push({ name: `etcd-${index}`, peer: await links.add(), client: await links.add() });
+    }
+    const servers = members.map(({ name, peer, client }) =>
+      workspace.start(name, [
+        'etcd',
+        `--name=${name}`,
+        `--data-dir=${join(dir, name)}`,
+        `--listen-peer-urls=http://${peer.listen}`,
+        `--initial-advertise-peer-urls=http://${peer.dial}`,
+        `--listen-client-urls=http://${client.listen}`,
+        `--advertise-client-urls=http://${client.dial}`,
+        `--initial-cluster=${members.map((each) => `${each.name}=http://${each.peer.dial}`).join()}`,
+        '--logger=zap',
+        '--log-level=error',
+        ...(quotaBytes ? [`--quota-backend-bytes=${quotaBytes}`] : []),
+      ]),
+    );
+    const etcd = new Etcd(servers, members, links, dir);
+    await etcd.leader();
+    return etcd;
+  }
+
+  async leader(): Promise<number> {
+    const running = this.servers.filter((server) => server.isRunning);
+    this.leaderIndex = await waitFor(running, async () => {
+      const claims = await Promise.all(this.servers.map((server, index) => server.isRunning && this.isLeader(index)));
+      if (claims.includes(undefined) || !claims.includes(true)) throw new Error('etcd has no leader');
+      return claims.indexOf(true);
+    });
+    return this.leaderIndex;
+  }
+
+  async connect(member = this.leaderIndex): Promise<Target> {
+    const client = await this.open(member);
+    this.clients.push(client);
+    return client;
+  }
+
+  /** A put that a survivor passes to a dead leader hangs for seconds, so new tries start beside the old ones. */
+  async connectAvoiding(member: number): Promise<Pick<Target, 'put'>> {
+    const survivor = await this.connect((member + 1) % this.members.length);
+    const put = (key: Uint8Array, value: Uint8Array): Promise<unknown> => {
+      const timers: NodeJS.Timeout[] = [];
+      return new Promise((resolve, reject) => {
+        const attempt = (): void => void survivor.put(key, value).then(resolve, () => {});
+        const giveUp = (): void => reject(new Error(`etcd took no put for ${PUT_PATIENCE_MS / 1000} s`));
+        timers.push(setInterval(attempt, RETRY_MS), setTimeout(giveUp, PUT_PATIENCE_MS));
+        attempt();
+      }).finally(() => timers.forEach(clearTimeout));
+    };
+    return { put };
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all(this.clients.map((client) => client.close()));
+    await Promise.all(this.servers.map((server) => server.kill()));
+    await this.links.close();
+    await rm(this.dir, { recursive: true });
+  }
+
+  private open(member: number): Promise<EtcdClient> {
+    return EtcdClient.open(this.members[member]?.client.dial ?? '');
+  }
+
+  private async isLeader(member: number): Promise<boolean | undefined> {
+    const client = await this.open(member);
+    return client.isLeader().finally(() => client.close());
+  }
+}

@@ -1,0 +1,65 @@
+// Unary gRPC calls on one HTTP/2 connection, with no more work than the protocol demands.
+import { once } from 'node:events';
+import { type ClientHttp2Session, connect, type IncomingHttpHeaders } from 'node:http2';
+
+const FRAME_HEAD_BYTES = 5;
+/** Flow control and Node's own memory limit must never be what a benchmark measures. */
+const WINDOW_BYTES = 64 * 1024 * 1024;
+const SESSION_MEGABYTES = 1024;
+/** A connection that is silent for this long fails its calls, so that a stuck server cannot hang a run. */
+const SILENCE_MS = 60_000;
+
+class GrpcError extends Error {
+  readonly code: string;
+
+  constructor({ 'grpc-status': status = 'CLOSED', 'grpc-message': message = 'no answer' }: IncomingHttpHeaders) {
+    super(String(message));
+    this.code = `GRPC_${status}`;
+  }
+}
+
+export class Channel {
+  private constructor(private readonly session: ClientHttp2Session) {}
+
+  static async open(address: string): Promise<Channel> {
+    const options = { maxSessionMemory: SESSION_MEGABYTES, settings: { initialWindowSize: WINDOW_BYTES } };
+    // Each call learns of an error from its own stream.
+    const session = connect(`http://${address}`, options).on('error', () => {});
+    await once(session, 'connect');
+    session.setLocalWindowSize(WINDOW_BYTES);
+    session.setTimeout(SILENCE_MS, () => session.destroy());
+    return new Channel(session);
+  }
+
+  call(path: string, message: Uint8Array): Promise<Uint8Array> {
+    const frame = Buffer.allocUnsafe(FRAME_HEAD_BYTES + message.length);
+    frame[0] = 0;
+    frame.writeUInt32BE(message.length, 1);
+    frame.set(message, FRAME_HEAD_BYTES);
+    return new Promise((resolve, reject) => {
+      const headers = { ':method': 'POST', ':path': path, 'content-type': 'application/grpc', te: 'trailers' };
+      const chunks: Buffer[] = [];
+      // A refusal comes as headers alone.
+      let ending: IncomingHttpHeaders = {};
+      const keep = (received: IncomingHttpHeaders): void => {
+        ending = received;
+      };
+      this.session
+        .request(headers)
+        .on('response', keep)
+        .on('trailers', keep)
+        .on('data', (chunk: Buffer) => chunks.push(chunk))
+        .on('error', reject)
+        .on('close', () => {
+          if (ending['grpc-status'] !== '0') return reject(new GrpcError(ending));
+          const body = (chunks.length === 1 && chunks[0]) || Buffer.concat(chunks);
+          resolve(body.subarray(FRAME_HEAD_BYTES));
+        })
+        .end(frame);
+    });
+  }
+
+  close(): void {
+    this.session.destroy();
+  }
+}

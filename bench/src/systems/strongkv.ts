@@ -1,0 +1,99 @@
+import { rm } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { BIN } from '#cli';
+import { connect, type StoreClient } from '#client';
+import { sdkTarget, type Target } from '#load';
+import { type ClusterDirectory, initCluster } from '#replica';
+import type { Context } from '../context.js';
+import { type Child, waitFor } from '../workspace.js';
+import { EtcdClient } from './etcd-client.js';
+import { type Endpoint, freeAddress, Links } from './links.js';
+import type { Setup, System } from './system.js';
+
+/** A slow answer is a figure, and no error. */
+const TIMEOUT_MS = 60_000;
+
+export class StrongKv implements System {
+  readonly servers: Child[] = [];
+  private readonly clients: Pick<Target, 'close'>[] = [];
+  private gateway: string | undefined;
+
+  private constructor(
+    readonly files: ClusterDirectory,
+    private readonly links: Links,
+    private readonly dir: string,
+    private readonly context: Context,
+  ) {}
+
+  static async start(setup: Setup, context: Context): Promise<StrongKv> {
+    const { replicas, delayMs, earlyStop, quotaBytes } = setup;
+    const [dir, links] = [context.workspace.newDirectory(), new Links(delayMs)];
+    const endpoints: Endpoint[] = [];
+    while (endpoints.length < replicas) endpoints.push(await links.add());
+    const files = await initCluster(dir, { addresses: endpoints.map(({ dial }) => dial), earlyStop, quotaBytes });
+    const system = new StrongKv(files, links, dir, context);
+    for (const [index, { listen }] of endpoints.entries()) {
+      const data = files.dataDirs[index] ?? '';
+      system.launch(`replica-${index}`, ['replica', '--data', data, '--listen', listen, '--supervised']);
+    }
+    for (const { listen } of endpoints) await waitFor(system.servers, () => assertReady(listen));
+    if (setup.system === 'gateway') await system.startGateway();
+    return system;
+  }
+
+  async leader(): Promise<number> {
+    const kv = await this.sdk();
+    const running = this.servers.filter((server) => server.isRunning);
+    return waitFor(running, async () => {
+      const { sender, replicas } = await kv.status();
+      if (sender === null) throw new Error('the replicas name no sender');
+      return replicas.findIndex(({ id }) => id === sender);
+    }).finally(() => kv.close());
+  }
+
+  async sdk(timeoutMs = TIMEOUT_MS): Promise<StoreClient> {
+    const kv = await connect({ cluster: this.files.clusterFile, key: this.files.adminKeyFile, timeoutMs });
+    this.clients.push(kv);
+    return kv;
+  }
+
+  async connect(): Promise<Target> {
+    if (this.gateway === undefined) return sdkTarget(await this.sdk());
+    const client = await EtcdClient.open(this.gateway);
+    this.clients.push(client);
+    return client;
+  }
+
+  /** The SDK talks to every replica anyway. */
+  connectAvoiding(): Promise<Target> {
+    return this.connect();
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all(this.clients.map((client) => client.close()));
+    await Promise.all(this.servers.map((server) => (this.context.options.cpuProf ? server.stop() : server.kill())));
+    await this.links.close();
+    await rm(this.dir, { recursive: true });
+  }
+
+  private launch(name: string, args: readonly string[]): void {
+    const { options, workspace, label } = this.context;
+    const profile = options.cpuProf
+      ? ['--cpu-prof', `--cpu-prof-dir=${resolve(options.cpuProf)}`, `--cpu-prof-name=${label}.${name}.cpuprofile`]
+      : [];
+    this.servers.push(workspace.start(name, [process.execPath, ...profile, BIN, ...args]));
+  }
+
+  private async startGateway(): Promise<void> {
+    const { clusterFile, adminKeyFile } = this.files;
+    this.gateway = await freeAddress();
+    this.launch('gateway', ['gateway', '--listen', this.gateway, '--cluster', clusterFile, '--key', adminKeyFile]);
+    await waitFor(this.servers, async () => (await this.connect()).get(Buffer.from('ready')));
+  }
+}
+
+async function assertReady(address: string): Promise<void> {
+  const response = await fetch(`http://${address}/readyz`);
+  const text = await response.text();
+  if (!response.ok) throw new Error(`the replica at ${address} is not ready: ${text.trim()}`);
+}

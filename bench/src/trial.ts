@@ -1,0 +1,131 @@
+// One figure: one kind of work on a new cluster. Nothing here knows which system it drives.
+import { type Call, Data, fill, gets, type LoadResult, puts, runLoad, transactions } from '#load';
+import type { Context } from './context.js';
+import { median, sum } from './statistics.js';
+import { Etcd } from './systems/etcd.js';
+import { StrongKv } from './systems/strongkv.js';
+import type { Setup, System } from './systems/system.js';
+import { cpuUs, peakMiB } from './usage.js';
+import { assertRunning } from './workspace.js';
+
+export const VALUE_BYTES = 256;
+export const DEFAULT_DURATION_MS = 3000;
+export const DEFAULT_READ_KEYS = 10_000;
+const TXN_PUTS = 128;
+/** A load ends early when it has moved this much, so that large values fill neither the quota nor the disk. */
+const MAX_LOAD_BYTES = 2 * 1024 ** 3;
+const WARM_UP_BEFORE_KILL_MS = 500;
+
+export interface Load {
+  readonly kind: 'put' | 'get' | 'txn';
+  /** "Ms" is the median latency. */
+  readonly unit: 'ms' | '/s' | 'keys/s';
+  readonly clients: number;
+  /** On each client. */
+  readonly inFlight: number;
+  readonly valueBytes: number;
+}
+
+export type Work = Load | { readonly kind: 'failover'; readonly unit: 'ms' };
+
+export interface Figure {
+  readonly value: number;
+  /** Why the figure is not to be trusted, if it is not. */
+  readonly flaws: readonly string[];
+  readonly load?: LoadResult;
+  /** For each key that was put or read. */
+  readonly cpuUs?: { readonly servers: number; readonly eachServer: readonly number[]; readonly load: number };
+  readonly peakMiB?: readonly number[];
+  readonly killsMs?: readonly number[];
+}
+
+export async function withSystem<Result>(
+  setup: Setup,
+  context: Context,
+  use: (system: System) => Promise<Result>,
+): Promise<Result> {
+  const system = await (setup.system === 'etcd' ? Etcd : StrongKv).start(setup, context);
+  try {
+    if (setup.oneDown) await system.servers[((await system.leader()) + 1) % setup.replicas]?.kill();
+    return await use(system);
+  } finally {
+    await system.stop();
+  }
+}
+
+export async function runTrial(setup: Setup, work: Work, context: Context): Promise<Figure> {
+  if (work.kind !== 'failover') {
+    return withSystem(setup, context, async (system) =>
+      measure(system, await prepare(system, work, context), work, context),
+    );
+  }
+  const killsMs: number[] = [];
+  while (killsMs.length < context.options.kills) {
+    killsMs.push(await withSystem(setup, context, (system) => failover(system, context)));
+  }
+  return { value: median(killsMs), flaws: [], killsMs };
+}
+
+async function prepare(system: System, { kind, valueBytes }: Load, { options }: Context): Promise<Call> {
+  const data = new Data(valueBytes);
+  if (kind === 'put') return puts(data);
+  if (kind === 'txn') return transactions(data, TXN_PUTS);
+  const keys = options.keys ?? DEFAULT_READ_KEYS;
+  const target = await system.connect();
+  await fill(target, data, { keys });
+  await target.close();
+  return gets(data, keys);
+}
+
+/** Warms up with the same calls that it then times. */
+export async function measure(system: System, call: Call, work: Load, { options }: Context): Promise<Figure> {
+  const keysPerCall = work.kind === 'txn' ? TXN_PUTS : 1;
+  const leader = await system.leader();
+  const targets = await Promise.all(Array.from({ length: work.clients }, () => system.connect()));
+  const plan = { targets, inFlight: work.inFlight, count: MAX_LOAD_BYTES / (keysPerCall * work.valueBytes) };
+  const servers = system.servers.filter((server) => server.isRunning);
+  const pids = [process.pid, ...servers.map(({ pid }) => pid)];
+
+  const warmUp = await runLoad(call, { ...plan, durationMs: options.warmUp });
+  await assertRunning(servers);
+  const before = pids.map(cpuUs);
+  const load = await runLoad(call, { ...plan, durationMs: options.duration ?? DEFAULT_DURATION_MS });
+  await assertRunning(servers);
+  const keys = load.succeeded * keysPerCall;
+  const [own = 0, ...eachServer] = pids.map((pid, index) => (cpuUs(pid) - (before[index] ?? 0)) / keys);
+  await Promise.all(targets.map((target) => target.close()));
+
+  const flaws = [warmUp, load].flatMap(({ errors }) =>
+    Object.entries(errors).map(([code, { count, message }]) => `${count} calls failed with ${code} (${message})`),
+  );
+  if (load.latencyMs === null) throw new Error(`no call succeeded: ${flaws.join('; ') || 'give a longer --duration'}`);
+  if ((await system.leader()) !== leader) flaws.push('another member took the lead');
+  return {
+    value: work.unit === 'ms' ? load.latencyMs.p50 : load.perSecond * keysPerCall,
+    flaws,
+    load,
+    cpuUs: { servers: sum(eachServer), eachServer, load: own },
+    peakMiB: servers.map(({ pid }) => peakMiB(pid)),
+  };
+}
+
+/** From SIGKILL of the leader, between two puts of one caller, until the second is acknowledged. */
+async function failover(system: System, { options }: Context): Promise<number> {
+  const data = new Data(VALUE_BYTES);
+  const leader = await system.leader();
+  const client = await system.connectAvoiding(leader);
+  const put = (): Promise<unknown> => {
+    const { key, value } = data.fresh();
+    return client.put(key, value);
+  };
+  await put();
+  const endMs = performance.now() + Math.min(options.warmUp, WARM_UP_BEFORE_KILL_MS);
+  while (performance.now() < endMs) await put();
+  // To kill a follower would give a fine figure.
+  if ((await system.leader()) !== leader) throw new Error('the lead changed by itself: try on a quieter machine');
+  await put();
+  const killedMs = performance.now();
+  await system.servers[leader]?.kill();
+  await put();
+  return performance.now() - killedMs;
+}

@@ -1,0 +1,4 @@
+export * from './data.js';
+export * from './loop.js';
+export * from './target.js';
+export * from './workloads.js';

@@ -1,0 +1,70 @@
+import type { Data } from './data.js';
+import type { Call } from './loop.js';
+import type { Pair, Target } from './target.js';
+
+const FILL = { inFlight: 8, pairs: 128, bytes: 512 * 1024 };
+
+class WrongAnswer extends Error {
+  readonly code = 'WRONG_ANSWER';
+}
+
+/** Each puts a new key. */
+export function puts(data: Data): Call {
+  return (target) => {
+    const { key, value } = data.fresh();
+    return target.put(key, value);
+  };
+}
+
+/** Each puts `size` new keys in one transaction. */
+export function transactions(data: Data, size: number): Call {
+  return (target) => target.putAll(Array.from({ length: size }, () => data.fresh()));
+}
+
+/** Each reads one of the first `keys` that `fill` wrote, and checks the answer. */
+export function gets(data: Data, keys: number): Call {
+  return async (target) => {
+    const { key, value } = anyKept(data, keys);
+    const found = await target.get(key);
+    if (found === undefined) throw new WrongAnswer('a key that was written is absent');
+    if (Buffer.compare(found.value, value) !== 0) throw new WrongAnswer('a key has another value than was written');
+  };
+}
+
+/** Each writes one of the first `keys` again, so the number of keys stays as it is. */
+export function overwrites(data: Data, keys: number): Call {
+  return (target) => {
+    const { key, value } = anyKept(data, keys);
+    return target.put(key, value);
+  };
+}
+
+function anyKept(data: Data, keys: number): Pair {
+  return data.kept(Math.floor(Math.random() * keys));
+}
+
+export interface FillPlan {
+  /** How many are there already. */
+  readonly from?: number;
+  readonly keys: number;
+  readonly signal?: AbortSignal;
+  readonly onProgress?: (written: number) => void;
+}
+
+/** Writes the kept pairs. If that fails, it throws only when no write is under way any more. */
+export async function fill(target: Target, data: Data, plan: FillPlan): Promise<void> {
+  const { from = 0, keys, signal, onProgress } = plan;
+  const size = Math.min(FILL.pairs, Math.ceil(FILL.bytes / (data.keyBytes + data.valueBytes)));
+  const failures: unknown[] = [];
+  let [next, written] = [from, from];
+  const write = async (): Promise<void> => {
+    while (next < keys && failures.length === 0 && !signal?.aborted) {
+      const pairs = Array.from({ length: Math.min(size, keys - next) }, () => data.kept(next++));
+      await target.putAll(pairs).catch((error: unknown) => failures.push(error));
+      written += pairs.length;
+      onProgress?.(written);
+    }
+  };
+  await Promise.all(Array.from({ length: FILL.inFlight }, write));
+  if (failures.length > 0) throw failures[0];
+}

@@ -22,6 +22,9 @@ it('evidence is shown by status, exported without a quorum, and verified offline
   const kv = await cluster.connect({ waitForQuorum: false });
   await eventually(async () => expect((await kv.status()).replicas[0]).toMatchObject({ accused: ['replica-2'] }));
 
+  const metrics = await (await fetch(`http://${cluster.member(0).address}/metrics`)).text();
+  expect(metrics.match(/^strongkv_evidence.* 1$/gm)).toEqual(['strongkv_evidence{accused="replica-2"} 1']);
+
   const charge = 'replica-2 signed two different blocks (COMMIT) at epoch 0, height 1, view 0';
   const [status, exported] = await Promise.all([
     cluster.output(['status']),

@@ -248,6 +248,17 @@ export interface Access {
   list(options?: CallOptions): Promise<Grant[]>;
 }
 
+/** The worst that a replica has measured in the last minute, to set against `Status.deltaMs`. */
+export interface MeasuredDelay {
+  /** For a message to enough members for a quorum, with its disk sync. Over half of Δ, the margin is thin. */
+  readonly ms: number;
+  /** Two things that went into it: the longest disk sync, and the longest pause of the process. */
+  readonly syncMs: number;
+  readonly stallMs: number;
+  /** As `ms`, for each peer that listens to it. */
+  readonly peers: { readonly id: string; readonly ms: number }[];
+}
+
 /** What a replica says of itself. No vote backs it. */
 export interface ReplicaUp {
   readonly id: string;
@@ -275,6 +286,8 @@ export interface ReplicaUp {
   readonly fullEndings: number;
   /** The replicas that it claims to hold evidence against. */
   readonly accused: string[];
+  /** Null if it gives none. */
+  readonly delay: MeasuredDelay | null;
 }
 
 export interface ReplicaDown {
@@ -292,6 +305,8 @@ export interface Status {
   readonly clusterId: string;
   /** How many replicas may be faulty. */
   readonly faults: number;
+  /** Δ: the longest that a message between good replicas may take. */
+  readonly deltaMs: number;
   /** Whether enough replicas are up to commit a write. */
   readonly hasQuorum: boolean;
   /** Null, like `sender`, unless a majority reports the same. */

@@ -20,6 +20,7 @@ export * from './requests.js';
 export {
   checkKey,
   checkSettings,
+  isMarginThin,
   type MemberJson,
   replicasIn,
   SETTINGS_FIELDS,

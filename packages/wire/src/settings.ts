@@ -98,6 +98,11 @@ export function checkRoster(settings: Settings, source: string, spell: (replica:
   }
 }
 
+/** Whether a measured delay is too close to Δ for comfort. deploy/alerts.yml draws the same line. */
+export function isMarginThin(delayMs: number, deltaMs: number): boolean {
+  return delayMs > deltaMs / 2;
+}
+
 /** Slow, and so only at enrolment. */
 export function checkKey(publicKey: Uint8Array, source: string, field: string): void {
   if (!isSoundPublicKey(publicKey)) throw invalidField(source, field, 'is not a usable Ed25519 public key');

@@ -56,6 +56,8 @@ export function describeReport(report: Report): string {
       return `keeps the checkpoint at h${report.height}`;
     case 'damaged':
       return `finds its state damaged: ${report.problem}`;
+    case 'lost':
+      return `finds its snapshot of h${report.height} lost`;
     case 'rebuilt':
       return `rebuilds its state at h${report.height}`;
     case 'evidence':

@@ -4,6 +4,7 @@ import { memberIndexOf } from '#wire';
 import { examples } from '../arguments.js';
 import { type ClientFlags, clientCommand, withClient } from '../connection.js';
 import { type Charge, chargeOf, describeCharge } from '../evidence-file.js';
+import { delayText, describeMargin } from '../members/margin.js';
 import { type Tolerance, toleranceOf } from '../members/tolerance.js';
 import { byteSize, print, table } from '../output.js';
 
@@ -27,6 +28,7 @@ async function status(flags: ClientFlags): Promise<void> {
     '',
     summary(report),
     ...findings(report),
+    ...describeMargin(report),
     ...report.tolerance.text,
   ]);
   if (![...report.replicas, ...report.observers].some(({ up }) => up))
@@ -51,12 +53,12 @@ function replicaTable({ replicas, observers, sender }: Report): string[] {
     const { id, address } = replica;
     const role = observers.includes(replica) ? ', observer' : id === sender ? ', sender' : '';
     if (!replica.up) return [id, address, `unreachable${role}`];
-    const { height, revision, usedBytes, digest } = replica;
-    const state = `up${role}`;
-    return [id, address, state, String(height), String(revision), byteSize(usedBytes), digest.slice(0, 16)];
+    const { height, revision, usedBytes, digest, delay } = replica;
+    const figures = [String(height), String(revision), byteSize(usedBytes), delay ? delayText(delay.ms) : ''];
+    return [id, address, `up${role}`, ...figures, digest.slice(0, 16)];
   };
   return table([
-    ['REPLICA', 'ADDRESS', 'STATE', 'HEIGHT', 'REVISION', 'SIZE', 'DIGEST'],
+    ['REPLICA', 'ADDRESS', 'STATE', 'HEIGHT', 'REVISION', 'SIZE', 'DELAY', 'DIGEST'],
     ...[...replicas, ...observers].map(rowOf),
   ]);
 }

@@ -1,7 +1,9 @@
 // What the replicas say of themselves and of each other.
 import {
   type Cluster,
+  type DelayReport,
   type Evidence,
+  equalBytes,
   type Member,
   memberIndexOf,
   type ReplicaMessage,
@@ -13,7 +15,7 @@ import {
 } from '#wire';
 import type { Connection, Terms } from '../links/connection.js';
 import { type Response, survey } from '../links/survey.js';
-import type { ReplicaStatus, Status } from '../types.js';
+import type { MeasuredDelay, ReplicaStatus, Status } from '../types.js';
 
 /** `id` tells this question's answers from those to earlier ones. */
 export async function fetchStatus(connection: Connection, id: number, terms: Terms): Promise<Status> {
@@ -29,6 +31,7 @@ export async function fetchStatus(connection: Connection, id: number, terms: Ter
   return {
     clusterId: toHex(cluster.id),
     faults: cluster.faults,
+    deltaMs: cluster.deltaMs,
     hasQuorum: up.length >= cluster.quorums.full,
     epoch,
     sender: view === null ? null : (cluster.members[senderOf(cluster, view)]?.id ?? null),
@@ -69,7 +72,16 @@ function replicaStatus(cluster: Cluster, response: Response<StatusReport>): Repl
     accused: cluster.members
       .filter((_, index) => report.accused.some(({ publicKey }) => memberIndexOf(cluster, publicKey) === index))
       .map((member) => member.id),
+    delay: report.delay ? measuredDelay(cluster, report.delay) : null,
   };
+}
+
+function measuredDelay({ members, observers }: Cluster, report: DelayReport): MeasuredDelay {
+  const peers = [...members, ...observers].flatMap(({ id, publicKey }) => {
+    const peer = report.peers.find((each) => equalBytes(each.publicKey, publicKey));
+    return peer ? { id, ms: peer.micros / 1000 } : [];
+  });
+  return { ms: report.micros / 1000, syncMs: report.syncMicros / 1000, stallMs: report.stallMicros / 1000, peers };
 }
 
 /** Evidence whose signatures have been checked. */

@@ -58,11 +58,12 @@ export class Clients {
   accept(hello: Hello, link: Link): void {
     const { runtime } = this;
     const key = toHex(hello.publicKey);
-    const send = (message: ReplicaMessage): void => link.send(ReplicaMessage.encode(message));
+    const send = (message: ReplicaMessage): void => link.send(ReplicaMessage.encode(runtime.monitor.outgoing(message)));
+    const onRequest = (hash: Uint8Array): void => runtime.monitor.onRequest(hash);
     const connection = {
       link,
       key,
-      client: { key: hello.publicKey, session: hello.session, epoch: hello.epoch, send },
+      client: { key: hello.publicKey, session: hello.session, epoch: hello.epoch, send, onRequest },
     };
     this.connections.add(connection);
     this.byKey.set(key, (this.byKey.get(key) ?? new Set<Connection>()).add(connection));

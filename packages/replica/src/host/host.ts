@@ -3,7 +3,6 @@ import type { Logger } from 'pino';
 import { createDataDirectory, type LevelDisk, type Origin, openDataDirectory } from '#storage';
 import {
   type Address,
-  activeSeats,
   type Cluster,
   type Hello,
   invariant,
@@ -25,13 +24,11 @@ import { HostPorts } from './host-ports.js';
 import type { Link } from './link.js';
 import { Listener } from './listener.js';
 import { createLogger, logReport, sparingly } from './log.js';
+import { Monitor } from './monitor/monitor.js';
+import { serveProbes } from './monitor/probes.js';
+import { REBUILDING } from './monitor/readiness.js';
 import { Peers } from './peers.js';
-import { Probes } from './probes.js';
 import { CONGESTION_RETRY_MS, type Runtime } from './runtime.js';
-
-/** A replica that trails the log by more than this does not count as ready. */
-const MAX_READY_LAG_HEIGHTS = 16;
-const REBUILDING = 'it is rebuilding its state';
 
 export interface ReplicaOptions {
   readonly dataDir: string;
@@ -60,6 +57,7 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
   const { cluster, signer, disk } = await openDataDirectory(options.dataDir, {
     onFailure: (error) => host?.fail(error),
     run: (callback) => host?.guard(callback),
+    onSync: (ms) => host?.monitor.onSync(ms),
   });
   try {
     host = new Host(cluster, signer, disk, options);
@@ -77,6 +75,7 @@ class Host implements Runtime, RunningReplica {
   readonly node: ReplicaNode;
   readonly log: Logger;
   readonly peers = new Peers(this);
+  readonly monitor: Monitor = new Monitor(this);
   readonly warnSparingly = sparingly((fields, message) => this.log.warn(fields, message));
   readonly informSparingly = sparingly((fields, message) => this.log.info(fields, message));
   readonly stopped: Promise<Error | undefined>;
@@ -85,8 +84,7 @@ class Host implements Runtime, RunningReplica {
   private readonly asFiled: Identity;
   private readonly ports: HostPorts;
   private readonly clients = new Clients(this);
-  private readonly probes = new Probes(this);
-  private readonly listener = new Listener(this, (hello) => this.admit(hello), this.probes.handle);
+  private readonly listener = new Listener(this, (hello) => this.admit(hello), serveProbes(this.monitor));
   private isStopping = false;
   private beginStopping: (cause: Error | undefined) => void = () => {};
 
@@ -116,26 +114,8 @@ class Host implements Runtime, RunningReplica {
     return { ...this.asFiled, cluster: this.node.cluster };
   }
 
-  get connectedPeers(): number {
-    return this.peers.all.filter((peer) => peer.isConnected).length;
-  }
-
   get clientConnections(): number {
     return this.clients.size;
-  }
-
-  get obstacle(): string | undefined {
-    const { cluster, self } = this.identity;
-    if (!activeSeats(cluster).includes(self)) return 'retired: it only serves its successors';
-    const missing = cluster.memberSeats.filter((seat) => seat !== self && !this.peers.get(seat)?.isConnected);
-    if (missing.length > cluster.faults) {
-      return `no quorum: cannot reach ${missing.map((seat) => cluster.seats[seat]?.id).join(', ')}`;
-    }
-    if (!this.node.hasState) return REBUILDING;
-    const { height, committedHeight } = this.node.status();
-    return committedHeight - height > MAX_READY_LAG_HEIGHTS
-      ? `catching up: ${height} of ${committedHeight}`
-      : undefined;
   }
 
   async start(listen: Address | undefined): Promise<void> {
@@ -147,6 +127,7 @@ class Host implements Runtime, RunningReplica {
     await this.listener.listen(address);
     this.guard(() => this.node.start());
     this.peers.update();
+    this.monitor.start();
     const { height, view } = this.node.status();
     this.log.info({ ...address, cluster: toHex(cluster.id), epoch: cluster.epoch, height, view }, 'started');
   }
@@ -180,7 +161,7 @@ class Host implements Runtime, RunningReplica {
   report(report: Report): void {
     logReport(this.log, this.node.cluster, report);
     this.peers.update();
-    this.probes.observe(report);
+    this.monitor.onReport(report);
   }
 
   private admit(hello: Hello): (link: Link) => void {
@@ -199,6 +180,7 @@ class Host implements Runtime, RunningReplica {
 
   private async shutDown(cause: Error | undefined): Promise<Error | undefined> {
     this.ports.close();
+    this.monitor.stop();
     this.clients.stop();
     await Promise.all([this.listener.close(), this.peers.stop()]);
     const failure = await this.disk.close().then(

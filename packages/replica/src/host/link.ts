@@ -3,10 +3,11 @@ import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
 import { ProtocolViolation } from '#wire';
 import { REPLICA_LIMITS } from '../limits.js';
+import type { Stopwatch } from './stopwatch.js';
 
 /** Pings, pongs and frame headers: what may arrive between two frames, beside the frame itself. */
 const MAX_OVERHEAD_BYTES = 128 * 1024;
-/** An honest end pings once a second and answers our pings. The rest is room for what piled up during a pause. */
+/** An honest end answers our pings, and sends a hundred a second at most. The rest is room for a pause's pile. */
 const MAX_CONTROL_FRAMES_PER_PING = 1000;
 
 export interface LinkLimits {
@@ -19,6 +20,8 @@ export class Link {
   onFrames: () => void = () => {};
   /** Called with the size of whatever goes in or out. */
   onTraffic: (bytes: number) => void = () => {};
+  /** Set on the links whose round trips are measured. */
+  stopwatch: Stopwatch | undefined;
   readonly closed: Promise<string>;
   private readonly inbox: Uint8Array[] = [];
   private readonly pinger = setInterval(() => this.ping(), REPLICA_LIMITS.pingMs);
@@ -41,8 +44,11 @@ export class Link {
     });
     socket.on('error', (error) => this.close(error.message));
     socket.on('message', (frame) => this.receive(frame as Buffer));
-    socket.on('ping', () => this.countControlFrame());
-    socket.on('pong', () => this.countControlFrame());
+    socket.on('ping', (payload) => this.countControlFrame(payload));
+    socket.on('pong', (payload) => {
+      this.countControlFrame(payload);
+      this.stopwatch?.onPong(payload, performance.now());
+    });
     stream.prependListener('data', (chunk: Buffer) => this.countChunk(chunk.length));
   }
 
@@ -85,6 +91,7 @@ export class Link {
       process.nextTick(() => this.stream.uncork());
     }
     this.socket.send(frame);
+    if (this.stopwatch?.isDueAfter(frame.length, performance.now())) this.sendPing();
     this.onTraffic(frame.length);
   }
 
@@ -119,8 +126,8 @@ export class Link {
   }
 
   /** They are also the traffic of an idle link, which must not add up to an endless frame. */
-  private countControlFrame(): void {
-    this.partialBytes = Math.max(0, this.partialBytes - 6);
+  private countControlFrame(payload: Uint8Array): void {
+    this.partialBytes = Math.max(0, this.partialBytes - 6 - payload.length);
     if (++this.controlFrames > MAX_CONTROL_FRAMES_PER_PING) this.close('it sent a flood of pings');
   }
 
@@ -130,6 +137,10 @@ export class Link {
     if (this.socket.isPaused) this.silentPings = 0;
     if (++this.silentPings > REPLICA_LIMITS.silentPings) this.close('it stopped answering');
     else if (this.socket.bufferedAmount > this.limits.backlogBytes) this.close('it stopped reading');
-    else this.socket.ping();
+    else this.sendPing();
+  }
+
+  private sendPing(): void {
+    this.socket.ping(this.stopwatch?.start(performance.now()));
   }
 }

@@ -58,6 +58,8 @@ export function logReport(log: Logger, cluster: Cluster, report: Report): void {
       return log.info({ height: report.height }, 'kept a certified checkpoint');
     case 'damaged':
       return log.error({ problem: report.problem }, 'the state is damaged, and is being repaired');
+    case 'lost':
+      return log.error({ height: report.height }, 'the kept snapshot is damaged or gone, and is being replaced');
     case 'rebuilt':
       return log.info({ height: report.height }, 'rebuilt the state');
     case 'locked':

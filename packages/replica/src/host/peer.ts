@@ -14,7 +14,9 @@ import { REPLICA_LIMITS } from '../limits.js';
 import { availableMs, Budget, COST } from './budget.js';
 import { Dialer } from './dialer.js';
 import type { Link } from './link.js';
+import { Peak } from './monitor/peak.js';
 import { CONGESTION_RETRY_MS, handleFrame, type Runtime } from './runtime.js';
+import { Stopwatch } from './stopwatch.js';
 
 const CARRIES_BULK: ReadonlySet<PeerMessage['type']> = new Set(['proposal', 'lock', 'handover']);
 /** A new listener is sent a lock, a proposal and a marked set. */
@@ -28,6 +30,7 @@ export class Peer {
   /** For what it sends, and for what it asks of us. They outlast its links. */
   private readonly messageBudget = new Budget();
   private readonly serviceBudget = new Budget();
+  private readonly roundTrips = new Peak();
   /** Replicas do not start all at once, so a peer is not lost before this. */
   private patientUntilMs = 0;
   private reportedDown: string | undefined;
@@ -44,6 +47,14 @@ export class Peer {
 
   get isConnected(): boolean {
     return this.dialers?.incoming.link !== undefined && this.accepted.get('PEER')?.isOpen === true;
+  }
+
+  /** Of the last minute, on the link that carries our messages. An answer that is still awaited counts too. */
+  worstRoundTripMs(nowMs: number): number | undefined {
+    const link = this.accepted.get('PEER');
+    if (!link?.isOpen) return undefined;
+    const [peakMs, waitedMs] = [this.roundTrips.at(nowMs), link.stopwatch?.waitedMs(nowMs) ?? 0];
+    return waitedMs > (peakMs ?? 0) ? waitedMs : peakMs;
   }
 
   startDialling(): void {
@@ -105,6 +116,10 @@ export class Peer {
     if (channel === 'FETCH') this.serveFetches(link);
     else {
       this.serviceBudget.spend(GREETING_COST);
+      link.stopwatch = new Stopwatch((ms) => {
+        this.roundTrips.add(ms, performance.now());
+        this.runtime.monitor.events.onRoundTrip(this.id, ms);
+      });
       link.onFrames = () => link.close('it sent on a link that is only for listening');
       this.runtime.guard(() => this.runtime.node.onListener(this.seat, epoch));
     }

@@ -3,11 +3,13 @@ import { type HandshakeSide, ProtocolViolation, randomBytes } from '#wire';
 import type { Identity } from '../consensus/context.js';
 import type { ReplicaNode } from '../node/node.js';
 import type { Link } from './link.js';
+import type { Monitor } from './monitor/monitor.js';
 
 export interface Runtime {
   /** With the cluster in its latest epoch. */
   readonly identity: Identity;
   readonly node: ReplicaNode;
+  readonly monitor: Monitor;
   /** For what others can make happen at will: at most a few lines a second. */
   warnSparingly(fields: object, message: string): void;
   informSparingly(fields: object, message: string): void;

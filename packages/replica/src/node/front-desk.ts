@@ -91,6 +91,7 @@ export class FrontDesk {
     if (ordered && this.clientOf(request)?.answeredEarly.delete(toByteString(request.hash))) return;
     if (!office.pool.isAuthentic(request)) throw new ProtocolViolation('a request with a wrong signature');
 
+    link.onRequest?.(request.hash);
     const response = !this.isMember ? BUSY : ordered ? this.order(request) : this.read(request);
     if (response) this.respond({ request, response }, ordered);
   }

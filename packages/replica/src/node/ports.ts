@@ -20,6 +20,8 @@ export type Report =
   /** We keep the snapshot of a certified checkpoint, and prune the log before it. */
   | { readonly type: 'checkpoint'; readonly height: number }
   | { readonly type: 'damaged'; readonly problem: string }
+  /** The kept snapshot is damaged or gone. */
+  | { readonly type: 'lost'; readonly height: number }
   /** A new state is in use. */
   | { readonly type: 'rebuilt'; readonly height: number }
   | { readonly type: 'epoch'; readonly cluster: Cluster }
@@ -54,4 +56,6 @@ export interface ClientLink {
   /** The last epoch that the client knew when it dialled. */
   readonly epoch: number;
   send(message: ReplicaMessage): void;
+  /** A request has come that will be answered or refused. Only for measuring. */
+  onRequest?(hash: Uint8Array): void;
 }

@@ -1,0 +1,103 @@
+// The metrics that are read at each scrape.
+import { Counter, Gauge, type Registry } from 'prom-client';
+import { activeSeats, type Cluster, type StatusReport, senderOf } from '#wire';
+import type { Delay } from './delay.js';
+import type { Condition } from './readiness.js';
+
+/** One moment of a replica, so that the figures of a scrape fit together. */
+export interface Reading extends Condition {
+  readonly status: Omit<StatusReport, 'id'>;
+  readonly delay: Delay;
+  readonly isReady: boolean;
+  readonly clientConnections: number;
+}
+
+type Plain = readonly [name: string, help: string, read: (reading: Reading) => number | boolean];
+type ByReplica = readonly [name: string, help: string, label: string, read: (reading: Reading) => [string, number][]];
+
+const PLAIN: readonly Plain[] = [
+  ['ready', 'Whether /readyz answers 200.', (now) => now.isReady],
+  ['delta_seconds', 'The configured bound on the delay of a message.', (now) => now.cluster.deltaMs / 1000],
+  ['delay_seconds', "The last minute's worst delay to a quorum.", (now) => now.delay.ms / 1000],
+  ['members', 'n: the members of the present epoch.', (now) => now.cluster.members.length],
+  ['tolerated_faults', 't: how many members may crash, lie or be late.', (now) => now.cluster.faults],
+  ['unreachable_members', 'Members without a link in each direction.', unreachableMembers],
+  ['connected_peers', 'Peers with a link in each direction.', (now) => now.connectedSeats.length],
+  ['is_member', 'Whether this replica has a vote.', (now) => now.cluster.memberSeats.includes(now.self)],
+  ['is_sender', 'Whether this replica proposes the blocks.', (now) => senderSeat(now) === now.self],
+  ['epoch', 'The present epoch.', (now) => now.status.epoch],
+  ['view', 'The present view.', (now) => now.status.view],
+  ['height', 'The last executed block.', (now) => now.height],
+  ['lag_blocks', 'Blocks known to be committed, and not executed yet.', (now) => now.committedHeight - now.height],
+  ['revision', "The store's revision.", (now) => now.status.revision],
+  ['checkpoint_height', 'The certified checkpoint that is kept.', (now) => now.status.checkpointHeight],
+  ['pruned_height', 'The last block that has been pruned.', (now) => now.status.prunedHeight],
+  ['store_bytes', 'The size of the store, as the quota counts it.', (now) => now.status.usedBytes],
+  ['quota_bytes', 'The size past which puts are refused.', (now) => now.cluster.quotaBytes],
+  ['waiting_requests', 'Requests that wait for a block.', (now) => now.waitingRequests],
+  ['client_connections', 'Open client connections.', (now) => now.clientConnections],
+  ['feature_version', "The cluster's feature version.", (now) => now.cluster.featureVersion],
+  ['supported_feature_version', "This release's feature version.", (now) => now.status.supportedFeatureVersion],
+];
+
+const BY_REPLICA: readonly ByReplica[] = [
+  ['peer_delay_seconds', "The last minute's worst delay to a peer.", 'peer', peerDelays],
+  ['peer_up', 'Whether a member has a link in each direction.', 'peer', peerLinks],
+  ['evidence', 'Whether this replica holds proof that another lied.', 'accused', accusations],
+];
+
+/** Gives the function that sets them all. */
+export function registerGauges(registry: Registry): (reading: Reading) => void {
+  const gauge = (name: string, help: string, ...labelNames: string[]): Gauge =>
+    new Gauge({ name: `strongkv_${name}`, help, labelNames, registers: [registry] });
+  const plain = PLAIN.map(([name, help, read]) => ({ metric: gauge(name, help), read }));
+  const labelled = BY_REPLICA.map(([name, help, label, read]) => ({ metric: gauge(name, help, label), read }));
+  return (reading) => {
+    for (const { metric, read } of plain) metric.set(Number(read(reading)));
+    for (const { metric, read } of labelled) {
+      metric.reset();
+      for (const [id, value] of read(reading)) metric.labels(id).set(value);
+    }
+  };
+}
+
+/** Under their usual names. prom-client's own set would wake an idle replica a hundred times a second. */
+export function registerProcessMetrics(registry: Registry): void {
+  const registers = [registry];
+  const gauge = (name: string, help: string, read: () => number): void => {
+    const metric: Gauge = new Gauge({ name, help, registers, collect: () => metric.set(read()) });
+  };
+  gauge('process_resident_memory_bytes', 'Resident memory.', () => process.memoryUsage.rss());
+  gauge('nodejs_heap_size_used_bytes', 'The JavaScript heap in use.', () => process.memoryUsage().heapUsed);
+  gauge('process_start_time_seconds', 'When the process started.', () => Math.round(performance.timeOrigin / 1000));
+  const collect = (): void => {
+    const { user, system } = process.cpuUsage();
+    cpu.reset();
+    cpu.inc((user + system) / 1e6);
+  };
+  const cpu = new Counter({ name: 'process_cpu_seconds_total', help: 'User and system time.', registers, collect });
+}
+
+const idAt = (cluster: Cluster, seat: number): string => cluster.seats[seat]?.id ?? '';
+
+function senderSeat({ cluster, status }: Reading): number | undefined {
+  return cluster.memberSeats[senderOf(cluster, status.view)];
+}
+
+function unreachableMembers({ cluster, self, connectedSeats }: Reading): number {
+  return cluster.memberSeats.filter((seat) => seat !== self && !connectedSeats.includes(seat)).length;
+}
+
+function peerDelays({ delay }: Reading): [string, number][] {
+  return delay.peers.map(({ peer, ms }) => [peer.id, ms / 1000]);
+}
+
+function peerLinks({ cluster, self, connectedSeats }: Reading): [string, number][] {
+  const others = cluster.memberSeats.filter((seat) => seat !== self);
+  return others.map((seat) => [idAt(cluster, seat), Number(connectedSeats.includes(seat))]);
+}
+
+function accusations({ cluster, status }: Reading): [string, number][] {
+  const ids = activeSeats(cluster).map((seat) => idAt(cluster, seat));
+  return ids.map((id) => [id, Number(status.accused.some((accused) => accused.id === id))]);
+}

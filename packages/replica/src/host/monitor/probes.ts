@@ -1,0 +1,35 @@
+// /healthz, /readyz and /metrics.
+import type { RequestListener, ServerResponse } from 'node:http';
+import { Registry } from 'prom-client';
+import { messageOf } from '#wire';
+
+export interface Vitals {
+  /** Why the replica cannot serve now, if it cannot. */
+  obstacle(): string | undefined;
+  metrics(): Promise<string>;
+}
+
+export function serveProbes(vitals: Vitals): RequestListener {
+  return (request, response) => {
+    switch (request.url?.split('?')[0]) {
+      case '/healthz':
+        return answer(response, 200, 'ok\n');
+      case '/readyz': {
+        const obstacle = vitals.obstacle();
+        return answer(response, obstacle ? 503 : 200, `${obstacle ?? 'ok'}\n`);
+      }
+      case '/metrics':
+        vitals.metrics().then(
+          (text) => answer(response, 200, text, Registry.PROMETHEUS_CONTENT_TYPE),
+          (error) => answer(response, 500, `${messageOf(error)}\n`),
+        );
+        return;
+      default:
+        return answer(response, 404, 'This is a strongkv replica. It serves /healthz, /readyz and /metrics.\n');
+    }
+  };
+}
+
+function answer(response: ServerResponse, status: number, body: string, type = 'text/plain; charset=utf-8'): void {
+  response.writeHead(status, { 'content-type': type }).end(body);
+}

@@ -1,0 +1,26 @@
+/** Above what the pool and the waiting reads can hold. Only requests that got no answer are ever pushed out. */
+const MAX_OPEN = 16_384;
+
+/** Enough of the hash to tell open requests apart, and small enough that V8 allocates nothing for it. */
+const tagOf = (hash: Uint8Array): number =>
+  (hash[0] ?? 0) | ((hash[1] ?? 0) << 8) | ((hash[2] ?? 0) << 16) | (((hash[3] ?? 0) & 0x3f) << 24);
+
+/** Times requests from their first arrival to their answer. */
+export class RequestClock {
+  private readonly startsMs = new Map<number, number>();
+
+  start(hash: Uint8Array, nowMs: number): void {
+    const tag = tagOf(hash);
+    if (this.startsMs.has(tag)) return;
+    if (this.startsMs.size >= MAX_OPEN) this.startsMs.delete(this.startsMs.keys().next().value ?? 0);
+    this.startsMs.set(tag, nowMs);
+  }
+
+  /** Undefined if a block brought the request before its client did. */
+  stop(hash: Uint8Array, nowMs: number): number | undefined {
+    const tag = tagOf(hash);
+    const startMs = this.startsMs.get(tag);
+    this.startsMs.delete(tag);
+    return startMs === undefined ? undefined : nowMs - startMs;
+  }
+}

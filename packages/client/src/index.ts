@@ -1,3 +1,4 @@
+export type { Activity, RecentBlock, ViewChange } from './api/activity.js';
 export { formatLeaseId, leaseIdOf, prefixRange } from './api/arguments.js';
 export { BackupSource, takeCheckpoint } from './api/backup.js';
 export { connect, StoreClient } from './api/client.js';

@@ -38,6 +38,9 @@ export const REPLICA_LIMITS = {
   watches: 200_000,
   watchesPerKey: 100_000,
 
+  /** The latest blocks, whose latency is remembered. */
+  timedBlocks: 1024,
+
   /** Execution lets timers and messages through this often. */
   sliceMs: 4,
   /** How far catch-up fetches ahead of execution. */

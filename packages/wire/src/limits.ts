@@ -34,6 +34,8 @@ export const LIMITS = {
   blockRequests: 256,
   blockOperations: 4096,
   fetchHeights: 64,
+  /** The blocks, and the view changes, in a report of recent activity. */
+  recentEvents: 10,
 
   handshakeFrameBytes: 1 * KIB,
   /** From a client: one request and its envelope. */

@@ -7,6 +7,7 @@ import { Line } from '../recipes/line.js';
 import { acquire, tryAcquire } from '../recipes/lock.js';
 import type * as api from '../types.js';
 import { AccessCalls } from './access.js';
+import { type Activity, fetchActivity } from './activity.js';
 import {
   bytesOf,
   fieldsOf,
@@ -165,6 +166,12 @@ export class StoreClient implements api.Client {
   /** Like `status`, it works without a quorum. */
   async evidence(options?: api.WaitOptions): Promise<EvidenceSurvey> {
     return fetchEvidence(this.connection, this.caller.termsOf(optionsOf(options, WAIT_OPTIONS)));
+  }
+
+  /** Like `status`, it works without a quorum and makes no block. */
+  async activity(afterHeight: number, options?: api.WaitOptions): Promise<Activity> {
+    const terms = this.caller.termsOf(optionsOf(options, WAIT_OPTIONS));
+    return fetchActivity(this.connection, { id: ++this.statusQueries, afterHeight }, terms);
   }
 
   /** Runs one command as it is, without paging. A failure is thrown, with its `reason`. */

@@ -26,6 +26,7 @@ import { heightOf } from '../consensus/standing.js';
 import { Succession } from '../consensus/succession.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { CatchUp } from './catch-up.js';
+import { Chronicle } from './chronicle.js';
 import { circleOf } from './circle.js';
 import { featureError, forkError } from './errors.js';
 import { Executor, type Responded } from './executor.js';
@@ -57,6 +58,7 @@ export class ReplicaNode {
   private readonly custodian: Custodian;
   private readonly desk: FrontDesk;
   private readonly watches: WatchDesk;
+  private readonly chronicle: Chronicle;
   private readonly outbox = new Outbox();
   private readonly endings = { early: 0, full: 0 };
   private wakeAtMs = Number.POSITIVE_INFINITY;
@@ -82,6 +84,7 @@ export class ReplicaNode {
       onOtherDigest: () => this.custodian.onDamage(`its digest at height ${this.head.height} is not the committed one`),
     });
     this.journal = journal;
+    this.chronicle = new Chronicle(journal, saved.record);
     this.intake = new Intake(verify, this, executor);
     const { pool } = this.intake;
     this.executor = executor;
@@ -263,6 +266,9 @@ export class ReplicaNode {
     if (message.type === 'part') return this.custodian.backups.receive(link, message);
     if (this.knows(link.key) === false) throw new ProtocolViolation('a question from a key that was revoked');
     if (message.type === 'status') return link.send({ type: 'status', id: message.id, ...this.status() });
+    if (message.type === 'activity') {
+      return link.send({ type: 'activity', ...this.chronicle.report(message, this.head.height) });
+    }
     const evidence = this.activeReplicas().flatMap((member) => this.journal.evidenceAgainst(member) ?? []);
     link.send({ type: 'evidence', evidence });
   }
@@ -295,7 +301,8 @@ export class ReplicaNode {
       case 'send':
         return outbox.release(() => ports.send(effect.to, effect.message));
       case 'save':
-        return this.journal.save(effect.record, effect.block, effect.sync ? outbox.barrier() : undefined);
+        this.journal.save(effect.record, effect.block, effect.sync ? outbox.barrier() : undefined);
+        return outbox.release(() => this.chronicle.onSaved(effect.record, this.blockTimeMs));
       case 'committed':
         return outbox.release(() => {
           this.executor.allow(effect.height);
@@ -317,6 +324,7 @@ export class ReplicaNode {
         return ports.dropPeer(effect.peer, effect.reason);
       case 'notice':
         if (effect.notice.type === 'locked') this.endings[effect.notice.early ? 'early' : 'full']++;
+        if (effect.notice.type === 'complained') this.chronicle.onComplaint(this.instance.epoch, effect.notice);
         return ports.report(effect.notice);
     }
   }
@@ -372,6 +380,7 @@ export class ReplicaNode {
     this.hasNewWork = true;
     this.ports.defer(() => {
       this.hasNewWork = false;
+      this.chronicle.onWaiting(this.waitingRequests > 0, this.ports.now().monotonicMs);
       this.handle({ type: 'work' });
     });
   }
@@ -383,6 +392,7 @@ export class ReplicaNode {
     if (this.head.epoch !== this.circleEpoch) this.redrawCircle();
     this.intake.onExecuted();
     this.custodian.onExecuted();
+    this.chronicle.onExecuted(this.head, responded.length, this.waitingRequests > 0, this.ports.now().monotonicMs);
     this.handle({ type: 'executed', parent: this.parent });
   }
 

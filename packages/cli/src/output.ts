@@ -2,6 +2,8 @@
 import { printable } from '#wire';
 import { codeOf } from './failure.js';
 
+export { plural } from '#wire';
+
 /** Waits until the reader has room, and throws if it has gone. */
 export function write(data: string | Uint8Array): Promise<void> {
   return new Promise((resolve, reject) => {
@@ -36,10 +38,6 @@ export function print(flags: { readonly json?: boolean }, json: unknown, ...line
 
 export function remark(line: string): void {
   process.stderr.write(`${printable(line)}\n`);
-}
-
-export function plural(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
 /** Lines whose columns are aligned. */

@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
-import { chooseFaults, toleranceOf } from '../src/members/tolerance.js';
+import { toleranceOf } from '#wire';
+import { chooseFaults } from '../src/members/tolerance.js';
 
 it.each([
   [1, 0, 2, 0],

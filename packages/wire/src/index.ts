@@ -29,4 +29,5 @@ export {
 } from './settings.js';
 export * from './snapshots.js';
 export * from './text.js';
+export * from './tolerance.js';
 export * from './watches.js';

@@ -1,11 +1,10 @@
 import type { Command } from 'commander';
 import type { ReplicaStatus, Status, StoreClient } from '#client';
-import { memberIndexOf } from '#wire';
+import { memberIndexOf, type Tolerance, toleranceOf } from '#wire';
 import { examples } from '../arguments.js';
 import { type ClientFlags, clientCommand, withClient } from '../connection.js';
 import { type Charge, chargeOf, describeCharge } from '../evidence-file.js';
 import { delayText, describeMargin } from '../members/margin.js';
-import { type Tolerance, toleranceOf } from '../members/tolerance.js';
 import { byteSize, print, table } from '../output.js';
 
 interface Report extends Status {

@@ -65,7 +65,9 @@ export async function compare(all: readonly Row[], headings: Headings, context: 
         const figure = figures.get(key) ?? (await runTrial(setup, row.work, { ...context, label }));
         figures.set(key, figure);
         taken[side].push(figure);
-        remark(`run ${run} of ${runs}, ${row.name}, ${headings[index]}: ${withUnit(figure.value, row.work.unit)}`);
+        remark(
+          `${context.label}, run ${run} of ${runs}, ${row.name}, ${headings[index]}: ${withUnit(figure.value, row.work.unit)}`,
+        );
       }
     }
   }

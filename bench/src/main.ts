@@ -1,10 +1,13 @@
 // `npm run bench`.
+import { statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
+import { dirname } from 'node:path';
 import { Argument, Command, Option } from 'commander';
 import { duration, examples, print, printLines, reportFailure, table, UsageError, wholeNumber } from '#cli';
 import type { Options } from './context.js';
 import { describeMachine } from './machine.js';
 import { SUITES } from './suites/index.js';
+import { main } from './suites/main.js';
 import { Workspace } from './workspace.js';
 
 const METHOD = `
@@ -25,6 +28,15 @@ async function bench(names: readonly string[], options: Options): Promise<void> 
   const rowNames = chosen.flatMap((suite) => suite.rowNames ?? []);
   const unknown = options.only?.find((name) => !rowNames.includes(name));
   if (unknown !== undefined) throw new UsageError(`these suites have no row "${unknown}": see --help`);
+
+  if (options.chart && (options.side || !chosen.includes(main))) {
+    throw new UsageError('--chart draws the ratios of the main suite: run that, with both sides');
+  }
+  // Now, and not when the minutes of measuring are over.
+  for (const dir of [options.dir, dirname(options.chart ?? '.')]) {
+    if (!statSync(dir, { throwIfNoEntry: false })?.isDirectory())
+      throw new UsageError(`${dir} is no directory: make it`);
+  }
 
   const machine = describeMachine(options.dir);
   const workspace = new Workspace(options.dir);
@@ -57,18 +69,24 @@ const program = new Command('npm run bench --')
   .option('--only <rows>', 'only these rows, separated by commas', (text) => text.split(',').map((row) => row.trim()))
   .addOption(new Option('--side <name>', 'only this store').choices(['strongkv', 'etcd']))
   .option('--runs <n>', 'repeat each comparison, and give medians', wholeNumber(1), 1)
-  .option('--duration <duration>', 'the timed part of each figure (default: 3s)', duration)
+  .option('--duration <duration>', 'the timed part of each figure (default: 3s; for overload, 30s)', duration)
   .addOption(new Option('--warm-up <duration>', 'the untimed part before it').argParser(duration).default(2000, '2s'))
   .option('--kills <n>', 'kills for each failover figure, which is their median', wholeNumber(1), 3)
-  .option('--keys <n>', 'keys that gets choose from (default: 10000)', wholeNumber(10))
+  .option('--keys <n>', 'keys that gets choose from (default: 10000); the larger store of "keys"', wholeNumber(10))
   .option('--cpu-prof <dir>', "write each replica's CPU profile there, as SUITE.ROW.REPLICA.cpuprofile")
+  .option('--chart <file>', "draw the main suite's ratios and targets as SVG")
   .option('--dir <dir>', 'where the stores keep their data while they run', tmpdir())
   .option('--json', 'print JSON, with the figures of every run')
   .addHelpText('after', suitesHelp())
   .addHelpText('after', METHOD)
   .addHelpText(
     'after',
-    examples('npm run bench -- --runs 3', 'npm run bench -- --only puts,txns --side strongkv --cpu-prof profiles'),
+    examples(
+      'npm run bench -- --runs 3 --chart ratios.svg',
+      'npm run bench -- sizes down floor',
+      'npm run bench -- overload --duration 10m',
+      'npm run bench -- --only puts,txns --side strongkv --cpu-prof profiles',
+    ),
   )
   .exitOverride()
   .configureOutput({ outputError: () => {} })

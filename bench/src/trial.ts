@@ -1,6 +1,7 @@
 // One figure: one kind of work on a new cluster. Nothing here knows which system it drives.
 import { type Call, Data, fill, gets, type LoadResult, puts, runLoad, transactions } from '#load';
 import type { Context } from './context.js';
+import { timeFailover } from './failover.js';
 import { median, sum } from './statistics.js';
 import { Etcd } from './systems/etcd.js';
 import { StrongKv } from './systems/strongkv.js';
@@ -14,7 +15,6 @@ export const DEFAULT_READ_KEYS = 10_000;
 const TXN_PUTS = 128;
 /** A load ends early when it has moved this much, so that large values fill neither the quota nor the disk. */
 const MAX_LOAD_BYTES = 2 * 1024 ** 3;
-const WARM_UP_BEFORE_KILL_MS = 500;
 
 export interface Load {
   readonly kind: 'put' | 'get' | 'txn';
@@ -61,7 +61,7 @@ export async function runTrial(setup: Setup, work: Work, context: Context): Prom
   }
   const killsMs: number[] = [];
   while (killsMs.length < context.options.kills) {
-    killsMs.push(await withSystem(setup, context, (system) => failover(system, context)));
+    killsMs.push(await withSystem(setup, context, (system) => timeFailover(system, new Data(VALUE_BYTES), context)));
   }
   return { value: median(killsMs), flaws: [], killsMs };
 }
@@ -107,25 +107,4 @@ export async function measure(system: System, call: Call, work: Load, { options 
     cpuUs: { servers: sum(eachServer), eachServer, load: own },
     peakMiB: servers.map(({ pid }) => peakMiB(pid)),
   };
-}
-
-/** From SIGKILL of the leader, between two puts of one caller, until the second is acknowledged. */
-async function failover(system: System, { options }: Context): Promise<number> {
-  const data = new Data(VALUE_BYTES);
-  const leader = await system.leader();
-  const client = await system.connectAvoiding(leader);
-  const put = (): Promise<unknown> => {
-    const { key, value } = data.fresh();
-    return client.put(key, value);
-  };
-  await put();
-  const endMs = performance.now() + Math.min(options.warmUp, WARM_UP_BEFORE_KILL_MS);
-  while (performance.now() < endMs) await put();
-  // To kill a follower would give a fine figure.
-  if ((await system.leader()) !== leader) throw new Error('the lead changed by itself: try on a quieter machine');
-  await put();
-  const killedMs = performance.now();
-  await system.servers[leader]?.kill();
-  await put();
-  return performance.now() - killedMs;
 }

@@ -1,4 +1,8 @@
 import type { Suite } from '../context.js';
+import { floor } from './floor.js';
+import { keys } from './keys.js';
 import { main } from './main.js';
+import { overload } from './overload.js';
+import { VARIANTS } from './variants.js';
 
-export const SUITES: readonly Suite[] = [main];
+export const SUITES: readonly Suite[] = [main, ...VARIANTS, keys, overload, floor];

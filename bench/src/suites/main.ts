@@ -1,4 +1,6 @@
 // strongkv beside etcd, with the ratios that it is meant to reach.
+import { writeFile } from 'node:fs/promises';
+import { chartOf } from '../chart.js';
 import { compare, describe, type Goal, type Headings, type Row } from '../comparison.js';
 import type { Suite } from '../context.js';
 import type { Setup } from '../systems/system.js';
@@ -49,6 +51,7 @@ export const main: Suite = {
   rowNames: ROWS.map(({ name }) => name),
   async run(context) {
     const outcomes = await compare(ROWS, BESIDE_ETCD, context);
+    if (context.options.chart) await writeFile(context.options.chart, chartOf(outcomes));
     return { json: { sides: BESIDE_ETCD, rows: outcomes }, lines: describe(outcomes, BESIDE_ETCD) };
   },
 };

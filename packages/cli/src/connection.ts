@@ -69,14 +69,18 @@ function keyFileOf(flags: ClientFlags): string {
   throw new UsageError('no key is named: give --key FILE, or set STRONGKV_KEY');
 }
 
+export async function openClient(flags: ClientFlags, { waitForQuorum = true } = {}): Promise<StoreClient> {
+  const options = { cluster: clusterFileOf(flags), key: keyFileOf(flags), timeoutMs: flags.timeout, waitForQuorum };
+  const { connect } = await import('#client');
+  return connect(options);
+}
+
 export async function withClient<Result>(
   flags: ClientFlags,
   use: (kv: StoreClient) => Promise<Result>,
   { waitForQuorum = true } = {},
 ): Promise<Result> {
-  const options = { cluster: clusterFileOf(flags), key: keyFileOf(flags), timeoutMs: flags.timeout, waitForQuorum };
-  const { connect } = await import('#client');
-  const kv = await connect(options);
+  const kv = await openClient(flags, { waitForQuorum });
   try {
     return await use(kv);
   } finally {

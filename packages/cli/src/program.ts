@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { registerAccess } from './commands/access.js';
 import { registerBackup } from './commands/backup.js';
+import { registerBench } from './commands/bench.js';
 import { registerChaos } from './commands/chaos.js';
 import { registerCheck } from './commands/check.js';
 import { registerCompact } from './commands/compact.js';
@@ -72,6 +73,7 @@ export function createProgram(): Command {
   registerEvidence(program);
 
   program.commandsGroup('Testing and study:');
+  registerBench(program);
   registerChaos(program);
   registerLab(program);
 

@@ -9,7 +9,7 @@ class WrongAnswer extends Error {
 }
 
 /** Each puts a new key. */
-export function puts(data: Data): Call {
+export function puts(data: Data): (target: Pick<Target, 'put'>) => Promise<unknown> {
   return (target) => {
     const { key, value } = data.fresh();
     return target.put(key, value);

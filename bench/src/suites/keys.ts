@@ -1,0 +1,79 @@
+// One cluster, measured when it holds a tenth of its keys and when it holds all.
+import { remark, rounded } from '#cli';
+import { Data, fill, gets, overwrites } from '#load';
+import { describe, type Goal, type Headings, judge } from '../comparison.js';
+import type { Context, Suite } from '../context.js';
+import type { System } from '../systems/system.js';
+import { type Figure, measure, VALUE_BYTES, withSystem } from '../trial.js';
+import { peakMiB } from '../usage.js';
+import { GETS, PUTS, STRONGKV } from './main.js';
+
+const DEFAULT_KEYS = 1_000_000;
+const TARGET: Goal = { bound: 'at least', ratio: 0.7 };
+const MEMORY_TARGET_MIB = 300;
+
+/** Neither adds keys, or the smaller store would not stay small. */
+const JOBS = [
+  { ...PUTS, title: 'puts to existing keys, 512 in flight', callOf: overwrites },
+  { ...GETS, callOf: gets },
+];
+
+interface Stage {
+  readonly keys: number;
+  readonly figures: Readonly<Record<string, Figure>>;
+  /** Of each replica, since it started. */
+  readonly peakMiB: readonly number[];
+}
+
+export const keys: Suite = {
+  name: 'keys',
+  about: 'a store of 1,000,000 keys (or --keys) beside one of a tenth as many',
+  rowNames: JOBS.map(({ name }) => name),
+  async run(context) {
+    const { keys: many = DEFAULT_KEYS, runs, only } = context.options;
+    const few = Math.floor(many / 10);
+    const jobs = JOBS.filter(({ name }) => only?.includes(name) ?? true);
+    const [small, large]: [Stage[], Stage[]] = [[], []];
+    while (large.length < runs) {
+      await withSystem(STRONGKV, context, async (system) => {
+        const data = new Data(VALUE_BYTES);
+        small.push(await grow(system, data, { from: 0, keys: few }, jobs, context));
+        large.push(await grow(system, data, { from: few, keys: many }, jobs, context));
+      });
+    }
+    const rows = jobs.map(({ name, title, work }) => {
+      const figuresOf = (stages: Stage[]): Figure[] => stages.flatMap(({ figures }) => figures[name] ?? []);
+      return judge({
+        name,
+        title,
+        unit: work.unit,
+        target: TARGET,
+        subject: figuresOf(large),
+        baseline: figuresOf(small),
+      });
+    });
+    const sides: Headings = [`${rounded(many)} keys`, `${rounded(few)} keys`];
+    const memory = [...small, ...large].map(({ keys, peakMiB }) => ({ keys, peakMiB }));
+    return { json: { sides, rows, memory }, lines: [...describe(rows, sides), '', ...memory.map(describeMemory)] };
+  },
+};
+
+async function grow(
+  system: System,
+  data: Data,
+  plan: { from: number; keys: number },
+  jobs: typeof JOBS,
+  context: Context,
+): Promise<Stage> {
+  remark(`keys: filling to ${rounded(plan.keys)}`);
+  await fill(await system.connect(), data, plan);
+  const figures: Record<string, Figure> = {};
+  for (const { name, work, callOf } of jobs)
+    figures[name] = await measure(system, callOf(data, plan.keys), work, context);
+  return { keys: plan.keys, figures, peakMiB: system.servers.map(({ pid }) => peakMiB(pid)) };
+}
+
+function describeMemory({ keys, peakMiB }: Omit<Stage, 'figures'>): string {
+  const verdict = Math.max(...peakMiB) < MEMORY_TARGET_MIB ? 'met' : 'MISSED';
+  return `peak memory at ${rounded(keys)} keys: ${peakMiB.join(', ')} MiB; under ${MEMORY_TARGET_MIB} each: ${verdict}`;
+}

@@ -1,0 +1,83 @@
+// Far more callers than the cluster can serve. They should wait or be told that it is busy, and nothing else happen.
+import { remark, rounded, table } from '#cli';
+import { CLIENT_LIMITS, type Client } from '#client';
+import { Data, fill, type LoadProgress, type LoadResult, overwrites, runLoad, sdkTarget } from '#load';
+import type { Context, Report, Suite } from '../context.js';
+import { StrongKv } from '../systems/strongkv.js';
+import { DEFAULT_READ_KEYS, VALUE_BYTES } from '../trial.js';
+import { residentMiB } from '../usage.js';
+import { assertRunning, waitFor } from '../workspace.js';
+import { STRONGKV } from './main.js';
+
+const DEFAULT_DURATION_MS = 30_000;
+/** Twice the operations that a replica lets one key have waiting. */
+const CALLERS = { clients: 64, inFlight: 1024 };
+const SAMPLES = 20;
+
+interface Sample extends LoadProgress {
+  readonly residentMiB: readonly number[];
+}
+
+export const overload: Suite = {
+  name: 'overload',
+  about: `${rounded(CALLERS.clients * CALLERS.inFlight)} callers on ${CALLERS.clients} clients put to existing keys`,
+  async run(context) {
+    const system = await StrongKv.start(STRONGKV, context);
+    return flood(system, context).finally(() => system.stop());
+  },
+};
+
+async function flood(system: StrongKv, { options }: Context): Promise<Report> {
+  const { duration: durationMs = DEFAULT_DURATION_MS, keys = DEFAULT_READ_KEYS } = options;
+  const { servers } = system;
+  const data = new Data(VALUE_BYTES);
+  const observer = await system.sdk();
+  await fill(sdkTarget(observer), data, { keys });
+  const clients = Array.from({ length: CALLERS.clients }, () => system.sdk(CLIENT_LIMITS.defaultTimeoutMs));
+  const targets = (await Promise.all(clients)).map(sdkTarget);
+
+  const samples: Sample[] = [];
+  const stop = new AbortController();
+  const sample = (progress: LoadProgress): void => {
+    if (servers.some((server) => !server.isRunning)) return stop.abort();
+    samples.push({ ...progress, residentMiB: servers.map(({ pid }) => residentMiB(pid)) });
+    remark(`overload: ${Math.round(progress.elapsedMs / 1000)} s, ${samples.at(-1)?.residentMiB.join(', ')} MiB`);
+  };
+  const onProgress = (progress: LoadProgress): void => {
+    if (progress.elapsedMs >= (samples.length * durationMs) / SAMPLES && samples.length <= SAMPLES) sample(progress);
+  };
+
+  const firstView = await waitFor(servers, () => viewOf(observer));
+  sample({ succeeded: 0, failed: 0, elapsedMs: 0 });
+  const plan = { targets, inFlight: CALLERS.inFlight, durationMs, signal: stop.signal, onProgress };
+  const load = await runLoad(overwrites(data, keys), plan);
+  await assertRunning(servers);
+  sample({ succeeded: load.succeeded, failed: load.failed, elapsedMs: load.elapsedMs });
+  const viewChanges = (await waitFor(servers, () => viewOf(observer))) - firstView;
+  return { json: { ...CALLERS, viewChanges, load, samples }, lines: describe(viewChanges, load, samples) };
+}
+
+async function viewOf(kv: Client): Promise<number> {
+  const views = (await kv.status()).replicas.map((replica) => {
+    if (!replica.up) throw new Error(`${replica.id} is down: ${replica.problem}`);
+    return replica.view;
+  });
+  return Math.max(...views);
+}
+
+function describe(viewChanges: number, load: LoadResult, samples: readonly Sample[]): string[] {
+  const { succeeded, perSecond, latencyMs, errors } = load;
+  const waits = latencyMs ? `, after ${rounded(latencyMs.p50)} ms (p50) and ${rounded(latencyMs.p99)} ms (p99)` : '';
+  const endings = table([
+    ['view changes', `${viewChanges}`],
+    ['succeeded', `${succeeded}, ${rounded(perSecond)}/s${waits}`],
+    ...Object.entries(errors).map(([code, { count, message }]) => [code, `${count}, the first: ${message}`]),
+  ]);
+  const overTime = samples.map(({ elapsedMs, succeeded, failed, residentMiB }) => [
+    (elapsedMs / 1000).toFixed(1),
+    `${succeeded}`,
+    `${failed}`,
+    residentMiB.join('  '),
+  ]);
+  return [...endings, '', ...table([['SECONDS', 'SUCCEEDED', 'FAILED', 'EACH REPLICA MiB'], ...overTime])];
+}

@@ -1,0 +1,81 @@
+// The main suite's work, with one thing changed.
+import { byteSize } from '#cli';
+import { comparison, type Goal, type Row } from '../comparison.js';
+import type { Suite } from '../context.js';
+import type { Setup } from '../systems/system.js';
+import { BESIDE_ETCD, CLIENTS, ETCD, GETS, type Job, LATENCY, PUTS, STRONGKV, TXNS } from './main.js';
+
+const KIB = 1024;
+const MIB = 1024 * KIB;
+const DELAY_MS = 20;
+const VALUE_SIZES = [16, 256, 4 * KIB, 64 * KIB, MIB];
+const BYTES_IN_FLIGHT = 8 * MIB;
+/** Above all that the warm-up and the timed part may write. */
+const ROOMY = { quotaBytes: 8 * 1024 * MIB };
+const GATEWAY: Setup = { ...STRONGKV, system: 'gateway' };
+const KEEPS_ITS_RATE: Goal = { bound: 'at least', ratio: 0.8 };
+
+function rows(jobs: readonly Job[], subject: Setup, baseline: Setup): Row[] {
+  return jobs.map((job) => ({ ...job, subject, baseline }));
+}
+
+function atSize(job: Job, replicas: number): Job {
+  return { ...job, name: `${job.name}-${replicas}`, title: `${job.title}, n = ${replicas}` };
+}
+
+const sizes = [LATENCY, PUTS, GETS].flatMap((job) =>
+  [4, 5, 7].map((replicas) => ({ ...atSize(job, replicas), subject: { ...STRONGKV, replicas }, baseline: STRONGKV })),
+);
+
+const down = [3, 4].flatMap((replicas) =>
+  [LATENCY, PUTS, GETS].map((job) => ({
+    ...atSize(job, replicas),
+    subject: { ...STRONGKV, replicas, oneDown: true },
+    baseline: { ...STRONGKV, replicas },
+    target: replicas === 4 && job !== LATENCY ? KEEPS_ITS_RATE : undefined,
+  })),
+);
+
+const values = VALUE_SIZES.map((valueBytes): Row => {
+  const inFlight = Math.min(PUTS.work.inFlight, BYTES_IN_FLIGHT / valueBytes);
+  const size = byteSize(valueBytes).replace('.0', '');
+  return {
+    name: size.replace(' ', ''),
+    title: `puts of ${size}, ${inFlight} in flight`,
+    work: { ...PUTS.work, inFlight, valueBytes },
+    subject: { ...STRONGKV, ...ROOMY },
+    baseline: { ...ETCD, ...ROOMY },
+  };
+});
+
+const LOADS = [LATENCY, PUTS, GETS, TXNS, CLIENTS];
+
+export const VARIANTS: readonly Suite[] = [
+  comparison('sizes', 'four, five and seven replicas beside three', ['n replicas', '3 replicas'], sizes),
+  comparison('down', 'a replica other than the sender is down', ['one down', 'all up'], down),
+  comparison(
+    'phases',
+    'all t+1 phases for every block, as with --no-early-stop',
+    ['all phases', 'early stop'],
+    rows([LATENCY, PUTS], { ...STRONGKV, earlyStop: false }, STRONGKV),
+  ),
+  comparison(
+    'delay',
+    `${DELAY_MS} ms each way on every link, by proxies in the load process`,
+    BESIDE_ETCD,
+    rows([LATENCY, PUTS, GETS], { ...STRONGKV, delayMs: DELAY_MS }, { ...ETCD, delayMs: DELAY_MS }),
+  ),
+  comparison('values', 'values of 16 B to 1 MiB', BESIDE_ETCD, values),
+  comparison(
+    'gateway',
+    "etcd's gRPC client at the gateway, beside the SDK",
+    ['gateway', 'SDK'],
+    rows(LOADS, GATEWAY, STRONGKV),
+  ),
+  comparison(
+    'gateway-etcd',
+    'the same client at the gateway and at etcd',
+    ['gateway', 'etcd'],
+    rows(LOADS, GATEWAY, ETCD),
+  ),
+];

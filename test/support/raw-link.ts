@@ -93,7 +93,7 @@ export class StandIn {
 
   /** The next link that this member dials on this channel, before any handshake. */
   dialledBy(from: Member, channel: Channel): Promise<RawLink> {
-    const { pathname, search } = new URL(channelUrl(from.address, channel, from.id));
+    const { pathname, search } = new URL(channelUrl(from.address, channel, { from: from.id }));
     return new Promise((resolve) => {
       const onConnection = (socket: WebSocket, { url }: { url?: string }): void => {
         if (url !== pathname + search) return;

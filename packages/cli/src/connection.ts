@@ -6,6 +6,7 @@ import type { CallOptions, Receipt, StoreClient } from '#client';
 import { StrongKvError } from '#wire';
 import { duration } from './arguments.js';
 import { UsageError } from './failure.js';
+import { warnIfExposed } from './key-privacy.js';
 import { writeWholeFile } from './whole-file.js';
 
 export const DEV_DIR = '.strongkv';
@@ -65,8 +66,9 @@ export function clusterFileOf(flags: ClusterFlags): string {
 
 function keyFileOf(flags: ClientFlags): string {
   const file = chooseFile(flags.key, 'STRONGKV_KEY', 'admin.key');
-  if (file !== undefined) return file;
-  throw new UsageError('no key is named: give --key FILE, or set STRONGKV_KEY');
+  if (file === undefined) throw new UsageError('no key is named: give --key FILE, or set STRONGKV_KEY');
+  warnIfExposed(file);
+  return file;
 }
 
 export async function openClient(flags: ClientFlags, { waitForQuorum = true } = {}): Promise<StoreClient> {

@@ -46,6 +46,7 @@ function refuseContradictions(dir: string, cluster: Cluster, flags: PlanFlags): 
     .filter(([, given, actual]) => given !== undefined && given !== actual)
     .map(([flag, given, actual]) => `${flag} ${actual}, not ${given}`);
   if (!flags.earlyStop && cluster.earlyStop) clashes.push('the early stop, not --no-early-stop');
+  if (flags.tls && !cluster.tls) clashes.push('plain links, not --tls');
   if (clashes.length === 0) return;
   const remedy = `leave that out, choose another --dir, or delete ${dir} and its data`;
   throw new UsageError(`the cluster in ${dir} was made with ${clashes.join(' and ')}: ${remedy}`);

@@ -1,7 +1,7 @@
 // The options that describe a new cluster, for every command that makes one.
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { ClusterPlan } from '#replica';
-import { DEFAULT_SETTINGS, LIMITS } from '#wire';
+import { type Cluster, DEFAULT_SETTINGS, isLoopback, LIMITS, parseAddress } from '#wire';
 import { address, wholeNumber } from './arguments.js';
 import { UsageError } from './failure.js';
 import { plural } from './output.js';
@@ -18,6 +18,7 @@ export interface PlanFlags {
   readonly deltaMs?: number;
   /** False if --no-early-stop was given. */
   readonly earlyStop: boolean;
+  readonly tls?: boolean;
   readonly quota?: number;
   readonly checkpointAfter?: number;
 }
@@ -38,6 +39,7 @@ export function addPlanOptions(command: Command, replicasHelp: string): Command 
       wholeNumber(1, 10_000),
     )
     .option('--no-early-stop', 'wait out all t+1 phases for every block')
+    .option('--tls', 'encrypt every link; it needs no certificates')
     .option('--quota <size>', `the most that the store holds (default: ${quotaBytes / 1024 ** 3}GiB)`, size)
     .option(
       '--checkpoint-after <size>',
@@ -53,7 +55,7 @@ export function hostsOption(): Option {
 }
 
 export function planOf(flags: PlanFlags): ClusterPlan {
-  const { hosts, faults, deltaMs, earlyStop, quota, checkpointAfter } = flags;
+  const { hosts, faults, deltaMs, earlyStop, tls, quota, checkpointAfter } = flags;
   const replicas = flags.replicas ?? hosts?.length;
   if (replicas === undefined) throw new UsageError('say how many replicas to make: give --replicas or --hosts');
   if (hosts && hosts.length !== replicas) {
@@ -61,7 +63,13 @@ export function planOf(flags: PlanFlags): ClusterPlan {
   }
   if (faults !== undefined) checkFaults(replicas, faults);
   const addresses = hosts ?? loopbackAddresses(flags.basePort ?? DEFAULT_BASE_PORT, replicas);
-  return { addresses, faults, deltaMs, earlyStop, quotaBytes: quota, checkpointBytes: checkpointAfter };
+  return { addresses, faults, deltaMs, earlyStop, tls, quotaBytes: quota, checkpointBytes: checkpointAfter };
+}
+
+/** What to tell whoever makes a cluster whose replicas will refuse to start as they are. */
+export function plaintextNote({ tls, members }: Cluster): string[] {
+  if (tls || members.every(({ address }) => isLoopback(parseAddress(address)?.host ?? ''))) return [];
+  return ['Its links are not encrypted, so each replica needs --allow-plaintext. To avoid that, make it with --tls.'];
 }
 
 export function checkFaults(replicas: number, faults: number): void {

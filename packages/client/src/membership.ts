@@ -24,6 +24,8 @@ export interface ClusterSettings {
   /** The least that the log grows between snapshots. */
   readonly checkpointBytes: number;
   readonly featureVersion: number;
+  /** Whether every link uses TLS. It can be switched on, and never off. */
+  readonly tls: boolean;
 }
 
 /** `epoch` is the one that the change ends. What is left out stays as it is. */

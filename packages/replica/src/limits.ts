@@ -67,6 +67,8 @@ export const REPLICA_LIMITS = {
   /** Connections that have not proved a key. One more closes the oldest. */
   handshakes: 512,
   handshakeMs: 5000,
+  /** How often the files of the operator's certificate are read again. */
+  certificateCheckMs: 5000,
   /** A link whose other end has left this much unread is closed, never thinned. */
   peerBacklogBytes: 32 * MIB,
   clientBacklogBytes: 32 * MIB,

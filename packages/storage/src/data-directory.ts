@@ -53,6 +53,8 @@ export async function createDataDirectory(path: string, content: NewDataDirector
   await writeNewJsonFile(join(path, FORMAT_FILE), { format: FORMAT, version: VERSION });
 }
 
+export const replicaKeyFileIn = (path: string): string => join(path, KEY_FILE);
+
 export async function openDataDirectory(path: string, hooks: StoreHooks): Promise<DataDirectory> {
   const names = await namesIn(path);
   if (names.length === 0) throw absentError(path, 'empty');

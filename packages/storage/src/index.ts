@@ -7,6 +7,7 @@ export type { LevelDisk } from './level-disk.js';
 export type { LevelStore, StoreHooks } from './level-store.js';
 export * from './memory-disk.js';
 export * from './memory-store.js';
+export { isReadableByAll, makePrivate } from './privacy.js';
 export type { Origin } from './snapshots/origin.js';
 export * from './snapshots/row-stream.js';
 export type * from './snapshots/shelf.js';

@@ -18,6 +18,11 @@ export function hasAddressShape(text: string): boolean {
   return HOST_AND_PORT.test(text);
 }
 
+/** By its spelling alone: no name is looked up. */
+export function isLoopback(host: string): boolean {
+  return /^(localhost|::1|(::ffff:)?127(\.\d{1,3}){3})$/i.test(host);
+}
+
 /** For a member that has given its address away. Nobody dials port 0, and the epoch makes it one of a kind. */
 export function nowhere(epoch: number): string {
   return `nowhere-${epoch}:0`;

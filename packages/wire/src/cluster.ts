@@ -13,6 +13,7 @@ export const DEFAULT_SETTINGS = {
   checkpointBytes: 32 * 1024 ** 2,
   featureVersion: FEATURE_VERSION,
   observers: [],
+  tls: false,
 } as const;
 
 /** Each is a number of distinct signers. docs/protocol.md says why these suffice. */

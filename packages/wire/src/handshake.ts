@@ -1,6 +1,6 @@
 // Challenge and response. Both sides sign both nonces and both keys, so a handshake can be neither replayed nor
-// passed on to another replica.
-import { concatBytes, equalBytes, uint64Bytes } from './bytes.js';
+// passed on to another replica. Under TLS they also sign the session's binding, so it cannot be relayed.
+import { concatBytes, EMPTY, equalBytes, uint64Bytes } from './bytes.js';
 import type { Signer, Verify } from './crypto.js';
 import { DOMAINS } from './domains.js';
 import { isErrorCode, StrongKvError } from './errors.js';
@@ -12,8 +12,13 @@ import { printable } from './text.js';
 const REJECTION_CHARACTERS = 300;
 
 /** Where a channel is dialled. `from` is a label for logs and proxies, and proves nothing. */
-export function channelUrl(address: string, channel: Channel, from?: string): string {
-  return `ws://${address}/${channel.toLowerCase()}${from === undefined ? '' : `?from=${encodeURIComponent(from)}`}`;
+export function channelUrl(
+  address: string,
+  channel: Channel,
+  { tls, from }: { tls?: boolean; from?: string | undefined } = {},
+): string {
+  const query = from === undefined ? '' : `?from=${encodeURIComponent(from)}`;
+  return `${tls ? 'wss' : 'ws'}://${address}/${channel.toLowerCase()}${query}`;
 }
 
 export interface HandshakeSide {
@@ -40,8 +45,14 @@ function transcript(challenge: Challenge, acceptorKey: Uint8Array, hello: Omit<H
     ChannelValues.indexOf(hello.channel),
     hello.epoch,
   );
-  const { publicKey, session, nonce } = hello;
-  return concatBytes(challenge.clusterId, challenge.nonce, acceptorKey, publicKey, session, nonce, numbers);
+  const { publicKey, session, nonce, binding = EMPTY } = hello;
+  return concatBytes(challenge.clusterId, challenge.nonce, acceptorKey, publicKey, session, nonce, numbers, binding);
+}
+
+/** A browser cannot bind its hello, and checks the certificate instead. Nobody can strip a binding, as it is signed. */
+function isBound(hello: Hello, binding: Uint8Array | undefined): boolean {
+  if (hello.binding === undefined) return binding === undefined || hello.channel === 'CLIENT';
+  return binding !== undefined && equalBytes(hello.binding, binding);
 }
 
 /** The side that dials. Its methods throw StrongKvError when refused, Outdated, and ProtocolViolation on garbage. */
@@ -55,8 +66,8 @@ export class DialerHandshake {
     private readonly session: Uint8Array = new Uint8Array(16),
   ) {}
 
-  /** Takes the first frame, and gives the one to send back. */
-  answer(frame: Uint8Array): Uint8Array {
+  /** Takes the first frame, and gives the one to send back. `binding` is that of the TLS session. */
+  answer(frame: Uint8Array, binding?: Uint8Array): Uint8Array {
     const { clusterId, signer, nonce, epoch = 0 } = this.side;
     const challenge = Challenge.decode(frame);
     if (!equalBytes(challenge.clusterId, clusterId)) {
@@ -65,7 +76,15 @@ export class DialerHandshake {
     }
     // A challenge names the newest version that the acceptor speaks. The dialer chooses, and the acceptor may refuse.
     const { channel, session } = this;
-    const hello = { protocolVersion: PROTOCOL_VERSION, channel, publicKey: signer.publicKey, session, nonce, epoch };
+    const hello = {
+      protocolVersion: PROTOCOL_VERSION,
+      channel,
+      publicKey: signer.publicKey,
+      session,
+      nonce,
+      epoch,
+      ...(binding && { binding }),
+    };
     this.signed = transcript(challenge, this.acceptorKey, hello);
     return Hello.encode({ ...hello, signature: signer.sign(concatBytes(DOMAINS.hello, this.signed)) });
   }
@@ -105,7 +124,7 @@ export class AcceptorHandshake {
   }
 
   /** Gives the hello once it has proved its key. Throws StrongKvError if not, and ProtocolViolation on garbage. */
-  check(frame: Uint8Array): Hello {
+  check(frame: Uint8Array, binding?: Uint8Array): Hello {
     const hello = Hello.decode(frame);
     if (hello.protocolVersion !== PROTOCOL_VERSION) {
       const versions = `it speaks protocol version ${PROTOCOL_VERSION}, not ${hello.protocolVersion}`;
@@ -113,6 +132,10 @@ export class AcceptorHandshake {
     }
     if (!this.side.verify(hello.publicKey, concatBytes(DOMAINS.hello, this.transcriptOf(hello)), hello.signature)) {
       throw new StrongKvError('UNAUTHENTICATED', 'the handshake was not signed for this replica and this connection');
+    }
+    if (!isBound(hello, binding)) {
+      const remedy = 'let TLS pass through any proxy untouched';
+      throw new StrongKvError('UNAUTHENTICATED', `something between the two ends opens the TLS session: ${remedy}`);
     }
     return hello;
   }

@@ -29,5 +29,6 @@ export {
 } from './settings.js';
 export * from './snapshots.js';
 export * from './text.js';
+export * from './tls.js';
 export * from './tolerance.js';
 export * from './watches.js';

@@ -34,6 +34,7 @@ export const SETTINGS_FIELDS = {
   quotaBytes: integerField(1024, 2 ** 50),
   checkpointBytes: integerField(256, 2 ** 50),
   featureVersion: integerField(1, 2 ** 16),
+  tls: z._default(z.boolean({ error: 'must be true or false' }), false),
   members: listField(member),
   observers: z._default(listField(member, 0), []),
 };
@@ -44,15 +45,17 @@ export interface MemberJson {
   readonly address: string;
 }
 
-export type SettingsJson = Omit<Settings, 'members' | 'observers'> & {
+export type SettingsJson = Omit<Settings, 'members' | 'observers' | 'tls'> & {
+  readonly tls?: boolean;
   readonly members: readonly MemberJson[];
   readonly observers?: readonly MemberJson[];
 };
 
-export function settingsToJson({ members, observers, ...numbers }: Settings): SettingsJson {
+export function settingsToJson({ members, observers, tls, ...numbers }: Settings): SettingsJson {
   const toJson = ({ id, publicKey, address }: Member): MemberJson => ({ id, publicKey: toHex(publicKey), address });
   return {
     ...numbers,
+    ...(tls && { tls }),
     members: members.map(toJson),
     ...(observers.length > 0 && { observers: observers.map(toJson) }),
   };

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import {
   AcceptorHandshake,
   channelUrl,
@@ -45,6 +45,36 @@ test.each([
   ['in another cluster, even with the same key and nonce', acceptor({ clusterId: OTHER_CLUSTER.id })],
 ])('a hello is worthless %s', (_name, other) => {
   expect(() => other.check(HELLO)).toThrow('not signed for this replica');
+});
+
+describe('under TLS', () => {
+  const [SESSION, OTHER_SESSION] = [filled(32, 8), filled(32, 9)];
+  const BOUND = dialer().answer(CHALLENGE, SESSION);
+
+  test('a hello holds only in the session that it was made in', () => {
+    expect(acceptor().check(BOUND, SESSION).channel).toBe('CLIENT');
+    expect(() => acceptor().check(BOUND, OTHER_SESSION)).toThrow('opens the TLS session');
+    expect(() => acceptor().check(BOUND)).toThrow('opens the TLS session');
+  });
+
+  test.each([OTHER_SESSION, undefined])('its binding can be neither swapped nor stripped', (binding) => {
+    const altered = Hello.encode({ ...Hello.decode(BOUND), binding });
+    expect(() => acceptor().check(altered, OTHER_SESSION)).toThrow('not signed for this replica');
+  });
+
+  test('a welcome holds only for that binding', () => {
+    const side = dialer();
+    side.answer(CHALLENGE, SESSION);
+    expect(() => side.finish(WELCOME)).toThrow('does not hold the key');
+    expect(side.finish(acceptor().welcome(Hello.decode(BOUND), 5))).toBe(5);
+  });
+
+  test('a browser may leave the binding out, and a replica may not', () => {
+    expect(acceptor().check(HELLO, SESSION).channel).toBe('CLIENT');
+    const side = { clusterId: CLUSTER.id, signer: signerOf(1), verify, nonce: filled(32, 2) };
+    const unbound = new DialerHandshake(side, signerOf(0).publicKey, 'PEER').answer(CHALLENGE);
+    expect(() => acceptor().check(unbound, SESSION)).toThrow('opens the TLS session');
+  });
 });
 
 test.each<Partial<Hello>>([
@@ -95,5 +125,5 @@ test.each<[string, Uint8Array, (frame: Uint8Array) => unknown]>([
 });
 
 test("a dialer's label stays within its parameter", () => {
-  expect(channelUrl('[::1]:7000', 'PEER', 'a&b#c')).toBe('ws://[::1]:7000/peer?from=a%26b%23c');
+  expect(channelUrl('[::1]:7000', 'PEER', { from: 'a&b#c' })).toBe('ws://[::1]:7000/peer?from=a%26b%23c');
 });

@@ -4,7 +4,7 @@ import { toHex } from '#wire';
 import { examples } from '../arguments.js';
 import { commandLine } from '../invocation.js';
 import { plural, print } from '../output.js';
-import { addPlanOptions, hostsOption, type PlanFlags, planOf } from '../plan.js';
+import { addPlanOptions, hostsOption, type PlanFlags, plaintextNote, planOf } from '../plan.js';
 import { stopSignal } from '../signals.js';
 
 export interface InitFlags extends PlanFlags {
@@ -23,7 +23,7 @@ export function registerInit(program: Command): void {
     .option('--json', 'print JSON')
     .addHelpText(
       'after',
-      examples('strongkv init --dir c --replicas 4', 'strongkv init --dir c --hosts kv0:7400,kv1:7400,kv2:7400'),
+      examples('strongkv init --dir c --replicas 4', 'strongkv init --dir c --tls --hosts kv0:7400,kv1:7400,kv2:7400'),
     )
     .action(init);
 }
@@ -47,6 +47,7 @@ export async function printCluster(
   await print(flags, { ...more.json, id: toHex(cluster.id), faults, clusterFile, adminKeyFile, replicas }, [
     ...more.lines,
     `Made a cluster of ${plural(members.length, 'replica')}, of which ${faults} may crash or lie.`,
+    ...plaintextNote(cluster),
     '',
     flags.hosts ? 'Move each data directory to its host, and start it there:' : 'Start each replica:',
     ...dataDirs.map((dataDir) => `  ${commandLine('replica', '--data', dataDir)}`),

@@ -8,7 +8,7 @@ import { commandLine } from '../invocation.js';
 import { clusterFileText } from '../members/cluster-file.js';
 import { describeSize, mostFaults } from '../members/tolerance.js';
 import { print } from '../output.js';
-import { addPlanOptions, hostsOption, type PlanFlags, planOf } from '../plan.js';
+import { addPlanOptions, hostsOption, type PlanFlags, plaintextNote, planOf } from '../plan.js';
 import { stopSignal } from '../signals.js';
 
 interface DataFlags extends ClusterFlags {
@@ -84,6 +84,7 @@ async function form(file: string, flags: FormFlags): Promise<void> {
   await (await import('#storage')).writeNewFile(file, clusterFileText(cluster));
   await print(flags, { id: toHex(cluster.id), faults, clusterFile: file }, [
     `The cluster ${toHex(cluster.id)} has ${describeSize({ members: keys.length, faults })}.`,
+    ...plaintextNote(cluster),
     `Copy ${file} to each replica's machine, and run there:`,
     `  ${commandLine('member', 'join', '--data', 'DIR', '--cluster', 'FILE')}`,
   ]);

@@ -22,6 +22,7 @@ interface SetFlags extends ChangeFlags {
   readonly quota?: number;
   readonly checkpointAfter?: number;
   readonly earlyStop?: boolean;
+  readonly tls?: boolean;
   readonly featureVersion?: number;
 }
 
@@ -114,6 +115,7 @@ function registerSettingChanges(member: Command): void {
     .option('--checkpoint-after <size>', 'the least that the log grows between snapshots', size)
     .option('--early-stop', 'end a block as soon as enough members endorse it')
     .option('--no-early-stop', 'wait out all t+1 phases for every block')
+    .option('--tls', 'encrypt every link from now on; it cannot be undone')
     .option('--feature-version <n>', 'it can only rise, and every replica must support it', wholeNumber(1))
     .action(set);
 }
@@ -130,7 +132,7 @@ async function list(flags: ClientFlags): Promise<void> {
     },
     { waitForQuorum: false },
   );
-  const { epoch, members, observers, faults, deltaMs, quotaBytes, earlyStop, featureVersion } = settings;
+  const { epoch, members, observers, faults, deltaMs, quotaBytes, earlyStop, tls, featureVersion } = settings;
   const rows = (replicas: readonly Replica[], role: string): string[][] =>
     replicas.map(({ id, address, publicKey }) => [id, role, address, publicKey]);
   await print(flags, settings, [
@@ -141,7 +143,7 @@ async function list(flags: ClientFlags): Promise<void> {
     ]),
     '',
     `Epoch ${epoch} has ${describeSize({ members: members.length, faults })}.`,
-    `Δ ${deltaMs} ms, quota ${byteSize(quotaBytes)}, early stop ${earlyStop ? 'on' : 'off'}, feature version ${featureVersion}`,
+    `Δ ${deltaMs} ms, quota ${byteSize(quotaBytes)}, early stop ${earlyStop ? 'on' : 'off'}, feature version ${featureVersion}, TLS ${tls ? 'on' : 'off'}`,
   ]);
 }
 
@@ -158,8 +160,16 @@ function move(id: string, address: string, flags: ChangeFlags): Promise<void> {
 }
 
 function set(flags: SetFlags): Promise<void> {
-  const { faults, deltaMs, quota: quotaBytes, checkpointAfter: checkpointBytes, earlyStop, featureVersion } = flags;
-  const given = Object.entries({ faults, deltaMs, quotaBytes, checkpointBytes, earlyStop, featureVersion });
+  const {
+    faults,
+    deltaMs,
+    quota: quotaBytes,
+    checkpointAfter: checkpointBytes,
+    earlyStop,
+    tls,
+    featureVersion,
+  } = flags;
+  const given = Object.entries({ faults, deltaMs, quotaBytes, checkpointBytes, earlyStop, tls, featureVersion });
   const changes = given.filter(([, value]) => value !== undefined);
   if (changes.length === 0) throw new UsageError('say what to change, such as --delta-ms 250: see --help');
   return inSession(flags, async (session) => {

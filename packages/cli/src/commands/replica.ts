@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import type { ReplicaOptions, RunningReplica } from '#replica';
 import type { Address } from '#wire';
 import { address, examples } from '../arguments.js';
+import { UsageError } from '../failure.js';
 import { aborted, stopSignal } from '../signals.js';
 
 const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
@@ -9,6 +10,9 @@ const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'
 export interface ReplicaFlags {
   readonly data: string;
   readonly listen?: Address;
+  readonly tlsCert?: string;
+  readonly tlsKey?: string;
+  readonly allowPlaintext?: boolean;
   readonly logLevel: string;
   readonly supervised?: boolean;
 }
@@ -33,16 +37,24 @@ export function addReplicaOptions(command: Command): Command {
   return command
     .requiredOption('--data <dir>', 'its data directory, as made by "strongkv init"')
     .option('--listen <host:port>', 'where to listen (default: its address in the cluster file)', address)
+    .option('--tls-cert <file>', 'your own certificate and its issuers, in PEM (default: a self-signed one)')
+    .option('--tls-key <file>', 'its private key, in PEM')
+    .option('--allow-plaintext', 'listen beyond loopback although the cluster does not use TLS')
     .addOption(new Option('--log-level <level>', 'the least that is logged').choices(LOG_LEVELS).default('info'))
     .addOption(new Option('--supervised', 'tell the parent process when it listens, and stop with it').hideHelp());
 }
 
 export async function runReplica(
-  { data, listen, logLevel, supervised }: ReplicaFlags,
+  { data, listen, tlsCert, tlsKey, allowPlaintext, logLevel, supervised }: ReplicaFlags,
   start: (options: ReplicaOptions) => Promise<RunningReplica>,
 ): Promise<void> {
+  if ((tlsCert === undefined) !== (tlsKey === undefined)) {
+    throw new UsageError('--tls-cert and --tls-key go together: give both, even if they name one file');
+  }
+  const certificate =
+    tlsCert === undefined || tlsKey === undefined ? undefined : { certFile: tlsCert, keyFile: tlsKey };
   const reasonsToStop = [aborted(stopSignal()), ...(supervised ? [parentGone()] : [])];
-  const replica = await start({ dataDir: data, listen, logLevel });
+  const replica = await start({ dataDir: data, listen, certificate, allowPlaintext, logLevel });
   // A parent that has gone in the meantime is no error.
   if (supervised) process.send?.('listening', () => {});
   await Promise.race([...reasonsToStop, replica.stopped]);

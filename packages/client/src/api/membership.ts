@@ -22,7 +22,7 @@ import { getOperation } from './operations.js';
 const SOURCE = 'the new settings';
 
 export function clusterSettingsOf(cluster: Cluster): ClusterSettings {
-  return { epoch: cluster.epoch, observers: [], ...settingsToJson(settingsOf(cluster)) };
+  return { epoch: cluster.epoch, observers: [], tls: false, ...settingsToJson(settingsOf(cluster)) };
 }
 
 export class MembershipCalls implements Membership {

@@ -59,7 +59,7 @@ export class Link {
     const handshake = new DialerHandshake(side, this.member.publicKey, 'CLIENT', session);
     if (parseAddress(this.member.address) === undefined)
       return defer(() => this.state.type === 'resting' && this.events.onDown(BAD_ADDRESS));
-    const socket = openSocket(channelUrl(this.member.address, 'CLIENT'), {
+    const socket = openSocket(channelUrl(this.member.address, 'CLIENT', { tls: cluster.tls }), {
       onFrame: (frame) => this.socket === socket && this.onFrame(frame),
       onTraffic: () => (this.silentHeartbeats = 0),
       onEnd: (problem) => this.socket === socket && this.fail(problem),
@@ -93,7 +93,7 @@ export class Link {
       const message = this.parse(() => ReplicaMessage.decode(frame));
       if (message) events.onMessage(message);
     } else if (state.type === 'dialling') {
-      const hello = this.parse(() => state.handshake.answer(frame));
+      const hello = this.parse(() => state.handshake.answer(frame, state.socket.binding));
       if (!hello) return;
       this.state = { ...state, type: 'greeting' };
       state.socket.send(hello);

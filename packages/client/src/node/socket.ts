@@ -1,7 +1,7 @@
 // Node's part of a link and of the event loop.
 import type { Socket as TcpSocket } from 'node:net';
 import { WebSocket } from 'ws';
-import { LIMITS } from '#wire';
+import { bindingOf, LIMITS, tlsDialOptions } from '#wire';
 
 export interface SocketEvents {
   onFrame(frame: Uint8Array): void;
@@ -13,6 +13,8 @@ export interface SocketEvents {
 
 export interface Socket {
   readonly unsentBytes: number;
+  /** Of the TLS session, once it is open, where the platform tells it. */
+  readonly binding?: Uint8Array | undefined;
   send(frame: Uint8Array): void;
   destroy(): void;
 }
@@ -20,13 +22,18 @@ export interface Socket {
 const PROBLEMS: Record<string, string> = {
   ECONNREFUSED: 'connection refused, so check that it is running',
   ECONNRESET: 'the connection was reset',
+  EPROTO: 'it does not speak TLS 1.3, so check its address',
   ENOTFOUND: 'its host name is unknown',
   EHOSTUNREACH: 'its host is unreachable',
   ENETUNREACH: 'its network is unreachable',
 };
 
 export function openSocket(url: string, events: SocketEvents): Socket {
-  const socket = new WebSocket(url, { maxPayload: LIMITS.replicaFrameBytes, perMessageDeflate: false });
+  const socket = new WebSocket(url, {
+    ...tlsDialOptions(),
+    maxPayload: LIMITS.replicaFrameBytes,
+    perMessageDeflate: false,
+  });
   let stream: TcpSocket | undefined;
   socket.once('upgrade', (response) => (stream = response.socket));
   // Not before `ws` listens itself, or it would miss the first bytes.
@@ -40,6 +47,9 @@ export function openSocket(url: string, events: SocketEvents): Socket {
   return {
     get unsentBytes() {
       return socket.bufferedAmount;
+    },
+    get binding() {
+      return stream && bindingOf(stream);
     },
     send: (frame) => socket.send(frame),
     destroy: () => socket.terminate(),

@@ -1,7 +1,9 @@
 // Keeps one link to one peer open.
+import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'ws';
 import {
+  bindingOf,
   type Channel,
   channelUrl,
   DialerHandshake,
@@ -10,6 +12,7 @@ import {
   messageOf,
   Outdated,
   parseAddress,
+  tlsDialOptions,
 } from '#wire';
 import type { Identity } from '../consensus/context.js';
 import { REPLICA_LIMITS } from '../limits.js';
@@ -28,21 +31,27 @@ export interface DialerListener {
 /** Opens a link to a member and proves both keys. */
 export async function dial(identity: Identity, peer: Member, channel: Channel, signal: AbortSignal): Promise<Link> {
   if (parseAddress(peer.address) === undefined) throw new Error('its address cannot be dialled');
-  const url = channelUrl(peer.address, channel, identity.cluster.seats[identity.self]?.id);
-  const socket = new WebSocket(url, { maxPayload: LIMITS.replicaFrameBytes, perMessageDeflate: false });
+  const { tls, seats } = identity.cluster;
+  const url = channelUrl(peer.address, channel, { tls, from: seats[identity.self]?.id });
+  const socket = new WebSocket(url, {
+    ...tlsDialOptions(),
+    maxPayload: LIMITS.replicaFrameBytes,
+    perMessageDeflate: false,
+  });
   const abort = (): void => socket.terminate();
   const timer = setTimeout(abort, REPLICA_LIMITS.handshakeMs);
   signal.addEventListener('abort', abort);
   try {
     const limits = { frameBytes: LIMITS.replicaFrameBytes, backlogBytes: REPLICA_LIMITS.peerBacklogBytes };
-    const link = await new Promise<Link>((resolve, reject) => {
+    const [link, stream] = await new Promise<[Link, Duplex]>((resolve, reject) => {
       socket.on('error', reject);
       socket.once('upgrade', (response) =>
-        socket.once('open', () => resolve(new Link(socket, response.socket, limits))),
+        socket.once('open', () => resolve([new Link(socket, response.socket, limits), response.socket])),
       );
     });
+    const binding = bindingOf(stream);
     const handshake = new DialerHandshake(handshakeSide(identity), peer.publicKey, channel);
-    link.send(handshake.answer(await link.next()));
+    link.send(handshake.answer(await link.next(), binding));
     handshake.finish(await link.next());
     return link;
   } catch (error) {

@@ -21,6 +21,7 @@ import { firstRows, ReplicaNode } from '../node/node.js';
 import type { Report } from '../node/ports.js';
 import { Clients } from './clients.js';
 import { HostPorts } from './host-ports.js';
+import { guardKeyFile } from './key-privacy.js';
 import type { Link } from './link.js';
 import { Listener } from './listener.js';
 import { createLogger, logReport, sparingly } from './log.js';
@@ -29,11 +30,16 @@ import { serveProbes } from './monitor/probes.js';
 import { REBUILDING } from './monitor/readiness.js';
 import { Peers } from './peers.js';
 import { CONGESTION_RETRY_MS, type Runtime } from './runtime.js';
+import type { CertificateFiles } from './tls/own-certificate.js';
 
 export interface ReplicaOptions {
   readonly dataDir: string;
   /** Where to listen, if not at the address that the cluster file gives for this member. */
   readonly listen?: Address | undefined;
+  /** The operator's own TLS certificate. Without one, the replica makes its own. */
+  readonly certificate?: CertificateFiles | undefined;
+  /** Lets a replica of a cluster without TLS listen beyond loopback. */
+  readonly allowPlaintext?: boolean | undefined;
   /** A pino level. The default is "info". */
   readonly logLevel?: string | undefined;
   /** Lets a test put something else between the host and the protocol. */
@@ -61,7 +67,7 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
   });
   try {
     host = new Host(cluster, signer, disk, options);
-    await host.start(options.listen);
+    await host.start(options);
     return host;
   } catch (error) {
     host?.fail(error);
@@ -118,18 +124,22 @@ class Host implements Runtime, RunningReplica {
     return this.clients.size;
   }
 
-  async start(listen: Address | undefined): Promise<void> {
+  async start({ dataDir, listen, certificate, allowPlaintext = false }: ReplicaOptions): Promise<void> {
     const { cluster: filed, self } = this.asFiled;
     const cluster = filed.epoch > this.node.cluster.epoch ? filed : this.node.cluster;
-    const address = listen ?? parseAddress(cluster.seats[self]?.address ?? '');
+    const known = parseAddress(cluster.seats[self]?.address ?? '');
+    const address = listen ?? known;
     if (address === undefined)
       throw new StrongKvError('INVALID_ARGUMENT', `${this.id} has no usable address: give --listen`);
-    await this.listener.listen(address);
+    const { id, log } = this;
+    const { tls } = cluster;
+    await guardKeyFile(dataDir, log);
+    await this.listener.listen({ address, tls, allowPlaintext, id, host: known?.host, files: certificate, log });
     this.guard(() => this.node.start());
     this.peers.update();
     this.monitor.start();
     const { height, view } = this.node.status();
-    this.log.info({ ...address, cluster: toHex(cluster.id), epoch: cluster.epoch, height, view }, 'started');
+    this.log.info({ ...address, tls, cluster: toHex(cluster.id), epoch: cluster.epoch, height, view }, 'started');
   }
 
   async stop(): Promise<void> {
@@ -160,6 +170,7 @@ class Host implements Runtime, RunningReplica {
 
   report(report: Report): void {
     logReport(this.log, this.node.cluster, report);
+    if (this.node.cluster.tls) this.listener.requireTls();
     this.peers.update();
     this.monitor.onReport(report);
   }

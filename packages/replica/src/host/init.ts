@@ -25,6 +25,7 @@ export interface ClusterPlan {
   readonly faults?: number | undefined;
   readonly deltaMs?: number | undefined;
   readonly earlyStop?: boolean | undefined;
+  readonly tls?: boolean | undefined;
   readonly maxClockSkewMs?: number | undefined;
   readonly quotaBytes?: number | undefined;
   readonly checkpointBytes?: number | undefined;
@@ -100,6 +101,7 @@ function planCluster(plan: ClusterPlan, members: readonly NewMember[], adminKey:
       maxClockSkewMs: plan.maxClockSkewMs ?? DEFAULT_SETTINGS.maxClockSkewMs,
       quotaBytes: plan.quotaBytes ?? DEFAULT_SETTINGS.quotaBytes,
       checkpointBytes: plan.checkpointBytes ?? DEFAULT_SETTINGS.checkpointBytes,
+      tls: plan.tls ?? DEFAULT_SETTINGS.tls,
       featureVersion: DEFAULT_SETTINGS.featureVersion,
     },
   });

@@ -1,98 +1,110 @@
-// The replica's one port: WebSocket handshakes for peers and clients, and plain HTTP for probes.
-import { once } from 'node:events';
+// What the replica's port speaks: WebSocket handshakes for peers and clients, and HTTP for probes.
 import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
 import type { Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
+import { TLSSocket } from 'node:tls';
 import { WebSocketServer } from 'ws';
-import { AcceptorHandshake, type Address, type Hello, LIMITS, messageOf, StrongKvError, transitionsSince } from '#wire';
-import { REPLICA_LIMITS } from '../limits.js';
+import {
+  AcceptorHandshake,
+  type Address,
+  bindingOf,
+  type Hello,
+  LIMITS,
+  messageOf,
+  StrongKvError,
+  transitionsSince,
+} from '#wire';
 import { Link } from './link.js';
+import { requireLoopback } from './listen-address.js';
+import { Port } from './port.js';
 import { handshakeSide, type Runtime } from './runtime.js';
+import type { CertificateOptions } from './tls/certificates.js';
 
 /** Decides on a dialer that has proved its key. Throws StrongKvError to refuse, or returns what takes the link. */
 export type Admit = (hello: Hello) => (link: Link) => void;
 
+export interface ListenOptions extends CertificateOptions {
+  readonly address: Address;
+  /** Whether the cluster uses TLS. */
+  readonly tls: boolean;
+  readonly allowPlaintext: boolean;
+}
+
 const HANDSHAKE_LIMITS = { frameBytes: LIMITS.handshakeFrameBytes, backlogBytes: LIMITS.handshakeFrameBytes };
 
 export class Listener {
-  private readonly server: Server;
+  /** It does not listen: the port hands it connections. */
+  private readonly http: Server;
   private readonly webSockets = new WebSocketServer({
     noServer: true,
     clientTracking: false,
     maxPayload: LIMITS.clientFrameBytes,
   });
-  private readonly sockets = new Set<Duplex>();
-  /** Oldest first. Refusing the newest instead would let idle strangers lock everyone out. */
-  private readonly strangers = new Map<Duplex, NodeJS.Timeout>();
+  private port: Port | undefined;
+  private requiresTls = false;
 
   constructor(
     private readonly runtime: Runtime,
     private readonly admit: Admit,
     onRequest: RequestListener,
   ) {
-    this.server = createServer({ noDelay: true }, onRequest);
-    this.server.maxRequestsPerSocket = 1;
-    this.server.on('connection', (socket) => this.onConnection(socket));
-    this.server.on('upgrade', (request, socket, head) => this.onUpgrade(request, socket, head));
+    this.http = createServer((request, response) => {
+      if (this.accepts(request.socket)) onRequest(request, response);
+      else response.writeHead(400, { 'content-type': 'text/plain' }).end('This cluster uses TLS: use https.\n');
+    });
+    this.http.maxRequestsPerSocket = 1;
+    this.http.on('upgrade', (request, _socket, head) => this.onUpgrade(request, head));
   }
 
-  async listen({ host, port }: Address): Promise<void> {
-    try {
-      await once(this.server.listen({ host, port, backlog: REPLICA_LIMITS.handshakes }), 'listening');
-    } catch (error) {
-      const remedy = LISTEN_REMEDIES[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error);
-      throw new StrongKvError('UNAVAILABLE', `cannot listen on ${host}:${port}: ${remedy}`, { cause: error });
+  async listen(options: ListenOptions): Promise<void> {
+    const { address, tls, allowPlaintext, files } = options;
+    if (files && !tls) {
+      const remedy = 'make it with "strongkv init --tls", or start without one and run "strongkv member set --tls"';
+      throw new StrongKvError(
+        'INVALID_ARGUMENT',
+        `a certificate is given, but this cluster does not use TLS: ${remedy}`,
+      );
     }
-    this.server.on('error', (error) => this.runtime.warnSparingly({ reason: error.message }, 'cannot accept'));
+    this.requiresTls = tls;
+    this.port = new Port(this.runtime, options, (stream) => this.http.emit('connection', stream));
+    if (tls) await this.port.prepareTls();
+    await this.port.listen(tls || allowPlaintext ? address : await requireLoopback(address));
+  }
+
+  /** From now on, a connection without TLS is only told of the transitions that lead here. */
+  requireTls(): void {
+    if (this.requiresTls) return;
+    this.requiresTls = true;
+    this.port?.closePlainConnections();
   }
 
   async close(): Promise<void> {
-    const closed = new Promise((resolve) => this.server.close(resolve));
-    for (const socket of this.sockets) socket.destroy();
-    await closed;
+    await this.port?.close();
   }
 
-  private onConnection(socket: Socket): void {
-    const [oldest] = this.strangers.keys();
-    if (oldest && this.strangers.size >= REPLICA_LIMITS.handshakes) this.turnAway(oldest);
-    this.sockets.add(socket);
-    this.strangers.set(
-      socket,
-      setTimeout(() => this.turnAway(socket), REPLICA_LIMITS.handshakeMs),
-    );
-    socket.once('close', () => {
-      this.sockets.delete(socket);
-      this.forgetStranger(socket);
+  private accepts(stream: Socket): boolean {
+    return stream instanceof TLSSocket || !this.requiresTls;
+  }
+
+  private onUpgrade(request: IncomingMessage, head: Buffer): void {
+    const stream = request.socket;
+    this.webSockets.handleUpgrade(request, stream, head, (webSocket) => {
+      void this.shakeHands(new Link(webSocket, stream, HANDSHAKE_LIMITS), stream, stream.remoteAddress);
     });
   }
 
-  private turnAway(socket: Duplex): void {
-    this.forgetStranger(socket);
-    socket.destroy();
-  }
-
-  private forgetStranger(socket: Duplex): void {
-    clearTimeout(this.strangers.get(socket));
-    this.strangers.delete(socket);
-  }
-
-  private onUpgrade(request: IncomingMessage, socket: Duplex, head: Buffer): void {
-    this.webSockets.handleUpgrade(request, socket, head, (webSocket) => {
-      void this.shakeHands(new Link(webSocket, socket, HANDSHAKE_LIMITS), socket, request.socket.remoteAddress);
-    });
-  }
-
-  private async shakeHands(link: Link, socket: Duplex, from: string | undefined): Promise<void> {
+  private async shakeHands(link: Link, stream: Socket, from: string | undefined): Promise<void> {
     const { runtime } = this;
     const handshake = new AcceptorHandshake(handshakeSide(runtime.identity));
     try {
+      const binding = bindingOf(stream);
       link.send(handshake.open());
       const frame = await link.next();
       const update = handshake.update(frame, (epoch) => transitionsSince(runtime.node.cluster, epoch));
       if (update) return link.sendAndClose(update, 'it is in an earlier epoch');
-      const hello = handshake.check(frame);
+      if (!this.accepts(stream)) throw new StrongKvError('UNAUTHENTICATED', 'this cluster uses TLS: dial it with wss');
+      const hello = handshake.check(frame, binding);
       const take = this.admit(hello);
-      this.forgetStranger(socket);
+      this.port?.keep(stream);
       link.send(handshake.welcome(hello, runtime.node.blockTimeMs));
       take(link);
     } catch (error) {
@@ -103,9 +115,3 @@ export class Listener {
     }
   }
 }
-
-const LISTEN_REMEDIES: Record<string, string> = {
-  EADDRINUSE: 'the port is in use; stop what uses it, or make the cluster with other ports',
-  EADDRNOTAVAIL: 'that is not an address of this machine; run the replica on its own host, or give --listen',
-  EACCES: 'permission denied; use a port above 1023',
-};

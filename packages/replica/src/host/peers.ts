@@ -8,6 +8,7 @@ export class Peers {
   private readonly bySeat = new Map<number, Peer>();
   private readonly leaving = new Set<Promise<void>>();
   private circle: readonly number[] | undefined;
+  private dialsWithTls = false;
 
   constructor(private readonly runtime: Runtime) {}
 
@@ -24,6 +25,9 @@ export class Peers {
     const { node, identity } = this.runtime;
     if (node.circle === this.circle) return;
     this.circle = node.circle;
+    // Links that were dialled in plain text end with it.
+    if (node.cluster.tls !== this.dialsWithTls) for (const peer of this.all) this.letGo(peer.stopDialling());
+    this.dialsWithTls = node.cluster.tls;
     const served = activeSeats(node.cluster).filter((seat) => seat !== identity.self);
     for (const seat of new Set([...this.bySeat.keys(), ...served, ...node.circle])) {
       const peer = this.bySeat.get(seat) ?? new Peer(this.runtime, seat);

@@ -1,0 +1,10 @@
+import type { Logger } from 'pino';
+import { makePrivate, replicaKeyFileIn } from '#storage';
+
+/** A copy or an archive easily loses a file's mode. To stop for that would cost a replica, and unsay nothing. */
+export async function guardKeyFile(dataDir: string, log: Logger): Promise<void> {
+  const file = replicaKeyFileIn(dataDir);
+  const state = await makePrivate(file);
+  if (state === 'mended') log.warn({ file }, 'the key file was readable by all, and has been made private');
+  if (state === 'exposed') log.warn({ file }, 'the key file is readable by all: have its owner run chmod 600 on it');
+}

@@ -12,6 +12,7 @@ import { registerDev } from './commands/dev.js';
 import { registerElect } from './commands/elect.js';
 import { registerEvidence } from './commands/evidence.js';
 import { registerExport } from './commands/export.js';
+import { registerGateway } from './commands/gateway.js';
 import { registerGet } from './commands/get.js';
 import { registerImport } from './commands/import.js';
 import { registerInit } from './commands/init.js';
@@ -49,6 +50,7 @@ export function createProgram(): Command {
   registerCheck(program);
   registerBackup(program);
   registerRestore(program);
+  registerGateway(program);
 
   program.commandsGroup('Keys and values:');
   registerPut(program);

@@ -40,8 +40,12 @@ export function addReplicaOptions(command: Command): Command {
     .option('--tls-cert <file>', 'your own certificate and its issuers, in PEM (default: a self-signed one)')
     .option('--tls-key <file>', 'its private key, in PEM')
     .option('--allow-plaintext', 'listen beyond loopback although the cluster does not use TLS')
-    .addOption(new Option('--log-level <level>', 'the least that is logged').choices(LOG_LEVELS).default('info'))
+    .addOption(logLevelOption())
     .addOption(new Option('--supervised', 'tell the parent process when it listens, and stop with it').hideHelp());
+}
+
+export function logLevelOption(): Option {
+  return new Option('--log-level <level>', 'the least that is logged').choices(LOG_LEVELS).default('info');
 }
 
 export async function runReplica(

@@ -1,5 +1,13 @@
 // What every call has in common: its options, its receipt, and the turning of a failure into an error.
-import { type Command, type ErrorCode, type OperationResult, printable, type Result, StrongKvError } from '#wire';
+import {
+  type Command,
+  type ErrorCode,
+  type Failure,
+  type OperationResult,
+  printable,
+  type Result,
+  StrongKvError,
+} from '#wire';
 import type { Agreed } from '../core/contract.js';
 import { UNREADABLE } from '../core/excuses.js';
 import { invalid, outcomeUnknown } from '../errors.js';
@@ -40,9 +48,13 @@ export class Caller {
     if (typeof onReceipt === 'function') onReceipt(receiptOf(this.connection.cluster, agreed.proof));
     const { result } = agreed.outcome;
     if (result.type !== 'failure') return agreed;
-    // A newer replica may use a code that this release does not know, and it is passed on as it is.
-    throw new StrongKvError(result.code as ErrorCode, printable(result.message), { reason: result.reason });
+    throw errorOfFailure(result);
   }
+}
+
+/** A newer replica may use a code that this release does not know, and it is passed on as it is. */
+export function errorOfFailure({ code, message, reason }: Failure): StrongKvError {
+  return new StrongKvError(code as ErrorCode, printable(message), { reason });
 }
 
 /** A result of another type than its command's takes a majority of liars, or replicas of a later protocol. */

@@ -1,0 +1,71 @@
+// What tools ask of the cluster itself: its members, its status and its alarms.
+import { status as codes } from '@grpc/grpc-js';
+import type { ReplicaUp } from '#client';
+import type { Member } from '#wire';
+import { etcdError, ownError } from './errors.js';
+import type { Response } from './messages.js';
+import { type Patience, type Store, shortId } from './store.js';
+
+/** Clients choose features by it. It is the release whose answers the gateway's are tested against. */
+const ETCD_VERSION = '3.4.23';
+
+interface EtcdMember {
+  readonly ID: bigint;
+  readonly name: string;
+  readonly peerURLs: readonly string[];
+  readonly clientURLs: readonly string[];
+  readonly isLearner: boolean;
+}
+
+interface StatusResponse extends Response {
+  readonly version: string;
+  readonly dbSize: number;
+  readonly dbSizeInUse: number;
+  readonly leader: bigint;
+  readonly raftIndex: number;
+  readonly raftAppliedIndex: number;
+  readonly raftTerm: number;
+  readonly errors: readonly string[];
+}
+
+/** Clients that follow the member list dial its client URLs, so each of them is the gateway's own. */
+export function memberList(store: Store, clientUrl: string): Response & { members: EtcdMember[] } {
+  const { members, observers } = store.kv.cluster;
+  const describe = (member: Member): EtcdMember => ({
+    ID: shortId(member.publicKey),
+    name: member.id,
+    peerURLs: [`strongkv://${member.address}`],
+    clientURLs: [clientUrl],
+    isLearner: observers.includes(member),
+  });
+  return { header: store.header(0), members: [...members, ...observers].map(describe) };
+}
+
+export async function status(store: Store, _: object, { timeoutMs }: Patience): Promise<StatusResponse> {
+  // A silent replica must not use up the client's whole deadline.
+  const { replicas, sender, hasQuorum, faults } = await store.kv.status({ timeoutMs: timeoutMs / 2 });
+  const up = replicas.filter((replica) => replica.up);
+  // The (t+1)-th highest claim is no higher than an honest replica's.
+  const vouched = (claim: (replica: ReplicaUp) => number): number => up.map(claim).sort((a, b) => b - a)[faults] ?? 0;
+  const leader = hasQuorum ? store.kv.cluster.members.find(({ id }) => id === sender) : undefined;
+  const usedBytes = vouched((replica) => replica.usedBytes);
+  store.noteRevision(vouched((replica) => replica.revision));
+  return {
+    header: store.header(store.latestRevision),
+    version: ETCD_VERSION,
+    dbSize: usedBytes,
+    dbSizeInUse: usedBytes,
+    leader: leader ? shortId(leader.publicKey) : 0n,
+    raftIndex: vouched((replica) => replica.committedHeight),
+    raftAppliedIndex: vouched((replica) => replica.height),
+    raftTerm: store.term,
+    errors: leader ? [] : [etcdError('no-quorum').message],
+  };
+}
+
+/** Health checks list the alarms. A full store refuses writes without one, and recovers by itself. */
+export async function alarm(store: Store, { action }: { action: unknown }, patience: Patience): Promise<Response> {
+  if (action !== 'GET')
+    throw ownError(codes.UNIMPLEMENTED, 'there are no alarms to set or clear: see "strongkv status"');
+  return { header: store.header(await store.revision(patience)) };
+}

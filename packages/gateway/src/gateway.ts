@@ -1,0 +1,94 @@
+// Puts the gateway together, starts it and stops it.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { CLIENT_LIMITS, type StoreClient } from '#client';
+import { messageOf } from '#wire';
+import { alarm, memberList, status } from './cluster.js';
+import { credentialsOf, type TlsFiles } from './grpc/credentials.js';
+import { type Endpoint, Listener } from './grpc/listener.js';
+import { Router } from './grpc/router.js';
+import { range } from './kv/range.js';
+import { txn } from './kv/txn.js';
+import { compact, deleteRange, put } from './kv/writes.js';
+import * as leases from './leases.js';
+import { GATEWAY_LIMITS, type GatewayLimits } from './limits.js';
+import { createLogger, troubleLog } from './log.js';
+import type { WatchRequest, WatchResponse } from './messages.js';
+import { Store } from './store.js';
+import { UNIMPLEMENTED } from './unimplemented.js';
+import { WatchSession } from './watch/session.js';
+
+/** etcd's default. */
+const PROGRESS_INTERVAL_MS = 10 * 60_000;
+/** For the last statuses to leave. */
+const FAREWELL_MS = 250;
+
+export interface GatewayOptions {
+  readonly listen: Endpoint;
+  readonly tls?: TlsFiles;
+  /** What the member list gives as every member's client URL. By default, where it listens. */
+  readonly advertiseUrl?: string;
+  /** For each answer of the cluster, unless the client's deadline comes sooner. */
+  readonly timeoutMs?: number;
+  readonly progressIntervalMs?: number;
+  readonly logLevel?: string;
+  readonly limits?: Partial<GatewayLimits>;
+}
+
+export interface RunningGateway {
+  readonly url: string;
+  /** Lets the calls under way finish, and closes the client. */
+  stop(): Promise<void>;
+}
+
+/** It listens whether or not the cluster can be reached, so the two may start in any order. */
+export async function startGateway(kv: StoreClient, options: GatewayOptions): Promise<RunningGateway> {
+  const { timeoutMs = CLIENT_LIMITS.defaultTimeoutMs, progressIntervalMs = PROGRESS_INTERVAL_MS } = options;
+  const limits = { ...GATEWAY_LIMITS, ...options.limits };
+  const log = createLogger(options.logLevel ?? 'info');
+  const store = new Store(kv);
+  const router = new Router(store, { timeoutMs, limits, onError: troubleLog(log) });
+  addMethods(router, progressIntervalMs, () => options.advertiseUrl ?? url);
+
+  const injector = router.server.createConnectionInjector(await credentialsOf(options.tls));
+  const listener = new Listener(limits.connections, (socket) => injector.injectConnection(socket));
+  const url: string = await listener.listen(options.listen, options.tls !== undefined);
+  log.info({ url, publicKey: kv.publicKey }, 'started');
+  store.revision({ timeoutMs }).then(
+    (revision) => log.info({ revision }, 'reached the cluster'),
+    (error: unknown) => log.warn({ cause: messageOf(error) }, 'has not reached the cluster yet'),
+  );
+
+  async function stop(): Promise<void> {
+    listener.stopAccepting();
+    router.endStreams();
+    const finished = new Promise((resolve) => router.server.tryShutdown(resolve));
+    const atMost = (ms: number): Promise<unknown> => Promise.race([finished, sleep(ms, undefined, { ref: false })]);
+    await atMost(limits.stopMs);
+    // This fails the calls that are left, each with what is known of its outcome.
+    await kv.close();
+    await atMost(FAREWELL_MS);
+    listener.dropConnections();
+    log.info('stopped');
+  }
+  return { url, stop };
+}
+
+function addMethods(router: Router, progressIntervalMs: number, clientUrl: () => string): void {
+  router.unary('KV/Range', range);
+  router.unary('KV/Put', put);
+  router.unary('KV/DeleteRange', deleteRange);
+  router.unary('KV/Txn', txn);
+  router.unary('KV/Compact', compact);
+  router.stream<WatchRequest, WatchResponse>('Watch/Watch', (store, stream) =>
+    new WatchSession(store, stream).serve(progressIntervalMs),
+  );
+  router.unary('Lease/LeaseGrant', leases.grant);
+  router.unary('Lease/LeaseRevoke', leases.revoke);
+  router.stream('Lease/LeaseKeepAlive', leases.keepAlive);
+  router.unary('Lease/LeaseTimeToLive', leases.timeToLive);
+  router.unary('Lease/LeaseLeases', leases.list);
+  router.unary('Cluster/MemberList', (store) => memberList(store, clientUrl()));
+  router.unary('Maintenance/Status', status);
+  router.unary('Maintenance/Alarm', alarm);
+  for (const [path, advice] of UNIMPLEMENTED) router.unimplemented(path, advice);
+}

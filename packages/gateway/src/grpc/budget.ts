@@ -1,0 +1,19 @@
+import type { Entry } from '#wire';
+
+/** About what a message's or an entry's objects take, beside their bytes. */
+export const OVERHEAD_BYTES = 256;
+
+export function entryWeight({ key, value }: Entry): number {
+  return OVERHEAD_BYTES + key.length + value.length;
+}
+
+/** Bytes that several calls hold against one limit. */
+export class Budget {
+  used = 0;
+
+  constructor(readonly limit: number) {}
+
+  get isSpent(): boolean {
+    return this.used >= this.limit;
+  }
+}

@@ -1,0 +1,47 @@
+// One unary call, as its handler sees it.
+import { type ServerUnaryCall, status } from '@grpc/grpc-js';
+import { ownError } from '../errors.js';
+import type { Patience } from '../store.js';
+import type { Budget } from './budget.js';
+
+/** We answer this much before the client's deadline. Go's client takes gRPC's own timeout as a cue to write again. */
+const LEAD = { ms: 50, share: 0.1 };
+
+export class Call implements Patience {
+  private readonly giveUpAtMs: number;
+  private held = 0;
+
+  constructor(
+    private readonly call: ServerUnaryCall<unknown, unknown>,
+    private readonly maxTimeoutMs: number,
+    private readonly gathered: Budget,
+  ) {
+    const deadline = Number(call.getDeadline());
+    this.giveUpAtMs = deadline - Math.min(LEAD.ms, (deadline - Date.now()) * LEAD.share);
+  }
+
+  get timeoutMs(): number {
+    return Math.max(1, Math.min(this.maxTimeoutMs, this.giveUpAtMs - Date.now()));
+  }
+
+  throwIfOver(): void {
+    if (this.call.cancelled) throw ownError(status.CANCELLED, 'the client has left');
+  }
+
+  /** Says how much the call now holds in all. It counts until the client has its answer, or has left. */
+  hold(bytes: number): void {
+    this.throwIfOver();
+    const { gathered } = this;
+    if (gathered.used - this.held + bytes > gathered.limit) {
+      const limit = `the limit gatheredBytes (${gathered.limit})`;
+      throw ownError(status.RESOURCE_EXHAUSTED, `the reads under way are over ${limit}: read in pages, with a limit`);
+    }
+    gathered.used += bytes - this.held;
+    this.held = bytes;
+  }
+
+  release(): void {
+    this.gathered.used -= this.held;
+    this.held = 0;
+  }
+}

@@ -1,0 +1,108 @@
+// Where the gateway listens. Whoever reaches it acts with its key, so by itself it lets in only this machine.
+import { lookup } from 'node:dns/promises';
+import { once } from 'node:events';
+import { lstat, unlink } from 'node:fs/promises';
+import { type AddressInfo, BlockList, connect, createServer, type Server, type Socket } from 'node:net';
+import { hostname } from 'node:os';
+import { resolve } from 'node:path';
+import { type Address, messageOf, StrongKvError } from '#wire';
+
+/** Port 0 takes a free one. */
+export type Endpoint = Address | { readonly path: string };
+
+/** The least that any system allows. A longer path is cut short without a word. */
+const SOCKET_PATH_BYTES = 103;
+const OWNER_ONLY = 0o177;
+
+const LOOPBACK = new BlockList();
+LOOPBACK.addSubnet('127.0.0.0', 8);
+LOOPBACK.addAddress('::1', 'ipv6');
+
+const PROBLEMS: Readonly<Record<string, string>> = {
+  EADDRINUSE: 'it is in use; stop what listens there, or choose another with --listen',
+  EACCES: 'permission is denied, or the directory is missing; choose another with --listen',
+  EADDRNOTAVAIL: 'this machine has no such address; choose another with --listen',
+  ENOTFOUND: 'there is no such host; check its name',
+};
+
+const codeOf = (error: unknown): string => (error instanceof Error && 'code' in error ? String(error.code) : '');
+const hostAndPort = (host: string, port: number): string => `${host.includes(':') ? `[${host}]` : host}:${port}`;
+
+export class Listener {
+  private readonly server: Server;
+  private readonly sockets = new Set<Socket>();
+
+  constructor(maxConnections: number, accept: (socket: Socket) => void) {
+    this.server = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: 30_000 }, (socket) => {
+      this.sockets.add(socket.once('close', () => this.sockets.delete(socket)));
+      accept(socket);
+    });
+    this.server.maxConnections = maxConnections;
+  }
+
+  /** Gives the URL at which clients reach it. */
+  async listen(endpoint: Endpoint, hasTls: boolean): Promise<string> {
+    try {
+      return await ('path' in endpoint ? this.onSocket(endpoint.path, hasTls) : this.onPort(endpoint, hasTls));
+    } catch (error) {
+      const place = 'path' in endpoint ? endpoint.path : hostAndPort(endpoint.host, endpoint.port);
+      const problem = PROBLEMS[codeOf(error)] ?? messageOf(error);
+      throw new StrongKvError('INVALID_ARGUMENT', `cannot listen on ${place}: ${problem}`, { cause: error });
+    }
+  }
+
+  stopAccepting(): void {
+    this.server.close();
+  }
+
+  dropConnections(): void {
+    for (const socket of this.sockets) socket.destroy();
+  }
+
+  private async onPort({ host, port }: Address, hasTls: boolean): Promise<string> {
+    // The address that is checked is the one that is bound, whatever the name comes to mean.
+    const { address, family } = await lookup(host);
+    if (!hasTls && !LOOPBACK.check(address, family === 6 ? 'ipv6' : 'ipv4')) {
+      const remedy = 'use 127.0.0.1 or unix:PATH, or give --tls-cert, --tls-key and --tls-client-ca';
+      throw new Error(
+        `whoever reaches the gateway acts with its key, so beyond loopback it needs mutual TLS; ${remedy}`,
+      );
+    }
+    await once(this.server.listen(port, address), 'listening');
+    const name = address === '0.0.0.0' || address === '::' ? hostname() : host;
+    return `${hasTls ? 'https' : 'http'}://${hostAndPort(name, (this.server.address() as AddressInfo).port)}`;
+  }
+
+  private async onSocket(path: string, hasTls: boolean): Promise<string> {
+    const absolute = resolve(path);
+    if (Buffer.byteLength(absolute) > SOCKET_PATH_BYTES) {
+      throw new Error(`a socket's full path may have ${SOCKET_PATH_BYTES} bytes; choose a shorter one`);
+    }
+    await removeIfStale(absolute);
+    // With a chmod afterwards, another user could connect first. The bind is done when `listen` returns.
+    const umask = process.umask(OWNER_ONLY);
+    try {
+      this.server.listen(absolute);
+    } finally {
+      process.umask(umask);
+    }
+    await once(this.server, 'listening');
+    return `${hasTls ? 'unixs' : 'unix'}://${absolute}`;
+  }
+}
+
+/** A gateway that was killed leaves its socket behind. */
+async function removeIfStale(path: string): Promise<void> {
+  const found = await lstat(path).catch(() => undefined);
+  if (!found) return;
+  if (!found.isSocket()) throw new Error('something other than a socket is there; remove it, or choose another path');
+  const probe = connect(path);
+  try {
+    await once(probe, 'connect');
+  } catch (error) {
+    if (codeOf(error) !== 'ECONNREFUSED') throw error;
+    await unlink(path);
+  } finally {
+    probe.destroy();
+  }
+}

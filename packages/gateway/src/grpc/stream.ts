@@ -1,0 +1,93 @@
+// One two-way stream, as its handler sees it. It counts what the client has yet to take.
+import type { ServerDuplexStream, StatusObject } from '@grpc/grpc-js';
+import type { Patience } from '../store.js';
+import { type Budget, OVERHEAD_BYTES } from './budget.js';
+
+export interface StreamTerms extends Patience {
+  readonly streamBytes: number;
+  /** Shared by all streams. */
+  readonly unsent: Budget;
+  statusOf(error: unknown): Partial<StatusObject>;
+}
+
+export class Stream<Request, Response> implements Patience {
+  readonly timeoutMs: number;
+  /** Resolves when either side has ended the stream. */
+  readonly ended: Promise<void>;
+  isOver = false;
+  private unsentBytes = 0;
+  private markEnded = (): void => {};
+  private waiting: (() => void)[] = [];
+
+  constructor(
+    private readonly call: ServerDuplexStream<Request, Response>,
+    private readonly terms: StreamTerms,
+  ) {
+    this.timeoutMs = terms.timeoutMs;
+    this.ended = new Promise((resolve) => (this.markEnded = resolve));
+    // gRPC says "cancelled" however a call ends.
+    call.once('cancelled', () => {
+      this.stop();
+      this.count(-this.unsentBytes);
+    });
+  }
+
+  /** A stream with nothing unsent always has room, so that slow clients cannot stop the others. */
+  get isFull(): boolean {
+    return this.unsentBytes >= this.terms.streamBytes || (this.unsentBytes > 0 && this.terms.unsent.isSpent);
+  }
+
+  /** Resolves when the client has taken everything, or the stream is over. */
+  async drained(): Promise<void> {
+    if (this.unsentBytes > 0 && !this.isOver) await new Promise<void>((wake) => this.waiting.push(wake));
+  }
+
+  /** Handles requests one by one until the client sends no more. A client that does not read is not read either. */
+  async eachRequest(handle: (request: Request) => Promise<void>): Promise<void> {
+    try {
+      for await (const request of this.call.iterator({ destroyOnReturn: false })) {
+        if (this.isFull) await this.drained();
+        if (this.isOver) return;
+        await handle(request);
+      }
+    } catch (error) {
+      if (!this.isOver) throw error;
+    }
+  }
+
+  send(response: Response, payloadBytes = 0): void {
+    if (this.isOver) return;
+    const bytes = OVERHEAD_BYTES + payloadBytes;
+    this.count(bytes);
+    this.call.write(response, () => {
+      if (!this.call.cancelled) this.count(-bytes);
+    });
+  }
+
+  finish(): void {
+    if (this.stop()) this.call.end();
+  }
+
+  fail(error: unknown): void {
+    if (this.stop()) this.call.emit('error', this.terms.statusOf(error));
+  }
+
+  /** Tells whether the stream was still going. */
+  private stop(): boolean {
+    if (this.isOver) return false;
+    this.isOver = true;
+    this.markEnded();
+    this.wake();
+    return true;
+  }
+
+  private count(bytes: number): void {
+    this.unsentBytes += bytes;
+    this.terms.unsent.used += bytes;
+    if (this.unsentBytes === 0) this.wake();
+  }
+
+  private wake(): void {
+    for (const wake of this.waiting.splice(0)) wake();
+  }
+}

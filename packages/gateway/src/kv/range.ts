@@ -1,0 +1,127 @@
+// Range. etcd answers in one message what the store gives in pages, so these are gathered, all at one revision.
+import { status } from '@grpc/grpc-js';
+import { compareBytes, EMPTY, type Entry, type SortField } from '#wire';
+import { hasReason, ownError } from '../errors.js';
+import { entryWeight } from '../grpc/budget.js';
+import type { Call } from '../grpc/call.js';
+import { GATEWAY_LIMITS } from '../limits.js';
+import type { RangeRequest, RangeResponse } from '../messages.js';
+import type { Answer, Store } from '../store.js';
+import { countCommand, type OperationOf, rangeCommand } from './commands.js';
+
+type Range = OperationOf<'range'>;
+type Found = Omit<RangeResponse, 'header'>;
+
+const ORDERS: Record<SortField, (a: Entry, b: Entry) => number> = {
+  BY_KEY: (a, b) => compareBytes(a.key, b.key),
+  BY_VERSION: (a, b) => a.version - b.version,
+  BY_CREATE_REVISION: (a, b) => a.createRevision - b.createRevision,
+  BY_MOD_REVISION: (a, b) => a.modRevision - b.modRevision,
+  BY_VALUE: (a, b) => compareBytes(a.value, b.value),
+};
+
+export async function range(store: Store, request: RangeRequest, call: Call): Promise<RangeResponse> {
+  const command = rangeCommand(request);
+  for (let tries = 0; tries <= GATEWAY_LIMITS.rereads; tries++) {
+    const reading = new Reading(store, call);
+    try {
+      const { kvs, more, count } = await reading.read(command);
+      return { header: store.header(reading.revision), kvs, more, count };
+    } catch (error) {
+      // A client that asked for the present must not hear that it is gone.
+      if (command.revision !== 0 || !hasReason(error, 'compacted')) throw error;
+    }
+  }
+  throw ownError(status.UNAVAILABLE, 'compactions keep overtaking this read: try again, or read less at a time');
+}
+
+class Reading {
+  /** The store's, when it gave the first page. */
+  revision = 0;
+
+  constructor(
+    private readonly store: Store,
+    private readonly call: Call,
+  ) {}
+
+  async read(command: Range): Promise<Found> {
+    if (command.countOnly) return { kvs: [], more: false, count: await this.count(command) };
+    const { kvs, more } = await (command.sortBy === 'BY_KEY' ? this.inKeyOrder(command) : this.sorted(command));
+    return { kvs, more, count: more || command.filter ? await this.count(command) : kvs.length };
+  }
+
+  private async count(command: Range): Promise<number> {
+    let count = 0;
+    await this.eachPage(countCommand(command), (page) => {
+      count += page.count;
+    });
+    return count;
+  }
+
+  /** Asks for one entry past the limit, since the rest of a page that was cut short may turn out to have none. */
+  private async inKeyOrder(command: Range): Promise<Omit<Found, 'count'>> {
+    const limit = command.limit && Math.min(command.limit + 1, Number.MAX_SAFE_INTEGER);
+    const kvs: Entry[] = [];
+    let weight = 0;
+    await this.eachPage({ ...command, limit }, ({ entries }) => {
+      weight += weightOf(entries);
+      this.call.hold(weight);
+      for (const entry of entries) kvs.push(entry);
+    });
+    const more = limit > 0 && kvs.length === limit;
+    if (more) kvs.pop();
+    return { kvs, more };
+  }
+
+  /** The store sorts only what it can read and send in one go. */
+  private async sorted(command: Range): Promise<Omit<Found, 'count'>> {
+    try {
+      const { entries, more } = await this.page(command);
+      this.call.hold(weightOf(entries));
+      return { kvs: entries, more };
+    } catch (error) {
+      if (hasReason(error, 'read-too-large') || hasReason(error, 'result-too-large')) return this.sortHere(command);
+      throw error;
+    }
+  }
+
+  /** Keeps no more than the limit from page to page. The sort is stable, so ties stay in key order. */
+  private async sortHere(command: Range): Promise<Omit<Found, 'count'>> {
+    const { sortBy, reverse, keysOnly, limit } = command;
+    const order = reverse ? (a: Entry, b: Entry) => ORDERS[sortBy](b, a) : ORDERS[sortBy];
+    const plain = { sortBy: 'BY_KEY', reverse: false, limit: 0, keysOnly: keysOnly && sortBy !== 'BY_VALUE' } as const;
+    const kvs: Entry[] = [];
+    let weight = 0;
+    let more = false;
+    await this.eachPage({ ...command, ...plain }, ({ entries }) => {
+      // Copies, since an entry as it was decoded keeps its whole page alive.
+      for (const entry of entries) kvs.push({ ...entry, key: Buffer.from(entry.key), value: Buffer.from(entry.value) });
+      const dropped = limit > 0 ? kvs.sort(order).splice(limit) : [];
+      more ||= dropped.length > 0;
+      weight += weightOf(entries) - weightOf(dropped);
+      this.call.hold(weight);
+    });
+    kvs.sort(order);
+    return { kvs: keysOnly ? kvs.map((entry) => ({ ...entry, value: EMPTY })) : kvs, more };
+  }
+
+  private async eachPage(first: Range, take: (page: Answer<'range'>) => void): Promise<void> {
+    for (let next = first; ; ) {
+      const page = await this.page(next);
+      take(page);
+      if (!page.rest || (next.limit > 0 && page.count >= next.limit)) return;
+      next = { ...next, range: page.rest, limit: next.limit && next.limit - page.count };
+    }
+  }
+
+  private async page(command: Range): Promise<Answer<'range'>> {
+    this.call.throwIfOver();
+    const page = await this.store.run('range', { ...command, revision: command.revision || this.revision }, this.call);
+    this.revision ||= page.revision;
+    return page;
+  }
+}
+
+function weightOf(entries: readonly Entry[]): number {
+  return entries.reduce((sum, entry) => sum + entryWeight(entry), 0);
+}

@@ -1,0 +1,98 @@
+// A transaction on its way to the store, and its result on the way back.
+import { resultAs } from '#client';
+import { countOperations, LIMITS, type Operation, type OperationResult, txnDepth } from '#wire';
+import { etcdError } from '../errors.js';
+import type * as etcd from '../messages.js';
+import type { Patience, Store } from '../store.js';
+import { compareOf, countCommand, deleteCommand, type OperationOf, putCommand, rangeCommand } from './commands.js';
+
+/** An operation, and how to read its result. */
+interface Step<Response> {
+  readonly operation: Operation;
+  read(result: OperationResult, clock: Clock): Response;
+}
+
+/** Each response bears the revision as its operation left it: the old one, until something has changed. */
+interface Clock {
+  readonly finalRevision: number;
+  revision: number;
+}
+
+export async function txn(store: Store, request: etcd.TxnRequest, patience: Patience): Promise<etcd.TxnResponse> {
+  const { operation, read } = txnStep(request, LIMITS.txnOperations);
+  if (countOperations(operation) > LIMITS.requestOperations || txnDepth(operation) > LIMITS.txnDepth) {
+    throw etcdError('too-many-operations');
+  }
+  const answer = await store.run('txn', operation, patience);
+  const finalRevision = answer.revision;
+  const clock = { finalRevision, revision: hasChanged(answer) ? finalRevision - 1 : finalRevision };
+  return { ...read(answer, clock), header: store.header(finalRevision) };
+}
+
+function hasChanged(result: OperationResult): boolean {
+  if (result.type === 'txn') return result.results.some(hasChanged);
+  return result.type === 'put' || (result.type === 'delete' && result.deleted > 0);
+}
+
+/** As in etcd, a transaction's longest list takes its length from the room of those nested in it. */
+function txnStep(request: etcd.TxnRequest, room: number): Step<etcd.TxnResponse> {
+  const longest = Math.max(request.compare.length, request.success.length, request.failure.length);
+  if (longest > room) throw etcdError('too-many-operations');
+  const compare = request.compare.map(compareOf);
+  const success = request.success.map((inner) => stepOf(inner, room - longest));
+  const failure = request.failure.map((inner) => stepOf(inner, room - longest));
+  const operationsOf = (steps: Step<unknown>[]): Operation[] => steps.map(({ operation }) => operation);
+  return {
+    operation: { type: 'txn', compare, success: operationsOf(success), failure: operationsOf(failure) },
+    read(result, clock) {
+      const { succeeded, results } = resultAs('txn', result);
+      const steps = succeeded ? success : failure;
+      const responses = results.flatMap((inner, index) => steps[index]?.read(inner, clock) ?? []);
+      return { header: {}, succeeded, responses };
+    },
+  };
+}
+
+function stepOf(request: etcd.RequestOp, room: number): Step<etcd.ResponseOp> {
+  if (request.requestRange) return rangeStep(rangeCommand(request.requestRange));
+  if (request.requestPut) return putStep(putCommand(request.requestPut));
+  if (request.requestDeleteRange) return deleteStep(deleteCommand(request.requestDeleteRange));
+  // An odd error for an empty operation, but etcd's.
+  if (!request.requestTxn) throw etcdError('key-not-found');
+  const { operation, read } = txnStep(request.requestTxn, room);
+  return { operation, read: (result, clock) => ({ responseTxn: read(result, clock) }) };
+}
+
+/** If the entries may not be all of the range, a count goes with them. The pair takes one place in its branch. */
+function rangeStep(range: OperationOf<'range'>): Step<etcd.ResponseOp> {
+  const needsCount = range.filter !== undefined || (range.limit > 0 && range.range.end.length > 0);
+  return {
+    operation: needsCount ? { type: 'txn', compare: [], success: [range, countCommand(range)], failure: [] } : range,
+    read(result, { revision }) {
+      const [read = result, counted = result] = needsCount ? resultAs('txn', result).results : [];
+      const { entries, more } = resultAs('range', read);
+      return { responseRange: { header: { revision }, kvs: entries, more, count: resultAs('range', counted).count } };
+    },
+  };
+}
+
+function putStep(operation: Operation): Step<etcd.ResponseOp> {
+  return {
+    operation,
+    read(result, clock) {
+      clock.revision = clock.finalRevision;
+      return { responsePut: { header: { revision: clock.revision }, prevKv: resultAs('put', result).previous } };
+    },
+  };
+}
+
+function deleteStep(operation: Operation): Step<etcd.ResponseOp> {
+  return {
+    operation,
+    read(result, clock) {
+      const { deleted, previous } = resultAs('delete', result);
+      if (deleted > 0) clock.revision = clock.finalRevision;
+      return { responseDeleteRange: { header: { revision: clock.revision }, deleted, prevKvs: previous } };
+    },
+  };
+}

@@ -1,0 +1,29 @@
+const MIB = 1024 * 1024;
+
+/** docs/gateway.md says what happens past each. */
+export const GATEWAY_LIMITS = {
+  connections: 8192,
+  /** Calls and streams that are open, on all connections together. */
+  calls: 50_000,
+  /** As in etcd: the largest request, and room for gRPC. */
+  messageBytes: 2 * MIB,
+  /** The pages that all range reads have gathered, and their clients have yet to take. */
+  gatheredBytes: 512 * MIB,
+  /** What a client has yet to take from one stream, and all clients from all streams. */
+  streamBytes: 8 * MIB,
+  allStreamsBytes: 256 * MIB,
+  watchesPerStream: 100_000,
+  /** A keep-alive stream is not read while it has this many renewals under way. */
+  renewalsPerStream: 1024,
+  /** For a watch that allows fragments. */
+  fragmentBytes: 1 * MIB,
+
+  /** A read of the present that loses its revision to a compaction starts again, this often. */
+  rereads: 3,
+  /** How long a stream that requires a leader outlasts the loss of the majority. */
+  leaderlessMs: 3000,
+  /** How long calls may take to finish when the gateway stops. */
+  stopMs: 5000,
+} as const;
+
+export type GatewayLimits = Readonly<Record<keyof typeof GATEWAY_LIMITS, number>>;

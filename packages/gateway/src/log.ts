@@ -1,0 +1,33 @@
+// The gateway's log: JSON lines on standard output, like a replica's.
+import { status } from '@grpc/grpc-js';
+import { type Logger, pino } from 'pino';
+import { messageOf } from '#wire';
+import type { EtcdError } from './errors.js';
+
+const MAX_BUFFERED_BYTES = 1024 * 1024;
+const QUIET_MS = 1000;
+
+/** The failures that an operator can mend. All others are the client's business. */
+const TROUBLES: ReadonlySet<status> = new Set([
+  status.UNAVAILABLE,
+  status.DATA_LOSS,
+  status.UNAUTHENTICATED,
+  status.RESOURCE_EXHAUSTED,
+  status.INTERNAL,
+]);
+
+export function createLogger(level: string): Logger {
+  return pino({ level }, pino.destination({ sync: false, maxLength: MAX_BUFFERED_BYTES }));
+}
+
+/** In an outage every call fails, so each status gets at most one line a second. */
+export function troubleLog(log: Logger): (error: EtcdError) => void {
+  const quietUntilMs = new Map<status, number>();
+  return ({ code, message, cause }) => {
+    const nowMs = performance.now();
+    if (!TROUBLES.has(code) || nowMs < (quietUntilMs.get(code) ?? 0)) return;
+    quietUntilMs.set(code, nowMs + QUIET_MS);
+    const fields = { status: status[code], answer: message, cause: cause && messageOf(cause) };
+    log.warn(code === status.INTERNAL ? { ...fields, err: cause } : fields, 'a call failed');
+  };
+}

@@ -1,0 +1,75 @@
+// The cluster as the gateway's calls see it. They all go through one client, and so share its requests and signatures.
+import { errorOfFailure, resultAs, type StoreClient } from '#client';
+import { type Command, EMPTY, type KeyRange, type Outcome, type Range, type Result } from '#wire';
+import type { Header } from './messages.js';
+
+/** How long a call may wait for the cluster's next answer. */
+export interface Patience {
+  readonly timeoutMs: number;
+}
+
+export type Answer<Type extends Result['type']> = Extract<Result, { type: Type }> & { readonly revision: number };
+
+const ANY_KEY: KeyRange = { start: Uint8Array.of(0), end: EMPTY };
+
+export class Store {
+  /** The highest that any answer has shown. */
+  latestRevision = 0;
+  private readonly clusterId: bigint;
+  private readonly memberId: bigint;
+
+  constructor(readonly kv: StoreClient) {
+    this.clusterId = shortId(kv.cluster.id);
+    this.memberId = shortId(kv.connection.signer.publicKey);
+  }
+
+  get hasMajority(): boolean {
+    return this.kv.connection.core.hasMajority;
+  }
+
+  /** Like a term, it starts at 1 and never falls. */
+  get term(): number {
+    return this.kv.cluster.epoch + 1;
+  }
+
+  header(revision: number): Header {
+    return { clusterId: this.clusterId, memberId: this.memberId, revision, raftTerm: this.term };
+  }
+
+  noteRevision(revision: number): void {
+    this.latestRevision = Math.max(this.latestRevision, revision);
+  }
+
+  /** Its result may be a failure. */
+  async submit(command: Command, { timeoutMs }: Patience): Promise<Outcome> {
+    const { outcome } = await this.kv.connection.submit(command, { timeoutMs });
+    this.noteRevision(outcome.revision);
+    return outcome;
+  }
+
+  async run<Type extends Result['type']>(type: Type, command: Command, patience: Patience): Promise<Answer<Type>> {
+    return answerOf(type, await this.submit(command, patience));
+  }
+
+  /** The present revision. A refusal tells it too, so this needs no rights. */
+  async revision(patience: Patience): Promise<number> {
+    return (await this.submit(glanceAt(ANY_KEY), patience)).revision;
+  }
+}
+
+/** Throws if the command failed. */
+export function answerOf<Type extends Result['type']>(type: Type, { result, revision }: Outcome): Answer<Type> {
+  if (result.type === 'failure') throw errorOfFailure(result);
+  return { revision, ...resultAs(type, result) };
+}
+
+/** The cheapest read that needs the rights to a whole range. */
+export function glanceAt(range: KeyRange): { type: 'range' } & Range {
+  const options = { reverse: false, keysOnly: true, countOnly: false };
+  return { type: 'range', range, revision: 0, limit: 1, sortBy: 'BY_KEY', ...options };
+}
+
+/** etcd's ids have 64 bits. These are the first 16 hexadecimal digits of ours. */
+export function shortId(id: Uint8Array): bigint {
+  return Buffer.from(id).readBigUInt64BE();
+}

@@ -1,0 +1,129 @@
+// The same random requests go to the gateway and to Debian's etcd, and the answers must be the same.
+// For a longer run: GATEWAY_SEEDS=2,3,4 GATEWAY_REQUESTS=10000 npx vitest run test/gateway/differential.test.ts
+import { expect, test } from 'vitest';
+import { Random } from '#chaos';
+import { TestCluster } from '../support/cluster.js';
+import { eventually } from '../support/processes.js';
+import { EtcdApi, type EtcdStream, type Message } from './etcd-api.js';
+import { Requests } from './requests.js';
+import { gatewayOn, startEtcd } from './servers.js';
+
+const SEEDS = (process.env.GATEWAY_SEEDS ?? '1').split(',').map(Number);
+const REQUESTS = Number(process.env.GATEWAY_REQUESTS ?? 3000);
+const OPEN_WATCHES = 4;
+
+/** Without what may differ: who answers, the order of a lease's keys and of leases, and the time that has passed. */
+function comparable(answer: Message): Message {
+  const { header, keys, leases, TTL, grantedTTL } = answer;
+  const isWithinAnHour = Number(grantedTTL) > 0 && Math.abs(grantedTTL - TTL - 1800) <= 1800;
+  return {
+    ...answer,
+    header: header?.revision,
+    keys: keys?.toSorted(Buffer.compare),
+    leases: leases?.map(({ ID }: Message) => ID).sort(),
+    TTL: isWithinAnHour ? 'most of it' : TTL,
+  };
+}
+
+/** etcd's check for a key that is both put and deleted overlooks deletes that are nested or have no upper bound. */
+function mayEludeEtcd({ success = [], failure = [] }: Message, isNested = false): boolean {
+  return [...success, ...failure].some(({ requestTxn, requestDeleteRange: deletion }) => {
+    if (!deletion) return requestTxn && mayEludeEtcd(requestTxn, true);
+    return isNested || (deletion.rangeEnd?.length > 0 && Buffer.compare(deletion.rangeEnd, deletion.key) <= 0);
+  });
+}
+
+class Side {
+  readonly watches: EtcdStream;
+  private readonly renewals: EtcdStream;
+  /** For each open watch, where its responses start. */
+  readonly open = new Map<string, number>();
+
+  constructor(private readonly api: EtcdApi) {
+    this.watches = api.open('Watch/Watch');
+    this.renewals = api.open('Lease/LeaseKeepAlive');
+  }
+
+  async call(method: string, request: Message): Promise<Message> {
+    return comparable(
+      await (method.endsWith('KeepAlive') ? this.renewals.ask(request) : this.api.answer(method, request)),
+    );
+  }
+
+  async watch(request: Message): Promise<Message> {
+    const created = await this.watches.watch(request);
+    if (!created.canceled) this.open.set(created.watchId, this.watches.responses.indexOf(created) + 1);
+    return comparable(created);
+  }
+
+  async cancel(id: string): Promise<Message> {
+    this.open.delete(id);
+    const isAnswer = ({ watchId, canceled, compactRevision }: Message) =>
+      watchId === id && canceled && compactRevision === '0';
+    return comparable(await this.watches.ask({ cancelRequest: { watchId: id } }, isAnswer));
+  }
+
+  /** All that the open watches have been sent, however it was divided into responses. */
+  get seen(): Message[] {
+    return [...this.open].map(([id, from]) => {
+      const ends = this.watches.responses.slice(from).filter(({ watchId, canceled }) => watchId === id && canceled);
+      return { id, events: this.watches.eventsOf(id, from), ends: ends.map(comparable) };
+    });
+  }
+}
+
+test.for(SEEDS)(
+  'seed %i: the answers are the same as etcd gives',
+  { timeout: 200 * REQUESTS },
+  async (seed, context) => {
+    const etcd = new Side(new EtcdApi(await startEtcd(context)));
+    const cluster = await TestCluster.start({ replicas: 3 });
+    const gateway = new Side((await gatewayOn(await cluster.connect())).api);
+    const random = new Random(seed);
+    const requests = new Requests(random);
+    const tally = new Map<string, number>();
+    const note = (what: string, count = 1) => tally.set(what, (tally.get(what) ?? 0) + count);
+
+    /** The gateway's answer to a progress request says that it has sent everything. etcd 3.4's does not. */
+    async function compareWatches(): Promise<void> {
+      expect(Number((await gateway.watches.progress()).header.revision)).toBe(requests.revision);
+      const { seen } = gateway;
+      await eventually(() => expect(etcd.seen).toEqual(seen));
+    }
+
+    async function changeWatches(): Promise<void> {
+      if (gateway.open.size >= OPEN_WATCHES) {
+        await compareWatches();
+        const { id, events, ends } = random.pick(gateway.seen);
+        note('events', events.length);
+        note('compacted watches', ends.length);
+        expect(await gateway.cancel(id)).toEqual(await etcd.cancel(id));
+      }
+      const request = requests.watch();
+      const created = await gateway.watch(request);
+      expect(created, JSON.stringify(request)).toEqual(await etcd.watch(request));
+      note(created.cancelReason || 'watches');
+    }
+
+    for (let step = 0; step < REQUESTS; step++) {
+      if (random.chance(0.04)) await changeWatches();
+      const [method, request] = requests.call();
+      if (method === 'KV/Compact') await compareWatches();
+      const answer = await gateway.call(method, request);
+      if (answer.details?.includes('duplicate key') && mayEludeEtcd(request)) {
+        note('not compared');
+        continue;
+      }
+      expect(answer, `step ${step}: ${method} ${JSON.stringify(request)}`).toEqual(await etcd.call(method, request));
+      note(answer.details ?? method);
+      requests.revision = Number(answer.header ?? requests.revision);
+      if (method === 'KV/Compact' && answer.header) requests.compacted = Number(request.revision);
+    }
+    await compareWatches();
+
+    if (process.env.GATEWAY_SEEDS) console.log(tally);
+    // Ten methods, eleven errors, two refusals of a watch, and the four tallies above: a run must meet them all.
+    expect([...tally].filter(([, count]) => count > 0)).toHaveLength(10 + 11 + 2 + 4);
+    expect(tally.get('not compared')).toBeLessThan(REQUESTS / 25);
+  },
+);

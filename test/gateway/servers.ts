@@ -1,0 +1,50 @@
+// The servers of these tests, all on loopback: a gateway, in this process or as the command, and Debian's etcd.
+import { expect, type TestContext } from 'vitest';
+import type { StoreClient } from '#client';
+import { type GatewayOptions, type RunningGateway, startGateway } from '#gateway';
+import { defer, scratchDirectory } from '../support/cleanup.js';
+import { PATIENCE_MS, type TestCluster } from '../support/cluster.js';
+import { reservePorts } from '../support/ports.js';
+import { eventually, Launched, type LaunchOptions } from '../support/processes.js';
+import { needTool } from '../support/tools.js';
+import { EtcdApi } from './etcd-api.js';
+
+export async function gatewayOn(
+  kv: StoreClient,
+  options: Partial<GatewayOptions> = {},
+): Promise<RunningGateway & { api: EtcdApi }> {
+  const defaults = { listen: { host: '127.0.0.1', port: 0 }, logLevel: 'silent', timeoutMs: PATIENCE_MS };
+  const gateway = await startGateway(kv, { ...defaults, ...options });
+  defer(() => gateway.stop());
+  return { ...gateway, api: new EtcdApi(gateway.url) };
+}
+
+export async function launchGateway(cluster: TestCluster, listen: string, ...flags: string[]): Promise<Launched> {
+  const gateway = cluster.launch(['gateway', '--listen', listen, '--timeout', `${PATIENCE_MS}ms`, ...flags]);
+  await gateway.printed(/"msg":"started"/);
+  return gateway;
+}
+
+/** Gives its URL. */
+export async function startEtcd(context: TestContext): Promise<string> {
+  const etcd = needTool(context, 'etcd');
+  const [dir, port] = [await scratchDirectory(), await reservePorts()];
+  const [url, peerUrl] = [`http://127.0.0.1:${port}`, `http://127.0.0.1:${port + 1}`];
+  const server = new Launched(etcd, [
+    ...['--data-dir', dir, '--initial-cluster', `default=${peerUrl}`],
+    ...['--listen-client-urls', url, '--advertise-client-urls', url],
+    ...['--listen-peer-urls', peerUrl, '--initial-advertise-peer-urls', peerUrl],
+  ]);
+  await eventually(() => expect(server.stderr).toMatch(/serving (insecure client requests|client traffic)/));
+  return url;
+}
+
+export type Etcdctl = (args: string | readonly string[], options?: LaunchOptions) => Launched;
+
+/** Arguments in one string are split at spaces. */
+export function etcdctlFor(context: TestContext, endpoint: string, ...flags: string[]): Etcdctl {
+  const etcdctl = needTool(context, 'etcdctl');
+  const common = [`--endpoints=${endpoint}`, '--command-timeout=60s', '--dial-timeout=60s', ...flags];
+  return (args, options) =>
+    new Launched(etcdctl, [...common, ...(typeof args === 'string' ? args.split(' ') : args)], options);
+}

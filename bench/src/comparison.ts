@@ -136,6 +136,7 @@ function costs(outcomes: readonly Outcome[], headings: Headings): string[] {
       const cells = [
         cell(figures, ({ cpuUs }) => cpuUs?.servers),
         cell(figures, ({ cpuUs }) => cpuUs?.load),
+        cell(figures, ({ loadCores }) => loadCores),
         cell(figures, ({ load }) => load?.latencyMs?.p50),
         cell(figures, ({ load }) => load?.latencyMs?.p99),
         cell(figures, ({ peakMiB }) => peakMiB && Math.max(...peakMiB)),
@@ -143,6 +144,15 @@ function costs(outcomes: readonly Outcome[], headings: Headings): string[] {
       return [[outcome.name, headings[index] ?? '', ...cells]];
     }),
   );
-  const head = ['ROW', 'SIDE', 'SERVERS CPU µs/key', 'LOAD CPU µs/key', 'p50 ms', 'p99 ms', 'LARGEST SERVER MiB'];
+  const head = [
+    'ROW',
+    'SIDE',
+    'SERVERS CPU µs/key',
+    'LOAD CPU µs/key',
+    'LOAD CORES',
+    'p50 ms',
+    'p99 ms',
+    'LARGEST SERVER MiB',
+  ];
   return rows.length > 0 ? ['', ...table([head, ...rows])] : [];
 }

@@ -20,7 +20,8 @@ Method:
   For failover, the sender or leader is killed between two puts of one caller;
   etcd's client is at a survivor, and tries anew every 10 ms.
   A ratio is the median of the runs' ratios. CPU time is user plus system, of all
-  servers together and of this process. A missed target is no failure.`;
+  servers together and of this process, which is the bottleneck if its LOAD CORES
+  are near 1. A missed target is no failure.`;
 
 async function bench(names: readonly string[], options: Options): Promise<void> {
   if (process.platform !== 'linux') throw new Error('this needs Linux; elsewhere, use "strongkv bench"');

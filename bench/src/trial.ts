@@ -35,6 +35,8 @@ export interface Figure {
   readonly load?: LoadResult;
   /** For each key that was put or read. */
   readonly cpuUs?: { readonly servers: number; readonly eachServer: readonly number[]; readonly load: number };
+  /** The cores that this process kept busy. Near 1, it set the pace, and the store did not. */
+  readonly loadCores?: number;
   readonly peakMiB?: readonly number[];
   readonly killsMs?: readonly number[];
 }
@@ -105,6 +107,7 @@ export async function measure(system: System, call: Call, work: Load, { options 
     flaws,
     load,
     cpuUs: { servers: sum(eachServer), eachServer, load: own },
+    loadCores: (own * keys) / (1000 * load.elapsedMs),
     peakMiB: servers.map(({ pid }) => peakMiB(pid)),
   };
 }

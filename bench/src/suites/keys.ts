@@ -37,7 +37,9 @@ export const keys: Suite = {
     while (large.length < runs) {
       await withSystem(STRONGKV, context, async (system) => {
         const data = new Data(VALUE_BYTES);
-        small.push(await grow(system, data, { from: 0, keys: few }, jobs, context));
+        // This pass does not count, or the smaller store would be measured with colder code than the larger.
+        await grow(system, data, { from: 0, keys: few }, jobs, context);
+        small.push(await grow(system, data, { from: few, keys: few }, jobs, context));
         large.push(await grow(system, data, { from: few, keys: many }, jobs, context));
       });
     }
@@ -65,7 +67,7 @@ async function grow(
   jobs: typeof JOBS,
   context: Context,
 ): Promise<Stage> {
-  remark(`keys: filling to ${rounded(plan.keys)}`);
+  remark(`keys: ${plan.from < plan.keys ? 'filling to' : 'again at'} ${rounded(plan.keys)}`);
   await fill(await system.connect(), data, plan);
   const figures: Record<string, Figure> = {};
   for (const { name, work, callOf } of jobs)

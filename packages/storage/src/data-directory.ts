@@ -1,4 +1,5 @@
 // All that one replica owns, in one directory. It is made only on purpose, never by a replica's start.
+import { existsSync } from 'node:fs';
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import {
@@ -52,6 +53,9 @@ export async function createDataDirectory(path: string, content: NewDataDirector
   // Last, so that a directory which has this file has everything.
   await writeNewJsonFile(join(path, FORMAT_FILE), { format: FORMAT, version: VERSION });
 }
+
+/** Whether it was ever finished. Opening it tells whether it is sound. */
+export const isDataDirectory = (path: string): boolean => existsSync(join(path, FORMAT_FILE));
 
 export const replicaKeyFileIn = (path: string): string => join(path, KEY_FILE);
 

@@ -9,6 +9,7 @@ import { type ChangeFlags, inSession } from '../members/session.js';
 import { describeSize } from '../members/tolerance.js';
 import { byteSize, print, table } from '../output.js';
 import { checkFaults, size } from '../plan.js';
+import { registerEnrol } from './member-enrol.js';
 import { registerNewcomer } from './member-newcomer.js';
 
 const FAULTS_HELP = 'how many members may crash or lie afterwards (default: chosen to suit, and stated)';
@@ -48,6 +49,7 @@ export function registerMember(program: Command): void {
     .option('--output <file>', 'write a new file, and leave the old one as it is')
     .action(refresh);
   registerNewcomer(member);
+  registerEnrol(member);
 }
 
 function changeCommand(member: Command, name: string): Command {

@@ -6,6 +6,8 @@ import { eventually, type Launched } from './processes.js';
 export async function devReady(dev: Launched): Promise<number[]> {
   await dev.printed(/Ctrl-C stops/);
   expect(dev.stdout).toMatch(/put strongkv\/dev at revision \d+, get gave "hello"/);
+  const [consoleUrl] = /http:\S+/.exec(dev.stdout);
+  expect((await fetch(`${consoleUrl}main.js`)).status).toBe(200);
   return [...dev.stdout.matchAll(/pid (\d+)/g)].map((match) => Number(match[1]));
 }
 

@@ -64,7 +64,7 @@ export function clusterFileOf(flags: ClusterFlags): string {
   throw new UsageError(`no cluster is named: ${remedy}`);
 }
 
-function keyFileOf(flags: ClientFlags): string {
+export function keyFileOf(flags: ClientFlags): string {
   const file = chooseFile(flags.key, 'STRONGKV_KEY', 'admin.key');
   if (file === undefined) throw new UsageError('no key is named: give --key FILE, or set STRONGKV_KEY');
   warnIfExposed(file);

@@ -7,6 +7,7 @@ import { registerBench } from './commands/bench.js';
 import { registerChaos } from './commands/chaos.js';
 import { registerCheck } from './commands/check.js';
 import { registerCompact } from './commands/compact.js';
+import { registerConsole } from './commands/console.js';
 import { registerDel } from './commands/del.js';
 import { registerDev } from './commands/dev.js';
 import { registerElect } from './commands/elect.js';
@@ -46,6 +47,7 @@ export function createProgram(): Command {
   registerInit(program);
   registerReplica(program);
   registerStatus(program);
+  registerConsole(program);
   registerMember(program);
   registerCheck(program);
   registerBackup(program);

@@ -33,6 +33,8 @@ describe('wrong usage', () => {
     ['bench scan', /put, get, txn, clean/],
     ['bench --count 5 --duration 1s', /cannot be used with/],
     ['bench --clients 1000 --in-flight 1000', /lower one of them/],
+    ['console --listen 0.0.0.0:7380', /loopback.*SSH tunnel/],
+    ['dev --console example.com:0', /loopback/],
     ['init --dir c', /--replicas or --hosts/],
     ['init --dir c --replicas 0', /from 1 to 31/],
     ['init --dir c --replicas 3 --hosts a:1', /--hosts names 1/],

@@ -1,17 +1,19 @@
-import { join, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import type { StoreClient } from '#client';
+import type { RunningConsole } from '#console';
 import type { ClusterDirectory } from '#replica';
-import { messageOf } from '#wire';
+import { type Address, messageOf } from '#wire';
 import { examples } from '../arguments.js';
 import { DEV_DIR, withClient } from '../connection.js';
 import type { DevCluster } from '../dev-cluster.js';
+import { DevSupervisor } from '../dev-supervisor.js';
 import { commandLine, shellWord } from '../invocation.js';
 import { refreshClusterFile } from '../members/cluster-file.js';
 import { plural, print, printLines, remark, table } from '../output.js';
 import { addPlanOptions, type PlanFlags } from '../plan.js';
-import { ReplicaProcess } from '../replica-process.js';
 import { aborted, stopSignal } from '../signals.js';
+import { consoleAddress } from './console.js';
 
 const DEFAULT_REPLICAS = 4;
 const TRIAL_KEY = 'strongkv/dev';
@@ -20,6 +22,7 @@ const TRIAL_TIMEOUT_MS = 60_000;
 
 interface DevFlags extends PlanFlags {
   readonly dir: string;
+  readonly console?: Address | false;
   readonly json?: boolean;
 }
 
@@ -30,6 +33,8 @@ export function registerDev(program: Command): void {
     .summary('run a cluster on this machine')
     .option('--dir <dir>', "the cluster's directory; other commands find the default by themselves", DEV_DIR);
   addPlanOptions(command, `how many replicas (default: ${DEFAULT_REPLICAS})`)
+    .option('--console <host:port>', 'where the console listens (default: a free port of 127.0.0.1)', consoleAddress)
+    .option('--no-console', 'serve no console')
     .option('--json', 'print one line of JSON when the cluster is ready')
     .addHelpText('after', examples('strongkv dev', 'strongkv dev --replicas 7 --dir /tmp/seven --base-port 7500'))
     .action(dev);
@@ -47,21 +52,40 @@ async function dev(flags: DevFlags): Promise<void> {
     const which = `${isNew ? 'a new' : 'the'} cluster of ${plural(cluster.members.length, 'replica')}`;
     await printLines([`Starting ${which} in ${flags.dir}`]);
   }
-  const replicas = local.map(({ id, dataDir }) => new ReplicaProcess(id, dataDir, join(flags.dir, `${id}.log`)));
+  const supervisor = new DevSupervisor(flags.dir, local);
+  let page: RunningConsole | undefined;
   try {
-    await Promise.race([serve(directory, replicas, flags, signal), aborted(signal)]);
+    page = await openConsole(directory, supervisor, flags);
+    await Promise.race([serve(directory, supervisor, page?.url, flags, signal), aborted(signal)]);
   } finally {
-    await Promise.all(replicas.map((replica) => replica.stop()));
+    await page?.stop();
+    await supervisor.stop();
   }
+}
+
+async function openConsole(
+  { clusterFile, adminKeyFile }: DevCluster,
+  supervisor: DevSupervisor,
+  { console: listen }: DevFlags,
+): Promise<RunningConsole | undefined> {
+  if (listen === false) return undefined;
+  const { startConsole } = await import('#console');
+  return startConsole({ clusterFile, keyFile: adminKeyFile, listen, supervisor }).catch((error: unknown) => {
+    // The cluster is of use without it, as when the admin key has been moved away.
+    if (listen) throw error;
+    remark(`There is no console: ${messageOf(error)}`);
+    return undefined;
+  });
 }
 
 async function serve(
   directory: DevCluster,
-  replicas: readonly ReplicaProcess[],
+  supervisor: DevSupervisor,
+  consoleUrl: string | undefined,
   flags: DevFlags,
   signal: AbortSignal,
 ): Promise<void> {
-  await Promise.all(replicas.map((replica) => replica.started()));
+  await supervisor.started();
   // A full store or a revoked key fails the trial, and can only be put right while the cluster runs.
   const trial = await tryPutAndGet(directory, signal).then(
     (text) => ({ worked: true, text }),
@@ -69,14 +93,14 @@ async function serve(
   );
   if (signal.aborted) return;
   const { local, clusterFile, adminKeyFile } = directory;
-  const running = replicas.map(({ id, pid, logFile }, index) => {
+  const running = supervisor.replicas.map(({ id, pid, logFile }, index) => {
     return { id, address: local[index]?.address ?? '', pid, logFile };
   });
   const rows = running.map(({ id, address, pid, logFile }) => ['', id, address, `pid ${pid}`, logFile]);
-  const json = { clusterFile, adminKeyFile, replicas: running, trial };
-  await print(flags, json, [...table(rows), trial.text, '', ...advice(directory, flags.dir)]);
+  const json = { clusterFile, adminKeyFile, replicas: running, trial, consoleUrl };
+  await print(flags, json, [...table(rows), trial.text, '', ...advice(directory, flags.dir, consoleUrl)]);
 
-  await Promise.all(replicas.map((replica) => reportEnd(replica, signal)));
+  await supervisor.allLost;
   throw new Error(`every replica has stopped: see the logs in ${flags.dir}`);
 }
 
@@ -92,7 +116,11 @@ function tryPutAndGet({ clusterFile, adminKeyFile }: ClusterDirectory, signal: A
   return withClient(flags, trial, { waitForQuorum: false });
 }
 
-function advice({ cluster, clusterFile, adminKeyFile }: ClusterDirectory, dir: string): string[] {
+function advice(
+  { cluster, clusterFile, adminKeyFile }: ClusterDirectory,
+  dir: string,
+  consoleUrl: string | undefined,
+): string[] {
   const { STRONGKV_CLUSTER, STRONGKV_KEY } = process.env;
   const isFoundAlone = resolve(dir) === resolve(DEV_DIR) && !STRONGKV_CLUSTER && !STRONGKV_KEY;
   const [file, key] = [clusterFile, adminKeyFile].map((path) => shellWord(resolve(path)));
@@ -103,13 +131,7 @@ function advice({ cluster, clusterFile, adminKeyFile }: ClusterDirectory, dir: s
     `  ${commandLine('get', 'greeting')}`,
     `  ${commandLine('status')}`,
     '',
+    ...(consoleUrl ? ['To watch it agree, and make a replica lie, open the console:', `  ${consoleUrl}`, ''] : []),
     'Ctrl-C stops the cluster, and keeps its data.',
   ];
-}
-
-/** The others go on, so that users can kill a replica and see what happens. */
-async function reportEnd(replica: ReplicaProcess, signal: AbortSignal): Promise<void> {
-  const reason = await replica.ended;
-  const restart = commandLine('replica', '--data', replica.dataDir);
-  if (!signal.aborted) remark(`${replica.id} has stopped (${reason}). To start it again: ${restart}`);
 }

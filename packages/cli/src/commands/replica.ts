@@ -1,3 +1,4 @@
+import { readSync } from 'node:fs';
 import { type Command, Option } from 'commander';
 import type { ReplicaOptions, RunningReplica } from '#replica';
 import type { Address } from '#wire';
@@ -60,7 +61,7 @@ export async function runReplica(
   const reasonsToStop = [aborted(stopSignal()), ...(supervised ? [parentGone()] : [])];
   const replica = await start({ dataDir: data, listen, certificate, allowPlaintext, logLevel });
   // A parent that has gone in the meantime is no error.
-  if (supervised) process.send?.('listening', () => {});
+  if (supervised) process.on('message', freeze).send?.('listening', () => {});
   await Promise.race([...reasonsToStop, replica.stopped]);
   await replica.stop();
   const failure = await replica.stopped;
@@ -74,4 +75,12 @@ function parentGone(): Promise<void> {
     process.once('disconnect', resolve);
     process.channel?.unref();
   });
+}
+
+/**
+ * The parent's one message is "pause". This blocks until it writes a byte, or has gone. SIGSTOP would leave the
+ * process stopped for ever if the parent were killed.
+ */
+function freeze(): void {
+  readSync(0, new Uint8Array(1));
 }

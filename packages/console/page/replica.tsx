@@ -1,0 +1,68 @@
+// One replica's card.
+import type { JSX } from 'preact';
+import type { Live, ProcessView, ReplicaView } from '../src/shapes.js';
+import { figure, NONE } from './format.js';
+import { Badge, Hearsay, type Tone } from './parts.js';
+import { LIE_NAMES, type Play, ReplicaButtons } from './play.js';
+
+function stateOf(replica: ReplicaView, process: ProcessView | undefined): [Tone, string] {
+  if (process?.state === 'paused') return ['warn', 'Paused'];
+  if (replica.report === null) return ['plain', 'Down'];
+  if (replica.isOutvoted) return ['bad', 'Lying'];
+  if (replica.isConvicted) return ['bad', 'Proven liar'];
+  return replica.report.hasOtherDigest ? ['bad', 'Other data'] : ['good', 'Up'];
+}
+
+export function Replica({ replica, live, play }: { replica: ReplicaView; live: Live; play: Play }): JSX.Element {
+  const { id, address, role, report } = replica;
+  const process = live.dev?.processes.find((each) => each.id === id);
+  const [tone, state] = stateOf(replica, process);
+  const said = (text: string): JSX.Element | string => (report ? <Hearsay source={id}>{text}</Hearsay> : NONE);
+  return (
+    <article class={`replica is-${tone}`} aria-label={id}>
+      <header>
+        <h2>{id}</h2>
+        {role !== 'member' && <Badge tone={role === 'sender' ? 'accent' : 'plain'}>{role}</Badge>}
+        <span class={`state ${tone}`}>
+          <span class="dot" />
+          {state}
+        </span>
+      </header>
+      <p class="address">{process?.lie ? `Corrupt: it ${LIE_NAMES[process.lie]}` : address}</p>
+      <dl>
+        <div>
+          <dt>Height</dt>
+          <dd>{said(figure(report?.height))}</dd>
+        </div>
+        <div>
+          <dt>Lag</dt>
+          <dd>{figure(report?.lag)}</dd>
+        </div>
+        <div>
+          <dt title="The worst of the last minute">Delay against Δ</dt>
+          <dd class={report?.isMarginThin ? 'warn' : undefined}>
+            {said(figure(report?.delayMs))} <small>/ {live.deltaMs} ms</small>
+          </dd>
+          <dd class={`gauge ${report?.isMarginThin ? 'warn' : 'good'}`} aria-hidden="true">
+            <span style={{ width: `${Math.min(100, (100 * (report?.delayMs ?? 0)) / live.deltaMs)}%` }} />
+          </dd>
+        </div>
+      </dl>
+      <Answer replica={replica} />
+      {process && <ReplicaButtons process={process} play={play} />}
+    </article>
+  );
+}
+
+function Answer({ replica: { problem, answer, role } }: { replica: ReplicaView }): JSX.Element {
+  if (problem !== null) return <p class="answer problem">{problem.replace(/^./, (first) => first.toUpperCase())}</p>;
+  if (answer === null) return <p class="answer problem">{role === 'observer' ? 'Has no vote' : 'No answer to show'}</p>;
+  return (
+    <p class={`answer ${answer.isFalse ? 'bad' : 'good'}`}>
+      <span>{answer.isFalse ? '✕ Its last answer was outvoted' : '✓ Its last answer won the vote'}</span>
+      <bdi class="mono" title={answer.text}>
+        {answer.text}
+      </bdi>
+    </p>
+  );
+}

@@ -1,0 +1,102 @@
+// Serves the page and its calls on loopback.
+import { once } from 'node:events';
+import { readFile } from 'node:fs/promises';
+import { createServer, type IncomingMessage } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { loadCluster, loadKey } from '#client';
+import { type Address, invariant, isLoopback, messageOf, randomBytes, StrongKvError, toHex } from '#wire';
+import { type Handler, handlersOf } from './calls.js';
+import { admit, readBody, SAFETY_HEADERS } from './guard.js';
+import { CONSOLE_LIMITS } from './limits.js';
+import { Playground, type Supervisor } from './playground.js';
+import { Refusal } from './refusal.js';
+import { Visits } from './visits.js';
+
+/** The same from the sources, from their build and from the command's bundle. */
+const PAGE = new URL('../../../dist/console/page/', import.meta.url);
+const FILES = new Map([
+  ['/', { name: 'index.html', type: 'text/html' }],
+  ['/main.js', { name: 'main.js', type: 'text/javascript' }],
+  ['/main.css', { name: 'main.css', type: 'text/css' }],
+  ['/icon.svg', { name: 'icon.svg', type: 'image/svg+xml' }],
+]);
+
+export interface ConsoleOptions {
+  readonly clusterFile: string;
+  readonly keyFile: string;
+  /** For each read and edit. */
+  readonly timeoutMs?: number | undefined;
+  /** Left out: a free port of 127.0.0.1. */
+  readonly listen?: Address | undefined;
+  /** Gives the page its buttons for faults and load. */
+  readonly supervisor?: Supervisor;
+  readonly idleMs?: number;
+}
+
+export interface RunningConsole {
+  /** With the token. */
+  readonly url: string;
+  stop(): Promise<void>;
+}
+
+interface Answer {
+  readonly status: number;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: string | Uint8Array;
+}
+
+export async function startConsole(options: ConsoleOptions): Promise<RunningConsole> {
+  const { host, port } = options.listen ?? { host: '127.0.0.1', port: 0 };
+  invariant(isLoopback(host), 'the console listens on loopback');
+  const [cluster, signer] = [await loadCluster(options.clusterFile), await loadKey(options.keyFile)];
+  const token = toHex(randomBytes(16));
+  const visits = new Visits({ cluster, signer, timeoutMs: options.timeoutMs }, options.idleMs);
+  const handlers = handlersOf(options.supervisor && new Playground(options.supervisor));
+  const server = createServer(async (request, response) => {
+    const { status, headers, body } = await answer(request, token, handlers, visits).catch(refusalOf);
+    response.writeHead(status, { ...SAFETY_HEADERS, ...headers }).end(body);
+  });
+  server.maxConnections = CONSOLE_LIMITS.connections;
+  await once(server.listen(port, host), 'listening').catch((error: NodeJS.ErrnoException) => {
+    const problem = error.code === 'EADDRINUSE' ? 'the port is in use' : error.message;
+    throw new Error(`the console cannot listen on ${host}:${port}: ${problem}; choose another address`);
+  });
+  return {
+    url: `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}/${token}/`,
+    async stop() {
+      server.close().closeAllConnections();
+      await visits.close();
+    },
+  };
+}
+
+async function answer(
+  request: IncomingMessage,
+  token: string,
+  handlers: ReadonlyMap<string, Handler>,
+  visits: Visits,
+): Promise<Answer> {
+  const path = admit(request, token);
+  // The page's addresses are relative, and need the last slash.
+  if (path === '') return { status: 307, headers: { location: `/${token}/` }, body: '' };
+  const file = ['GET', 'HEAD'].includes(request.method ?? '') && FILES.get(path);
+  if (file) return answerOf(200, file.type, await readFile(new URL(file.name, PAGE)));
+  const handle = request.method === 'POST' && handlers.get(/^\/api\/(\w+)$/.exec(path)?.[1] ?? '');
+  if (!handle) throw new Refusal(404, 'the console has no such page or call');
+  const body = await readBody(request);
+  return answerOf(200, 'application/json', JSON.stringify(await visits.during((visit) => handle(body, visit))));
+}
+
+function answerOf(status: number, type: string, body: Answer['body']): Answer {
+  return { status, headers: { 'content-type': `${type}; charset=utf-8` }, body };
+}
+
+function refusalOf(error: unknown): Answer {
+  return answerOf(statusOf(error), 'text/plain', `${messageOf(error)}\n`);
+}
+
+function statusOf(error: unknown): number {
+  if (error instanceof Refusal) return error.status;
+  if (!(error instanceof StrongKvError)) return 500;
+  return error.code === 'UNAVAILABLE' || error.code === 'OUTCOME_UNKNOWN' ? 503 : 400;
+}

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { BEHAVIOURS, startLiar } from '#chaos';
 import { type ReplicaUp, type StoreClient, takeCheckpoint } from '#client';
-import { openDataDirectory } from '#storage';
-import { Entry, utf8 } from '#wire';
+import { openDataDirectory, TABLES } from '#storage';
+import { Entry, toByteString, uint64Bytes, utf8 } from '#wire';
 import { defer } from './support/cleanup.js';
 import { PATIENCE_MS, TestCluster } from './support/cluster.js';
 import { Load } from './support/load.js';
@@ -124,6 +124,40 @@ it('a replica that is killed again and again while it compacts and prunes never 
   expect(await reaches(kv, 0, () => true)).toMatchObject({ repairs: 0 });
 });
 
+describe('a kept snapshot that is deleted', () => {
+  const LOST = /the kept snapshot is damaged or gone/;
+  const snapshotsOf = (cluster: TestCluster, index: number): string => join(cluster.dataDir(index), 'snapshots');
+
+  it('while its replica is stopped is reported, and fetched from a peer', async () => {
+    const cluster = await TestCluster.start({ replicas: 3 });
+    const kv = await cluster.connect();
+    await checkpoint(kv, 0, 1, 2);
+    const names = await readdir(snapshotsOf(cluster, 2));
+    await cluster.process(2).signal('SIGTERM');
+    await rm(snapshotsOf(cluster, 2), { recursive: true });
+    await cluster.start(2);
+    expect(cluster.process(2).stdout).toMatch(LOST);
+    expect(await reaches(kv, 2, ({ transfers }) => transfers === 1)).toMatchObject({ repairs: 0 });
+    expect(await readdir(snapshotsOf(cluster, 2))).toEqual(names);
+  });
+
+  it('under a lone replica is reported, and made again in time for a repair', async () => {
+    const cluster = await TestCluster.start({ replicas: 1 });
+    const kv = await cluster.connect();
+    await kv.put('needle', NEEDLE);
+    await checkpoint(kv, 0);
+    const before = await reaches(kv, 0, ({ prunedHeight }) => prunedHeight > 0);
+    await rm(snapshotsOf(cluster, 0), { recursive: true });
+    await eventually(() => expect(cluster.process(0).stdout).toMatch(LOST));
+    await reaches(kv, 0, ({ checkpointHeight }) => checkpointHeight > before.checkpointHeight);
+
+    await cluster.process(0).signal('SIGTERM');
+    await rm(join(cluster.dataDir(0), 'state'), { recursive: true });
+    await cluster.start(0);
+    expect((await kv.get('needle'))?.text()).toBe(NEEDLE);
+  });
+});
+
 describe('damaged state', () => {
   it('is rebuilt by a lone replica: from its log, then from its snapshot, until both are damaged', async () => {
     const cluster = await TestCluster.start({ replicas: 1 });
@@ -145,10 +179,29 @@ describe('damaged state', () => {
     });
 
     await cluster.process(0).signal('SIGTERM');
-    await rm(state, { recursive: true });
+    await rm(`${state}.counter`);
     await flipNeedle(join(cluster.dataDir(0), 'snapshots'));
     const ended = await launchStrongkv(['replica', '--data', cluster.dataDir(0)]).finished;
     expect(ended).toMatchObject({ status: 1, stderr: expect.stringMatching(/both damaged.*strongkv restore/) });
+    // What is left of the state is the last copy of the data.
+    await flipNeedle(state);
+  });
+
+  it('is not deleted by a lone replica whose log has a gap', async () => {
+    const cluster = await TestCluster.start({ replicas: 1 });
+    const [kv, dataDir] = [await cluster.connect(), cluster.dataDir(0)];
+    for (const key of ['a', 'b', 'c']) await kv.put(key, NEEDLE);
+    await cluster.process(0).signal('SIGTERM');
+    const { disk } = await openDataDirectory(dataDir, { onFailure: () => expect.unreachable(), run: (run) => run() });
+    disk.journal.write(new Map([[TABLES.blocks + toByteString(uint64Bytes(1)), undefined]]));
+    await disk.close();
+    await rm(join(dataDir, 'state.counter'));
+
+    const replica = launchStrongkv(['replica', '--data', dataDir]);
+    await replica.printed(/stopped by an error|rebuilt the state/);
+    await flipNeedle(join(dataDir, 'state'));
+    const ended = await replica.finished;
+    expect(ended).toMatchObject({ status: 1, stderr: expect.stringMatching(/log lacks block 1.*strongkv restore/) });
   });
 
   it('is found by a read, by the digest and by "strongkv check", never served, and replaced', async () => {

@@ -49,6 +49,21 @@ it('a lying sender cannot keep checkpoints from being certified', () => {
   }
 });
 
+it.each([
+  { replicas: [3], remedy: 'fetches the snapshot' },
+  { replicas: [0, 1, 2, 3], remedy: 'makes a snapshot' },
+])('when $replicas lose the kept snapshot of an idle store, each says so and $remedy', ({ replicas, remedy }) => {
+  const lossMs = 20_000;
+  const events = replicas.map(
+    (replica): Fault => ({ type: 'damage', atMs: lossMs, forMs: 0, replica, kind: 'snapshots' }),
+  );
+  const scenario = { ...OFTEN, stormMs: 30_000, events };
+  for (const deed of ['finds its snapshot', remedy]) {
+    const times = timesOf(scenario, new RegExp(`replica-\\d ${deed}`));
+    expect(times.filter((atMs) => atMs >= lossMs && atMs < scenario.stormMs)).toHaveLength(replicas.length);
+  }
+});
+
 it('damage that comes back after three repairs stops the replica', () => {
   const damage = (atMs: number): Fault => ({ type: 'damage', atMs, forMs: 0, replica: 3, kind: 'state' });
   const idle = { ...OFTEN, stormMs: 30_000, checkpointBytes: undefined };

@@ -1,6 +1,7 @@
 export type { Activity, RecentBlock, ViewChange } from './api/activity.js';
 export { formatLeaseId, leaseIdOf, prefixRange } from './api/arguments.js';
-export { BackupSource, takeCheckpoint } from './api/backup.js';
+export { takeCheckpoint } from './api/backup.js';
+export { BackupSource } from './api/backup-source.js';
 export { errorOfFailure, resultAs } from './api/caller.js';
 export { connect, StoreClient } from './api/client.js';
 export { clusterSettingsOf } from './api/membership.js';

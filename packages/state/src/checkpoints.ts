@@ -37,48 +37,65 @@ export function chunkBytesOf({ checkpointBytes }: Settings, head: Head): number 
   return Math.min(STATE_LIMITS.chunkBytes, Math.max(checkpointBytes, Math.ceil(stateBytes(head) / FEWEST_CHUNKS)));
 }
 
+/** A member's word that it holds a checkpoint's snapshot, or that it has lost it. */
+export interface Word extends Checkpoint {
+  readonly type: 'attest' | 'lost';
+}
+
 /** The same request whenever it is made. It never expires: the end of its checkpoint settles it. */
-export function signAttestation(cluster: Cluster, signer: Signer, { height, hash }: Checkpoint): OpenedRequest {
+export function signAttestation(
+  cluster: Cluster,
+  signer: Signer,
+  { height, hash }: Checkpoint,
+  type: Word['type'] = 'attest',
+): OpenedRequest {
   const sender = { clusterId: cluster.id, clientKey: signer.publicKey, session: new Uint8Array(16) };
   const terms = { sequence: height, releaseBelow: 0, expiresAtMs: Number.MAX_SAFE_INTEGER };
-  return signRequest({ ...sender, ...terms, commands: [{ type: 'attest', height, hash }] }, signer);
+  return signRequest({ ...sender, ...terms, commands: [{ type, height, hash }] }, signer);
 }
 
-export function attestedBy({ commands }: OpenedRequest): Checkpoint | undefined {
+export function attestedBy({ commands }: OpenedRequest): Word | undefined {
   const [command] = commands;
-  return commands.length === 1 && command?.type === 'attest'
-    ? { height: command.height, hash: command.hash }
-    : undefined;
+  return commands.length === 1 && (command?.type === 'attest' || command?.type === 'lost') ? command : undefined;
 }
 
-/** Undefined if the attestation may still count. Its checkpoint may be one that we have not reached. */
+/** The last checkpoint is attested until it is certified, and can be lost only from then on. */
+function isTimely(head: Head, { type, height }: Word): boolean {
+  return height === head.checkpointHeight && (type === 'attest' ? isPending(head) : height === head.certified?.height);
+}
+
+/** Undefined if the word may still count. Its checkpoint may be one that we have not reached. */
 export function* recallAttestation(
   cluster: Cluster,
   head: Head,
   signer: Uint8Array,
-  { height }: Checkpoint,
+  word: Word,
 ): Task<Response | undefined> {
   if (memberIndexOf(cluster, signer) === undefined) return SETTLED;
-  if (height > head.height) return undefined;
-  if (height !== head.checkpointHeight || !isPending(head)) return SETTLED;
+  if (word.height > head.height) return undefined;
+  if (!isTimely(head, word)) return SETTLED;
   const earlier = decodeAttestations(yield* read(SECTIONS.attestations));
   return earlier.some((each) => equalBytes(each.signer, signer)) ? SETTLED : undefined;
 }
 
-/** Takes Q, though t+1 would hold an honest one: a replica that is damaged and does not know it attests too. */
-export function* attest(cluster: Cluster, draft: Draft, signer: Uint8Array, checkpoint: Checkpoint): Task<Response> {
+/**
+ * Q attestations certify, though t+1 would hold an honest one: a replica that is damaged and does not know it attests
+ * too. t+1 losses bring on a new checkpoint, which liars alone therefore cannot.
+ */
+export function* attest(cluster: Cluster, draft: Draft, signer: Uint8Array, word: Word): Task<Response> {
   const { head } = draft;
   const isMember = (key: Uint8Array): boolean => memberIndexOf(cluster, key) !== undefined;
-  if (checkpoint.height !== head.checkpointHeight || !isPending(head) || !isMember(signer)) return SETTLED;
+  if (!isTimely(head, word) || !isMember(signer)) return SETTLED;
   const earlier = decodeAttestations(yield* draft.get(SECTIONS.attestations)).filter((each) => isMember(each.signer));
   if (earlier.some((each) => equalBytes(each.signer, signer))) return SETTLED;
 
-  const attestations = [...earlier, { signer, hash: checkpoint.hash }];
-  const isCertified =
-    attestations.filter(({ hash }) => equalBytes(hash, checkpoint.hash)).length >= cluster.quorums.full;
+  const attestations = [...earlier, { signer, hash: word.hash }];
+  const alike = attestations.filter(({ hash }) => equalBytes(hash, word.hash)).length;
+  const isCertified = word.type === 'attest' && alike >= cluster.quorums.full;
   draft.set(SECTIONS.attestations, isCertified ? undefined : Attestations.encode({ attestations }));
+  if (word.type === 'lost' && alike > cluster.faults) head.isCheckpointWanted = true;
   if (isCertified) {
-    head.certified = { height: checkpoint.height, hash: copyBytes(checkpoint.hash) };
+    head.certified = { height: word.height, hash: copyBytes(word.hash) };
     draft.markChanged();
   }
   return SETTLED;

@@ -53,7 +53,7 @@ function* run(call: Call, command: Command): Task<Result> {
   if (command.type === 'reconfigure') return reconfigure(call, command);
   if (command.type === 'checkpoint') return requestCheckpoint(call);
   if (command.type === 'inspectCheckpoints') return inspectCheckpoints(call);
-  if (command.type === 'attest') throw denied('is not a member, and only members attest');
+  if (command.type === 'attest' || command.type === 'lost') throw denied('is not a member, and only members attest');
   const result = command.type === 'compact' ? compact(call, command) : yield* dispatch(call, command);
   if (call.addsData && draft.head.usedBytes > cluster.quotaBytes) {
     throw failure('no-space', `the store is at its quota of ${cluster.quotaBytes} bytes: delete keys, or compact`);
@@ -62,7 +62,7 @@ function* run(call: Call, command: Command): Task<Result> {
   return result;
 }
 
-type NeverReads = 'compact' | 'reconfigure' | 'checkpoint' | 'inspectCheckpoints' | 'attest';
+type NeverReads = 'compact' | 'reconfigure' | 'checkpoint' | 'inspectCheckpoints' | 'attest' | 'lost';
 
 function dispatch(call: Call, command: Exclude<Command, { type: NeverReads }>): Task<Result> {
   switch (command.type) {

@@ -50,6 +50,25 @@ test('an attestation waits for a block only while it can count', () => {
   expect(waits(word(machine, 3))).toBe(false);
 });
 
+test('t+1 members who have lost the certified snapshot bring on one new checkpoint, and t do not', () => {
+  const machine = new Machine(fourMembers());
+  const loss = (signer: Signer): OpenedRequest =>
+    signAttestation(machine.cluster, signer, { height: 1, hash: RIGHT }, 'lost');
+  const [first, second, ...others] = MEMBERS.map(loss) as [OpenedRequest, OpenedRequest];
+  machine.run({ type: 'checkpoint' });
+  machine.block(first, second, ...others);
+  expect(machine.head).toMatchObject({ checkpointHeight: 1, certified: undefined });
+  certify(machine);
+  machine.block();
+  machine.block(first, first, loss(ADMIN), word(machine, 3));
+  expect(machine.head.checkpointHeight).toBe(1);
+
+  machine.block(second);
+  const { height } = machine.head;
+  machine.block(...others);
+  expect(machine.head).toMatchObject({ checkpointHeight: height, certified: { height: 1 } });
+});
+
 test('only an admin of the whole store takes or inspects a checkpoint', () => {
   const machine = new Machine(fourMembers());
   machine.run({ type: 'grant', publicKey: ALICE.publicKey, role: 'ADMIN', prefix: Uint8Array.of(1) });

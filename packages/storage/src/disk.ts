@@ -13,6 +13,8 @@ export interface Disk {
   readonly shelf: Shelf;
   /** The listener is told when the state is found damaged, at opening or later, but never from within a read. */
   watchState(onDamage: (problem: string) => void): void;
+  /** Nothing of the state is read, written or called back after this. Its files stay as they are. */
+  stopState(): void;
   /** Stops the state at once, and puts an empty one in its place. Only the last call is answered. */
   resetState(onEmpty: () => void): void;
 }

@@ -72,6 +72,10 @@ export class LevelDisk implements Disk {
     this.reportDamage();
   }
 
+  stopState(): void {
+    this.stateStore?.stop();
+  }
+
   resetState(onEmpty: () => void): void {
     const reset = ++this.resets;
     const closing = this.stateStore?.abandon();

@@ -44,6 +44,10 @@ export class MemoryDisk implements Disk {
     this.reportDamage();
   }
 
+  stopState(): void {
+    this.stateStore?.stop();
+  }
+
   resetState(onEmpty: () => void): void {
     const reset = ++this.resets;
     this.stateStore?.stop();

@@ -1,6 +1,7 @@
 export * from './address.js';
 export * from './blocks.js';
 export * from './bytes.js';
+export { ChunkWindow } from './chunk-window.js';
 export * from './cluster.js';
 export * from './cluster-file.js';
 export type { Codec } from './codec.js';

@@ -69,6 +69,7 @@ export function apply(state: State, past: Past, call: Call): Transition {
     case 'checkpoint':
     case 'inspectCheckpoints':
     case 'attest':
+    case 'lost':
       throw new Error(`the model has only keys and leases, so it cannot check a history with "${command.type}"`);
   }
 }

@@ -8,6 +8,10 @@ const ENTRIES = 'sk';
 export function damage(machine: Machine, kind: DamageKind): void {
   const { disk, process } = machine;
   machine.wasDamaged = true;
+  if (kind === 'snapshots') {
+    for (const height of disk.shelf.snapshots.keys()) disk.shelf.lose(height);
+    return;
+  }
   if (kind === 'state and snapshots') disk.shelf.damage();
   if (kind !== 'silent') return disk.damageState();
   const row = process?.node.hasState ? disk.stateRows().find(({ key }) => key.startsWith(ENTRIES)) : undefined;

@@ -17,7 +17,7 @@ export type Route = readonly [from: number, to: number];
 export type CrashPoint = 'at once' | 'before a sync ends' | 'as a sync ends' | 'after a sync' | 'after an answer';
 
 /** `silent` passes the checksums, and shows only in a digest or a checkpoint's hash. */
-export type DamageKind = 'state' | 'state and snapshots' | 'silent';
+export type DamageKind = 'state' | 'state and snapshots' | 'snapshots' | 'silent';
 
 export type Fault = { readonly atMs: number; readonly forMs: number } & (
   | { readonly type: 'crash'; readonly replicas: readonly number[]; readonly point: CrashPoint }
@@ -170,7 +170,7 @@ class FaultInventor {
     const { random, size } = this;
     if (this.shaky.length === 0) return [];
     const replica = random.pick(this.shaky);
-    const kinds: DamageKind[] = mayBeFaulty ? ['state', 'state and snapshots', 'silent'] : ['state'];
+    const kinds: DamageKind[] = mayBeFaulty ? ['state', 'state and snapshots', 'snapshots', 'silent'] : ['state'];
     const mishaps = range(random.between(0, 2)).map((): Fault => {
       return { type: 'damage', ...this.span(), replica, kind: random.pick(kinds) };
     });

@@ -37,9 +37,10 @@ async function copy(kv: StoreClient, { wait }: WaitFlags, write: Write, progress
   const source = await BackupSource.open(kv, await takeCheckpoint(kv, wait));
   const { snapshot } = source;
   await write(SNAPSHOT_FILE_START);
-  for (let index = 0; index < snapshot.chunks; index++) {
-    await write(await source.readChunk(index));
-    progress.update('copying', (index + 1) / snapshot.chunks);
+  let copied = 0;
+  for await (const chunk of source.chunks()) {
+    await write(chunk);
+    progress.update('copying', ++copied / snapshot.chunks);
   }
   await write(snapshotFileEnd(snapshot));
   return snapshot;

@@ -79,6 +79,7 @@ function checkFields(command: Command, depth: number): void {
     case 'checkpoint':
     case 'inspectCheckpoints':
     case 'attest':
+    case 'lost':
       return;
   }
 }

@@ -1,13 +1,16 @@
 // The shelf on disk: one file for each snapshot.
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { equalBytes, type Snapshot, StrongKvError } from '#wire';
+import { equalBytes, type Snapshot, StrongKvError, sameCheckpoint } from '#wire';
 import { diskError } from '../errors.js';
 import { makeDirectory } from '../files.js';
 import type { StoreHooks } from '../level-store.js';
 import type { Shelf, SnapshotDraft } from './shelf.js';
 import { readSnapshotChunk, readSnapshotFile } from './snapshot-file.js';
 import { SnapshotWriter } from './snapshot-writer.js';
+
+/** How often each file is looked at, all but its chunks. Nothing else would miss one that was deleted. */
+const INSPECTION_MS = 5000;
 
 export const snapshotPath = (directory: string, height: number): string => join(directory, `${height}.snapshot`);
 
@@ -24,6 +27,8 @@ export class FileShelf implements Shelf {
   private changes: Promise<void> = Promise.resolve();
   private draftsBegun = 0;
   private isClosed = false;
+  private onLoss = (): void => {};
+  private inspector: NodeJS.Timeout | undefined;
 
   private constructor(
     private readonly directory: string,
@@ -55,6 +60,8 @@ export class FileShelf implements Shelf {
       this.change(
         async () => {
           if (!this.drafts.has(draft)) return;
+          // The directory may have been deleted, with the snapshot that this one replaces.
+          if (writer === undefined) await makeDirectory(this.directory);
           writer ??= await SnapshotWriter.open(partial);
           await work(writer);
         },
@@ -88,7 +95,7 @@ export class FileShelf implements Shelf {
       .catch(asAbsent)
       .then(
         (chunk) => {
-          if (chunk === undefined && this.snapshots.get(height) === snapshot) this.remove(height);
+          if (snapshot && chunk === undefined) this.lose(snapshot);
           this.callBack(() => onChunk(chunk));
         },
         (error: unknown) => this.fail('read', error),
@@ -103,10 +110,32 @@ export class FileShelf implements Shelf {
     });
   }
 
+  watch(onLoss: () => void): void {
+    this.onLoss = onLoss;
+    this.inspector ??= setInterval(() => this.change(() => this.inspect()), INSPECTION_MS).unref();
+  }
+
   close(): Promise<void> {
     this.isClosed = true;
+    clearInterval(this.inspector);
     for (const draft of this.drafts) draft.abandon();
     return this.changes;
+  }
+
+  private async inspect(): Promise<void> {
+    for (const snapshot of [...this.snapshots.values()]) {
+      // A passing error, such as a want of file descriptors, is no loss, and no reason to stop.
+      const found = await readSnapshotFile(snapshotPath(this.directory, snapshot.height))
+        .catch(asAbsent)
+        .catch(() => snapshot);
+      if (!sameCheckpoint(found, snapshot)) this.lose(snapshot);
+    }
+  }
+
+  private lose(snapshot: Snapshot): void {
+    if (this.snapshots.get(snapshot.height) !== snapshot) return;
+    this.remove(snapshot.height);
+    this.callBack(this.onLoss);
   }
 
   private change(work: () => Promise<void>, then: () => void = () => {}): void {

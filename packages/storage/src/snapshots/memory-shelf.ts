@@ -5,6 +5,7 @@ import type { Shelf, SnapshotDraft } from './shelf.js';
 export class MemoryShelf implements Shelf {
   readonly snapshots: Map<number, Snapshot>;
   private readonly files: Map<number, Uint8Array[]>;
+  private onLoss = (): void => {};
 
   /** `earlier` is the shelf as a crash left it. */
   constructor(
@@ -40,13 +41,23 @@ export class MemoryShelf implements Shelf {
     const snapshot = this.snapshots.get(height);
     const chunk = this.files.get(height)?.[index];
     const isSound = snapshot !== undefined && chunk !== undefined && isChunkOf(snapshot, index, chunk);
-    if (!isSound) this.remove(height);
+    if (!isSound) this.lose(height);
     this.later(() => onChunk(isSound ? chunk : undefined));
   }
 
   remove(height: number): void {
     this.snapshots.delete(height);
     this.files.delete(height);
+  }
+
+  watch(onLoss: () => void): void {
+    this.onLoss = onLoss;
+  }
+
+  /** As when its file is found damaged, or deleted. */
+  lose(height: number): void {
+    if (this.snapshots.has(height)) this.later(() => this.onLoss());
+    this.remove(height);
   }
 
   chunksAt(height: number): readonly Uint8Array[] {

@@ -8,6 +8,8 @@ export interface Shelf {
   /** Gives undefined if the snapshot is gone. One with a damaged chunk is taken off the shelf. */
   readChunk(height: number, index: number, onChunk: (chunk: Uint8Array | undefined) => void): void;
   remove(height: number): void;
+  /** The listener is told when a snapshot has been found damaged or gone, and taken off the shelf. */
+  watch(onLoss: () => void): void;
 }
 
 /** A snapshot that is being written, one call at a time. A crash leaves nothing of it. */

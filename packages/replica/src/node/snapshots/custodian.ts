@@ -18,6 +18,7 @@ import type { FetchLinks } from '../fetch-links.js';
 import type { Journal } from '../journal.js';
 import type { Pool } from '../pool.js';
 import type { Ports } from '../ports.js';
+import { auditLog } from './audit.js';
 import { BackupDesk } from './backup-desk.js';
 import { Keeper, type KeeperOwner } from './keeper.js';
 import { Recovery, type RecoveryOwner } from './recovery.js';
@@ -87,10 +88,13 @@ export class Custodian implements KeeperOwner, RecoveryOwner {
     const { keeper, recovery } = this;
     const { disk } = this.ports;
     keeper.logStart.sweep();
+    keeper.onShelfChanged();
+    disk.shelf.watch(() => this.onShelfChanged());
     disk.watchState((problem) => recovery.repair(problem));
     if (disk.state.isStopped) return;
-    if (this.house.executor.hasState && this.head.height >= keeper.logStart.prunedHeight) keeper.resume();
-    else recovery.rebuild();
+    if (!this.house.executor.hasState) recovery.rebuild();
+    else if (this.head.height < keeper.logStart.prunedHeight) recovery.replace();
+    else keeper.resume();
   }
 
   onExecuted(): void {
@@ -118,6 +122,20 @@ export class Custodian implements KeeperOwner, RecoveryOwner {
 
   attest(checkpoint: Checkpoint): void {
     this.house.publish(signAttestation(this.cluster, this.identity.signer, checkpoint));
+  }
+
+  onMissing(checkpoint: Checkpoint): void {
+    this.house.publish(signAttestation(this.cluster, this.identity.signer, checkpoint, 'lost'));
+  }
+
+  onShelfChanged(): void {
+    this.keeper.onShelfChanged();
+    if (this.house.executor.hasState) this.keeper.review();
+    this.onWork();
+  }
+
+  findGap(from: number, onEnd: (gap: number | undefined) => void): void {
+    auditLog(this.house.journal, this.ports, { from, through: this.house.executor.committedHeight }, onEnd);
   }
 
   onDamage(problem: string): void {

@@ -17,6 +17,8 @@ export interface KeeperOwner {
   readonly cluster: Cluster;
   readonly head: Head;
   attest(checkpoint: Checkpoint): void;
+  /** We lack this certified snapshot, and have no older one. */
+  onMissing(checkpoint: Checkpoint): void;
   onDamage(problem: string): void;
 }
 
@@ -30,6 +32,9 @@ export class Keeper {
   private durableHeight: number;
   private keepingHeight = 0;
   private tailHeight = 0;
+  /** The kept checkpoint, once its snapshot has been found lost. */
+  private lost: Checkpoint | undefined;
+  private missedHeight = 0;
 
   constructor(
     private readonly owner: KeeperOwner,
@@ -45,6 +50,14 @@ export class Keeper {
     return kept ? this.find(kept) : this.ports.disk.shelf.snapshots.get(0);
   }
 
+  /** The snapshot to fetch in place of a kept one that is lost. Peers hold the newest. */
+  get missing(): Checkpoint | undefined {
+    if (this.lost === undefined || this.base) return undefined;
+    const { announced } = this.owner.head;
+    const isOfUse = announced !== undefined && announced.height >= this.lost.height;
+    return isOfUse && !this.find(announced) && !this.making.has(announced.height) ? announced : undefined;
+  }
+
   find(checkpoint: Checkpoint): Snapshot | undefined {
     const snapshot = this.ports.disk.shelf.snapshots.get(checkpoint.height);
     return sameCheckpoint(snapshot, checkpoint) ? snapshot : undefined;
@@ -54,6 +67,7 @@ export class Keeper {
   resume(): void {
     const pending = this.ports.disk.shelf.snapshots.get(this.owner.head.checkpointHeight);
     if (pending) this.owner.attest(pending);
+    this.missedHeight = 0;
     this.onExecuted();
   }
 
@@ -62,6 +76,14 @@ export class Keeper {
     for (const height of this.making.keys()) if (!isCurrent(height, head)) this.stopMaking(height);
     if (head.height === head.checkpointHeight) this.make(head);
     this.review();
+  }
+
+  /** A snapshot has gone from the shelf, or has come back. */
+  onShelfChanged(): void {
+    const { kept } = this.logStart;
+    const lost = kept && !this.find(kept) ? kept : undefined;
+    if (lost && lost !== this.lost) this.ports.report({ type: 'lost', height: lost.height });
+    this.lost = lost;
   }
 
   /** The state is about to be replaced. */
@@ -96,6 +118,29 @@ export class Keeper {
     else ports.disk.shelf.readChunk(snapshot.height, part - 1, (chunk) => respond(this.find(checkpoint) && chunk));
   }
 
+  /** Needs a state. */
+  review(): void {
+    const { head } = this.owner;
+    const { snapshots } = this.ports.disk.shelf;
+    const disowned = [head.announced, head.certified].find(
+      (each) => each && snapshots.has(each.height) && !this.find(each),
+    );
+    if (disowned) {
+      return this.owner.onDamage(
+        `its checkpoint at height ${disowned.height} differs from the one that a quorum attested`,
+      );
+    }
+    // Peers learn of a checkpoint from a header. Until one names it, they may ask for the one before.
+    const own = head.announced && this.find(head.announced);
+    if (own && own.height > Math.max(this.keepingHeight, this.logStart.kept?.height ?? 0)) this.keep(own);
+    const { missing } = this;
+    if (missing && missing.height > this.missedHeight) {
+      this.missedHeight = missing.height;
+      this.owner.onMissing(missing);
+    }
+    this.tidy();
+  }
+
   private make(head: Head): void {
     const { ports, owner } = this;
     const { height } = head;
@@ -117,23 +162,6 @@ export class Keeper {
   private stopMaking(height: number): void {
     this.making.get(height)?.();
     this.making.delete(height);
-  }
-
-  private review(): void {
-    const { head } = this.owner;
-    const { snapshots } = this.ports.disk.shelf;
-    const disowned = [head.announced, head.certified].find(
-      (each) => each && snapshots.has(each.height) && !this.find(each),
-    );
-    if (disowned) {
-      return this.owner.onDamage(
-        `its checkpoint at height ${disowned.height} differs from the one that a quorum attested`,
-      );
-    }
-    // Peers learn of a checkpoint from a header. Until one names it, they may ask for the one before.
-    const own = head.announced && this.find(head.announced);
-    if (own && own.height > Math.max(this.keepingHeight, this.logStart.kept?.height ?? 0)) this.keep(own);
-    this.tidy();
   }
 
   private keep(snapshot: Snapshot): void {

@@ -1,26 +1,17 @@
 // Replaces a state that is damaged, unfinished, or too old for any peer's log. It is always built from a snapshot on
 // our own shelf, or from nothing; if neither will do, a snapshot is fetched first.
 import { genesisRows, type Head } from '#state';
-import {
-  type Checkpoint,
-  type Cluster,
-  clusterInEpoch,
-  type FetchRequest,
-  type Snapshot,
-  StrongKvError,
-  sameCheckpoint,
-} from '#wire';
+import { type Checkpoint, type Cluster, clusterInEpoch, type FetchRequest, type Snapshot, StrongKvError } from '#wire';
 import type { FetchLinks } from '../fetch-links.js';
 import type { Ports } from '../ports.js';
+import { auditSnapshot } from './audit.js';
+import { Fetcher, type Sources } from './fetcher.js';
 import { installSnapshot } from './install-snapshot.js';
 import type { Keeper } from './keeper.js';
-import { Transfer } from './transfer.js';
 
-/** In Δ: how long one part may take, and how long a transfer may stand still before it turns to a newer snapshot. */
-const PART_PATIENCE = 2;
-const STALL_PATIENCE = 30;
 /** Damage that comes back so often, with no new block in between, is not mended by another repair. */
 const MAX_FRUITLESS_REPAIRS = 3;
+const BOTH_DAMAGED = 'state and its snapshot are both damaged';
 
 export interface RecoveryOwner {
   readonly cluster: Cluster;
@@ -30,6 +21,9 @@ export interface RecoveryOwner {
   readonly isAlone: boolean;
   /** The checkpoint that the newest commit names. */
   certified(): Checkpoint | undefined;
+  /** Reads the committed log from this height on, and gives the first that is missing. */
+  findGap(from: number, onEnd: (gap: number | undefined) => void): void;
+  onShelfChanged(): void;
   /** Nothing may use the state until `onRebuilt`. */
   suspend(): void;
   onRebuilt(): void;
@@ -48,20 +42,32 @@ export interface LogProspects {
 export class Recovery {
   /** Since the replica started. */
   readonly counts = { repairs: 0, transfers: 0 };
-  private state: 'in use' | 'being reset' | 'empty' | 'being built' = 'in use';
-  private transfer: Transfer | undefined;
-  private nextLookMs: number | undefined;
+  private state: 'in use' | 'set aside' | 'being reset' | 'empty' | 'being built' = 'in use';
+  private readonly forState: Fetcher;
+  /** For a kept snapshot that is lost, while the state is sound. */
+  private readonly forShelf: Fetcher;
   private damage = { height: -1, repairs: 0 };
 
   constructor(
     private readonly owner: RecoveryOwner,
     private readonly keeper: Keeper,
-    private readonly links: FetchLinks,
+    links: FetchLinks,
     private readonly ports: Ports,
-  ) {}
+  ) {
+    const fetcher = (use: (snapshot: Snapshot) => void): Fetcher =>
+      new Fetcher(links, ports, {
+        onRoom: () => owner.onWork(),
+        onFetched: (snapshot) => {
+          this.counts.transfers++;
+          use(snapshot);
+        },
+      });
+    this.forState = fetcher((snapshot) => this.adopt(snapshot));
+    this.forShelf = fetcher(() => owner.onShelfChanged());
+  }
 
   get deadlineMs(): number | undefined {
-    return this.transfer && this.nextLookMs;
+    return this.forState.deadlineMs ?? this.forShelf.deadlineMs;
   }
 
   /** The log after the snapshot should be fetched now, while our sources still keep it for us. */
@@ -75,8 +81,19 @@ export class Recovery {
       height > this.damage.height ? { height, repairs: 1 } : { ...this.damage, repairs: this.damage.repairs + 1 };
     if (this.damage.repairs > MAX_FRUITLESS_REPAIRS) return this.owner.halt(fruitlessError(problem));
     this.counts.repairs++;
-    this.rebuild();
+    this.replace();
     this.ports.report({ type: 'damaged', problem });
+  }
+
+  /** With no peer, what is left of the state may be the last copy of the data. It goes only if it can be rebuilt. */
+  replace(): void {
+    if (!this.owner.isAlone) return this.rebuild();
+    if (this.state === 'set aside') return;
+    this.state = 'set aside';
+    this.keeper.suspend();
+    this.owner.suspend();
+    this.ports.disk.stopState();
+    this.ports.defer(() => this.rebuildIfSound());
   }
 
   rebuild(): void {
@@ -93,36 +110,58 @@ export class Recovery {
   }
 
   advance({ completeHeight, isCutOff }: LogProspects, nowMs: number): void {
-    const { transfer, owner } = this;
-    const isOnlyLate = this.state === 'in use';
-    if (transfer && isOnlyLate && completeHeight >= transfer.target.height) return this.endTransfer();
-    if (!transfer && this.state !== 'empty' && !(isOnlyLate && isCutOff)) return;
-    if (this.state === 'empty' && owner.isAlone) return owner.halt(beyondRepairError());
+    const { owner, keeper, forState, forShelf } = this;
+    const isInUse = this.state === 'in use';
+    if (this.state === 'empty' && owner.isAlone) return owner.halt(beyondRepairError(BOTH_DAMAGED));
+    if (isInUse) forState.giveUp(completeHeight);
+    const needsState = forState.isBusy || this.state === 'empty' || (isInUse && isCutOff);
+    const missing = isInUse && !needsState ? keeper.missing : undefined;
+    if (missing) forShelf.advance(missing, this.sources, nowMs);
+    else forShelf.giveUp();
 
-    const { deltaMs } = owner.cluster;
-    const isFree = !transfer?.hasBegun || nowMs >= transfer.progressedAtMs + STALL_PATIENCE * deltaMs;
-    const target = isFree ? owner.certified() : undefined;
-    const isOfUse = target !== undefined && (!isOnlyLate || target.height > completeHeight);
-    if (isOfUse && !sameCheckpoint(target, transfer?.target)) this.fetch(target, nowMs);
-    this.transfer?.advance(owner.circle, nowMs, PART_PATIENCE * deltaMs);
-    this.nextLookMs = nowMs + deltaMs;
+    const target = needsState ? owner.certified() : undefined;
+    if (target === undefined || (isInUse && target.height <= completeHeight)) return;
+    // A crash may have come between a transfer and its use.
+    const fetched = forState.isBusy ? undefined : keeper.find(target);
+    if (fetched) this.adopt(fetched);
+    else forState.advance(target, this.sources, nowMs);
   }
 
   /** Throws ProtocolViolation on a lie. */
-  onPart(peer: number, { height, part = 0 }: FetchRequest, data: Uint8Array | undefined): void {
-    if (this.transfer?.target.height === height) this.transfer.onPart(peer, part, data, this.ports.now().monotonicMs);
+  onPart(peer: number, request: FetchRequest, data: Uint8Array | undefined): void {
+    for (const fetcher of [this.forState, this.forShelf]) fetcher.onPart(peer, request, data);
+  }
+
+  private get sources(): Sources {
+    return { circle: this.owner.circle, deltaMs: this.owner.cluster.deltaMs };
+  }
+
+  private get hasWholeHistory(): boolean {
+    return this.keeper.logStart.prunedHeight === 0 && this.owner.cluster.genesis.backupHash === undefined;
+  }
+
+  private rebuildIfSound(): void {
+    const { owner } = this;
+    const { base } = this.keeper;
+    const auditLog = (): void =>
+      owner.findGap((base?.height ?? 0) + 1, (gap) => {
+        if (gap === undefined) this.rebuild();
+        else owner.halt(beyondRepairError(`state is damaged, its log lacks block ${gap}`));
+      });
+    if (base) auditSnapshot(this.ports.disk.shelf, base, (isSound) => (isSound ? auditLog() : this.rebuildIfSound()));
+    else if (this.hasWholeHistory) auditLog();
+    else owner.halt(beyondRepairError(BOTH_DAMAGED));
   }
 
   private build(): void {
-    const { keeper, owner } = this;
     const { disk } = this.ports;
-    const { base } = keeper;
+    const { base } = this.keeper;
     if (base) {
       this.state = 'being built';
       installSnapshot(disk, base, (isInstalled) => (isInstalled ? this.finish() : this.rebuild()));
-    } else if (keeper.logStart.prunedHeight === 0 && owner.cluster.genesis.backupHash === undefined) {
+    } else if (this.hasWholeHistory) {
       this.state = 'being built';
-      disk.state.write(genesisRows(clusterInEpoch(owner.cluster, 0)), () => this.finish());
+      disk.state.write(genesisRows(clusterInEpoch(this.owner.cluster, 0)), () => this.finish());
     }
   }
 
@@ -131,31 +170,11 @@ export class Recovery {
     this.owner.onRebuilt();
   }
 
-  private fetch(target: Checkpoint, nowMs: number): void {
-    this.endTransfer();
-    // A crash may have come between a transfer and its use.
-    const fetched = this.keeper.find(target);
-    if (fetched) return this.adopt(fetched);
-    this.transfer = new Transfer(target, nowMs, this.links, this.ports.disk.shelf, {
-      onRoom: () => this.owner.onWork(),
-      onFetched: (snapshot) => {
-        this.counts.transfers++;
-        const tookMs = this.ports.now().monotonicMs - nowMs;
-        this.ports.report({ type: 'transfer', height: snapshot.height, bytes: snapshot.manifest.bytes, tookMs });
-        this.transfer = undefined;
-        this.adopt(snapshot);
-      },
-    });
-  }
-
   private adopt(snapshot: Snapshot): void {
+    this.forState.giveUp();
     this.keeper.adopt(snapshot);
+    this.keeper.onShelfChanged();
     this.rebuild();
-  }
-
-  private endTransfer(): void {
-    this.transfer?.abandon();
-    this.transfer = undefined;
   }
 }
 
@@ -165,7 +184,7 @@ function fruitlessError(problem: string): StrongKvError {
   return new StrongKvError('UNAVAILABLE', `${cause}: ${remedy}`, { reason: 'damaged' });
 }
 
-function beyondRepairError(): StrongKvError {
-  const cause = "this replica's state and its snapshot are both damaged, and it has no peer";
+function beyondRepairError(problem: string): StrongKvError {
+  const cause = `this replica's ${problem}, and it has no peer`;
   return new StrongKvError('UNAVAILABLE', `${cause}: use "strongkv restore" with a backup`, { reason: 'damaged' });
 }

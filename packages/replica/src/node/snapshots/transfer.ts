@@ -1,23 +1,26 @@
-// Fetches a certified snapshot onto the shelf, from all peers that hold it.
+// Fetches one certified snapshot onto the shelf.
 import type { Shelf, SnapshotDraft } from '#storage';
-import { type Checkpoint, isChunkOf, openManifest, ProtocolViolation, type Snapshot } from '#wire';
+import { type Checkpoint, ChunkWindow, isChunkOf, openManifest, ProtocolViolation, type Snapshot } from '#wire';
 import type { FetchLinks } from '../fetch-links.js';
 
-/** Chunks are written in order, and so many may be on their way or waiting. */
-const WINDOW = 8;
+export interface TransferListener {
+  onRoom(): void;
+  onFetched(snapshot: Snapshot): void;
+}
+
+interface Plan {
+  readonly snapshot: Snapshot;
+  readonly window: ChunkWindow;
+}
 
 /**
- * Each part is checked alone, so a lie costs one round trip. Every idle peer is asked for a part, and a part that is
- * late is asked of another, so a slow peer sets no pace. Each source lends us the snapshot and the log after it.
+ * Part 0 is the manifest, and the chunks follow. Each is checked alone, so a lie costs one round trip. Each source
+ * lends us the snapshot and the log after it.
  */
 export class Transfer {
-  private snapshot: Snapshot | undefined;
+  private plan: Plan | undefined;
   private readonly draft: SnapshotDraft;
-  /** The first part that is not being written yet. */
-  private next = 1;
   private isWriting = false;
-  private readonly received = new Map<number, Uint8Array>();
-  private readonly askedAtMs = new Map<number, number>();
   private readonly refusedAtMs = new Map<number, number>();
 
   constructor(
@@ -26,33 +29,46 @@ export class Transfer {
     public progressedAtMs: number,
     private readonly links: FetchLinks,
     shelf: Shelf,
-    private readonly listener: { onRoom(): void; onFetched(snapshot: Snapshot): void },
+    private readonly listener: TransferListener,
   ) {
     this.draft = shelf.begin();
   }
 
   get hasBegun(): boolean {
-    return this.snapshot !== undefined;
+    return this.plan !== undefined;
   }
 
-  /** `patienceMs` is how long a part may take, and how long a peer that lacks the snapshot is left alone. */
-  advance(circle: readonly number[], nowMs: number, patienceMs: number): void {
+  /** All has come, and only the disk is waited for. */
+  get isComplete(): boolean {
+    return this.plan?.window.isDone ?? false;
+  }
+
+  /** Its last answer was empty, or a lie. */
+  isRefusedBy(peer: number): boolean {
+    return this.refusedAtMs.has(peer);
+  }
+
+  /** Asks the peer for a part, if it is idle and one is due. Gives the time at which one will be late. */
+  ask(peer: number, nowMs: number, patienceMs: number): number {
     const { height, hash } = this.target;
-    for (const peer of circle) {
-      const part = this.snapshot ? this.missingPart(this.snapshot, nowMs - patienceMs) : 0;
-      if (part === undefined) return;
-      if (nowMs < (this.refusedAtMs.get(peer) ?? Number.NEGATIVE_INFINITY) + patienceMs) continue;
-      if (this.links.ask(peer, { height, hash, part })) this.askedAtMs.set(part, nowMs);
-    }
+    const window = this.plan?.window;
+    const isResting = nowMs < (this.refusedAtMs.get(peer) ?? Number.NEGATIVE_INFINITY) + patienceMs;
+    if (isResting) return Number.POSITIVE_INFINITY;
+    const assignment = window?.assign(peer, nowMs, patienceMs);
+    if (assignment && 'notBeforeMs' in assignment) return assignment.notBeforeMs;
+    const isAsked = this.links.ask(peer, { height, hash, part: assignment ? assignment.index + 1 : 0 });
+    if (isAsked && assignment) window?.onAsked(peer, assignment.index, nowMs);
+    return Number.POSITIVE_INFINITY;
   }
 
   /** Throws ProtocolViolation on a lie. */
   onPart(peer: number, part: number, data: Uint8Array | undefined, nowMs: number): void {
-    this.askedAtMs.delete(part);
+    // Until the part has passed its check.
     this.refusedAtMs.set(peer, nowMs);
+    this.plan?.window.onFailed(part - 1);
     if (data === undefined) return;
     if (part === 0) this.onManifest(data, nowMs);
-    else if (this.snapshot) this.onChunk(this.snapshot, part, data, nowMs);
+    else if (this.plan) this.onChunk(this.plan, peer, part - 1, data, nowMs);
     this.refusedAtMs.delete(peer);
   }
 
@@ -63,40 +79,30 @@ export class Transfer {
   private onManifest(data: Uint8Array, nowMs: number): void {
     const snapshot = openManifest(data, this.target.hash);
     if (snapshot === undefined) throw new ProtocolViolation("a snapshot's manifest is not the certified one");
-    if (this.snapshot === undefined) this.progressedAtMs = nowMs;
-    this.snapshot ??= snapshot;
+    if (this.plan === undefined) this.progressedAtMs = nowMs;
+    this.plan ??= { snapshot, window: new ChunkWindow(snapshot.chunks) };
   }
 
-  private onChunk(snapshot: Snapshot, part: number, data: Uint8Array, nowMs: number): void {
-    if (!isChunkOf(snapshot, part - 1, data))
+  private onChunk(plan: Plan, peer: number, index: number, data: Uint8Array, nowMs: number): void {
+    if (!isChunkOf(plan.snapshot, index, data))
       throw new ProtocolViolation("a snapshot's chunk is not the certified one");
-    if (part < this.next || this.received.has(part)) return;
+    if (!plan.window.onChunk(peer, index, data, nowMs)) return;
     this.progressedAtMs = nowMs;
-    this.received.set(part, data);
-    this.write(snapshot);
+    this.write(plan);
   }
 
-  private write(snapshot: Snapshot): void {
+  private write(plan: Plan): void {
     if (this.isWriting) return;
+    const { snapshot, window } = plan;
     const chunks: Uint8Array[] = [];
-    for (let chunk = this.received.get(this.next); chunk; chunk = this.received.get(this.next)) {
-      this.received.delete(this.next++);
-      chunks.push(chunk);
-    }
+    for (let chunk = window.take(); chunk; chunk = window.take()) chunks.push(chunk);
     if (chunks.length === 0) return;
     this.isWriting = true;
     this.draft.append(chunks, () => {
-      if (this.next > snapshot.chunks) return this.draft.finish(snapshot, () => this.listener.onFetched(snapshot));
+      if (window.isDone) return this.draft.finish(snapshot, () => this.listener.onFetched(snapshot));
       this.isWriting = false;
-      this.write(snapshot);
+      this.write(plan);
       this.listener.onRoom();
     });
-  }
-
-  private missingPart({ chunks }: Snapshot, lateBeforeMs: number): number | undefined {
-    for (let part = this.next; part < this.next + WINDOW && part <= chunks; part++) {
-      if (!this.received.has(part) && (this.askedAtMs.get(part) ?? lateBeforeMs) <= lateBeforeMs) return part;
-    }
-    return undefined;
   }
 }

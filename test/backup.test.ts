@@ -1,14 +1,16 @@
 // Backup and restore, as an operator types them.
 import { existsSync } from 'node:fs';
-import { readdir, readFile, rm, stat, writeFile } from 'node:fs/promises';
+import { readdir, readFile, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
 import { BackupSource, type Client, connect, type StoreClient, takeCheckpoint } from '#client';
+import { joinCluster, prepareNewcomer } from '#replica';
 import { ClientMessage } from '#wire';
 import { defer } from './support/cleanup.js';
 import { PATIENCE_MS, TestCluster } from './support/cluster.js';
 import { expectError } from './support/expectations.js';
 import { Load } from './support/load.js';
+import { allAgree, startReplicaIn } from './support/newcomers.js';
 import { type Launched, launchStrongkv } from './support/processes.js';
 
 let old: TestCluster;
@@ -92,11 +94,17 @@ it('a restored cluster of another size has the data, revisions and grants, under
 
   expectError(await old.run(['get', 'app/a']), 1, /belongs to another cluster/);
 
-  // As a newcomer does, it has nothing but the cluster file, which says that the log is not the whole story.
-  await second.signal('SIGTERM');
-  for (const part of ['state', 'snapshots']) await rm(join(dataDir(1), part), { recursive: true });
-  await start(1).printed(/fetched a snapshot/);
-  expect(await contentOf(app, revision)).toEqual(content);
+  // A newcomer has nothing but the cluster file, which says that the log is not the whole story.
+  const dir = join(old.dir, 'new', 'newcomer');
+  const newcomer = { id: 'newcomer', address: `127.0.0.1:${old.basePort + 2}`, publicKey: await prepareNewcomer(dir) };
+  await admin.membership.change({ epoch: 0, observers: [newcomer] });
+  await joinCluster(dir, admin.cluster);
+  await (await startReplicaIn(dir)).printed(/fetched a snapshot/);
+  await allAgree(admin, ['replica-0', 'replica-1', 'newcomer']);
+  await admin.membership.change({ epoch: 1, members: [newcomer], observers: [] });
+  await allAgree(admin, ['newcomer']);
+  await Promise.all([first, second].map((replica) => replica.signal('SIGTERM')));
+  expect(await contentOf(admin)).toEqual([...(content as unknown[]), ['app/new', '', 1, revision + 1, revision + 1]]);
 });
 
 it.each<[string, (bytes: Buffer) => Uint8Array, string[], RegExp]>([

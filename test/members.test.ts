@@ -2,16 +2,17 @@
 import { chmod, copyFile, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { connect, loadCluster, type Receipt, verifyReceipt } from '#client';
+import { connect, loadCluster, type Receipt, type ReplicaUp, takeCheckpoint, verifyReceipt } from '#client';
 import { joinCluster, prepareNewcomer } from '#replica';
-import { toClusterFile } from '#wire';
+import { FEATURE_VERSION, toClusterFile } from '#wire';
 import { defer, scratchDirectory } from './support/cleanup.js';
 import { PATIENCE_MS, TestCluster } from './support/cluster.js';
 import { devReady } from './support/dev.js';
 import { expectError } from './support/expectations.js';
+import { Load } from './support/load.js';
 import { allAgree, Newcomer, PATIENTLY, remarked, startReplicaIn } from './support/newcomers.js';
 import { reservePorts } from './support/ports.js';
-import { eventually, outputOf, strongkv } from './support/processes.js';
+import { eventually, type Launched, outputOf, strongkv } from './support/processes.js';
 
 const member = (cluster: TestCluster, ...args: string[]): Promise<string> =>
   cluster.output(['member', ...args, ...PATIENTLY]);
@@ -149,6 +150,74 @@ it('a replica that was away, and a client with an old file, follow the changes',
   const listed = await cluster.json(['member', 'list']);
   expect(listed).toMatchObject({ epoch: 4, deltaMs: 110, quotaBytes: 2 ** 30, members: [{}, {}, { address }] });
   expect(await loadCluster(cluster.clusterFile)).toMatchObject({ epoch: 4 });
+});
+
+it('a newcomer joins after the log was pruned, and then holds the only copy', async () => {
+  const cluster = await TestCluster.start({ replicas: 1 });
+  const kv = await cluster.connect();
+  const { revision } = await kv.put('a', 'pruned');
+  // Its snapshot is then of a later epoch than its first.
+  await kv.membership.change({ epoch: 0, checkpointBytes: 1024 });
+  await takeCheckpoint(kv, PATIENCE_MS);
+  await eventually(async () => expect(((await kv.status()).replicas[0] as ReplicaUp).prunedHeight).toBeGreaterThan(0));
+
+  const load = new Load(await cluster.connect());
+  const newcomer = await Newcomer.prepare(cluster, 1);
+  const { replica, output } = await newcomer.enterBy('replace', 'replica-0', '--id', newcomer.id);
+  expect(output).toContain('replica-0 is retired, and may be stopped now');
+  await replica.printed(/fetched a snapshot/);
+  await load.stop();
+  await cluster.kill(0);
+  expect(await kv.get('a')).toMatchObject({ modRevision: revision });
+  expect(await kv.put('a', 'next')).toMatchObject({ revision: load.revision + 1 });
+  expect(await kv.membership.get()).toMatchObject({ checkpointBytes: 1024, members: [{ id: newcomer.id }] });
+});
+
+it('--force makes a change that leaves no quorum, and the cluster goes on once there is one', async () => {
+  const cluster = await TestCluster.start({ replicas: 1 });
+  const kv = await cluster.connect();
+  await kv.put('a', '1');
+  const absent = await Newcomer.prepare(cluster, 1);
+  const add = ['add', absent.id, ...absent.flags];
+  const unforced = await cluster.run(['member', ...add, '--wait', '1ms', ...PATIENTLY]);
+  expect(unforced).toMatchObject({ status: 1, stderr: expect.stringContaining('replica-1 has not caught up') });
+  expect(await member(cluster, ...add, '--force')).toContain('Epoch 2 has 2 members, t = 0');
+  expect(await kv.status()).toMatchObject({ hasQuorum: false });
+
+  await absent.start();
+  expect(await kv.compareAndSet('a', '1', '2')).toBe(true);
+  await allAgree(kv, ['replica-0', 'replica-1']);
+
+  const move = ['move', absent.id, `127.0.0.1:${cluster.basePort + 2}`];
+  expectError(await cluster.run(['member', ...move, ...PATIENTLY]), 1, /its address changes.*--force/);
+  expect(await member(cluster, ...move, '--force')).toContain('Epoch 3 has 2 members');
+});
+
+it('the feature version rises only after a rolling upgrade, and an old release then stops', async () => {
+  const cluster = await TestCluster.start({ replicas: 3 });
+  const kv = await cluster.connect();
+  const next = FEATURE_VERSION + 1;
+  const raise = ['member', 'set', '--feature-version', `${next}`, ...PATIENTLY];
+  const upgrade = async (index: number): Promise<Launched> => {
+    await cluster.process(index).signal('SIGTERM');
+    const env = { NODE_OPTIONS: `--import ${new URL('support/next-release.js', import.meta.url)}` };
+    const upgraded = await startReplicaIn(cluster.dataDir(index), env);
+    await kv.put('upgraded', `${index}`);
+    await allAgree(kv, ['replica-0', 'replica-1', 'replica-2']);
+    return upgraded;
+  };
+  for (const index of [0, 1]) await upgrade(index);
+  expectError(await cluster.run(raise), 1, new RegExp(`every replica upgraded.*replica-2 supports ${FEATURE_VERSION}`));
+  const last = await upgrade(2);
+  expect(await cluster.output(raise)).toContain(`featureVersion is ${next}.`);
+  await kv.put('raised', '');
+  await allAgree(kv, ['replica-0', 'replica-1', 'replica-2']);
+  await expect(kv.membership.change({ epoch: 1, featureVersion: FEATURE_VERSION })).rejects.toThrow(/featureVersion/);
+
+  await last.signal('SIGTERM');
+  const old = await strongkv(['replica', '--data', cluster.dataDir(2)]);
+  expect(old).toMatchObject({ status: 1, stderr: expect.stringMatching(`feature version ${next}.*upgrade strongkv`) });
+  expect((await kv.get('upgraded'))?.text()).toBe('2');
 });
 
 it('a cluster is formed from public keys, and a directory joins only once', async () => {

@@ -9,8 +9,8 @@ import { eventually, type Launched, launchStrongkv, outputOf } from './processes
 /** For commands that must not fail on a slow machine. */
 export const PATIENTLY = ['--timeout', '60s'];
 
-export async function startReplicaIn(dataDir: string): Promise<Launched> {
-  const replica = launchStrongkv(['replica', '--data', dataDir, '--supervised'], { ipc: true });
+export async function startReplicaIn(dataDir: string, env: Record<string, string> = {}): Promise<Launched> {
+  const replica = launchStrongkv(['replica', '--data', dataDir, '--supervised'], { ipc: true, env });
   await replica.printed(/"msg":"started"/);
   return replica;
 }

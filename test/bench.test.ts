@@ -46,7 +46,7 @@ describe('strongkv bench', () => {
 
   it("works within a key's prefix, where clean deletes only what runs have left", async () => {
     const key = generateKeyFile();
-    writeFileSync(join(cluster.dir, 'app.key'), JSON.stringify(key));
+    writeFileSync(join(cluster.dir, 'app.key'), JSON.stringify(key), { mode: 0o600 });
     await kv.access.grant(key.publicKey, { role: 'write', prefix: 'app/' });
     expectError(await cluster.run(['bench', '--key', 'app.key']), 1, /grant|may not|permission/i);
 
@@ -58,21 +58,23 @@ describe('strongkv bench', () => {
   });
 
   it('leaves half of the free room in the quota', async () => {
-    const usedBytes = async () => (await cluster.converged(kv))[0]?.usedBytes ?? Number.NaN;
-    const [before, room] = [await usedBytes(), 200_000];
-    await kv.membership.change({ epoch: 0, quotaBytes: before + room });
-    expect(await cluster.json(['bench', '--duration', '1h'])).toMatchObject({ endedBy: 'quota', failed: 0 });
-    expect((await usedBytes()) - before).toBeLessThanOrEqual(room / 2);
-    const { status, stderr } = await cluster.run(['bench', 'get', '--keys', '1000']);
+    // On a store of its own, where no compaction of earlier history can make room meanwhile.
+    const quotaBytes = 200_000;
+    const small = await TestCluster.start({ replicas: 1, quotaBytes });
+    expect(await small.json(['bench', '--duration', '1h'])).toMatchObject({ endedBy: 'quota', failed: 0 });
+    const [replica] = await small.converged(await small.connect());
+    expect(replica?.usedBytes).toBeLessThanOrEqual(quotaBytes / 2);
+    const { status, stderr } = await small.run(['bench', 'get', '--keys', '1000']);
     expect([status, stderr]).toEqual([1, expect.stringMatching(/free room holds only \d+ such keys: lower/)]);
   });
 });
 
-it('npm run bench gives both stores each kind of work, and leaves nothing behind', async (context) => {
+it('npm run bench drives both stores, and leaves nothing behind', async (context) => {
   needTool(context, 'etcd');
   const dir = await scratchDirectory();
   await run(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'bench'], { cwd: ROOT });
-  const rows = ['gets', 'txns', 'failover-3'];
+  // Between them these two make every kind of call. The whole table would cost three times as much.
+  const rows = ['gets', 'failover-3'];
   const flags = `--only ${rows} --duration 100ms --warm-up 1ms --kills 1 --keys 10 --dir . --chart c.svg --json`;
   const output = await run(process.execPath, [join(ROOT, 'bench/dist/main.js'), ...flags.split(' ')], { cwd: dir });
 

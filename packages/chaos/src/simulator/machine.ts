@@ -27,7 +27,7 @@ export class Machine {
   /** Set by a fault that waits for its moment. */
   trap: { readonly point: CrashPoint; spring(): void } | undefined;
   disk: MemoryDisk;
-  /** Its disk has been tampered with, so it may rightly find its state damaged. */
+  /** Its disk was tampered with, or lost power while its state was being deleted, so it may rightly find its state damaged. */
   wasDamaged = false;
   readonly random: Random;
 
@@ -64,6 +64,7 @@ export class Machine {
     if (this.process === undefined) return;
     this.world.trace?.(`${this.name} loses power`);
     this.process = undefined;
+    this.wasDamaged ||= this.disk.state.isStopped;
     this.disk = this.disk.crash(keepInFlight);
     this.world.network.update();
   }

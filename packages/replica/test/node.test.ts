@@ -1,5 +1,5 @@
 // One whole replica, on a disk whose syncs and scans end only when the test says so.
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { signAttestation } from '#state';
 import { MemoryDisk } from '#storage';
 import { LIMITS, settingsOf, utf8, verifyEd25519 } from '#wire';
@@ -99,6 +99,43 @@ describe('until its lock is on disk', () => {
     expect(seen()).toEqual([['decided'], 0, 0]);
     rig.settle();
     expect(seen()).toEqual([['decided', 'vote', 'commit'], 1, 1]);
+  });
+});
+
+describe('a locked block runs ahead of its commit', () => {
+  function lockOn(rig) {
+    const block = rig.block('A', { parent: rig.node.head });
+    rig.node.onPeerMessage(0, rig.lock(block, [0, 2]));
+    rig.settle();
+    return block;
+  }
+
+  it('unseen, and is not run again', () => {
+    const rig = new Rig();
+    const reads = vi.spyOn(rig.disk.state, 'get');
+    const block = lockOn(rig);
+    expect(reads).toHaveBeenCalled();
+    expect([rig.node.head.height, rig.replies]).toEqual([0, []]);
+    reads.mockClear();
+    rig.node.onPeerMessage(0, rig.commit(block, [0, 2]));
+    rig.settle();
+    expect(reads).not.toHaveBeenCalled();
+    expect([rig.node.head.blockHash, rig.replies.length]).toEqual([block.hash, 1]);
+  });
+
+  it('and leaves no trace if another block commits', () => {
+    const [rig, plain] = [new Rig(), new Rig()];
+    const other = rig.block('B', { parent: rig.node.head });
+    lockOn(rig);
+    for (const each of [rig, plain]) {
+      each.node.onPeerMessage(0, each.commit(other, [0, 2]));
+      each.wait(2 * DELTA);
+      each.wait(2 * DELTA);
+      each.node.onFetchResponse(each.fetched.at(-1), { commits: [], blocks: [other.encoded] });
+      each.settle();
+    }
+    expect(rig.node.head.blockHash).toEqual(other.hash);
+    expect(rig.disk.stateRows()).toEqual(plain.disk.stateRows());
   });
 });
 

@@ -1,5 +1,14 @@
 // The one lane on which the state is used. Blocks and reads take turns, so a read never sees half a block.
-import { answerRead, executeBlock, genesisHead, HEAD_ROW, type Head, loadHead, type Response } from '#state';
+import {
+  answerRead,
+  type Execution,
+  executeBlock,
+  genesisHead,
+  HEAD_ROW,
+  type Head,
+  loadHead,
+  type Response,
+} from '#state';
 import { ABSENT_STORE, read, type Store, tryNow, type Writes } from '#storage';
 import {
   type Block,
@@ -33,6 +42,11 @@ export interface ExecutorListener {
   onOtherDigest(): void;
 }
 
+/** What running a block gave. Nothing of it has been stored or told to anyone. */
+interface Rehearsal extends Execution {
+  readonly tookMs: number;
+}
+
 export class Executor {
   /** While there is no state: the empty one's head, and a store that cannot be read. */
   head: Head;
@@ -40,6 +54,10 @@ export class Executor {
   /** The log up to here may run. */
   committedHeight = 0;
   private isBusy = false;
+  /** A locked block that is yet to be rehearsed. */
+  private expected: Block | undefined;
+  /** Always of a child of `head`. */
+  private rehearsal: Rehearsal | undefined;
   private readonly reads = new Set<OpenedRequest>();
   private readonly readers = new Allowance({
     all: REPLICA_LIMITS.waitingReads,
@@ -75,12 +93,19 @@ export class Executor {
     this.head = genesisHead(this.latest.cluster);
     this.store = ABSENT_STORE;
     this.isBusy = false;
+    this.rehearsal = undefined;
     for (const request of this.reads) this.finishRead(request, NEEDS_ORDER);
   }
 
   /** The log up to this height may run, as its blocks come in. */
   allow(height: number): void {
     this.committedHeight = Math.max(this.committedHeight, height);
+    this.wake();
+  }
+
+  /** A locked block nearly always commits, so it is rehearsed while its lock is synced and the votes travel. */
+  expect(block: Block): void {
+    this.expected = block;
     this.wake();
   }
 
@@ -103,8 +128,26 @@ export class Executor {
   private takeTurn(): void {
     const next = this.head.height < this.committedHeight && this.journal.committedAt(this.head.height + 1);
     const readThenRest = (): void => this.answerReads(this.ports.now().monotonicMs + REPLICA_LIMITS.sliceMs);
+    const { expected } = this;
+    this.expected = undefined;
     if (next) this.execute(next.commit, next.block, readThenRest);
+    else if (expected && this.isNext(expected)) this.rehearse(expected, readThenRest);
     else readThenRest();
+  }
+
+  private isNext({ header }: Block): boolean {
+    return equalBytes(header.parentHash, this.head.blockHash) && equalBytes(header.parentDigest, this.head.digest);
+  }
+
+  private rehearse(block: Block, then: (rehearsal: Rehearsal) => void): void {
+    const { ports, head, rehearsal } = this;
+    if (rehearsal && equalBytes(rehearsal.head.blockHash, block.hash)) return then(rehearsal);
+    const startMs = ports.now().monotonicMs;
+    const task = executeBlock(clusterInEpoch(this.latest.cluster, head.epoch), head, block);
+    runTask(task, this.store, ports, ({ head, writes, responses }) => {
+      this.rehearsal = { head, writes, responses, tookMs: ports.now().monotonicMs - startMs };
+      then(this.rehearsal);
+    });
   }
 
   private execute(commit: Commit, block: Block, then: () => void): void {
@@ -112,15 +155,13 @@ export class Executor {
     if (!equalBytes(block.header.parentHash, this.head.blockHash)) return listener.onOtherParent(commit);
     if (!equalBytes(block.header.parentDigest, this.head.digest)) return listener.onOtherDigest();
 
-    const cluster = clusterInEpoch(this.latest.cluster, this.head.epoch);
-    const startMs = ports.now().monotonicMs;
-    runTask(executeBlock(cluster, this.head, block), store, ports, ({ head, writes, responses }) => {
+    this.rehearse(block, ({ head, writes, responses, tookMs }) => {
+      this.rehearsal = undefined;
       // No sync is needed: a quorum has the block on disk, and after a crash it runs again to the same effect.
       const mustWait = store.pendingBytes > REPLICA_LIMITS.pendingWriteBytes / 2;
       store.write(writes, mustWait ? then : undefined);
       this.head = head;
       const requests = requestsOf(block);
-      const tookMs = ports.now().monotonicMs - startMs;
       listener.onExecuted(
         requests.map((request, index) => ({ request, response: responses[index] as Response })),
         writes,
@@ -134,7 +175,7 @@ export class Executor {
     const [request] = this.reads;
     if (request === undefined || left === 0 || this.ports.now().monotonicMs >= untilMs) {
       this.isBusy = false;
-      if (request || this.hasBlockReady()) this.wake();
+      if (request || this.expected || this.hasBlockReady()) this.wake();
       return;
     }
     runTask(answerRead(this.latest.cluster, this.head, request), this.store, this.ports, (response) => {

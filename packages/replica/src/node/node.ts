@@ -301,6 +301,7 @@ export class ReplicaNode {
       case 'send':
         return outbox.release(() => ports.send(effect.to, effect.message));
       case 'save':
+        if (effect.block && effect.record.lock) this.executor.expect(effect.block);
         this.journal.save(effect.record, effect.block, effect.sync ? outbox.barrier() : undefined);
         return outbox.release(() => this.chronicle.onSaved(effect.record, this.blockTimeMs));
       case 'committed':

@@ -4,7 +4,7 @@ import { type Cluster, LIMITS } from '#wire';
 
 export const COST = { frame: 5, byte: 0.002, signatureCheck: 150 } as const;
 
-/** A tenth of a core, and in one go what the largest honest message costs twice over. */
+/** A tenth of a core, and with each filling up to twice what the largest honest message costs. */
 const RATE_PER_MS = 100;
 const BURST = 2 * (LIMITS.blockRequests * COST.signatureCheck + LIMITS.blockBytes * COST.byte);
 
@@ -17,7 +17,7 @@ function instanceCost(cluster: Cluster): number {
  * The clock for budgets: time that this process ran or had nothing to do. It leaves out time spent waiting for a core,
  * or on a crowded machine a flooder's tenth would be all that the replica gets.
  */
-export function availableMs(): number {
+function availableMs(): number {
   const { user, system } = process.cpuUsage();
   return performance.nodeTiming.idleTime + (user + system) / 1000;
 }
@@ -29,7 +29,10 @@ export class Budget {
   private seenProgress = 0;
 
   /** How long the peer must wait before it is served again. */
-  waitMs(nowMs: number, { progress, cluster }: { progress: number; cluster: Cluster }): number {
+  waitMs({ progress, cluster }: { progress: number; cluster: Cluster }): number {
+    // Reading the clock is a system call, so the bucket is filled only once it is empty.
+    if (this.balance > 0) return 0;
+    const nowMs = availableMs();
     const earned =
       (nowMs - this.seenMs) * RATE_PER_MS + Math.max(0, progress - this.seenProgress) * instanceCost(cluster);
     this.balance = Math.min(BURST, this.balance + earned);

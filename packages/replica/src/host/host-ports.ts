@@ -13,6 +13,9 @@ export interface PortOwner {
   fail(error: unknown): void;
 }
 
+/** Peers nearly always form these certificates themselves, so they ride with the next frame and wake nobody. */
+const UNHURRIED: ReadonlySet<PeerMessage['type']> = new Set(['decided', 'commit']);
+
 export class HostPorts implements Ports {
   private timer: NodeJS.Timeout | undefined;
 
@@ -53,7 +56,11 @@ export class HostPorts implements Ports {
     const peers = this.owner.peers.all;
     if (peers.length === 0) return;
     const frame = PeerMessage.encode(message);
-    for (const peer of peers) peer.send(frame);
+    const isUnhurried = UNHURRIED.has(message.type);
+    for (const peer of peers) {
+      if (isUnhurried) peer.sendUnhurried(frame);
+      else peer.send(frame);
+    }
   }
 
   fetch(peer: number, request: FetchRequest): boolean {

@@ -9,6 +9,7 @@ import type { Stopwatch } from './stopwatch.js';
 const MAX_OVERHEAD_BYTES = 128 * 1024;
 /** An honest end answers our pings, and sends a hundred a second at most. The rest is room for a pause's pile. */
 const MAX_CONTROL_FRAMES_PER_PING = 1000;
+const MAX_UNHURRIED_FRAMES = 4;
 
 export interface LinkLimits {
   readonly frameBytes: number;
@@ -25,6 +26,8 @@ export class Link {
   readonly closed: Promise<string>;
   private readonly inbox: Uint8Array[] = [];
   private readonly pinger = setInterval(() => this.ping(), REPLICA_LIMITS.pingMs);
+  private readonly unhurried: Uint8Array[] = [];
+  private unhurriedTimer: NodeJS.Timeout | undefined;
   private inboxBytes = 0;
   private partialBytes = 0;
   private silentPings = 0;
@@ -80,6 +83,23 @@ export class Link {
   }
 
   send(frame: Uint8Array): void {
+    if (this.unhurried.length > 0) this.sendUnhurried();
+    this.write(frame);
+  }
+
+  /** Keeps its place in the order, but waits up to this long for a later frame to leave with. */
+  sendWithin(frame: Uint8Array, waitMs: number): void {
+    if (this.unhurried.push(frame) > MAX_UNHURRIED_FRAMES) this.sendUnhurried();
+    else this.unhurriedTimer ??= setTimeout(() => this.sendUnhurried(), waitMs);
+  }
+
+  private sendUnhurried(): void {
+    clearTimeout(this.unhurriedTimer);
+    this.unhurriedTimer = undefined;
+    for (const frame of this.unhurried.splice(0)) this.write(frame);
+  }
+
+  private write(frame: Uint8Array): void {
     if (!this.isOpen) return;
     if (this.socket.bufferedAmount > this.limits.backlogBytes) {
       this.close(`it left more than ${this.limits.backlogBytes} bytes unread`);
@@ -105,6 +125,7 @@ export class Link {
     this.closeReason = reason;
     this.inbox.length = 0;
     clearInterval(this.pinger);
+    clearTimeout(this.unhurriedTimer);
     this.socket.terminate();
   }
 

@@ -11,7 +11,7 @@ import {
 } from '#wire';
 import { timingOf } from '../consensus/timing.js';
 import { REPLICA_LIMITS } from '../limits.js';
-import { availableMs, Budget, COST } from './budget.js';
+import { Budget, COST } from './budget.js';
 import { Dialer } from './dialer.js';
 import type { Link } from './link.js';
 import { Peak } from './monitor/peak.js';
@@ -21,6 +21,7 @@ import { Stopwatch } from './stopwatch.js';
 const CARRIES_BULK: ReadonlySet<PeerMessage['type']> = new Set(['proposal', 'lock', 'handover']);
 /** A new listener is sent a lock, a proposal and a marked set. */
 const GREETING_COST = 3 * LIMITS.blockBytes * COST.byte;
+const UNHURRIED_SHARE_OF_DELTA = 0.1;
 
 export class Peer {
   /** Its messages wait for our disk, and not for its budget. */
@@ -89,6 +90,10 @@ export class Peer {
     this.accepted.get('PEER')?.send(frame);
   }
 
+  sendUnhurried(frame: Uint8Array): void {
+    this.accepted.get('PEER')?.sendWithin(frame, UNHURRIED_SHARE_OF_DELTA * this.runtime.node.cluster.deltaMs);
+  }
+
   fetch(request: FetchRequest): boolean {
     const link = this.dialers?.fetching.link;
     link?.send(FetchRequest.encode(request));
@@ -103,7 +108,7 @@ export class Peer {
 
   /** Throws if the peer may not have another link yet. */
   checkRoom(): void {
-    if (this.serviceBudget.waitMs(availableMs(), this.runtime.node) > 0) {
+    if (this.serviceBudget.waitMs(this.runtime.node) > 0) {
       throw new StrongKvError('UNAVAILABLE', 'this peer reconnects too often');
     }
   }
@@ -188,7 +193,7 @@ export class Peer {
     const carriesMessages = budget === this.messageBudget;
     const drain = (): void => {
       while (link.hasFrames && retry === undefined) {
-        const overdrawnMs = budget?.waitMs(availableMs(), runtime.node) ?? 0;
+        const overdrawnMs = budget?.waitMs(runtime.node) ?? 0;
         if (overdrawnMs > 0 || runtime.node.isCongested) {
           // Progress refills the budget too, so the wait may turn out shorter.
           if (carriesMessages) this.isKeptWaiting = overdrawnMs === 0;

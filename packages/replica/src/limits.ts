@@ -34,6 +34,8 @@ export const REPLICA_LIMITS = {
   waitingReadsPerSession: blocks(1),
   /** Requests that were answered before they arrived, remembered for each connection. */
   answeredEarly: 64,
+  /** Clients' signatures that are remembered as good. */
+  checkedSignatures: 1024,
   /** Open watches. One with long bounds counts as several. */
   watches: 200_000,
   watchesPerKey: 100_000,

@@ -1,5 +1,5 @@
-import { describe, expect, it } from 'vitest';
-import { LIMITS, makeBlock, requestsOf, verifyEd25519 } from '#wire';
+import { describe, expect, it, vi } from 'vitest';
+import { LIMITS, makeBlock, openRequest, requestsOf, verifyEd25519 } from '#wire';
 import { Pool } from '../src/node/pool.js';
 import { Cast } from './support/cast.js';
 
@@ -36,6 +36,20 @@ describe('the pool', () => {
     pool.add(other);
     pool.dropExpired(other.expiresAtMs + 1);
     expect([marked, handedOver, other].map((request) => pool.isWaiting(request))).toEqual([true, true, false]);
+  });
+
+  it('checks a signature once, and never takes it for another', () => {
+    const verify = vi.fn(verifyEd25519);
+    const pool = new Pool(verify, () => true);
+    const [request, other] = [cast.request(), cast.request()];
+    const forged = { payload: request.signed.payload, signature: other.signed.signature };
+    const open = (signed) => openRequest(signed, (id) => pool.find(id));
+    expect([request, request, other].map(({ signed }) => pool.isAuthentic(open(signed)))).toEqual([true, true, true]);
+    expect(verify).toHaveBeenCalledTimes(2);
+    expect(pool.isAuthentic(open(forged))).toBe(false);
+    pool.add(request);
+    expect(open(request.signed)).toBe(request);
+    expect(pool.isAuthentic(open(forged))).toBe(false);
   });
 
   it('lets no small request pass a large one', () => {

@@ -1,4 +1,4 @@
-import { type Row, read, type Scan, type StoreKey, scan, type Task } from '#storage';
+import { type Row, type Scan, type StoreKey, scan, type Task } from '#storage';
 import type { KeyChange } from '#wire';
 import type { Head, Mutable } from './head.js';
 import { SECTION_LENGTH } from './layout.js';
@@ -28,6 +28,8 @@ export class Draft {
   /** The lease that was to expire first may have been renewed or ended. */
   hasLostFirstLease = false;
   private readonly sections = new Map<StoreKey, SortedKeys>();
+  /** Written since the last scan. Most blocks never scan. */
+  private readonly unsorted: StoreKey[] = [];
   private undos: Undo[] | undefined;
 
   constructor(head: Head) {
@@ -35,7 +37,8 @@ export class Draft {
   }
 
   *get(key: StoreKey): Task<Uint8Array | undefined> {
-    const value = this.writes.has(key) ? this.writes.get(key) : yield* read(key);
+    // Not through `read`: every generator on the way is paid for twice by each row that is read.
+    const value = this.writes.has(key) ? this.writes.get(key) : ((yield key) as Uint8Array | undefined);
     this.charge(WORK.pointRead, key, value);
     return value;
   }
@@ -44,7 +47,7 @@ export class Draft {
   set(key: StoreKey, value: Uint8Array | undefined): void {
     const wasWritten = this.writes.has(key);
     this.undos?.push({ key, wasWritten, value: wasWritten ? this.writes.get(key) : undefined });
-    if (!wasWritten) this.sectionOf(key).add(key);
+    if (!wasWritten) this.unsorted.push(key);
     this.writes.set(key, value);
     this.charge(WORK.write, key, value);
   }
@@ -52,6 +55,7 @@ export class Draft {
   /** The scan must stay within one section. */
   *scan(range: Scan): Task<Chunk> {
     const stored = (yield* scan(range)).rows;
+    for (const key of this.unsorted.splice(0)) this.sectionOf(key).add(key);
     const written = this.sectionOf(range.from).within(range);
     this.work += WORK.scan + written.length * WORK.scannedRow;
     let bytes = 0;

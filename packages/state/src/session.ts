@@ -1,6 +1,6 @@
 // Exactly-once: what is remembered of one client session.
 import type { StoreKey, Task } from '#storage';
-import { AccountRecord, AnswerRecord, EMPTY, equalBytes, type OpenedRequest, SessionRecord, toByteString } from '#wire';
+import { AccountRecord, AnswerRecord, EMPTY, equalBytes, type OpenedRequest, SessionRecord } from '#wire';
 import { Cursor } from './cursor.js';
 import type { Draft } from './draft.js';
 import { earliest, type Mutable } from './head.js';
@@ -26,8 +26,8 @@ export class Session {
     private isStored: boolean,
   ) {}
 
-  static of(draft: Draft, { clientKey, session }: OpenedRequest): Task<Session> {
-    return Session.load(draft, toByteString(clientKey) + toByteString(session));
+  static of(draft: Draft, { sessionId }: OpenedRequest): Task<Session> {
+    return Session.load(draft, sessionId);
   }
 
   static *load(draft: Draft, id: string): Task<Session> {

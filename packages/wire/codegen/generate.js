@@ -49,7 +49,8 @@ function shapeOf(field) {
     return scalar(name, VARINT, zero, (v) => `${v} !== ${zero}`, `d.choice(${name}Values)`, write);
   }
   const write = (v) => `w.fork(); write${name}(w, ${v}); w.ldelim()`;
-  return { type: name, wire: DELIMITED, read: `d.nested(read${name})`, write };
+  const members = target.fieldsArray.map((each) => each.name);
+  return { type: name, wire: DELIMITED, read: `d.nested(read${name})`, write, members };
 }
 
 function describe(field) {
@@ -119,6 +120,13 @@ ${lines(fields, returnField)}
 };
 }`;
 
+/** Field by field, because V8 is slow to spread into an object that has a field already. */
+function readVariant({ tag, name, read, members }) {
+  if (members.length === 0) return `case ${tag}: ${read}; m = { type: '${name}' }; break;`;
+  const fields = members.map((member) => `${member}: v.${member}`).join(', ');
+  return `case ${tag}: { const v = ${read}; m = { type: '${name}', ${fields} }; break; }`;
+}
+
 const union = (name, fields) => `export type ${name} =
 ${lines(fields, (f) => `| ({ readonly type: '${f.name}' } & ${f.type})`)};
 function write${name}(w: c.Writer, m: ${name}): void {
@@ -128,7 +136,7 @@ ${lines(fields, (f) => `case '${f.name}': ${writeValue(f, 'm')} break;`)}
 }
 function read${name}(d: c.Decoder, end: number): ${name} {
 let m: ${name} | undefined;
-${readLoop(lines(fields, (f) => `case ${f.tag}: m = { type: '${f.name}', ...${f.read} }; break;`))}
+${readLoop(lines(fields, readVariant))}
 return c.required(m, '${name}');
 }`;
 

@@ -5,7 +5,7 @@ import { DOMAINS } from './domains.js';
 import { ProtocolViolation } from './errors.js';
 import { Body, type EncodedBlock, Header, type SignedRequest } from './generated/messages.js';
 import { LIMITS } from './limits.js';
-import { type OpenedRequest, openRequest } from './requests.js';
+import { type FindRequest, type OpenedRequest, openRequest } from './requests.js';
 
 /** A header with the body that it names. Holding one says nothing of its validity. */
 export interface Block {
@@ -40,11 +40,11 @@ export function openBlock(encoded: EncodedBlock): Block {
 }
 
 /** Throws ProtocolViolation unless every request is well formed and together they are within a block's limits. */
-export function openRequests(body: Body): OpenedRequest[] {
+export function openRequests(body: Body, find?: FindRequest): OpenedRequest[] {
   let operations = 0;
   let bytes = 0;
   return body.requests.map((signed) => {
-    const request = openRequest(signed);
+    const request = openRequest(signed, find);
     operations += request.operations;
     bytes += signed.payload.length;
     if (operations > LIMITS.blockOperations || bytes > LIMITS.blockBytes) {
@@ -57,8 +57,8 @@ export function openRequests(body: Body): OpenedRequest[] {
 const openedBodies = new WeakMap<Block, readonly OpenedRequest[]>();
 
 /** As `openRequests`, but once for each block: it is checked first and executed later. */
-export function requestsOf(block: Block): readonly OpenedRequest[] {
-  const requests = openedBodies.get(block) ?? openRequests(Body.decodeExact(block.encoded.body));
+export function requestsOf(block: Block, find?: FindRequest): readonly OpenedRequest[] {
+  const requests = openedBodies.get(block) ?? openRequests(Body.decodeExact(block.encoded.body), find);
   openedBodies.set(block, requests);
   return requests;
 }

@@ -100,6 +100,11 @@ export function writeSfixed64(writer: Writer, value: bigint): void {
   writer.fixed32(Number(BigInt.asUintN(32, value))).sfixed32(Number(BigInt.asIntN(32, value >> 32n)));
 }
 
+/** A writer that has grown larger is not kept. */
+const SPARE_WRITER_BYTES = 4 * 1024 * 1024;
+/** A new writer would grow its buffer several times for nearly every message. */
+let spareWriter: Writer | undefined;
+
 export function codec<Message>(
   name: string,
   write: (writer: Writer, message: Message) => void,
@@ -114,9 +119,12 @@ export function codec<Message>(
   }
   return {
     encode(message) {
-      const writer = protobuf.Writer.create();
+      const writer = spareWriter ?? protobuf.Writer.create();
+      spareWriter = undefined;
       write(writer, message);
-      return writer.finish();
+      const bytes = writer.finish();
+      if (bytes.length <= SPARE_WRITER_BYTES) spareWriter = writer.reset();
+      return bytes;
     },
     decode: (bytes) => decode(bytes, false),
     decodeExact: (bytes) => decode(bytes, true),

@@ -1,5 +1,5 @@
 // Signing, opening and classifying client requests.
-import { concatBytes } from './bytes.js';
+import { concatBytes, equalBytes, toByteString } from './bytes.js';
 import { limited } from './codec.js';
 import { type Signer, sha256, type Verify } from './crypto.js';
 import { DOMAINS } from './domains.js';
@@ -10,9 +10,16 @@ import { type Command, EncodedCommands, Request, type SignedRequest } from './ge
 export interface OpenedRequest extends Request {
   readonly signed: SignedRequest;
   readonly hash: Uint8Array;
+  /** As byte strings, for keys of maps and rows: the hash, the client's key, and that key with the session. */
+  readonly id: string;
+  readonly keyId: string;
+  readonly sessionId: string;
   readonly operations: number;
   readonly readOnly: boolean;
 }
+
+/** Gives a request that is open already, by its id. */
+export type FindRequest = (id: string) => OpenedRequest | undefined;
 
 export function countOperations(command: Command): number {
   if (command.type !== 'txn') return 1;
@@ -56,6 +63,7 @@ function derive(request: Request, signed: SignedRequest, hash: Uint8Array): Open
   // Field by field, because V8 is slow to extend a spread object.
   const { clusterId, clientKey, session, sequence, expiresAtMs, releaseBelow, commands } = request;
   const readOnly = commands.every(isReadOnly);
+  const keyId = toByteString(clientKey);
   return {
     clusterId,
     clientKey,
@@ -66,6 +74,9 @@ function derive(request: Request, signed: SignedRequest, hash: Uint8Array): Open
     commands,
     signed,
     hash,
+    id: toByteString(hash),
+    keyId,
+    sessionId: keyId + toByteString(session),
     operations,
     readOnly,
   };
@@ -99,8 +110,11 @@ export function detached({ payload, signature }: SignedRequest): SignedRequest {
 }
 
 /** Throws ProtocolViolation unless the request is well formed and within the limits. */
-export function openRequest(signed: SignedRequest): OpenedRequest {
-  const request = derive(Request.decodeExact(signed.payload), signed, requestHash(signed.payload));
+export function openRequest(signed: SignedRequest, find?: FindRequest): OpenedRequest {
+  const hash = requestHash(signed.payload);
+  const known = find?.(toByteString(hash));
+  if (known && equalBytes(known.signed.signature, signed.signature)) return known;
+  const request = derive(Request.decodeExact(signed.payload), signed, hash);
   if (request.operations === 0) throw new ProtocolViolation('a request has no commands');
   limited(request.operations, 'requestOperations', 'a request');
   for (const command of request.commands) limited(txnDepth(command), 'txnDepth', 'a transaction');

@@ -42,6 +42,8 @@ export interface Workload {
   /** Up to a block's worth, oldest first. They go on waiting when they expire, or that would excuse the sender. */
   markOldest(): readonly OpenedRequest[];
   isWaiting(request: OpenedRequest): boolean;
+  /** Spares decoding a block's request again. */
+  find(id: string): OpenedRequest | undefined;
   /** Drops those that no sender would take any more. Costs reads, so it is only asked when time runs out. */
   review(requests: readonly OpenedRequest[]): void;
   isAuthentic(request: OpenedRequest): boolean;

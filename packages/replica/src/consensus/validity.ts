@@ -24,7 +24,7 @@ export function flawOf(block: Block, parent: Parent, cluster: Cluster, workload:
 
   let requests: readonly OpenedRequest[];
   try {
-    requests = requestsOf(block);
+    requests = requestsOf(block, (id) => workload.find(id));
   } catch (error) {
     if (error instanceof ProtocolViolation) return error.message;
     throw error;

@@ -1,4 +1,4 @@
-import { type OpenedRequest, REQUEST_ENVELOPE_BYTES, toByteString } from '#wire';
+import { type OpenedRequest, REQUEST_ENVELOPE_BYTES } from '#wire';
 import type { Load } from '../limits.js';
 
 const bytesOf = (request: OpenedRequest): number => request.signed.payload.length + REQUEST_ENVELOPE_BYTES;
@@ -54,13 +54,8 @@ export class Allowance {
     }
   }
 
-  private metersOf({ clientKey, session }: OpenedRequest): [string, Meter][] {
-    const key = toByteString(clientKey);
+  private metersOf({ keyId, sessionId }: OpenedRequest): [string, Meter][] {
     const named = (name: string, limit: Load): [string, Meter] => [name, this.meters.get(name) ?? new Meter(limit)];
-    return [
-      named('', this.limits.all),
-      named(key, this.limits.key),
-      named(key + toByteString(session), this.limits.session),
-    ];
+    return [named('', this.limits.all), named(keyId, this.limits.key), named(sessionId, this.limits.session)];
   }
 }

@@ -88,7 +88,7 @@ export class FrontDesk {
     if (!isOwn || !equalBytes(request.clusterId, this.identity.cluster.id)) {
       throw new ProtocolViolation("a request of another cluster, key or session than the connection's");
     }
-    if (ordered && this.clientOf(request)?.answeredEarly.delete(toByteString(request.hash))) return;
+    if (ordered && this.clientOf(request)?.answeredEarly.delete(request.id)) return;
     if (!office.pool.isAuthentic(request)) throw new ProtocolViolation('a request with a wrong signature');
 
     link.onRequest?.(request.hash);
@@ -161,13 +161,13 @@ export class FrontDesk {
     }
   }
 
-  private clientOf({ clientKey, session }: OpenedRequest): Client | undefined {
-    return this.clients.get(addressOf(clientKey, session));
+  private clientOf({ sessionId }: OpenedRequest): Client | undefined {
+    return this.clients.get(sessionId);
   }
 }
 
 function rememberEarly(early: Set<string>, request: OpenedRequest): void {
   const [oldest] = early;
   if (oldest !== undefined && early.size >= REPLICA_LIMITS.answeredEarly) early.delete(oldest);
-  early.add(toByteString(request.hash));
+  early.add(request.id);
 }

@@ -12,14 +12,14 @@ interface Entry {
   isMarked: boolean;
 }
 
-const idOf = (request: OpenedRequest): string => toByteString(request.hash);
-
 /** Every request in it has a checked signature. */
 export class Pool implements Workload {
   blocksFullOfMarked = 0;
   /** In order of arrival. */
   private readonly entries = new Map<string, Entry>();
   private readonly handedOver = new Set<Entry>();
+  /** Ids with their signatures. A proposal often outruns the client's own copy of a request. */
+  private readonly lastChecked = new Set<string>();
   private readonly peers = new Map<number, Meter>();
   private readonly clients = new Allowance({
     all: REPLICA_LIMITS.pool,
@@ -40,14 +40,14 @@ export class Pool implements Workload {
   add(request: OpenedRequest): boolean {
     if (this.isWaiting(request)) return true;
     if (!this.clients.take(request)) return false;
-    this.entries.set(idOf(request), { request, fromClient: true, handedOverBy: undefined, isMarked: false });
+    this.entries.set(request.id, { request, fromClient: true, handedOverBy: undefined, isMarked: false });
     return true;
   }
 
   /** Each peer has room of its own, so a full pool refuses no honest peer's marked set. */
   addHandedOver(request: OpenedRequest, peer: number): void {
     const meter = this.peers.get(peer) ?? new Meter(REPLICA_LIMITS.handedOverPerPeer);
-    const entry = this.entries.get(idOf(request)) ?? {
+    const entry = this.entries.get(request.id) ?? {
       request,
       fromClient: false,
       handedOverBy: undefined,
@@ -57,13 +57,13 @@ export class Pool implements Workload {
     meter.count(request, 1);
     entry.handedOverBy = meter;
     this.peers.set(peer, meter);
-    this.entries.set(idOf(request), entry);
+    this.entries.set(request.id, entry);
     this.handedOver.add(entry);
   }
 
   /** Returns whether its client had sent it to us. */
   remove(request: OpenedRequest): boolean {
-    const id = idOf(request);
+    const { id } = request;
     const entry = this.entries.get(id);
     if (entry === undefined) return false;
     this.entries.delete(id);
@@ -75,8 +75,8 @@ export class Pool implements Workload {
 
   /** `served` used up a block. They have not been removed yet. */
   noteFullBlock(served: readonly OpenedRequest[]): void {
-    const isMarked = (request: OpenedRequest): boolean => this.entries.get(idOf(request))?.isMarked === true;
-    const distinct = new Set(served.map(idOf));
+    const isMarked = (request: OpenedRequest): boolean => this.entries.get(request.id)?.isMarked === true;
+    const distinct = new Set(served.map(({ id }) => id));
     if (served.length > 0 && distinct.size === served.length && served.every(isMarked)) this.blocksFullOfMarked++;
   }
 
@@ -98,7 +98,11 @@ export class Pool implements Workload {
   }
 
   isWaiting(request: OpenedRequest): boolean {
-    return this.entries.has(idOf(request));
+    return this.entries.has(request.id);
+  }
+
+  find(id: string): OpenedRequest | undefined {
+    return this.entries.get(id)?.request;
   }
 
   review(requests: readonly OpenedRequest[]): void {
@@ -111,8 +115,14 @@ export class Pool implements Workload {
   }
 
   isAuthentic(request: OpenedRequest): boolean {
-    const known = this.entries.get(idOf(request))?.request.signed.signature;
-    return (known && equalBytes(known, request.signed.signature)) || isSignedByClient(request, this.verify);
+    const known = this.find(request.id)?.signed.signature;
+    if (known && equalBytes(known, request.signed.signature)) return true;
+    const signed = request.id + toByteString(request.signed.signature);
+    if (this.lastChecked.has(signed)) return true;
+    if (!isSignedByClient(request, this.verify)) return false;
+    if (this.lastChecked.size >= REPLICA_LIMITS.checkedSignatures) this.lastChecked.clear();
+    this.lastChecked.add(signed);
+    return true;
   }
 }
 

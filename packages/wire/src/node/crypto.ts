@@ -1,9 +1,9 @@
 // Ed25519 libraries differ on crafted signatures, so replicas have one verifier, libsodium's, whose version this
 // package controls, and no fallback.
-import { hash, randomFillSync } from 'node:crypto';
+import { createHash, hash, randomFillSync } from 'node:crypto';
 import { createRequire } from 'node:module';
 import type { Signer, Verify } from '../crypto.js';
-import { concatBytes } from './bytes.js';
+import { concatBytes, fromByteString } from './bytes.js';
 
 interface Sodium {
   crypto_sign_seed_keypair(publicKey: Uint8Array, secretKey: Uint8Array, seed: Uint8Array): void;
@@ -14,8 +14,17 @@ interface Sodium {
 // An import would scan the whole module for its exports, which takes longer than loading it.
 const sodium: Sodium = createRequire(import.meta.url)('sodium-native');
 
-export function sha256(first: Uint8Array, ...rest: Uint8Array[]): Uint8Array {
-  return hash('sha256', rest.length === 0 ? first : concatBytes(first, ...rest), 'buffer');
+/** Below this, joining the parts costs less than a Hash object. */
+const STREAMED_HASH_BYTES = 4096;
+
+/** By way of a string, since a digest as a Buffer gets memory of its own, which costs more than the hashing. */
+export function sha256(...parts: Uint8Array[]): Uint8Array {
+  if (parts.reduce((bytes, part) => bytes + part.length, 0) < STREAMED_HASH_BYTES) {
+    return fromByteString(hash('sha256', concatBytes(...parts), 'binary'));
+  }
+  const hasher = createHash('sha256');
+  for (const part of parts) hasher.update(part);
+  return fromByteString(hasher.digest('binary'));
 }
 
 export function randomBytes(length: number): Uint8Array {

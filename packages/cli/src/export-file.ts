@@ -49,6 +49,8 @@ export function toExportLine(entry: Entry): string {
 
 export function fromExportLine(line: Line, source: string): ExportedEntry {
   const at = `${source}, line ${line.number}`;
+  if (line.text.startsWith('{"header":'))
+    throw new StrongKvError('INVALID_ARGUMENT', `${source} is etcd's JSON: give --etcd`);
   const json = parseLine(line.text, at);
   const format = typeof json === 'object' && json !== null && 'format' in json ? json.format : FORMAT;
   if (typeof format === 'number' && format > FORMAT) {
@@ -57,12 +59,16 @@ export function fromExportLine(line: Line, source: string): ExportedEntry {
   const fields = parseFields(schema, json, at);
   const key = bytesOf(at, 'key', fields.key, fields.keyBase64);
   const value = bytesOf(at, 'value', fields.value, fields.valueBase64);
+  checkSizes(at, key, value);
+  return { line: line.number, key, value, isLeased: Boolean(fields.lease) };
+}
+
+export function checkSizes(at: string, key: Uint8Array, value: Uint8Array): void {
   if (key.length === 0) throw invalidField(at, 'key', 'is empty');
   if (key.length > LIMITS.keyBytes) throw invalidField(at, 'key', `is over the limit keyBytes (${LIMITS.keyBytes})`);
   if (key.length + value.length > LIMITS.requestBytes - ENVELOPE_BYTES) {
     throw invalidField(at, 'value', `is over the limit requestBytes (${LIMITS.requestBytes})`);
   }
-  return { line: line.number, key, value, isLeased: Boolean(fields.lease) };
 }
 
 function parseLine(line: string, at: string): unknown {
@@ -77,11 +83,15 @@ function parseLine(line: string, at: string): unknown {
 function bytesOf(at: string, name: string, plain: string | undefined, base64: string | undefined): Uint8Array {
   if (base64 !== undefined) {
     if (plain !== undefined) throw invalidField(at, name, `cannot be combined with ${name}Base64`);
-    const bytes = fromBase64(base64.trim());
-    if (bytes === undefined) throw invalidField(at, `${name}Base64`, 'is not base64');
-    return bytes;
+    return base64Field(at, `${name}Base64`, base64);
   }
   if (plain === undefined) throw invalidField(at, name, 'is missing');
   if (/\p{Surrogate}/u.test(plain)) throw invalidField(at, name, `has half of a surrogate pair: use ${name}Base64`);
   return utf8(plain);
+}
+
+export function base64Field(at: string, name: string, base64: string): Uint8Array {
+  const bytes = fromBase64(base64.trim());
+  if (bytes === undefined) throw invalidField(at, name, 'is not base64');
+  return bytes;
 }

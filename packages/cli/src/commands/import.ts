@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import { messageOf } from '#wire';
 import { examples } from '../arguments.js';
 import { type ClientFlags, clientCommand, withClient } from '../connection.js';
+import { readEtcdDump } from '../etcd-dump.js';
 import { type ExportedEntry, fromExportLine } from '../export-file.js';
 import { Importer } from '../importer.js';
 import { nameOf, readChunks, STDIN } from '../input.js';
@@ -11,6 +12,7 @@ import { plural, print, remark } from '../output.js';
 import { Progress } from '../progress.js';
 
 interface ImportFlags extends ClientFlags {
+  readonly etcd?: boolean;
   readonly keepLeased?: boolean;
 }
 
@@ -24,9 +26,17 @@ export function registerImport(program: Command): void {
     .description('put each key and value of a JSON Lines file, replacing keys that exist')
     .summary('put keys and values from JSON Lines')
     .argument('[file]', 'lines such as {"key":"a","value":"b"} (default: standard input)')
+    .option('--etcd', 'read what "etcdctl get --write-out json" prints, in place of JSON Lines')
     .option('--keep-leased', 'import keys that had a lease, as permanent keys; otherwise they are left out')
     .addHelpText('after', ABOUT_FAILURE)
-    .addHelpText('after', examples('strongkv import all.jsonl', 'gunzip < app.jsonl.gz | strongkv import'))
+    .addHelpText(
+      'after',
+      examples(
+        'strongkv import all.jsonl',
+        'gunzip < app.jsonl.gz | strongkv import',
+        "etcdctl get '' --prefix --write-out json | strongkv import --etcd",
+      ),
+    )
     .action(importKeys);
 }
 
@@ -39,7 +49,9 @@ async function importKeys(given: string | undefined, flags: ImportFlags): Promis
       const skipped = await progress.during(() => load(file, importer, progress, flags));
       return { imported: importer.imported, skipped };
     } catch (error) {
-      throw new Error(`${messageOf(error)} (${whatIsLeft(importer)})`, { cause: error });
+      throw new Error(`${messageOf(error)} (${whatIsLeft(importer, flags.etcd ? 'entries' : 'lines')})`, {
+        cause: error,
+      });
     }
   });
   if (result.skipped > 0) remark(`Left out ${plural(result.skipped, 'key')} with a lease: see --keep-leased.`);
@@ -48,10 +60,10 @@ async function importKeys(given: string | undefined, flags: ImportFlags): Promis
 
 /** Gives the number of entries that it left out. */
 async function load(file: string, importer: Importer, progress: Progress, flags: ImportFlags): Promise<number> {
-  const total = (await canBeReadTwice(file)) ? await check(file, progress) : undefined;
+  const total = (await canBeReadTwice(file)) ? await check(file, progress, flags) : undefined;
   let seen = 0;
   let skipped = 0;
-  for await (const entry of readEntries(file)) {
+  for await (const entry of readEntries(file, flags)) {
     // A lock or a sign of life would otherwise outlast its holder for ever.
     if (entry.isLeased && !flags.keepLeased) skipped++;
     else await importer.add(entry);
@@ -62,9 +74,10 @@ async function load(file: string, importer: Importer, progress: Progress, flags:
   return skipped;
 }
 
-async function* readEntries(file: string): AsyncGenerator<ExportedEntry> {
+async function* readEntries(file: string, { etcd }: ImportFlags): AsyncGenerator<ExportedEntry> {
   const source = nameOf(file);
-  for await (const line of readLines(readChunks(file), source)) yield fromExportLine(line, source);
+  if (etcd) yield* readEtcdDump(readChunks(file), source);
+  else for await (const line of readLines(readChunks(file), source)) yield fromExportLine(line, source);
 }
 
 /** Where /dev/stdin is a file, some systems give every reader the same position in it. */
@@ -74,18 +87,19 @@ async function canBeReadTwice(file: string): Promise<boolean> {
 }
 
 /** Gives the number of entries. */
-async function check(file: string, progress: Progress): Promise<number> {
+async function check(file: string, progress: Progress, flags: ImportFlags): Promise<number> {
   let count = 0;
-  for await (const { line } of readEntries(file)) {
+  for await (const { line } of readEntries(file, flags)) {
     count++;
-    progress.update(`checking line ${line}`, undefined);
+    progress.update(`checking ${flags.etcd ? 'entry' : 'line'} ${line}`, undefined);
   }
   return count;
 }
 
-function whatIsLeft({ doneLine, sentLine }: Importer): string {
+function whatIsLeft({ doneLine, sentLine }: Importer, parts: string): string {
   if (sentLine === 0) return 'nothing was imported';
-  const done = doneLine > 0 ? [`lines 1 to ${doneLine} were imported`] : [];
-  const doubtful = sentLine > doneLine ? [`some of lines ${doneLine + 1} to ${sentLine} may have been imported`] : [];
+  const done = doneLine > 0 ? [`${parts} 1 to ${doneLine} were imported`] : [];
+  const doubtful =
+    sentLine > doneLine ? [`some of ${parts} ${doneLine + 1} to ${sentLine} may have been imported`] : [];
   return [...done, ...doubtful, 'it is safe to import again'].join('; ');
 }

@@ -4,6 +4,7 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { bytes, EtcdApi } from './gateway/etcd-api.js';
 import { scratchDirectory } from './support/cleanup.js';
 import { devReady, portsReleased } from './support/dev.js';
 import { reservePorts } from './support/ports.js';
@@ -86,6 +87,13 @@ async function expectToWorkWhenInstalledFrom(source: string): Promise<void> {
     'INVALID_ARGUMENT',
   ]);
   expect(await run(command, ['get', 'from'], { cwd })).toBe('the SDK');
+
+  const endpoint = `127.0.0.1:${await reservePorts()}`;
+  const gateway = new Launched(command, ['gateway', '--listen', endpoint, '--timeout', '60s'], { cwd });
+  await gateway.printed(/"msg":"started"/);
+  const { kvs } = await new EtcdApi(endpoint).call('KV/Range', { key: bytes('from') });
+  expect(String(kvs[0].value)).toBe('the SDK');
+  expect((await gateway.signal('SIGINT')).status).toBe(0);
   expect((await dev.signal('SIGINT')).status).toBe(0);
 }
 

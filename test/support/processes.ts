@@ -31,7 +31,7 @@ export function eventually<Value>(check: () => Value | Promise<Value>): Promise<
 
 /** Without what would tie a child to the developer's cluster, or to the npm that runs the tests. */
 function cleanEnvironment(): NodeJS.ProcessEnv {
-  const inherited = /^(STRONGKV_|GIT_|npm_(command$|package_|lifecycle_|config_local_prefix$))/;
+  const inherited = /^(STRONGKV_|ETCD|GIT_|npm_(command$|package_|lifecycle_|config_local_prefix$))/;
   return Object.fromEntries(Object.entries(process.env).filter(([name]) => !inherited.test(name)));
 }
 

@@ -52,6 +52,7 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
   const injector = router.server.createConnectionInjector(await credentialsOf(options.tls));
   const listener = new Listener(limits.connections, (socket) => injector.injectConnection(socket));
   const url: string = await listener.listen(options.listen, options.tls !== undefined);
+  listener.onAcceptError(({ message }) => log.warn({ cause: message }, 'could not accept a connection'));
   log.info({ url, publicKey: kv.publicKey }, 'started');
   store.revision({ timeoutMs }).then(
     (revision) => log.info({ revision }, 'reached the cluster'),

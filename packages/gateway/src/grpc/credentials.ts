@@ -1,8 +1,4 @@
-// Mutual TLS. The files are checked first, since gRPC and OpenSSL do not say which of them is wrong.
-import { createPrivateKey, X509Certificate } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
 import { ServerCredentials } from '@grpc/grpc-js';
-import { decodeText, messageOf, StrongKvError } from '#wire';
 
 /** Paths of PEM files. */
 export interface TlsFiles {
@@ -12,38 +8,13 @@ export interface TlsFiles {
   readonly clientCa: string;
 }
 
-const CERTIFICATE = 'a certificate in PEM form: it must have a line "-----BEGIN CERTIFICATE-----"';
-const PRIVATE_KEY = 'a private key in PEM form without a passphrase: "openssl pkey" makes it one';
-
+/** TLS is always mutual. */
 export async function credentialsOf(files: TlsFiles | undefined): Promise<ServerCredentials> {
   if (!files) return ServerCredentials.createInsecure();
-  const cert = await readPem(files.cert, CERTIFICATE, (pem) => new X509Certificate(pem));
-  const key = await readPem(files.key, PRIVATE_KEY, (pem) => createPrivateKey({ key: pem, passphrase: '' }));
-  const clientCa = await readPem(files.clientCa, CERTIFICATE, (pem) => new X509Certificate(pem));
-  if (!cert.parsed.checkPrivateKey(key.parsed)) {
-    throw invalid(`${files.key} is not the key of the first certificate in ${files.cert}: give a pair that matches`);
-  }
-  return ServerCredentials.createSsl(clientCa.pem, [{ cert_chain: cert.pem, private_key: key.pem }], true);
-}
-
-async function readPem<Parsed>(
-  path: string,
-  expected: string,
-  parse: (pem: Buffer) => Parsed,
-): Promise<{ pem: Buffer; parsed: Parsed }> {
-  const bytes = await readFile(path).catch((error: unknown) => {
-    throw invalid(`cannot read ${path}: ${messageOf(error)}`);
-  });
-  // OpenSSL stumbles over indented and blank lines, which pasting leaves behind.
-  const lines = decodeText(bytes, path).split(/[\r\n]/);
-  const pem = Buffer.from(lines.flatMap((line) => (line.trim() ? `${line.trim()}\n` : [])).join(''));
-  try {
-    return { pem, parsed: parse(pem) };
-  } catch {
-    throw invalid(`${path} is not ${expected}`);
-  }
-}
-
-function invalid(message: string): StrongKvError {
-  return new StrongKvError('INVALID_ARGUMENT', message);
+  // Nothing else here needs the replica's code.
+  const { loadOwnCertificate, readCertificates } = await import('#replica');
+  const { cert, key } = await loadOwnCertificate({ certFile: files.cert, keyFile: files.key }, undefined);
+  const authorities = await readCertificates(files.clientCa, `the clients' authority ${files.clientCa}`);
+  const pair = { cert_chain: Buffer.from(cert), private_key: Buffer.from(key) };
+  return ServerCredentials.createSsl(Buffer.from(authorities.join('')), [pair], true);
 }

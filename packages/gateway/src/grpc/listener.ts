@@ -51,6 +51,11 @@ export class Listener {
     }
   }
 
+  /** A connection that cannot be accepted, for want of file descriptors say, must not end the others. */
+  onAcceptError(report: (error: Error) => void): void {
+    this.server.on('error', report);
+  }
+
   stopAccepting(): void {
     this.server.close();
   }

@@ -74,8 +74,8 @@ export class Router {
     handle: (store: Store, stream: Stream<Request, Response>) => Promise<void>,
   ): void {
     const { path, encode, decode } = this.schema.method<Request, Response>(name);
-    const handler: grpc.handleBidiStreamingCall<Request, Response> = async (raw) => {
-      const stream = new Stream(raw, this.streamTerms);
+    const handler: grpc.handleBidiStreamingCall<Request, Buffer> = async (raw) => {
+      const stream = new Stream(raw, encode, this.streamTerms);
       try {
         this.admit(raw, () => this.streams.delete(stream));
         this.streams.add(stream);
@@ -86,7 +86,7 @@ export class Router {
         stream.fail(error);
       }
     };
-    this.server.register(path, handler, encode, decode, 'bidi');
+    this.server.register(path, handler, asIs, decode, 'bidi');
   }
 
   /** On the wire, a call of any shape is a two-way stream. */

@@ -17,14 +17,17 @@ export class Stream<Request, Response> implements Patience {
   isOver = false;
   private unsentBytes = 0;
   private markEnded = (): void => {};
+  private wakeReader = (): void => {};
   private waiting: (() => void)[] = [];
 
   constructor(
-    private readonly call: ServerDuplexStream<Request, Response>,
+    private readonly call: ServerDuplexStream<Request, Buffer>,
+    private readonly encode: (response: Response) => Buffer,
     private readonly terms: StreamTerms,
   ) {
     this.timeoutMs = terms.timeoutMs;
     this.ended = new Promise((resolve) => (this.markEnded = resolve));
+    for (const event of ['readable', 'end']) call.on(event, () => this.wakeReader());
     // gRPC says "cancelled" however a call ends.
     call.once('cancelled', () => {
       this.stop();
@@ -44,23 +47,23 @@ export class Stream<Request, Response> implements Patience {
 
   /** Handles requests one by one until the client sends no more. A client that does not read is not read either. */
   async eachRequest(handle: (request: Request) => Promise<void>): Promise<void> {
-    try {
-      for await (const request of this.call.iterator({ destroyOnReturn: false })) {
-        if (this.isFull) await this.drained();
-        if (this.isOver) return;
-        await handle(request);
-      }
-    } catch (error) {
-      if (!this.isOver) throw error;
+    // Not with the stream's own iterator: after `fail` it would destroy the stream before the status has left.
+    while (!this.isOver && !this.call.readableEnded) {
+      if (this.isFull) await this.drained();
+      const request: Request | null = this.isOver ? null : this.call.read();
+      if (request !== null) await handle(request);
+      else if (!this.isOver && !this.call.readableEnded) await new Promise<void>((wake) => (this.wakeReader = wake));
     }
   }
 
-  send(response: Response, payloadBytes = 0): void {
+  /** It waits as bytes, since an event as it was decoded keeps all of its span alive. */
+  send(response: Response): void {
     if (this.isOver) return;
-    const bytes = OVERHEAD_BYTES + payloadBytes;
-    this.count(bytes);
-    this.call.write(response, () => {
-      if (!this.call.cancelled) this.count(-bytes);
+    const bytes = this.encode(response);
+    const weight = OVERHEAD_BYTES + bytes.length;
+    this.count(weight);
+    this.call.write(bytes, () => {
+      if (!this.call.cancelled) this.count(-weight);
     });
   }
 
@@ -77,6 +80,7 @@ export class Stream<Request, Response> implements Patience {
     if (this.isOver) return false;
     this.isOver = true;
     this.markEnded();
+    this.wakeReader();
     this.wake();
     return true;
   }

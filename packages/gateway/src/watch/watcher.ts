@@ -94,13 +94,13 @@ export class Watcher {
     for (const { deleted, entry, previous } of events) {
       const weight = entryWeight(entry) + (previous ? entryWeight(previous) : 0);
       if (this.options.fragment && part.length > 0 && bytes + weight > GATEWAY_LIMITS.fragmentBytes) {
-        stream.send({ ...head, events: part, fragment: true }, bytes);
+        stream.send({ ...head, events: part, fragment: true });
         [part, bytes] = [[], 0];
       }
       part.push({ type: deleted ? 'DELETE' : 'PUT', kv: entry, prevKv: previous });
       bytes += weight;
     }
-    stream.send({ ...head, events: part }, bytes);
+    stream.send({ ...head, events: part });
     barrier.noteSent(revision);
     this.wasQuiet = false;
   }

@@ -1,0 +1,94 @@
+// Who can reach the gateway. Its member list needs no replica, so none is started.
+
+import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { connect as connectHttp2 } from 'node:http2';
+import { connect } from 'node:net';
+import { join } from 'node:path';
+import { credentials } from '@grpc/grpc-js';
+import { beforeAll, expect, test } from 'vitest';
+import type { GatewayOptions } from '#gateway';
+import { TestCluster } from '../support/cluster.js';
+import { expectError } from '../support/expectations.js';
+import { occupy, reservePorts } from '../support/ports.js';
+import { outputOf, run } from '../support/processes.js';
+import { needTool } from '../support/tools.js';
+import { EtcdApi } from './etcd-api.js';
+import { etcdctlFor, gatewayOn, launchGateway } from './servers.js';
+
+let cluster: TestCluster;
+
+const inDir = (name: string): string => join(cluster.dir, name);
+const start = async (options: Partial<GatewayOptions>) =>
+  gatewayOn(await cluster.connect({ waitForQuorum: false }), options);
+
+beforeAll(async () => {
+  cluster = await TestCluster.create({ replicas: 1 });
+});
+
+test.each([
+  // An address for documentation, which no machine has: even a broken check would open nothing.
+  [['--listen', '192.0.2.1:2379'], 1, /beyond loopback it needs mutual TLS/],
+  [['--listen', '2379'], 2, /HOST:PORT.*or unix:PATH/],
+  [['--listen', 'unix:a.sock', '--tls-cert', 'a', '--tls-key', 'b'], 2, /always mutual/],
+] as const)('%j is refused', async (flags, status, cause) => {
+  expectError(await cluster.run(['gateway', ...flags]), status, cause);
+});
+
+test('a port or a path that is taken is left alone', async () => {
+  const port = await reservePorts();
+  await occupy(port);
+  await expect(start({ listen: { host: '127.0.0.1', port } })).rejects.toThrow(/127.0.0.1:\d+: it is in use/);
+  const { api } = await start({ listen: { path: inDir('live.sock') } });
+  await expect(start({ listen: { path: inDir('live.sock') } })).rejects.toThrow('it is in use');
+  expect((await api.call('Cluster/MemberList')).members).toHaveLength(1);
+  writeFileSync(inDir('file'), 'kept');
+  await expect(start({ listen: { path: inDir('file') } })).rejects.toThrow('something other than a socket');
+  expect(readFileSync(inDir('file'), 'utf8')).toBe('kept');
+  await expect(start({ listen: { path: inDir('x'.repeat(110)) } })).rejects.toThrow('choose a shorter one');
+});
+
+test('bytes that are not gRPC, or not a request, end only their own connection or call', async () => {
+  const { url, api } = await start({});
+  const socket = connect(Number(new URL(url).port), '127.0.0.1').on('error', () => {});
+  await new Promise((resolve) =>
+    socket.end('GET /health HTTP/1.1\r\nHost: gateway\r\n\r\n').resume().on('close', resolve),
+  );
+
+  const session = connectHttp2(url);
+  const call = session.request({
+    ':method': 'POST',
+    ':path': '/etcdserverpb.KV/Txn',
+    'content-type': 'application/grpc',
+  });
+  const [headers] = await once(call.end(Uint8Array.of(0, 0, 0, 0, 2, 0x0a, 0x7f)), 'response');
+  session.destroy();
+  expect(headers['grpc-status']).toBe('13');
+  expect((await api.call('Cluster/MemberList')).members).toHaveLength(1);
+});
+
+test("with TLS, only a client with the authority's certificate gets in", async (context) => {
+  const openssl = needTool(context, 'openssl');
+  const issue = (name: string, by?: string): Promise<string> => {
+    const key = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes', '-keyout', `${name}.key`];
+    const issuer = by ? ['-CA', `${by}.crt`, '-CAkey', `${by}.key`, '-addext', 'subjectAltName=DNS:localhost'] : [];
+    return run(openssl, ['req', '-x509', '-subj', `/CN=${name}`, '-out', `${name}.crt`, ...key, ...issuer], {
+      cwd: cluster.dir,
+    });
+  };
+  await Promise.all([issue('ca'), issue('stranger')]);
+  await Promise.all([issue('server', 'ca'), issue('client', 'ca')]);
+  const address = `localhost:${await reservePorts()}`;
+  const tls = ['--tls-cert', 'server.crt', '--tls-key', 'server.key', '--tls-client-ca', 'ca.crt'];
+  await launchGateway(cluster, address, ...tls);
+
+  const read = (name: string): Buffer => readFileSync(inDir(name));
+  const as = (name: string) => credentials.createSsl(read('ca.crt'), read(`${name}.key`), read(`${name}.crt`));
+  const { members } = await new EtcdApi(address, as('client')).call('Cluster/MemberList');
+  expect(members[0].clientURLs).toEqual([`https://${address}`]);
+  for (const others of [as('stranger'), credentials.createSsl(read('ca.crt')), credentials.createInsecure()]) {
+    expect(await new EtcdApi(address, others).answer('Cluster/MemberList')).toMatchObject({ status: 'UNAVAILABLE' });
+  }
+  const etcdctl = etcdctlFor(context, `https://${address}`, '--cacert=ca.crt', '--cert=client.crt', '--key=client.key');
+  expect(await outputOf(etcdctl('member list', { cwd: cluster.dir }).finished)).toContain('replica-0');
+});

@@ -1,0 +1,112 @@
+// What clients hear when the cluster does not answer, and what they do about it.
+import { Etcd3 } from 'etcd3';
+import { beforeAll, beforeEach, describe, expect, type MockInstance, test, vi } from 'vitest';
+import type { StoreClient } from '#client';
+import { defer } from '../support/cleanup.js';
+import { TestCluster } from '../support/cluster.js';
+import { eventually } from '../support/processes.js';
+import { bytes, type EtcdApi } from './etcd-api.js';
+import { etcdctlFor, gatewayOn } from './servers.js';
+
+const TIMED_OUT = 'etcdserver: request timed out';
+const UNKNOWN = { status: 'DATA_LOSS', details: TIMED_OUT };
+const NO_LEADER = { status: 'UNAVAILABLE', details: 'etcdserver: no leader' };
+const key = bytes('key');
+
+let cluster: TestCluster;
+
+beforeAll(async () => {
+  cluster = await TestCluster.start({ replicas: 1 });
+});
+
+describe('while the replica is frozen', () => {
+  let kv: StoreClient;
+  let gateway: { url: string; api: EtcdApi; stop(): Promise<void> };
+  let submissions: MockInstance;
+  const thaw = () => cluster.process(0).child.kill('SIGCONT');
+
+  async function freeze(options: Parameters<typeof gatewayOn>[1] = { timeoutMs: 1000 }): Promise<void> {
+    gateway = await gatewayOn(kv, options);
+    submissions = vi.spyOn(kv.connection, 'submit');
+    cluster.process(0).child.kill('SIGSTOP');
+    defer(thaw);
+  }
+
+  beforeEach(async () => {
+    kv = await cluster.connect();
+  });
+
+  test('a write has an unknown outcome, and does take effect later', async () => {
+    await freeze();
+    const error = await gateway.api.put('late', 'x').catch((caught) => caught);
+    expect(error).toMatchObject({ code: 15, details: TIMED_OUT });
+    expect(error.metadata.get('strongkv-cause')).toEqual([expect.stringContaining('may or may not take effect')]);
+    thaw();
+    await eventually(async () => expect((await kv.get('late'))?.version).toBe(1));
+  });
+
+  test('a read and a renewal may be repeated', async () => {
+    await freeze();
+    const renewals = gateway.api.open('Lease/LeaseKeepAlive');
+    renewals.call.write({ ID: 1 });
+    const answers = await Promise.all([gateway.api.answer('KV/Range', { key }), renewals.ended]);
+    expect(answers).toEqual(Array(2).fill({ status: 'UNAVAILABLE', details: TIMED_OUT }));
+  });
+
+  test("the wait for the cluster ends before the client's deadline", async () => {
+    await freeze({});
+    await gateway.api.answer('KV/Put', { key }, { deadline: Date.now() + 2000 });
+    expect(submissions.mock.calls[0]?.[1].timeoutMs).toBeLessThanOrEqual(1960);
+  });
+
+  test('etcd3 does not send the write again', async () => {
+    await freeze();
+    const etcd = new Etcd3({ hosts: gateway.url, grpcOptions: { 'grpc.enable_http_proxy': 0 } });
+    defer(() => etcd.close());
+    await expect(etcd.put('once').value('x').exec()).rejects.toThrow(TIMED_OUT);
+    expect(submissions).toHaveBeenCalledTimes(1);
+  });
+
+  test("etcdctl does not send it again, and sees etcd's own timeout", async (context) => {
+    await freeze();
+    const { stderr } = await etcdctlFor(context, gateway.url)('put once x').finished;
+    expect(stderr.trim().split('\n').at(-1)).toBe(`Error: ${TIMED_OUT}`);
+    expect(submissions).toHaveBeenCalledTimes(1);
+  });
+
+  test('a gateway that stops says that it does not know', async () => {
+    await freeze({ limits: { stopMs: 50 } });
+    const answer = gateway.api.answer('KV/Put', { key });
+    await eventually(() => expect(submissions).toHaveBeenCalled());
+    await gateway.stop();
+    expect(await answer).toEqual(UNKNOWN);
+  });
+
+  test('a gateway that stops lets a write finish', async () => {
+    await freeze({ limits: { stopMs: 60_000 } });
+    const answer = gateway.api.answer('KV/Put', { key });
+    await eventually(() => expect(submissions).toHaveBeenCalled());
+    const stopped = gateway.stop();
+    thaw();
+    expect(await answer).toHaveProperty('header');
+    await stopped;
+  });
+});
+
+test('without a majority nothing is sent, and only streams that require a leader end', async () => {
+  const { api } = await gatewayOn(await cluster.connect(), { limits: { leaderlessMs: 500 } });
+  const [patient, strict] = [api.open('Watch/Watch'), api.open('Watch/Watch', { requireLeader: true })];
+  await Promise.all([patient.watch({ key: bytes('after') }), strict.watch({ key })]);
+  await cluster.kill(0);
+  expect(await strict.ended).toEqual(NO_LEADER);
+  expect(await api.answer('KV/Put', { key }, { requireLeader: true })).toEqual(NO_LEADER);
+
+  const { api: hasty } = await gatewayOn(await cluster.connect({ waitForQuorum: false }), { timeoutMs: 100 });
+  expect(await hasty.answer('KV/Put', { key: bytes('never') })).toEqual(NO_LEADER);
+  expect(await hasty.call('Maintenance/Status')).toMatchObject({ leader: '0', errors: [NO_LEADER.details] });
+
+  await cluster.start(0);
+  await api.put('after');
+  expect(await patient.awaitEvents('0', 1)).toHaveLength(1);
+  expect(await api.call('KV/Range', { key: bytes('never') })).toMatchObject({ count: '0' });
+});

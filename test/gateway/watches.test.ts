@@ -1,0 +1,154 @@
+// Watch streams: progress, fragments, and readers that are slow or leave.
+import { beforeAll, expect, test, vi } from 'vitest';
+import type { StoreClient } from '#client';
+import { Stream } from '../../packages/gateway/src/grpc/stream.js';
+import { defer } from '../support/cleanup.js';
+import { TestCluster } from '../support/cluster.js';
+import { eventually } from '../support/processes.js';
+import { bytes, type EtcdApi, type Message, prefix } from './etcd-api.js';
+import { gatewayOn } from './servers.js';
+
+const MIB = 1024 * 1024;
+
+let cluster: TestCluster;
+let kv: StoreClient;
+let api: EtcdApi;
+
+beforeAll(async () => {
+  cluster = await TestCluster.start({ replicas: 1 });
+  kv = await cluster.connect();
+  ({ api } = await gatewayOn(kv, { progressIntervalMs: 50 }));
+});
+
+const revisionsOf = (events: Message[]): number[] => events.map(({ kv }) => Number(kv.modRevision));
+
+/** Counts the watches that a client holds open on the replicas. */
+function openWatchesOf({ connection: { core } }: StoreClient): Set<unknown> {
+  const open = new Set<unknown>();
+  const watch = core.watch.bind(core);
+  const spy = vi.spyOn(core, 'watch').mockImplementation((query, listener) => {
+    const follower = watch(query, listener);
+    const close = follower.close.bind(follower);
+    follower.close = () => open.delete(follower) && close();
+    open.add(follower);
+    return follower;
+  });
+  defer(() => spy.mockRestore());
+  return open;
+}
+
+test('amid writes, progress comes after every event up to its revision, and before any beyond', async () => {
+  const written: number[] = [];
+  const write = async () => written.push((await kv.put('busy/key', '')).revision);
+  await Promise.all(Array.from({ length: 2000 }, write));
+  let isWriting = true;
+  const writing = (async () => {
+    while (isWriting) await Promise.all([write(), write(), write()]);
+  })();
+  const stream = api.open('Watch/Watch');
+  const first = Math.min(...written);
+  // One watch is at the present while the other has a long way to go.
+  const { header } = await stream.watch(prefix('busy/'));
+  stream.call.write({ createRequest: { ...prefix('busy/'), startRevision: first } });
+  const answers: Message[] = [];
+  for (let round = 0; round < 15; round++) answers.push(await stream.progress());
+  isWriting = false;
+  await writing;
+  answers.push(await stream.progress());
+
+  written.sort((a, b) => a - b);
+  for (const answer of answers) {
+    const before = stream.responses.slice(0, stream.responses.indexOf(answer));
+    const seenBy = (id: string) => revisionsOf(before.flatMap(({ watchId, events }) => (watchId === id ? events : [])));
+    const due = written.filter((revision) => revision <= Number(answer.header.revision));
+    expect(seenBy('1')).toEqual(due);
+    expect(seenBy('0')).toEqual(due.filter((revision) => revision > Number(header.revision)));
+  }
+  expect(Number(answers.at(-1)?.header.revision)).toBe(written.at(-1));
+});
+
+test('only a watch that asked for it, and has begun, is told of progress', async () => {
+  const stream = api.open('Watch/Watch');
+  await stream.watch({ key: bytes('quiet') });
+  await stream.watch({ key: bytes('quiet'), progressNotify: true, startRevision: 1e9 });
+  await stream.watch({ key: bytes('quiet'), progressNotify: true });
+  const { revision } = await kv.put('elsewhere', '');
+  await stream.next(({ header }) => Number(header.revision) === revision);
+  const notices = stream.responses.filter(({ created }) => !created);
+  expect(new Set(notices.map(({ watchId, events }) => `${watchId}: ${events.length}`))).toEqual(new Set(['2: 0']));
+});
+
+test('a large revision is one response, or fragments if they are allowed', async () => {
+  for (const index of [1, 2, 3]) await kv.put(`big/${index}`, Buffer.alloc(0.7 * MIB));
+  const stream = api.open('Watch/Watch');
+  await stream.watch({ ...prefix('big/'), prevKv: true });
+  await stream.watch({ ...prefix('big/'), prevKv: true, fragment: true });
+  stream.call.end();
+  await kv.delete({ prefix: 'big/' });
+  await Promise.all([stream.awaitEvents('0', 3), stream.awaitEvents('1', 3)]);
+  const shapeOf = (id: string) =>
+    stream.responses.flatMap(({ watchId, created, events, fragment }) =>
+      watchId === id && !created ? `${events.length} ${fragment}` : [],
+    );
+  expect([shapeOf('0'), shapeOf('1')]).toEqual([['3 false'], ['1 true', '1 true', '1 false']]);
+});
+
+test.each([
+  ['a stream', { streamBytes: MIB }],
+  ['all streams', { allStreamsBytes: MIB }],
+])(
+  'a reader that stops costs no more than the limit for %s, holds up nobody, and then misses nothing',
+  async (_, limits) => {
+    const [WATCHES, PUTS] = [4, 40];
+    const client = await cluster.connect();
+    const open = openWatchesOf(client);
+    const { api: tight } = await gatewayOn(client, { limits });
+    const [slow, quick] = [tight.open('Watch/Watch'), tight.open('Watch/Watch')];
+    for (let count = 0; count < WATCHES; count++) await slow.watch({ key: bytes('flood') });
+    await quick.watch({ key: bytes('flood') });
+    let mostUnsent = 0;
+    const send = Stream.prototype.send;
+    const spy = vi.spyOn(Stream.prototype, 'send').mockImplementation(function (this: Message, ...args) {
+      send.apply(this, args);
+      mostUnsent = Math.max(mostUnsent, this.unsentBytes);
+    });
+    defer(() => spy.mockRestore());
+
+    slow.call.pause();
+    const written: number[] = [];
+    // The client's own buffers take the first responses.
+    while (written.length < PUTS || open.size > 1) {
+      written.push((await kv.put('flood', Buffer.alloc(MIB / 8))).revision);
+      await quick.awaitEvents('0', written.length);
+      expect(written.length).toBeLessThan(10 * PUTS);
+    }
+    slow.call.resume();
+    for (let id = 0; id < WATCHES; id++)
+      expect(revisionsOf(await slow.awaitEvents(`${id}`, written.length))).toEqual(written);
+    expect(mostUnsent).toSatisfy((most) => most > MIB / 2 && most < 2.1 * MIB);
+  },
+);
+
+test('a watch that is cancelled, or whose stream is, leaves nothing open', async () => {
+  const open = openWatchesOf(kv);
+  const stream = api.open('Watch/Watch');
+  for (const key of ['a', 'b']) await stream.watch({ key: bytes(key) });
+  expect(await stream.ask({ cancelRequest: { watchId: 0 } })).toMatchObject({ watchId: '0', canceled: true });
+  expect(open.size).toBe(1);
+  stream.call.cancel();
+  await eventually(() => expect(open.size).toBe(0));
+});
+
+test('a gateway that stops sends what a stream has waiting, and then tells it to resume elsewhere', async () => {
+  const client = await cluster.connect();
+  const open = openWatchesOf(client);
+  const gateway = await gatewayOn(client, { limits: { streamBytes: MIB, stopMs: 60_000 } });
+  const stream = gateway.api.open('Watch/Watch');
+  await stream.watch({ key: bytes('unread') });
+  stream.call.pause();
+  while (open.size > 0) await kv.put('unread', Buffer.alloc(MIB / 8));
+  const stopped = gateway.stop();
+  stream.call.resume();
+  expect(await stream.ended).toEqual({ status: 'UNAVAILABLE', details: 'etcdserver: server stopped' });
+  await stopped;
+});

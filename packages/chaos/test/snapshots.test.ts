@@ -64,6 +64,17 @@ it.each([
   }
 });
 
+it("a newcomer takes a lying sender's place by snapshot, while a member loses power", () => {
+  const before = { members: [0, 1, 2, 3], observers: [], faults: 1, earlyStop: true };
+  const changes = [
+    { ...before, observers: [4] },
+    { ...before, members: [4, 1, 2, 3] },
+  ];
+  const late: Fault = { type: 'crash', atMs: 0, forMs: 8000, replicas: [4], point: 'at once' };
+  const scenario = { ...OFTEN, liars: [0], shaky: [3, 4], changes, stormMs: 9000, events: [late, powerCut(8100, 300)] };
+  expect(timesOf(scenario, /replica-4 (enters epoch 2|fetches the snapshot)/)).toHaveLength(2);
+});
+
 it('damage that comes back after three repairs stops the replica', () => {
   const damage = (atMs: number): Fault => ({ type: 'damage', atMs, forMs: 0, replica: 3, kind: 'state' });
   const idle = { ...OFTEN, stormMs: 30_000, checkpointBytes: undefined };

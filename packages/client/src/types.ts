@@ -40,7 +40,7 @@ export interface WaitOptions {
 }
 
 export interface ConnectOptions extends WaitOptions {
-  /** The path of the cluster file, or its JSON, as text or parsed. */
+  /** The path of the cluster file, or its JSON, as text or parsed. A browser takes no path, here or in `key`. */
   readonly cluster: string | ClusterFile;
   /** The path of a key file, or its JSON, as text or parsed. */
   readonly key: string | KeyFile;

@@ -64,6 +64,7 @@ function Chart({ title, series, live }: { title: string; series: readonly [Serie
           <path class="other" d={other.map(lineOf).join('')} />
           <path class="main" d={main.map(lineOf).join('')} />
         </svg>
+        {most === 0 && <span class="calm">No new blocks</span>}
         <div class="x-axis" aria-hidden="true">
           <span>{chartMs / 1000} s ago</span>
           <span>now</span>

@@ -3,7 +3,8 @@ import { LIMITS, messageOf } from '#wire';
 import type * as node from '../node/socket.js';
 
 /** Browsers keep the cause from scripts, so that a page cannot scan a network. */
-const UNREACHABLE = "it cannot be reached, so check that it is running; the browser's console has the cause";
+const UNREACHABLE = 'it cannot be reached, so check that it is running';
+const UNTRUSTED = `${UNREACHABLE}, with a certificate that this browser trusts`;
 const NO_SOCKET: node.Socket = { unsentBytes: 0, send() {}, destroy() {} };
 
 export const openSocket: typeof node.openSocket = (url, events) => {
@@ -22,7 +23,7 @@ export const openSocket: typeof node.openSocket = (url, events) => {
     else if (data.byteLength > LIMITS.replicaFrameBytes) events.onEnd('it sent a frame that is over the limit');
     else events.onFrame(new Uint8Array(data));
   });
-  socket.addEventListener('error', () => events.onEnd(UNREACHABLE));
+  socket.addEventListener('error', () => events.onEnd(url.startsWith('wss:') ? UNTRUSTED : UNREACHABLE));
   socket.addEventListener('close', () => events.onEnd('it closed the connection'));
   return {
     get unsentBytes() {

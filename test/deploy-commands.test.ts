@@ -7,7 +7,8 @@ import { compose, imageCommand, Machine, manifests, unitCommand } from './suppor
 import { probe } from './support/https.js';
 import { PATIENTLY, remarked } from './support/newcomers.js';
 import { reservePorts } from './support/ports.js';
-import { eventually, type Launched, outputOf } from './support/processes.js';
+import { eventually, type Launched, outputOf, run } from './support/processes.js';
+import { needTool } from './support/tools.js';
 
 const podOf = (file: string) => manifests(file).at(-1).spec.template.spec;
 const commandOf = ({ command, args }: { command?: string[]; args?: string[] }) => imageCommand(command, args);
@@ -15,7 +16,7 @@ const {
   initContainers: [ENROL],
   containers: [REPLICA],
 } = podOf('replicas.yaml');
-const { kv0: SERVICE, admin: ADMIN } = compose.services;
+const { kv0: SERVICE, admin: ADMIN, gateway: GATEWAY } = compose.services;
 
 let root: string;
 let basePort: number;
@@ -85,6 +86,25 @@ it('all four serve, and pass their probes', async () => {
   await eventually(async () => expect(await outputOf(asAdmin(...ADMIN.command).finished)).toContain('4 of 4 up'));
   await expectProbesToPass();
   await eventually(() => outputOf(machines.service.launch(SERVICE.healthcheck.test.slice(1)).finished));
+});
+
+const [SIDECAR] = podOf('app-with-gateway.yaml').initContainers;
+const SIDECAR_ENVIRONMENT = Object.fromEntries(
+  SIDECAR.env.map(({ name, value }: Record<string, string>) => [name, value]),
+);
+
+it.for([
+  ['compose', 5, imageCommand(undefined, GATEWAY.command), GATEWAY.environment],
+  ['kubernetes', 6, commandOf(SIDECAR), SIDECAR_ENVIRONMENT],
+] as const)('the gateway of %s serves etcdctl', async ([name, index, command, environment], context) => {
+  const etcdctl = needTool(context, 'etcdctl');
+  const beside = await machine(name, index);
+  const key = await outputOf(beside.launch(imageCommand(undefined, ['keygen', environment.STRONGKV_KEY])).finished);
+  await outputOf(asAdmin('access', 'grant', key.trim(), '--role', 'write', ...PATIENTLY).finished);
+  beside.launch(command, environment);
+  await eventually(() => outputOf(beside.launch(SIDECAR.startupProbe.exec.command).finished));
+  const get = ['--endpoints', beside.address, '--command-timeout', '60s', 'get', 'greeting'];
+  expect(await run(etcdctl, get)).toBe('greeting\nhello\n');
 });
 
 it('an emptied volume cannot sign with its old key: it waits, with a new one, to be replaced', async () => {

@@ -1,6 +1,6 @@
 // The operator's own certificates, as openssl makes them and as people save them.
 import { createPrivateKey, X509Certificate } from 'node:crypto';
-import { readFile, writeFile } from 'node:fs/promises';
+import { chmod, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
 import { loadOwnCertificate } from '../packages/replica/src/host/tls/own-certificate.js';
@@ -99,6 +99,7 @@ describe('a certificate and its key', () => {
 it('a replica shows the certificate, follows its renewal, and outlasts a bad one', async () => {
   const cluster = await TestCluster.create({ replicas: 1, tls: true });
   const { certFile, keyFile } = await save({ ...own, cert: own.cert + issuer.cert });
+  await chmod(keyFile, 0o644);
   const replica = launchStrongkv([
     'replica',
     '--data',
@@ -109,6 +110,7 @@ it('a replica shows the certificate, follows its renewal, and outlasts a bad one
     keyFile,
   ]);
   await replica.printed(/"msg":"started"/);
+  expect(replica.stdout).toContain('can read the TLS key');
   const expectShown = async ({ cert }: Issued): Promise<void> => {
     const shown = await probe(`https://${cluster.member(0).address}/healthz`, { ca: root.cert });
     expect(shown).toMatchObject({ status: 200, serialNumber: new X509Certificate(cert).serialNumber });

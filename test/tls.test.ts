@@ -126,6 +126,12 @@ describe('a cluster with TLS', () => {
     await expect(kv.membership.change({ epoch: 0, tls: false })).rejects.toThrow('tls cannot be switched off');
   });
 
+  it('is restored with TLS', async () => {
+    await cluster.output(['backup', 'backup', ...PATIENTLY]);
+    await cluster.output(['restore', 'backup', '--dir', 'restored', '--replicas', '1', '--tls']);
+    expect((await loadCluster(join(cluster.dir, 'restored/cluster.json'))).tls).toBe(true);
+  });
+
   it('takes a newcomer, which needs nothing but its own key', async () => {
     await (await Newcomer.prepare(cluster, 3)).enterBy('add', 'replica-3');
     await allAgree(kv, [...IDS, 'replica-3']);

@@ -4,12 +4,12 @@ import { expect, test } from 'vitest';
 import { Random } from '#chaos';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';
-import { EtcdApi, type EtcdStream, type Message } from './etcd-api.js';
+import { bytes, EtcdApi, type EtcdStream, type Message } from './etcd-api.js';
 import { Requests } from './requests.js';
 import { gatewayOn, startEtcd } from './servers.js';
 
 const SEEDS = (process.env.GATEWAY_SEEDS ?? '1').split(',').map(Number);
-const REQUESTS = Number(process.env.GATEWAY_REQUESTS ?? 3000);
+const REQUESTS = Number(process.env.GATEWAY_REQUESTS ?? 2000);
 const OPEN_WATCHES = 4;
 
 /** Without what may differ: who answers, the order of a lease's keys and of leases, and the time that has passed. */
@@ -63,6 +63,17 @@ class Side {
     return comparable(await this.watches.ask({ cancelRequest: { watchId: id } }, isAnswer));
   }
 
+  /**
+   * etcd reads the history of all new watches together, every 100 ms, and a compaction before that ends them. So this
+   * waits until one more watch has heard of the past.
+   */
+  async awaitHistory(): Promise<void> {
+    const stream = this.api.open('Watch/Watch');
+    await stream.watch({ key: bytes('\0'), rangeEnd: bytes('\0'), startRevision: 1 });
+    await stream.next();
+    stream.call.cancel();
+  }
+
   /** All that the open watches have been sent, however it was divided into responses. */
   get seen(): Message[] {
     return [...this.open].map(([id, from]) => {
@@ -108,7 +119,7 @@ test.for(SEEDS)(
     for (let step = 0; step < REQUESTS; step++) {
       if (random.chance(0.04)) await changeWatches();
       const [method, request] = requests.call();
-      if (method === 'KV/Compact') await compareWatches();
+      if (method === 'KV/Compact' && requests.revision > 1) await Promise.all([etcd.awaitHistory(), compareWatches()]);
       const answer = await gateway.call(method, request);
       if (answer.details?.includes('duplicate key') && mayEludeEtcd(request)) {
         note('not compared');

@@ -2,7 +2,6 @@
 import { genesisRows, type Head, isKnownKey } from '#state';
 import { tryNow, type Writes } from '#storage';
 import {
-  activeSeats,
   type ClientMessage,
   type Cluster,
   type Commit,
@@ -11,7 +10,6 @@ import {
   type FetchRequest,
   type FetchResponse,
   type Instance,
-  type Member,
   type OpenedRequest,
   type PeerMessage,
   ProtocolViolation,
@@ -32,6 +30,7 @@ import { featureError, forkError } from './errors.js';
 import { Executor, type Responded } from './executor.js';
 import { FetchLinks } from './fetch-links.js';
 import { FrontDesk } from './front-desk.js';
+import { InquiryDesk } from './inquiry-desk.js';
 import { Intake } from './intake.js';
 import { FIRST_JOURNAL_ROWS, Journal } from './journal.js';
 import { Outbox } from './outbox.js';
@@ -59,8 +58,8 @@ export class ReplicaNode {
   private readonly desk: FrontDesk;
   private readonly watches: WatchDesk;
   private readonly chronicle: Chronicle;
+  private readonly inquiries: InquiryDesk;
   private readonly outbox = new Outbox();
-  private readonly endings = { early: 0, full: 0 };
   private wakeAtMs = Number.POSITIVE_INFINITY;
   private circleEpoch = 0;
   private hasNewWork = false;
@@ -102,6 +101,7 @@ export class ReplicaNode {
       },
       ports,
     );
+    this.inquiries = new InquiryDesk(this, journal, this.chronicle, this.custodian);
     this.redrawCircle();
     this.desk = new FrontDesk(
       { ...identity, cluster },
@@ -164,18 +164,7 @@ export class ReplicaNode {
   }
 
   status(): Omit<StatusReport, 'id'> {
-    const { epoch, view, height: nextHeight } = this.consensus.instance;
-    const { height, digest, revision, usedBytes } = this.executor.head;
-    return {
-      ...{ epoch, view, height, digest, revision, usedBytes },
-      committedHeight: nextHeight - 1,
-      timeMs: this.blockTimeMs,
-      earlyEndings: this.endings.early,
-      fullEndings: this.endings.full,
-      accused: this.activeReplicas().filter((member) => this.journal.evidenceAgainst(member)),
-      supportedFeatureVersion: FEATURE_VERSION,
-      ...this.custodian.status,
-    };
+    return this.inquiries.status();
   }
 
   start(): void {
@@ -265,12 +254,7 @@ export class ReplicaNode {
     if (isWatchMessage(message)) return this.watches.receive(link, message);
     if (message.type === 'part') return this.custodian.backups.receive(link, message);
     if (this.knows(link.key) === false) throw new ProtocolViolation('a question from a key that was revoked');
-    if (message.type === 'status') return link.send({ type: 'status', id: message.id, ...this.status() });
-    if (message.type === 'activity') {
-      return link.send({ type: 'activity', ...this.chronicle.report(message, this.head.height) });
-    }
-    const evidence = this.activeReplicas().flatMap((member) => this.journal.evidenceAgainst(member) ?? []);
-    link.send({ type: 'evidence', evidence });
+    this.inquiries.receive(link, message);
   }
 
   private handle(event: Event): void {
@@ -324,7 +308,7 @@ export class ReplicaNode {
       case 'violation':
         return ports.dropPeer(effect.peer, effect.reason);
       case 'notice':
-        if (effect.notice.type === 'locked') this.endings[effect.notice.early ? 'early' : 'full']++;
+        if (effect.notice.type === 'locked') this.inquiries.onLocked(effect.notice.early);
         if (effect.notice.type === 'complained') this.chronicle.onComplaint(this.instance.epoch, effect.notice);
         return ports.report(effect.notice);
     }
@@ -342,10 +326,6 @@ export class ReplicaNode {
   private redrawCircle(): void {
     this.circleEpoch = this.head.epoch;
     this.circle = circleOf(this.cluster, this.identity.self, this.circleEpoch);
-  }
-
-  private activeReplicas(): Member[] {
-    return activeSeats(this.cluster).flatMap((seat) => this.cluster.seats[seat] ?? []);
   }
 
   private blaming(peer: number, action: () => void): void {

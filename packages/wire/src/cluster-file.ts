@@ -109,7 +109,11 @@ function parseFile(json: unknown, source: string): { id: Uint8Array; genesis: Ge
     source,
   );
   if (settings.featureVersion > FEATURE_VERSION) {
-    throw invalidField(source, 'featureVersion', `must be a whole number from 1 to ${FEATURE_VERSION}`);
+    throw invalidField(
+      source,
+      'featureVersion',
+      `is ${settings.featureVersion}, and this release can execute ${FEATURE_VERSION}: upgrade strongkv`,
+    );
   }
   checkAddresses(settings, source);
   return { id, genesis: { nonce, settings, admins, ...(backupHash && { backupHash }) }, transitions };

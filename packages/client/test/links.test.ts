@@ -93,6 +93,15 @@ test('a handshake that never starts is given up', async () => {
   expect(await event).toContain('did not finish the handshake');
 });
 
+test("a pause of the client's own process is not held against a replica", async () => {
+  const answer = ReplicaMessage.encode({ type: 'evidence', evidence: [] });
+  const kv = await connectTo([{ onMessage: (socket) => socket.send(answer) }]);
+  const survey = kv.evidence({ timeoutMs: 60_000 });
+  // It outlasts both the survey and the handshake, which has only just begun.
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, CLIENT_LIMITS.handshakeMs);
+  expect((await survey).unanswered).toEqual([]);
+});
+
 test('a link that falls silent is given up', async () => {
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
   const kv = await connectTo([{}]);

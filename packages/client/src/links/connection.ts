@@ -77,8 +77,12 @@ export class Connection {
     });
   }
 
-  /** Shows `isDone` every event of the links, until it returns true or the time is up. */
-  observeUntil(isDone: (replica: number, event: LinkEvent) => boolean, { timeoutMs, signal }: Terms): Promise<void> {
+  /** Shows `isDone` every event of the links, until it returns true or the time or the patience is up. */
+  observeUntil(
+    isDone: (replica: number, event: LinkEvent) => boolean,
+    { timeoutMs, signal }: Terms,
+    patienceMs?: number,
+  ): Promise<void> {
     return new Promise((resolve, reject) => {
       if (this.closed.aborted) throw unavailable(CLOSED);
       if (signal?.aborted) throw unavailable(aborted(signal.reason));
@@ -87,10 +91,12 @@ export class Connection {
         if (error) reject(error);
         else resolve();
       };
-      const alarm = new Alarm(end);
+      const [alarm, patience] = [new Alarm(end), new Alarm(end)];
       alarm.set(now() + timeoutMs);
+      if (patienceMs !== undefined) patience.setPatience(patienceMs);
       const stops = [
         () => alarm.clear(),
+        () => patience.clear(),
         this.observe((replica, event) => isDone(replica, event) && end()),
         onAbort(this.closed, () => end(unavailable(CLOSED))),
         signal && onAbort(signal, () => end(unavailable(aborted(signal.reason)))),

@@ -65,7 +65,7 @@ export class Link {
       onEnd: (problem) => this.socket === socket && this.fail(problem),
     });
     this.state = { type: 'dialling', socket, handshake };
-    this.alarm.set(now() + CLIENT_LIMITS.handshakeMs);
+    this.alarm.setPatience(CLIENT_LIMITS.handshakeMs);
   }
 
   send(frame: Uint8Array): void {

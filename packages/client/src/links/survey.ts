@@ -26,7 +26,7 @@ export async function survey<Answer>(
     return responses.size === links.length;
   };
   const waitMs = Math.min(timeoutMs, CLIENT_LIMITS.surveyMs + 4 * cluster.deltaMs);
-  const finished = connection.observeUntil(take, { signal, timeoutMs: waitMs });
+  const finished = connection.observeUntil(take, { signal, timeoutMs }, waitMs);
   for (const link of links) {
     if (link.isUp) link.send(frame);
     else link.dial();

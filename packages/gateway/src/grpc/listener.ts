@@ -2,10 +2,10 @@
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { lstat, unlink } from 'node:fs/promises';
-import { type AddressInfo, BlockList, connect, createServer, type Server, type Socket } from 'node:net';
+import { type AddressInfo, connect, createServer, type Server, type Socket } from 'node:net';
 import { hostname } from 'node:os';
 import { resolve } from 'node:path';
-import { type Address, messageOf, StrongKvError } from '#wire';
+import { type Address, isLoopback, messageOf, StrongKvError } from '#wire';
 
 /** Port 0 takes a free one. */
 export type Endpoint = Address | { readonly path: string };
@@ -13,10 +13,6 @@ export type Endpoint = Address | { readonly path: string };
 /** The least that any system allows. A longer path is cut short without a word. */
 const SOCKET_PATH_BYTES = 103;
 const OWNER_ONLY = 0o177;
-
-const LOOPBACK = new BlockList();
-LOOPBACK.addSubnet('127.0.0.0', 8);
-LOOPBACK.addAddress('::1', 'ipv6');
 
 const PROBLEMS: Readonly<Record<string, string>> = {
   EADDRINUSE: 'it is in use; stop what listens there, or choose another with --listen',
@@ -66,8 +62,8 @@ export class Listener {
 
   private async onPort({ host, port }: Address, hasTls: boolean): Promise<string> {
     // The address that is checked is the one that is bound, whatever the name comes to mean.
-    const { address, family } = await lookup(host);
-    if (!hasTls && !LOOPBACK.check(address, family === 6 ? 'ipv6' : 'ipv4')) {
+    const { address } = await lookup(host);
+    if (!hasTls && !isLoopback(address)) {
       const remedy = 'use 127.0.0.1 or unix:PATH, or give --tls-cert, --tls-key and --tls-client-ca';
       throw new Error(
         `whoever reaches the gateway acts with its key, so beyond loopback it needs mutual TLS; ${remedy}`,

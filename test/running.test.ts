@@ -183,6 +183,19 @@ describe('dev', () => {
     expectError(refused, 2, /made with --replicas 1, not 4 and the early stop, not --no-early-stop/);
   });
 
+  it('runs a cluster with TLS, which its console and other commands reach', async () => {
+    const [cwd, basePort] = [await scratchDirectory(), await reservePorts()];
+    const dev = launchStrongkv(['dev', '--tls', '--replicas', '1', '--base-port', String(basePort)], { cwd });
+    await devReady(dev);
+    expect((await fetch(`http://127.0.0.1:${basePort}/readyz`)).status).toBe(400);
+    await outputOf(strongkv(['put', 'k', 'v'], { cwd }));
+    const [consoleUrl] = /http:\S+/.exec(dev.stdout) ?? [];
+    const call = { method: 'POST', headers: { 'content-type': 'application/json' }, body: '{"key":"6b"}' };
+    expect(await (await fetch(`${consoleUrl}api/get`, call)).json()).toMatchObject({ stored: { valueHex: '76' } });
+    expect(await dev.signal('SIGINT')).toMatchObject({ status: 0, stderr: '' });
+    await portsReleased(basePort, 1);
+  });
+
   it('says why a replica did not start, and stops the others', async () => {
     const cluster = await TestCluster.create({ replicas: 3 });
     writeFileSync(join(cluster.dataDir(1), 'replica.key'), '{');

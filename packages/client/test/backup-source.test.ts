@@ -1,5 +1,5 @@
 // A backup reads from scripted replicas, in virtual time.
-import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
 import { Chunker } from '#storage';
 import { ClientMessage } from '#wire';
 import { BackupSource } from '../src/api/backup-source.js';
@@ -73,5 +73,41 @@ test('a snapshot that no replica gives is an error', async () => {
   expect(await backUp(empty, empty)).toMatchObject({
     code: 'UNAVAILABLE',
     message: expect.stringMatching(/no replica gives/),
+  });
+});
+
+describe('when a newer checkpoint has been certified', () => {
+  const newerChunker = new Chunker(100);
+  newerChunker.add([{ key: 'k', value: Uint8Array.of(1) }]);
+  const { cluster } = new Members([1, 2, 3]);
+  const newer = newerChunker.finish(cluster, 9).snapshot;
+
+  /** Three members, and an observer last. All hold the newer snapshot. */
+  function clientOf(holdersOfOlder) {
+    const observed = { ...cluster, observers: [{ id: 'observer' }] };
+    let observer = () => {};
+    const links = [0, 1, 2, 3].map((index) => ({
+      isUp: true,
+      send(frame) {
+        const { height } = ClientMessage.decode(frame).checkpoint;
+        const held = height === newer.height ? newer : holdersOfOlder.includes(index) ? snapshot : undefined;
+        observer(index, { type: 'message', message: { type: 'part', height, part: 0, data: held?.encodedManifest } });
+      },
+    }));
+    const observeUntil = (isDone) =>
+      new Promise((resolve) => {
+        observer = (index, event) => isDone(index, event) && resolve();
+      });
+    const execute = async () => ({ result: { type: 'checkpoints', certified: newer } });
+    return { cluster: observed, connection: { cluster: observed, core: {}, links, observeUntil }, execute };
+  }
+
+  test.each([
+    ['more than t members', 7, [0, 1]],
+    ['t members', 9, [0]],
+    ['t members and an observer', 9, [0, 3]],
+    ['nobody', 9, []],
+  ])('and the older is held by %s, height %i is read', async (_name, height, holders) => {
+    expect((await BackupSource.open(clientOf(holders), snapshot)).snapshot.height).toBe(height);
   });
 });

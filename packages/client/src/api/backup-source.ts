@@ -40,12 +40,11 @@ export class BackupSource {
   /** Under load, it may be of a later checkpoint than the one given. */
   static async open(kv: StoreClient, checkpoint: Checkpoint): Promise<BackupSource> {
     for (let wanted = checkpoint, attempt = 1; ; attempt++) {
-      const copies = await findCopies(kv.connection, wanted);
+      const { copy, members } = await findCopies(kv.connection, wanted);
       // An outdated snapshot that only liars still hold would come at their pace.
-      const newest = copies.length > kv.cluster.faults ? wanted : ((await newestCertified(kv)) ?? wanted);
+      const newest = members > kv.cluster.faults ? wanted : ((await newestCertified(kv)) ?? wanted);
       const isLastTry = attempt === ATTEMPTS;
-      if (copies[0] && (newest.height === wanted.height || isLastTry))
-        return new BackupSource(kv.connection, copies[0]);
+      if (copy && (newest.height === wanted.height || isLastTry)) return new BackupSource(kv.connection, copy);
       if (isLastTry) throw goneError(wanted);
       wanted = newest;
     }
@@ -136,14 +135,22 @@ async function askForPart(
   return answer?.data;
 }
 
-/** One for each replica that holds it. Asking also makes each keep the snapshot for us. */
-async function findCopies(connection: Connection, checkpoint: Checkpoint): Promise<Snapshot[]> {
+interface Copies {
+  readonly copy: Snapshot | undefined;
+  /** How many hold it. Observers do not count, since any number of them may lie. */
+  readonly members: number;
+}
+
+/** Asking also makes each holder keep the snapshot for us. */
+async function findCopies(connection: Connection, checkpoint: Checkpoint): Promise<Copies> {
   const pick = (message: ReplicaMessage): PartResponse | undefined => answerTo(checkpoint.height, 0, message);
   const terms = { timeoutMs: CLIENT_LIMITS.defaultTimeoutMs };
   const responses = await survey(connection, { type: 'part', checkpoint, part: 0 }, pick, terms);
-  return responses.flatMap(
-    (each) => ('answer' in each && each.answer.data && openManifest(each.answer.data, checkpoint.hash)) || [],
-  );
+  const holders = responses.flatMap((each) => {
+    const copy = 'answer' in each && each.answer.data && openManifest(each.answer.data, checkpoint.hash);
+    return copy ? { copy, isMember: connection.cluster.members.includes(each.member) } : [];
+  });
+  return { copy: holders[0]?.copy, members: holders.filter(({ isMember }) => isMember).length };
 }
 
 function goneError({ height }: Checkpoint): StrongKvError {

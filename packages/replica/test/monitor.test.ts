@@ -81,6 +81,16 @@ it('a request is timed from its first arrival, and those that get no answer do n
   expect([clock.stop(hashOf(0), 1), clock.stop(hashOf(19_999), 1)]).toEqual([undefined, 1]);
 });
 
+it('a request whose client left unanswered is not timed when its like comes an hour later', () => {
+  const clock = new RequestClock();
+  const [hash, hourMs] = [Uint8Array.of(1, 2, 3, 4), 3_600_000];
+  clock.start(hash, 0);
+  clock.start(hash, hourMs);
+  expect(clock.stop(hash, hourMs + 5)).toBe(5);
+  clock.start(hash, hourMs);
+  expect(clock.stop(hash, 2 * hourMs)).toBeUndefined();
+});
+
 describe('readiness', () => {
   const WELL = { cluster, self: 0, connectedSeats: [1, 2], hasState: true, waitingRequests: 0 };
   const watch = () => {

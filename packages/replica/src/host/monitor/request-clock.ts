@@ -1,3 +1,5 @@
+import { LIMITS } from '#wire';
+
 /** Above what the pool and the waiting reads can hold. Only requests that got no answer are ever pushed out. */
 const MAX_OPEN = 16_384;
 
@@ -5,13 +7,18 @@ const MAX_OPEN = 16_384;
 const tagOf = (hash: Uint8Array): number =>
   (hash[0] ?? 0) | ((hash[1] ?? 0) << 8) | ((hash[2] ?? 0) << 16) | (((hash[3] ?? 0) & 0x3f) << 24);
 
+/** No request lives so long: its client left before the answer, and this is another with the same tag. */
+const isStale = (startMs: number, nowMs: number): boolean => nowMs - startMs > LIMITS.expiryDistanceMs;
+
 /** Times requests from their first arrival to their answer. */
 export class RequestClock {
   private readonly startsMs = new Map<number, number>();
 
   start(hash: Uint8Array, nowMs: number): void {
     const tag = tagOf(hash);
-    if (this.startsMs.has(tag)) return;
+    const startMs = this.startsMs.get(tag);
+    if (startMs !== undefined && !isStale(startMs, nowMs)) return;
+    if (startMs !== undefined) this.startsMs.delete(tag);
     if (this.startsMs.size >= MAX_OPEN) this.startsMs.delete(this.startsMs.keys().next().value ?? 0);
     this.startsMs.set(tag, nowMs);
   }
@@ -21,6 +28,6 @@ export class RequestClock {
     const tag = tagOf(hash);
     const startMs = this.startsMs.get(tag);
     this.startsMs.delete(tag);
-    return startMs === undefined ? undefined : nowMs - startMs;
+    return startMs === undefined || isStale(startMs, nowMs) ? undefined : nowMs - startMs;
   }
 }

@@ -6,7 +6,7 @@ import { publicNames } from './support/public-names.js';
 const LIST = new URL('fixtures/public-names.txt', import.meta.url);
 const listed = () => readFileSync(LIST, 'utf8').split(/\r?\n/).filter(Boolean);
 
-it('keeps every export, command, flag and error code that was released', () => {
+it('keeps every export, command, flag, metric and error code that was released', () => {
   const present = publicNames();
   if (process.env.ADD_PUBLIC_NAMES)
     writeFileSync(LIST, `${[...new Set([...listed(), ...present])].sort().join('\n')}\n`);

@@ -31,11 +31,16 @@ function exportsOf(file: string): string[] {
   ];
 }
 
+/** monitoring.test.ts shows that these are the ones that a replica serves. */
+const metricNames = () =>
+  readFileSync(join(ROOT, 'docs/monitoring.md'), 'utf8').match(/(?<=`)strongkv_\w+(?=`)/g) ?? [];
+
 export function publicNames(): string[] {
   const names = [
     ...commandNames(createProgram(), 'strongkv'),
     ...exportsOf(join(ROOT, 'packages/client/src/public.ts')).map((name) => `import strongkv ${name}`),
-    ...exportsOf(join(ROOT, 'packages/agreement/src/index.ts')).map((name) => `import strongkv/agreement ${name}`),
+    ...exportsOf(join(ROOT, 'packages/agreement/src/public.ts')).map((name) => `import strongkv/agreement ${name}`),
+    ...metricNames().map((name) => `metric ${name}`),
     ...ERROR_CODES.map((code) => `error ${code}`),
   ];
   return [...new Set(names)].sort();

@@ -3,6 +3,5 @@ export { duration, examples, wholeNumber } from './arguments.js';
 export { reportFailure, UsageError } from './failure.js';
 export { main } from './main.js';
 export { byteSize, print, printLines, remark, rounded, table } from './output.js';
-export { Progress } from './progress.js';
 export { BIN } from './replica-process.js';
 export { STOP_SIGNALS } from './signals.js';

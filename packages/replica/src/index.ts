@@ -1,10 +1,9 @@
 export { stampAt } from './consensus/block-time.js';
-export { Consensus, type ConsensusOptions } from './consensus/consensus.js';
 export type { Identity } from './consensus/context.js';
 export type * from './consensus/contract.js';
 export { epochOf } from './consensus/messages.js';
-export { type Timing, timingOf } from './consensus/timing.js';
-export { type Backup, openBackup } from './host/backup.js';
+export { timingOf } from './consensus/timing.js';
+export { openBackup } from './host/backup.js';
 export { dial } from './host/dialer.js';
 export { createReplicaDirectory, type ReplicaOptions, type RunningReplica, startReplica } from './host/host.js';
 export type { HostPorts } from './host/host-ports.js';
@@ -12,6 +11,5 @@ export { type ClusterDirectory, type ClusterPlan, clusterDirectoryOf, initCluste
 export { joinCluster, prepareNewcomer } from './host/newcomer.js';
 export { loadOwnCertificate } from './host/tls/own-certificate.js';
 export { readCertificates } from './host/tls/pem.js';
-export { REPLICA_LIMITS } from './limits.js';
 export { firstRows, ReplicaNode } from './node/node.js';
 export type { ClientLink, Ports, Report } from './node/ports.js';

@@ -4,7 +4,7 @@ export type { Disk } from './disk.js';
 export { DamagedStoreError } from './errors.js';
 export { makeDirectory, syncDirectory, writeNewFile, writeNewJsonFile } from './files.js';
 export type { LevelDisk } from './level-disk.js';
-export type { LevelStore, StoreHooks } from './level-store.js';
+export type { LevelStore } from './level-store.js';
 export * from './memory-disk.js';
 export * from './memory-store.js';
 export { isReadableByAll, makePrivate } from './privacy.js';

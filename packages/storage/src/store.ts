@@ -59,9 +59,6 @@ export interface View {
   close(): void;
 }
 
-/** A caller with more than this pending waits, with `write(new Map(), resume)`, before it takes on more work. */
-export const MAX_PENDING_BYTES = 32 * 1024 * 1024;
-
 /**
  * An ordered map on disk. Reads see every earlier write, durable or not. Writes are atomic and become durable in
  * order, so a crash keeps a prefix of them. After any error the store reports it once and calls nothing back.

@@ -90,7 +90,7 @@ function summary({ runs, mix, counts }: CampaignResult): string[] {
   const sizes = Object.entries(mix).sort(([a], [b]) => a.localeCompare(b));
   return [
     ...table(sizes.map(([kind, count]) => [kind, plural(count, 'run')])),
-    `${plural(runs, 'run')}: ${counts.blocks} blocks, ${counts.views} views, ${counts.epochs} changes of members, ${counts.answered} calls answered and ` +
+    `${plural(runs, 'run')}: ${plural(counts.blocks ?? 0, 'block')}, ${plural(counts.views ?? 0, 'view')}, ${counts.epochs} changes of members, ${counts.answered} calls answered and ` +
       `${counts.unknown} of unknown outcome; ${counts.evidence} runs with evidence against a liar.`,
   ];
 }

@@ -128,10 +128,10 @@ export class Executor {
   private takeTurn(): void {
     const next = this.head.height < this.committedHeight && this.journal.committedAt(this.head.height + 1);
     const readThenRest = (): void => this.answerReads(this.ports.now().monotonicMs + REPLICA_LIMITS.sliceMs);
+    if (next) return this.execute(next.commit, next.block, readThenRest);
     const { expected } = this;
     this.expected = undefined;
-    if (next) this.execute(next.commit, next.block, readThenRest);
-    else if (expected && this.isNext(expected)) this.rehearse(expected, readThenRest);
+    if (expected && this.isNext(expected)) this.rehearse(expected, readThenRest);
     else readThenRest();
   }
 

@@ -1,7 +1,8 @@
 // What clients hear when the cluster does not answer, and what they do about it.
-import { Etcd3 } from 'etcd3';
+import { status } from '@grpc/grpc-js';
 import { beforeAll, beforeEach, describe, expect, type MockInstance, test, vi } from 'vitest';
 import type { StoreClient } from '#client';
+import { StrongKvError } from '#wire';
 import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';
@@ -9,7 +10,7 @@ import { bytes, type EtcdApi } from './etcd-api.js';
 import { etcdctlFor, gatewayOn } from './servers.js';
 
 const TIMED_OUT = 'etcdserver: request timed out';
-const UNKNOWN = { status: 'DATA_LOSS', details: TIMED_OUT };
+const UNKNOWN = { status: 'UNAVAILABLE', details: TIMED_OUT };
 const NO_LEADER = { status: 'UNAVAILABLE', details: 'etcdserver: no leader' };
 const key = bytes('key');
 
@@ -36,13 +37,14 @@ describe('while the replica is frozen', () => {
     kv = await cluster.connect();
   });
 
-  test('a write has an unknown outcome, and does take effect later', async () => {
+  test('a write has an unknown outcome, is submitted once, and takes effect once later', async () => {
     await freeze();
     const error = await gateway.api.put('late', 'x').catch((caught) => caught);
-    expect(error).toMatchObject({ code: 15, details: TIMED_OUT });
+    expect(error).toMatchObject({ code: status.UNAVAILABLE, details: TIMED_OUT });
     expect(error.metadata.get('strongkv-cause')).toEqual([expect.stringContaining('may or may not take effect')]);
     thaw();
     await eventually(async () => expect((await kv.get('late'))?.version).toBe(1));
+    expect(submissions.mock.calls.filter(([command]) => command.type === 'put')).toHaveLength(1);
   });
 
   test('a read and a renewal may be repeated', async () => {
@@ -57,14 +59,6 @@ describe('while the replica is frozen', () => {
     await freeze({});
     await gateway.api.answer('KV/Put', { key }, { deadline: Date.now() + 2000 });
     expect(submissions.mock.calls[0]?.[1].timeoutMs).toBeLessThanOrEqual(1960);
-  });
-
-  test('etcd3 does not send the write again', async () => {
-    await freeze();
-    const etcd = new Etcd3({ hosts: gateway.url, grpcOptions: { 'grpc.enable_http_proxy': 0 } });
-    defer(() => etcd.close());
-    await expect(etcd.put('once').value('x').exec()).rejects.toThrow(TIMED_OUT);
-    expect(submissions).toHaveBeenCalledTimes(1);
   });
 
   test("etcdctl does not send it again, and sees etcd's own timeout", async (context) => {
@@ -91,6 +85,16 @@ describe('while the replica is frozen', () => {
     expect(await answer).toHaveProperty('header');
     await stopped;
   });
+});
+
+test('a write that timed out before it was sent is told apart from one that may have happened', async () => {
+  const kv = await cluster.connect();
+  const { api } = await gatewayOn(kv);
+  const stillQueued = new StrongKvError('UNAVAILABLE', 'timed out behind earlier calls', { reason: 'timeout' });
+  vi.spyOn(kv.connection, 'submit').mockRejectedValue(stillQueued);
+  const refusal = { status: 'RESOURCE_EXHAUSTED', details: 'etcdserver: too many requests' };
+  expect(await api.answer('KV/Put', { key })).toEqual(refusal);
+  expect(await api.answer('KV/Range', { key })).toEqual({ status: 'UNAVAILABLE', details: TIMED_OUT });
 });
 
 test('without a majority nothing is sent, and only streams that require a leader end', async () => {

@@ -30,14 +30,9 @@ const ERRORS = {
   'permission-denied': [status.PERMISSION_DENIED, 'permission denied'],
   'queue-full': [status.RESOURCE_EXHAUSTED, 'too many requests'],
   'no-quorum': [status.UNAVAILABLE, 'no leader'],
+  /** As in etcd, a write that gets this may or may not take effect. */
   timeout: [status.UNAVAILABLE, 'request timed out'],
   closed: [status.UNAVAILABLE, 'server stopped'],
-  /**
-   * Go's client goes by the text, and sees its own ErrTimeout. The code is the only one left: that client repeats a
-   * write after CANCELLED and DEADLINE_EXCEEDED; the etcd3 package also after UNAVAILABLE, UNKNOWN, INTERNAL, ABORTED
-   * and RESOURCE_EXHAUSTED; and every other code says that nothing happened.
-   */
-  'outcome-unknown': [status.DATA_LOSS, 'request timed out'],
 } as const satisfies Record<string, readonly [status, string]>;
 
 type ErrorName = keyof typeof ERRORS;
@@ -61,7 +56,7 @@ export function toEtcdError(error: unknown): EtcdError {
   if (!(error instanceof StrongKvError)) return ownError(status.INTERNAL, messageOf(error), error);
   const { code, reason, message } = error;
   // Before the reason, which an unknown outcome shares with calls that changed nothing.
-  if (code === 'OUTCOME_UNKNOWN') return etcdError('outcome-unknown', error);
+  if (code === 'OUTCOME_UNKNOWN') return etcdError('timeout', error);
   if (reason !== undefined && Object.hasOwn(ERRORS, reason)) return etcdError(reason as ErrorName, error);
   if (code === 'TOO_LARGE' && reason === undefined) return etcdError('request-too-large', error);
   if (code === 'UNAUTHENTICATED') return ownError(status.UNAUTHENTICATED, message, error);

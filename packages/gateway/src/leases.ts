@@ -2,7 +2,7 @@
 //
 // An etcd client trusts a lease for its whole TTL, while the store's clock may end one a margin early. So the store
 // is asked for the TTL plus that margin, and the client never hears of the margin.
-import { leaseMarginMs, type Outcome, StrongKvError } from '#wire';
+import { leaseMarginMs, type Outcome } from '#wire';
 import { etcdError } from './errors.js';
 import type { Stream } from './grpc/stream.js';
 import { GATEWAY_LIMITS } from './limits.js';
@@ -91,10 +91,7 @@ export async function keepAlive(store: Store, stream: Stream<LeaseRequest, Lease
 }
 
 async function renew(store: Store, ID: bigint, patience: Patience): Promise<LeaseResponse> {
-  const outcome = await store.submit({ type: 'renewLease', id: ID }, patience).catch((error: unknown) => {
-    // To renew twice does no harm, so the client should try again.
-    throw error instanceof StrongKvError && error.code === 'OUTCOME_UNKNOWN' ? etcdError('timeout', error) : error;
-  });
+  const outcome = await store.submit({ type: 'renewLease', id: ID }, patience);
   const TTL = isGone(outcome) ? 0 : grantedTtl(store, answerOf('lease', outcome).ttlMs);
   return { header: store.header(outcome.revision), ID, TTL };
 }

@@ -10,7 +10,6 @@ const QUIET_MS = 1000;
 /** The failures that an operator can mend. All others are the client's business. */
 const TROUBLES: ReadonlySet<status> = new Set([
   status.UNAVAILABLE,
-  status.DATA_LOSS,
   status.UNAUTHENTICATED,
   status.RESOURCE_EXHAUSTED,
   status.INTERNAL,

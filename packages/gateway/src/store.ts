@@ -1,6 +1,16 @@
 // The cluster as the gateway's calls see it. They all go through one client, and so share its requests and signatures.
 import { errorOfFailure, resultAs, type StoreClient } from '#client';
-import { type Command, EMPTY, type KeyRange, type Outcome, type Range, type Result } from '#wire';
+import {
+  type Command,
+  EMPTY,
+  isReadOnly,
+  type KeyRange,
+  type Outcome,
+  type Range,
+  type Result,
+  StrongKvError,
+} from '#wire';
+import { etcdError } from './errors.js';
 import type { Header } from './messages.js';
 
 /** How long a call may wait for the cluster's next answer. */
@@ -42,7 +52,11 @@ export class Store {
 
   /** Its result may be a failure. */
   async submit(command: Command, { timeoutMs }: Patience): Promise<Outcome> {
-    const { outcome } = await this.kv.connection.submit(command, { timeoutMs });
+    const { outcome } = await this.kv.connection.submit(command, { timeoutMs }).catch((error: unknown) => {
+      // To an etcd client, a write that "timed out" may have happened. One that never left the queue has not.
+      const neverLeft = error instanceof StrongKvError && error.code === 'UNAVAILABLE' && error.reason === 'timeout';
+      throw neverLeft && !isReadOnly(command) && command.type !== 'renewLease' ? etcdError('queue-full', error) : error;
+    });
     this.noteRevision(outcome.revision);
     return outcome;
   }

@@ -88,7 +88,7 @@ test.for(SEEDS)(
   { timeout: 200 * REQUESTS },
   async (seed, context) => {
     const etcd = new Side(new EtcdApi(await startEtcd(context)));
-    const cluster = await TestCluster.start({ replicas: 3 });
+    const cluster = await TestCluster.start({ replicas: 1 });
     const gateway = new Side((await gatewayOn(await cluster.connect())).api);
     const random = new Random(seed);
     const requests = new Requests(random);

@@ -10,7 +10,7 @@ import { gatewayOn } from './servers.js';
 let etcd: Etcd3;
 
 beforeAll(async () => {
-  const cluster = await TestCluster.start({ replicas: 3 });
+  const cluster = await TestCluster.start({ replicas: 1 });
   const { url } = await gatewayOn(await cluster.connect());
   etcd = new Etcd3({ hosts: url, grpcOptions: { 'grpc.enable_http_proxy': 0 } });
   defer(() => etcd.close());

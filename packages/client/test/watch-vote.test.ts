@@ -95,6 +95,14 @@ test.each([
   expect(scene.poll).toMatchObject({ from: { revision: 6 }, through });
 });
 
+test.each([-1, 3])('replica %d, which is no member, has no say', (outsider) => {
+  const scene = new Scene();
+  for (const replica of [outsider, 0]) scene.answer(replica, COMPACTED, { revision: 2 ** 50, signer: stranger });
+  scene.answer(1, QUIET, { revision: 8 });
+  scene.answer(2, QUIET, { revision: 9 });
+  expect(scene.poll).toMatchObject({ through: 9 });
+});
+
 test('a replica that answered from another epoch is asked again', () => {
   const scene = new Scene();
   scene.answer(0, QUIET, { epoch: 1 });

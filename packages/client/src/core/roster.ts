@@ -49,7 +49,7 @@ export class Roster {
   }
 
   isUp(replica: number): boolean {
-    return this.problemOf(replica) === undefined;
+    return replica in this.standings && this.problemOf(replica) === undefined;
   }
 
   problemOf(replica: number): string | undefined {

@@ -25,7 +25,7 @@ const putAll = (...keys: string[]): Promise<unknown> => Promise.all(keys.map((ke
 const textAt = async (key: string): Promise<string | undefined> => (await kv.get(key))?.text();
 
 function save(name: string, content: string | Uint8Array): string {
-  writeFileSync(join(cluster.dir, name), content);
+  writeFileSync(join(cluster.dir, name), content, { mode: 0o600 });
   return name;
 }
 

@@ -26,6 +26,18 @@ describe('the timeout', () => {
     expect(lines).toContain('complain of view 0');
   });
 
+  it('stands still while we execute, but only for as many blocks as may be ahead of ours', () => {
+    const s = new Stage(3, 2);
+    s.submit();
+    s.wait(HANDOVER);
+    const complained = Array.from({ length: 7 }, () => {
+      const block = s.block('slow', { parent: s.parent });
+      const lines = [...s.hear(0, s.commit(block, [0, 1])), ...s.wait(TIMEOUT), ...s.execute(parentFrom(block))];
+      return [...lines, ...s.wait(1)].includes('complain of view 0');
+    });
+    expect(complained).toEqual([false, false, false, false, false, false, true]);
+  });
+
   it.each([
     { filledBy: 'marked requests', complains: false },
     { filledBy: 'other requests', complains: true },

@@ -253,7 +253,7 @@ export class Consensus {
     // Rule 11. When t+1 replicas cannot vote there is no quorum, and their complaints are just enough to end the view.
     if (standing.mayHaveVoted && (view.isOurs || !view.isQuiet)) view.complain('restarted');
     // While our own execution lags, we cannot tell which requests are still waiting.
-    if (parent === undefined) return;
+    if (parent === undefined) return this.patience.pause();
     const heightMustCommit = standing.lock !== undefined || this.isOverdue(parent);
     if (this.patience.advance(standing.height, heightMustCommit)) view.complain('timeout');
   }

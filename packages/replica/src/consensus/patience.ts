@@ -4,6 +4,8 @@ import type { Context } from './context.js';
 import { MAX_DOUBLINGS } from './timing.js';
 
 const PROMPT_MARKS_TO_SHRINK = 8;
+/** What a sender may hold of one member's handovers, and must propose before ours. */
+const BLOCKS_AHEAD_PER_MEMBER = 2;
 
 interface Mark {
   readonly requests: OpenedRequest[];
@@ -11,6 +13,8 @@ interface Mark {
   readonly height: number | undefined;
   sinceMs: number;
   stage: 'waiting' | 'handed over' | 'timed out';
+  /** How many more times the wait will stand still for our own execution. */
+  pausesLeft: number;
 }
 
 export class Patience {
@@ -19,6 +23,7 @@ export class Patience {
   private doublings = 0;
   private promptMarks = 0;
   private excusedBlocks = 0;
+  private pausedAtMs: number | undefined;
 
   constructor(private readonly context: Context) {}
 
@@ -45,8 +50,14 @@ export class Patience {
     this.mark.stage = 'waiting';
   }
 
+  /** Our execution lags, until the next `advance`. */
+  pause(): void {
+    this.pausedAtMs ??= this.context.now.monotonicMs;
+  }
+
   /** Returns true, once for each mark and view, when the sender's time is up. */
   advance(height: number, heightMustCommit: boolean): boolean {
+    this.excuseExecution();
     this.excuseFullBlocks();
     const { mark, deadlineMs, context } = this;
     const isLate = deadlineMs !== undefined && context.hasPassed(deadlineMs);
@@ -61,9 +72,19 @@ export class Patience {
     mark.stage = mark.stage === 'waiting' ? 'handed over' : 'timed out';
     mark.sinceMs = context.now.monotonicMs;
     if (mark.stage === 'timed out') return true;
+    mark.pausesLeft = BLOCKS_AHEAD_PER_MEMBER * context.cluster.members.length;
     const { handover } = this;
     if (handover) context.broadcast(handover);
     return false;
+  }
+
+  /** An honest sender must execute each block too before it proposes the next, and Δ does not cover that. */
+  private excuseExecution(): void {
+    const { mark, pausedAtMs } = this;
+    this.pausedAtMs = undefined;
+    if (pausedAtMs === undefined || mark?.stage !== 'handed over' || mark.pausesLeft === 0) return;
+    mark.pausesLeft--;
+    mark.sinceMs += this.context.now.monotonicMs - pausedAtMs;
   }
 
   /** Heavy requests take many blocks, and must not cost an honest sender its view. */
@@ -90,6 +111,7 @@ export class Patience {
   private nextMark(height: number | undefined): Mark | undefined {
     const requests = [...this.context.workload.markOldest()];
     if (requests.length === 0 && height === undefined) return undefined;
-    return { requests, height, sinceMs: Math.max(this.context.now.monotonicMs, this.notBeforeMs), stage: 'waiting' };
+    const sinceMs = Math.max(this.context.now.monotonicMs, this.notBeforeMs);
+    return { requests, height, sinceMs, stage: 'waiting', pausesLeft: 0 };
   }
 }

@@ -23,9 +23,12 @@ const blocks = (count: number): Load => ({
 
 /** One replica's own limits. Replicas need not agree on them. */
 export const REPLICA_LIMITS = {
-  /** Ordered requests that wait for a block. Past any of these, clients are told "busy". */
-  pool: blocks(16),
-  poolPerKey: blocks(8),
+  /**
+   * Ordered requests that wait for a block. Past any of these, clients are told "busy". A longer line would only run
+   * requests whose callers have given up.
+   */
+  pool: blocks(8),
+  poolPerKey: blocks(3),
   poolPerSession: blocks(2),
   /** A peer's marked set, and the one before it, which we may not have executed yet. */
   handedOverPerPeer: blocks(2),

@@ -39,7 +39,7 @@ export class CheckedLevel {
       errorIfExists: mode === 'create',
       // So that `verifyTables` can read the indexes.
       compression: false,
-      writeBufferSize: 16 * MIB,
+      writeBufferSize: 8 * MIB,
       cacheSize: 16 * MIB,
       // The least that LevelDB takes. It maps each open table into memory, so this bounds the resident size.
       maxOpenFiles: 74,

@@ -1,7 +1,11 @@
 // What the differential test cannot show: size, rights, time and sharing.
+import { once } from 'node:events';
+import { type ClientHttp2Stream, connect } from 'node:http2';
+import { status } from '@grpc/grpc-js';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
 import type { StoreClient } from '#client';
 import { leaseMarginMs, toHex } from '#wire';
+import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';
 import { bytes, type EtcdApi, type Message, prefix } from './etcd-api.js';
@@ -88,6 +92,17 @@ describe('a range of many pages', () => {
     for (const size of [1, 2, 3, 4]) {
       expect(await tight.answer('KV/Range', { key: bytes(`large/${size}`) })).toMatchObject({ count: '1' });
     }
+  });
+
+  test('a write whose answer finds no room is not called refused', async () => {
+    const { api: tight } = await gatewayOn(await cluster.connect(), { limits: { gatheredBytes: 10_000 } });
+    await kv.put('roomy', Buffer.alloc(20_000));
+    const put = { key: bytes('roomy'), value: bytes('small'), prevKv: true };
+    expect(await tight.answer('KV/Put', put)).toEqual({
+      status: 'UNAVAILABLE',
+      details: 'etcdserver: request timed out',
+    });
+    expect(String((await tight.call('KV/Put', put)).prevKv.value)).toBe('small');
   });
 });
 
@@ -189,4 +204,37 @@ test('past the limit of open calls, one more is refused until another ends', asy
   expect(await tight.answer('KV/Range', { key })).toMatchObject({ details: 'etcdserver: too many requests' });
   stream.call.cancel();
   await eventually(() => tight.call('KV/Range', { key }));
+});
+
+describe('a call whose request does not end', () => {
+  function begin(url: string, headers = {}): ClientHttp2Stream {
+    const session = connect(url);
+    defer(() => session.destroy());
+    const grpc = { ':method': 'POST', 'content-type': 'application/grpc', te: 'trailers' };
+    const stream = session.request({ ':path': '/etcdserverpb.Maintenance/Status', ...grpc, ...headers });
+    // One empty message.
+    stream.write(Buffer.alloc(5));
+    return stream.resume();
+  }
+
+  const statusOf = async (stream: ClientHttp2Stream) => Number((await once(stream, 'response'))[0]['grpc-status']);
+
+  test('before its deadline keeps no place among the open calls', async () => {
+    const { url, api: tight } = await gatewayOn(await cluster.connect(), { limits: { calls: 1 } });
+    const late = begin(url, { 'grpc-timeout': '50m' });
+    expect(await statusOf(late)).toBe(status.DEADLINE_EXCEEDED);
+    await once(late.end(), 'close');
+    expect(await tight.answer('KV/Range', { key })).toHaveProperty('header');
+  });
+
+  test('is refused in the end, and others take turns to be read', async () => {
+    const limits = { arrivingRequests: 1 };
+    const { url } = await gatewayOn(await cluster.connect(), { timeoutMs: 50, limits });
+    expect(await statusOf(begin(url))).toBe(status.RESOURCE_EXHAUSTED);
+
+    const { api: tight } = await gatewayOn(await cluster.connect(), { limits });
+    const puts = Array.from({ length: 20 }, (_, index) => tight.put(`turns/${index}`, 'x'.repeat(100_000)));
+    await Promise.all(puts);
+    expect(await kv.count({ prefix: 'turns/' })).toBe(20);
+  });
 });

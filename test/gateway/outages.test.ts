@@ -2,7 +2,7 @@
 import { status } from '@grpc/grpc-js';
 import { beforeAll, beforeEach, describe, expect, type MockInstance, test, vi } from 'vitest';
 import type { StoreClient } from '#client';
-import { StrongKvError } from '#wire';
+import { printable, StrongKvError } from '#wire';
 import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';
@@ -97,6 +97,13 @@ test('a write that timed out before it was sent is told apart from one that may 
   expect(await api.answer('KV/Range', { key })).toEqual({ status: 'UNAVAILABLE', details: TIMED_OUT });
 });
 
+test("half a character in a replica's excuse reaches the client as text", async () => {
+  const kv = await cluster.connect();
+  const { api } = await gatewayOn(kv);
+  vi.spyOn(kv.connection, 'submit').mockRejectedValue(new StrongKvError('UNAUTHENTICATED', printable('no \ud83d')));
+  expect(await api.answer('KV/Range', { key })).toEqual({ status: 'UNAUTHENTICATED', details: 'strongkv: no \\ud83d' });
+});
+
 test('without a majority nothing is sent, and only streams that require a leader end', async () => {
   const { api } = await gatewayOn(await cluster.connect(), { limits: { leaderlessMs: 500 } });
   const [patient, strict] = [api.open('Watch/Watch'), api.open('Watch/Watch', { requireLeader: true })];
@@ -108,8 +115,12 @@ test('without a majority nothing is sent, and only streams that require a leader
   const { api: hasty } = await gatewayOn(await cluster.connect({ waitForQuorum: false }), { timeoutMs: 100 });
   expect(await hasty.answer('KV/Put', { key: bytes('never') })).toEqual(NO_LEADER);
   expect(await hasty.call('Maintenance/Status')).toMatchObject({ leader: '0', errors: [NO_LEADER.details] });
+  const created = hasty.open('Watch/Watch').watch({ key });
+  expect(await hasty.answer('KV/Range', { key })).toEqual(NO_LEADER);
+  expect(await hasty.answer('KV/Range', { key })).toEqual(NO_LEADER);
 
   await cluster.start(0);
+  expect(await created).toMatchObject({ created: true, canceled: false });
   await api.put('after');
   expect(await patient.awaitEvents('0', 1)).toHaveLength(1);
   expect(await api.call('KV/Range', { key: bytes('never') })).toMatchObject({ count: '0' });

@@ -76,9 +76,9 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
 
 function addMethods(router: Router, progressIntervalMs: number, clientUrl: () => string): void {
   router.unary('KV/Range', range);
-  router.unary('KV/Put', put);
-  router.unary('KV/DeleteRange', deleteRange);
-  router.unary('KV/Txn', txn);
+  router.unary('KV/Put', put, { mayWrite: true });
+  router.unary('KV/DeleteRange', deleteRange, { mayWrite: true });
+  router.unary('KV/Txn', txn, { mayWrite: true });
   router.unary('KV/Compact', compact);
   router.stream<WatchRequest, WatchResponse>('Watch/Watch', (store, stream) =>
     new WatchSession(store, stream).serve(progressIntervalMs),

@@ -4,6 +4,8 @@
 // is asked for the TTL plus that margin, and the client never hears of the margin.
 import { leaseMarginMs, type Outcome } from '#wire';
 import { etcdError } from './errors.js';
+import { OVERHEAD_BYTES } from './grpc/budget.js';
+import type { Call } from './grpc/call.js';
 import type { Stream } from './grpc/stream.js';
 import { GATEWAY_LIMITS } from './limits.js';
 import type { LeaseRequest, LeaseResponse, Response } from './messages.js';
@@ -61,16 +63,13 @@ export async function timeToLive(
   return { header, ID, TTL: toSeconds(store, remainingMs), grantedTTL: grantedTtl(store, ttlMs), keys };
 }
 
-export async function list(
-  store: Store,
-  _: object,
-  patience: Patience,
-): Promise<Response & { leases: LeaseRequest[] }> {
+export async function list(store: Store, _: object, call: Call): Promise<Response & { leases: LeaseRequest[] }> {
   const leases: LeaseRequest[] = [];
   for (let from: bigint | undefined; ; ) {
-    const page = await store.run('leases', { type: 'listLeases', from }, patience);
+    const page = await store.run('leases', { type: 'listLeases', from }, call);
     for (const { id } of page.leases) leases.push({ ID: id });
     if (page.next === undefined) return { header: store.header(page.revision), leases };
+    call.hold(leases.length * OVERHEAD_BYTES);
     from = page.next;
   }
 }

@@ -5,9 +5,11 @@ export const GATEWAY_LIMITS = {
   connections: 8192,
   /** Calls and streams that are open, on all connections together. */
   calls: 50_000,
+  /** Requests of unary calls that are being read. Others wait their turn. */
+  arrivingRequests: 256,
   /** As in etcd: the largest request, and room for gRPC. */
   messageBytes: 2 * MIB,
-  /** The pages that all range reads have gathered, and their clients have yet to take. */
+  /** The answers that all calls have gathered, and their clients have yet to take. */
   gatheredBytes: 512 * MIB,
   /** What a client has yet to take from one stream, and all clients from all streams. */
   streamBytes: 8 * MIB,

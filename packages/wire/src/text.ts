@@ -28,9 +28,9 @@ export function decodeText(bytes: Uint8Array, source: string): string {
   }
 }
 
-/** Escapes what could move a terminal's cursor, break a line or reorder the text around it. */
+/** Escapes what could move a terminal's cursor, break a line, reorder the text around it, or fail to encode. */
 export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, (character) => {
+  return text.replace(/[\p{Cc}\p{Cs}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, (character) => {
     const code = character.charCodeAt(0);
     return code < 0x100 ? `\\x${code.toString(16).padStart(2, '0')}` : `\\u${code.toString(16).padStart(4, '0')}`;
   });

@@ -34,7 +34,7 @@ export class Call implements Patience {
     const { gathered } = this;
     if (gathered.used - this.held + bytes > gathered.limit) {
       const limit = `the limit gatheredBytes (${gathered.limit})`;
-      throw ownError(status.RESOURCE_EXHAUSTED, `the reads under way are over ${limit}: read in pages, with a limit`);
+      throw ownError(status.RESOURCE_EXHAUSTED, `the answers under way are over ${limit}: read in smaller pages`);
     }
     gathered.used += bytes - this.held;
     this.held = bytes;

@@ -7,12 +7,15 @@ import { Schema } from '../schema.js';
 import type { Store } from '../store.js';
 import { Budget } from './budget.js';
 import { Call } from './call.js';
+import { Lobby } from './lobby.js';
 import { Stream, type StreamTerms } from './stream.js';
 
 /** etcd's texts are fixed, so the cause in our own words goes into this trailer. */
 const CAUSE_TRAILER = 'strongkv-cause';
 const CAUSE_LENGTH = 2000;
 const LEADER_CHECK_MS = 500;
+/** The limit on calls bounds these, so large reads never cost a plain write its answer. */
+const SMALL_ANSWER_BYTES = 4096;
 
 export interface RouterTerms {
   readonly timeoutMs: number;
@@ -38,7 +41,9 @@ export class Router {
     private readonly terms: RouterTerms,
   ) {
     const { timeoutMs, limits } = terms;
+    const lobby = new Lobby({ timeoutMs, limits, refusal: () => this.statusOf(etcdError('queue-full')) });
     this.server = new grpc.Server({
+      interceptors: [lobby.intercept],
       'grpc.max_receive_message_length': limits.messageBytes,
       'grpc.enable_channelz': 0,
     });
@@ -55,18 +60,21 @@ export class Router {
   unary<Request, Response extends object>(
     name: string,
     handle: (store: Store, request: Request, call: Call) => Response | Promise<Response>,
+    { mayWrite = false } = {},
   ): void {
     const { path, encode, decode } = this.schema.method<Request, Response>(name);
-    const handler: grpc.handleUnaryCall<Request, Response> = async (raw, respond) => {
+    const handler: grpc.handleUnaryCall<Request, Buffer> = async (raw, respond) => {
       const call = new Call(raw, this.terms.timeoutMs, this.gathered);
       try {
         this.admit(raw, () => call.release());
-        respond(null, await handle(this.store, raw.request, call));
+        const answer = encode(await handle(this.store, raw.request, call));
+        if (answer.length > SMALL_ANSWER_BYTES) holdAnswer(call, answer, mayWrite);
+        respond(null, answer);
       } catch (error) {
         respond(this.statusOf(error));
       }
     };
-    this.server.register(path, handler, encode, decode, 'unary');
+    this.server.register(path, handler, asIs, decode, 'unary');
   }
 
   stream<Request, Response extends object>(
@@ -134,5 +142,14 @@ export class Router {
           .replace(/[^ -~]/g, '?'),
       );
     return { code: error.code, details: error.message, metadata };
+  }
+}
+
+/** A write has run by now, so its client must not be told that it was refused. */
+function holdAnswer(call: Call, answer: Buffer, mayWrite: boolean): void {
+  try {
+    call.hold(answer.length);
+  } catch (error) {
+    throw mayWrite ? etcdError('timeout', error) : error;
   }
 }

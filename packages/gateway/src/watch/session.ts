@@ -1,7 +1,8 @@
 // One Watch stream, with its many watches. Requests are handled in turn, since clients match answers by their order.
 
+import { setTimeout as sleep } from 'node:timers/promises';
 import { errorOfFailure } from '#client';
-import { compareBytes, copyBytes, type KeyRange } from '#wire';
+import { compareBytes, copyBytes, type KeyRange, StrongKvError } from '#wire';
 import type { Stream } from '../grpc/stream.js';
 import { clamped } from '../kv/commands.js';
 import { GATEWAY_LIMITS } from '../limits.js';
@@ -12,6 +13,7 @@ import { reasonOf, type WatchCommons, Watcher } from './watcher.js';
 
 const NO_WATCH = -1n;
 const SMALLEST_KEY = Uint8Array.of(0);
+const RETRY_MS = 100;
 
 export class WatchSession implements WatchCommons {
   readonly barrier = new Barrier();
@@ -46,7 +48,7 @@ export class WatchSession implements WatchCommons {
     const { key, rangeEnd, startRevision, prevKv: previous, filters, fragment, progressNotify } = request;
     const range = { start: key.length > 0 ? copyBytes(key) : SMALLEST_KEY, end: copyBytes(rangeEnd) };
     // One read tests the key's rights, and gives the revision that the watch starts after.
-    const { result, revision } = await store.submit(glanceAt(range), stream);
+    const { result, revision } = await this.patiently(() => store.submit(glanceAt(range), stream));
     if (stream.isOver) return;
     const header = store.header(revision);
     const refusal = result.type === 'failure' ? reasonOf(errorOfFailure(result)) : this.objectionTo(request, range);
@@ -58,6 +60,18 @@ export class WatchSession implements WatchCommons {
     const options = { filters: [...new Set(filters)], fragment, progressNotify };
     stream.send({ header, watchId, created: true });
     this.watchers.set(watchId, new Watcher(this, watchId, { range, fromRevision, previous }, options));
+  }
+
+  /** An outage must not end the stream: Go's client would give up all its watches. */
+  private async patiently<Answer>(ask: () => Promise<Answer>): Promise<Answer> {
+    for (;;) {
+      try {
+        return await ask();
+      } catch (error) {
+        if (this.stream.isOver || !(error instanceof StrongKvError && error.code === 'UNAVAILABLE')) throw error;
+      }
+      await sleep(RETRY_MS);
+    }
   }
 
   private objectionTo({ watchId }: WatchCreateRequest, { start, end }: KeyRange): string | undefined {
@@ -82,7 +96,7 @@ export class WatchSession implements WatchCommons {
 
   private async reportProgress(): Promise<void> {
     const { store, stream } = this;
-    const present = await store.revision(stream);
+    const present = await this.patiently(() => store.revision(stream));
     await this.barrier.meet(this.watchers.values(), present, (revision) => {
       stream.send({ header: store.header(revision), watchId: NO_WATCH });
     });

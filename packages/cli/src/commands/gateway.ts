@@ -4,6 +4,7 @@ import { parseAddress } from '#wire';
 import { duration, examples } from '../arguments.js';
 import { type ClientFlags, clientCommand, withClient } from '../connection.js';
 import { UsageError } from '../failure.js';
+import { warnIfExposed } from '../key-privacy.js';
 import { aborted, stopSignal } from '../signals.js';
 import { logLevelOption } from './replica.js';
 
@@ -66,6 +67,7 @@ function tlsOf({ tlsCert: cert, tlsKey: key, tlsClientCa: clientCa }: GatewayFla
 async function serve(flags: GatewayFlags): Promise<void> {
   const { listen, advertiseUrl, logLevel, timeout: timeoutMs, progressInterval: progressIntervalMs } = flags;
   const options = { listen, advertiseUrl, logLevel, timeoutMs, progressIntervalMs, tls: tlsOf(flags) };
+  if (options.tls) warnIfExposed(options.tls.key);
   const stopping = aborted(stopSignal());
   const { startGateway } = await import('#gateway');
   await withClient(

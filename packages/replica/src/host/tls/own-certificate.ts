@@ -42,7 +42,7 @@ export async function loadOwnCertificate(
 
 function datesProblem({ validFrom, validTo }: X509Certificate): string | undefined {
   const [from, to, now] = [new Date(validFrom), new Date(validTo), new Date()];
-  if (now > to) return `expired on ${to.toISOString()}: renew it, or leave out --tls-cert and --tls-key`;
+  if (now > to) return `expired on ${to.toISOString()}: renew it`;
   return now < from ? `is not valid before ${from.toISOString()}: check this machine's clock` : undefined;
 }
 

@@ -87,7 +87,7 @@ describe('a receipt', () => {
     expect(JSON.stringify(receipts)).not.toContain(toHex(utf8('secret')));
     expect(absent).toMatchObject({ asked: { range: { start: 'absent' } }, answered: { entries: [] } });
     expect(failed).toMatchObject({
-      asked: { value: { hex: 'ff' }, lease: '000000000000000f' },
+      asked: { value: { base64: '/w==' }, lease: '000000000000000f' },
       answered: { type: 'failure', code: 'LEASE_NOT_FOUND' },
     });
   });

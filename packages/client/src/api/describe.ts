@@ -1,5 +1,5 @@
 // A command or a result as JSON, with nothing left out.
-import { toHex } from '#wire';
+import { toByteString, toHex } from '#wire';
 import type { Json } from '../types.js';
 import { formatLeaseId, isByteArray } from './arguments.js';
 
@@ -24,7 +24,7 @@ function describeBytes(bytes: Uint8Array): Json {
   try {
     return strictDecoder.decode(bytes);
   } catch {
-    return { hex: toHex(bytes) };
+    return { base64: btoa(toByteString(bytes)) };
   }
 }
 

@@ -139,7 +139,7 @@ function costs(outcomes: readonly Outcome[], headings: Headings): string[] {
         cell(figures, ({ loadCores }) => loadCores),
         cell(figures, ({ load }) => load?.latencyMs?.p50),
         cell(figures, ({ load }) => load?.latencyMs?.p99),
-        cell(figures, ({ peakMiB }) => peakMiB && Math.max(...peakMiB)),
+        cell(figures, ({ peakMemory }) => peakMemory?.residentMiB),
       ];
       return [[outcome.name, headings[index] ?? '', ...cells]];
     }),

@@ -8,12 +8,12 @@ import { type Client, connect, type ReplicaUp } from '#client';
 import { Data, puts, RANDOM_KEY_BYTES, runLoad, sdkTarget } from '#load';
 import { sum } from './statistics.js';
 import { freeAddress } from './systems/links.js';
+import { describeMemory, type Memory } from './usage.js';
 import { type Child, Workspace, waitFor } from './workspace.js';
 
 const MIB = 1024 * 1024;
 const WRITERS = 4096;
 const PATIENCE_MS = 20 * 60_000;
-const PEAK_MEMORY = new URL('peak-memory.js', import.meta.url).href;
 
 const { keys, keyBytes, valueBytes } = new Command('npm run bench:large --')
   .option('--keys <n>', 'how many keys', wholeNumber(1), 1_000_000)
@@ -33,17 +33,17 @@ const filesOf = (dir: string): { cluster: string; key: string } => ({
 });
 const open = (dir: string): Promise<Client> => connect({ ...filesOf(dir), timeoutMs: PATIENCE_MS });
 const launch = (command: string, ...args: string[]): Child =>
-  workspace.start(`strongkv ${command}`, [process.execPath, '--import', PEAK_MEMORY, BIN, command, ...args]);
+  workspace.start(`strongkv ${command}`, [process.execPath, BIN, command, ...args]);
 const startReplica = (dir: string, index: number): Child =>
   launch('replica', '--data', join(dir, `replica-${index}`), '--supervised');
 
-/** Waits for its end, and gives its peak memory in MiB. */
-async function finish(child: Child): Promise<number> {
+/** Waits for its end, and gives its peak memory. */
+async function finish(child: Child): Promise<Memory> {
   if ((await child.ended) !== 'exit status 0') throw await child.failure();
-  return Math.round(Number(/peak KiB (\d+)/.exec(child.log)?.[1]) / 1024);
+  return child.peakMemory;
 }
 
-const stop = (child: Child): Promise<number> => child.stop().then(() => finish(child));
+const stop = (child: Child): Promise<Memory> => child.stop().then(() => finish(child));
 
 async function timed<Result>(label: string, work: () => Promise<Result>): Promise<Result> {
   const startMs = performance.now();
@@ -82,7 +82,7 @@ async function measure(): Promise<void> {
   await timed('fill, with one of three replicas away', () => fill(kv));
 
   const { cluster, key } = filesOf(original);
-  const peaks: Record<string, number> = {};
+  const peaks: Record<string, Memory> = {};
   peaks.backup = await timed('backup', () =>
     finish(launch('backup', backup, '--cluster', cluster, '--key', key, '--timeout', '5m')),
   );
@@ -115,7 +115,7 @@ async function measure(): Promise<void> {
   for (const part of ['journal', 'state', 'snapshots']) {
     say(`disk: ${part}`, await sizeOf(join(original, 'replica-1', part)));
   }
-  for (const [name, peak] of Object.entries(peaks)) say(`peak memory: ${name}`, `${peak} MiB`);
+  for (const [name, peak] of Object.entries(peaks)) say(`peak memory: ${name}`, describeMemory(peak));
 }
 
 say('store', `${keys} keys of ${keyBytes} bytes, with values of ${valueBytes}`);

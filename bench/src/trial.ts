@@ -6,7 +6,7 @@ import { median, sum } from './statistics.js';
 import { Etcd } from './systems/etcd.js';
 import { StrongKv } from './systems/strongkv.js';
 import type { Setup, System } from './systems/system.js';
-import { cpuUs, peakMiB } from './usage.js';
+import { cpuUs, type Memory, peakOf } from './usage.js';
 import { assertRunning } from './workspace.js';
 
 export const VALUE_BYTES = 256;
@@ -37,7 +37,8 @@ export interface Figure {
   readonly cpuUs?: { readonly servers: number; readonly eachServer: readonly number[]; readonly load: number };
   /** The cores that this process kept busy. Near 1, it set the pace, and the store did not. */
   readonly loadCores?: number;
-  readonly peakMiB?: readonly number[];
+  /** Of the largest server. */
+  readonly peakMemory?: Memory;
   readonly killsMs?: readonly number[];
 }
 
@@ -108,6 +109,6 @@ export async function measure(system: System, call: Call, work: Load, { options 
     load,
     cpuUs: { servers: sum(eachServer), eachServer, load: own },
     loadCores: (own * keys) / (1000 * load.elapsedMs),
-    peakMiB: servers.map(({ pid }) => peakMiB(pid)),
+    peakMemory: peakOf(servers.map(({ peakMemory }) => peakMemory)),
   };
 }

@@ -13,10 +13,34 @@ export function cpuUs(pid: number): number {
   return (Number(user) + Number(system)) * TICK_US;
 }
 
-export const residentMiB = (pid: number): number => statusMiB(pid, 'VmRSS');
-export const peakMiB = (pid: number): number => statusMiB(pid, 'VmHWM');
+export interface Memory {
+  /** Heap and buffers: what the kernel cannot take back. */
+  readonly ownMiB: number;
+  /** With the program, and the mapped pages of the store's files, which belong to the page cache. */
+  readonly residentMiB: number;
+}
 
-function statusMiB(pid: number, field: string): number {
-  const status = readFileSync(`/proc/${pid}/status`, 'utf8');
-  return Math.round(Number(new RegExp(`^${field}:\\s*(\\d+) kB`, 'm').exec(status)?.[1]) / 1024);
+/** Zero once the process has ended. */
+export function memoryOf(pid: number): Memory {
+  const status = statusOf(pid);
+  const mib = (field: string): number =>
+    Math.round(Number(new RegExp(`^${field}:\\s*(\\d+) kB`, 'm').exec(status)?.[1] ?? 0) / 1024);
+  return { ownMiB: mib('RssAnon'), residentMiB: mib('VmRSS') };
+}
+
+export function peakOf(samples: readonly Memory[]): Memory {
+  return {
+    ownMiB: Math.max(...samples.map(({ ownMiB }) => ownMiB)),
+    residentMiB: Math.max(...samples.map(({ residentMiB }) => residentMiB)),
+  };
+}
+
+export const describeMemory = ({ ownMiB, residentMiB }: Memory): string => `${ownMiB} MiB own, ${residentMiB} resident`;
+
+function statusOf(pid: number): string {
+  try {
+    return readFileSync(`/proc/${pid}/status`, 'utf8');
+  } catch {
+    return '';
+  }
 }

@@ -6,10 +6,13 @@ import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { STOP_SIGNALS } from '#cli';
 import { messageOf } from '#wire';
+import { type Memory, memoryOf, peakOf } from './usage.js';
 
 const START_PATIENCE_MS = 60_000;
 const STOP_PATIENCE_MS = 30_000;
 const POLL_MS = 25;
+/** Linux keeps no peak of a process's own memory. */
+const MEMORY_SAMPLE_MS = 100;
 /** etcd takes settings from the environment, and must run with its defaults. */
 const ENVIRONMENT = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('ETCD_')));
 
@@ -17,6 +20,7 @@ export class Child {
   /** Settles with the reason why it ended. */
   readonly ended: Promise<string>;
   isRunning = true;
+  peakMemory: Memory = { ownMiB: 0, residentMiB: 0 };
   private readonly process: ChildProcess;
 
   constructor(
@@ -28,10 +32,17 @@ export class Child {
     const channel = args.includes('--supervised') ? (['ipc'] as const) : [];
     this.process = spawn(command, args, { env: ENVIRONMENT, stdio: ['ignore', log, log, ...channel] });
     closeSync(log);
+    const sampler = setInterval(
+      () => (this.peakMemory = peakOf([this.peakMemory, memoryOf(this.pid)])),
+      MEMORY_SAMPLE_MS,
+    );
     this.ended = new Promise<string>((settle) => {
       this.process.on('error', (error) => settle(error.message));
       this.process.once('exit', (status, signal) => settle(signal ?? `exit status ${status}`));
-    }).finally(() => (this.isRunning = false));
+    }).finally(() => {
+      clearInterval(sampler);
+      this.isRunning = false;
+    });
   }
 
   get pid(): number {

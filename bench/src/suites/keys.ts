@@ -5,7 +5,7 @@ import { describe, type Goal, type Headings, judge } from '../comparison.js';
 import type { Context, Suite } from '../context.js';
 import type { System } from '../systems/system.js';
 import { type Figure, measure, VALUE_BYTES, withSystem } from '../trial.js';
-import { peakMiB } from '../usage.js';
+import { describeMemory, type Memory, peakOf } from '../usage.js';
 import { GETS, PUTS, STRONGKV } from './main.js';
 
 const DEFAULT_KEYS = 1_000_000;
@@ -21,8 +21,8 @@ const JOBS = [
 interface Stage {
   readonly keys: number;
   readonly figures: Readonly<Record<string, Figure>>;
-  /** Of each replica, since it started. */
-  readonly peakMiB: readonly number[];
+  /** Of the largest replica, since it started. */
+  readonly peak: Memory;
 }
 
 export const keys: Suite = {
@@ -55,8 +55,8 @@ export const keys: Suite = {
       });
     });
     const sides: Headings = [`${rounded(many)} keys`, `${rounded(few)} keys`];
-    const memory = [...small, ...large].map(({ keys, peakMiB }) => ({ keys, peakMiB }));
-    return { json: { sides, rows, memory }, lines: [...describe(rows, sides), '', ...memory.map(describeMemory)] };
+    const memory = [...small, ...large].map(({ keys, peak }) => ({ keys, peak }));
+    return { json: { sides, rows, memory }, lines: [...describe(rows, sides), '', ...memory.map(judgeMemory)] };
   },
 };
 
@@ -72,10 +72,10 @@ async function grow(
   const figures: Record<string, Figure> = {};
   for (const { name, work, callOf } of jobs)
     figures[name] = await measure(system, callOf(data, plan.keys), work, context);
-  return { keys: plan.keys, figures, peakMiB: system.servers.map(({ pid }) => peakMiB(pid)) };
+  return { keys: plan.keys, figures, peak: peakOf(system.servers.map(({ peakMemory }) => peakMemory)) };
 }
 
-function describeMemory({ keys, peakMiB }: Omit<Stage, 'figures'>): string {
-  const verdict = Math.max(...peakMiB) < MEMORY_TARGET_MIB ? 'met' : 'MISSED';
-  return `peak memory at ${rounded(keys)} keys: ${peakMiB.join(', ')} MiB; under ${MEMORY_TARGET_MIB} each: ${verdict}`;
+function judgeMemory({ keys, peak }: Omit<Stage, 'figures'>): string {
+  const verdicts = [peak.ownMiB, peak.residentMiB].map((mib) => (mib < MEMORY_TARGET_MIB ? 'met' : 'MISSED'));
+  return `peak memory at ${rounded(keys)} keys: ${describeMemory(peak)}; under ${MEMORY_TARGET_MIB}: ${verdicts.join(', ')}`;
 }

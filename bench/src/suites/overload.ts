@@ -5,7 +5,7 @@ import { Data, fill, type LoadProgress, type LoadResult, overwrites, runLoad, sd
 import type { Context, Report, Suite } from '../context.js';
 import { StrongKv } from '../systems/strongkv.js';
 import { DEFAULT_READ_KEYS, VALUE_BYTES } from '../trial.js';
-import { residentMiB } from '../usage.js';
+import { describeMemory, type Memory, memoryOf, peakOf } from '../usage.js';
 import { assertRunning, waitFor } from '../workspace.js';
 import { STRONGKV } from './main.js';
 
@@ -15,7 +15,8 @@ const CALLERS = { clients: 64, inFlight: 1024 };
 const SAMPLES = 20;
 
 interface Sample extends LoadProgress {
-  readonly residentMiB: readonly number[];
+  /** Of the largest replica. */
+  readonly memory: Memory;
 }
 
 export const overload: Suite = {
@@ -40,8 +41,9 @@ async function flood(system: StrongKv, { options }: Context): Promise<Report> {
   const stop = new AbortController();
   const sample = (progress: LoadProgress): void => {
     if (servers.some((server) => !server.isRunning)) return stop.abort();
-    samples.push({ ...progress, residentMiB: servers.map(({ pid }) => residentMiB(pid)) });
-    remark(`overload: ${Math.round(progress.elapsedMs / 1000)} s, ${samples.at(-1)?.residentMiB.join(', ')} MiB`);
+    const memory = peakOf(servers.map(({ pid }) => memoryOf(pid)));
+    samples.push({ ...progress, memory });
+    remark(`overload: ${Math.round(progress.elapsedMs / 1000)} s, ${describeMemory(memory)}`);
   };
   const onProgress = (progress: LoadProgress): void => {
     if (progress.elapsedMs >= (samples.length * durationMs) / SAMPLES && samples.length <= SAMPLES) sample(progress);
@@ -73,11 +75,11 @@ function describe(viewChanges: number, load: LoadResult, samples: readonly Sampl
     ['succeeded', `${succeeded}, ${rounded(perSecond)}/s${waits}`],
     ...Object.entries(errors).map(([code, { count, message }]) => [code, `${count}, the first: ${message}`]),
   ]);
-  const overTime = samples.map(({ elapsedMs, succeeded, failed, residentMiB }) => [
+  const overTime = samples.map(({ elapsedMs, succeeded, failed, memory }) => [
     (elapsedMs / 1000).toFixed(1),
     `${succeeded}`,
     `${failed}`,
-    residentMiB.join('  '),
+    describeMemory(memory),
   ]);
-  return [...endings, '', ...table([['SECONDS', 'SUCCEEDED', 'FAILED', 'EACH REPLICA MiB'], ...overTime])];
+  return [...endings, '', ...table([['SECONDS', 'SUCCEEDED', 'FAILED', 'LARGEST REPLICA'], ...overTime])];
 }

@@ -41,8 +41,8 @@ export class CheckedLevel {
       compression: false,
       writeBufferSize: 8 * MIB,
       cacheSize: 16 * MIB,
-      // The least that LevelDB takes. It maps each open table into memory, so this bounds the resident size.
-      maxOpenFiles: 74,
+      // Tables of 2 MiB each. A read that must first open its table takes some thirty times as long.
+      maxOpenFiles: 4096,
     });
     await level.open().catch((error: unknown) => {
       openPaths.delete(location);

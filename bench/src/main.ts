@@ -70,8 +70,10 @@ const program = new Command('npm run bench --')
   .option('--only <rows>', 'only these rows, separated by commas', (text) => text.split(',').map((row) => row.trim()))
   .addOption(new Option('--side <name>', 'only this store').choices(['strongkv', 'etcd']))
   .option('--runs <n>', 'repeat each comparison, and give medians', wholeNumber(1), 1)
-  .option('--duration <duration>', 'the timed part of each figure (default: 3s; for overload, 30s)', duration)
-  .addOption(new Option('--warm-up <duration>', 'the untimed part before it').argParser(duration).default(2000, '2s'))
+  .option('--duration <duration>', 'the timed part of each figure (default: 5s; for overload, 30s)', duration)
+  .addOption(
+    new Option('--warm-up <duration>', 'the untimed part before it').argParser(duration).default(10_000, '10s'),
+  )
   .option('--kills <n>', 'kills for each failover figure, which is their median', wholeNumber(1), 3)
   .option('--keys <n>', 'keys that gets choose from (default: 10000); the larger store of "keys"', wholeNumber(10))
   .option('--cpu-prof <dir>', "write each replica's CPU profile there, as SUITE.ROW.REPLICA.cpuprofile")

@@ -10,7 +10,7 @@ import { cpuUs, type Memory, peakOf } from './usage.js';
 import { assertRunning } from './workspace.js';
 
 export const VALUE_BYTES = 256;
-export const DEFAULT_DURATION_MS = 3000;
+export const DEFAULT_DURATION_MS = 5000;
 export const DEFAULT_READ_KEYS = 10_000;
 const TXN_PUTS = 128;
 /** A load ends early when it has moved this much, so that large values fill neither the quota nor the disk. */

@@ -28,7 +28,7 @@ export class CheckedLevel {
     private readonly level: Database,
   ) {}
 
-  static async open(path: string, mode: 'create' | 'existing'): Promise<CheckedLevel> {
+  static async open(path: string, mode: 'create' | 'existing', writeBufferSize = 8 * MIB): Promise<CheckedLevel> {
     const location = await realpath(path);
     if (openPaths.has(location)) throw inUseError(path);
     openPaths.add(location);
@@ -39,9 +39,12 @@ export class CheckedLevel {
       errorIfExists: mode === 'create',
       // So that `verifyTables` can read the indexes.
       compression: false,
-      writeBufferSize: 8 * MIB,
+      writeBufferSize,
+      // LevelDB makes a system call for each block that it writes, and two syncs for each table.
+      blockSize: 32 * 1024,
+      maxFileSize: 8 * MIB,
       cacheSize: 16 * MIB,
-      // Tables of 2 MiB each. A read that must first open its table takes some thirty times as long.
+      // A read that must first open its table takes some thirty times as long.
       maxOpenFiles: 4096,
     });
     await level.open().catch((error: unknown) => {

@@ -28,7 +28,7 @@ export class CheckedLevel {
     private readonly level: Database,
   ) {}
 
-  static async open(path: string, mode: 'create' | 'existing', writeBufferSize = 8 * MIB): Promise<CheckedLevel> {
+  static async open(path: string, mode: 'create' | 'existing'): Promise<CheckedLevel> {
     const location = await realpath(path);
     if (openPaths.has(location)) throw inUseError(path);
     openPaths.add(location);
@@ -39,7 +39,8 @@ export class CheckedLevel {
       errorIfExists: mode === 'create',
       // So that `verifyTables` can read the indexes.
       compression: false,
-      writeBufferSize,
+      // Both databases share one background thread, so the journal's buffer must outlast a compaction of the state.
+      writeBufferSize: 32 * MIB,
       // LevelDB makes a system call for each block that it writes, and two syncs for each table.
       blockSize: 32 * 1024,
       maxFileSize: 8 * MIB,

@@ -11,8 +11,6 @@ import { type Store, splitRows, type Writes } from './store.js';
 const JOURNAL = 'journal';
 const STATE = 'state';
 export const SNAPSHOTS = 'snapshots';
-/** Users' keys come in any order, so each flush makes LevelDB rewrite older tables. */
-const STATE_BUFFER_BYTES = 32 * 1024 * 1024;
 
 export interface Owner {
   readonly clusterId: Uint8Array;
@@ -118,8 +116,7 @@ export class LevelDisk implements Disk {
       this.reportDamage();
     };
     const hooks = { onFailure, run: this.hooks.run };
-    const options = { after: this.journal, writeBufferBytes: STATE_BUFFER_BYTES };
-    return LevelStore.open(join(this.directory, STATE), bytesOf(this.owner), hooks, options);
+    return LevelStore.open(join(this.directory, STATE), bytesOf(this.owner), hooks, this.journal);
   }
 
   private reportDamage(): void {

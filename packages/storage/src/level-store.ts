@@ -38,12 +38,6 @@ export interface StoreHooks {
   readonly onSync?: (ms: number) => void;
 }
 
-export interface StoreOptions {
-  /** No write becomes durable before the earlier ones of this store. */
-  readonly after?: LevelStore;
-  readonly writeBufferBytes?: number;
-}
-
 export class LevelStore implements Store {
   private readonly queue: WriteQueue;
   /** How much an earlier run left is unknown. */
@@ -92,23 +86,19 @@ export class LevelStore implements Store {
     await syncDirectory(dirname(path));
   }
 
-  static async open(
-    path: string,
-    owner: Uint8Array,
-    hooks: StoreHooks,
-    options: StoreOptions = {},
-  ): Promise<LevelStore> {
+  /** No write becomes durable before the earlier ones of `after`. */
+  static async open(path: string, owner: Uint8Array, hooks: StoreHooks, after?: LevelStore): Promise<LevelStore> {
     let level: CheckedLevel | undefined;
     let counter: BatchCounter | undefined;
     try {
       await verifyTables(path);
-      level = await CheckedLevel.open(path, 'existing', options.writeBufferBytes);
+      level = await CheckedLevel.open(path, 'existing');
       counter = await BatchCounter.open(counterOf(path));
       const ledger = await Ledger.load(level, owner, counter.initial);
       // A crash may have come between a sync and its count, and the replica is about to act on that batch.
       counter.set(ledger.batch);
       await syncDirectory(path);
-      return new LevelStore(level, counter, ledger, hooks, options.after);
+      return new LevelStore(level, counter, ledger, hooks, after);
     } catch (error) {
       await Promise.allSettled([counter?.close(), level?.close()]);
       throw diskError('open', path, error);

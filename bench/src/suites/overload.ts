@@ -10,7 +10,7 @@ import { assertRunning, waitFor } from '../workspace.js';
 import { STRONGKV } from './main.js';
 
 const DEFAULT_DURATION_MS = 30_000;
-/** Five times the operations that a replica lets one key have waiting. */
+/** Ten times the operations that a replica lets one key have waiting. */
 const CALLERS = { clients: 64, inFlight: 1024 };
 const SAMPLES = 20;
 

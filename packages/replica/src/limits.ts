@@ -32,9 +32,9 @@ export const REPLICA_LIMITS = {
   poolPerSession: blocks(2),
   /** A peer's marked set, and the one before it, which we may not have executed yet. */
   handedOverPerPeer: blocks(2),
-  waitingReads: blocks(8),
-  waitingReadsPerKey: blocks(4),
-  waitingReadsPerSession: blocks(1),
+  waitingReads: blocks(16),
+  waitingReadsPerKey: blocks(8),
+  waitingReadsPerSession: blocks(2),
   /** Requests that were answered before they arrived, remembered for each connection. */
   answeredEarly: 64,
   /** Clients' signatures that are remembered as good. */

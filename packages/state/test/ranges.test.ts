@@ -105,7 +105,9 @@ it('runs a full block of ordinary overwrites without skipping any', () => {
   const machine = new Machine();
   const puts = times(LIMITS.requestCommands, (index) => put(numbered(index), 'v'.repeat(450)));
   const responses = machine.block(...times(LIMITS.blockOperations / puts.length, () => machine.request(puts)));
-  expect(responses.flatMap(outcomesOf).filter(({ result }) => result.type === 'put')).toHaveLength(4096);
+  expect(responses.flatMap(outcomesOf).filter(({ result }) => result.type === 'put')).toHaveLength(
+    LIMITS.blockOperations,
+  );
 });
 
 it('deletes as many keys and bytes as the limits allow in one revision, and no more', () => {

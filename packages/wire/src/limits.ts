@@ -32,7 +32,7 @@ export const LIMITS = {
   blockBytes: 2 * MIB,
   /** Keeps the signature checks of a block well inside the default Δ. */
   blockRequests: 256,
-  blockOperations: 4096,
+  blockOperations: 2048,
   fetchHeights: 64,
   /** The blocks, and the view changes, in a report of recent activity. */
   recentEvents: 10,

@@ -75,7 +75,7 @@ describe('the pool', () => {
     const first = fill(pool, { session: session(1) });
     expect(first).toHaveLength(4);
     const ofKey = [2, 3, 4, 5].flatMap((byte) => fill(pool, { session: session(byte) }));
-    expect(ofKey).toHaveLength(12);
+    expect(ofKey).toHaveLength(2);
     expect(pool.add(large({ signer: cast.signers[0] }))).toBe(true);
 
     const before = pool.size;

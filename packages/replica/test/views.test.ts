@@ -38,6 +38,21 @@ describe('the timeout', () => {
     expect(complained).toEqual([false, false, false, false, false, false, true]);
   });
 
+  it("allows a block's time for each handover that is served first, but not for ever", () => {
+    const s = new Stage(3, 2);
+    s.submit();
+    s.wait(HANDOVER);
+    for (let count = 0; count < 10; count++) {
+      const [earlier, block] = [s.request(), s.block('earlier', { parent: s.parent })];
+      s.pool.addHandedOver(earlier, 1);
+      s.hear(0, s.commit(block, [0, 1]));
+      s.pool.remove(earlier);
+      s.execute(parentFrom(block));
+    }
+    expect(s.wait(TIMEOUT + 6 * HANDOVER - 1)).toEqual([]);
+    expect(s.wait(1)).toEqual(['complain of view 0']);
+  });
+
   it.each([
     { filledBy: 'marked requests', complains: false },
     { filledBy: 'other requests', complains: true },

@@ -37,6 +37,8 @@ export interface Parent {
 export interface Workload {
   /** Counts the blocks whose whole budget of work went to marked requests. No sender could have done more. */
   readonly blocksFullOfMarked: number;
+  /** Counts the requests that have stopped waiting, of those that peers had handed over. */
+  readonly handedOverServed: number;
   /** Up to a block's worth, in the order in which a sender must take them. */
   nextBlock(): readonly OpenedRequest[];
   /** Up to a block's worth, oldest first. They go on waiting when they expire, or that would excuse the sender. */

@@ -13,8 +13,8 @@ interface Mark {
   readonly height: number | undefined;
   sinceMs: number;
   stage: 'waiting' | 'handed over' | 'timed out';
-  /** How many more times the wait will stand still for our own execution. */
-  pausesLeft: number;
+  /** How many more blocks may lengthen the wait. */
+  blocksAhead: number;
 }
 
 export class Patience {
@@ -23,6 +23,7 @@ export class Patience {
   private doublings = 0;
   private promptMarks = 0;
   private excusedBlocks = 0;
+  private handedOverServed = 0;
   private pausedAtMs: number | undefined;
 
   constructor(private readonly context: Context) {}
@@ -57,7 +58,7 @@ export class Patience {
 
   /** Returns true, once for each mark and view, when the sender's time is up. */
   advance(height: number, heightMustCommit: boolean): boolean {
-    this.excuseExecution();
+    this.excuseBlockAhead();
     this.excuseFullBlocks();
     const { mark, deadlineMs, context } = this;
     const isLate = deadlineMs !== undefined && context.hasPassed(deadlineMs);
@@ -72,19 +73,22 @@ export class Patience {
     mark.stage = mark.stage === 'waiting' ? 'handed over' : 'timed out';
     mark.sinceMs = context.now.monotonicMs;
     if (mark.stage === 'timed out') return true;
-    mark.pausesLeft = BLOCKS_AHEAD_PER_MEMBER * context.cluster.members.length;
+    mark.blocksAhead = BLOCKS_AHEAD_PER_MEMBER * context.cluster.members.length;
     const { handover } = this;
     if (handover) context.broadcast(handover);
     return false;
   }
 
-  /** An honest sender must execute each block too before it proposes the next, and Δ does not cover that. */
-  private excuseExecution(): void {
+  /** An honest sender must execute each block too, which Δ does not cover, and serve earlier handovers first. */
+  private excuseBlockAhead(): void {
     const { mark, pausedAtMs } = this;
+    const { workload, now, timing } = this.context;
+    const servedHandover = workload.handedOverServed !== this.handedOverServed;
+    this.handedOverServed = workload.handedOverServed;
     this.pausedAtMs = undefined;
-    if (pausedAtMs === undefined || mark?.stage !== 'handed over' || mark.pausesLeft === 0) return;
-    mark.pausesLeft--;
-    mark.sinceMs += this.context.now.monotonicMs - pausedAtMs;
+    if (pausedAtMs === undefined || mark?.stage !== 'handed over' || mark.blocksAhead === 0) return;
+    mark.blocksAhead--;
+    mark.sinceMs += now.monotonicMs - pausedAtMs + (servedHandover ? timing.handoverMs : 0);
   }
 
   /** Heavy requests take many blocks, and must not cost an honest sender its view. */
@@ -112,6 +116,6 @@ export class Patience {
     const requests = [...this.context.workload.markOldest()];
     if (requests.length === 0 && height === undefined) return undefined;
     const sinceMs = Math.max(this.context.now.monotonicMs, this.notBeforeMs);
-    return { requests, height, sinceMs, stage: 'waiting', pausesLeft: 0 };
+    return { requests, height, sinceMs, stage: 'waiting', blocksAhead: 0 };
   }
 }

@@ -15,6 +15,7 @@ interface Entry {
 /** Every request in it has a checked signature. */
 export class Pool implements Workload {
   blocksFullOfMarked = 0;
+  handedOverServed = 0;
   /** In order of arrival. */
   private readonly entries = new Map<string, Entry>();
   private readonly handedOver = new Set<Entry>();
@@ -67,7 +68,7 @@ export class Pool implements Workload {
     const entry = this.entries.get(id);
     if (entry === undefined) return false;
     this.entries.delete(id);
-    this.handedOver.delete(entry);
+    if (this.handedOver.delete(entry)) this.handedOverServed++;
     entry.handedOverBy?.count(entry.request, -1);
     if (entry.fromClient) this.clients.giveBack(entry.request);
     return entry.fromClient;

@@ -10,6 +10,7 @@ import { makeDirectory, syncDirectory } from './files.js';
 import { Ledger } from './ledger.js';
 import { verifyTables } from './leveldb/tables.js';
 import { Overlay } from './overlay.js';
+import { Shortcuts } from './shortcuts.js';
 import {
   type KeyRange,
   type Page,
@@ -40,6 +41,7 @@ export interface StoreHooks {
 
 export class LevelStore implements Store {
   private readonly queue: WriteQueue;
+  private readonly shortcuts: Shortcuts;
   /** How much an earlier run left is unknown. */
   private unreclaimedBytes = RECLAIM_AFTER_BYTES;
   private reclaiming: Promise<void> = Promise.resolve();
@@ -63,6 +65,13 @@ export class LevelStore implements Store {
       afterLazyDelay: (run) => setTimeout(run, LAZY_SYNC_MS),
     };
     this.queue = new WriteQueue(medium, after?.queue);
+    this.shortcuts = new Shortcuts({
+      get: (key) => level.get(key),
+      listKeys: (onKey, onEnd) => {
+        const reading = level.readKeys(onKey, () => !this.isStopped);
+        this.callBack('read', reading, onEnd);
+      },
+    });
   }
 
   /** Makes a database at `path`, and its counter beside it. It will open only for the same `owner`. */
@@ -197,7 +206,7 @@ export class LevelStore implements Store {
   private getDurable(key: StoreKey): Uint8Array | undefined {
     if (key[0] === TABLES.votingRecord) return this.ledger.votingRows.get(key);
     try {
-      return this.level.get(key);
+      return key[0] === TABLES.state ? this.shortcuts.get(key) : this.level.get(key);
     } catch (error) {
       throw this.fail('read', error);
     }
@@ -211,6 +220,7 @@ export class LevelStore implements Store {
     await this.level.write(writes, this.ledger.next(writes));
     if (this.queue.isStopped) return undefined;
     this.counter.set(this.ledger.batch);
+    this.shortcuts.onDurable(writes);
     return performance.now() - start;
   }
 

@@ -1,31 +1,46 @@
 // The changes in the order of their revisions: what compaction works through, and what a watch reads.
-import { read, type Task } from '#storage';
-import { type Entry, invariant, type KeyChange, PastVersion, RevisionRecord, toByteString } from '#wire';
+import { type Row, read, type Task } from '#storage';
+import { type Entry, invariant, type KeyChange, PastVersion, RevisionRun, toByteString } from '#wire';
 import { Cursor } from './cursor.js';
 import type { Draft } from './draft.js';
 import { loadEntry, withKey } from './entries.js';
-import { numberAt, revisionRow, SECTION_LENGTH, versionRow } from './layout.js';
+import { numberAt, numberPart, revisionRow, rowsUnder, SECTION_LENGTH, SECTIONS, versionRow } from './layout.js';
+import { STATE_LIMITS } from './limits.js';
 
 const CACHE_BYTES = 8 * 1024 * 1024;
 /** About what the objects of one decoded change take. */
 const CHANGE_OVERHEAD_BYTES = 256;
 
-export interface LoggedRevision extends RevisionRecord {
+export interface LoggedRevision {
   readonly revision: number;
+  readonly timeMs: number;
+  readonly changes: readonly KeyChange[];
+  readonly startsRow: boolean;
 }
 
-/** Steps through the revisions `first` to `last`. It holds keys alone, so others' values cost a reader nothing. */
+function revisionsIn({ key, value }: Row): LoggedRevision[] {
+  const { timeMs, revisions } = RevisionRun.decode(value);
+  const first = numberAt(key, SECTION_LENGTH) - revisions.length + 1;
+  return revisions.map(({ changes }, index) => ({ revision: first + index, timeMs, changes, startsRow: index === 0 }));
+}
+
+/** Steps through the revisions from `first` on. It holds keys alone, so others' values cost a reader nothing. */
 export class ChangeLog {
   private readonly cursor: Cursor;
+  private unread: LoggedRevision[] = [];
 
   /** Complete from the head's compact revision on, that one included. */
-  constructor(draft: Draft, first: number, last: number) {
-    this.cursor = new Cursor(draft, { from: revisionRow(first), to: revisionRow(last + 1) });
+  constructor(
+    draft: Draft,
+    private readonly first: number,
+  ) {
+    this.cursor = new Cursor(draft, rowsUnder(SECTIONS.revisions, numberPart(first)), { expected: 16 });
   }
 
   *next(): Task<LoggedRevision | undefined> {
-    const row = yield* this.cursor.next();
-    return row && { revision: numberAt(row.key, SECTION_LENGTH), ...RevisionRecord.decode(row.value) };
+    const row = this.unread.length === 0 ? yield* this.cursor.next() : undefined;
+    if (row) this.unread = revisionsIn(row).filter(({ revision }) => revision >= this.first);
+    return this.unread.shift();
   }
 }
 
@@ -42,18 +57,34 @@ export class RevisionCache {
   /** For a revision from the compact one to the current one. */
   *changesAt(revision: number): Task<readonly NamedChange[]> {
     // The first revision is the empty store.
-    const known = revision === 1 ? [] : this.revisions.get(revision);
-    if (known) return known;
-    const row = yield* read(revisionRow(revision));
-    invariant(row, 'a revision is in the log until a later one is compacted');
-    const changes = RevisionRecord.decode(row).changes.map((change) => ({ ...change, name: toByteString(change.key) }));
+    if (revision === 1) return [];
+    if (!this.revisions.has(revision)) this.add(yield* rowWith(revision));
+    const changes = this.revisions.get(revision);
+    invariant(changes, 'a revision is in the log until a later one is compacted');
+    return changes;
+  }
+
+  private add(row: Row): void {
     if (this.bytes > CACHE_BYTES) {
       this.revisions.clear();
       this.bytes = 0;
     }
-    this.revisions.set(revision, changes);
-    this.bytes += 2 * row.length + changes.length * CHANGE_OVERHEAD_BYTES;
-    return changes;
+    this.bytes += 2 * row.value.length;
+    for (const { revision, changes } of revisionsIn(row)) {
+      const named = changes.map((change) => ({ ...change, name: toByteString(change.key) }));
+      this.revisions.set(revision, named);
+      this.bytes += changes.length * CHANGE_OVERHEAD_BYTES;
+    }
+  }
+}
+
+/** By point reads, since a watch may not scan. */
+function* rowWith(revision: number): Task<Row> {
+  for (let last = revision; ; last++) {
+    const key = revisionRow(last);
+    const value = yield* read(key);
+    if (value) return { key, value };
+    invariant(last % STATE_LIMITS.runRevisions !== 0, 'a row of the log ends at every multiple of runRevisions');
   }
 }
 

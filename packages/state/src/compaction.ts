@@ -6,7 +6,7 @@ import { ChangeLog, type LoggedRevision } from './change-log.js';
 import type { Draft } from './draft.js';
 import { earliest, type Head } from './head.js';
 import { revisionRow, SECTIONS, versionRow } from './layout.js';
-import { STATE_LIMITS } from './limits.js';
+import { STATE_LIMITS, WORK } from './limits.js';
 import { failure } from './response.js';
 
 /** How far history may outgrow its window before a step is due. Without it, every block would purge a crumb. */
@@ -65,7 +65,7 @@ export function* compactStep(settings: Settings, draft: Draft, work: number): Ta
   const { head } = draft;
   const isDue = (slack: Slack): boolean => (purgeableAtMs(settings, head, slack) ?? Infinity) <= head.timeMs;
   if (!isDue(SLACK)) return;
-  const log = new ChangeLog(draft, head.purgedRevision + 1, head.revision);
+  const log = new ChangeLog(draft, head.purgedRevision + 1);
   let oldest = yield* log.next();
   const lastWork = draft.work + work;
   while (oldest && draft.work < lastWork && isDue(NO_SLACK)) {
@@ -76,8 +76,8 @@ export function* compactStep(settings: Settings, draft: Draft, work: number): Ta
   draft.markChanged();
 }
 
-/** Drops what a revision replaced. Its own log row stays until the next purge, for a watch that starts there. */
-function* purge(draft: Draft, { revision, changes }: LoggedRevision): Task<void> {
+/** Drops what a revision replaced. It stays in the log until the next purge, for a watch that starts there. */
+function* purge(draft: Draft, { revision, changes, startsRow }: LoggedRevision): Task<void> {
   const { head } = draft;
   for (const { key, deleted, previousRevision, historyBytes } of changes) {
     const name = toByteString(key);
@@ -87,7 +87,8 @@ function* purge(draft: Draft, { revision, changes }: LoggedRevision): Task<void>
     head.usedBytes -= historyBytes;
     head.historyBytes -= historyBytes;
   }
-  draft.set(revisionRow(revision - 1), undefined);
+  if (startsRow) draft.set(revisionRow(revision - 1), undefined);
+  draft.work += WORK.purgedRevision;
   head.purgedRevision = revision;
   head.compactRevision = Math.max(head.compactRevision, revision);
 }

@@ -1,6 +1,6 @@
 import { type Row, type Scan, type StoreKey, scan, type Task } from '#storage';
-import type { KeyChange } from '#wire';
-import type { Head, Mutable } from './head.js';
+import type { KeyChange, Revision } from '#wire';
+import { copyHead, type Head, type Mutable } from './head.js';
 import { SECTION_LENGTH } from './layout.js';
 import { WORK } from './limits.js';
 import { SortedKeys } from './sorted-keys.js';
@@ -23,6 +23,9 @@ export class Draft {
   readonly writes = new Map<StoreKey, Uint8Array | undefined>();
   /** The changes of the revision that is being made. */
   changes: KeyChange[] = [];
+  /** The latest revisions, which are yet to get their row in the change log, and about the size of that row. */
+  run: Revision[] = [];
+  runBytes = 0;
   /** Only grows: what was undone took time too. */
   work = 0;
   /** The lease that was to expire first may have been renewed or ended. */
@@ -33,7 +36,7 @@ export class Draft {
   private undos: Undo[] | undefined;
 
   constructor(head: Head) {
-    this.head = { ...head };
+    this.head = copyHead(head);
   }
 
   *get(key: StoreKey): Task<Uint8Array | undefined> {
@@ -81,7 +84,7 @@ export class Draft {
 
   /** If the task throws, nothing that it did remains. */
   *atomically<Result>(task: Task<Result>): Task<Result> {
-    const head = { ...this.head };
+    const head = copyHead(this.head);
     const undos: Undo[] = [];
     this.undos = undos;
     try {

@@ -1,10 +1,11 @@
 // Users' entries and their history. A value is stored once: it moves to the past versions when it is replaced.
 import type { Task } from '#storage';
-import { EMPTY, Entry, PastVersion, RevisionRecord, uint64Bytes } from '#wire';
+import { EMPTY, Entry, PastVersion, RevisionRun, uint64Bytes } from '#wire';
 import { Cursor } from './cursor.js';
 import type { Draft } from './draft.js';
 import { numberPart, revisionRow, rowsUnder, SECTIONS, versionRow, versionsOf } from './layout.js';
 import { attach, detach } from './lease-rows.js';
+import { STATE_LIMITS } from './limits.js';
 import { entryBytes, OVERHEAD_BYTES } from './sizes.js';
 
 /** Rows leave the key out, since it is in their own. */
@@ -66,7 +67,19 @@ export function sealRevision(draft: Draft): void {
   const { head, changes } = draft;
   if (changes.length === 0) return;
   if (head.purgedRevision === head.revision) head.oldestChangeMs = head.timeMs;
-  draft.set(revisionRow(++head.revision), RevisionRecord.encode({ timeMs: head.timeMs, changes }));
+  head.revision++;
+  draft.run.push({ changes });
+  for (const { key } of changes) draft.runBytes += key.length + OVERHEAD_BYTES / 4;
   draft.changes = [];
   draft.markChanged();
+  if (head.revision % STATE_LIMITS.runRevisions === 0 || draft.runBytes >= STATE_LIMITS.runBytes) logRun(draft);
+}
+
+/** Revisions share a row, because a row of its own would cost a put nearly as much as its entry does. */
+export function logRun(draft: Draft): void {
+  const { head, run } = draft;
+  if (run.length === 0) return;
+  draft.set(revisionRow(head.revision), RevisionRun.encode({ timeMs: head.timeMs, revisions: run }));
+  draft.run = [];
+  draft.runBytes = 0;
 }

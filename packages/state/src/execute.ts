@@ -16,6 +16,7 @@ import { runCommands } from './commands.js';
 import { compactionDueAtMs, compactStep } from './compaction.js';
 import { executionDigest } from './digest.js';
 import { Draft } from './draft.js';
+import { logRun } from './entries.js';
 import { earliest, type Head } from './head.js';
 import { SECTIONS } from './layout.js';
 import { expireLeases, findFirstExpiry } from './leases.js';
@@ -33,7 +34,14 @@ export interface Execution {
 /** `cluster` is that of the parent's epoch. The store must be at `parent`, and stay there until the task ends. */
 export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Task<Execution> {
   const { height, timeMs, clockOffsetMs, checkpoint: announced } = block.header;
-  const draft = new Draft({ ...parent, height, blockHash: block.hash, timeMs, clockOffsetMs, announced });
+  const draft = new Draft(parent);
+  Object.assign(draft.head, {
+    height,
+    blockHash: block.hash,
+    timeMs,
+    clockOffsetMs,
+    announced,
+  } satisfies Partial<Head>);
   if (block.header.nextSettings) {
     draft.head.epoch++;
     draft.head.nextSettings = undefined;
@@ -53,6 +61,7 @@ export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Tas
     if (response.type === 'answer') resultBytes += response.outcomes.length;
     responses.push(response);
   }
+  logRun(draft);
   yield* keepUp(cluster, draft);
   weighBlock(cluster, draft, block);
 

@@ -11,6 +11,40 @@ export interface Head extends HeadRecord {
 
 export type Mutable<Fields> = { -readonly [Name in keyof Fields]: Fields[Name] };
 
+/** Field by field. V8 gives each spread of a spread a new shape, and then reads every head's fields the slow way. */
+export function copyHead(head: HeadRecord): { [Name in keyof Required<Mutable<Head>>]: Head[Name] } {
+  return {
+    formatVersion: head.formatVersion,
+    height: head.height,
+    blockHash: head.blockHash,
+    digest: head.digest,
+    timeMs: head.timeMs,
+    clockOffsetMs: head.clockOffsetMs,
+    revision: head.revision,
+    changedAtHeight: head.changedAtHeight,
+    dueAtMs: head.dueAtMs,
+    usedBytes: head.usedBytes,
+    historyBytes: head.historyBytes,
+    compactRevision: head.compactRevision,
+    purgedRevision: head.purgedRevision,
+    oldestChangeMs: head.oldestChangeMs,
+    firstLeaseExpiryMs: head.firstLeaseExpiryMs,
+    leasesGranted: head.leasesGranted,
+    firstSessionExpiryMs: head.firstSessionExpiryMs,
+    rememberedBytes: head.rememberedBytes,
+    grantBytes: head.grantBytes,
+    fullAdmins: head.fullAdmins,
+    epoch: head.epoch,
+    nextSettings: head.nextSettings,
+    logBytes: head.logBytes,
+    checkpointHeight: head.checkpointHeight,
+    checkpointLogBytes: head.checkpointLogBytes,
+    isCheckpointWanted: head.isCheckpointWanted,
+    certified: head.certified,
+    announced: head.announced,
+  };
+}
+
 export function* loadHead(): Task<Head> {
   const row = yield* read(SECTIONS.head);
   invariant(row, 'a store holds at least the genesis rows');
@@ -23,7 +57,7 @@ export function decodeHead(row: Uint8Array): Head {
     const formats = `the state is in format ${head.formatVersion}, and this release reads ${FORMAT_VERSION}`;
     throw new StrongKvError('INVALID_ARGUMENT', `${formats}: upgrade strongkv`);
   }
-  return { ...head, dueAtMs: head.dueAtMs };
+  return copyHead(head);
 }
 
 export function earliest(a: number | undefined, b: number | undefined): number | undefined {

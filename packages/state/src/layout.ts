@@ -16,7 +16,7 @@ export const SECTIONS = {
   versions: section('v'),
   /** key: the revision of its last deletion. Apart from the entries, so that current reads never step over them. */
   tombstones: section('t'),
-  /** revision: RevisionRecord. */
+  /** its last revision: RevisionRun. */
   revisions: section('r'),
   /** lease id: LeaseRecord. */
   leases: section('l'),

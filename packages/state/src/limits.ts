@@ -12,6 +12,7 @@ export const WORK = {
   scan: 80,
   /** For a watch, each of the revision's changes costs one more. */
   watchedRevision: 7,
+  purgedRevision: 1,
   publicKeyCheck: 2000,
   bytesPerUnit: 512,
 } as const;
@@ -49,6 +50,9 @@ export const STATE_LIMITS = {
   /** Admins of the whole store are not held to this, so other keys cannot crowd them out. */
   rememberedBytes: 512 * MIB,
 
+  /** A row of the change log ends at a multiple of this, with its block, or when its keys weigh this much. */
+  runRevisions: 32,
+  runBytes: 8 * KIB,
   /** A revision is kept while it is within either of these. */
   historyMs: 5 * 60_000,
   historyRevisions: 100_000,

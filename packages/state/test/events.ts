@@ -8,7 +8,7 @@ import type { ModelEvent } from './model.js';
 /** All that the change log holds from the compact revision on, by revision and then by key. */
 export function* allEvents(head: Head): Task<ModelEvent[]> {
   const draft = new Draft(head);
-  const log = new ChangeLog(draft, head.compactRevision, head.revision);
+  const log = new ChangeLog(draft, head.compactRevision);
   const events: ModelEvent[] = [];
   for (let logged = yield* log.next(); logged; logged = yield* log.next()) {
     const { revision, changes } = logged;

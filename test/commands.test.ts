@@ -135,6 +135,12 @@ describe('lease', () => {
     expect(await kv.get('held')).toBeUndefined();
   });
 
+  it('may outlast the longest timer', async () => {
+    const { id, ttlMs } = await cluster.json(['lease', 'grant', '8760h']);
+    expect(ttlMs).toBe(8760 * 3_600_000);
+    await cluster.output(['lease', 'revoke', id]);
+  });
+
   it('is renewed again and again, and its loss is a failure', async () => {
     const own = await kv.lease({ ttlMs: 4000, keepAlive: true });
     const keeper = cluster.launch(['lease', 'keep-alive', own.id]);

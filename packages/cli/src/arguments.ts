@@ -16,11 +16,22 @@ export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER):
 }
 
 /** In milliseconds. A bare number means seconds, as it does for `sleep` and `etcdctl`. */
-export function duration(text: string): number {
+function millisecondsOf(text: string): number {
   const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?)(ms|s|m|h)?$/.exec(text) ?? [];
-  const ms = Math.round(Number(amount) * (UNIT_MS[unit] ?? Number.NaN));
+  return Math.round(Number(amount) * (UNIT_MS[unit] ?? Number.NaN));
+}
+
+export function duration(text: string): number {
+  const ms = millisecondsOf(text);
   if (ms >= 1 && ms <= MAX_DURATION_MS) return ms;
   throw new InvalidArgumentError('Give a duration such as 500ms, 10s, 5m or 1h, of at most 596h.');
+}
+
+/** No timer waits for it, so its only limit is the cluster's. */
+export function leaseTtl(text: string): number {
+  const ms = millisecondsOf(text);
+  if (ms >= 1 && Number.isSafeInteger(ms)) return ms;
+  throw new InvalidArgumentError('Give a duration such as 10s, 5m or 720h.');
 }
 
 export function address(text: string): Address {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import type { LeaseInfo, StoreClient } from '#client';
 import { messageOf } from '#wire';
-import { duration, examples, leaseId } from '../arguments.js';
+import { examples, leaseId, leaseTtl } from '../arguments.js';
 import { type CallFlags, type ClientFlags, call, callCommand, clientCommand, withClient } from '../connection.js';
 import { bytesJson, escaped } from '../entries.js';
 import { plural, print, remark } from '../output.js';
@@ -25,7 +25,7 @@ export function registerLease(program: Command): void {
     );
   callCommand(lease, 'grant')
     .description('make a lease, and print its id')
-    .argument('<ttl>', 'how long it lasts unless it is renewed, such as 10s or 5m', duration)
+    .argument('<ttl>', 'how long it lasts unless it is renewed, such as 10s or 5m', leaseTtl)
     .action(grant);
   clientCommand(lease, 'keep-alive')
     .description('renew a lease until Ctrl-C, and fail if it is lost')

@@ -1,7 +1,7 @@
 // Who can reach the gateway. Its member list needs no replica, so none is started.
 
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect as connectHttp2 } from 'node:http2';
 import { connect } from 'node:net';
 import { join } from 'node:path';
@@ -11,7 +11,7 @@ import type { GatewayOptions } from '#gateway';
 import { TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/expectations.js';
 import { occupy, reservePorts } from '../support/ports.js';
-import { outputOf, run } from '../support/processes.js';
+import { eventually, outputOf, run } from '../support/processes.js';
 import { needTool } from '../support/tools.js';
 import { EtcdApi } from './etcd-api.js';
 import { etcdctlFor, gatewayOn, launchGateway } from './servers.js';
@@ -80,7 +80,9 @@ test("with TLS, only a client with the authority's certificate gets in", async (
   await Promise.all([issue('server', 'ca'), issue('client', 'ca')]);
   const address = `localhost:${await reservePorts()}`;
   const tls = ['--tls-cert', 'server.crt', '--tls-key', 'server.key', '--tls-client-ca', 'ca.crt'];
-  await launchGateway(cluster, address, ...tls);
+  chmodSync(inDir('server.key'), 0o644);
+  const gateway = await launchGateway(cluster, address, ...tls);
+  await eventually(() => expect(gateway.stderr).toMatch(/server.key: run chmod 600/));
 
   const read = (name: string): Buffer => readFileSync(inDir(name));
   const as = (name: string) => credentials.createSsl(read('ca.crt'), read(`${name}.key`), read(`${name}.crt`));

@@ -93,20 +93,6 @@ export class CheckedLevel {
     };
   }
 
-  /** Shows the keys as they are at the call, for as long as they are wanted. */
-  async readKeys(onKey: (key: StoreKey) => void, isWanted: () => boolean): Promise<void> {
-    const iterator = this.level.keys({ highWaterMarkBytes: CHUNK_BYTES, fillCache: false });
-    try {
-      while (isWanted()) {
-        const chunk = await iterator.nextv(CHUNK_ROWS);
-        if (chunk.length === 0) return;
-        for (const key of chunk) onKey(toByteString(key));
-      }
-    } finally {
-      await iterator.close();
-    }
-  }
-
   compact({ from, to }: KeyRange): Promise<void> {
     return this.level.compactRange(fromByteString(from), fromByteString(to));
   }

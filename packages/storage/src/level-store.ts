@@ -67,10 +67,7 @@ export class LevelStore implements Store {
     this.queue = new WriteQueue(medium, after?.queue);
     this.shortcuts = new Shortcuts({
       get: (key) => level.get(key),
-      listKeys: (onKey, onEnd) => {
-        const reading = level.readKeys(onKey, () => !this.isStopped);
-        this.callBack('read', reading, onEnd);
-      },
+      listKeys: (onKey, onEnd) => this.callBack('read', this.listStateKeys(onKey), onEnd),
     });
   }
 
@@ -209,6 +206,18 @@ export class LevelStore implements Store {
       return key[0] === TABLES.state ? this.shortcuts.get(key) : this.level.get(key);
     } catch (error) {
       throw this.fail('read', error);
+    }
+  }
+
+  /** With their values, for the checksums: LevelDB would pass over every key that a damaged one has jumped. */
+  private async listStateKeys(onKey: (key: StoreKey) => void): Promise<void> {
+    const cursor = this.level.cursor({ from: TABLES.state, to: '\xff' });
+    try {
+      for (let rows = await cursor.next(); rows.length > 0 && !this.isStopped; rows = await cursor.next()) {
+        for (const { key } of rows) onKey(key);
+      }
+    } finally {
+      await cursor.close();
     }
   }
 

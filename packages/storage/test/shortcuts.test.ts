@@ -4,7 +4,7 @@ import { fromByteString, toByteString, uint64Bytes } from '#wire';
 import { CheckedLevel } from '../src/checked-level.js';
 import { KeyFilter } from '../src/key-filter.js';
 import { MISSES_BEFORE_FILTER, RECENT_ROWS, Shortcuts } from '../src/shortcuts.js';
-import { durably, newDirectory, open, rows, textOf, writeBatches } from './support.js';
+import { alter, durably, flip, newDirectory, newestFile, open, rows, textOf, writeBatches } from './support.js';
 
 /** A database whose listing of keys ends only when it is told to. */
 class Rig {
@@ -130,4 +130,15 @@ test('on disk, the filter holds the rows of earlier runs and those that were wri
   await durably(state, rows({ sAfter: 'sAfter' }));
   const all = [...earlier, 'sBefore', 'sDuring', 'sAfter'];
   expect(all.map((key) => textOf(state.get(key)))).toEqual(all);
+});
+
+test('on disk, a damaged key is reported, and hides no other from the filter', async () => {
+  const path = await newDirectory();
+  await writeBatches(path, [rows(Object.fromEntries(numbered(3000, 'sk').map((key) => [key, 'v'])))], 'state');
+  const { disk } = await open(path);
+  const reported = new Promise((resolve) => disk.watchState(resolve));
+  // Only some keys are stored whole. This one becomes "s{1...", and so sorts after all the others.
+  await alter(await newestFile(path, '.ldb', 'state'), (bytes) => flip(bytes, bytes.indexOf('sk1') + 1, 4));
+  for (const key of numbered(MISSES_BEFORE_FILTER, 's?')) disk.state.get(key);
+  expect(await reported).toMatch(/fails its checksum/);
 });

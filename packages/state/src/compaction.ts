@@ -88,7 +88,7 @@ function* purge(draft: Draft, { revision, changes, startsRow }: LoggedRevision):
     head.historyBytes -= historyBytes;
   }
   if (startsRow) draft.set(revisionRow(revision - 1), undefined);
-  draft.work += WORK.purgedRevision;
+  draft.work += changes.length * WORK.purgedChange;
   head.purgedRevision = revision;
   head.compactRevision = Math.max(head.compactRevision, revision);
 }

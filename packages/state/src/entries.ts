@@ -62,7 +62,7 @@ function recordChange(
   draft.changes.push({ key, deleted, previousRevision: previous?.modRevision ?? 0, historyBytes });
 }
 
-/** Makes one revision of the changes so far, if there are any. */
+/** Makes one revision of the changes so far, if there are any. It cannot be undone, so it comes last. */
 export function sealRevision(draft: Draft): void {
   const { head, changes } = draft;
   if (changes.length === 0) return;

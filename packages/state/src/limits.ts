@@ -12,7 +12,7 @@ export const WORK = {
   scan: 80,
   /** For a watch, each of the revision's changes costs one more. */
   watchedRevision: 7,
-  purgedRevision: 1,
+  purgedChange: 1,
   publicKeyCheck: 2000,
   bytesPerUnit: 512,
 } as const;

@@ -38,6 +38,21 @@ describe('compaction', () => {
     expect(machine.head.usedBytes).toBe(0);
   });
 
+  it('counts each purged change as work, even one that replaced nothing', () => {
+    const machine = new Machine();
+    const hundred = (first: number) =>
+      txn(
+        [],
+        times(100, (index) => put(numbered(first + index))),
+      );
+    machine.load(
+      times(150, (index) => hundred(100 * index)),
+      10,
+    );
+    machine.load([compact(151)]);
+    expect(100 * (machine.head.purgedRevision - 1)).toBeLessThanOrEqual(STATE_LIMITS.upkeepWork);
+  });
+
   it('runs by itself on what is outside the window both by age and by count', () => {
     const { historyMs, historyRevisions } = STATE_LIMITS;
     const machine = new Machine();

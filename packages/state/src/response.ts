@@ -8,7 +8,10 @@ export function refusal(reason: RefusalReason): Response {
   return { type: 'refusal', reason };
 }
 
-/** Thrown to end a command and undo it. The message is part of the result, and never quotes a key or a value. */
+/**
+ * Thrown to end a command and undo it. The message never quotes a key or a value. It is part of the result that
+ * replicas agree on, so rewording it takes a new feature version.
+ */
 export function failure(reason: FailureReason, message: string): StrongKvError {
   return new StrongKvError(FAILURE_REASONS[reason], message, { reason });
 }

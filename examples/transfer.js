@@ -1,4 +1,5 @@
-// Moves an amount between two keys, all or nothing: `node examples/transfer.js alice bob 30`.
+// Moves an amount between two keys, all or nothing:
+// `strongkv put alice 100`, then `node examples/transfer.js alice bob 30`.
 import { connect } from 'strongkv';
 
 const { STRONGKV_CLUSTER = '.strongkv/cluster.json', STRONGKV_KEY = '.strongkv/admin.key' } = process.env;

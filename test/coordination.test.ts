@@ -119,6 +119,10 @@ describe('the examples', () => {
     await ada.printed(/ada leads/);
     const bob = example('leader-election', 'bob');
     await eventually(async () => expect(await kv.count({ prefix: 'scheduler/' })).toBe(2));
+    const cy = example('leader-election', 'cy');
+    await eventually(async () => expect(await kv.count({ prefix: 'scheduler/' })).toBe(3));
+    expect(await cy.signal('SIGTERM')).toMatchObject({ status: 0 });
+    await eventually(async () => expect(await kv.count({ prefix: 'scheduler/' })).toBe(2));
     expect(bob.stdout).not.toMatch(/leads/);
     expect(await ada.signal('SIGINT')).toMatchObject({ status: 0, stdout: expect.stringMatching(/no longer leads/) });
     await bob.printed(/bob leads/);

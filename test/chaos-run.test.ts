@@ -25,7 +25,7 @@ test('a short run with a liar passes, and leaves only its report', async () => {
   const { run, dir } = await launch('--duration', '8s', '--liars', 'equivocate', '--json');
   const { status, stdout, stderr } = await run.finished;
   const findings = JSON.parse(stdout) as Findings;
-  expect(findings, stderr).toMatchObject({ verdict: 'passed', problems: [], promise: 'any delay' });
+  expect(findings, stderr).toMatchObject({ verdict: 'passed', problems: [], promise: 'any-delay' });
   expect(status).toBe(0);
   expect(findings.episodes.length).toBeGreaterThan(0);
   expect(findings.replicas.map(({ accused }) => accused)).toEqual([true, false, false, false]);

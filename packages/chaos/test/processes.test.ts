@@ -22,7 +22,7 @@ test.each([
   { replicas: 5, faults: 2, liars: 1 },
   { replicas: 6, faults: 2, liars: 2 },
 ])('with too many liars for any delay, only t replicas are ever made late: %j', (shape) => {
-  expect(promiseOf(shape)).toBe('Byzantine minority');
+  expect(promiseOf(shape)).toBe('bounded-delay');
   const toReplicas = schedule(1, shape).filter(({ kind }) => kind !== 'lose-replies' && kind !== 'client-flood');
   expect(Math.max(...toReplicas.flatMap(({ victims }) => victims))).toBe(shape.faults - 1);
   for (const { from, to } of toReplicas.flatMap(({ impairments }) => impairments)) {
@@ -75,7 +75,7 @@ test('the report shows a violation, and keeps all text as text', () => {
     version: 1,
     verdict: 'failed',
     settings: { seed: 1, replicas: 1, faults: 0, deltaMs: 100, durationMs: 900, clients: 1, liars: [], inject: [] },
-    promise: 'any delay',
+    promise: 'any-delay',
     problems: [{ check: 'history', message: text, atMs: 500 }],
     calls: { answered: 0, unknown: 0, unavailable: 1 },
     replicas: [{ id: text, behaviour: 'honest', accused: false, peakMemoryBytes: null }],

@@ -12,7 +12,7 @@ describe('the simulator', () => {
     const { failure, runs, mix, counts } = await runCampaign({ seed: 1, runs: 200, jobs: 1 });
     expect(failure).toBeUndefined();
     expect(runs).toBe(200);
-    const kinds = [3, 4, 5, 7].flatMap((n) => [`n=${n} minority`, `n=${n} any-delay`]);
+    const kinds = [3, 4, 5, 7].flatMap((n) => [`n=${n} bounded-delay`, `n=${n} any-delay`]);
     expect(Object.keys(mix)).toEqual(expect.arrayContaining(kinds));
     expect(Object.entries(counts).filter(([, count]) => count === 0)).toEqual([]);
   });
@@ -42,7 +42,7 @@ const calm = {
     replicas: 3,
     faults: 1,
     earlyStop: true,
-    promise: 'minority',
+    promise: 'bounded-delay',
     liars: [],
     shaky: [],
     changes: [],

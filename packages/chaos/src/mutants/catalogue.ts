@@ -24,7 +24,7 @@ const consensus = (file: string, find: string, replace: string): Edit[] => [
 /** Nothing goes wrong but that the first two senders lie, and messages take no time or all of Δ. */
 const TWO_LYING_SENDERS: ScenarioOptions = {
   replicas: 5,
-  promise: 'minority',
+  promise: 'bounded-delay',
   fixed: {
     ...{ faults: 2, liars: [0, 1], liarStyle: 'schemers', shaky: [], changes: [], events: [] },
     ...{ earlyStop: true, latency: 'edge', syncMs: 0, stormMs: 500 },
@@ -35,12 +35,12 @@ export const MUTANTS: readonly Mutant[] = [
   {
     name: 'early quorum lowered to Q',
     edits: [{ module: 'wire/src/cluster.js', find: 'Math.max(n - t, Math.floor((n + t) / 2) + 1)', replace: 'n - t' }],
-    where: { replicas: 3, promise: 'minority' },
+    where: { replicas: 3, promise: 'bounded-delay' },
   },
   {
     name: 'no relay',
     edits: consensus('round', "this.announce({ type: 'relay'", "void ({ type: 'relay'"),
-    where: { replicas: 3, promise: 'minority' },
+    where: { replicas: 3, promise: 'bounded-delay' },
   },
   {
     name: 'a wait of Δ before deciding',
@@ -95,7 +95,7 @@ export const MUTANTS: readonly Mutant[] = [
     edits: [
       { module: 'client/src/core/tally.js', find: 'backers.length < this.quorum', replace: 'backers.length < 1' },
     ],
-    where: { replicas: 3, promise: 'minority' },
+    where: { replicas: 3, promise: 'bounded-delay' },
   },
   {
     name: 'a snapshot that is not checked',
@@ -118,14 +118,14 @@ export const MUTANTS: readonly Mutant[] = [
   {
     name: 'reads that skip the log on a bare majority',
     edits: [{ module: 'wire/src/cluster.js', find: 'Math.max(majority, n + t + 1 - majority)', replace: 'majority' }],
-    where: { replicas: 3, promise: 'minority' },
+    where: { replicas: 3, promise: 'bounded-delay' },
   },
   {
     name: 'a watch that takes one reply',
     edits: [
       { module: 'client/src/core/poll-vote.js', find: 'length >= cluster.quorums.majority', replace: 'length >= 1' },
     ],
-    where: { replicas: 3, promise: 'minority' },
+    where: { replicas: 3, promise: 'bounded-delay' },
   },
   {
     name: 'a watch whose quiet takes in the block that ends it',

@@ -39,6 +39,7 @@ export interface ReplicaFindings {
 
 /** Plain JSON. Times are milliseconds since the load began. */
 export interface Findings {
+  readonly format: 'strongkv-chaos-run';
   readonly version: 1;
   readonly verdict: 'passed' | 'failed' | 'interrupted';
   readonly settings: RunSettings;

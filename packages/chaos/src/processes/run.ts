@@ -193,6 +193,7 @@ class Trial {
     const { answered, history, refusedAt } = load;
     const unfailed = this.context.signal.aborted ? 'interrupted' : 'passed';
     return {
+      format: 'strongkv-chaos-run',
       version: 1,
       verdict: problems.length > 0 ? 'failed' : unfailed,
       promise: promiseOf(this.shape),

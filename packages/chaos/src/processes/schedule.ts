@@ -14,7 +14,7 @@ export const FAULT_KINDS = [
 ] as const;
 export type FaultKind = (typeof FAULT_KINDS)[number];
 
-export type PromiseName = 'any delay' | 'Byzantine minority';
+export type PromiseName = 'any-delay' | 'bounded-delay';
 
 export interface Shape {
   readonly replicas: number;
@@ -33,7 +33,7 @@ export interface Fault {
 }
 
 export function promiseOf({ replicas, faults, liars }: Shape): PromiseName {
-  return liars < replicas - 2 * faults ? 'any delay' : 'Byzantine minority';
+  return liars < replicas - 2 * faults ? 'any-delay' : 'bounded-delay';
 }
 
 const BETWEEN_REPLICAS: readonly FaultKind[] = ['partition', 'one-way', 'delay'];
@@ -41,7 +41,7 @@ const BETWEEN_REPLICAS: readonly FaultKind[] = ['partition', 'one-way', 'delay']
 /** Those of `kinds` that this cluster can be put through. */
 export function possibleKinds(shape: Shape, kinds: readonly FaultKind[]): FaultKind[] {
   return kinds.filter((kind) => {
-    if (kind === 'kill-all') return promiseOf(shape) === 'any delay';
+    if (kind === 'kill-all') return promiseOf(shape) === 'any-delay';
     return shape.replicas > 1 || !BETWEEN_REPLICAS.includes(kind);
   });
 }
@@ -60,7 +60,7 @@ function draw(random: Random, shape: Shape, kind: FaultKind, deltaMs: number): F
   const { replicas, faults } = shape;
   const all = Array.from({ length: replicas }, (_, index) => index);
   // Under the first promise the same t replicas bear every fault, since one that is catching up still counts as late.
-  const exposed = promiseOf(shape) === 'any delay' ? all : all.slice(0, faults);
+  const exposed = promiseOf(shape) === 'any-delay' ? all : all.slice(0, faults);
   const count = random.chance(0.6) ? 1 : random.between(1, Math.max(1, Math.min(exposed.length, replicas - 1)));
   const some = random.shuffled(exposed).slice(0, count);
   const victims =

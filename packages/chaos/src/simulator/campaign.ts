@@ -28,7 +28,7 @@ export interface Assignment extends ScenarioOptions {
 
 export interface CampaignResult {
   runs: number;
-  /** Runs by cluster size and promise, such as "n=3 minority". */
+  /** Runs by cluster size and promise, such as "n=3 bounded-delay". */
   readonly mix: Record<string, number>;
   readonly counts: Partial<Counts>;
   /** The campaign ends with the first that is found. */

@@ -35,6 +35,6 @@ export class Operator {
     const { promise, shaky } = this.world.scenario;
     const good = this.machines.filter(({ isHonest, index }) => isHonest && !shaky.includes(index));
     const voters = good.filter(({ index }) => next.memberSeats.includes(index));
-    return promise !== 'minority' || voters.every(({ process }) => process?.node.cluster.epoch === epoch);
+    return promise !== 'bounded-delay' || voters.every(({ process }) => process?.node.cluster.epoch === epoch);
   }
 }

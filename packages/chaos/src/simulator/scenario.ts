@@ -5,10 +5,10 @@ import { inventChanges, type Lineup } from './lineups.js';
 export const DELTA_MS = 100;
 
 /**
- * `minority`: at most t replicas lie, crash or are late. `any-delay`: anything befalls any replica, and the liars
+ * `bounded-delay`: at most t replicas lie, crash or are late. `any-delay`: anything befalls any replica, and the liars
  * are fewer than n-2t. `none`: t liars and any delay, which no protocol survives unless n > 3t.
  */
-export const PROMISES = ['minority', 'any-delay', 'none'] as const;
+export const PROMISES = ['bounded-delay', 'any-delay', 'none'] as const;
 export type PromiseName = (typeof PROMISES)[number];
 
 /** From one replica to another. */
@@ -87,7 +87,7 @@ export function seatsIn({ replicas, changes }: Pick<Scenario, 'replicas' | 'chan
 
 export function inventScenario(random: Random, options: ScenarioOptions): Scenario {
   // Both are drawn even if given, so that the rest of a seed's run does not depend on whether they were.
-  const drawn = { replicas: random.pick(SIZES), promise: random.pick<PromiseName>(['minority', 'any-delay']) };
+  const drawn = { replicas: random.pick(SIZES), promise: random.pick<PromiseName>(['bounded-delay', 'any-delay']) };
   const replicas = options.replicas ?? drawn.replicas;
   const promise = options.promise ?? drawn.promise;
   const mostFaults = Math.floor((replicas - 1) / 2);
@@ -99,15 +99,15 @@ export function inventScenario(random: Random, options: ScenarioOptions): Scenar
   const order = random.chance(0.6) ? range(replicas) : random.shuffled(range(replicas));
   const liars = order.slice(0, liarCount);
   const earlyStop = random.chance(0.8);
-  const faulty = order.slice(0, promise === 'minority' ? faults : liarCount);
+  const faulty = order.slice(0, promise === 'bounded-delay' ? faults : liarCount);
   const keepsPromise = ({ members, faults: t }: Lineup): boolean => {
     const count = members.filter((seat) => faulty.includes(seat)).length;
-    return count <= t && (promise === 'minority' || count < members.length - 2 * t);
+    return count <= t && (promise === 'bounded-delay' || count < members.length - 2 * t);
   };
   const first = { members: range(replicas), observers: [], faults, earlyStop };
   const changes = random.chance(0.1) ? inventChanges(random, first, keepsPromise) : [];
   const seats = seatsIn({ replicas, changes });
-  const shaky = (promise === 'minority' ? faulty : range(seats)).filter((seat) => !liars.includes(seat));
+  const shaky = (promise === 'bounded-delay' ? faulty : range(seats)).filter((seat) => !liars.includes(seat));
   const liarStyle =
     liarCount > 0 && random.chance(0.25) ? random.pick(['twins', 'twins', 'twins', 'mutes'] as const) : 'schemers';
   const clients = random.between(2, 3);

@@ -124,7 +124,7 @@ function settingsOf(flags: RunFlags, chaos: Chaos): RunSettings {
       `--inject ${impossible} needs ${impossible === 'kill-all' ? 'fewer liars or ' : ''}more replicas`,
     );
   }
-  const usualDeltaMs = chaos.promiseOf(shape) === 'any delay' ? DEFAULT_SETTINGS.deltaMs : ROOMY_DELTA_MS;
+  const usualDeltaMs = chaos.promiseOf(shape) === 'any-delay' ? DEFAULT_SETTINGS.deltaMs : ROOMY_DELTA_MS;
   const { seed = randomInt(2 ** 32), deltaMs = usualDeltaMs, duration: durationMs = DEFAULT_DURATION_MS } = flags;
   return { seed, replicas, faults, deltaMs, durationMs, clients, liars, inject };
 }

@@ -26,7 +26,7 @@ export function registerSimulator(chaos: Command): void {
     .option('--seed <number>', 'the first seed; one seed replays one run exactly', wholeNumber(0, 2 ** 48), 1)
     .option('--runs <count>', 'how many seeds to run', wholeNumber(1, 2 ** 48), 200)
     .option('--replicas <n>', 'the size of the cluster (default: a mix of 1, 3, 4, 5 and 7)', wholeNumber(1, 13))
-    .addOption(promise.choices(['minority', 'any-delay', 'none']))
+    .addOption(promise.choices(['bounded-delay', 'any-delay', 'none']))
     .option('--jobs <count>', 'processes to use (default: one for each core)', wholeNumber(1, 256))
     .addOption(new Option('--trace', 'run the one seed, and print each step').conflicts(['runs', 'json']))
     .option('--json', 'print JSON')
@@ -91,7 +91,7 @@ function summary({ runs, mix, counts }: CampaignResult): string[] {
   return [
     ...table(sizes.map(([kind, count]) => [kind, plural(count, 'run')])),
     `${plural(runs, 'run')}: ${plural(counts.blocks ?? 0, 'block')}, ${plural(counts.views ?? 0, 'view')}, ${counts.epochs} changes of members, ${counts.answered} calls answered and ` +
-      `${counts.unknown} of unknown outcome; ${counts.evidence} runs with evidence against a liar.`,
+      `${counts.unknown} of unknown outcome; ${plural(counts.evidence ?? 0, 'run')} with evidence against a liar.`,
   ];
 }
 

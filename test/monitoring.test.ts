@@ -86,14 +86,14 @@ describe('a cluster of three', () => {
     await eventually(async () => expect(await sample(0, 'peer_delay_seconds{peer="replica-2"}')).toBeGreaterThan(0.6));
     cluster.process(2).child.kill('SIGCONT');
 
-    await cluster.process(2).printed(/"stallMs":\d+,"deltaMs":100,"msg":"the margin to Δ is thin/);
+    await cluster.process(2).printed(/"pauseMs":\d+,"deltaMs":100,"msg":"the margin to Δ is thin/);
     await eventually(async () => {
       const { deltaMs, replicas } = (await cluster.json(['status'])) as Status;
       const [first, , paused] = (replicas as ReplicaUp[]).map(({ delay }) => delay);
       expect(deltaMs).toBe(DELTA_MS);
       expect(first?.peers.find(({ id }) => id === 'replica-2')?.ms).toBeGreaterThan(600);
       expect(first?.syncMs).toBeGreaterThan(0);
-      expect(paused?.stallMs).toBeGreaterThan(300);
+      expect(paused?.pauseMs).toBeGreaterThan(300);
       expect(paused?.ms).toBeGreaterThan(300);
     });
     const late = /replica-2: messages took up to \d+ ms, which is over Δ/;

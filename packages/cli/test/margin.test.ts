@@ -2,7 +2,7 @@ import { expect, it } from 'vitest';
 import { describeMargin } from '../src/members/margin.js';
 
 const replica = (id, ms, peers = {}) => {
-  const delay = { ms, syncMs: 3, stallMs: 20, peers: Object.entries(peers).map(([id, ms]) => ({ id, ms })) };
+  const delay = { ms, syncMs: 3, pauseMs: 20, peers: Object.entries(peers).map(([id, ms]) => ({ id, ms })) };
   return { id, up: true, delay };
 };
 const words = (...replicas) => describeMargin({ replicas, deltaMs: 100, hasQuorum: true }).join('\n');
@@ -15,12 +15,12 @@ it('gives the worst delay while the margin is wide, but none to a quorum that is
 
 it('names the replicas that are near Δ or over it, and the remedy', () => {
   expect(words(replica('a', 50), replica('b', 51), replica('c', 101))).toMatch(
-    /^b: .* 51 ms, .*thin margin.*\(disk sync 3.0 ms, pause 20 ms\)\nc: .* 101 ms, .*over Δ.*\n.*--delta-ms/,
+    /^b: .* 51 ms, .*thin margin.*\(disk sync 3.0 ms, pause 20 ms\)\nc: .* 101 ms, .*over Δ.*\n.*leaves them out.\n.*--delta-ms/,
   );
 });
 
 it("names a slow link on the word of both ends, and never on one's alone", () => {
   const accuser = replica('a', 5, { b: 900, c: 900 });
   expect(words(accuser, replica('b', 5, { a: 5 }), replica('c', 5))).toMatch(/^In the last minute/);
-  expect(words(accuser, replica('b', 5, { a: 70 }), replica('c', 5))).toMatch(/^a and b: .* 70 ms, .*\nΔ is/);
+  expect(words(accuser, replica('b', 5, { a: 70 }), replica('c', 5))).toMatch(/^a and b: .* 70 ms, .*\n.*\nΔ is/);
 });

@@ -68,6 +68,8 @@ export interface Entry {
   readonly lease: string | undefined;
   text(): string;
   json<Value = unknown>(): Value;
+  /** For `JSON.stringify`: the key and the value as text, or as `keyBase64` and `valueBase64` if they are not UTF-8. */
+  toJSON(): { readonly [field: string]: Json };
 }
 
 /** The keys with a prefix, or those from `start` up to, but without, `end`. Either bound may be left out. */
@@ -254,7 +256,7 @@ export interface MeasuredDelay {
   readonly ms: number;
   /** Two things that went into it: the longest disk sync, and the longest pause of the process. */
   readonly syncMs: number;
-  readonly stallMs: number;
+  readonly pauseMs: number;
   /** As `ms`, for each peer that listens to it. */
   readonly peers: { readonly id: string; readonly ms: number }[];
 }

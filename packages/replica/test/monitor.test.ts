@@ -9,9 +9,9 @@ import { Stopwatch } from '../src/host/stopwatch.js';
 import { Cast, DELTA } from './support/cast.js';
 
 const { cluster } = new Cast(4);
-const delay = (roundTrips, { syncMs = 2, stallMs = 0 } = {}) => {
+const delay = (roundTrips, { syncMs = 2, pauseMs = 0 } = {}) => {
   const roundTripsMs = new Map(roundTrips.map((ms, index) => [index + 1, ms]));
-  return delayOf(cluster, 0, { syncMs, stallMs, roundTripsMs });
+  return delayOf(cluster, 0, { syncMs, pauseMs, roundTripsMs });
 };
 
 describe('the measured delay', () => {
@@ -24,7 +24,7 @@ describe('the measured delay', () => {
 
   it('rises when more than t peers are slow, or we are', () => {
     expect(delay([5, 80, 90]).ms).toBe(82);
-    expect(delay([5, 5, 5], { stallMs: 40 }).ms).toBe(42);
+    expect(delay([5, 5, 5], { pauseMs: 40 }).ms).toBe(42);
     expect(delay([], { syncMs: 70 }).ms).toBe(70);
   });
 

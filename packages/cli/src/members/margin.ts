@@ -9,11 +9,11 @@ export function describeMargin({ replicas, deltaMs, hasQuorum }: Status): string
   const measured = replicas.flatMap((replica) => (replica.up && replica.delay ? { ...replica.delay, replica } : []));
   const against = (ms: number): string =>
     ms > deltaMs
-      ? `${delayText(ms)}, which is over Δ and counts as a fault while it lasts`
+      ? `${delayText(ms)}, which is over Δ and was a fault while it lasted`
       : `${delayText(ms)}, which leaves a thin margin to Δ`;
 
-  const slow = measured.flatMap(({ replica, ms, syncMs, stallMs }) => {
-    const parts = `disk sync ${delayText(syncMs)}, pause ${delayText(stallMs)}`;
+  const slow = measured.flatMap(({ replica, ms, syncMs, pauseMs }) => {
+    const parts = `disk sync ${delayText(syncMs)}, pause ${delayText(pauseMs)}`;
     return isMarginThin(ms, deltaMs) ? `${replica.id}: messages took up to ${against(ms)} (${parts})` : [];
   });
   const quick = measured.filter(({ ms }) => !isMarginThin(ms, deltaMs)).map(({ replica }) => replica);
@@ -25,7 +25,11 @@ export function describeMargin({ replicas, deltaMs, hasQuorum }: Status): string
   );
   const findings = [...slow, ...slowLinks];
   if (findings.length > 0) {
-    return [...findings, `Δ is ${deltaMs} ms. If such delays are usual, raise it: "strongkv member set --delta-ms".`];
+    return [
+      ...findings,
+      'These are the worst of the last minute, and the count of faults below leaves them out.',
+      `Δ is ${deltaMs} ms. If such delays are usual, raise it: "strongkv member set --delta-ms".`,
+    ];
   }
   if (!hasQuorum || measured.length === 0) return [];
   const worst = delayText(Math.max(...measured.map(({ ms }) => ms)));

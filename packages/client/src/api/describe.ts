@@ -20,7 +20,7 @@ export function describe(message: object): Record<string, Json> {
   );
 }
 
-function describeBytes(bytes: Uint8Array): Json {
+export function describeBytes(bytes: Uint8Array): string | { readonly base64: string } {
   try {
     return strictDecoder.decode(bytes);
   } catch {

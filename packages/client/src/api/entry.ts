@@ -1,7 +1,8 @@
 import { copyBytes, type Entry as WireEntry } from '#wire';
 import { invalid } from '../errors.js';
-import type { Entry } from '../types.js';
+import type { Entry, Json } from '../types.js';
 import { formatLeaseId } from './arguments.js';
+import { describeBytes } from './describe.js';
 
 // A byte-order mark is part of the data, so that text comes back as it was put.
 const decoder = new TextDecoder('utf-8', { ignoreBOM: true });
@@ -41,6 +42,17 @@ class StoredEntry implements Entry {
       throw invalid(`the value of "${this.key.slice(0, 200)}" is not JSON: read it with text(), or as bytes`);
     }
   }
+
+  toJSON(): Record<string, Json> {
+    const { version, createRevision, modRevision, lease } = this;
+    const numbers = { version, createRevision, modRevision };
+    return { ...fieldOf('key', this.keyBytes), ...fieldOf('value', this.value), ...numbers, ...(lease && { lease }) };
+  }
+}
+
+function fieldOf(name: string, bytes: Uint8Array): Record<string, string> {
+  const shown = describeBytes(bytes);
+  return typeof shown === 'string' ? { [name]: shown } : { [`${name}Base64`]: shown.base64 };
 }
 
 export function entryOf(entry: WireEntry): Entry {

@@ -81,7 +81,7 @@ function measuredDelay({ members, observers }: Cluster, report: DelayReport): Me
     const peer = report.peers.find((each) => equalBytes(each.publicKey, publicKey));
     return peer ? { id, ms: peer.micros / 1000 } : [];
   });
-  return { ms: report.micros / 1000, syncMs: report.syncMicros / 1000, stallMs: report.stallMicros / 1000, peers };
+  return { ms: report.micros / 1000, syncMs: report.syncMicros / 1000, pauseMs: report.pauseMicros / 1000, peers };
 }
 
 /** Evidence whose signatures have been checked. */

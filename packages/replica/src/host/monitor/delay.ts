@@ -4,7 +4,7 @@ import type { Cluster, DelayReport, Member } from '#wire';
 /** Each is the worst of the last minute. */
 export interface Measurements {
   readonly syncMs: number;
-  readonly stallMs: number;
+  readonly pauseMs: number;
   /** By seat, for the peers that have a link and have been timed. */
   readonly roundTripsMs: ReadonlyMap<number, number>;
 }
@@ -13,31 +13,31 @@ export interface Delay {
   /** Within this, the replica reaches enough members for a quorum. */
   readonly ms: number;
   readonly syncMs: number;
-  readonly stallMs: number;
+  readonly pauseMs: number;
   readonly peers: readonly { readonly peer: Member; readonly ms: number }[];
 }
 
 /**
- * A round trip is not halved, since a queue builds up in one direction. It may hold a stall of ours or have missed
+ * A round trip is not halved, since a queue builds up in one direction. It may hold a pause of ours or have missed
  * it, so the larger of the two counts. The t slowest members are left out of `ms`, so no liar can raise it.
  */
-export function delayOf(cluster: Cluster, self: number, { syncMs, stallMs, roundTripsMs }: Measurements): Delay {
-  const messageMs = (roundTripMs: number): number => syncMs + Math.max(stallMs, roundTripMs);
+export function delayOf(cluster: Cluster, self: number, { syncMs, pauseMs, roundTripsMs }: Measurements): Delay {
+  const messageMs = (roundTripMs: number): number => syncMs + Math.max(pauseMs, roundTripMs);
   const toMembers = cluster.memberSeats.flatMap((seat) => (seat === self ? 0 : (roundTripsMs.get(seat) ?? [])));
   const quorum = toMembers.sort((a, b) => a - b).slice(0, cluster.quorums.full);
   const peers = cluster.seats.flatMap((peer, seat) => {
     const roundTripMs = roundTripsMs.get(seat);
     return roundTripMs === undefined ? [] : { peer, ms: messageMs(roundTripMs) };
   });
-  return { ms: messageMs(quorum.at(-1) ?? 0), syncMs, stallMs, peers };
+  return { ms: messageMs(quorum.at(-1) ?? 0), syncMs, pauseMs, peers };
 }
 
-export function toDelayReport({ ms, syncMs, stallMs, peers }: Delay): DelayReport {
+export function toDelayReport({ ms, syncMs, pauseMs, peers }: Delay): DelayReport {
   const micros = (value: number): number => Math.ceil(value * 1000);
   return {
     micros: micros(ms),
     syncMicros: micros(syncMs),
-    stallMicros: micros(stallMs),
+    pauseMicros: micros(pauseMs),
     peers: peers.map((each) => ({ publicKey: each.peer.publicKey, micros: micros(each.ms) })),
   };
 }

@@ -10,11 +10,11 @@ export class MarginWarnings {
 
   constructor(private readonly warn: (fields: object, message: string) => void) {}
 
-  review({ ms, syncMs, stallMs, peers }: Delay, deltaMs: number, nowMs: number): void {
+  review({ ms, syncMs, pauseMs, peers }: Delay, deltaMs: number, nowMs: number): void {
     for (const [subject, untilMs] of this.quietUntilMs) if (nowMs >= untilMs) this.quietUntilMs.delete(subject);
     if (isMarginThin(ms, deltaMs)) {
       // Our own slowness is in every peer's figure, and is not theirs to answer for.
-      const fields = { delayMs: Math.ceil(ms), syncMs: Math.ceil(syncMs), stallMs: Math.ceil(stallMs), deltaMs };
+      const fields = { delayMs: Math.ceil(ms), syncMs: Math.ceil(syncMs), pauseMs: Math.ceil(pauseMs), deltaMs };
       return this.say(OWN, nowMs, fields, 'the margin to Δ is thin: speed up this replica, or raise Δ');
     }
     for (const { peer, ms: peerMs } of peers.filter((each) => isMarginThin(each.ms, deltaMs))) {

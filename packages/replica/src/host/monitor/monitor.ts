@@ -8,11 +8,11 @@ import { type Delay, delayOf, toDelayReport } from './delay.js';
 import { EventMetrics } from './event-metrics.js';
 import { registerGauges, registerProcessMetrics } from './gauges.js';
 import { MarginWarnings } from './margin-warnings.js';
+import { PauseWatch } from './pause-watch.js';
 import { Peak } from './peak.js';
 import type { Vitals } from './probes.js';
 import { type Condition, Readiness } from './readiness.js';
 import { RequestClock } from './request-clock.js';
-import { StallWatch } from './stall-watch.js';
 
 const REVIEW_MS = 1000;
 
@@ -29,9 +29,9 @@ export class Monitor implements Vitals {
   private readonly readiness = new Readiness();
   private readonly warnings = new MarginWarnings((fields, message) => this.host.warnSparingly(fields, message));
   private readonly syncs = new Peak();
-  private readonly stalls = new Peak();
-  private readonly stallWatch = new StallWatch((ms) => {
-    this.stalls.add(ms, performance.now());
+  private readonly pauses = new Peak();
+  private readonly pauseWatch = new PauseWatch((ms) => {
+    this.pauses.add(ms, performance.now());
     this.events.onLateness(ms);
   });
   private reviewer: NodeJS.Timeout | undefined;
@@ -41,13 +41,13 @@ export class Monitor implements Vitals {
   }
 
   start(): void {
-    this.stallWatch.start();
+    this.pauseWatch.start();
     this.reviewer = setInterval(() => this.host.guard(() => this.review()), REVIEW_MS);
     this.review();
   }
 
   stop(): void {
-    this.stallWatch.stop();
+    this.pauseWatch.stop();
     clearInterval(this.reviewer);
   }
 
@@ -99,8 +99,8 @@ export class Monitor implements Vitals {
       const ms = peer.worstRoundTripMs(nowMs);
       if (ms !== undefined) roundTripsMs.set(peer.seat, ms);
     }
-    const [syncMs, stallMs] = [this.syncs.at(nowMs) ?? 0, this.stalls.at(nowMs) ?? 0];
-    return delayOf(cluster, self, { syncMs, stallMs, roundTripsMs });
+    const [syncMs, pauseMs] = [this.syncs.at(nowMs) ?? 0, this.pauses.at(nowMs) ?? 0];
+    return delayOf(cluster, self, { syncMs, pauseMs, roundTripsMs });
   }
 
   private condition(): Condition {

@@ -1,9 +1,9 @@
-/** A stall is seen short by up to one period. Waking at the busy rate would be most of an idle replica's work. */
+/** A pause is seen short by up to one period. Waking at the busy rate would be most of an idle replica's work. */
 const PERIOD_MS = { busy: 10, idle: 200 } as const;
 const BUSY_SHARE = 0.05;
 
 /** Measures how late the event loop runs a timer, whether for work, garbage collection or want of a core. */
-export class StallWatch {
+export class PauseWatch {
   private timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly onLateness: (ms: number) => void) {}

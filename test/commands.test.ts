@@ -36,19 +36,22 @@ describe('put, get and del', () => {
     expect(await cluster.output(['get', 'colour', '--revision', String(revision)])).toBe('red');
     const entry = { key: 'colour', value: 'blue', version: 2, createRevision: revision, modRevision: revision + 1 };
     expect(await cluster.json(['get', 'colour'])).toEqual(entry);
+    expect((await kv.get('colour')).toJSON()).toEqual(entry);
     expect(await cluster.json(['del', 'colour', '--previous'])).toEqual({
       revision: revision + 2,
       deleted: 1,
       previous: [entry],
     });
     expectError(await cluster.run(['get', 'colour']), 1, /key "colour" not found/);
-    expectError(await cluster.run(['del', 'colour']), 1, /key "colour" not found/);
+    expectError(await cluster.run(['delete', 'colour']), 1, /key "colour" not found/);
   });
 
   it('pass any bytes through pipes', async () => {
     await cluster.output(['put', '--hex', 'ff00'], { input: EVERY_BYTE });
     expect(Buffer.from((await kv.get(Uint8Array.of(0xff, 0)))?.value ?? [])).toEqual(EVERY_BYTE);
     expect((await cluster.run(['get', '--hex', 'ff00'])).bytes).toEqual(EVERY_BYTE);
+    const stringified = JSON.stringify(await kv.get(Uint8Array.of(255, 0)));
+    expect(JSON.parse(stringified)).toEqual(await cluster.json(['get', '--hex', 'ff00']));
   });
 
   it('take an empty value as given, without reading standard input', async () => {
@@ -123,6 +126,11 @@ describe('txn', () => {
     const input = '{ "success": [{ "put": { "key": "a", "value": 1 } }] }';
     expectError(await cluster.run(['txn'], { input }), 1, /success\[0\].put.value must be a string/);
   });
+});
+
+it('exports no file while there is no evidence', async () => {
+  expect(await cluster.output(['evidence', 'export', 'none.json'])).toMatch(/no evidence/);
+  expect(existsSync(join(cluster.dir, 'none.json'))).toBe(false);
 });
 
 describe('lease', () => {

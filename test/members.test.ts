@@ -128,6 +128,7 @@ it('a replica that was away, and a client with an old file, follow the changes',
   await eventually(() => expect(kv.membership.change({ epoch: 1, featureVersion: 999 })).rejects.toThrow(unsupported));
 
   const set = await cluster.run(['member', 'set', '--quota', '1GiB', '--cluster', oldFile, ...PATIENTLY]);
+  expect(set.stdout).toMatch(/Now: .*quota 1(.0)? GiB/);
   expect(set).toMatchObject({ status: 0, stderr: expect.stringMatching(/cannot refresh .*old\.json .*read-only/) });
   const address = `127.0.0.1:${cluster.basePort + 9}`;
   await member(cluster, 'move', 'replica-2', address);
@@ -209,7 +210,7 @@ it('the feature version rises only after a rolling upgrade, and an old release t
   for (const index of [0, 1]) await upgrade(index);
   expectError(await cluster.run(raise), 1, new RegExp(`every replica upgraded.*replica-2 supports ${FEATURE_VERSION}`));
   const last = await upgrade(2);
-  expect(await cluster.output(raise)).toContain(`featureVersion is ${next}.`);
+  expect(await cluster.output(raise)).toContain(`feature version ${next},`);
   await kv.put('raised', '');
   await allAgree(kv, ['replica-0', 'replica-1', 'replica-2']);
   await expect(kv.membership.change({ epoch: 1, featureVersion: FEATURE_VERSION })).rejects.toThrow(/featureVersion/);

@@ -26,7 +26,7 @@ export function describeOutcome({ revision, result }: Outcome): string {
       return second ? `${result.entries.length} keys` : `${brief(first.key)} = ${brief(first.value)}`;
     }
     case 'put':
-      return `put ${result.previous ? `over ${brief(result.previous.value)} ` : ''}at revision ${revision}`;
+      return `${result.previous ? `replaced "${brief(result.previous.value)}"` : 'put'} at revision ${revision}`;
     case 'delete':
       return `deleted ${result.deleted}`;
     case 'txn':

@@ -14,6 +14,7 @@ interface DelFlags extends CallFlags, TargetFlags {
 
 export function registerDel(program: Command): void {
   callCommand(program, 'del')
+    .alias('delete')
     .description('delete a key, or a range of keys')
     .argument('[key]')
     .addOption(prefixOption())

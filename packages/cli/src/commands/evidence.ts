@@ -45,9 +45,10 @@ async function exportEvidence(file: string | undefined, flags: ClientFlags): Pro
 
   const text = `${JSON.stringify(toEvidenceFile(cluster.id, accusations), null, 2)}\n`;
   if (file === undefined || file === STDIN) return write(text);
-  await writeWholeFile(file, (append) => append(text));
+  if (accusations.length > 0) await writeWholeFile(file, (append) => append(text));
   const charges = accusations.map(chargeOf);
-  await print(flags, { evidence: charges }, charges.length > 0 ? charges.map(describeCharge) : 'there is no evidence');
+  const lines = charges.length > 0 ? charges.map(describeCharge) : 'there is no evidence, so no file was written';
+  await print(flags, { evidence: charges }, lines);
 }
 
 async function verifyEvidence(given: string | undefined, flags: ClusterFlags): Promise<void> {

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander';
-import type { Replica } from '#client';
+import type { ClusterSettings, Replica } from '#client';
 import { duration, examples, hostAndPort, publicKey, wholeNumber } from '../arguments.js';
 import { type ClientFlags, clientCommand, clusterFileOf, withClient } from '../connection.js';
 import { UsageError } from '../failure.js';
@@ -134,7 +134,7 @@ async function list(flags: ClientFlags): Promise<void> {
     },
     { waitForQuorum: false },
   );
-  const { epoch, members, observers, faults, deltaMs, quotaBytes, earlyStop, tls, featureVersion } = settings;
+  const { members, observers } = settings;
   const rows = (replicas: readonly Replica[], role: string): string[][] =>
     replicas.map(({ id, address, publicKey }) => [id, role, address, publicKey]);
   await print(flags, settings, [
@@ -144,9 +144,21 @@ async function list(flags: ClientFlags): Promise<void> {
       ...rows(observers, 'observer'),
     ]),
     '',
-    `Epoch ${epoch} has ${describeSize({ members: members.length, faults })}.`,
-    `Δ ${deltaMs} ms, quota ${byteSize(quotaBytes)}, early stop ${earlyStop ? 'on' : 'off'}, feature version ${featureVersion}, TLS ${tls ? 'on' : 'off'}`,
+    `Epoch ${settings.epoch} has ${describeSize({ members: members.length, faults: settings.faults })}.`,
+    describeSettings(settings),
   ]);
+}
+
+function describeSettings(settings: ClusterSettings): string {
+  const onOrOff = (isOn: boolean): string => (isOn ? 'on' : 'off');
+  return [
+    `Δ ${settings.deltaMs} ms`,
+    `quota ${byteSize(settings.quotaBytes)}`,
+    `checkpoint after ${byteSize(settings.checkpointBytes)}`,
+    `early stop ${onOrOff(settings.earlyStop)}`,
+    `feature version ${settings.featureVersion}`,
+    `TLS ${onOrOff(settings.tls)}`,
+  ].join(', ');
 }
 
 function move(id: string, address: string, flags: ChangeFlags): Promise<void> {
@@ -177,7 +189,7 @@ function set(flags: SetFlags): Promise<void> {
   return inSession(flags, async (session) => {
     checkFaults(session.settings.members.length, faults ?? 0);
     const hasChanged = await session.apply(Object.fromEntries(changes));
-    return changes.map(([name, value]) => `${name} is ${value}${hasChanged ? '' : ' already'}.`);
+    return [`${hasChanged ? 'Now' : 'Already'}: ${describeSettings(session.settings)}.`];
   });
 }
 

@@ -117,7 +117,7 @@ export class Session {
   async farewell(id: string): Promise<string> {
     const shortfall = await this.quorumShortfall(this.settings);
     if (shortfall) return `${id} is retired, but keep it running until "strongkv status" shows a quorum: ${shortfall}.`;
-    return `${id} is retired, and may be stopped now. Delete its data directory, and hand out the new cluster file.`;
+    return `${id} is retired, and may be stopped now. Destroy its key, if any copy is left, and hand out the new cluster file.`;
   }
 
   /** Says why the members of `next` are no quorum. It has patience with those that are only slow or behind. */

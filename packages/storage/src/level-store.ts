@@ -7,10 +7,10 @@ import { BatchCounter } from './batch-counter.js';
 import { CheckedLevel } from './checked-level.js';
 import { diskError } from './errors.js';
 import { makeDirectory, syncDirectory } from './files.js';
+import { FilteredReads } from './filtered-reads.js';
 import { Ledger } from './ledger.js';
 import { verifyTables } from './leveldb/tables.js';
 import { Overlay } from './overlay.js';
-import { Shortcuts } from './shortcuts.js';
 import {
   type KeyRange,
   type Page,
@@ -41,7 +41,7 @@ export interface StoreHooks {
 
 export class LevelStore implements Store {
   private readonly queue: WriteQueue;
-  private readonly shortcuts: Shortcuts;
+  private readonly reads: FilteredReads;
   /** How much an earlier run left is unknown. */
   private unreclaimedBytes = RECLAIM_AFTER_BYTES;
   private reclaiming: Promise<void> = Promise.resolve();
@@ -65,7 +65,7 @@ export class LevelStore implements Store {
       afterLazyDelay: (run) => setTimeout(run, LAZY_SYNC_MS),
     };
     this.queue = new WriteQueue(medium, after?.queue);
-    this.shortcuts = new Shortcuts({
+    this.reads = new FilteredReads({
       get: (key) => level.get(key),
       listKeys: (onKey, onEnd) => this.callBack('read', this.listStateKeys(onKey), onEnd),
     });
@@ -203,7 +203,7 @@ export class LevelStore implements Store {
   private getDurable(key: StoreKey): Uint8Array | undefined {
     if (key[0] === TABLES.votingRecord) return this.ledger.votingRows.get(key);
     try {
-      return key[0] === TABLES.state ? this.shortcuts.get(key) : this.level.get(key);
+      return key[0] === TABLES.state ? this.reads.get(key) : this.level.get(key);
     } catch (error) {
       throw this.fail('read', error);
     }
@@ -229,7 +229,7 @@ export class LevelStore implements Store {
     await this.level.write(writes, this.ledger.next(writes));
     if (this.queue.isStopped) return undefined;
     this.counter.set(this.ledger.batch);
-    this.shortcuts.onDurable(writes);
+    this.reads.onDurable(writes);
     return performance.now() - start;
   }
 

@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
 import { fromByteString, toByteString, uint64Bytes } from '#wire';
 import { CheckedLevel } from '../src/checked-level.js';
+import { FilteredReads, MISSES_BEFORE_FILTER } from '../src/filtered-reads.js';
 import { KeyFilter } from '../src/key-filter.js';
-import { MISSES_BEFORE_FILTER, RECENT_ROWS, Shortcuts } from '../src/shortcuts.js';
 import { alter, durably, flip, newDirectory, newestFile, open, rows, textOf, writeBatches } from './support.js';
 
 /** A database whose listing of keys ends only when it is told to. */
@@ -12,7 +12,7 @@ class Rig {
   lookUps = 0;
   listings = 0;
   endListing = (): void => {};
-  readonly shortcuts = new Shortcuts({
+  readonly reads = new FilteredReads({
     get: (key) => {
       this.lookUps++;
       return this.durable.get(key);
@@ -31,19 +31,19 @@ class Rig {
   write(key: string, text: string | undefined): void {
     if (text === undefined) this.durable.delete(key);
     else this.durable.set(key, fromByteString(text));
-    this.shortcuts.onDurable(rows({ [key]: text }));
+    this.reads.onDurable(rows({ [key]: text }));
   }
 
   /** Asks for a deleted key, which gets past any filter. */
   miss(times = MISSES_BEFORE_FILTER): void {
     this.write('gone', '');
     this.write('gone', undefined);
-    for (let time = 0; time < times; time++) this.shortcuts.get('gone');
+    for (let time = 0; time < times; time++) this.reads.get('gone');
   }
 
   lookUpsFor(keys: readonly string[]): number {
     const before = this.lookUps;
-    for (const key of keys) this.shortcuts.get(key);
+    for (const key of keys) this.reads.get(key);
     return this.lookUps - before;
   }
 }
@@ -62,7 +62,7 @@ test('every read gives the durable row, whenever filters are begun and finished'
       if (each === 'miss') rig.miss(MISSES_BEFORE_FILTER + 12);
       else if (each === 'end listing') rig.endListing();
       else rig.write(...(each as [string, string | undefined]));
-      for (const name of numbered(12)) expect(rig.shortcuts.get(name)).toBe(rig.durable.get(name));
+      for (const name of numbered(12)) expect(rig.reads.get(name)).toBe(rig.durable.get(name));
     }
   });
   fc.assert(property, { seed: 1, numRuns: 60 });
@@ -83,16 +83,6 @@ test('a filter is made once look-ups have been in vain, and again when deleted k
   rig.miss(1);
   rig.endListing();
   expect([rig.listings, rig.lookUpsFor(['gone'])]).toEqual([2, 0]);
-});
-
-test('only small rows are kept, and only as long as they are read', () => {
-  const rig = new Rig();
-  const crowd = numbered(3 * RECENT_ROWS);
-  for (const key of ['hot', 'cold', ...crowd]) rig.write(key, 'v');
-  rig.write('large', 'v'.repeat(1000));
-  expect(rig.lookUpsFor(['hot', 'cold', 'large', 'hot', 'cold', 'large'])).toBe(4);
-  expect(rig.lookUpsFor(crowd.flatMap((key) => [key, 'hot']))).toBe(crowd.length);
-  expect(rig.lookUpsFor(['cold'])).toBe(1);
 });
 
 test('a filter of a million keys holds them all, and few others', () => {

@@ -3,6 +3,7 @@ import { realpath } from 'node:fs/promises';
 import { Level } from 'level';
 import { fromByteString, toByteString, toHex } from '#wire';
 import { DamagedStoreError, inUseError } from './errors.js';
+import { type Database, openIterator } from './leveldb/iterator.js';
 import { decodeRecord, encodeRecord } from './record.js';
 import type { KeyRange, Row, Scan, StoreKey, Writes } from './store.js';
 
@@ -12,9 +13,6 @@ const CHUNK_BYTES = 256 * 1024;
 
 /** A second attempt within one process would fail, but would release the first one's lock as it did. */
 const openPaths = new Set<string>();
-
-/** What `level` has on Node, and leaves out of its types. */
-type Database = Level<Uint8Array, Buffer> & { compactRange(start: Uint8Array, end: Uint8Array): Promise<void> };
 
 export interface RowCursor {
   /** Gives no rows only at the end. */
@@ -52,6 +50,7 @@ export class CheckedLevel {
       openPaths.delete(location);
       throw error;
     });
+    // On Node it is one, which its types leave out.
     return new CheckedLevel(path, level as Database);
   }
 
@@ -68,7 +67,7 @@ export class CheckedLevel {
     wanted: () => number = () => CHUNK_ROWS,
   ): Promise<void> {
     const range = { gte: fromByteString(from), lt: fromByteString(to), reverse, highWaterMarkBytes: CHUNK_BYTES };
-    const iterator = this.level.iterator(range);
+    const iterator = openIterator(this.level, range);
     try {
       while (wanted() > 0) {
         const chunk = await iterator.nextv(Math.min(wanted(), CHUNK_ROWS));
@@ -83,7 +82,7 @@ export class CheckedLevel {
   /** Shows the rows as they are at the call. A pass over all of them leaves the cache to others. */
   cursor({ from, to }: KeyRange): RowCursor {
     const range = { gte: fromByteString(from), lt: fromByteString(to) };
-    const iterator = this.level.iterator({ ...range, highWaterMarkBytes: CHUNK_BYTES, fillCache: false });
+    const iterator = openIterator(this.level, { ...range, highWaterMarkBytes: CHUNK_BYTES, fillCache: false });
     return {
       next: async () => {
         const chunk = await iterator.nextv(CHUNK_ROWS);

@@ -3,6 +3,7 @@ import { remark, rounded, table } from '#cli';
 import { CLIENT_LIMITS, type Client } from '#client';
 import { Data, fill, type LoadProgress, type LoadResult, overwrites, runLoad, sdkTarget } from '#load';
 import type { Context, Report, Suite } from '../context.js';
+import { sum } from '../statistics.js';
 import { StrongKv } from '../systems/strongkv.js';
 import { DEFAULT_READ_KEYS, VALUE_BYTES } from '../trial.js';
 import { describeMemory, type Memory, memoryOf, peakOf } from '../usage.js';
@@ -17,6 +18,12 @@ const SAMPLES = 20;
 interface Sample extends LoadProgress {
   /** Of the largest replica. */
   readonly memory: Memory;
+}
+
+interface Upsets {
+  readonly viewChanges: number;
+  /** Of a state that was found to differ from the others. */
+  readonly repairs: number;
 }
 
 export const overload: Suite = {
@@ -49,29 +56,34 @@ async function flood(system: StrongKv, { options }: Context): Promise<Report> {
     if (progress.elapsedMs >= (samples.length * durationMs) / SAMPLES && samples.length <= SAMPLES) sample(progress);
   };
 
-  const firstView = await waitFor(servers, () => viewOf(observer));
+  const before = await waitFor(servers, () => upsetsOf(observer));
   sample({ succeeded: 0, failed: 0, elapsedMs: 0 });
   const plan = { targets, inFlight: CALLERS.inFlight, durationMs, signal: stop.signal, onProgress };
   const load = await runLoad(overwrites(data, keys), plan);
   await assertRunning(servers);
   sample({ succeeded: load.succeeded, failed: load.failed, elapsedMs: load.elapsedMs });
-  const viewChanges = (await waitFor(servers, () => viewOf(observer))) - firstView;
-  return { json: { ...CALLERS, viewChanges, load, samples }, lines: describe(viewChanges, load, samples) };
+  const after = await waitFor(servers, () => upsetsOf(observer));
+  const upsets = { viewChanges: after.viewChanges - before.viewChanges, repairs: after.repairs - before.repairs };
+  return { json: { ...CALLERS, ...upsets, load, samples }, lines: describe(upsets, load, samples) };
 }
 
-async function viewOf(kv: Client): Promise<number> {
-  const views = (await kv.status()).replicas.map((replica) => {
+async function upsetsOf(kv: Client): Promise<Upsets> {
+  const replicas = (await kv.status()).replicas.map((replica) => {
     if (!replica.up) throw new Error(`${replica.id} is down: ${replica.problem}`);
-    return replica.view;
+    return replica;
   });
-  return Math.max(...views);
+  return {
+    viewChanges: Math.max(...replicas.map(({ view }) => view)),
+    repairs: sum(replicas.map(({ repairs }) => repairs)),
+  };
 }
 
-function describe(viewChanges: number, load: LoadResult, samples: readonly Sample[]): string[] {
+function describe({ viewChanges, repairs }: Upsets, load: LoadResult, samples: readonly Sample[]): string[] {
   const { succeeded, perSecond, latencyMs, errors } = load;
   const waits = latencyMs ? `, after ${rounded(latencyMs.p50)} ms (p50) and ${rounded(latencyMs.p99)} ms (p99)` : '';
   const endings = table([
     ['view changes', `${viewChanges}`],
+    ['repairs', `${repairs}`],
     ['succeeded', `${succeeded}, ${rounded(perSecond)}/s${waits}`],
     ...Object.entries(errors).map(([code, { count, message }]) => [code, `${count}, the first: ${message}`]),
   ]);

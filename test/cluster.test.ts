@@ -1,10 +1,9 @@
 // Clusters of real processes, when nothing goes wrong.
-import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import type { Client } from '#client';
+import { REPLICA_LIMITS } from '../packages/replica/src/limits.js';
 import { TestCluster } from './support/cluster.js';
-import { run } from './support/processes.js';
 
 const CLIENTS = 3;
 const PUTS = 40;
@@ -48,33 +47,18 @@ describe.each([true, false])('with earlyStop %s', (earlyStop) => {
   });
 });
 
-/** User and system time, in clock ticks. It does not grow while a busy machine keeps the process waiting. */
-function cpuTicks(pid: number | undefined): number {
-  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1]?.split(' ') ?? [];
-  return Number(fields[11]) + Number(fields[12]);
-}
-
+// What it costs in CPU time is a benchmark: `npm run bench -- idle`.
 describe('an idle cluster', () => {
-  const IDLE_SECONDS = 10;
+  /** Longer than a link may be silent, so that a missing ping would show. */
+  const IDLE_MS = (REPLICA_LIMITS.silentPings + 2) * REPLICA_LIMITS.pingMs;
 
-  it('makes no blocks, keeps its sender, and uses under 2% of a core per replica', async () => {
+  it('makes no blocks, and keeps its sender', async () => {
     const cluster = await TestCluster.start({ replicas: 4 });
     const kv = await cluster.connect();
     await kv.put('key', 'value');
-    const before = await cluster.converged(kv);
-
-    const hasProc = process.platform === 'linux';
-    const ticks = (): number[] =>
-      hasProc ? cluster.all.map((index) => cpuTicks(cluster.process(index).child.pid)) : [];
-    const [startTicks, startMs] = [ticks(), performance.now()];
-    await sleep(IDLE_SECONDS * 1000);
-    const used = ticks().map((total, index) => total - (startTicks[index] ?? 0));
-    const seconds = (performance.now() - startMs) / 1000;
-
-    const after = await cluster.converged(kv);
-    expect(after.map(({ height, view }) => [height, view])).toEqual(before.map(({ height, view }) => [height, view]));
-    if (!hasProc) return;
-    const ticksPerSecond = Number(await run('getconf', ['CLK_TCK']));
-    expect(Math.max(...used) / ticksPerSecond / seconds).toBeLessThan(0.02);
+    const positions = async () => (await cluster.converged(kv)).map(({ height, view }) => [height, view]);
+    const before = await positions();
+    await sleep(IDLE_MS);
+    expect(await positions()).toEqual(before);
   });
 });

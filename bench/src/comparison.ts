@@ -5,6 +5,8 @@ import { median } from './statistics.js';
 import type { Setup } from './systems/system.js';
 import { type Figure, runTrial, type Work } from './trial.js';
 
+export type Unit = Work['unit'] | '%';
+
 export interface Goal {
   readonly bound: 'at least' | 'at most';
   readonly ratio: number;
@@ -21,7 +23,7 @@ export interface Row {
 
 /** One figure for each run. None for a side that was left out. */
 export interface Measured extends Pick<Row, 'name' | 'title' | 'target'> {
-  readonly unit: Work['unit'];
+  readonly unit: Unit;
   readonly subject: Figure[];
   readonly baseline: Figure[];
 }
@@ -87,7 +89,7 @@ export function judge(measured: Measured): Outcome {
 
 export const times = (ratio: number): string => `${ratio.toFixed(ratio < 0.1 ? 3 : 2)}x`;
 
-function withUnit(value: number, unit: Work['unit']): string {
+function withUnit(value: number, unit: Unit): string {
   return `${rounded(value)}${unit === '/s' ? '' : ' '}${unit}`;
 }
 
@@ -97,7 +99,7 @@ function cell(figures: readonly Figure[], pick: (figure: Figure) => number | und
   return values.length > 0 ? show(median(values)) : '-';
 }
 
-export function valueCell(figures: readonly Figure[], unit: Work['unit']): string {
+export function valueCell(figures: readonly Figure[], unit: Unit): string {
   return cell(
     figures,
     ({ value }) => value,

@@ -70,7 +70,11 @@ const program = new Command('npm run bench --')
   .option('--only <rows>', 'only these rows, separated by commas', (text) => text.split(',').map((row) => row.trim()))
   .addOption(new Option('--side <name>', 'only this store').choices(['strongkv', 'etcd']))
   .option('--runs <n>', 'repeat each comparison, and give medians', wholeNumber(1), 1)
-  .option('--duration <duration>', 'the timed part of each figure (default: 5s; for overload, 30s)', duration)
+  .option(
+    '--duration <duration>',
+    'the timed part of each figure (default: 5s; for overload, 30s; for idle, 1m)',
+    duration,
+  )
   .addOption(
     new Option('--warm-up <duration>', 'the untimed part before it').argParser(duration).default(10_000, '10s'),
   )

@@ -1,8 +1,9 @@
 import type { Suite } from '../context.js';
 import { floor } from './floor.js';
+import { idle } from './idle.js';
 import { keys } from './keys.js';
 import { main } from './main.js';
 import { overload } from './overload.js';
 import { VARIANTS } from './variants.js';
 
-export const SUITES: readonly Suite[] = [main, ...VARIANTS, keys, overload, floor];
+export const SUITES: readonly Suite[] = [main, ...VARIANTS, keys, overload, idle, floor];

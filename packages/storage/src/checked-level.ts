@@ -3,19 +3,18 @@ import { realpath } from 'node:fs/promises';
 import { Level } from 'level';
 import { fromByteString, toByteString, toHex } from '#wire';
 import { DamagedStoreError, inUseError } from './errors.js';
-import { type Database, openIterator } from './leveldb/iterator.js';
+import { type Database, type Entry, LevelIterator } from './leveldb/iterator.js';
 import { decodeRecord, encodeRecord } from './record.js';
 import type { KeyRange, Row, Scan, StoreKey, Writes } from './store.js';
 
 const MIB = 1024 * 1024;
 const CHUNK_ROWS = 1000;
-const CHUNK_BYTES = 256 * 1024;
 
 /** A second attempt within one process would fail, but would release the first one's lock as it did. */
 const openPaths = new Set<string>();
 
 export interface RowCursor {
-  /** Gives no rows only at the end. */
+  /** Gives no rows only at the end. Rows that could not be read may be reported as late as that. */
   next(): Promise<Row[]>;
   close(): Promise<void>;
 }
@@ -66,28 +65,24 @@ export class CheckedLevel {
     onRow: (row: Row) => void,
     wanted: () => number = () => CHUNK_ROWS,
   ): Promise<void> {
-    const range = { gte: fromByteString(from), lt: fromByteString(to), reverse, highWaterMarkBytes: CHUNK_BYTES };
-    const iterator = openIterator(this.level, range);
+    const iterator = new LevelIterator(this.level, { from, to }, reverse);
     try {
       while (wanted() > 0) {
-        const chunk = await iterator.nextv(Math.min(wanted(), CHUNK_ROWS));
+        const chunk = await iterator.next(Math.min(wanted(), CHUNK_ROWS));
         if (chunk.length === 0) return;
-        for (const [key, record] of chunk) onRow({ key: toByteString(key), value: this.checked(key, record) });
+        for (const entry of chunk) onRow(this.rowOf(entry));
       }
+      await iterator.verify();
     } finally {
       await iterator.close();
     }
   }
 
-  /** Shows the rows as they are at the call. A pass over all of them leaves the cache to others. */
-  cursor({ from, to }: KeyRange): RowCursor {
-    const range = { gte: fromByteString(from), lt: fromByteString(to) };
-    const iterator = openIterator(this.level, { ...range, highWaterMarkBytes: CHUNK_BYTES, fillCache: false });
+  /** Shows the rows as they are at the call. */
+  cursor(range: KeyRange): RowCursor {
+    const iterator = new LevelIterator(this.level, range);
     return {
-      next: async () => {
-        const chunk = await iterator.nextv(CHUNK_ROWS);
-        return chunk.map(([key, record]) => ({ key: toByteString(key), value: this.checked(key, record) }));
-      },
+      next: async () => (await iterator.next(CHUNK_ROWS)).map((entry) => this.rowOf(entry)),
       close: () => iterator.close(),
     };
   }
@@ -115,6 +110,10 @@ export class CheckedLevel {
   async close(): Promise<void> {
     await this.level.close();
     openPaths.delete(this.level.location);
+  }
+
+  private rowOf([key, record]: Entry): Row {
+    return { key: toByteString(key), value: this.checked(key, record) };
   }
 
   private checked(key: Uint8Array, record: Buffer): Uint8Array {

@@ -1,25 +1,54 @@
-// An iterator that holds no LevelDB snapshot.
-//
-// While a snapshot is open, compactions keep every later version of a row, and may spread them over two tables.
-// LevelDB 1.20 can then move the newer table down alone, after which it answers with an old version for good
-// (github.com/google/leveldb/issues/320). `level` opens a snapshot for each iterator that is given none.
-import type { ClassicLevel, Iterator, IteratorOptions } from 'classic-level';
+// An iterator that steers round the defects of LevelDB 1.20 and its binding. It relies on more than classic-level
+// promises, so package.json pins that, and test/iterator.test.ts shows each defect.
+import type { ClassicLevel, Iterator } from 'classic-level';
+import { fromByteString } from '#wire';
+import { codeOf } from '../errors.js';
+import type { KeyRange } from '../store.js';
+
+const CHUNK_BYTES = 256 * 1024;
 
 export type Database = ClassicLevel<Uint8Array, Buffer>;
+export type Entry = readonly [key: Uint8Array, record: Buffer];
 
-/**
- * Shows the rows as they are at the call: an iterator takes only a sequence number from its snapshot, and itself keeps
- * the tables that it reads. That is no promise of classic-level, so package.json pins its version.
- */
-export function openIterator(
-  level: Database,
-  options: IteratorOptions<Uint8Array, Buffer>,
-): Iterator<Database, Uint8Array, Buffer> {
-  // Each read would otherwise insist that the snapshot is still open.
-  const snapshot = Object.assign(level.snapshot(), { ref() {}, unref() {} });
-  try {
-    return level.iterator({ ...options, snapshot });
-  } finally {
-    void snapshot.close();
+/** Shows the rows as they are when it is made. They can be trusted once it has reached its end, or passed `verify`. */
+export class LevelIterator {
+  private readonly iterator: Iterator<Database, Uint8Array, Buffer>;
+  private readonly signal = new AbortController().signal;
+
+  /**
+   * It holds no snapshot. During one, compactions keep every later version of a row, and may spread them over two
+   * tables. LevelDB can then move the newer table down alone, and answers with an old version for good
+   * (github.com/google/leveldb/issues/320). An iterator needs only the snapshot's sequence number.
+   */
+  constructor(level: Database, { from, to }: KeyRange, reverse = false) {
+    // Given none, it would open its own. Each read would insist that this one is still open.
+    const snapshot = Object.assign(level.snapshot(), { ref() {}, unref() {} });
+    const range = { gte: fromByteString(from), lt: fromByteString(to), reverse };
+    try {
+      this.iterator = level.iterator({ ...range, snapshot, signal: this.signal, highWaterMarkBytes: CHUNK_BYTES });
+    } finally {
+      void snapshot.close();
+    }
+  }
+
+  /** Gives none only at the end. */
+  next(maxRows: number): Promise<Entry[]> {
+    return this.iterator.nextv(maxRows);
+  }
+
+  /**
+   * Ends it early, and throws if it has passed over a table that it could not read. The binding looks for that only
+   * when a read comes to an end, as an aborted one does at once.
+   */
+  async verify(): Promise<void> {
+    // Only the event: with a signal that says "aborted", the read would not begin.
+    this.signal.dispatchEvent(new Event('abort'));
+    await this.iterator.nextv(1).catch((error: unknown) => {
+      if (codeOf(error) !== 'LEVEL_ABORTED') throw error;
+    });
+  }
+
+  close(): Promise<void> {
+    return this.iterator.close();
   }
 }

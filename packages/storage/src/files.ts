@@ -1,5 +1,5 @@
 // Making files and directories that survive a power cut.
-import { mkdir, open, rm } from 'node:fs/promises';
+import { mkdir, open, readFile, rm } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { printable, StrongKvError } from '#wire';
 import { codeOf, diskError } from './errors.js';
@@ -7,6 +7,13 @@ import { codeOf, diskError } from './errors.js';
 export function existsError(path: string, state: string): StrongKvError {
   const message = `${path} ${state}, and nothing is overwritten: choose another path`;
   return new StrongKvError('INVALID_ARGUMENT', printable(message), { reason: 'exists' });
+}
+
+export function readIfPresent(path: string): Promise<Buffer | undefined> {
+  return readFile(path).catch((error: unknown) => {
+    if (codeOf(error) !== 'ENOENT') throw error;
+    return undefined;
+  });
 }
 
 /** A new name is durable only once its directory is synced. Windows neither needs nor allows that. */

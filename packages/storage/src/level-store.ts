@@ -9,6 +9,7 @@ import { diskError } from './errors.js';
 import { makeDirectory, syncDirectory } from './files.js';
 import { FilteredReads } from './filtered-reads.js';
 import { Ledger } from './ledger.js';
+import { assertLogsReadable } from './leveldb/logs.js';
 import { verifyTables } from './leveldb/tables.js';
 import { Overlay } from './overlay.js';
 import {
@@ -98,6 +99,7 @@ export class LevelStore implements Store {
     let counter: BatchCounter | undefined;
     try {
       await verifyTables(path);
+      await assertLogsReadable(path);
       level = await CheckedLevel.open(path, 'existing');
       counter = await BatchCounter.open(counterOf(path));
       const ledger = await Ledger.load(level, owner, counter.initial);

@@ -1,8 +1,8 @@
 // Faults that need a real process. These run the build.
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { chmod, readFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { chmod, readdir, readFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
@@ -103,4 +103,19 @@ test('a directory that may not be read is refused, and not called damaged', asyn
   const lines = await run([...WRITER, path, '1', '1', ...nobody]);
   await chmod(path, 0o700);
   expect(lines).toEqual([expect.stringMatching(/^refused no-permission: .*run as its owner/)]);
+});
+
+test.each(['.log', '.ldb', 'MANIFEST', 'CURRENT'])('a %s file that may not be read loses nothing', async (kind) => {
+  const path = await newDirectory();
+  const nobody = process.getuid?.() === 0 ? ['65534'] : [];
+  if (nobody.length > 0) expect(works('chown', '-R', ...nobody, dirname(path))).toBe(true);
+  const write = (): Promise<string[]> => run([...WRITER, path, '3', '1', ...nobody]);
+  const lines = await write();
+  const names = await readdir(join(path, 'journal'));
+  const file = join(path, 'journal', names.find((name) => name.includes(kind)) ?? kind);
+
+  await chmod(file, 0);
+  expect(await write()).toEqual([expect.stringMatching(/^refused no-permission: /)]);
+  await chmod(file, 0o600);
+  await expectNothingLost(path, lines);
 });

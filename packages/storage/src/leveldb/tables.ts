@@ -1,9 +1,9 @@
 // Verifies the checksums that LevelDB writes into its tables but never reads. Left to itself, it would hide a row,
 // bring back an old one, seal the damage under a new checksum when it compacts, or abort the process.
-import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import protobuf from 'protobufjs/minimal.js';
-import { codeOf, DamagedStoreError } from '../errors.js';
+import { DamagedStoreError } from '../errors.js';
+import { readIfPresent } from '../files.js';
 import { levelChecksum } from './checksum.js';
 import { liveTableNames } from './manifest.js';
 
@@ -37,13 +37,6 @@ function verifyTable(table: Buffer): void {
   const [filterIndex, dataIndex] = [blockAt(table, footer), blockAt(table, footer)];
   verifyIndexed(table, filterIndex);
   verifyIndexed(table, dataIndex);
-}
-
-function readIfPresent(path: string): Promise<Buffer | undefined> {
-  return readFile(path).catch((error: unknown) => {
-    if (codeOf(error) !== 'ENOENT') throw error;
-    return undefined;
-  });
 }
 
 /** Only reads, and tables never change, so it needs no lock. A file that is gone is for LevelDB to report. */

@@ -69,10 +69,10 @@ export class CheckedLevel {
     try {
       while (wanted() > 0) {
         const chunk = await iterator.next(Math.min(wanted(), CHUNK_ROWS));
-        if (chunk.length === 0) return;
+        if (chunk.length === 0) break;
         for (const entry of chunk) onRow(this.rowOf(entry));
       }
-      await iterator.verify();
+      await iterator.finish();
     } finally {
       await iterator.close();
     }

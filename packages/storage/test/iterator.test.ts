@@ -46,23 +46,26 @@ test.each([
   await cursor.close();
 });
 
-test.each([false, true])(
-  'a read that stops early reports a table that it passed over (reverse: %s)',
-  async (reverse) => {
-    const level = await withTables({ a: '', b: '' }, { m: '' }, { y: '', z: '' });
-    const firstKeys = async (count: number): Promise<string[]> => {
-      const keys: string[] = [];
-      await level.read(
-        { from: 'a', to: '~', reverse },
-        ({ key }) => keys.push(key),
-        () => count - keys.length,
-      );
-      return keys;
-    };
-    const [, middle = ''] = (await readdir(level.path)).filter((name) => name.endsWith('.ldb')).sort();
-    await rm(join(level.path, middle));
+test.each([
+  { reverse: false, bytes: 0 },
+  { reverse: true, bytes: 0 },
+  { reverse: false, bytes: 20_000 },
+  { reverse: true, bytes: 20_000 },
+])('a read that stops early reports a table that it passed over: %o', async ({ reverse, bytes }) => {
+  const value = 'v'.repeat(bytes);
+  const level = await withTables({ a: value, b: value }, { m: value }, { y: value, z: value });
+  const firstKeys = async (count: number): Promise<string[]> => {
+    const keys: string[] = [];
+    await level.read(
+      { from: 'a', to: '~', reverse },
+      ({ key }) => keys.push(key),
+      () => count - keys.length,
+    );
+    return keys;
+  };
+  const [, middle = ''] = (await readdir(level.path)).filter((name) => name.endsWith('.ldb')).sort();
+  await rm(join(level.path, middle));
 
-    expect(await firstKeys(1)).toEqual([reverse ? 'z' : 'a']);
-    await expect(firstKeys(3)).rejects.toThrow(`${middle}: No such file`);
-  },
-);
+  expect(await firstKeys(1)).toEqual([reverse ? 'z' : 'a']);
+  await expect(firstKeys(3)).rejects.toThrow(`${middle}: No such file`);
+});

@@ -1,19 +1,21 @@
 // An iterator that steers round the defects of LevelDB 1.20 and its binding. It relies on more than classic-level
-// promises, so package.json pins that, and test/iterator.test.ts shows each defect.
+// promises, so package.json pins that, and test/iterator.test.ts would show a change.
 import type { ClassicLevel, Iterator } from 'classic-level';
 import { fromByteString } from '#wire';
 import { codeOf } from '../errors.js';
 import type { KeyRange } from '../store.js';
 
 const CHUNK_BYTES = 256 * 1024;
+const WORTH_FREEING_BYTES = 16 * 1024;
 
 export type Database = ClassicLevel<Uint8Array, Buffer>;
 export type Entry = readonly [key: Uint8Array, record: Buffer];
 
-/** Shows the rows as they are when it is made. They can be trusted once it has reached its end, or passed `verify`. */
+/** Shows the rows as they are when it is made. They can be trusted once it has reached its end, or finished. */
 export class LevelIterator {
   private readonly iterator: Iterator<Database, Uint8Array, Buffer>;
   private readonly signal = new AbortController().signal;
+  private lastChunk: readonly Entry[] = [];
 
   /**
    * It holds no snapshot. During one, compactions keep every later version of a row, and may spread them over two
@@ -32,15 +34,22 @@ export class LevelIterator {
   }
 
   /** Gives none only at the end. */
-  next(maxRows: number): Promise<Entry[]> {
-    return this.iterator.nextv(maxRows);
+  async next(maxRows: number): Promise<Entry[]> {
+    const chunk = await this.iterator.nextv(maxRows);
+    if (chunk.length > 0) this.lastChunk = chunk;
+    return chunk;
   }
 
   /**
-   * Ends it early, and throws if it has passed over a table that it could not read. The binding looks for that only
-   * when a read comes to an end, as an aborted one does at once.
+   * Ends with a read that is aborted, because the binding reports a table that LevelDB has passed over as unreadable
+   * only when a read comes up short. That also frees its copy of the last chunk, which V8 does not know of, and which
+   * would otherwise wait for a full garbage collection.
    */
-  async verify(): Promise<void> {
+  async finish(): Promise<void> {
+    const lastKey = this.lastChunk.at(-1)?.[0];
+    const bytes = this.lastChunk.reduce((sum, [key, record]) => sum + key.length + record.length, 0);
+    // At the end of its range it would not read again.
+    if (lastKey && bytes > WORTH_FREEING_BYTES) this.iterator.seek(lastKey);
     // Only the event: with a signal that says "aborted", the read would not begin.
     this.signal.dispatchEvent(new Event('abort'));
     await this.iterator.nextv(1).catch((error: unknown) => {

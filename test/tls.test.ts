@@ -46,6 +46,8 @@ class Middlebox {
     for (const [from, to] of [[near, far] as const, [far, near] as const]) {
       from.on('data', (chunk: Buffer) => this.chunks.push(chunk)).pipe(to);
       from.on('error', () => to.destroy());
+      // The pipe pauses it then, and a last unread pong would keep it from ever closing.
+      to.once('close', () => from.resume());
     }
     this.open.add(near);
     near.once('close', () => this.open.delete(near));

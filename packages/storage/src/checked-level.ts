@@ -49,7 +49,7 @@ export class CheckedLevel {
       openPaths.delete(location);
       throw error;
     });
-    // On Node it is one, which its types leave out.
+    // On Node, `Level` is `ClassicLevel`, though its types do not say so.
     return new CheckedLevel(path, level as Database);
   }
 

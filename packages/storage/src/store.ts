@@ -53,7 +53,10 @@ export interface Page {
 }
 
 export interface View {
-  /** Gives the next few rows in key order, which may be none. One call at a time. */
+  /**
+   * Gives the next few rows in key order, which may be none. One call at a time. A failed read may be reported as late
+   * as the end, so trust no page before the last has come.
+   */
   next(onPage: (page: Page) => void): void;
   /** Nothing is called back after this. */
   close(): void;

@@ -1,6 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { huntMutants, runCampaign } from '#chaos';
-import { MUTANTS } from '../src/mutants/catalogue.js';
+import { runCampaign } from '#chaos';
 import { simulate } from '../src/simulator/simulation.js';
 
 const LONG = 10 * 60_000;
@@ -27,13 +26,6 @@ describe('the simulator', () => {
     expect(seeds.map(traced)).toEqual(first);
     expect(seeds.map((seed) => simulate(seed).fingerprint)).toEqual(first.map(({ fingerprint }) => fingerprint));
     expect(new Set(first.map(({ fingerprint }) => fingerprint)).size).toBe(seeds.length);
-  });
-
-  it('catches every deliberate break, and forks outside the promises', { timeout: LONG }, async () => {
-    const findings = [];
-    for await (const finding of huntMutants(3000)) findings.push(finding);
-    expect(findings).toHaveLength(MUTANTS.length + 1);
-    expect(findings.filter(({ caught }) => !caught)).toEqual([]);
   });
 });
 

@@ -83,12 +83,15 @@ function declareField({ name, type, repeated, optional, zero, size }) {
   return optional || size || !zero ? `let _${name}: ${type} | undefined;` : `let _${name}: ${type} = ${zero};`;
 }
 
-function readField(field) {
+/** `seen` has a bit for each singular field. */
+function readField(field, index) {
+  if (index > 30) throw new Error(`${field.label}: a message has room for 31 fields`);
+  const once = field.repeated ? '' : `seen = d.once(seen, ${2 ** index}, ${field.label}); `;
   const local = `_${field.name}`;
   const value = field.size ? `c.sized(${field.read}, ${field.size}, ${field.label})` : field.read;
   const store = field.repeated ? `${local}.push(${value});` : `${local} = ${value};`;
   const check = field.limit ? ` c.limited(${local}.length, '${field.limit}', ${field.label});` : '';
-  return `case ${field.tag}: ${store}${check} break;`;
+  return `case ${field.tag}: ${once}${store}${check} break;`;
 }
 
 function returnField({ name, label, repeated, optional, zero, size }) {
@@ -114,6 +117,7 @@ ${lines(fields, writeField)}
 }
 function read${name}(d: c.Decoder, end: number): ${name} {
 ${lines(fields, declareField)}
+${fields.some((field) => !field.repeated) ? 'let seen = 0;' : ''}
 ${readLoop(lines(fields, readField))}
 return {
 ${lines(fields, returnField)}
@@ -121,10 +125,11 @@ ${lines(fields, returnField)}
 }`;
 
 /** Field by field, because V8 is slow to spread into an object that has a field already. */
-function readVariant({ tag, name, read, members }) {
-  if (members.length === 0) return `case ${tag}: ${read}; m = { type: '${name}' }; break;`;
+function readVariant({ tag, name, label, read, members }) {
+  const start = `case ${tag}: if (m) d.onRepeat(${label});`;
+  if (members.length === 0) return `${start} ${read}; m = { type: '${name}' }; break;`;
   const fields = members.map((member) => `${member}: v.${member}`).join(', ');
-  return `case ${tag}: { const v = ${read}; m = { type: '${name}', ${fields} }; break; }`;
+  return `${start} { const v = ${read}; m = { type: '${name}', ${fields} }; break; }`;
 }
 
 const union = (name, fields) => `export type ${name} =

@@ -1,11 +1,12 @@
 // Making and opening blocks. A block's hash is its header's, and the header holds the body's.
 import { equalBytes } from './bytes.js';
+import { ignoreRepeat } from './codec.js';
 import { sha256 } from './crypto.js';
 import { DOMAINS } from './domains.js';
 import { ProtocolViolation } from './errors.js';
 import { Body, type EncodedBlock, Header, type SignedRequest } from './generated/messages.js';
 import { LIMITS } from './limits.js';
-import { type FindRequest, type OpenedRequest, openRequest } from './requests.js';
+import { type FindRequest, type OpenedRequest, openLoggedRequest } from './requests.js';
 
 /** A header with the body that it names. Holding one says nothing of its validity. */
 export interface Block {
@@ -31,7 +32,7 @@ export function makeBlock(fields: Omit<Header, 'bodyHash'>, requests: readonly S
 /** Throws ProtocolViolation unless the header is well formed and the body is its own. */
 export function openBlock(encoded: EncodedBlock): Block {
   const header = Header.decodeExact(encoded.header);
-  // Repeated fields would let a sender pad a header, which every commit carries for ever.
+  // Overlong numbers and spelled-out defaults would let a sender pad a header, which every commit carries for ever.
   if (Header.encode(header).length !== encoded.header.length) throw new ProtocolViolation("a block's header is padded");
   if (!equalBytes(header.bodyHash, sha256(DOMAINS.body, encoded.body))) {
     throw new ProtocolViolation("a block's body is not the one that its header names");
@@ -44,7 +45,7 @@ export function openRequests(body: Body, find?: FindRequest): OpenedRequest[] {
   let operations = 0;
   let bytes = 0;
   return body.requests.map((signed) => {
-    const request = openRequest(signed, find);
+    const request = openLoggedRequest(signed, find);
     operations += request.operations;
     bytes += signed.payload.length;
     if (operations > LIMITS.blockOperations || bytes > LIMITS.blockBytes) {
@@ -58,7 +59,7 @@ const openedBodies = new WeakMap<Block, readonly OpenedRequest[]>();
 
 /** As `openRequests`, but once for each block: it is checked first and executed later. */
 export function requestsOf(block: Block, find?: FindRequest): readonly OpenedRequest[] {
-  const requests = openedBodies.get(block) ?? openRequests(Body.decodeExact(block.encoded.body), find);
+  const requests = openedBodies.get(block) ?? openRequests(Body.decodeExact(block.encoded.body, ignoreRepeat), find);
   openedBodies.set(block, requests);
   return requests;
 }

@@ -12,9 +12,19 @@ export interface Codec<Message> {
   encode(message: Message): Uint8Array;
   /** Skips unknown fields, so that a newer peer may add some. Throws ProtocolViolation and nothing else. */
   decode(bytes: Uint8Array): Message;
-  /** Refuses unknown fields: to agree on or execute something half understood would split the replicas. */
-  decodeExact(bytes: Uint8Array): Message;
+  /**
+   * Refuses unknown fields: to agree on or execute something half understood would split the replicas. Also refuses a
+   * singular field that comes twice, since other decoders merge the two. With `onRepeat`, the last one counts instead.
+   */
+  decodeExact(bytes: Uint8Array, onRepeat?: OnRepeat): Message;
 }
+
+type OnRepeat = (field: string) => void;
+
+export const ignoreRepeat: OnRepeat = () => {};
+const refuseRepeat: OnRepeat = (field) => {
+  throw new ProtocolViolation(`${field} is given twice`);
+};
 
 export class Decoder {
   readonly reader: protobuf.Reader;
@@ -24,6 +34,7 @@ export class Decoder {
   constructor(
     bytes: Uint8Array,
     private readonly exact: boolean,
+    readonly onRepeat: OnRepeat,
   ) {
     this.reader = protobuf.Reader.create(bytes);
   }
@@ -57,6 +68,12 @@ export class Decoder {
 
   choice<Name>(names: readonly Name[]): Name {
     return required(names[this.reader.uint32()], 'a known enum value');
+  }
+
+  /** Adds a singular field's bit to those that its message has shown so far. */
+  once(seen: number, bit: number, field: string): number {
+    if (seen & bit) this.onRepeat(field);
+    return seen | bit;
   }
 
   skip(tag: number): void {
@@ -110,9 +127,9 @@ export function codec<Message>(
   write: (writer: Writer, message: Message) => void,
   read: Read<Message>,
 ): Codec<Message> {
-  function decode(bytes: Uint8Array, exact: boolean): Message {
+  function decode(bytes: Uint8Array, exact: boolean, onRepeat: OnRepeat): Message {
     try {
-      return read(new Decoder(bytes, exact), bytes.length);
+      return read(new Decoder(bytes, exact, onRepeat), bytes.length);
     } catch (error) {
       throw new ProtocolViolation(`malformed ${name}: ${messageOf(error)}`);
     }
@@ -126,7 +143,7 @@ export function codec<Message>(
       if (bytes.length <= SPARE_WRITER_BYTES) spareWriter = writer.reset();
       return bytes;
     },
-    decode: (bytes) => decode(bytes, false),
-    decodeExact: (bytes) => decode(bytes, true),
+    decode: (bytes) => decode(bytes, false, ignoreRepeat),
+    decodeExact: (bytes, onRepeat = refuseRepeat) => decode(bytes, true, onRepeat),
   };
 }

@@ -16,6 +16,8 @@ export interface OpenedRequest extends Request {
   readonly sessionId: string;
   readonly operations: number;
   readonly readOnly: boolean;
+  /** It repeats a singular field, so other decoders may read it otherwise. Only a block can bring one in. */
+  readonly isAmbiguous: boolean;
 }
 
 /** Gives a request that is open already, by its id. */
@@ -57,7 +59,7 @@ export function requestHash(payload: Uint8Array): Uint8Array {
   return sha256(DOMAINS.request, payload);
 }
 
-function derive(request: Request, signed: SignedRequest, hash: Uint8Array): OpenedRequest {
+function derive(request: Request, signed: SignedRequest, hash: Uint8Array, isAmbiguous: boolean): OpenedRequest {
   let operations = 0;
   for (const command of request.commands) operations += countOperations(command);
   // Field by field, because V8 is slow to extend a spread object.
@@ -79,6 +81,7 @@ function derive(request: Request, signed: SignedRequest, hash: Uint8Array): Open
     sessionId: keyId + toByteString(session),
     operations,
     readOnly,
+    isAmbiguous,
   };
 }
 
@@ -91,7 +94,7 @@ function seal(payload: Uint8Array, signer: Signer): Sealed {
 
 export function signRequest(request: Request, signer: Signer): OpenedRequest {
   const { signed, hash } = seal(Request.encode(request), signer);
-  return derive(request, signed, hash);
+  return derive(request, signed, hash, false);
 }
 
 /** Gives the same bytes as `signRequest`, from commands that are already encoded. */
@@ -109,12 +112,21 @@ export function detached({ payload, signature }: SignedRequest): SignedRequest {
   return { payload: bytes.subarray(0, payload.length), signature: bytes.subarray(payload.length) };
 }
 
-/** Throws ProtocolViolation unless the request is well formed and within the limits. */
+/** Throws ProtocolViolation unless the request is well formed, within the limits, and can be read in one way only. */
 export function openRequest(signed: SignedRequest, find?: FindRequest): OpenedRequest {
+  const request = openLoggedRequest(signed, find);
+  if (request.isAmbiguous) throw new ProtocolViolation('a request gives a singular field twice');
+  return request;
+}
+
+/** As `openRequest`, but takes an ambiguous one too: blocks of feature version 1 may hold it, and must still run. */
+export function openLoggedRequest(signed: SignedRequest, find?: FindRequest): OpenedRequest {
   const hash = requestHash(signed.payload);
   const known = find?.(toByteString(hash));
   if (known && equalBytes(known.signed.signature, signed.signature)) return known;
-  const request = derive(Request.decodeExact(signed.payload), signed, hash);
+  let isAmbiguous = false;
+  const fields = Request.decodeExact(signed.payload, () => (isAmbiguous = true));
+  const request = derive(fields, signed, hash, isAmbiguous);
   if (request.operations === 0) throw new ProtocolViolation('a request has no commands');
   limited(request.operations, 'requestOperations', 'a request');
   for (const command of request.commands) limited(txnDepth(command), 'txnDepth', 'a transaction');

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import {
-  type Command,
+  Command,
   concatBytes,
   EMPTY,
   fromHex,
@@ -17,6 +17,7 @@ import {
   openRequests,
   ProtocolViolation,
   REQUEST_ENVELOPE_BYTES,
+  Request,
   requestsOf,
   type SignedRequest,
   signRequest,
@@ -100,4 +101,28 @@ test('a body holds a bounded number of operations', () => {
   const requests = Array(LIMITS.blockOperations / 128).fill(signed([WIDE]));
   expect(openRequests({ requests })).toHaveLength(requests.length);
   expect(() => openRequests({ requests: [...requests, signed([remove])] })).toThrow('more than one block holds');
+});
+
+const twice = (bytes: Uint8Array): Uint8Array => concatBytes(bytes, bytes);
+const field = (number: number, bytes: Uint8Array): Uint8Array =>
+  concatBytes(Uint8Array.of(number * 8 + 2, bytes.length), bytes);
+const rangeField = field(1, field(1, filled(1, 1)));
+const deleteVariant = Command.encode(remove);
+const deleteNumber = deleteVariant[0] >> 3;
+
+test.each([
+  ['a number', concatBytes(fromHex('2001'), field(7, deleteVariant))],
+  ['a message, whose halves other decoders merge', field(7, field(deleteNumber, twice(rangeField)))],
+  ['a variant', field(7, twice(deleteVariant))],
+])('a request that repeats %s is refused, and still read in a block', (_name, rest) => {
+  const head = { clusterId: CLUSTER.id, clientKey: CLIENT.publicKey, session: filled(16, 0) };
+  const terms = { sequence: 9, releaseBelow: 0, expiresAtMs: 5, commands: [] };
+  const signed = { payload: concatBytes(Request.encode({ ...head, ...terms }), rest), signature: filled(64, 0) };
+  expect(() => openRequest(signed)).toThrow('a request gives a singular field twice');
+  expect(() => Request.decodeExact(signed.payload)).toThrow(/ is given twice/);
+
+  const hash = filled(32, 0);
+  const header = { clusterId: hash, epoch: 0, height: 1, parentHash: hash, parentDigest: hash, timeMs: 0 };
+  const [logged] = requestsOf(makeBlock({ ...header, clockOffsetMs: 0 }, [signed]));
+  expect(logged).toMatchObject({ isAmbiguous: true, commands: [{ type: 'delete' }] });
 });

@@ -42,6 +42,8 @@ export class Intake {
       if (!equalBytes(request.clusterId, this.latest.cluster.id) || !this.pool.isAuthentic(request)) {
         throw new ProtocolViolation('a handed-over request that its client did not sign for this cluster');
       }
+      // Not held against the peer, which may be of a release that took such requests.
+      if (request.isAmbiguous) continue;
       // An honest attestation follows its height's commit (rule 10). One from the future would never be settled.
       if ((attestedBy(request)?.height ?? 0) >= this.latest.instance.height) continue;
       if (this.mayBeProposed(request)) this.pool.addHandedOver(request, from);

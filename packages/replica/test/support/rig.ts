@@ -1,0 +1,86 @@
+// One whole replica, on a disk whose syncs and scans end only when the test says so.
+import { expect } from 'vitest';
+import { MemoryDisk } from '#storage';
+import { utf8, verifyEd25519 } from '#wire';
+import { firstRows, ReplicaNode } from '../../src/node/node.js';
+import { Cast, DELTA, WALL } from './cast.js';
+
+export const range = (start, end = '') => ({
+  ...{ type: 'range', range: { start: utf8(start), end: utf8(end) } },
+  ...{ revision: 0, limit: 0, sortBy: 'BY_KEY' },
+});
+
+export class Rig extends Cast {
+  nowMs = 0;
+  waiting = [];
+  sent = [];
+  replies = [];
+  fetched = [];
+  link = { key: this.client.publicKey, session: new Uint8Array(16), epoch: 0, send: (each) => this.replies.push(each) };
+
+  constructor() {
+    super(3);
+    this.disk = MemoryDisk.create(firstRows(this.cluster), (kind, run) => this.waiting.push({ kind, run }));
+    this.start();
+  }
+
+  start() {
+    const ports = {
+      disk: this.disk,
+      now: () => ({ monotonicMs: this.nowMs, wallMs: WALL + this.nowMs }),
+      wakeAt() {},
+      defer: (run) => this.waiting.push({ kind: 'turn', run }),
+      send() {},
+      broadcast: (message) => this.sent.push(message),
+      fetch: (peer) => this.fetched.push(peer) > 0,
+      dropPeer: (_peer, reason) => expect.fail(reason),
+      report() {},
+      halt: (cause) => (this.halted = cause),
+    };
+    const identity = { cluster: this.cluster, self: 1, signer: this.signers[1], verify: verifyEd25519 };
+    this.node = new ReplicaNode(identity, ports);
+    this.node.start();
+    this.node.onClientLink(this.link, true);
+    this.wait(2 * DELTA);
+  }
+
+  restart() {
+    this.waiting = [];
+    this.disk = this.disk.crash(false);
+    this.start();
+  }
+
+  /** Lets everything happen, but for one kind of thing. */
+  settle(except = 'nothing') {
+    for (;;) {
+      const index = this.waiting.findIndex(({ kind }) => kind !== except);
+      if (index < 0) return;
+      this.waiting.splice(index, 1)[0].run();
+    }
+  }
+
+  wait(ms) {
+    this.nowMs += ms;
+    this.node.tick(this.nowMs);
+    this.settle();
+  }
+
+  submit(request, ordered) {
+    this.node.onClientMessage(this.link, { type: 'submit', request: request.signed, ordered });
+  }
+
+  read() {
+    this.submit(this.request({ commands: [range('k')] }), false);
+    this.settle();
+    return this.replies.at(-1).reason ?? 'answer';
+  }
+
+  /** Has the other two commit a block on top of our state. */
+  commitNext(requests) {
+    const block = this.block('next', { parent: this.node.head, requests, timeMs: WALL + this.nowMs });
+    this.node.onPeerMessage(0, this.lock(block, [0, 2]));
+    this.node.onPeerMessage(0, this.commit(block, [0, 2]));
+    this.settle();
+    return block;
+  }
+}

@@ -1,10 +1,21 @@
 import { type Command, type Compare, EMPTY, type Entry, type Operation, type Outcome, toByteString } from '#wire';
+import { AccessWorkload } from './access-workload.js';
 import { leasesNamedBy, visitResults } from './check/parts.js';
 import { comparison, EVERY_KEY, get, put, remove, type Target, txn } from './commands.js';
 import type { Random } from './random.js';
 
 /** How often each kind of command is chosen. */
-const WEIGHTS = { put: 22, get: 14, range: 12, oldRead: 6, delete: 6, txn: 20, compact: 2, lease: 18 } as const;
+const WEIGHTS = {
+  put: 22,
+  get: 14,
+  range: 12,
+  oldRead: 6,
+  delete: 6,
+  txn: 20,
+  compact: 2,
+  lease: 18,
+  access: 14,
+} as const;
 export type CommandKind = keyof typeof WEIGHTS;
 
 export interface WorkloadOptions {
@@ -14,6 +25,10 @@ export interface WorkloadOptions {
   readonly leaseTtlMs?: number;
   /** Replaces the weights that it names. Zero leaves a kind out. */
   readonly weights?: Partial<Record<CommandKind, number>>;
+  /** The public keys of clients that are not admins. With any, commands also grant, revoke and list their roles. */
+  readonly users?: readonly Uint8Array[];
+  /** Those of `users` that never lose their last grant. Any other may be revoked wholly, and then for good. */
+  readonly permanentUsers?: readonly Uint8Array[];
 }
 
 /** Older leases are left alone, so that they expire. */
@@ -30,21 +45,29 @@ export class Workload {
   private readonly kinds: readonly CommandKind[];
   private readonly leaseTtlMs: number;
   private readonly lastSeen = new Map<string, Entry>();
+  private readonly access: AccessWorkload;
   private leases: bigint[] = [];
   private revision = 1;
   private serial = 0;
 
   constructor(
     private readonly random: Random,
-    { keys = 4, leaseTtlMs = 1500, weights }: WorkloadOptions = {},
+    { keys = 4, leaseTtlMs = 1500, weights, users = [], permanentUsers = [] }: WorkloadOptions = {},
   ) {
     this.keys = Array.from({ length: keys }, (_, index) => `k${index}`).sort();
     this.leaseTtlMs = leaseTtlMs;
-    const kinds = Object.keys(WEIGHTS) as CommandKind[];
+    this.access = new AccessWorkload(random, users, permanentUsers, this.keys);
+    const kinds = (Object.keys(WEIGHTS) as CommandKind[]).filter((kind) => kind !== 'access' || users.length > 0);
     this.kinds = kinds.flatMap((kind) => Array<CommandKind>(weights?.[kind] ?? WEIGHTS[kind]).fill(kind));
   }
 
-  next(client: number): Command {
+  /** An admin must run these before the users start, and tell `observe` of each. They belong in the history. */
+  initialGrants(): Command[] {
+    return this.access.initialGrants();
+  }
+
+  /** `user` is the key that will sign the command, unless an admin will. */
+  next(client: number, user?: Uint8Array): Command {
     const { random } = this;
     switch (random.pick(this.kinds)) {
       case 'put':
@@ -65,11 +88,14 @@ export class Workload {
         return { type: 'compact', revision: this.nearbyRevision() };
       case 'lease':
         return this.lease(client);
+      case 'access':
+        return this.access.next(!user);
     }
   }
 
   /** Learns revisions, values and leases, so that later commands have a fair chance to succeed. */
   observe(command: Command, outcome: Outcome | undefined): void {
+    this.access.observe(command, outcome);
     if (!outcome) return;
     this.revision = Math.max(this.revision, outcome.revision);
     visitResults(command, outcome.result, (part, result) => {

@@ -3,45 +3,11 @@ import { type Command, toByteString } from '#wire';
 import { apply, EMPTY_STATE, eventsOf, type Past } from '../src/check/model.js';
 import { comparison, EVERY_KEY, get, put, remove, txn } from '../src/commands.js';
 import { checkHistory, type Operation, Random } from '../src/index.js';
-import { bruteForce, generate, modelStore, realStore, type Store } from './histories.js';
+import { bruteForce, damage, generate, modelStore, realStore, Script } from './histories.js';
 
 const grant = (id: bigint, ttlMs = 3000): Command => ({ type: 'grantLease', id, ttlMs });
 const renew = (id: bigint): Command => ({ type: 'renewLease', id });
 const revoke = (id: bigint): Command => ({ type: 'revokeLease', id });
-
-/** Calls one after another on the real state machine, which a test can make misbehave. */
-class Script {
-  readonly history: Operation[] = [];
-  now = 0;
-
-  constructor(public store: Store = realStore()) {}
-
-  /** The client asks for `command`, and the store runs `instead`. */
-  call(command: Command, instead = command): this {
-    const outcome = this.store.run(instead, this.now);
-    this.history.push({ client: 0, command, invokedAt: this.now, completedAt: this.now + 1, outcome });
-    return this.wait(2);
-  }
-
-  unanswered(command: Command): this {
-    this.history.push({ client: 1, command, invokedAt: this.now, completedAt: undefined, outcome: undefined });
-    return this.wait(2);
-  }
-
-  secretly(...commands: Command[]): this {
-    for (const command of commands) this.store.run(command, this.now);
-    return this;
-  }
-
-  wait(ms: number): this {
-    this.now += ms;
-    return this;
-  }
-
-  get verdict(): string {
-    return checkHistory(this.history).verdict;
-  }
-}
 
 describe('the checker rejects', () => {
   it('a stale read that claims the current revision', () => {
@@ -193,22 +159,3 @@ it('the model gives the events of a revision', () => {
     ['a', undefined, 1],
   ]);
 });
-
-/** Drops, moves, repeats or alters an operation or two. The result may or may not still have an order. */
-function damage(history: Operation[], random: Random): Operation[] {
-  let damaged = history;
-  for (let times = random.between(0, 2); times > 0; times--) {
-    const victim = random.pick(damaged);
-    const { invokedAt, completedAt, outcome, command } = victim;
-    const shift = random.between(-400, 400);
-    const replacements: Operation[][] = [
-      [],
-      [{ ...victim, invokedAt: invokedAt + shift, completedAt: outcome && (completedAt ?? 0) + shift }],
-      [{ ...victim, outcome: outcome && { ...outcome, revision: outcome.revision + random.pick([-1, 1]) } }],
-      [{ ...victim, command: random.pick(damaged).command }],
-      [victim, { client: 9, command, invokedAt: invokedAt + shift, completedAt: undefined, outcome: undefined }],
-    ];
-    damaged = damaged.flatMap((operation) => (operation === victim ? random.pick(replacements) : [operation]));
-  }
-  return damaged;
-}

@@ -1,6 +1,6 @@
 // The search's memory. A dead end is kept with its cause, so it also rules out the many paths that come to the same
 // position by spending other unknown operations.
-import { toByteString } from '#wire';
+import { EMPTY, toByteString, toHex } from '#wire';
 import type { Answered } from './history.js';
 import type { Position } from './moves.js';
 import { addTo } from './parts.js';
@@ -26,7 +26,7 @@ export class DeadEnds {
   private readonly causes = new Map<string, Cause[]>();
   /** Spares the naming of positions where the search has never failed. */
   private readonly revisions = new Set<number>();
-  private readonly numbers = new Map<Answered, number>();
+  private readonly numbers = new Map<Answered | string, number>();
 
   add(position: Position, cause: Cause): void {
     this.revisions.add(position.state.revision);
@@ -43,14 +43,23 @@ export class DeadEnds {
       const sizes = [key.length, value.length, createRevision, modRevision, version, lease];
       return `${sizes}:${toByteString(key)}${toByteString(value)}`;
     });
-    const leases = state.leases.map(({ id, ttlMs, startedAt }) => `${id}/${ttlMs}/${startedAt}`);
+    const leases = state.leases.map(
+      ({ id, ttlMs, startedAt, owner }) => `${id}/${ttlMs}/${startedAt}/${this.numberOfKey(owner)}`,
+    );
+    const grants = state.grants.map(
+      ({ publicKey, role, prefix }) => `${this.numberOfKey(publicKey)}/${role}/${toHex(prefix)}`,
+    );
     const waiting = open.map((answer) => this.numberOf(answer));
-    return [state.revision, state.compacted, cursor, waiting, leases, keys].join(' ');
+    return [state.revision, state.compacted, cursor, waiting, leases, grants, keys].join(' ');
   }
 
-  private numberOf(answer: Answered): number {
-    const number = this.numbers.get(answer) ?? this.numbers.size;
-    this.numbers.set(answer, number);
+  private numberOfKey(key: Uint8Array = EMPTY): number {
+    return this.numberOf(toByteString(key));
+  }
+
+  private numberOf(item: Answered | string): number {
+    const number = this.numbers.get(item) ?? this.numbers.size;
+    this.numbers.set(item, number);
     return number;
   }
 }

@@ -1,5 +1,14 @@
 // Operations as one line of text each.
-import { type Command, type Compare, type Entry, type KeyRange, type Result, toByteString } from '#wire';
+import {
+  type Command,
+  type Compare,
+  type Entry,
+  type Grant,
+  type KeyRange,
+  type Result,
+  toByteString,
+  toHex,
+} from '#wire';
 import type { Operation } from './history.js';
 
 const MAX_SHOWN_BYTES = 40;
@@ -12,6 +21,13 @@ function quote(bytes: Uint8Array): string {
 }
 
 const span = ({ start, end }: KeyRange): string => (end.length === 0 ? quote(start) : `${quote(start)}..${quote(end)}`);
+
+const shortKey = (publicKey: Uint8Array): string => `key ${toHex(publicKey.subarray(0, 4))}`;
+
+const describeGrant = ({ publicKey, role, prefix }: Grant): string =>
+  `${role.toLowerCase()} on ${quote(prefix)} to ${shortKey(publicKey)}`;
+
+export const describeGrants = (grants: readonly Grant[]): string => `grants [${grants.map(describeGrant).join(', ')}]`;
 
 /** The options that are set, by name. */
 function flags(options: Record<string, boolean | number | bigint | string>): string {
@@ -44,6 +60,10 @@ export function describeCommand(command: Command): string {
       return `compact ${command.revision}`;
     case 'grantLease':
       return `grantLease ${command.id} for ${command.ttlMs} ms`;
+    case 'grant':
+      return `grant ${describeGrant(command)}`;
+    case 'revoke':
+      return `revoke ${command.prefix ? quote(command.prefix) : 'all'} from ${shortKey(command.publicKey)}`;
     default:
       return 'id' in command ? `${command.type} ${command.id}` : command.type;
   }
@@ -70,6 +90,8 @@ export function describeResult(result: Result): string {
       return `lease ${result.id} of ${result.ttlMs} ms [${result.keys.map(quote).join(', ')}]`;
     case 'leases':
       return `leases [${result.leases.map(({ id }) => id).join(', ')}]`;
+    case 'grants':
+      return describeGrants(result.grants);
     case 'failure':
       return `failure ${JSON.stringify(result.reason)}`;
     default:
@@ -77,8 +99,8 @@ export function describeResult(result: Result): string {
   }
 }
 
-export function describeOperation({ client, command, invokedAt, completedAt, outcome }: Operation): string {
+export function describeOperation({ client, key, command, invokedAt, completedAt, outcome }: Operation): string {
   const time = `${Math.round(invokedAt)}..${completedAt === undefined ? '' : Math.round(completedAt)} ms`;
   const answer = outcome ? `${describeResult(outcome.result)} at revision ${outcome.revision}` : 'unknown';
-  return `client ${client}, ${time}: ${describeCommand(command)} -> ${answer}`;
+  return `client ${client}${key ? ` with ${shortKey(key)}` : ''}, ${time}: ${describeCommand(command)} -> ${answer}`;
 }

@@ -1,6 +1,6 @@
 // Saying why a history has no order.
 import type { Answers } from './answers.js';
-import { describeEntries, describeOperation, describeResult } from './describe.js';
+import { describeEntries, describeGrants, describeOperation, describeResult } from './describe.js';
 import type { Answered, CheckFailure } from './history.js';
 import { apply, type Past, type State } from './model.js';
 import { read } from './model-keys.js';
@@ -38,7 +38,7 @@ export function explainDeadEnd({ state, cursor, open }: Position, past: Past, an
   return { explanation: lines.join('\n'), suspects };
 }
 
-function describeState({ revision, keys, leases }: State): string {
+function describeState({ revision, keys, leases, grants }: State): string {
   const held = leases.map(({ id, startedAt, ttlMs }) => `, lease ${id} until ${Math.round(startedAt + ttlMs)} ms`);
-  return `revision ${revision} with ${describeEntries(keys)}${held.join('')}`;
+  return `revision ${revision} with ${describeEntries(keys)}${held.join('')}${grants.length > 0 ? `, ${describeGrants(grants)}` : ''}`;
 }

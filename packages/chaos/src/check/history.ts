@@ -4,6 +4,8 @@ import type { Command, KeyRange, Outcome } from '#wire';
 /** One call, as its client saw it. Times are milliseconds on one clock. Calls that only touch count as concurrent. */
 export interface Operation {
   readonly client: number;
+  /** The public key that signed it. Absent: a full admin who is never revoked, and whom no command names. */
+  readonly key?: Uint8Array | undefined;
   readonly command: Command;
   readonly invokedAt: number;
   readonly completedAt: number | undefined;

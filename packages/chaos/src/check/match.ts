@@ -1,16 +1,18 @@
 // Comparing what the model gives with what a client got.
 import type { Outcome, Result } from '#wire';
 import type { Transition } from './model.js';
+import { byHolder } from './model-access.js';
 import { order } from './model-keys.js';
 
 export function explains([state, result]: Transition, outcome: Outcome): boolean {
   return state.revision === outcome.revision && alike(result, comparable(outcome.result));
 }
 
-/** A failure's wording and the order of a list of leases are the store's own business. */
+/** A failure's wording and the order of a list of leases or grants are the store's own business. */
 function comparable(result: Result): Result {
   if (result.type === 'failure') return { ...result, message: '' };
   if (result.type === 'leases') return { ...result, leases: result.leases.toSorted((a, b) => Number(a.id - b.id)) };
+  if (result.type === 'grants') return { ...result, grants: result.grants.toSorted(byHolder) };
   return result;
 }
 

@@ -1,9 +1,13 @@
 // Where the search may go from one position. Steps that nobody saw (an expiry, an unknown outcome) are tried only
-// where an answer calls for them. That loses no order, because such a step can always be put off until then.
+// where an answer calls for them. That loses no order, because such a step can always be put off until then, or
+// until the grants change that it depends on.
+import type { Result } from '#wire';
+import { AccessSteps, type UnseenStep } from './access-steps.js';
 import { type Answers, endOf } from './answers.js';
 import type { Answered } from './history.js';
-import { explains } from './match.js';
-import { apply, type Call, EMPTY_STATE, endLease, leaseOf, type State, type Transition } from './model.js';
+import { alike, explains } from './match.js';
+import { apply, type Call, endLease, isDenial, leaseOf, type State, type Transition } from './model.js';
+import { isAccessChange } from './model-access.js';
 import type { Keys } from './model-keys.js';
 import { countLeading, leasesNamedBy } from './parts.js';
 import type { Stock, Unknowns } from './unknowns.js';
@@ -23,9 +27,9 @@ export interface Move {
   readonly stock?: Stock;
   /** Every call of the stock that could be used here has been placed already. */
   readonly isSoldOut?: boolean;
+  /** The stock's signer lacks the rights here. */
+  readonly isDenied?: boolean;
 }
-
-export const START: Position = { state: EMPTY_STATE, cursor: 0, open: [] };
 
 export class Moves {
   steps = 0;
@@ -74,7 +78,7 @@ export class Moves {
     for (const answer of open) {
       const isWriter = answer === writer && !this.namesDoubtfulLease(answer);
       if (!isWriter && answer.outcome.revision !== state.revision) continue;
-      const next = this.place(position, answer);
+      const next = this.place(position, answer, this.run(state, answer));
       if (next && (isWriter || next.state === state)) return next;
     }
     return undefined;
@@ -84,8 +88,7 @@ export class Moves {
     return leasesNamedBy(command).some((id) => this.unknowns.grantsOf(id).length > 0);
   }
 
-  private place({ state, cursor, open }: Position, answer: Answered): Position | undefined {
-    const transition = this.run(state, answer);
+  private place({ state, cursor, open }: Position, answer: Answered, transition: Transition): Position | undefined {
     if (!explains(transition, answer.outcome) || !this.watches.allow(state, transition[0])) return undefined;
     return { state: transition[0], cursor, open: open.filter((other) => other !== answer) };
   }
@@ -99,25 +102,40 @@ export class Moves {
   *from(position: Position): Generator<Move, void> {
     const { state, open } = position;
     if (this.answers.contradictedRead(state)) return;
-    const wanting: Answered[] = [];
+    const wanting: [Answered, Result][] = [];
     for (const answer of open) {
-      const to = this.place(position, answer);
+      const transition = this.run(state, answer);
+      const to = this.place(position, answer, transition);
       if (to) yield { to };
-      if (!to || this.namesDoubtfulLease(answer)) wanting.push(answer);
+      if (!to || this.namesDoubtfulLease(answer)) wanting.push([answer, transition[1]]);
+    }
+    const access = new AccessSteps(state.grants, this.unknowns);
+    const steps = new Set<UnseenStep>();
+    for (const [answer, modelled] of wanting) {
+      if (this.mayComeNext(state, answer)) addAll(steps, access.toExplain(answer, modelled));
+      addAll(steps, leasesAtIssue(answer, modelled));
     }
     const target = open[0]?.outcome.revision ?? 0;
-    const leases = new Set(wanting.flatMap((answer) => leasesAtIssue(state, answer)));
     if (target > state.revision && !this.answers.writers.has(state.revision + 1)) {
       for (const move of this.unseenWrites(position)) {
         const next = move.to.state;
+        if (move.stock && move.isDenied) addAll(steps, access.toAllow(move.stock.key, move.stock.command));
         if (next.revision > state.revision && this.watches.allow(state, next) && this.unknowns.sightings.allow(next))
           yield move;
       }
-      for (const id of this.unknowns.doubtfulLeases) leases.add(id);
+      addAll(steps, this.unknowns.doubtfulLeases);
     }
-    for (const move of this.unseenUpkeep(position, leases, wanting.some(wasCompacted))) {
-      if (move.to.state !== state && move.to.state.revision === state.revision) yield move;
+    if (wanting.some(([answer]) => wasCompacted(answer))) addAll(steps, this.unknowns.compactions);
+    for (const { command } of target === state.revision ? open : []) {
+      if (isAccessChange(command)) addAll(steps, access.before(command));
     }
+    yield* this.unseenUpkeep(position, steps, access);
+  }
+
+  /** Whether it needs no other step to make a revision first. */
+  private mayComeNext({ revision }: State, answer: Answered): boolean {
+    if (answer.outcome.revision !== revision + 1) return answer.outcome.revision === revision;
+    return answer.command.type === 'revokeLease' || answer === this.answers.writers.get(revision + 1);
   }
 
   private *unseenWrites(position: Position): Generator<Move, void> {
@@ -137,13 +155,25 @@ export class Moves {
     }
   }
 
-  /** Steps that make no revision. */
-  private *unseenUpkeep(position: Position, leases: Iterable<bigint>, mayCompact: boolean): Generator<Move, void> {
-    for (const id of leases) {
-      if (leaseOf(position.state, id)) yield* this.endings(position, id);
-      else for (const stock of this.unknowns.grantsOf(id)) yield* this.spend(position, stock, id);
+  /** Steps that make no revision. `steps` grows on the way, by those that may have to come before the ones in it. */
+  private *unseenUpkeep(position: Position, steps: Set<UnseenStep>, access: AccessSteps): Generator<Move, void> {
+    const { state } = position;
+    for (const step of steps) {
+      for (const move of typeof step === 'bigint' ? this.leaseSteps(position, step) : this.spend(position, step)) {
+        const { stock, to } = move;
+        if (stock && move.isDenied) addAll(steps, access.toAllow(stock.key, stock.command));
+        if (stock && isAccessChange(stock.command)) {
+          addAll(steps, access.before(stock.command));
+          if (alike(to.state.grants, state.grants)) continue;
+        }
+        if (to.state !== state && to.state.revision === state.revision) yield move;
+      }
     }
-    if (mayCompact) for (const stock of this.unknowns.compactions) yield* this.spend(position, stock);
+  }
+
+  private *leaseSteps(position: Position, id: bigint): Generator<Move, void> {
+    if (leaseOf(position.state, id)) yield* this.endings(position, id);
+    else for (const stock of this.unknowns.grantsOf(id)) yield* this.spend(position, stock, id);
   }
 
   private *endings(position: Position, id: bigint): Generator<Move, void> {
@@ -162,20 +192,30 @@ export class Moves {
     const [invokedAt = Infinity] = stock.invocations;
     if (invokedAt > deadline) return;
     const command = stock.command.type === 'grantLease' ? { ...stock.command, id: leaseId } : stock.command;
-    const [state] = this.run(position.state, { command, invokedAt });
+    const [state, result] = this.run(position.state, { key: stock.key, command, invokedAt });
     const next = stock.invocations[stock.spent];
-    yield { to: { ...position, state }, stock, isSoldOut: next === undefined || next > deadline };
+    yield {
+      to: { ...position, state },
+      stock,
+      isSoldOut: next === undefined || next > deadline,
+      isDenied: isDenial(result),
+    };
   }
+}
+
+function addAll<Item>(set: Set<Item>, items: readonly Item[]): void {
+  for (const item of items) set.add(item);
 }
 
 const wasCompacted = ({ outcome: { result } }: Answered): boolean =>
   result.type === 'failure' && result.reason === 'compacted';
 
-function leasesAtIssue(state: State, { command, outcome: { result } }: Answered): bigint[] {
+function leasesAtIssue({ command, outcome: { result } }: Answered, modelled: Result): bigint[] {
   if (result.type === 'lease') return [result.id];
-  if (result.type !== 'leases') return leasesNamedBy(command);
+  if (result.type !== 'leases' || modelled.type !== 'leases') return leasesNamedBy(command);
   // Every difference must be mended before the list can be placed, so one order of mending is enough.
   const listed = result.leases.map(({ id }) => id);
-  const surplus = state.leases.map(({ id }) => id).filter((id) => !listed.includes(id));
-  return [...surplus, ...listed.filter((id) => !leaseOf(state, id))].slice(0, 1);
+  const held = modelled.leases.map(({ id }) => id);
+  const surplus = held.filter((id) => !listed.includes(id));
+  return [...surplus, ...listed.filter((id) => !held.includes(id))].slice(0, 1);
 }

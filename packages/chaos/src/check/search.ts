@@ -4,8 +4,8 @@ import { Answers } from './answers.js';
 import { blame, type Cause, DeadEnds } from './dead-ends.js';
 import { explainDeadEnd, explainRegression } from './explain.js';
 import type { CheckOptions, CheckResult, Operation } from './history.js';
-import type { Past } from './model.js';
-import { type Move, Moves, type Position, START } from './moves.js';
+import { initialState, type Past } from './model.js';
+import { type Move, Moves, type Position } from './moves.js';
 import { type Stock, Unknowns } from './unknowns.js';
 import { WatchEvidence } from './watches.js';
 
@@ -44,7 +44,7 @@ function findOrder(operations: readonly Operation[], watches: WatchEvidence, opt
 
   const unknowns = new Unknowns(operations, answers, watches);
   const moves = new Moves(answers, unknowns, watches, checkLeaseTimes ? clockSlackMs : Infinity);
-  const search = new Search(moves);
+  const search = new Search(moves, { state: initialState(operations), cursor: 0, open: [] });
   const verdict = search.run(maxSteps);
   const { steps } = moves;
   if (verdict === 'linearizable') return { verdict, steps };
@@ -56,14 +56,19 @@ function findOrder(operations: readonly Operation[], watches: WatchEvidence, opt
 const placedAt = ({ cursor, open }: Position): number => cursor - open.length;
 
 class Search {
-  furthest = START;
+  furthest: Position;
   private readonly path: Frame[] = [];
   private readonly deadEnds = new DeadEnds();
 
-  constructor(private readonly moves: Moves) {}
+  constructor(
+    private readonly moves: Moves,
+    private readonly start: Position,
+  ) {
+    this.furthest = start;
+  }
 
   run(maxSteps: number): CheckResult['verdict'] {
-    this.enter({ to: START });
+    this.enter({ to: this.start });
     for (let frame = this.path.at(-1); frame; frame = this.path.at(-1)) {
       if (++this.moves.steps > maxSteps) return 'gave up';
       if (frame.position.open.length === 0) return 'linearizable';
@@ -89,7 +94,7 @@ class Search {
       this.deadEnds.add(move.to, knownLater);
       return this.undo(move, knownLater);
     }
-    if (placedAt(position) > placedAt(this.furthest) || this.furthest === START) this.furthest = position;
+    if (placedAt(position) > placedAt(this.furthest) || this.furthest === this.start) this.furthest = position;
     this.path.push({ move, position, untried: this.moves.from(position), soldOut: [], cause: new Map() });
   }
 

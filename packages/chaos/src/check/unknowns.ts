@@ -1,14 +1,16 @@
 // The operations of unknown outcome, sorted by what they could explain. Reads explain nothing. Nor do renewals, since
 // the model never forces a lease to expire.
-import { Command, type Operation as KeyCommand, type Put, toByteString } from '#wire';
+import { Command, EMPTY, type Operation as KeyCommand, type Put, toByteString } from '#wire';
 import type { Answers } from './answers.js';
 import type { Operation } from './history.js';
+import { type AccessChange, type ClientKey, isAccessChange } from './model-access.js';
 import { addTo, leasesNamedBy, partsOf, putsOf } from './parts.js';
 import { Sightings } from './sightings.js';
 import type { WatchEvidence } from './watches.js';
 
 /** Calls that no client could tell apart. None has a deadline, so it is always best to spend the oldest first. */
 export interface Stock {
+  readonly key: ClientKey;
   readonly command: Command;
   /** In rising order. */
   readonly invocations: number[];
@@ -16,7 +18,18 @@ export interface Stock {
   spent: number;
 }
 
-const stockOf = ({ command, invokedAt }: Operation): Stock => ({ command, invocations: [invokedAt], spent: 0 });
+export interface AccessStock extends Stock {
+  readonly command: AccessChange;
+}
+
+const stockOf = ({ key, command, invokedAt }: Operation): Stock => ({
+  key,
+  command,
+  invocations: [invokedAt],
+  spent: 0,
+});
+const nameOf = (key: ClientKey, command: Command): string =>
+  `${key?.length}:${toByteString(key ?? EMPTY)}${toByteString(Command.encode(command))}`;
 const pairOf = ({ key, value }: Pick<Put, 'key' | 'value'>): string =>
   `${key.length}:${toByteString(key)}${toByteString(value)}`;
 
@@ -31,6 +44,9 @@ export class Unknowns {
   readonly doubtfulLeases: readonly bigint[];
   private readonly grants = new Map<bigint, Stock[]>();
   private readonly grantedIds = new Set<bigint>();
+  /** By the key whose grants they change. */
+  private readonly accessChanges = new Map<string, AccessStock[]>();
+  private readonly stepsBySigner = new Map<string, (Stock | bigint)[]>();
   private lazySightings: Sightings | undefined;
 
   constructor(
@@ -50,6 +66,8 @@ export class Unknowns {
     for (const { outcome, command } of answers.inOrder) {
       if (command.type === 'grantLease' && outcome.result.type === 'lease') this.grantedIds.add(outcome.result.id);
     }
+    this.stockAccessChanges(unknown);
+    if (unknown.some(({ key }) => key)) this.indexBySigner(operations);
     if (writes.length > 0) this.stockUp(this.pin(writes), operations);
     const named = new Set(writes.flatMap(({ command }) => leasesNamedBy(command)));
     this.doubtfulLeases = [...named].filter((id) => this.grantsOf(id).length > 0);
@@ -63,6 +81,36 @@ export class Unknowns {
   /** An id that nobody asked for or was given can only be the store's choice for a grant that went unanswered. */
   grantsOf(id: bigint): readonly Stock[] {
     return this.grants.get(id) ?? (this.grantedIds.has(id) ? undefined : this.grants.get(0n)) ?? [];
+  }
+
+  changesOf(publicKey: Uint8Array): readonly AccessStock[] {
+    return this.accessChanges.get(toByteString(publicKey)) ?? [];
+  }
+
+  /** A key's compactions and changes of access, and the ids of the leases that it may have granted or revoked. */
+  stepsBy(signer: Uint8Array): readonly (Stock | bigint)[] {
+    return this.stepsBySigner.get(toByteString(signer)) ?? [];
+  }
+
+  private stockAccessChanges(unknown: readonly Operation[]): void {
+    const stocks = new Map<string, AccessStock>();
+    for (const { key, command, invokedAt } of unknown) {
+      if (!isAccessChange(command)) continue;
+      const name = nameOf(key, command);
+      const stock = stocks.get(name) ?? { key, command, invocations: [], spent: 0 };
+      stocks.set(name, stock);
+      stock.invocations.push(invokedAt);
+    }
+    for (const stock of stocks.values()) addTo(this.accessChanges, toByteString(stock.command.publicKey), stock);
+  }
+
+  private indexBySigner(operations: readonly Operation[]): void {
+    const add = ({ key }: Stock, step: Stock | bigint): void =>
+      key && addTo(this.stepsBySigner, toByteString(key), step);
+    for (const stock of [...this.compactions, ...[...this.accessChanges.values()].flat()]) add(stock, stock);
+    for (const id of leasesThatMatter(operations)) {
+      for (const stock of [...this.grantsOf(id), ...(this.revocations.get(id) ?? [])]) add(stock, id);
+    }
   }
 
   /** Pins each write that alone can have made an entry which was seen. Gives back the others. */
@@ -87,10 +135,10 @@ export class Unknowns {
   private stockUp(writes: readonly Operation[], operations: readonly Operation[]): void {
     const blur = this.valueBlurrer(operations);
     const stocks = new Map<string, Stock>();
-    for (const { command: exact, invokedAt } of writes) {
+    for (const { key, command: exact, invokedAt } of writes) {
       const command = exact.type === 'put' || exact.type === 'delete' || exact.type === 'txn' ? blur(exact) : exact;
-      const name = toByteString(Command.encode(command));
-      const stock = stocks.get(name) ?? { command, invocations: [], spent: 0 };
+      const name = nameOf(key, command);
+      const stock = stocks.get(name) ?? { key, command, invocations: [], spent: 0 };
       stocks.set(name, stock);
       stock.invocations.push(invokedAt);
       this.writes.push({ invokedAt, stock });
@@ -121,4 +169,13 @@ export class Unknowns {
       return { ...command, wantPrevious: false, value: standIn };
     };
   }
+}
+
+/** A lease that nothing names but its own unanswered grant explains nothing. */
+function leasesThatMatter(operations: readonly Operation[]): Set<bigint> {
+  const ids = operations.flatMap(({ command, outcome }) => {
+    if (outcome?.result.type === 'leases') return outcome.result.leases.map(({ id }) => id);
+    return outcome || command.type !== 'grantLease' ? leasesNamedBy(command) : [];
+  });
+  return new Set(ids);
 }

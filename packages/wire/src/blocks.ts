@@ -31,8 +31,8 @@ export function makeBlock(fields: Omit<Header, 'bodyHash'>, requests: readonly S
 
 /** Throws ProtocolViolation unless the header is well formed and the body is its own. */
 export function openBlock(encoded: EncodedBlock): Block {
-  const header = Header.decodeExact(encoded.header);
-  // Overlong numbers and spelled-out defaults would let a sender pad a header, which every commit carries for ever.
+  const header = Header.decodeExact(encoded.header, ignoreRepeat);
+  // Repeated fields would let a sender pad a header, which every commit carries for ever.
   if (Header.encode(header).length !== encoded.header.length) throw new ProtocolViolation("a block's header is padded");
   if (!equalBytes(header.bodyHash, sha256(DOMAINS.body, encoded.body))) {
     throw new ProtocolViolation("a block's body is not the one that its header names");

@@ -74,6 +74,13 @@ export class Custodian implements KeeperOwner, RecoveryOwner {
     return activeSeats(this.cluster).every((seat) => seat === this.identity.self);
   }
 
+  /** All that we hold came from the members before us, who are to stay until we have caught up. */
+  get hasOnlyInherited(): boolean {
+    const { origin, memberSeats } = this.cluster;
+    if (origin === undefined || this.house.executor.committedHeight >= origin.firstHeight) return false;
+    return origin.previous.memberSeats.some((seat) => !memberSeats.includes(seat));
+  }
+
   /** The log is needed from the height after this. */
   get resumesFromHeight(): number {
     return this.house.executor.hasState ? this.head.height : (this.keeper.logStart.kept?.height ?? 0);

@@ -19,6 +19,8 @@ export interface RecoveryOwner {
   readonly head: Head;
   /** The cluster has no other replica. */
   readonly isAlone: boolean;
+  /** It has just taken over, so its predecessors have all that it has. */
+  readonly hasOnlyInherited: boolean;
   /** The checkpoint that the newest commit names. */
   certified(): Checkpoint | undefined;
   /** Reads the committed log from this height on, and gives the first that is missing. */
@@ -112,7 +114,9 @@ export class Recovery {
   advance({ completeHeight, isCutOff }: LogProspects, nowMs: number): void {
     const { owner, keeper, forState, forShelf } = this;
     const isInUse = this.state === 'in use';
-    if (this.state === 'empty' && owner.isAlone) return owner.halt(beyondRepairError(BOTH_DAMAGED));
+    if (this.state === 'empty' && owner.isAlone && !owner.hasOnlyInherited) {
+      return owner.halt(beyondRepairError(BOTH_DAMAGED));
+    }
     if (isInUse) forState.giveUp(completeHeight);
     const needsState = forState.isBusy || this.state === 'empty' || (isInUse && isCutOff);
     const missing = isInUse && !needsState ? keeper.missing : undefined;
@@ -143,14 +147,16 @@ export class Recovery {
   private rebuildIfSound(): void {
     const { owner } = this;
     const { base } = this.keeper;
+    const giveUp = (problem: string): void =>
+      owner.hasOnlyInherited ? this.rebuild() : owner.halt(beyondRepairError(problem));
     const auditLog = (): void =>
       owner.findGap((base?.height ?? 0) + 1, (gap) => {
         if (gap === undefined) this.rebuild();
-        else owner.halt(beyondRepairError(`state is damaged, its log lacks block ${gap}`));
+        else giveUp(`state is damaged, its log lacks block ${gap}`);
       });
     if (base) auditSnapshot(this.ports.disk.shelf, base, (isSound) => (isSound ? auditLog() : this.rebuildIfSound()));
     else if (this.hasWholeHistory) auditLog();
-    else owner.halt(beyondRepairError(BOTH_DAMAGED));
+    else giveUp(BOTH_DAMAGED);
   }
 
   private build(): void {

@@ -49,7 +49,7 @@ describe('a locked block runs ahead of its commit', () => {
       each.node.onPeerMessage(0, each.commit(other, [0, 2]));
       each.wait(2 * DELTA);
       each.wait(2 * DELTA);
-      each.node.onFetchResponse(each.fetched.at(-1), { commits: [], blocks: [other.encoded] });
+      each.node.onFetchResponse(each.fetches.at(-1).peer, { commits: [], blocks: [other.encoded] });
       each.settle();
     }
     expect(rig.node.head.blockHash).toEqual(other.hash);
@@ -134,7 +134,7 @@ describe('catch-up', () => {
     const sent = Array.from({ length: LIMITS.fetchHeights }, (_, index) => log[index % heights]);
     const commits = sent.map((block) => rig.commit(block, [0, 2]));
     rig.node.onFetchResponse(0, { commits, blocks: sent.map(({ encoded }) => encoded) });
-    expect(rig.fetched).toEqual([0, asksNext]);
+    expect(rig.fetches.map(({ peer }) => peer)).toEqual([0, asksNext]);
   });
 });
 

@@ -58,6 +58,8 @@ export function describeReport(report: Report): string {
       return `finds its state damaged: ${report.problem}`;
     case 'lost':
       return `finds its snapshot of h${report.height} lost`;
+    case 'conflict':
+      return `is shown a rival of ${said(report.commits[0].certificate.statement)}`;
     case 'rebuilt':
       return `rebuilds its state at h${report.height}`;
     case 'evidence':

@@ -82,7 +82,9 @@ export type Effect =
   | { readonly type: 'committed'; readonly height: number }
   | { readonly type: 'epoch'; readonly cluster: Cluster }
   | { readonly type: 'evidence'; readonly evidence: Evidence }
-  /** Two commits of one height: the cluster has left its promises. */
+  /** A transition, and another commit of its height. That epoch is over, so this stops nobody. */
+  | { readonly type: 'conflict'; readonly commits: readonly [Commit, Commit] }
+  /** Two commits of one height in the present epoch: the cluster has left its promises. */
   | { readonly type: 'fork'; readonly commits: readonly [Commit, Commit] }
   | { readonly type: 'violation'; readonly peer: number; readonly reason: string }
   | { readonly type: 'notice'; readonly notice: Notice };

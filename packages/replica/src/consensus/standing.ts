@@ -28,6 +28,8 @@ export interface Saved {
 
 export const viewOf = (certificate: Certificate): number => certificate.statement.instance.view;
 export const heightOf = (commit: Commit): number => commit.certificate.statement.instance.height;
+export const epochOfCommit = (commit: Commit): number => commit.certificate.statement.instance.epoch;
+export const hashOf = (commit: Commit): Uint8Array => commit.certificate.statement.hash;
 
 export class Standing {
   private record: VotingRecord;

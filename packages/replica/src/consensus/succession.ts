@@ -3,6 +3,7 @@ import {
   type Block,
   type Cluster,
   type Commit,
+  clusterInEpoch,
   enterEpoch,
   equalBytes,
   type Instance,
@@ -15,7 +16,7 @@ import { Consensus, type ConsensusOptions } from './consensus.js';
 import type { Effect, Event, Now, Parent } from './contract.js';
 import { epochOf } from './messages.js';
 import { Observer } from './observer.js';
-import { heightOf, type Saved } from './standing.js';
+import { epochOfCommit, hashOf, heightOf, type Saved } from './standing.js';
 
 export interface SuccessionOptions extends Omit<ConsensusOptions, 'accused' | 'lostLinks'> {
   isAccused(member: Member): boolean;
@@ -74,14 +75,15 @@ export class Succession {
     });
   }
 
-  /** Only for the epoch just ended: older keys may have been retired because they were stolen. */
+  /** The keys of a finished epoch may have fallen to a liar since, so what they sign now changes nothing. */
   private compareWithTransition(from: number, commit: Commit): Effect[] {
-    const { origin } = this.cluster;
-    if (origin === undefined || heightOf(commit) !== heightOf(origin.transition)) return [];
-    if (equalBytes(commit.certificate.statement.hash, origin.transition.certificate.statement.hash)) return [];
-    return new Notary(origin.previous, this.options.verify).isCommit(commit)
-      ? [{ type: 'fork', commits: [origin.transition, commit] }]
-      : [{ type: 'violation', peer: from, reason: 'expected a valid commit certificate' }];
+    const epoch = epochOfCommit(commit);
+    const { origin } = clusterInEpoch(this.cluster, epoch + 1);
+    if (origin?.previous.epoch !== epoch || heightOf(commit) !== heightOf(origin.transition)) return [];
+    if (equalBytes(hashOf(commit), hashOf(origin.transition))) return [];
+    const violation: Effect = { type: 'violation', peer: from, reason: `a second end of epoch ${epoch}` };
+    if (!new Notary(origin.previous, this.options.verify).isCommit(commit)) return [violation];
+    return [{ type: 'conflict', commits: [origin.transition, commit] }, violation];
   }
 
   private takeRole(saved: Saved, now: Now): Consensus | Observer {

@@ -1,6 +1,6 @@
 import { type Logger, pino } from 'pino';
-import { type Cluster, settingsOf, settingsToJson, toHex } from '#wire';
-import { heightOf } from '../consensus/standing.js';
+import { type Cluster, clusterInEpoch, settingsOf, settingsToJson, toHex } from '#wire';
+import { hashOf, heightOf } from '../consensus/standing.js';
 import type { Report } from '../node/ports.js';
 
 const MAX_BUFFERED_BYTES = 4 * 1024 * 1024;
@@ -46,6 +46,14 @@ export function logReport(log: Logger, cluster: Cluster, report: Report): void {
       const hashes = [first, second].map(({ statement }) => toHex(statement.hash));
       const { kind, instance } = first.statement;
       return log.error({ liar: report.accused.id, kind, instance, hashes }, 'a replica signed two blocks');
+    }
+    case 'conflict': {
+      const { statement, signatures } = report.commits[1].certificate;
+      const { members } = clusterInEpoch(cluster, statement.instance.epoch);
+      const signers = signatures.map(({ signer }) => members[signer]?.id);
+      const hashes = report.commits.map((commit) => toHex(hashOf(commit)));
+      const fields = { instance: statement.instance, signers, hashes };
+      return log.error(fields, 'the keys of a finished epoch signed a false block: refresh every cluster file');
     }
     case 'executed':
       return log.debug({ height: heightOf(report.commit), requests: report.requests }, 'executed a block');

@@ -3,7 +3,6 @@ import {
   type Block,
   type Cluster,
   type Commit,
-  clusterAtHeight,
   type EncodedBlock,
   equalBytes,
   type FetchRequest,
@@ -14,8 +13,9 @@ import {
   ProtocolViolation,
   type Verify,
 } from '#wire';
-import { heightOf } from '../consensus/standing.js';
+import { hashOf, heightOf } from '../consensus/standing.js';
 import { REPLICA_LIMITS } from '../limits.js';
+import type { EpochChains } from './epoch-chains.js';
 import type { FetchLinks } from './fetch-links.js';
 import type { Journal } from './journal.js';
 import { LogShortage } from './log-shortage.js';
@@ -33,15 +33,25 @@ export interface Position {
   readonly wantedHash: Uint8Array | undefined;
 }
 
+/** A request to make, from some time on. With `isBackward`, its height is the last that is wanted. */
+interface Need {
+  readonly request: FetchRequest;
+  readonly fromMs: number;
+  readonly isBackward?: boolean;
+}
+
 /**
  * One peer is asked at a time, and the next if no useful answer comes within Δ. A peer has one request open at
- * most, so a liar can cost a Δ now and then, and nothing more: whatever it sends is checked against certificates.
+ * most, so a liar can cost a Δ now and then, and nothing more: whatever it sends is checked against certificates, or
+ * in a finished epoch against the chain from its end.
  */
 export class CatchUp {
-  /** Up to here, every height has its commit and its block in the journal. */
+  /** Up to here, every height has its trusted commit and its block in the journal. */
   completeHeight = 0;
   /** Peers have pruned what comes next. */
   isCutOff = false;
+  /** The last `advance` chained commits that we already held, so execution may be able to go on. */
+  isFollowingJournal = false;
   private committedHeight = 0;
   private readonly shortage = new LogShortage();
   /** The peer that was asked last, and whether to ask it again. */
@@ -50,15 +60,19 @@ export class CatchUp {
   private nextAskMs = 0;
   private wanted: { readonly hash: Uint8Array; readonly fromMs: number } | undefined;
   private neededFromMs: number | undefined;
+  /** By peer, the heights that its last full response held. Its own, so that a liar shortens no other's. */
+  private readonly spans = new Map<number, number>();
 
   constructor(
     private cluster: Cluster,
     private readonly verify: Verify,
     private readonly journal: Journal,
     private readonly links: FetchLinks,
+    private readonly chains: EpochChains,
   ) {}
 
   get deadlineMs(): number | undefined {
+    if (this.isFollowingJournal) return 0;
     return this.neededFromMs === undefined ? undefined : Math.max(this.neededFromMs, this.nextAskMs);
   }
 
@@ -68,7 +82,8 @@ export class CatchUp {
     const need = this.needOf(position, nowMs);
     this.neededFromMs = circle.length > 0 ? need?.fromMs : undefined;
     const lacksLog = need !== undefined && need.request.hash === undefined;
-    const gap = { circle, completeHeight: this.completeHeight, committedHeight: this.committedHeight };
+    const { completeHeight, committedHeight } = this;
+    const gap = { circle, completeHeight, committedHeight, chained: this.chains.gapAbove(completeHeight + 1)?.chained };
     if (!lacksLog) this.shortage.relax();
     this.isCutOff = lacksLog && this.shortage.isCutOff(gap, nowMs, cluster.deltaMs);
     if (need === undefined || nowMs < Math.max(need.fromMs, this.nextAskMs)) return;
@@ -76,7 +91,7 @@ export class CatchUp {
     const first = Math.max(0, circle.indexOf(this.peer) + (this.isPeerGood ? 0 : 1));
     this.isPeerGood = false;
     for (const peer of [...circle.slice(first), ...circle.slice(0, first)]) {
-      if (!this.links.ask(peer, need.request)) continue;
+      if (!this.links.ask(peer, this.requestFor(peer, need))) continue;
       this.peer = peer;
       return;
     }
@@ -92,17 +107,23 @@ export class CatchUp {
     }
 
     const before = this.completeHeight;
-    for (const commit of commits) this.keepCommit(commit);
+    const gap = this.chains.gapAbove(before + 1);
+    for (const commit of commits.toSorted((a, b) => heightOf(b) - heightOf(a))) this.keepCommit(commit);
     const opened = blocks.map(openBlock);
     for (const block of opened) this.keepBlock(block);
     this.findCompleteHeight();
+    const [low, high] = gap
+      ? [this.chains.gapAbove(before + 1)?.height ?? before, gap.height]
+      : [before, this.completeHeight];
     // Judged by what it brought us, or a liar could keep its turn with one height and padding.
     const gained = opened.filter(({ header: { height }, hash }) => {
-      return height > before && height <= this.completeHeight && this.journal.blockWith(height, hash) !== undefined;
+      return height > low && height <= high && this.journal.blockWith(height, hash) !== undefined;
     });
     const isGood = isFull([...new Map(gained.map(({ header, encoded }) => [header.height, encoded])).values()]);
     this.shortage.onAnswer(peer, prunedHeight, isGood);
-    if (this.completeHeight > before && peer === this.peer) {
+    const hasFallenShort = gap !== undefined && isFull(blocks) && blocks.length < this.spanOf(peer);
+    if (isFull(blocks)) this.spans.set(peer, blocks.length);
+    if ((high > low || hasFallenShort) && peer === this.peer) {
       this.nextAskMs = 0;
       this.isPeerGood = isGood;
     }
@@ -127,28 +148,48 @@ export class CatchUp {
 
   private keepBlock(block: Block): void {
     const { height } = block.header;
-    const hash = this.lacks(height) ? this.journal.commitAt(height)?.certificate.statement.hash : undefined;
-    if (hash && equalBytes(hash, block.hash) && !this.journal.isComplete(height)) this.journal.addCommittedBlock(block);
+    const isOfUse = this.lacks(height) || (height > this.completeHeight && this.chains.isFinished(height));
+    const commit = isOfUse ? this.journal.commitAt(height) : undefined;
+    if (commit && equalBytes(hashOf(commit), block.hash) && !this.journal.isComplete(height)) {
+      this.journal.addCommittedBlock(block);
+    }
   }
 
   private keepCommit(commit: Commit): void {
     const height = heightOf(commit);
+    if (height <= this.completeHeight) return;
+    if (this.chains.isFinished(height)) return this.chains.offer(commit);
     if (!this.lacks(height) || this.journal.commitAt(height)) return;
-    // Members that have retired can certify nothing after their epoch.
-    const notary = new Notary(clusterAtHeight(this.cluster, height), this.verify);
-    if (!notary.isCommit(commit)) throw new ProtocolViolation('a fetched commit certificate is not valid');
+    const isValid = new Notary(this.cluster, this.verify).isCommit(commit);
+    if (!isValid) throw new ProtocolViolation('a fetched commit certificate is not valid');
     this.journal.addCommit(commit);
   }
 
-  private needOf(position: Position, nowMs: number): { request: FetchRequest; fromMs: number } | undefined {
+  private spanOf(peer: number): number {
+    return this.spans.get(peer) ?? LIMITS.fetchHeights;
+  }
+
+  /** Peers serve the log upward, so a backward request starts as far down as one response is likely to reach. */
+  private requestFor(peer: number, { request, isBackward }: Need): FetchRequest {
+    return isBackward ? { height: Math.max(this.completeHeight, request.height - this.spanOf(peer)) + 1 } : request;
+  }
+
+  private needOf(position: Position, nowMs: number): Need | undefined {
     const { executedHeight, committedHeight, wantedHash, isInHaste } = position;
+    const { chains } = this;
     this.committedHeight = committedHeight;
-    this.completeHeight = Math.max(this.completeHeight, executedHeight);
+    // What we hold may be of an epoch that has ended since, or lie below where its chain was last needed.
+    const isTrusted = chains.isTrusted(executedHeight + 1);
+    this.completeHeight = isTrusted ? Math.max(this.completeHeight, executedHeight) : executedHeight;
     const hasRoom = (): boolean => isInHaste || this.completeHeight - executedHeight < REPLICA_LIMITS.fetchAheadHeights;
     if (hasRoom()) this.findCompleteHeight();
-    if (this.completeHeight < committedHeight) {
-      const height = this.completeHeight + 1;
-      return hasRoom() && !this.journal.isComplete(height) ? { request: { height }, fromMs: 0 } : undefined;
+    const height = this.completeHeight + 1;
+    this.isFollowingJournal = chains.followJournal(height);
+    if (height <= committedHeight) {
+      if (this.isFollowingJournal || !hasRoom()) return undefined;
+      const gap = chains.gapAbove(height);
+      if (gap) return { request: { height: gap.height }, fromMs: 0, isBackward: true };
+      return this.journal.isComplete(height) ? undefined : { request: { height }, fromMs: 0 };
     }
 
     if (wantedHash === undefined) return undefined;
@@ -159,7 +200,8 @@ export class CatchUp {
 
   private findCompleteHeight(): void {
     const last = Math.min(this.committedHeight, this.completeHeight + LIMITS.fetchHeights);
-    while (this.completeHeight < last && this.journal.isComplete(this.completeHeight + 1)) this.completeHeight++;
+    const isComplete = (height: number): boolean => this.chains.isTrusted(height) && this.journal.isComplete(height);
+    while (this.completeHeight < last && isComplete(this.completeHeight + 1)) this.completeHeight++;
   }
 }
 
@@ -185,5 +227,6 @@ export function readLog(journal: Journal, height: number, prunedHeight: number):
     if (block) blocks.push(block);
     bytes += block ? weightOf(block) : (commit?.header.length ?? 0);
   }
-  return { commits, blocks };
+  // Whoever fetches backward learns at once that it will not get to its start.
+  return { commits, blocks, prunedHeight: prunedHeight || undefined };
 }

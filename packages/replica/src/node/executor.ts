@@ -34,6 +34,8 @@ export interface Responded {
 }
 
 export interface ExecutorListener {
+  /** Whether the journal's commit of this height is known to be history. */
+  isTrusted(height: number): boolean;
   onExecuted(responded: readonly Responded[], writes: Writes): void;
   onRead(responded: Responded): void;
   /** A committed block does not follow from the one that we executed. */
@@ -124,9 +126,13 @@ export class Executor {
     this.ports.defer(() => store.isStopped || this.takeTurn());
   }
 
+  private get mayRunNext(): boolean {
+    return this.head.height < this.committedHeight && this.listener.isTrusted(this.head.height + 1);
+  }
+
   /** One block, then a slice of reads: neither can starve the other. */
   private takeTurn(): void {
-    const next = this.head.height < this.committedHeight && this.journal.committedAt(this.head.height + 1);
+    const next = this.mayRunNext && this.journal.committedAt(this.head.height + 1);
     const readThenRest = (): void => this.answerReads(this.ports.now().monotonicMs + REPLICA_LIMITS.sliceMs);
     if (next) return this.execute(next.commit, next.block, readThenRest);
     const { expected } = this;
@@ -192,6 +198,6 @@ export class Executor {
   }
 
   private hasBlockReady(): boolean {
-    return this.head.height < this.committedHeight && this.journal.isComplete(this.head.height + 1);
+    return this.mayRunNext && this.journal.isComplete(this.head.height + 1);
   }
 }

@@ -85,6 +85,7 @@ export class Journal {
   }
 
   addCommit(commit: Commit): void {
+    this.recentCommits.delete(heightOf(commit));
     this.store.write(new Map([[heightKey(TABLES.commits, heightOf(commit)), Commit.encode(commit)]]));
   }
 

@@ -7,6 +7,8 @@ export interface Gap {
   readonly circle: readonly number[];
   readonly completeHeight: number;
   readonly committedHeight: number;
+  /** Heights above the gap that have been fetched, as a finished epoch is from its end. */
+  readonly chained?: number | undefined;
 }
 
 /**
@@ -28,9 +30,9 @@ export class LogShortage {
   }
 
   /** To be asked at least once in each Δ. */
-  isCutOff({ circle, completeHeight, committedHeight }: Gap, nowMs: number, deltaMs: number): boolean {
+  isCutOff({ circle, completeHeight, committedHeight, chained = 0 }: Gap, nowMs: number, deltaMs: number): boolean {
     const deniers = circle.filter((peer) => (this.prunedHeights.get(peer) ?? 0) > completeHeight).length;
-    const gap = committedHeight - completeHeight;
+    const gap = committedHeight - completeHeight - chained;
     if (deniers === 0) {
       this.relax();
       return false;

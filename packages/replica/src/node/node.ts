@@ -20,13 +20,15 @@ import {
 import { blockTimeAt } from '../consensus/block-time.js';
 import type { Identity } from '../consensus/context.js';
 import type { Effect, Event, Parent } from '../consensus/contract.js';
-import { heightOf } from '../consensus/standing.js';
+import { epochOfCommit, heightOf } from '../consensus/standing.js';
 import { Succession } from '../consensus/succession.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { CatchUp } from './catch-up.js';
 import { Chronicle } from './chronicle.js';
 import { circleOf } from './circle.js';
-import { featureError, forkError } from './errors.js';
+import { EpochChains } from './epoch-chains.js';
+import { featureError, forkError, requireSameHistory } from './errors.js';
+import { EvidenceLog } from './evidence-log.js';
 import { Executor, type Responded } from './executor.js';
 import { FetchLinks } from './fetch-links.js';
 import { FrontDesk } from './front-desk.js';
@@ -52,6 +54,8 @@ export class ReplicaNode {
   private readonly intake: Intake;
   private readonly executor: Executor;
   private readonly consensus: Succession;
+  private readonly evidence: EvidenceLog;
+  private readonly chains: EpochChains;
   private readonly catchUp: CatchUp;
   private readonly links: FetchLinks;
   private readonly custodian: Custodian;
@@ -71,15 +75,18 @@ export class ReplicaNode {
   ) {
     const { verify } = identity;
     const journal = new Journal(ports.disk.journal);
-    if (journal.fork) throw forkError(journal.fork);
     const saved = journal.load();
+    // The first release also stopped for a conflict in a finished epoch.
+    if (journal.fork && epochOfCommit(journal.fork) >= saved.record.epoch) throw forkError(journal.fork);
     const cluster = journal.loadCluster(clusterInEpoch(identity.cluster, 0), saved.record.epoch);
     if (cluster.featureVersion > FEATURE_VERSION) throw featureError(cluster);
+    requireSameHistory(cluster, identity.cluster);
     this.cluster = cluster;
     const executor = new Executor(this, journal, ports, {
+      isTrusted: (height) => this.chains.isTrusted(height),
       onExecuted: (responded, writes) => this.onExecuted(responded, writes),
       onRead: (responded) => this.desk.respond(responded, false),
-      onOtherParent: (commit) => this.onFork([commit, journal.commitAt(heightOf(commit) - 1) ?? commit]),
+      onOtherParent: (commit) => this.onOtherParent(commit),
       onOtherDigest: () => this.custodian.onDamage(`its digest at height ${this.head.height} is not the committed one`),
     });
     this.journal = journal;
@@ -89,7 +96,6 @@ export class ReplicaNode {
     this.executor = executor;
     this.watches = new WatchDesk(identity, this, executor, ports);
     this.links = new FetchLinks(ports);
-    this.catchUp = new CatchUp(cluster, verify, journal, this.links);
     this.custodian = new Custodian(
       identity,
       {
@@ -126,6 +132,9 @@ export class ReplicaNode {
       isAccused: (member) => journal.evidenceAgainst(member) !== undefined,
       now: ports.now(),
     });
+    this.evidence = new EvidenceLog(this.consensus, journal, ports);
+    this.chains = new EpochChains(this.consensus, verify, journal, (a, b) => this.evidence.addConflict(a, b));
+    this.catchUp = new CatchUp(cluster, verify, journal, this.links, this.chains);
   }
 
   /** The disk is behind. Whoever feeds the node should wait, so that what is held back for the disk stays bounded. */
@@ -188,7 +197,7 @@ export class ReplicaNode {
   /** Takes unchecked transitions, as far as each leads on from the last. */
   onTransitions(from: number, commits: readonly Commit[]): void {
     for (const commit of commits) {
-      const { epoch } = commit.certificate.statement.instance;
+      const epoch = epochOfCommit(commit);
       if (epoch === this.consensus.cluster.epoch)
         this.handle({ type: 'message', from, message: { type: 'commit', ...commit } });
       if (epoch >= this.consensus.cluster.epoch) return;
@@ -268,6 +277,7 @@ export class ReplicaNode {
     const needs = { executedHeight: this.custodian.resumesFromHeight, isInHaste: recovery.isBuilding };
     const { cluster, wanted: wantedHash } = consensus;
     catchUp.advance({ cluster, circle, committedHeight, wantedHash, ...needs }, now.monotonicMs);
+    if (catchUp.isFollowingJournal) this.executor.wake();
     recovery.advance(catchUp, now.monotonicMs);
     // Only an earlier deadline moves the timer. A tick too many is cheaper than a timer set for every message.
     const deadlineMs = Math.min(...[consensus, catchUp, recovery].map((part) => part.deadlineMs ?? this.wakeAtMs));
@@ -296,13 +306,10 @@ export class ReplicaNode {
         });
       case 'epoch':
         return outbox.release(() => this.enterEpoch(effect.cluster));
-      case 'evidence': {
-        const { statement, signature } = effect.evidence.first;
-        const accused = clusterInEpoch(this.consensus.cluster, statement.instance.epoch).members[signature.signer];
-        if (accused === undefined) return;
-        this.journal.addEvidence(accused, effect.evidence);
-        return ports.report({ ...effect, accused });
-      }
+      case 'evidence':
+        return this.evidence.add(effect.evidence);
+      case 'conflict':
+        return this.evidence.addConflict(...effect.commits);
       case 'fork':
         return this.onFork(effect.commits);
       case 'violation':
@@ -375,6 +382,14 @@ export class ReplicaNode {
     this.custodian.onExecuted();
     this.chronicle.onExecuted(this.head, responded.length, this.waitingRequests > 0, this.ports.now().monotonicMs);
     this.handle({ type: 'executed', parent: this.parent });
+  }
+
+  /** Before we knew that an epoch was over, its keys could still mislead us. Its end then shows what to run anew. */
+  private onOtherParent(commit: Commit): void {
+    const height = heightOf(commit);
+    if (this.chains.isFinished(height))
+      this.custodian.onDamage(`its block ${height - 1} is not in the cluster's history`);
+    else this.onFork([commit, this.journal.commitAt(height - 1) ?? commit]);
   }
 
   private onFork(commits: readonly [Commit, Commit]): void {

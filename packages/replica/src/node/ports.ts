@@ -25,6 +25,8 @@ export type Report =
   /** A new state is in use. */
   | { readonly type: 'rebuilt'; readonly height: number }
   | { readonly type: 'epoch'; readonly cluster: Cluster }
+  /** The keys of a finished epoch have signed a second commit for the height of the first. */
+  | { readonly type: 'conflict'; readonly commits: readonly [Commit, Commit] }
   | { readonly type: 'evidence'; readonly evidence: Evidence; readonly accused: Member };
 
 /** Peers go by their seats. No method calls back into the node before it returns. */

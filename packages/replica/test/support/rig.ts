@@ -15,11 +15,15 @@ export class Rig extends Cast {
   waiting = [];
   sent = [];
   replies = [];
-  fetched = [];
+  fetches = [];
+  reports = [];
+  dropped = [];
   link = { key: this.client.publicKey, session: new Uint8Array(16), epoch: 0, send: (each) => this.replies.push(each) };
 
-  constructor() {
+  /** Dropping any other peer fails the test. */
+  constructor({ mayDrop = [] } = {}) {
     super(3);
+    this.mayDrop = mayDrop;
     this.disk = MemoryDisk.create(firstRows(this.cluster), (kind, run) => this.waiting.push({ kind, run }));
     this.start();
   }
@@ -32,9 +36,9 @@ export class Rig extends Cast {
       defer: (run) => this.waiting.push({ kind: 'turn', run }),
       send() {},
       broadcast: (message) => this.sent.push(message),
-      fetch: (peer) => this.fetched.push(peer) > 0,
-      dropPeer: (_peer, reason) => expect.fail(reason),
-      report() {},
+      fetch: (peer, request) => this.fetches.push({ peer, request }) > 0,
+      dropPeer: (peer, reason) => (this.mayDrop.includes(peer) ? this.dropped.push(peer) : expect.fail(reason)),
+      report: (report) => this.reports.push(report),
       halt: (cause) => (this.halted = cause),
     };
     const identity = { cluster: this.cluster, self: 1, signer: this.signers[1], verify: verifyEd25519 };
@@ -76,8 +80,8 @@ export class Rig extends Cast {
   }
 
   /** Has the other two commit a block on top of our state. */
-  commitNext(requests) {
-    const block = this.block('next', { parent: this.node.head, requests, timeMs: WALL + this.nowMs });
+  commitNext(requests, fields = {}) {
+    const block = this.block('next', { parent: this.node.head, requests, timeMs: WALL + this.nowMs, ...fields });
     this.node.onPeerMessage(0, this.lock(block, [0, 2]));
     this.node.onPeerMessage(0, this.commit(block, [0, 2]));
     this.settle();

@@ -70,6 +70,7 @@ export class EventMetrics {
         // Or the series of retired peers would stay for ever.
         return histograms.roundTrip.reset();
       case 'rebuilt':
+      case 'conflict':
       case 'evidence':
         return;
     }

@@ -1,0 +1,136 @@
+// What the keys of a finished epoch can do to a replica: here replicas 0 and 2, which were a quorum of epoch 0.
+import { describe, expect, it } from 'vitest';
+import { enterEpoch, LIMITS, settingsOf } from '#wire';
+import { readLog } from '../src/node/catch-up.js';
+import { Journal } from '../src/node/journal.js';
+import { DELTA } from './support/cast.js';
+import { Rig } from './support/rig.js';
+
+const [LIAR, HONEST] = [0, 2];
+const QUORUM = [0, 2];
+
+/** A replica that has run `length` blocks of epoch 0, and then its transition. */
+function withHistory(length, value = new Uint8Array(1)) {
+  const source = new Rig();
+  const log = Array.from({ length: length - 1 }, () => source.commitNext([source.request({ value }).signed]));
+  const settings = settingsOf(source.cluster);
+  log.push(source.commitNext([source.request({ commands: [{ type: 'reconfigure', epoch: 0, settings }] }).signed]));
+  log.push(source.commitNext([], { nextSettings: source.node.head.nextSettings }));
+  const journal = new Journal(source.disk.journal);
+  const transition = source.commit(log.at(-1), QUORUM);
+  return { source, log, transition, serve: ({ height }) => readLog(journal, height, 0) };
+}
+
+/** Well formed from the first block on, so that only its end gives it away. */
+function falseLog(length) {
+  const forger = new Rig();
+  forger.sequence = 1000;
+  const blocks = Array.from({ length }, () => forger.commitNext());
+  const journal = new Journal(forger.disk.journal);
+  return { forger, blocks, serve: ({ height }) => readLog(journal, height, 0) };
+}
+
+/** Answers fetches until none is left, and gives their number. */
+function answerFetches(rig, servers) {
+  let count = 0;
+  for (let idle = 0; idle < 3 && count < 500; ) {
+    const [fetch] = rig.fetches.splice(0, 1);
+    idle = fetch ? 0 : idle + 1;
+    if (fetch) {
+      count++;
+      rig.node.onFetchResponse(fetch.peer, servers[fetch.peer](fetch.request));
+      rig.settle();
+    } else rig.wait(DELTA);
+  }
+  return count;
+}
+
+const accused = (rig) => rig.node.status().accused.map(({ id }) => id);
+const reported = (rig, type) => rig.reports.filter((report) => report.type === type);
+
+describe('the log of a finished epoch', () => {
+  it.each([3, 150])('of %i blocks runs only as far as it chains to the transition', (length) => {
+    const { source, log, transition, serve } = withHistory(length);
+    const lie = falseLog(length + 1);
+    const rig = new Rig({ mayDrop: [LIAR] });
+    rig.node.onTransitions(HONEST, [transition]);
+    answerFetches(rig, { [LIAR]: lie.serve, [HONEST]: serve });
+
+    expect(rig.halted).toBeUndefined();
+    const executed = reported(rig, 'executed').map(({ commit }) => commit.certificate.statement.hash);
+    expect(executed).toEqual(log.map(({ hash }) => hash));
+    expect(rig.disk.stateRows()).toEqual(source.disk.stateRows());
+    expect(new Set(rig.dropped)).toEqual(new Set([LIAR]));
+    expect(accused(rig)).toEqual(['r0', 'r2']);
+    expect(reported(rig, 'conflict')).toHaveLength(1);
+  });
+
+  it('takes about one request for each response that it fills, whatever the size of its blocks', () => {
+    for (const [length, bytes, perResponse] of [
+      [200, 1, LIMITS.fetchHeights],
+      [24, 300_000, 4],
+    ]) {
+      const { source, transition, serve } = withHistory(length, new Uint8Array(bytes));
+      const rig = new Rig();
+      rig.node.onTransitions(HONEST, [transition]);
+      const requests = answerFetches(rig, { 0: serve, 2: serve });
+      expect(rig.node.head.digest).toEqual(source.node.head.digest);
+      expect(requests).toBeLessThanOrEqual(Math.ceil(length / perResponse) + 3);
+    }
+  });
+
+  it('is followed again after a restart, without a fetch', () => {
+    const { source, transition, serve } = withHistory(70);
+    const rig = new Rig();
+    rig.node.onTransitions(HONEST, [transition]);
+    answerFetches(rig, { 0: serve, 2: serve });
+    rig.disk.damageState();
+    rig.restart();
+    expect(answerFetches(rig, {})).toBe(0);
+    expect(rig.node.head.digest).toEqual(source.node.head.digest);
+  });
+
+  it('replaces false blocks that ran before the replica knew of its end', () => {
+    const { source, transition, serve } = withHistory(5);
+    const rig = falseLog(2).forger;
+    rig.node.onTransitions(HONEST, [transition]);
+    answerFetches(rig, { 0: serve, 2: serve });
+    expect(rig.halted).toBeUndefined();
+    expect(rig.disk.stateRows()).toEqual(source.disk.stateRows());
+    expect(accused(rig)).toEqual(['r0', 'r2']);
+  });
+});
+
+describe('a second end of a finished epoch', () => {
+  it.each([
+    { view: 0, convicted: ['r0', 'r2'] },
+    { view: 5, convicted: [] },
+  ])('in view $view closes the link, is reported once, and stops nobody', ({ view, convicted }) => {
+    const { source, log } = withHistory(2);
+    source.mayDrop = [LIAR];
+    const rival = source.block('rival', { ...log.at(-1).header, timeMs: 1, requests: [] });
+    for (const _ of [1, 2]) source.node.onPeerMessage(LIAR, source.commit(rival, QUORUM, view));
+    source.settle();
+    expect(source.dropped).toEqual([LIAR, LIAR]);
+    expect(reported(source, 'conflict')).toHaveLength(1);
+    expect(accused(source)).toEqual(convicted);
+    source.restart();
+    expect(source.halted).toBeUndefined();
+  });
+
+  it('no longer keeps a replica from starting that the first release stopped for it', () => {
+    const { source, log, transition } = withHistory(2);
+    const rival = source.block('rival', { ...log.at(-1).header, timeMs: 1, requests: [] });
+    new Journal(source.disk.journal).addFork([transition, source.commit(rival, QUORUM)], () => {});
+    source.settle();
+    source.restart();
+    expect(source.node.cluster.epoch).toBe(1);
+  });
+
+  it('is named at the start, if the replica followed one end and its cluster file holds the other', () => {
+    const { source, log } = withHistory(2);
+    const rival = source.block('rival', { ...log.at(-1).header, timeMs: 1, requests: [] });
+    source.cluster = enterEpoch(source.cluster, source.commit(rival, QUORUM));
+    expect(() => source.restart()).toThrow('has followed another end of epoch 0 than its cluster file holds');
+  });
+});

@@ -4,6 +4,8 @@ import { MAX_LINE_LENGTH } from './lines.js';
 export const HOW_TO_DUMP = "make it with: etcdctl get '' --prefix --write-out json";
 /** An entry is an object, in a list, in the answer. */
 const ENTRY_DEPTH = 3;
+/** Quotes and brackets in one entry, or in the rest of an answer. etcd writes a few dozen. */
+const MAX_MARKS = 1000;
 
 /** Cuts the entries out of each answer, by their brackets alone. What is left of the answer has an empty list. */
 export class DumpScanner {
@@ -11,6 +13,7 @@ export class DumpScanner {
   private isInString = false;
   private entry = '';
   private answer = '';
+  private readonly marks = { entry: 0, answer: 0 };
 
   constructor(private readonly source: string) {}
 
@@ -24,7 +27,7 @@ export class DumpScanner {
       if (this.depth === 0 && token !== '{') {
         // Trimming takes byte-order marks too. Old Windows tools end a file with Ctrl-Z.
         if (token.replace('\x1a', '').trim() === '') continue;
-        throw new StrongKvError('INVALID_ARGUMENT', `${this.source} has text that is not etcd's JSON: ${HOW_TO_DUMP}`);
+        throw this.notADump();
       }
       if (token === '"') this.isInString = !this.isInString;
       const isSyntax = !this.isInString;
@@ -38,6 +41,11 @@ export class DumpScanner {
   }
 
   private keep(token: string): void {
+    if (
+      (token === '"' || token === '{' || token === '[') &&
+      ++this.marks[this.depth >= ENTRY_DEPTH ? 'entry' : 'answer'] > MAX_MARKS
+    )
+      throw this.notADump();
     if (this.depth >= ENTRY_DEPTH) this.entry += token;
     else if (!(this.answer.endsWith('[') && /^[\s,]+$/.test(token))) this.answer += token;
     if (this.entry.length + this.answer.length > MAX_LINE_LENGTH) {
@@ -49,6 +57,11 @@ export class DumpScanner {
   private take(part: 'entry' | 'answer'): string {
     const json = this[part];
     this[part] = '';
+    this.marks[part] = 0;
     return json;
+  }
+
+  private notADump(): StrongKvError {
+    return new StrongKvError('INVALID_ARGUMENT', `${this.source} has text that is not etcd's JSON: ${HOW_TO_DUMP}`);
   }
 }

@@ -1,6 +1,6 @@
 // What `etcdctl get --write-out json` prints: one object, often of gigabytes, whose list "kvs" holds the entries.
 import * as z from 'zod/mini';
-import { detectEncoding, parseFields, StrongKvError } from '#wire';
+import { checkJsonValues, detectEncoding, parseFields, StrongKvError } from '#wire';
 import { DumpScanner, HOW_TO_DUMP } from './etcd-dump-scanner.js';
 import { base64Field, checkSizes, type ExportedEntry } from './export-file.js';
 
@@ -54,6 +54,7 @@ function checkAnswer(json: string, entries: number, source: string): void {
 }
 
 function parse(json: string, at: string): unknown {
+  checkJsonValues(json, at);
   try {
     return JSON.parse(json);
   } catch {

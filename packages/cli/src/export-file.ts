@@ -2,7 +2,7 @@
 // filtered, split and joined.
 import * as z from 'zod/mini';
 import type { Entry } from '#client';
-import { invalidField, LIMITS, parseFields, StrongKvError, utf8 } from '#wire';
+import { checkJsonValues, invalidField, LIMITS, parseFields, StrongKvError, utf8 } from '#wire';
 import { entryJson, fromBase64 } from './entries.js';
 import type { Line } from './lines.js';
 import { jsonLine } from './output.js';
@@ -72,6 +72,7 @@ export function checkSizes(at: string, key: Uint8Array, value: Uint8Array): void
 }
 
 function parseLine(line: string, at: string): unknown {
+  checkJsonValues(line, at);
   try {
     return JSON.parse(line);
   } catch {

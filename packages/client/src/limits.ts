@@ -45,7 +45,6 @@ export const CLIENT_LIMITS = {
   /** How long a question to each replica, such as its status, waits for the slowest. */
   surveyMs: 2000,
 
-  settingsFileBytes: 16 * MIB,
   receiptFileBytes: 32 * MIB,
 } as const;
 

@@ -1,6 +1,6 @@
 // All that one replica owns, in one directory. It is made only on purpose, never by a replica's start.
 import { existsSync } from 'node:fs';
-import { readdir, readFile } from 'node:fs/promises';
+import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import {
   type Cluster,
@@ -8,13 +8,12 @@ import {
   fromClusterFile,
   fromKeyFile,
   type KeyFile,
-  parseJson,
   type Signer,
   seatOf,
   toClusterFile,
 } from '#wire';
 import { codeOf, DamagedStoreError, diskError, LOST_IDENTITY_REMEDY, storageError } from './errors.js';
-import { existsError, makeDirectory, writeNewJsonFile } from './files.js';
+import { existsError, makeDirectory, readSettingsFile, writeNewJsonFile } from './files.js';
 import { LevelDisk, type Owner, SNAPSHOTS } from './level-disk.js';
 import type { StoreHooks } from './level-store.js';
 import { type Origin, writeOrigin } from './snapshots/origin.js';
@@ -88,10 +87,10 @@ async function namesIn(path: string): Promise<string[]> {
 }
 
 async function readJson<Value>(path: string, parse: (json: unknown, source: string) => Value): Promise<Value> {
-  const content = await readFile(path).catch((error: unknown) => {
+  const json = await readSettingsFile(path).catch((error: unknown) => {
     throw codeOf(error) === 'ENOENT' ? new DamagedStoreError(path, 'it is missing') : diskError('read', path, error);
   });
-  return parse(parseJson(content, path), path);
+  return parse(json, path);
 }
 
 function absentError(path: string, state: 'missing' | 'empty'): Error {

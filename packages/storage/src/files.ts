@@ -1,7 +1,9 @@
 // Making files and directories that survive a power cut.
+import { createReadStream } from 'node:fs';
 import { mkdir, open, readFile, rm } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
-import { printable, StrongKvError } from '#wire';
+import { buffer } from 'node:stream/consumers';
+import { FILE_LIMITS, parseJson, printable, StrongKvError } from '#wire';
 import { codeOf, diskError } from './errors.js';
 
 export function existsError(path: string, state: string): StrongKvError {
@@ -14,6 +16,15 @@ export function readIfPresent(path: string): Promise<Buffer | undefined> {
     if (codeOf(error) !== 'ENOENT') throw error;
     return undefined;
   });
+}
+
+/** A key or a cluster file, where an operator may have put some other file. */
+export async function readSettingsFile(path: string): Promise<unknown> {
+  const { settingsFileBytes } = FILE_LIMITS;
+  const content = await buffer(createReadStream(path, { end: settingsFileBytes }));
+  if (content.length <= settingsFileBytes) return parseJson(content, path);
+  const problem = `is over the limit settingsFileBytes (${settingsFileBytes} bytes): put the right file there`;
+  throw new StrongKvError('TOO_LARGE', printable(`${path} ${problem}`));
 }
 
 /** A new name is durable only once its directory is synced. Windows neither needs nor allows that. */

@@ -2,7 +2,7 @@ export { ABSENT_STORE } from './absent-store.js';
 export * from './data-directory.js';
 export type { Disk } from './disk.js';
 export { DamagedStoreError } from './errors.js';
-export { makeDirectory, syncDirectory, writeNewFile, writeNewJsonFile } from './files.js';
+export { makeDirectory, readSettingsFile, syncDirectory, writeNewFile, writeNewJsonFile } from './files.js';
 export type { LevelDisk } from './level-disk.js';
 export type { LevelStore } from './level-store.js';
 export * from './memory-disk.js';

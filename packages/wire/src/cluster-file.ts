@@ -1,13 +1,13 @@
 // cluster.json: the public description from which clients and replicas learn whom to trust.
 import * as z from 'zod/mini';
 import { parseAddress } from './address.js';
-import { equalBytes, fromHex, toHex } from './bytes.js';
+import { equalBytes, toHex } from './bytes.js';
 import { type Cluster, clusterOf, FEATURE_VERSION } from './cluster.js';
 import { verifyEd25519 } from './crypto.js';
 import { followTransitions, transitionsSince } from './epochs.js';
 import { messageOf } from './errors.js';
 import { Commit, type Genesis, type Settings } from './generated/messages.js';
-import { checkFormat, hexField, invalidField, parseFields } from './json-file.js';
+import { checkFormat, FILE_LIMITS, hexBytesField, hexField, invalidField, parseFields } from './json-file.js';
 import {
   checkKey,
   checkRoster,
@@ -34,8 +34,6 @@ export interface ClusterFile extends SettingsJson {
   readonly transitions?: readonly string[];
 }
 
-const NOT_HEX = { error: 'must be pairs of hexadecimal digits' };
-
 const schema = z.strictObject({
   format: z.string(),
   version: z.number(),
@@ -45,7 +43,7 @@ const schema = z.strictObject({
   admins: listField(hexField(32)),
   backupHash: z.optional(hexField(32)),
   transitions: z._default(
-    z.array(z.string(NOT_HEX).check(z.trim(), z.regex(/^([0-9a-f]{2})+$/i, NOT_HEX)), { error: 'must be a list' }),
+    z.array(hexBytesField('transitionBytes', FILE_LIMITS.transitionBytes), { error: 'must be a list' }),
     [],
   ),
 });
@@ -63,9 +61,9 @@ export function fromClusterFile(json: unknown, source: string): Cluster {
   if (!equalBytes(cluster.id, id)) {
     throw invalidField(source, 'id', 'is not the hash of the other fields, so the file was edited: use the original');
   }
-  for (const [index, hex] of transitions.entries()) {
+  for (const [index, encoded] of transitions.entries()) {
     try {
-      cluster = followTransitions(cluster, [Commit.decode(fromHex(hex))], verifyEd25519);
+      cluster = followTransitions(cluster, [Commit.decode(encoded)], verifyEd25519);
     } catch (error) {
       throw invalidField(source, `transitions[${index}]`, `was altered (${messageOf(error)}): use the original`);
     }
@@ -102,7 +100,7 @@ function genesisFile(id: Uint8Array, { nonce, settings, admins, backupHash }: Ge
   };
 }
 
-function parseFile(json: unknown, source: string): { id: Uint8Array; genesis: Genesis; transitions: string[] } {
+function parseFile(json: unknown, source: string): { id: Uint8Array; genesis: Genesis; transitions: Uint8Array[] } {
   const { format, version, id, nonce, admins, backupHash, transitions, ...settings } = parseFields(
     schema,
     json,

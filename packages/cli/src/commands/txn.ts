@@ -27,8 +27,10 @@ export function registerTxn(program: Command): void {
 
 async function txn(given: string | undefined, flags: CallFlags): Promise<void> {
   const file = given ?? STDIN;
-  // The SDK checks every field, and names the one that is wrong.
   const request = withBytes(await readJson(file), nameOf(file), 0) as Txn;
+  // The SDK checks every field and limit, and names the one that is wrong. That needs no wait for the cluster.
+  const { encodeCommand, txnStep } = await import('#client');
+  encodeCommand(txnStep(request).operation);
   const { succeeded, revision, results } = await call(flags, (kv, options) => kv.txn(request, options));
   const json = { succeeded, revision, results: results.map(resultJson) };
   await print(flags, json, [`${branchName(succeeded)}, revision ${revision}`, ...results.flatMap(resultLines)]);

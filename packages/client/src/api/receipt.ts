@@ -5,7 +5,7 @@ import {
   checkFormat,
   clusterInEpoch,
   equalBytes,
-  fromHex,
+  hexBytesField,
   hexField,
   integerField,
   invariant,
@@ -34,9 +34,6 @@ import { load, loadCluster } from './sources.js';
 const FORMAT = 'strongkv-receipt';
 const VERSION = 1;
 
-const NOT_HEX = { error: 'must be pairs of hexadecimal digits' };
-const isHex = (text: string): boolean => text.length % 2 === 0 && !/[^0-9a-f]/i.test(text);
-const anyHex = z.pipe(z.string(NOT_HEX).check(z.trim(), z.refine(isHex, NOT_HEX)), z.transform(fromHex));
 const flag = z.boolean({ error: 'must be true or false' });
 
 function listOf<Shape extends z.core.$ZodLooseShape>(
@@ -50,12 +47,12 @@ function listOf<Shape extends z.core.$ZodLooseShape>(
 const schema = z.strictObject({
   format: z.string(),
   version: z.number(),
-  request: anyHex,
+  request: hexBytesField('requestBytes', LIMITS.requestBytes),
   requestSignature: hexField(64),
   ordered: flag,
   epoch: integerField(0, Number.MAX_SAFE_INTEGER),
   height: integerField(0, Number.MAX_SAFE_INTEGER),
-  outcomes: anyHex,
+  outcomes: hexBytesField('replicaFrameBytes', LIMITS.replicaFrameBytes),
   signatures: listOf(
     {
       replica: z.string({ error: "must be a replica's id" }).check(z.trim()),

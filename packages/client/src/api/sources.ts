@@ -1,13 +1,12 @@
 // The cluster, the key and receipts, each given as a path, as JSON text or as a parsed value.
 
 import { readSmallFile } from '#client/platform';
-import { type Cluster, fromClusterFile, fromKeyFile, parseJson, printable, type Signer } from '#wire';
+import { type Cluster, FILE_LIMITS, fromClusterFile, fromKeyFile, parseJson, printable, type Signer } from '#wire';
 import { invalid } from '../errors.js';
-import { CLIENT_LIMITS } from '../limits.js';
 import { isByteArray, kindOf } from './arguments.js';
 
 export function loadCluster(given: unknown): Promise<Cluster> {
-  return load(given, 'cluster', CLIENT_LIMITS.settingsFileBytes, fromClusterFile);
+  return load(given, 'cluster', FILE_LIMITS.settingsFileBytes, fromClusterFile);
 }
 
 export async function loadKey(given: unknown): Promise<Signer> {
@@ -15,7 +14,7 @@ export async function loadKey(given: unknown): Promise<Signer> {
   if (typeof given === 'string' && !isJsonText(given) && /^\s*[0-9a-f]{64,}\s*$|"secretKey\\?"/i.test(given)) {
     throw invalid('key must be the path of a key file, or its whole JSON, and not a part of it');
   }
-  return load(given, 'key', CLIENT_LIMITS.settingsFileBytes, fromKeyFile);
+  return load(given, 'key', FILE_LIMITS.settingsFileBytes, fromKeyFile);
 }
 
 export async function load<Loaded>(

@@ -19,6 +19,7 @@ export async function readSmallFile(path: string, source: string, maxBytes: numb
     throw invalid(`${source} ${problem}`);
   }
   const content = concatBytes(...chunks);
-  if (content.length > maxBytes) throw invalid(`${source} has over ${maxBytes} bytes, so it is some other file`);
+  if (content.length > maxBytes)
+    throw invalid(`${source} is over the limit for such a file (${maxBytes} bytes): check the path`);
   return content;
 }

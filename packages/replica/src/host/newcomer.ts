@@ -1,8 +1,8 @@
 // A data directory in two steps, so that its key is born in it and never leaves it.
 // The key waits under a name of its own, which joining removes. No key can thus start twice from nothing (rule 12).
-import { readdir, readFile, unlink } from 'node:fs/promises';
+import { readdir, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
-import { makeDirectory, writeNewJsonFile } from '#storage';
+import { makeDirectory, readSettingsFile, writeNewJsonFile } from '#storage';
 import {
   activeSeats,
   type Cluster,
@@ -10,7 +10,6 @@ import {
   generateKeyFile,
   type KeyFile,
   type Member,
-  parseJson,
   printable,
   StrongKvError,
   seatOf,
@@ -60,7 +59,7 @@ async function waitingKeyIn(dir: string): Promise<{ file: KeyFile; publicKey: Ui
   }
   if (!names.includes(WAITING_KEY_FILE)) return undefined;
   const path = join(dir, WAITING_KEY_FILE);
-  const json = parseJson(await readFile(path), path);
+  const json = await readSettingsFile(path);
   return { publicKey: fromKeyFile(json, path).publicKey, file: json as KeyFile };
 }
 

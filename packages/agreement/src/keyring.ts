@@ -15,6 +15,11 @@ export const SIGNATURE_BYTES = 64;
 const SECRET_KEY_HEADER = '302e020100300506032b657004220420';
 const PUBLIC_KEY_HEADER = '302a300506032b6570032100';
 
+const FIELD_PRIME = 2n ** 255n - 19n;
+const ORDER_8_Y = 0x7a03ac9277fdc74ec6cc392cfa53202a0f67100d760b3cba4fd84d3d706a17c7n;
+/** The y coordinates of the eight points of small order. */
+const SMALL_ORDER_YS = [0n, 1n, FIELD_PRIME - 1n, ORDER_8_Y, FIELD_PRIME - ORDER_8_Y];
+
 /** A secret key is any 32 random bytes. */
 export function ed25519PublicKey(secretKey: Uint8Array): Uint8Array {
   return createPublicKey(importSecretKey(secretKey)).export({ format: 'der', type: 'spki' }).subarray(-KEY_BYTES);
@@ -28,6 +33,7 @@ export function ed25519Keyring(
   const verifiers = publicKeys.map((key) =>
     createPublicKey({ key: withHeader(PUBLIC_KEY_HEADER, key), format: 'der', type: 'spki' }),
   );
+  const isUsable = publicKeys.map((key) => !isWeakPoint(key));
   const signers = new Map([...secretKeys].map(([id, key]) => [id, importSecretKey(key)]));
   for (const [id, key] of signers) {
     if (verifiers[id]?.equals(createPublicKey(key))) continue;
@@ -41,9 +47,17 @@ export function ed25519Keyring(
     },
     verify(signer, bytes, signature) {
       const key = verifiers[signer];
-      return key !== undefined && signature instanceof Uint8Array && verify(null, bytes, key, signature);
+      if (!key || !isUsable[signer] || !(signature instanceof Uint8Array) || signature.length !== SIGNATURE_BYTES)
+        return false;
+      return !isWeakPoint(signature.subarray(0, KEY_BYTES)) && verify(null, bytes, key, signature);
     },
   };
+}
+
+/** Of small order, or not canonical. With such keys and Rs refused, OpenSSL accepts exactly what libsodium does. */
+function isWeakPoint(encoded: Uint8Array): boolean {
+  const y = BigInt.asUintN(255, BigInt(`0x${Buffer.from(encoded).reverse().toString('hex')}`));
+  return y >= FIELD_PRIME || SMALL_ORDER_YS.includes(y);
 }
 
 function importSecretKey(key: Uint8Array): KeyObject {

@@ -1,8 +1,9 @@
-// For clients alone. Where noble and libsodium differ, on a signature that its own signer crafted, a client counts or
-// drops a liar's vote, and the liar could have had either anyway.
+// For clients alone.
 import * as noble from '@noble/ed25519';
 import * as sha2 from '@noble/hashes/sha2.js';
-import type { Signer, Verify } from '../crypto.js';
+import type { Signer } from '../crypto.js';
+
+export { verifyPortably as verifyEd25519 } from '../portable-verify.js';
 
 // The browser's own hashes are asynchronous, and absent from pages on plain HTTP.
 noble.hashes.sha512 = sha2.sha512;
@@ -18,6 +19,3 @@ export function randomBytes(length: number): Uint8Array {
 export function createSigner(secretKey: Uint8Array): Signer {
   return { publicKey: noble.getPublicKey(secretKey), sign: (message) => noble.sign(message, secretKey) };
 }
-
-export const verifyEd25519: Verify = (publicKey, message, signature) =>
-  publicKey.length === 32 && signature.length === 64 && noble.verify(signature, message, publicKey, { zip215: false });

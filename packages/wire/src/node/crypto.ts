@@ -1,5 +1,5 @@
-// Ed25519 libraries differ on crafted signatures, so replicas have one verifier, libsodium's, whose version this
-// package controls, and no fallback.
+// Ed25519 libraries differ on crafted signatures, and so do libsodium's branches. The rules of its release 1.0.21 are
+// part of the protocol: ../portable-verify.ts spells them out, and a test holds every verifier to them.
 import { createHash, hash, randomFillSync } from 'node:crypto';
 import { createRequire } from 'node:module';
 import type { Signer, Verify } from '../crypto.js';

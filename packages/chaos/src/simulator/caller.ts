@@ -1,17 +1,20 @@
 // One client: the production vote on virtual links, and the history of its calls.
 import { ClientCore, type ClientPorts, type Settlement } from '#client';
 import type { ClientLink } from '#replica';
-import { ClientMessage, type Command, isReadOnly, type Outcome, type Signer } from '#wire';
+import { ClientMessage, type Command, isReadOnly, type Outcome, type ReplicaMessage, type Signer } from '#wire';
 import type { Operation } from '../check/history.js';
 import type { Machine } from './machine.js';
 import type { Process } from './network.js';
+import { DELTA_MS } from './scenario.js';
 import { verifyStandIn } from './stand-in-keys.js';
-import type { World } from './world.js';
+import { CLIENT, type World } from './world.js';
 
 export class Caller implements ClientPorts {
   /** A new one for each epoch, which ends all links. */
   process: Process = { run: (action) => action() };
   onEpoch: () => void = () => {};
+  /** Is told of each message as a replica sends it. */
+  onSentBy: (machine: Machine, message: ReplicaMessage) => void = () => {};
   readonly core: ClientCore;
   /** By seat. */
   readonly links = new Map<number, (message: ClientMessage) => void>();
@@ -22,7 +25,7 @@ export class Caller implements ClientPorts {
   constructor(
     private readonly world: World,
     readonly index: number,
-    private readonly signer: Signer,
+    readonly signer: Signer,
   ) {
     this.session = new Uint8Array(16).fill(index + 1);
     this.core = new ClientCore({ cluster: world.cluster, signer, verify: verifyStandIn, session: this.session }, this);
@@ -32,9 +35,14 @@ export class Caller implements ClientPorts {
     return `client-${this.index}`;
   }
 
+  /** Undefined for the admin. */
+  get userKey(): Uint8Array | undefined {
+    return this.signer === CLIENT ? undefined : this.signer.publicKey;
+  }
+
   call(command: Command, timeoutMs: number, then: (outcome: Outcome | undefined) => void): void {
     const { timeline, trace } = this.world;
-    const started = { client: this.index, command, invokedAt: timeline.nowMs };
+    const started = { client: this.index, key: this.userKey, command, invokedAt: timeline.nowMs };
     trace?.(`${this.name} calls ${command.type}`);
     this.core.submit(command, { timeoutMs }, (settlement: Settlement) => {
       const outcome = settlement.type === 'agreed' ? settlement.outcome : undefined;
@@ -46,6 +54,14 @@ export class Caller implements ClientPorts {
       if (outcome) this.history.push({ ...started, completedAt: timeline.nowMs, outcome });
       else if (isUnknown && !isReadOnly(command)) this.history.push({ ...started, completedAt: undefined, outcome });
       then(outcome);
+    });
+  }
+
+  /** Calls until there is an answer. */
+  insist(command: Command, timeoutMs: number, then: (outcome: Outcome, tries: number) => void, tries = 1): void {
+    this.call(command, timeoutMs, (outcome) => {
+      if (outcome) then(outcome, tries);
+      else this.world.timeline.after(DELTA_MS, () => this.insist(command, timeoutMs, then, tries + 1));
     });
   }
 
@@ -62,6 +78,7 @@ export class Caller implements ClientPorts {
         toDialer: network.path(there, here),
       },
       isAllowed: () => core.cluster.memberSeats.includes(seat),
+      admits: ({ node }) => node.knows(this.signer.publicKey) === true,
       connect: (life, { node }, { toAcceptor, toDialer }) => {
         const replica = core.cluster.memberSeats.indexOf(seat);
         const isCurrent = (): boolean => life === this.process;
@@ -70,8 +87,9 @@ export class Caller implements ClientPorts {
           key: this.signer.publicKey,
           session,
           epoch: core.cluster.epoch,
-          send(message) {
+          send: (message) => {
             toDialer.send(() => isCurrent() && core.receive(replica, message));
+            this.onSentBy(machine, message);
             if (message.type === 'reply') machine.witness.onReply(machine, message);
           },
         };

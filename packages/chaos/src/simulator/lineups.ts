@@ -1,5 +1,6 @@
 // Changes of members, planned ahead so that the run's promise holds in every epoch.
 import type { Random } from '../random.js';
+import { DELTA_MS } from './scenario.js';
 
 /** The replicas of one epoch, by seat. */
 export interface Lineup {
@@ -7,6 +8,8 @@ export interface Lineup {
   readonly observers: readonly number[];
   readonly faults: number;
   readonly earlyStop: boolean;
+  /** Never below the network's bound, which is the default. */
+  readonly deltaMs?: number | undefined;
 }
 
 /** The lineups after `first`. A newcomer takes the next free seat, and observes for an epoch before it votes. */
@@ -18,14 +21,17 @@ export function inventChanges(random: Random, first: Lineup, isSound: (lineup: L
     const leaver = random.pick(last.members);
     const others = last.members.filter((seat) => seat !== leaver);
     const joined = (members: readonly number[]): Lineup[] => [
-      { ...last, observers: [seats] },
+      { ...last, observers: [...last.observers, seats] },
       { ...last, members: random.shuffled([...members, seats]) },
     ];
+    const smaller = { ...last, members: others, faults: Math.min(last.faults, (others.length - 1) >> 1) };
     const steps = random.pick([
       joined(others),
       joined(others),
       joined(last.members),
-      [{ ...last, members: others, faults: Math.min(last.faults, (others.length - 1) >> 1) }],
+      [smaller],
+      [{ ...smaller, observers: [...last.observers, leaver] }],
+      [{ ...last, deltaMs: last.deltaMs ? undefined : random.pick([1.5, 2]) * DELTA_MS }],
       [{ ...last, members: random.shuffled(last.members), earlyStop: !last.earlyStop }],
       [{ ...last, faults: last.faults + 1 }],
     ]);
@@ -34,4 +40,14 @@ export function inventChanges(random: Random, first: Lineup, isSound: (lineup: L
     seats += steps.length - 1;
   }
   return changes;
+}
+
+/** From one member to four at once. A fifth replica may then join, and take the founder's place. */
+export function inventGrowth(random: Random, first: Lineup): Lineup[] {
+  const four = { ...first, members: random.shuffled([0, 1, 2, 3]), faults: 1 };
+  const replaced = { ...four, members: four.members.map((seat) => (seat === 0 ? 4 : seat)) };
+  return [{ ...first, observers: [1, 2, 3] }, four, { ...four, observers: [4] }, replaced].slice(
+    0,
+    random.between(2, 4),
+  );
 }

@@ -1,17 +1,20 @@
 // One replica's computer: the production node on a virtual clock and disk, which can be paused and can lose power.
 import { firstRows, type Now, type Ports, ReplicaNode, type Report } from '#replica';
 import { MemoryDisk, type Schedule } from '#storage';
-import type { FetchRequest, PeerMessage, Reply, Signer, StrongKvError } from '#wire';
+import type { FetchRequest, FetchResponse, PeerMessage, Reply, Signer, StrongKvError } from '#wire';
 import type { Random } from '../random.js';
+import { installBackup } from './backup.js';
 import type { Process } from './network.js';
 import type { CrashPoint } from './scenario.js';
 import { verifyStandIn } from './stand-in-keys.js';
-import { EPOCH_MS, type World } from './world.js';
+import type { World } from './world.js';
 
 const LAZY_SYNC_MS = 50;
+const REPLAY_TURN_MS = 20;
 
 /** Is told all that a replica does. */
 export interface Witness {
+  onStarted(machine: Machine): void;
   onSent(machine: Machine, message: PeerMessage): void;
   onReply(machine: Machine, reply: Reply): void;
   onReport(machine: Machine, report: Report): void;
@@ -19,6 +22,8 @@ export interface Witness {
   onHalted(machine: Machine, cause: StrongKvError): void;
   /** Returns false unless the peer is a schemer, which has no machine. */
   onFetch(machine: Machine, peer: number, request: FetchRequest): boolean;
+  /** Gives what the server sends, which is its node's response unless it has defected. */
+  onServed(server: Machine, fetcher: Machine, request: FetchRequest, response: FetchResponse): FetchResponse;
 }
 
 export class Machine {
@@ -29,6 +34,10 @@ export class Machine {
   disk: MemoryDisk;
   /** Its disk was tampered with, or lost power while its state was being deleted, so it may rightly find its state damaged. */
   wasDamaged = false;
+  /** It never starts again. */
+  isStoppedForGood = false;
+  /** In any of its lives. */
+  executedHeight = 0;
   readonly random: Random;
 
   constructor(
@@ -40,7 +49,11 @@ export class Machine {
     const halfSkewMs = world.cluster.maxClockSkewMs / 2;
     this.random = world.random.fork();
     this.clockErrorMs = this.random.pick([0, -halfSkewMs, halfSkewMs]);
-    this.disk = MemoryDisk.create(firstRows(world.cluster), this.schedule);
+    if (world.scenario.lastingDelay && world.scenario.promise === 'any-delay') this.clockErrorMs = 0;
+    let schedule: Schedule = (_kind, run) => run();
+    this.disk = MemoryDisk.create(firstRows(world.cluster), (kind, run) => schedule(kind, run));
+    if (world.backup && index < world.scenario.replicas) installBackup(world.backup, world.cluster, this.disk);
+    schedule = this.schedule;
   }
 
   get name(): string {
@@ -52,10 +65,11 @@ export class Machine {
   }
 
   start(): void {
-    if (this.process) return;
+    if (this.process || this.isStoppedForGood) return;
     this.world.trace?.(`${this.name} starts`);
     this.process = new ReplicaProcess(this);
     this.process.node.start();
+    this.witness.onStarted(this);
     this.world.network.update();
   }
 
@@ -131,8 +145,8 @@ export class ReplicaProcess implements Process, Ports {
   }
 
   now(): Now {
-    const { nowMs } = this.machine.world.timeline;
-    return { monotonicMs: nowMs, wallMs: EPOCH_MS + nowMs + this.machine.clockErrorMs };
+    const { timeline, startMs } = this.machine.world;
+    return { monotonicMs: timeline.nowMs, wallMs: startMs + timeline.nowMs + this.machine.clockErrorMs };
   }
 
   wakeAt(monotonicMs: number): void {
@@ -146,8 +160,11 @@ export class ReplicaProcess implements Process, Ports {
     });
   }
 
+  /** Where there are users, a replay takes time, so that they can meet a state from before their grants. */
   defer(action: () => void): void {
-    this.machine.world.timeline.after(0, () => this.run(action));
+    const { world, executedHeight } = this.machine;
+    const isReplaying = world.scenario.users !== undefined && this.node.head.height < executedHeight;
+    world.timeline.after(isReplaying ? REPLAY_TURN_MS : 0, () => this.run(action));
   }
 
   send(peer: number, message: PeerMessage): void {
@@ -171,6 +188,12 @@ export class ReplicaProcess implements Process, Ports {
   }
 
   report(report: Report): void {
+    if (report.type === 'executed') {
+      const { machine } = this;
+      const { height } = report.commit.certificate.statement.instance;
+      if (height <= machine.executedHeight) machine.world.counts.replayedBlocks++;
+      machine.executedHeight = Math.max(machine.executedHeight, height);
+    }
     this.machine.witness.onReport(this.machine, report);
   }
 

@@ -16,6 +16,8 @@ export interface Host<P extends Process> {
 /** The state of the way from one place to another. Faults change it. */
 export class Path {
   stalledUntilMs = 0;
+  /** Every message takes as long as Δ allows. */
+  isSlowest = false;
   extraMs = 0;
   cuts = 0;
 }
@@ -45,9 +47,10 @@ export class Network {
   }
 
   /** With the two syncs that a message can wait for before it is sent, at most Δ. */
-  latencyMs(): number {
+  latencyMs(path: Path): number {
     const { latency, syncMs } = this.scenario;
     const mostMs = DELTA_MS - 2 * syncMs;
+    if (path.isSlowest) return mostMs;
     if (latency === 'low') return this.random.between(0, 20);
     if (latency === 'edge' || this.random.chance(0.3)) return this.random.chance(0.6) ? mostMs : 0;
     return this.random.between(0, mostMs);
@@ -69,6 +72,8 @@ interface ConnectorOptions<D extends Process, A extends Process> {
   readonly toAcceptor: Path;
   readonly toDialer: Path;
   isAllowed?(): boolean;
+  /** Asked once, in the handshake. A dialer that is turned away tries again after Δ. */
+  admits?(acceptor: A): boolean;
   connect(dialer: D, acceptor: A, connection: Connection): Ends;
 }
 
@@ -85,7 +90,7 @@ class Pipe {
   send(deliver: () => void): void {
     const { network, path } = this;
     if (this.isBroken) return;
-    const dueMs = network.timeline.nowMs + network.latencyMs() + path.extraMs;
+    const dueMs = network.timeline.nowMs + network.latencyMs(path) + path.extraMs;
     this.lastMs = Math.max(this.lastMs, dueMs, path.stalledUntilMs);
     network.timeline.at(this.lastMs, () => {
       if (!this.isBroken) this.receiver.run(deliver);
@@ -130,8 +135,12 @@ class Connector<D extends Process, A extends Process> {
   /** Takes a while, except at the start: good replicas are connected from the first moment. */
   private change(action: () => void): void {
     const { timeline, random } = this.network;
+    this.after(timeline.nowMs === 0 ? 0 : random.between(0, random.pick([5, DELTA_MS])), action);
+  }
+
+  private after(delayMs: number, action: () => void): void {
     this.isChanging = true;
-    timeline.after(timeline.nowMs === 0 ? 0 : random.between(0, random.pick([5, DELTA_MS])), () => {
+    this.network.timeline.after(delayMs, () => {
       this.isChanging = false;
       action();
       this.update();
@@ -142,6 +151,7 @@ class Connector<D extends Process, A extends Process> {
     const { network, options } = this;
     const [dialer, acceptor] = [options.dialer.process, options.acceptor.process];
     if (!dialer || !acceptor || !this.isPossible()) return;
+    if (options.admits?.(acceptor) === false) return this.after(DELTA_MS, () => {});
     const toAcceptor = new Pipe(network, options.toAcceptor, acceptor);
     const toDialer = new Pipe(network, options.toDialer, dialer);
     const connection = { toAcceptor, toDialer };

@@ -1,6 +1,6 @@
 // A run as data: the cluster, who is faulty, and what befalls it when. The seed decides all of it.
-import type { Random } from '../random.js';
-import { inventChanges, type Lineup } from './lineups.js';
+import type { WorkloadOptions } from '../workload.js';
+import type { Lineup } from './lineups.js';
 
 export const DELTA_MS = 100;
 
@@ -34,6 +34,32 @@ export type Fault = { readonly atMs: number; readonly forMs: number } & (
   | { readonly type: 'regroup twins'; readonly withSecond: readonly number[] }
 );
 
+/** What lying senders put into their blocks, in place of what clients wait for. */
+export type CensorshipTactic = 'junk' | 'replayed handovers' | 'expired requests' | 'costly requests';
+
+export interface Censorship {
+  readonly tactic: CensorshipTactic;
+  /** Between one block and the next. */
+  readonly paceMs: number;
+  /** They get commit certificates from the liars but no bodies, and their other links take all of Δ. */
+  readonly starved: readonly number[];
+}
+
+export type FloodKind = 'ordered reads' | 'unordered reads' | 'writes' | 'renewals' | 'grants';
+
+export interface Flood {
+  readonly kind: FloodKind;
+  /** The sender then hears of the requests only by handovers. */
+  readonly skipsSender: boolean;
+  /** How long it runs before the other keys make their calls. */
+  readonly headStartMs: number;
+}
+
+export interface OldQuorum {
+  /** It runs the production code, and also lies to any replica that has reached this epoch. */
+  readonly defector?: { readonly seat: number; readonly fromEpoch: number } | undefined;
+}
+
 export interface Scenario {
   readonly replicas: number;
   readonly faults: number;
@@ -50,11 +76,29 @@ export interface Scenario {
   readonly latency: 'low' | 'edge' | 'mixed';
   readonly clients: number;
   readonly callsPerClient: number;
+  /** In place of the usual mix of commands. */
+  readonly workload?: WorkloadOptions | undefined;
   /** So small that checkpoints come every few blocks. Undefined: the default, which no run reaches. */
   readonly checkpointBytes?: number | undefined;
   /** Faults end here. Liars go on. */
   readonly stormMs: number;
   readonly events: readonly Fault[];
+  /** It never ends. Under `any-delay`, the clocks are then exact. */
+  readonly lastingDelay?: { readonly routes: readonly Route[]; readonly byMs: number } | undefined;
+  /** When a client starts a write that must be answered within a bound, whatever the faulty replicas do. */
+  readonly probeAtMs?: number | undefined;
+  /** The liars may sign with every key of an epoch, for a replica that knows it to be over. */
+  readonly oldQuorum?: OldQuorum | undefined;
+  /** The schemers do this and nothing else to their peers. */
+  readonly censorship?: Censorship | undefined;
+  /** By a key that is no admin, after the history has been checked. */
+  readonly flood?: Flood | undefined;
+  /** So many of the clients, the last ones, have keys that are not admins. */
+  readonly users?: number | undefined;
+  /** The cluster starts from the backup of another, whose history it continues. */
+  readonly isRestored?: boolean | undefined;
+  /** Retired replicas stop for good, as soon as `strongkv member` would say that they may. */
+  readonly stopsRetired?: boolean | undefined;
 }
 
 export interface ScenarioOptions {
@@ -62,159 +106,13 @@ export interface ScenarioOptions {
   readonly promise?: PromiseName | undefined;
   /** Every run has checkpoints, and not just some. */
   readonly checkpoints?: boolean | undefined;
-  /** Replaces what the seed chose. */
+  /** Replaces what the seed chose. The seed then adds none of the optional parts. */
   readonly fixed?: Partial<Scenario> | undefined;
 }
-
-const SIZES = [1, 3, 3, 3, 3, 3, 3, 3, 3, 4, 4, 4, 4, 4, 5, 5, 5, 5, 7, 7];
-const CRASH_POINTS: CrashPoint[] = [
-  'at once',
-  'before a sync ends',
-  'as a sync ends',
-  'after a sync',
-  'after an answer',
-];
-/** Most flaws show within a few blocks, so most runs are short. */
-const CALLS_PER_CLIENT = [1, 2, 2, 3, 4, 12];
-const CLOCK_JUMPS_MS = [700, 2500, 60_000, 86_400_000];
 
 export const range = (length: number): number[] => Array.from({ length }, (_, index) => index);
 
 /** The first members, and the newcomers. */
 export function seatsIn({ replicas, changes }: Pick<Scenario, 'replicas' | 'changes'>): number {
-  return replicas + changes.filter(({ observers }) => observers.length > 0).length;
-}
-
-export function inventScenario(random: Random, options: ScenarioOptions): Scenario {
-  // Both are drawn even if given, so that the rest of a seed's run does not depend on whether they were.
-  const drawn = { replicas: random.pick(SIZES), promise: random.pick<PromiseName>(['bounded-delay', 'any-delay']) };
-  const replicas = options.replicas ?? drawn.replicas;
-  const promise = options.promise ?? drawn.promise;
-  const mostFaults = Math.floor((replicas - 1) / 2);
-  const faults = mostFaults > 1 && random.chance(promise === 'any-delay' ? 0.6 : 0.15) ? mostFaults - 1 : mostFaults;
-  const mostLiars = promise === 'any-delay' ? Math.min(faults, replicas - 2 * faults - 1) : faults;
-  const liarCount = promise === 'none' || random.chance(0.7) ? mostLiars : random.between(0, mostLiars);
-
-  // The first senders, one after another, can do the most harm.
-  const order = random.chance(0.6) ? range(replicas) : random.shuffled(range(replicas));
-  const liars = order.slice(0, liarCount);
-  const earlyStop = random.chance(0.8);
-  const faulty = order.slice(0, promise === 'bounded-delay' ? faults : liarCount);
-  const keepsPromise = ({ members, faults: t }: Lineup): boolean => {
-    const count = members.filter((seat) => faulty.includes(seat)).length;
-    return count <= t && (promise === 'bounded-delay' || count < members.length - 2 * t);
-  };
-  const first = { members: range(replicas), observers: [], faults, earlyStop };
-  const changes = random.chance(0.1) ? inventChanges(random, first, keepsPromise) : [];
-  const seats = seatsIn({ replicas, changes });
-  const shaky = (promise === 'bounded-delay' ? faulty : range(seats)).filter((seat) => !liars.includes(seat));
-  const liarStyle =
-    liarCount > 0 && random.chance(0.25) ? random.pick(['twins', 'twins', 'twins', 'mutes'] as const) : 'schemers';
-  const clients = random.between(2, 3);
-  const shortStormMs = random.between(15, 45) * DELTA_MS;
-
-  const inventor = new FaultInventor(random, { replicas: seats, clients, stormMs: shortStormMs }, shaky);
-  const events = range(random.between(0, 7)).map(() => inventor.any());
-  if (promise === 'none' && shaky.length > 0) events.push(inventor.lateness());
-  if (liarStyle === 'twins')
-    events.push(...range(random.between(1, 4)).map((index) => inventor.regrouping(index === 0)));
-  const syncMs = random.pick([0, 0, 5, 20]);
-  const latency = random.pick(['low', 'edge', 'mixed', 'mixed'] as const);
-  const checkpointBytes = random.chance(0.12) || options.checkpoints ? random.pick([256, 256, 2048]) : undefined;
-  // Long enough for the log to be pruned while a replica is away.
-  const stormMs = shortStormMs + (checkpointBytes ? 20 * DELTA_MS : 0);
-  const spoiler = new FaultInventor(random, { replicas: seats, clients, stormMs }, shaky);
-  // A replica that is wrong unawares, or cannot serve the snapshot that it attested, counts as one of the t.
-  if (checkpointBytes) events.push(...spoiler.mishaps(liarCount < faults && changes.length === 0));
-  return {
-    ...{ replicas, faults, promise, earlyStop, liars, shaky, changes, liarStyle, clients, stormMs },
-    ...{ syncMs, latency, checkpointBytes },
-    callsPerClient: random.pick(CALLS_PER_CLIENT.slice(checkpointBytes ? -2 : 0)),
-    events: events.sort((a, b) => a.atMs - b.atMs),
-    ...options.fixed,
-  };
-}
-
-/** Every fault of a replica or link involves a shaky replica, so the others stay good. */
-class FaultInventor {
-  constructor(
-    private readonly random: Random,
-    private readonly size: Pick<Scenario, 'replicas' | 'clients' | 'stormMs'>,
-    private readonly shaky: readonly number[],
-  ) {}
-
-  any(): Fault {
-    const { random, shaky } = this;
-    const span = this.span();
-    const types = ['crash', 'crash', 'crash', 'pause', 'stall', 'stall', 'delay', 'cut', 'clock jump'] as const;
-    const type = shaky.length === 0 || random.chance(0.15) ? 'cut client' : random.pick(types);
-    switch (type) {
-      case 'crash':
-        return { type, ...span, replicas: this.oneOrAll(), point: random.pick(CRASH_POINTS) };
-      case 'pause':
-        return { type, ...span, replica: random.pick(shaky) };
-      case 'stall':
-      case 'cut':
-        return { type, ...span, routes: this.routes() };
-      case 'delay':
-        return { type, ...span, routes: this.routes(), byMs: random.pick([1, DELTA_MS, 3 * DELTA_MS]) };
-      case 'clock jump':
-        return { type, ...span, replicas: this.oneOrAll(), byMs: random.pick(CLOCK_JUMPS_MS) * random.pick([1, -1]) };
-      case 'cut client':
-        return { type, ...span, client: random.between(0, this.size.clients - 1), replicas: this.someReplicas(0.7) };
-    }
-  }
-
-  /** What makes one replica need a snapshot: a long absence, and damage. */
-  mishaps(mayBeFaulty: boolean): Fault[] {
-    const { random, size } = this;
-    if (this.shaky.length === 0) return [];
-    const replica = random.pick(this.shaky);
-    const kinds: DamageKind[] = mayBeFaulty ? ['state', 'state and snapshots', 'snapshots', 'silent'] : ['state'];
-    const mishaps = range(random.between(0, 2)).map((): Fault => {
-      return { type: 'damage', ...this.span(), replica, kind: random.pick(kinds) };
-    });
-    const atMs = random.between(0, 5 * DELTA_MS);
-    const absence = { atMs, forMs: size.stormMs - atMs - random.pick([0, random.between(0, 20 * DELTA_MS)]) };
-    if (random.chance(0.7)) mishaps.push({ type: 'crash', ...absence, replicas: [replica], point: 'at once' });
-    return mishaps;
-  }
-
-  lateness(): Fault {
-    return { type: 'delay', atMs: 0, forMs: this.size.stormMs, routes: this.routes(), byMs: 5 * DELTA_MS };
-  }
-
-  regrouping(isFirst: boolean): Fault {
-    return {
-      type: 'regroup twins',
-      atMs: isFirst ? 0 : this.span().atMs,
-      forMs: 0,
-      withSecond: this.someReplicas(0.5),
-    };
-  }
-
-  private span(): { atMs: number; forMs: number } {
-    const { random, size } = this;
-    const atMs = random.between(3 * DELTA_MS, size.stormMs - 1);
-    const longestMs = random.pick([10, 2 * DELTA_MS, 10 * DELTA_MS, size.stormMs]);
-    return { atMs, forMs: Math.min(random.between(1, longestMs), size.stormMs - atMs) };
-  }
-
-  private oneOrAll(): readonly number[] {
-    return this.random.chance(0.35) ? this.shaky : [this.random.pick(this.shaky)];
-  }
-
-  private someReplicas(share: number): number[] {
-    return range(this.size.replicas).filter(() => this.random.chance(share));
-  }
-
-  /** Between a group of shaky replicas and all or some of the rest, in one direction or in both. */
-  private routes(): Route[] {
-    const { random } = this;
-    const group = random.shuffled(this.shaky).slice(0, random.between(1, Math.ceil(this.shaky.length / 2)));
-    const rest = this.someReplicas(random.pick([1, 1, 0.5])).filter((replica) => !group.includes(replica));
-    const outward = group.flatMap((inside) => rest.map((outside): Route => [inside, outside]));
-    const inward = outward.map(([inside, outside]): Route => [outside, inside]);
-    return random.pick([outward, inward, [...outward, ...inward], [...outward, ...inward]]);
-  }
+  return Math.max(replicas, ...changes.flatMap(({ observers }) => observers.map((seat) => seat + 1)));
 }

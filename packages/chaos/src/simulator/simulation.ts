@@ -1,38 +1,33 @@
 // One run: a storm of faults under load, then calm, in which the cluster must serve again and have lost nothing.
-import type { Report } from '#replica';
-import {
-  activeSeats,
-  type Command,
-  equalBytes,
-  type FetchRequest,
-  leaseMarginMs,
-  type PeerMessage,
-  type Reply,
-  type StrongKvError,
-  toHex,
-} from '#wire';
+import { activeSeats, equalBytes, invariant, leaseMarginMs, toHex } from '#wire';
+import type { Operation } from '../check/history.js';
 import { checkHistory } from '../check/search.js';
 import { EVERY_KEY, get, put, rangeOf } from '../commands.js';
 import { Random } from '../random.js';
 import { Watcher } from '../watcher.js';
 import { Workload } from '../workload.js';
-import { Archive } from './archive.js';
-import { Caller } from './caller.js';
-import { Impostors } from './impostors.js';
-import { Inspector } from './inspector.js';
-import { Machine, type Witness } from './machine.js';
-import { describeMessage, describeReport } from './narration.js';
+import { type Backup, takeBackup } from './backup.js';
+import type { Caller } from './caller.js';
+import { Deployment } from './deployment.js';
+import { FloodTrial } from './flood.js';
+import type { Inspector } from './inspector.js';
+import { inventScenario } from './invent-scenario.js';
+import type { Machine } from './machine.js';
 import { Operator } from './operator.js';
-import { Plot } from './plot.js';
-import { Referee } from './referee.js';
-import { DELTA_MS, inventScenario, range, type Scenario, type ScenarioOptions, seatsIn } from './scenario.js';
-import { Schemers } from './schemers.js';
-import { Storm } from './storm.js';
-import { spreadTransitions, wirePeers } from './wiring.js';
-import { CLIENT, createWorld, Violation, type ViolationKind, type World } from './world.js';
+import { Probe } from './probe.js';
+import { DELTA_MS, range, type Scenario, type ScenarioOptions } from './scenario.js';
+import { CLIENT, createWorld, EPOCH_MS, Violation, type ViolationKind, type World } from './world.js';
 
 /** Room for t+1 views at the longest timeout, and for a request that a jumped clock made expire. */
 const RECOVERY_MS = 10 * 60_000;
+const CALL_TIMEOUT_MS = 30 * DELTA_MS;
+
+/** The cluster whose backup a restored one starts from. It runs this long before, which is more than it needs. */
+const PREDECESSOR_LEAD_MS = 4000;
+const PREDECESSOR: Scenario = {
+  ...{ replicas: 1, faults: 0, earlyStop: true, promise: 'any-delay', liars: [], shaky: [], changes: [], events: [] },
+  ...{ liarStyle: 'mutes', syncMs: 0, latency: 'low', clients: 2, callsPerClient: 6, stormMs: 15 * DELTA_MS },
+};
 
 export interface RunOptions extends ScenarioOptions {
   /** In place of the one that the seed would give. */
@@ -50,15 +45,35 @@ export interface RunResult {
 }
 
 export type Counts = Inspector['counts'] &
-  Record<'blocks' | 'earlyEndings' | 'fullEndings' | 'views' | 'epochs' | 'evidence' | 'answered' | 'unknown', number>;
+  Deployment['counts'] &
+  World['counts'] &
+  Record<'blocks' | 'answered' | 'unknown', number>;
+
+/** What a restored cluster takes over. The times of the history are on its own timeline, and so below zero. */
+interface Past {
+  readonly backup: Backup;
+  readonly history: readonly Operation[];
+  readonly workload: Workload;
+}
 
 export function simulate(seed: number, options: RunOptions = {}): RunResult {
   const random = new Random(seed);
   const scenario = options.scenario ?? inventScenario(random.fork(), options);
-  const simulation = new Simulation(createWorld(scenario, random, options.trace));
+  const { trace } = options;
+  let simulation = new Simulation(
+    scenario.isRestored
+      ? createWorld(PREDECESSOR, random, trace, { startMs: EPOCH_MS - PREDECESSOR_LEAD_MS })
+      : createWorld(scenario, random, trace),
+  );
   let violation: RunResult['violation'];
   try {
     simulation.run();
+    if (scenario.isRestored) {
+      const past = simulation.backUp();
+      trace?.('a new cluster is restored from the backup');
+      simulation = new Simulation(createWorld(scenario, random, trace, { backup: past.backup }), past);
+      simulation.run();
+    }
   } catch (error) {
     const detail = error instanceof Violation ? error.message : String(error instanceof Error ? error.stack : error);
     violation = { kind: error instanceof Violation ? error.kind : 'replica stopped', detail };
@@ -66,154 +81,126 @@ export function simulate(seed: number, options: RunOptions = {}): RunResult {
   return { seed, scenario, violation, ...simulation.summary() };
 }
 
-class Simulation implements Witness {
-  private readonly referee: Referee;
-  private readonly inspector: Inspector;
-  private readonly archive: Archive;
-  private readonly machines: Machine[];
-  private readonly honest: Machine[];
-  private readonly callers: Caller[];
-  /** Its calls are no part of the history. */
-  private readonly admin: Caller;
-  private readonly liars: { plot: Plot; schemers: Schemers; impostors: Impostors } | undefined;
-  private readonly counts = { earlyEndings: 0, fullEndings: 0, views: 0, epochs: 0, evidence: 0 };
+class Simulation {
+  private readonly deployment: Deployment;
+  /** Those whose calls are the history. */
+  private readonly recorded: Caller[];
+  private workload: Workload | undefined;
 
-  constructor(private readonly world: World) {
-    const { liars, liarStyle, clients } = world.scenario;
-    const hasSchemers = liars.length > 0 && liarStyle === 'schemers';
-    this.referee = new Referee(world);
-    this.inspector = new Inspector(world);
-    this.archive = new Archive(world, {
-      onHonestVote: (vote) => this.referee.onHonestVote(vote),
-      onPossible: (certificate, record) => {
-        this.referee.onPossible(certificate, record);
-        this.liars?.schemers.onPossible(certificate);
-      },
-    });
-    this.honest = range(seatsIn(world.scenario))
-      .filter((index) => !liars.includes(index))
-      .map((index) => new Machine(world, this, index, false));
-    const twins =
-      liarStyle !== 'twins'
-        ? []
-        : liars.flatMap((liar) => [false, true].map((isSecond) => new Machine(world, this, liar, isSecond)));
-    this.machines = [...this.honest, ...twins];
-    this.callers = range(clients).map((index) => new Caller(world, index, CLIENT));
-    this.admin = new Caller(world, clients, CLIENT);
-    const plot = hasSchemers ? new Plot(world, this.archive, this.honest) : undefined;
-    this.liars = plot && { plot, schemers: new Schemers(plot), impostors: new Impostors(plot) };
+  constructor(
+    private readonly world: World,
+    private readonly past?: Past,
+  ) {
+    this.deployment = new Deployment(world);
+    this.recorded = [...this.deployment.callers];
+    if (past) world.counts.restores++;
   }
 
   run(): void {
-    const { timeline, scenario } = this.world;
-    this.assemble();
-    const keys = rangeOf(this.world.random.pick([EVERY_KEY, EVERY_KEY, 'k1']));
-    const watchers = this.callers.slice(0, 1).map(({ core }) => new Watcher(core, keys));
-    let working = this.callers.length;
-    const workload = new Workload(this.world.random.fork(), { keys: 3 });
-    for (const caller of this.callers) this.work(caller, workload, scenario.callsPerClient, () => working--);
-    const operator = new Operator(this.world, this.admin, this.machines);
-    operator.start();
-    this.require(() => working === 0 && timeline.nowMs >= scenario.stormMs, 'a call never ended');
-    this.require(() => operator.isDone, 'a change of members was never made');
+    const { world, deployment } = this;
+    deployment.start();
+    const keys = rangeOf(world.random.pick([EVERY_KEY, EVERY_KEY, 'k1']));
+    const watcher = new Watcher(this.firstCaller.core, keys);
+    this.runStorm();
+    this.awaitRecovery(watcher);
+    if (deployment.inspector.unsound.length > 0) this.runCheck();
+    this.checkStates();
+    this.checkLinearizable(watcher);
+    if (world.scenario.flood === undefined) return;
 
-    // The last read sees every key, so the checker notices any acknowledged write that was lost or ran twice.
-    for (const command of [put('last', 'write'), get(EVERY_KEY)]) {
-      let isServed = false;
-      this.insist(command, () => (isServed = true));
-      this.require(() => isServed, `a ${command.type} was not served after the faults had ended`);
-    }
-    const height = this.referee.executedHeight;
-    const hasCaughtUp = ({ process }: Machine): boolean => (process?.node.head.height ?? 0) >= height;
-    const seats = activeSeats(this.admin.core.cluster);
-    const active = this.honest.filter(({ index }) => seats.includes(index));
-    this.require(() => active.every(hasCaughtUp), `an honest replica never reached height ${height}`);
-    const revision = Math.max(...this.honest.map(({ process }) => process?.node.head.revision ?? 0));
-    this.require(
-      () => watchers.every((each) => each.hasReached(revision)),
-      `a watch never reached revision ${revision}`,
-    );
-    if (this.inspector.unsound.length > 0) this.runCheck(active);
-    this.checkDigests();
-    this.inspector.checkStates(this.honest);
-    this.checkLinearizable(watchers);
+    const flood = new FloodTrial(world, deployment, world.scenario.flood);
+    flood.start();
+    this.require(() => flood.isOver, 'a flood was never ended');
+    this.checkStates();
+  }
+
+  /** After `run`. */
+  backUp(): Past {
+    const { workload } = this;
+    const [machine] = this.deployment.honest;
+    this.runCheck();
+    invariant(workload && machine?.process && this.world.timeline.nowMs < PREDECESSOR_LEAD_MS, 'a calm run is short');
+    const history = this.history.map(({ invokedAt, completedAt, ...rest }) => {
+      invariant(completedAt !== undefined, 'a calm run answers every call');
+      return { ...rest, invokedAt: invokedAt - PREDECESSOR_LEAD_MS, completedAt: completedAt - PREDECESSOR_LEAD_MS };
+    });
+    return { backup: takeBackup(machine.disk, machine.process.node.status().checkpointHeight), history, workload };
   }
 
   summary(): Pick<RunResult, 'counts' | 'fingerprint'> {
-    const history = this.callers.flatMap((caller) => caller.history);
+    const { world, deployment, history } = this;
     const answered = history.filter(({ outcome }) => outcome).length;
-    const digest = this.honest[0]?.process?.node.head.digest;
+    const digest = deployment.honest.find(({ process }) => process)?.process?.node.head.digest;
     return {
       counts: {
-        ...this.counts,
-        ...this.inspector.counts,
-        blocks: this.referee.executedHeight,
+        ...deployment.counts,
+        ...deployment.inspector.counts,
+        ...world.counts,
+        blocks: deployment.referee.executedHeight,
         answered,
         unknown: history.length - answered,
       },
-      fingerprint: `${digest ? toHex(digest).slice(0, 16) : 'down'}/${this.world.timeline.steps}`,
+      fingerprint: `${digest ? toHex(digest).slice(0, 16) : 'down'}/${world.timeline.steps}`,
     };
   }
 
-  onSent(machine: Machine, message: PeerMessage): void {
-    this.world.trace?.(`${machine.name} sends ${describeMessage(message)}`);
-    this.archive.add(machine.index, message);
-    this.liars?.schemers.overhear(machine, message);
+  /** Always an admin. */
+  private get firstCaller(): Caller {
+    return this.deployment.callers[0] as Caller;
   }
 
-  onReply(machine: Machine, reply: Reply): void {
-    this.liars?.impostors.overhear(reply);
-    if (machine.trap)
-      this.world.timeline.after(machine.random.between(0, DELTA_MS), () => machine.reach('after an answer'));
+  private get history(): Operation[] {
+    return [...(this.past?.history ?? []), ...this.recorded.flatMap(({ history }) => history)];
   }
 
-  onReport(machine: Machine, report: Report): void {
-    this.world.trace?.(`${machine.name} ${describeReport(report)}`);
-    machine.process?.followCircle();
-    if (!machine.isHonest) return;
-    if (report.type === 'epoch') this.counts.epochs = Math.max(this.counts.epochs, report.cluster.epoch);
-    this.referee.onReport(machine, report);
-    this.inspector.onReport(machine, report);
-    if (report.type === 'locked') this.counts[report.early ? 'earlyEndings' : 'fullEndings']++;
-    if (report.type === 'view') this.counts.views = Math.max(this.counts.views, report.view);
-    if (report.type === 'evidence') this.counts.evidence = 1;
+  /** The honest members and observers of the last epoch. */
+  private get active(): Machine[] {
+    const seats = activeSeats(this.deployment.admin.core.cluster);
+    return this.deployment.honest.filter(({ index }) => seats.includes(index));
   }
 
-  onDropped(machine: Machine, peer: number, reason: string): void {
-    this.world.trace?.(`${machine.name} drops replica-${peer}: ${reason}`);
-    if (machine.isHonest) this.referee.checkBlame(machine, peer, reason);
-    this.liars?.plot.hangUp(machine, peer);
-  }
-
-  onHalted(machine: Machine, cause: StrongKvError): void {
-    this.referee.onHalted(machine, cause);
-  }
-
-  onFetch(machine: Machine, peer: number, request: FetchRequest): boolean {
-    if (this.liars === undefined || !this.world.scenario.liars.includes(peer)) return false;
-    this.liars.schemers.onFetch(machine, peer, request);
-    return true;
-  }
-
-  private assemble(): void {
-    const { machines, liars } = this;
-    const storm = new Storm(this.world, machines);
-    for (const dialer of machines) {
-      for (const acceptor of machines.filter(({ index }) => index !== dialer.index)) {
-        wirePeers(dialer, acceptor, () => storm.areOnOneSide(dialer, acceptor));
+  private runStorm(): void {
+    const { world, deployment } = this;
+    const { timeline, scenario } = world;
+    const { callers, admin, machines, clients, access } = deployment;
+    const users = callers.flatMap(({ userKey }) => (userKey ? [userKey] : []));
+    const workload = this.past?.workload ?? new Workload(world.random.fork(), { keys: 3, users, ...scenario.workload });
+    this.workload = workload;
+    let working = callers.length;
+    this.grantUsers(workload, () => {
+      for (const caller of callers) {
+        if (caller.userKey) access?.watchAs(caller);
+        this.work(caller, workload, scenario.callsPerClient, () => working--);
       }
+    });
+    const operator = new Operator(world, admin, machines, clients);
+    operator.start();
+    const probe = scenario.probeAtMs === undefined ? undefined : this.startProbe(scenario.probeAtMs);
+    this.require(() => working === 0 && timeline.nowMs >= scenario.stormMs, 'a call never ended');
+    this.require(() => operator.isDone, 'a change of members was never made');
+    this.require(() => probe?.isServed ?? true, 'a write was never answered');
+  }
+
+  private startProbe(atMs: number): Probe {
+    const { world, deployment } = this;
+    const caller = deployment.addClient(CLIENT);
+    const probe = new Probe(world, caller, () => deployment.counts.views);
+    this.recorded.push(caller);
+    world.timeline.at(atMs, () => probe.start());
+    return probe;
+  }
+
+  private grantUsers(workload: Workload, then: () => void): void {
+    const grants = workload.initialGrants();
+    let open = grants.length;
+    if (open === 0) then();
+    for (const grant of grants) {
+      this.firstCaller.insist(grant, CALL_TIMEOUT_MS, (outcome, tries) => {
+        // An earlier try may yet run, so the workload must go on taking the grant for unanswered.
+        workload.observe(grant, tries === 1 ? outcome : undefined);
+        if (--open === 0) then();
+      });
     }
-    const hasChanges = this.world.epochs.length > 1;
-    if (hasChanges) spreadTransitions(this.world, machines);
-    for (const caller of hasChanges ? [...this.callers, this.admin] : this.callers) {
-      // Twins hear different clients, and so propose different blocks.
-      const heard = machines.filter((machine) => machine.isHonest || machine.isSecondTwin === (caller.index % 2 === 1));
-      for (const machine of heard) caller.connectTo(machine);
-      liars?.impostors.connect(caller);
-    }
-    storm.schedule();
-    for (const machine of machines) machine.start();
-    liars?.schemers.start();
   }
 
   /** One call after another, or two at once, until the storm is over. */
@@ -221,9 +208,10 @@ class Simulation implements Witness {
     const { timeline, random, scenario } = this.world;
     timeline.after(random.between(1, random.pick([1, 5 * DELTA_MS])), () => {
       if (callsLeft <= 0 || timeline.nowMs >= scenario.stormMs) return done();
-      const commands = range(random.pick([1, 1, 2])).map(() => workload.next(caller.index));
+      const commands = range(random.pick([1, 1, 2])).map(() => workload.next(caller.index, caller.userKey));
       let open = commands.length;
       for (const command of commands) {
+        this.deployment.access?.onCall(command);
         caller.call(command, random.pick([8, 30, 30]) * DELTA_MS, (outcome) => {
           workload.observe(command, outcome);
           if (--open === 0) this.work(caller, workload, callsLeft - commands.length, done);
@@ -232,23 +220,33 @@ class Simulation implements Witness {
     });
   }
 
-  private insist(command: Command, then: () => void): void {
-    this.callers[0]?.call(command, 30 * DELTA_MS, (outcome) => {
-      if (outcome) then();
-      else this.world.timeline.after(DELTA_MS, () => this.insist(command, then));
-    });
+  private awaitRecovery(watcher: Watcher): void {
+    const { referee, honest } = this.deployment;
+    // The last read sees every key, so the checker notices any acknowledged write that was lost or ran twice.
+    for (const command of [put('last', 'write'), get(EVERY_KEY)]) {
+      let isServed = false;
+      this.firstCaller.insist(command, CALL_TIMEOUT_MS, () => (isServed = true));
+      this.require(() => isServed, `a ${command.type} was not served after the faults had ended`);
+    }
+    const { active } = this;
+    const height = referee.executedHeight;
+    const hasCaughtUp = ({ process }: Machine): boolean => (process?.node.head.height ?? 0) >= height;
+    this.require(() => active.every(hasCaughtUp), `an honest replica never reached height ${height}`);
+    const revision = Math.max(...honest.map(({ process }) => process?.node.head.revision ?? 0));
+    this.require(() => watcher.hasReached(revision), `a watch never reached revision ${revision}`);
   }
 
   /** As `strongkv check` does: damage that nothing has read shows at a checkpoint. */
-  private runCheck(machines: readonly Machine[]): void {
-    const height = this.referee.executedHeight;
+  private runCheck(): void {
+    const { active } = this;
+    const height = this.deployment.referee.executedHeight;
     const ask = (): unknown =>
-      this.callers[0]?.core.submit({ type: 'checkpoint' }, { timeoutMs: 60_000 }, ({ type }) => {
+      this.firstCaller.core.submit({ type: 'checkpoint' }, { timeoutMs: 60_000 }, ({ type }) => {
         if (type !== 'agreed') this.world.timeline.after(DELTA_MS, ask);
       });
     ask();
     const isChecked = ({ process }: Machine): boolean => (process?.node.status().checkpointHeight ?? 0) > height;
-    this.require(() => machines.every(isChecked), 'a check never ended');
+    this.require(() => active.every(isChecked), 'a check never ended');
   }
 
   private require(isDone: () => boolean, failure: string): void {
@@ -257,22 +255,21 @@ class Simulation implements Witness {
     if (!timeline.runUntil(isDone, scenario.stormMs + RECOVERY_MS)) throw new Violation('no progress', failure);
   }
 
-  private checkDigests(): void {
-    const heads = this.honest.flatMap(({ process }) => process?.node.head ?? []);
+  private checkStates(): void {
+    const { honest, inspector } = this.deployment;
+    const heads = honest.flatMap(({ process }) => (process?.node.hasState ? process.node.head : []));
     const odd = heads.find((a) => heads.some((b) => a.height === b.height && !equalBytes(a.digest, b.digest)));
     if (odd) throw new Violation('fork', `digests differ at height ${odd.height}`);
+    inspector.checkStates(honest);
   }
 
-  private checkLinearizable(watchers: readonly Watcher[]): void {
+  private checkLinearizable({ watched }: Watcher): void {
     const { epochs, scenario } = this.world;
-    const result = checkHistory(
-      this.callers.flatMap(({ history }) => history),
-      {
-        clockSlackMs: Math.max(...epochs.map(leaseMarginMs)),
-        watches: watchers.flatMap(({ watched }) => watched),
-        checkLeaseTimes: !scenario.events.some(({ type }) => type === 'clock jump'),
-      },
-    );
+    const result = checkHistory(this.history, {
+      clockSlackMs: Math.max(...epochs.map(leaseMarginMs)),
+      watches: watched,
+      checkLeaseTimes: !scenario.events.some(({ type }) => type === 'clock jump'),
+    });
     if (result.verdict !== 'linearizable') throw new Violation('not linearizable', result.explanation);
   }
 }

@@ -23,7 +23,11 @@ export class Storm {
   }
 
   schedule(): void {
-    const { timeline, network, scenario, trace } = this.world;
+    const { timeline, network, scenario, counts, trace } = this.world;
+    if (scenario.lastingDelay) {
+      raise(this.pathsOf(scenario.lastingDelay.routes), 'extraMs', scenario.lastingDelay.byMs);
+      counts.lastingDelays++;
+    }
     for (const fault of scenario.events) {
       timeline.at(fault.atMs, () => {
         trace?.(`fault: ${JSON.stringify(fault)}`);

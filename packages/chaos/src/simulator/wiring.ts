@@ -60,8 +60,9 @@ export function wirePeers(dialer: Machine, acceptor: Machine, areOnOneSide: () =
       dialerUp() {
         fetcher.fetchers.set(acceptor, (request) => {
           toAcceptor.send(() => {
-            server.node.onFetchRequest(dialer.index, request, (response) => {
-              for (const commit of response.commits) acceptor.witness.onSent(acceptor, { type: 'commit', ...commit });
+            server.node.onFetchRequest(dialer.index, request, (own) => {
+              for (const commit of own.commits) acceptor.witness.onSent(acceptor, { type: 'commit', ...commit });
+              const response = acceptor.witness.onServed(acceptor, dialer, request, own);
               toDialer.send(() => fetcher.node.onFetchResponse(acceptor.index, response));
             });
           });

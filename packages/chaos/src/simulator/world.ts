@@ -9,6 +9,7 @@ import {
   withSettings,
 } from '#wire';
 import type { Random } from '../random.js';
+import type { Backup } from './backup.js';
 import type { Lineup } from './lineups.js';
 import { Network } from './network.js';
 import { DELTA_MS, range, type Scenario, seatsIn } from './scenario.js';
@@ -17,6 +18,24 @@ import { Timeline } from './timeline.js';
 
 /** The wall clock at the start of every run. */
 export const EPOCH_MS = Date.UTC(2030, 0, 1);
+
+/** What happens only in some runs. */
+const COUNTED = [
+  'falseLogs',
+  'secondHeaders',
+  'censoringBlocks',
+  'floodRequests',
+  'floodRefusals',
+  'userAnswers',
+  'revocations',
+  'replayedBlocks',
+  'lastingDelays',
+  'deltaChanges',
+  'demotions',
+  'restores',
+  'stoppedReplicas',
+  'probes',
+] as const;
 
 export interface World {
   readonly scenario: Scenario;
@@ -29,31 +48,47 @@ export interface World {
   readonly timeline: Timeline;
   readonly network: Network;
   readonly random: Random;
+  /** The wall clock when the timeline starts. */
+  readonly startMs: number;
+  /** What the first members of a restored cluster start from. */
+  readonly backup: Backup | undefined;
+  readonly counts: Record<(typeof COUNTED)[number], number>;
   /** Present when somebody reads along. */
   readonly trace: ((line: string) => void) | undefined;
 }
 
 export const CLIENT = standInSigner(0xff);
 
-export function createWorld(scenario: Scenario, random: Random, trace: World['trace']): World {
+export function createWorld(
+  scenario: Scenario,
+  random: Random,
+  trace: World['trace'],
+  { startMs = EPOCH_MS, backup }: Partial<Pick<World, 'startMs' | 'backup'>> = {},
+): World {
   const signers = range(seatsIn(scenario)).map((seat) => standInSigner(seat + 1));
   const replicaAt = (seat: number): Member => {
     return { id: `replica-${seat}`, publicKey: (signers[seat] as Signer).publicKey, address: `replica-${seat}:1` };
   };
-  const settingsFor = ({ members, observers, faults, earlyStop }: Lineup): Settings => ({
+  const settingsFor = ({ members, observers, faults, earlyStop, deltaMs = DELTA_MS }: Lineup): Settings => ({
     ...DEFAULT_SETTINGS,
     checkpointBytes: scenario.checkpointBytes ?? DEFAULT_SETTINGS.checkpointBytes,
-    ...{ members: members.map(replicaAt), observers: observers.map(replicaAt), faults, earlyStop, deltaMs: DELTA_MS },
+    ...{ members: members.map(replicaAt), observers: observers.map(replicaAt), faults, earlyStop, deltaMs },
   });
   const settings = settingsFor({ ...scenario, members: range(scenario.replicas), observers: [] });
-  const cluster = clusterOf({ nonce: new Uint8Array(16), settings, admins: [CLIENT.publicKey] });
+  const cluster = clusterOf({
+    nonce: new Uint8Array(16),
+    settings,
+    admins: [CLIENT.publicKey],
+    backupHash: backup?.hash,
+  });
   const epochs = [cluster];
   for (const lineup of scenario.changes) {
     epochs.push({ ...withSettings(epochs.at(-1) ?? cluster, settingsFor(lineup), undefined), epoch: epochs.length });
   }
   const timeline = new Timeline();
   return {
-    ...{ scenario, cluster, epochs, signers, timeline, random },
+    ...{ scenario, cluster, epochs, signers, timeline, random, startMs, backup },
+    counts: Object.fromEntries(COUNTED.map((name) => [name, 0])) as World['counts'],
     network: new Network(timeline, random.fork(), scenario),
     trace: trace && ((line) => trace(`${String(timeline.nowMs).padStart(6)} ${line}`)),
   };
@@ -77,6 +112,7 @@ export type ViolationKind =
   | 'honest replica blamed'
   | 'replica stopped'
   | 'not linearizable'
+  | 'valid key refused'
   | 'no progress';
 
 /** Ends a run at once. */

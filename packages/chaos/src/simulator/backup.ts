@@ -1,0 +1,37 @@
+// `strongkv backup` and `strongkv restore`, with the file in memory.
+import { Restoration } from '#state';
+import { Chunker, type MemoryDisk, type Row, RowReader } from '#storage';
+import { type Cluster, invariant } from '#wire';
+
+const CHUNK_BYTES = 1024;
+
+export interface Backup {
+  readonly hash: Uint8Array;
+  /** The first state of a new cluster. */
+  rowsFor(cluster: Cluster): Row[];
+}
+
+/** Of a snapshot on the disk's shelf. */
+export function takeBackup({ shelf }: MemoryDisk, height: number): Backup {
+  const snapshot = shelf.snapshots.get(height);
+  invariant(snapshot, 'a kept checkpoint has its snapshot');
+  const reader = new RowReader();
+  const rows = shelf.chunksAt(height).flatMap((chunk) => reader.add(chunk));
+  const restoration = new Restoration(snapshot.manifest.founders);
+  restoration.survey(rows);
+  const head = restoration.oldHead;
+  invariant(head, 'a snapshot holds a state');
+  return {
+    hash: snapshot.hash,
+    rowsFor: (cluster) => [...restoration.carriedOver(rows), ...restoration.newRows(cluster, head)],
+  };
+}
+
+/** Leaves the snapshot at height 0 from which the replica builds its state. */
+export function installBackup(backup: Backup, cluster: Cluster, { shelf }: MemoryDisk): void {
+  const chunker = new Chunker(CHUNK_BYTES);
+  const first = chunker.add(backup.rowsFor(cluster));
+  const { chunks, snapshot } = chunker.finish(cluster, 0);
+  const draft = shelf.begin();
+  draft.append([...first, ...chunks], () => draft.finish(snapshot, () => {}));
+}

@@ -34,7 +34,7 @@ test('reads, writes and calls that want a receipt travel apart', () => {
   expect(sent.map(({ request }) => request.readOnly)).toEqual([false, false, false, true]);
 });
 
-test('calls gather while the window is full, but a renewal does not wait behind them', () => {
+test('calls gather while the window is full, but neither a renewal nor a revocation waits behind them', () => {
   const stage = new Stage(1);
   const flying = Array.from({ length: CLIENT_LIMITS.windowRequests }, () => stage.start(put())[1]);
   for (let call = 0; call < 5; call++) {
@@ -42,6 +42,7 @@ test('calls gather while the window is full, but a renewal does not wait behind 
     expect(stage.take()).toEqual([]);
   }
   expect(stage.start({ type: 'renewLease', id: 1n })[1].request.commands).toHaveLength(1);
+  expect(stage.start({ type: 'revoke', publicKey: new Uint8Array(32) })[1].request.commands).toHaveLength(1);
   stage.reply([0], at(flying, 0));
   expect(sizesOf(stage.take())).toEqual([5]);
 });

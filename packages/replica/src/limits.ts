@@ -9,6 +9,15 @@ export interface Load {
   readonly bytes: number;
 }
 
+/** What clients may have waiting. A key's urgent requests count apart from its others. */
+export interface WaitingLimits {
+  readonly all: Load;
+  /** The room beyond `all` is for keys that have nothing waiting, so that a few cannot lock the rest out. */
+  readonly withFirsts: Load;
+  readonly key: Load;
+  readonly session: Load;
+}
+
 export const BLOCK_LOAD: Load = {
   requests: LIMITS.blockRequests,
   operations: LIMITS.blockOperations,
@@ -27,14 +36,10 @@ export const REPLICA_LIMITS = {
    * Ordered requests that wait for a block. Past any of these, clients are told "busy". A longer line would only run
    * requests whose callers have given up.
    */
-  pool: blocks(8),
-  poolPerKey: blocks(3),
-  poolPerSession: blocks(2),
-  /** A peer's marked set, and the one before it, which we may not have executed yet. */
-  handedOverPerPeer: blocks(2),
-  waitingReads: blocks(16),
-  waitingReadsPerKey: blocks(8),
-  waitingReadsPerSession: blocks(2),
+  pool: { all: blocks(8), withFirsts: blocks(12), key: blocks(3), session: blocks(2) },
+  /** Of a block's worth at most: a peer's marked set, the one before it, and an attestation. */
+  handoversPerPeer: 3,
+  waitingReads: { all: blocks(16), withFirsts: blocks(20), key: blocks(8), session: blocks(2) },
   /** Requests that were answered before they arrived, remembered for each connection. */
   answeredEarly: 64,
   /** Clients' signatures that are remembered as good. */
@@ -48,6 +53,8 @@ export const REPLICA_LIMITS = {
 
   /** Execution lets timers and messages through this often. */
   sliceMs: 4,
+  /** The time that a key's frames or polls took counts half once so much more has been spent on any key's. */
+  fairMs: 16,
   /** How far catch-up fetches ahead of execution. */
   fetchAheadHeights: 2 * LIMITS.fetchHeights,
   /** A fetch response ends with the block that takes it past this. */

@@ -1,7 +1,7 @@
 import { describe, expect, it, vi } from 'vitest';
 import { signAttestation } from '#state';
-import { concatBytes, DOMAINS, LIMITS, requestHash, settingsOf } from '#wire';
-import { DELTA, parentFrom } from './support/cast.js';
+import { concatBytes, DOMAINS, equalBytes, LIMITS, requestHash, settingsOf } from '#wire';
+import { DELTA, parentFrom, signerOf } from './support/cast.js';
 import { Rig, range } from './support/rig.js';
 
 describe('until its lock is on disk', () => {
@@ -81,6 +81,57 @@ describe('a read skips the log', () => {
   });
 });
 
+describe('a replica that replays its log', () => {
+  const user = signerOf(77);
+  const grant = { type: 'grant', publicKey: user.publicKey, role: 'WRITE', prefix: new Uint8Array(0) };
+
+  it.each(['a repair', 'a power cut'])('after %s, tells a key nothing that rests on an older state', (cause) => {
+    const rig = new Rig();
+    const request = rig.request({ signer: user });
+    rig.link = { ...rig.link, key: user.publicKey };
+    // The first block refuses the request, which has yet to get its grant.
+    for (const each of [request, rig.request({ commands: [grant] })]) rig.commitNext([each.signed], {}, 'lazy-sync');
+    rig.node.onClientLink(rig.link, true);
+    expect(rig.node.knows(user.publicKey)).toBe(true);
+
+    rig.replies.length = 0;
+    if (cause === 'a repair') rig.disk.damageState();
+    else rig.restart({ isIdle: true });
+    const seen = new Set();
+    for (let step = 0; step < 1000 && (seen.size === 0 || rig.node.head.height < 2); step++) {
+      if (rig.node.hasState && rig.node.head.height < 2 && !seen.has(rig.node.head.height)) {
+        seen.add(rig.node.head.height);
+        expect(rig.node.knows(user.publicKey)).toBeUndefined();
+        rig.submit(request, true);
+      }
+      if (rig.waiting.length > 0) rig.waiting.shift().run();
+      else rig.node.onPeerMessage(0, rig.lastCommit);
+    }
+    expect([...seen]).toEqual([0, 1]);
+    const told = rig.replies.filter(({ requestHash }) => equalBytes(requestHash, request.hash));
+    expect(new Set(told.map(({ reason }) => reason))).toEqual(new Set(['BUSY']));
+    expect([user, signerOf(78)].map(({ publicKey }) => rig.node.knows(publicKey))).toEqual([true, false]);
+  });
+});
+
+describe('reads that skip the log', () => {
+  it("are shared by cost: one key's does not wait behind all of another's", () => {
+    const rig = new Rig();
+    const other = signerOf(77);
+    const grant = { type: 'grant', publicKey: other.publicKey, role: 'READ', prefix: new Uint8Array(0) };
+    rig.commitNext([rig.request({ commands: [grant] }).signed]);
+    rig.replies.length = 0;
+    const link = { ...rig.link, key: other.publicKey };
+    rig.node.onClientLink(link, true);
+    for (let count = 0; count < 10; count++)
+      rig.submit(rig.request({ commands: Array(100).fill(range('a', 'b')) }), false);
+    const light = [1, 2, 3].map(() => rig.request({ signer: other, commands: [range('a')] }));
+    for (const { signed } of light) rig.node.onClientMessage(link, { type: 'submit', request: signed, ordered: false });
+    rig.settle();
+    expect(rig.replies.slice(1, 4).map(({ requestHash }) => requestHash)).toEqual(light.map(({ hash }) => hash));
+  });
+});
+
 describe('a lying sender', () => {
   it('cannot censor a request by placing it in blocks that are already full', () => {
     const rig = new Rig();
@@ -88,11 +139,11 @@ describe('a lying sender', () => {
     const heavy = rig.request({ commands: [{ ...scans, success: Array(7).fill(scans) }] });
     const victim = rig.request();
     rig.submit(victim, true);
-    for (let count = 0; count < 5; count++) {
+    for (let count = 0; count < 10; count++) {
       rig.commitNext([heavy.signed, victim.signed]);
       rig.wait(6 * DELTA);
     }
-    expect(rig.node.head).toMatchObject({ height: 5, revision: 1 });
+    expect(rig.node.head).toMatchObject({ height: 10, revision: 1 });
     expect(rig.sent.map(({ type }) => type)).toContain('complaint');
   });
 });

@@ -1,11 +1,12 @@
 // Rules 8 to 11, as transcripts of one replica.
 import { describe, expect, it } from 'vitest';
-import { DELTA, parentFrom, WALL } from './support/cast.js';
+import { answered, DELTA, parentFrom, refused, signerOf, WALL } from './support/cast.js';
 import { Stage } from './support/stage.js';
 
 // With three replicas.
 const HANDOVER = 6 * DELTA;
 const TIMEOUT = 12 * DELTA;
+const MAX_LAG = TIMEOUT + 10_000;
 
 describe('the timeout', () => {
   it('hands the marked set over before it complains', () => {
@@ -43,29 +44,88 @@ describe('the timeout', () => {
     s.submit();
     s.wait(HANDOVER);
     for (let count = 0; count < 10; count++) {
-      const [earlier, block] = [s.request(), s.block('earlier', { parent: s.parent })];
-      s.pool.addHandedOver(earlier, 1);
-      s.hear(0, s.commit(block, [0, 1]));
-      s.pool.remove(earlier);
-      s.execute(parentFrom(block));
+      const earlier = s.request();
+      s.pool.addHandedOver([earlier], 1);
+      s.runBlock([answered(earlier)]);
     }
     expect(s.wait(TIMEOUT + 6 * HANDOVER - 1)).toEqual([]);
     expect(s.wait(1)).toEqual(['complain of view 0']);
   });
 
-  it.each([
-    { filledBy: 'marked requests', complains: false },
-    { filledBy: 'other requests', complains: true },
-  ])('with blocks that $filledBy use up, complains: $complains', ({ complains }) => {
+  it('allows nothing for blocks of junk', () => {
     const s = new Stage(3, 2);
-    const marked = Array.from({ length: 5 }, () => s.request());
-    for (const request of marked) s.pool.add(request);
-    const lines = [...s.handle({ type: 'work' }), ...s.wait(HANDOVER)];
-    for (const request of marked.slice(1)) {
-      s.pool.noteFullBlock(complains ? [request, s.request()] : [request]);
-      s.pool.remove(request);
-      lines.push(...s.handle({ type: 'work' }), ...s.wait(TIMEOUT - 1));
+    s.submit();
+    s.wait(HANDOVER);
+    s.runBlock(Array.from({ length: 100 }, () => refused(s.request(), 'UNKNOWN_KEY')));
+    expect(s.wait(TIMEOUT)).toEqual(['complain of view 0']);
+  });
+
+  it('runs while liars keep our execution a step behind the log', () => {
+    const s = new Stage(3, 2);
+    let behind = s.commitUnseen();
+    const lines = s.submit();
+    const startMs = s.nowMs;
+    while (!lines.includes('complain of view 0') && s.nowMs < startMs + 10 * TIMEOUT) {
+      const next = s.commitUnseen();
+      lines.push(...next.lines, ...s.execute(behind.parent), ...s.wait(DELTA));
+      behind = next;
     }
+    expect(lines).toContain('hand over 1');
+    // Six blocks' lag, and one more block before each verdict.
+    expect(s.nowMs - startMs).toBeLessThanOrEqual(HANDOVER + TIMEOUT + 10 * DELTA);
+  });
+
+  it('blames nobody for what a block that we had yet to execute has served', () => {
+    const s = new Stage(3, 2);
+    const request = s.request();
+    s.submit(request);
+    s.wait(HANDOVER + TIMEOUT - 1);
+    for (let count = 0; count < 6; count++) s.runBlock([]);
+    expect(s.runBlock([answered(request)], 5 * TIMEOUT)).not.toContain('complain of view 0');
+  });
+
+  it('waits only so long for an execution that stands still', () => {
+    const s = new Stage(3, 2);
+    s.submit();
+    s.wait(HANDOVER);
+    s.commitUnseen();
+    expect(s.wait(TIMEOUT + MAX_LAG - 1)).toEqual([]);
+    expect(s.wait(1)).toEqual(['complain of view 0']);
+  });
+
+  it('waits only so long for messages that wait for our disk', () => {
+    const s = new Stage(3, 2);
+    s.submit();
+    s.wait(HANDOVER);
+    const unsettledAfter = (ms) => {
+      s.nowMs += ms;
+      return s.handle({ type: 'tick', settledMs: Number.NEGATIVE_INFINITY });
+    };
+    expect([unsettledAfter(TIMEOUT + MAX_LAG - 1), unsettledAfter(1)]).toEqual([[], ['complain of view 0']]);
+  });
+
+  it.each([
+    { goesTo: 'each marked key in turn', complains: false },
+    { goesTo: 'one marked key again and again', complains: true },
+  ])('while the work of every block goes to $goesTo, complains: $complains', ({ complains }) => {
+    const s = new Stage(3, 2);
+    const marked = Array.from({ length: 30 }, (_, key) => s.request({ signer: signerOf(complains ? 100 : 100 + key) }));
+    for (const request of marked) s.pool.add(request);
+    const lines = [...s.submit(), ...s.wait(HANDOVER)];
+    for (const request of marked) lines.push(...s.runBlock([answered(request, 1)]), ...s.wait(HANDOVER));
+    expect(lines.includes('complain of view 0')).toBe(complains);
+  });
+
+  it.each([
+    { served: 'in time', complains: false },
+    { served: 'once it has expired', complains: true },
+  ])('if each handover is held, and served $served, complains: $complains', ({ complains }) => {
+    const s = new Stage(3, 2);
+    const lines = [1, 2].flatMap(() => {
+      const request = s.request();
+      const waited = [...s.submit(request), ...s.wait(HANDOVER + TIMEOUT / 2)];
+      return [...waited, ...s.runBlock([complains ? refused(request, 'EXPIRED') : answered(request)])];
+    });
     expect(lines.includes('complain of view 0')).toBe(complains);
   });
 
@@ -95,13 +155,13 @@ describe('the timeout', () => {
     expect(s.wait(4 * DELTA + HANDOVER + 2 * TIMEOUT - 1)).toEqual(['hand over 1']);
     expect(s.wait(1)).toEqual(['complain of view 1']);
 
-    s.pool.remove(first);
+    s.pool.onExecuted([answered(first)]);
     s.handle({ type: 'work' });
     s.hear(1, s.viewChange(2, [0, 1]));
     for (let count = 0; count < 8; count++) {
       const request = s.request();
       s.submit(request);
-      s.pool.remove(request);
+      s.pool.onExecuted([answered(request)]);
       s.handle({ type: 'work' });
     }
     s.submit();

@@ -41,7 +41,8 @@ class Bench {
       defer: (run: () => void) => this.deferred.push(run),
     };
     const identity = { cluster, self: 0, signer: signerOf(9), verify: () => this.isSignatureGood };
-    this.desk = new WatchDesk(identity, this.machine, { store: { get } }, ports as unknown as Ports);
+    this.state = { store: { get }, isCatchingUp: false };
+    this.desk = new WatchDesk(identity, this.machine, this.state, ports as unknown as Ports);
   }
 
   get answers(): PollAnswer[] {
@@ -122,6 +123,21 @@ test('watches are refused past the limit, and end when cancelled or with their c
   bench.run(put(keys[0]));
   bench.open(0, 'a');
   expect(bench.sent).toEqual([]);
+});
+
+test('a replica that is catching up does not end a watch for want of a grant', () => {
+  const bench = new Bench();
+  const { publicKey } = signerOf(5);
+  Object.assign(bench.link, { key: publicKey });
+  bench.state.isCatchingUp = true;
+  bench.open(1, 'a');
+  bench.open(2, 'b');
+  bench.run(put('a'));
+  expect(bench.sent).toEqual([]);
+
+  bench.state.isCatchingUp = false;
+  bench.run({ type: 'grant', publicKey, role: 'READ', prefix: keyRange('a').start });
+  expect(bench.answers).toMatchObject([{ type: 'span' }, { type: 'failure', reason: 'permission-denied' }]);
 });
 
 test('a watch must be signed, and a poll cannot reach back before what was signed', () => {

@@ -29,6 +29,13 @@ export interface Execution {
   readonly writes: Writes;
   /** One for each request of the block, in order. */
   readonly responses: Response[];
+  /** What each of them took. It is for sharing a replica's time, and no digest covers it. */
+  readonly work: number[];
+}
+
+export interface Reading {
+  readonly response: Response;
+  readonly work: number;
 }
 
 /** `cluster` is that of the parent's epoch. The store must be at `parent`, and stay there until the task ends. */
@@ -51,15 +58,18 @@ export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Tas
   yield* expireLeases(draft);
 
   const responses: Response[] = [];
+  const work: number[] = [];
   let resultBytes = 0;
   for (const request of requestsOf(block)) {
-    const isFull = draft.work >= STATE_LIMITS.blockWork || resultBytes >= STATE_LIMITS.blockResultBytes;
+    const workBefore = draft.work;
+    const isFull = workBefore >= STATE_LIMITS.blockWork || resultBytes >= STATE_LIMITS.blockResultBytes;
     const attested = attestedBy(request);
     let response = refusal('BLOCK_FULL');
     if (attested) response = yield* attest(cluster, draft, request.clientKey, attested);
     else if (!isFull) response = yield* executeRequest(cluster, draft, request);
     if (response.type === 'answer') resultBytes += response.outcomes.length;
     responses.push(response);
+    work.push(draft.work - workBefore);
   }
   logRun(draft);
   yield* keepUp(cluster, draft);
@@ -70,7 +80,7 @@ export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Tas
   writes.set(SECTIONS.head, HeadRecord.encode(head));
   head.digest = executionDigest(parent.digest, block.hash, responses, writes);
   writes.set(SECTIONS.head, HeadRecord.encode(head));
-  return { head, writes, responses };
+  return { head, writes, responses, work };
 }
 
 function* executeRequest(cluster: Cluster, draft: Draft, request: OpenedRequest): Task<Response> {
@@ -120,15 +130,15 @@ function* keepUp(cluster: Cluster, draft: Draft): Task<void> {
 }
 
 /** `cluster` is the latest that is known. The store must be at `head`, and stay there until the task ends. */
-export function* answerRead(cluster: Cluster, head: Head, request: OpenedRequest): Task<Response> {
+export function* answerRead(cluster: Cluster, head: Head, request: OpenedRequest): Task<Reading> {
   // The next members may already be taking writes that a quorum of the present ones has not seen.
   const isEpochOver = head.nextSettings !== undefined || head.epoch < cluster.epoch;
-  if (isEpochOver || !request.commands.every(maySkipLog)) return refusal('NEEDS_ORDER');
+  if (isEpochOver || !request.commands.every(maySkipLog)) return { response: refusal('NEEDS_ORDER'), work: 0 };
   const draft = new Draft(head);
   const caller = yield* loadCaller(draft, request.clientKey);
-  if (caller.grants.length === 0) return refusal('UNKNOWN_KEY');
+  if (caller.grants.length === 0) return { response: refusal('UNKNOWN_KEY'), work: draft.work };
   const outcomes = yield* runCommands(cluster, draft, caller, request.commands);
-  return { type: 'answer', height: head.changedAtHeight, outcomes };
+  return { response: { type: 'answer', height: head.changedAtHeight, outcomes }, work: draft.work };
 }
 
 /** What a block at `nowMs` would say without running the request. Undefined if it may still run. Never scans. */

@@ -6,7 +6,7 @@ export { genesisHead, genesisRows } from './genesis.js';
 export { type Head, loadHead } from './head.js';
 export { HEAD_ROW, STATE_ROWS } from './layout.js';
 export { minLeaseTtlMs, STATE_LIMITS } from './limits.js';
-export type { Response } from './response.js';
+export { mayPassLater, type Response } from './response.js';
 export { Restoration } from './restore.js';
 export { answerPoll, type Quiet } from './watch.js';
 export { regrantedKeys, WatchIndex } from './watch-index.js';

@@ -8,6 +8,11 @@ export function refusal(reason: RefusalReason): Response {
   return { type: 'refusal', reason };
 }
 
+/** Whether a later state could take the request that this one refuses for want of a grant, or of time. */
+export function mayPassLater(response: Response): boolean {
+  return response.type === 'refusal' && (response.reason === 'UNKNOWN_KEY' || response.reason === 'TOO_EARLY');
+}
+
 /**
  * Thrown to end a command and undo it. The message never quotes a key or a value. It is part of the result that
  * replicas agree on, so rewording it takes a new feature version.

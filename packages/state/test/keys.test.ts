@@ -50,7 +50,7 @@ describe('a read that skips the log', () => {
     const machine = new Machine();
     machine.load([put('a', '1'), grantLease(1n)]);
     machine.load([get('a'), renewLease(1n), del('absent')]);
-    const response = runNow(answerRead(machine.cluster, machine.head, machine.request([get('a')])), machine.store);
+    const { response } = runNow(answerRead(machine.cluster, machine.head, machine.request([get('a')])), machine.store);
     expect(response).toMatchObject({ height: 1 });
     expect(outcomesOf(response).map(({ result }) => result.type === 'range' && pairs(result))).toEqual([['a=1']]);
   });
@@ -62,7 +62,9 @@ describe('a read that skips the log', () => {
       machine.request([inspectLease(1n)]),
       machine.request([get('a')], {}, ALICE),
     ];
-    const responses = requests.map((request) => machine.perform(answerRead(machine.cluster, machine.head, request)));
+    const responses = requests.map(
+      (request) => machine.perform(answerRead(machine.cluster, machine.head, request)).response,
+    );
     expect(responses).toMatchObject([{ reason: 'NEEDS_ORDER' }, { reason: 'NEEDS_ORDER' }, { reason: 'UNKNOWN_KEY' }]);
   });
 });

@@ -64,7 +64,7 @@ it('writes the same rows on a replica that restarts after every block and serves
       restless.nowMs = steady.nowMs += afterMs;
       const signed = requests.map((commands) => steady.request(commands));
       const read = steady.request([get(ALL), { type: 'listLeases' }, ...requests.flat().filter(maySkipLog)]);
-      const serve = (): unknown => restless.perform(answerRead(restless.cluster, restless.head, read));
+      const serve = (): unknown => restless.perform(answerRead(restless.cluster, restless.head, read)).response;
       const before = serve();
       expect(restless.block(...signed)).toEqual(steady.block(...signed));
       restless.head = runNow(loadHead(), restless.store);

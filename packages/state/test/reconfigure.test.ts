@@ -71,7 +71,7 @@ it('takes one change in an epoch, and only one that names it', () => {
 
 it('ends reads that skip the log', () => {
   const machine = new Machine(CLUSTER);
-  const read = (): unknown => machine.perform(answerRead(CLUSTER, machine.head, machine.request([get('a')])));
+  const read = (): unknown => machine.perform(answerRead(CLUSTER, machine.head, machine.request([get('a')]))).response;
   expect(read()).toMatchObject({ type: 'answer' });
   machine.run(change({}));
   expect(read()).toMatchObject({ type: 'refusal', reason: 'NEEDS_ORDER' });

@@ -20,6 +20,8 @@ export interface OpenedRequest extends Request {
   readonly isAmbiguous: boolean;
 }
 
+const URGENT_COMMANDS = new Set<Command['type']>(['renewLease', 'grant', 'revoke', 'reconfigure', 'attest', 'lost']);
+
 /** Gives a request that is open already, by its id. */
 export type FindRequest = (id: string) => OpenedRequest | undefined;
 
@@ -53,6 +55,11 @@ export function isReadOnly(command: Command): boolean {
 /** What is left of a lease depends on block time, which only the log moves. */
 export function maySkipLog(command: Command): boolean {
   return isReadOnly(command) && command.type !== 'inspectLease';
+}
+
+/** Keeps a lease, an access rule or the cluster itself in order, and so is served before bulk work. */
+export function isUrgent({ type }: Command): boolean {
+  return URGENT_COMMANDS.has(type);
 }
 
 export function requestHash(payload: Uint8Array): Uint8Array {

@@ -32,7 +32,7 @@ export class ClientCore {
   private surroundings: Surroundings;
   private readonly watches: Watches;
   private readonly lanes: Record<LaneKind, Lane> = {
-    renewal: new Lane('renewal'),
+    urgent: new Lane('urgent'),
     write: new Lane('write'),
     orderedRead: new Lane('orderedRead'),
     read: new Lane('read'),

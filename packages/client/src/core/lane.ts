@@ -1,5 +1,5 @@
 // Calls of one kind, waiting to share a request.
-import { type Command, isReadOnly, LIMITS, maySkipLog } from '#wire';
+import { type Command, isReadOnly, isUrgent, LIMITS, maySkipLog } from '#wire';
 import { unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { Settlement } from './contract.js';
@@ -7,13 +7,13 @@ import { COMMANDS_BYTES, type EncodedCommand } from './encode.js';
 
 /**
  * Kinds never share a request. Beside a write, a read would be remembered; beside an ordered read, it could not skip
- * the log. Renewals go apart so that a backlog of writes costs no lease.
+ * the log. Renewals and an admin's changes go apart, so that no backlog of writes holds them up, here or at a replica.
  */
-export type LaneKind = 'read' | 'orderedRead' | 'write' | 'renewal';
+export type LaneKind = 'read' | 'orderedRead' | 'write' | 'urgent';
 
 export function laneKindOf(command: Command): LaneKind {
   if (isReadOnly(command)) return maySkipLog(command) ? 'read' : 'orderedRead';
-  return command.type === 'renewLease' ? 'renewal' : 'write';
+  return isUrgent(command) ? 'urgent' : 'write';
 }
 
 export interface Call {
@@ -40,7 +40,7 @@ export class Lane {
   private flyingBytes = 0;
 
   constructor(readonly kind: LaneKind) {
-    this.writes = kind === 'write' || kind === 'renewal';
+    this.writes = kind === 'write' || kind === 'urgent';
   }
 
   get canLaunch(): boolean {

@@ -79,7 +79,7 @@ export class Consensus {
       view.quietUntilMs,
       view.isOurs ? view.proposeFromMs : undefined,
       this.attempt.round.decideAtMs,
-      parent && this.patience.deadlineMs,
+      this.patience.deadlineMs,
       parent && this.dueDeadlineMs(parent),
     ].filter((ms): ms is number => ms !== undefined && !this.context.hasPassed(ms));
     return deadlines.length > 0 ? Math.min(...deadlines) : undefined;
@@ -235,6 +235,7 @@ export class Consensus {
 
   private onTick(settledMs: number): void {
     this.context.settledMs = Math.max(this.context.settledMs, settledMs);
+    this.patience.onTick(settledMs);
     if (!this.view.isQuiet) for (const { from, message } of this.view.takeHeld()) this.receive(from, message);
   }
 
@@ -252,10 +253,9 @@ export class Consensus {
     if (this.lostLinks.has(this.context.seatOf(view.sender) ?? -1)) view.complain('link lost');
     // Rule 11. When t+1 replicas cannot vote there is no quorum, and their complaints are just enough to end the view.
     if (standing.mayHaveVoted && (view.isOurs || !view.isQuiet)) view.complain('restarted');
-    // While our own execution lags, we cannot tell which requests are still waiting.
-    if (parent === undefined) return this.patience.pause();
-    const heightMustCommit = standing.lock !== undefined || this.isOverdue(parent);
-    if (this.patience.advance(standing.height, heightMustCommit)) view.complain('timeout');
+    const heightMustCommit = standing.lock !== undefined || (parent !== undefined && this.isOverdue(parent));
+    const position = { height: standing.height, executedHeight: this.executed.height, heightMustCommit };
+    if (this.patience.advance(position)) view.complain('timeout');
   }
 
   /** Due even by a sender's clock that is as far behind ours as it may be. */

@@ -33,21 +33,32 @@ export interface Parent {
   readonly certified?: Checkpoint | undefined;
 }
 
+/** What the last executed block says of its sender. */
+export interface LastBlock {
+  /** It served a handover, or ran so much that others may have found no room. */
+  readonly wasBusy: boolean;
+  /** Much of its work went to our marked set. */
+  readonly wentToMarked: boolean;
+}
+
 /** The waiting requests, as consensus sees them. */
 export interface Workload {
-  /** Counts the blocks whose whole budget of work went to marked requests. No sender could have done more. */
-  readonly blocksFullOfMarked: number;
-  /** Counts the requests that have stopped waiting, of those that peers had handed over. */
-  readonly handedOverServed: number;
+  /** What the sender still owes us. They go on waiting when they expire, or that would excuse it. */
+  readonly marked: {
+    readonly requests: readonly OpenedRequest[];
+    readonly isEmpty: boolean;
+    readonly hasLostOneToExpiry: boolean;
+  };
+  readonly lastBlock: LastBlock;
   /** Up to a block's worth, in the order in which a sender must take them. */
   nextBlock(): readonly OpenedRequest[];
-  /** Up to a block's worth, oldest first. They go on waiting when they expire, or that would excuse the sender. */
-  markOldest(): readonly OpenedRequest[];
-  isWaiting(request: OpenedRequest): boolean;
+  /** Once the marked set is empty: fills it with up to a block's worth, in the fair order. */
+  mark(): void;
+  handOverMarked(): void;
+  /** Drops those that no sender would take any more. Costs reads, so it is only asked when time runs out. */
+  reviewMarked(): void;
   /** Spares decoding a block's request again. */
   find(id: string): OpenedRequest | undefined;
-  /** Drops those that no sender would take any more. Costs reads, so it is only asked when time runs out. */
-  review(requests: readonly OpenedRequest[]): void;
   isAuthentic(request: OpenedRequest): boolean;
 }
 

@@ -1,121 +1,173 @@
-// The timeout of rule 8. It runs for a marked set of requests, so a sender can neither censor nor trickle.
-import type { OpenedRequest, PeerMessage } from '#wire';
+// The timeout of rule 8. It runs for a marked set of requests, so a sender can neither censor nor trickle. Whatever
+// lengthens it has a bound that no liar can move.
+import type { PeerMessage } from '#wire';
 import type { Context } from './context.js';
 import { MAX_DOUBLINGS } from './timing.js';
 
 const PROMPT_MARKS_TO_SHRINK = 8;
-/** What a sender may hold of one member's handovers, and must propose before ours. */
+/** A sender gives every second block to the handovers of one member. */
 const BLOCKS_AHEAD_PER_MEMBER = 2;
 
-interface Mark {
-  readonly requests: OpenedRequest[];
-  /** A height that must commit, because we hold a lock there or something is due. */
+export interface LogPosition {
+  /** The height that is being agreed on. */
+  readonly height: number;
+  readonly executedHeight: number;
+  /** We hold a lock there, or something is due. */
+  readonly heightMustCommit: boolean;
+}
+
+/** One stage of waiting for one marked set. */
+interface Wait {
+  readonly stage: 'waiting' | 'handed over' | 'timed out';
+  /** A height that must commit too. */
   readonly height: number | undefined;
-  sinceMs: number;
-  stage: 'waiting' | 'handed over' | 'timed out';
-  /** How many more blocks may lengthen the wait. */
-  blocksAhead: number;
+  readonly sinceMs: number;
+  /** What blocks have added: our own lag, and the time to agree on them. */
+  lagMs: number;
+  busyMs: number;
+  /** How much more they may add. */
+  allowance: { blocks: number; lagMs: number };
+  /** The time ran out when the log was this long. We cannot know what was served before we have executed it. */
+  verdictHeight: number | undefined;
 }
 
 export class Patience {
-  private mark: Mark | undefined;
+  private wait: Wait | undefined;
+  private clockMs = Number.NEGATIVE_INFINITY;
   private notBeforeMs = 0;
   private doublings = 0;
   private promptMarks = 0;
-  private excusedBlocks = 0;
-  private handedOverServed = 0;
-  private pausedAtMs: number | undefined;
+  /** In this view: how long the sender has sat on handovers that it served only when some of them had expired. */
+  private wastedMs = 0;
+  private executedHeight: number | undefined;
+  private behindSinceMs: number | undefined;
 
   constructor(private readonly context: Context) {}
 
   get deadlineMs(): number | undefined {
-    const { mark } = this;
-    const { handoverMs, timeoutMs } = this.context.timing;
-    if (mark === undefined || mark.stage === 'timed out') return undefined;
-    return mark.sinceMs + (mark.stage === 'waiting' ? handoverMs : timeoutMs * 2 ** this.doublings);
+    const { wait } = this;
+    const dueMs = wait && this.dueMs(wait);
+    return dueMs !== undefined && wait?.verdictHeight !== undefined ? dueMs + this.context.timing.maxLagMs : dueMs;
   }
 
   /** What a peer that connects must hear, so that we do not complain alone. */
   get handover(): PeerMessage | undefined {
-    if (this.mark === undefined || this.mark.stage === 'waiting') return undefined;
-    const waiting = this.mark.requests.filter((request) => this.context.workload.isWaiting(request));
-    return waiting.length > 0 ? { type: 'handover', requests: waiting.map(({ signed }) => signed) } : undefined;
+    const { marked } = this.context.workload;
+    if (this.wait === undefined || this.wait.stage === 'waiting' || marked.isEmpty) return undefined;
+    return { type: 'handover', requests: marked.requests.map(({ signed }) => signed) };
+  }
+
+  /** While messages wait for our disk the clock stands still, but no longer than for any other lag. */
+  onTick(settledMs: number): void {
+    const { now, timing } = this.context;
+    this.clockMs = Math.max(this.clockMs, settledMs, now.monotonicMs - timing.maxLagMs);
   }
 
   /** A new sender gets the full time, from when it may first propose. */
   restart(notBeforeMs: number): void {
     this.notBeforeMs = notBeforeMs;
-    if (this.mark === undefined) return;
-    if (this.mark.stage === 'timed out') this.doublings = Math.min(this.doublings + 1, MAX_DOUBLINGS);
-    this.mark.sinceMs = notBeforeMs;
-    this.mark.stage = 'waiting';
+    this.wastedMs = 0;
+    if (this.wait === undefined) return;
+    if (this.wait.stage === 'timed out') this.doublings = Math.min(this.doublings + 1, MAX_DOUBLINGS);
+    this.begin('waiting', this.wait.height);
   }
 
-  /** Our execution lags, until the next `advance`. */
-  pause(): void {
-    this.pausedAtMs ??= this.context.now.monotonicMs;
-  }
-
-  /** Returns true, once for each mark and view, when the sender's time is up. */
-  advance(height: number, heightMustCommit: boolean): boolean {
-    this.excuseBlockAhead();
-    this.excuseFullBlocks();
-    const { mark, deadlineMs, context } = this;
-    const isLate = deadlineMs !== undefined && context.hasPassed(deadlineMs);
-    if (mark && isLate) context.workload.review(mark.requests);
-    if (mark === undefined || this.isServed(mark, height)) {
-      if (mark) this.rewardPromptness(mark);
-      this.mark = this.nextMark(heightMustCommit ? height : undefined);
-      return false;
+  /** Returns true when the sender's time is up. */
+  advance(position: LogPosition): boolean {
+    const { wait, context } = this;
+    this.followExecution(position);
+    const isLate = wait !== undefined && this.isLate(wait, position);
+    if (isLate) context.workload.reviewMarked();
+    if (wait === undefined || (context.workload.marked.isEmpty && (wait.height ?? 0) < position.height)) {
+      if (wait) this.judgeService(wait);
+      this.markNext(position);
+      return this.wastedMs >= this.timeoutMs;
     }
     if (!isLate) return false;
-
-    mark.stage = mark.stage === 'waiting' ? 'handed over' : 'timed out';
-    mark.sinceMs = context.now.monotonicMs;
-    if (mark.stage === 'timed out') return true;
-    mark.blocksAhead = BLOCKS_AHEAD_PER_MEMBER * context.cluster.members.length;
+    if (wait.stage === 'handed over') {
+      this.begin('timed out', wait.height);
+      return true;
+    }
+    context.workload.handOverMarked();
+    this.begin('handed over', wait.height);
     const { handover } = this;
     if (handover) context.broadcast(handover);
     return false;
   }
 
-  /** An honest sender must execute each block too, which Δ does not cover, and serve earlier handovers first. */
-  private excuseBlockAhead(): void {
-    const { mark, pausedAtMs } = this;
-    const { workload, now, timing } = this.context;
-    const servedHandover = workload.handedOverServed !== this.handedOverServed;
-    this.handedOverServed = workload.handedOverServed;
-    this.pausedAtMs = undefined;
-    if (pausedAtMs === undefined || mark?.stage !== 'handed over' || mark.blocksAhead === 0) return;
-    mark.blocksAhead--;
-    mark.sinceMs += now.monotonicMs - pausedAtMs + (servedHandover ? timing.handoverMs : 0);
+  private get timeoutMs(): number {
+    return this.context.timing.timeoutMs * 2 ** this.doublings;
   }
 
-  /** Heavy requests take many blocks, and must not cost an honest sender its view. */
-  private excuseFullBlocks(): void {
+  private dueMs({ stage, sinceMs, lagMs, busyMs }: Wait): number | undefined {
+    if (stage === 'timed out') return undefined;
+    return sinceMs + (stage === 'waiting' ? this.context.timing.handoverMs : this.timeoutMs + lagMs + busyMs);
+  }
+
+  /** Waits for the log as it was, and not for its end, which liars can keep a step ahead of us for ever. */
+  private isLate(wait: Wait, { height, executedHeight }: LogPosition): boolean {
+    const dueMs = this.dueMs(wait);
+    if (dueMs === undefined || this.clockMs < dueMs) {
+      wait.verdictHeight = undefined;
+      return false;
+    }
+    wait.verdictHeight ??= height - 1;
+    return executedHeight >= wait.verdictHeight || this.clockMs >= dueMs + this.context.timing.maxLagMs;
+  }
+
+  private followExecution({ height, executedHeight }: LogPosition): void {
+    const nowMs = this.context.now.monotonicMs;
+    if (executedHeight > (this.executedHeight ?? executedHeight)) {
+      this.allowForBlock(nowMs - (this.behindSinceMs ?? nowMs));
+      this.behindSinceMs = undefined;
+    }
+    this.executedHeight = executedHeight;
+    if (executedHeight < height - 1) this.behindSinceMs ??= nowMs;
+  }
+
+  /** An honest sender must execute each block too, which Δ does not cover, and may have others to serve first. */
+  private allowForBlock(tookMs: number): void {
+    const { wait } = this;
+    const { workload, timing } = this.context;
+    if (wait?.stage !== 'handed over') return;
+    // Heavy requests take many blocks. Each flow is owed only so much work, so this cannot go on.
+    if (workload.lastBlock.wentToMarked) wait.allowance = this.fullAllowance();
+    if (wait.allowance.blocks === 0) return;
+    const lagMs = Math.min(tookMs, wait.allowance.lagMs);
+    wait.allowance.blocks--;
+    wait.allowance.lagMs -= lagMs;
+    wait.lagMs += lagMs;
+    if (workload.lastBlock.wasBusy) wait.busyMs += timing.handoverMs;
+  }
+
+  private judgeService({ stage, sinceMs, lagMs }: Wait): void {
     const { workload, now } = this.context;
-    if (workload.blocksFullOfMarked === this.excusedBlocks) return;
-    this.excusedBlocks = workload.blocksFullOfMarked;
-    if (this.mark?.stage === 'handed over') this.mark.sinceMs = now.monotonicMs;
-  }
-
-  private isServed({ requests, height }: Mark, currentHeight: number): boolean {
-    const firstWaiting = requests.findIndex((request) => this.context.workload.isWaiting(request));
-    requests.splice(0, firstWaiting < 0 ? requests.length : firstWaiting);
-    return requests.length === 0 && (height === undefined || height < currentHeight);
-  }
-
-  private rewardPromptness(mark: Mark): void {
-    this.promptMarks = mark.stage === 'waiting' ? this.promptMarks + 1 : 0;
+    // Or a sender could hold every request until it has expired, whenever that comes before the timeout.
+    if (stage === 'handed over' && workload.marked.hasLostOneToExpiry) {
+      this.wastedMs += Math.max(0, now.monotonicMs - sinceMs - lagMs);
+    }
+    this.promptMarks = stage === 'waiting' ? this.promptMarks + 1 : 0;
     if (this.promptMarks < PROMPT_MARKS_TO_SHRINK) return;
     this.promptMarks = 0;
     this.doublings = Math.max(this.doublings - 1, 0);
+    this.wastedMs /= 2;
   }
 
-  private nextMark(height: number | undefined): Mark | undefined {
-    const requests = [...this.context.workload.markOldest()];
-    if (requests.length === 0 && height === undefined) return undefined;
+  private markNext({ height, heightMustCommit }: LogPosition): void {
+    const { workload } = this.context;
+    workload.mark();
+    if (workload.marked.isEmpty && !heightMustCommit) this.wait = undefined;
+    else this.begin('waiting', heightMustCommit ? height : undefined);
+  }
+
+  private begin(stage: Wait['stage'], height: number | undefined): void {
     const sinceMs = Math.max(this.context.now.monotonicMs, this.notBeforeMs);
-    return { requests, height, sinceMs, stage: 'waiting', blocksAhead: 0 };
+    const allowance = this.fullAllowance();
+    this.wait = { stage, height, sinceMs, lagMs: 0, busyMs: 0, allowance, verdictHeight: undefined };
+  }
+
+  private fullAllowance(): Wait['allowance'] {
+    const { cluster, timing } = this.context;
+    return { blocks: BLOCKS_AHEAD_PER_MEMBER * cluster.members.length, lagMs: timing.maxLagMs };
   }
 }

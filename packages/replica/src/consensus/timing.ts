@@ -1,6 +1,6 @@
 import type { Settings } from '#wire';
 
-/** Every wait of the protocol, as a multiple of Δ. */
+/** Every wait of the protocol. */
 export interface Timing {
   /** Rule 2. Good replicas start within Δ of each other, and a relay takes another Δ. */
   readonly phaseMs: number;
@@ -12,11 +12,15 @@ export interface Timing {
   readonly handoverMs: number;
   /** Rule 8. The block under way, and the one that takes the handed-over requests. */
   readonly timeoutMs: number;
+  /** Rule 8. The most by which a replica's own slowness puts off a deadline. Δ does not cover execution. */
+  readonly maxLagMs: number;
   /** Rule 8. The longest that a marked set can wait in one view, twice over. */
   readonly overdueMs: number;
 }
 
 export const MAX_DOUBLINGS = 5;
+/** A dozen of the heaviest blocks, on a slow machine. */
+const EXECUTION_ALLOWANCE_MS = 10_000;
 
 export function timingOf({ deltaMs, faults }: Settings): Timing {
   const timeoutMs = (4 * faults + 8) * deltaMs;
@@ -26,6 +30,7 @@ export function timingOf({ deltaMs, faults }: Settings): Timing {
     senderWaitMs: 4 * deltaMs,
     handoverMs: (2 * faults + 4) * deltaMs,
     timeoutMs,
+    maxLagMs: timeoutMs + EXECUTION_ALLOWANCE_MS,
     overdueMs: 2 * 2 ** MAX_DOUBLINGS * timeoutMs,
   };
 }

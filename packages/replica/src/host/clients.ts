@@ -1,6 +1,7 @@
-// The clients' connections. They share one slice of each turn of the event loop, key by key and in turn, so no flood
-// of requests makes the replica late or keeps another key waiting.
+// The clients' connections. They share one slice of each turn of the event loop, by the time that each key
+// takes, so no flood of requests makes the replica late or keeps another key waiting.
 import { ClientMessage, fromHex, type Hello, LIMITS, ReplicaMessage, StrongKvError, toHex } from '#wire';
+import { FairQueue } from '../fair-queue.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import type { ClientLink } from '../node/ports.js';
 import type { Link } from './link.js';
@@ -22,8 +23,8 @@ export class Clients {
   private readonly byKey = new Map<string, Set<Connection>>();
   private revoked = new Set<string>();
   private readonly sweeper = setInterval(() => this.runtime.guard(() => this.closeRevoked()), REVOKED_GRACE_MS).unref();
-  /** Connections with frames to handle. Both levels are queues: whoever was served goes to the back. */
-  private readonly ready = new Map<string, Set<Connection>>();
+  /** Connections with frames to handle, by key. Of one key's, whichever was served goes to the back. */
+  private readonly ready = new FairQueue<Connection>(REPLICA_LIMITS.fairMs);
   private spentMs = 0;
   private isTurnScheduled = false;
   private unauditedBytes = 0;
@@ -72,7 +73,7 @@ export class Clients {
     link.limits = { frameBytes: LIMITS.clientFrameBytes, backlogBytes: REPLICA_LIMITS.clientBacklogBytes };
     link.onTraffic = (bytes) => this.audit(bytes);
     link.onFrames = () => {
-      this.enqueue(connection);
+      this.ready.add(key, connection);
       this.serve();
     };
     if (link.hasFrames) link.onFrames();
@@ -95,32 +96,21 @@ export class Clients {
     }
   }
 
-  private enqueue(connection: Connection): void {
-    this.ready.set(connection.key, (this.ready.get(connection.key) ?? new Set<Connection>()).add(connection));
-  }
-
-  private dequeue(): Connection | undefined {
-    const [queue] = this.ready.values();
-    const [connection] = queue ?? [];
-    if (queue === undefined || connection === undefined) return undefined;
-    queue.delete(connection);
-    this.ready.delete(connection.key);
-    if (queue.size > 0) this.ready.set(connection.key, queue);
-    return connection;
-  }
-
   private serve(): void {
     const { runtime } = this;
     while (this.spentMs < REPLICA_LIMITS.sliceMs && !runtime.node.isCongested) {
-      const connection = this.dequeue();
+      const connection = this.ready.first;
       if (connection === undefined) break;
       const { link, client, key } = connection;
+      this.ready.delete(key, connection);
       const frame = link.take();
       const startMs = performance.now();
       if (frame)
         handleFrame(runtime, link, key, () => runtime.node.onClientMessage(client, ClientMessage.decode(frame)));
-      this.spentMs += performance.now() - startMs;
-      if (link.hasFrames) this.enqueue(connection);
+      const tookMs = performance.now() - startMs;
+      this.spentMs += tookMs;
+      this.ready.charge(key, tookMs);
+      if (link.hasFrames) this.ready.add(key, connection);
     }
     this.scheduleTurn();
   }
@@ -131,7 +121,7 @@ export class Clients {
     const nextTurn = (): void => {
       this.isTurnScheduled = false;
       this.spentMs = 0;
-      if (this.ready.size > 0) this.runtime.guard(() => this.serve());
+      if (!this.ready.isEmpty) this.runtime.guard(() => this.serve());
     };
     if (this.runtime.node.isCongested) setTimeout(nextTurn, CONGESTION_RETRY_MS);
     else setImmediate(nextTurn);

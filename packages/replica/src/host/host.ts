@@ -32,6 +32,8 @@ import { Peers } from './peers.js';
 import { CONGESTION_RETRY_MS, type Runtime } from './runtime.js';
 import type { CertificateFiles } from './tls/own-certificate.js';
 
+const CATCHING_UP = 'it is catching up, and does not know this key yet';
+
 export interface ReplicaOptions {
   readonly dataDir: string;
   /** Where to listen, if not at the address that the cluster file gives for this member. */
@@ -162,10 +164,11 @@ class Host implements Runtime, RunningReplica {
     }
   }
 
-  /** No deadline passes while we ourselves have stopped reading: a relay or a lock may be among what waits. */
+  /** Nothing is settled while we ourselves have stopped reading: a relay or a lock may be among what waits. */
   tick(settledMs: number): void {
-    if (this.peers.all.some((peer) => peer.isKeptWaiting)) this.ports.wakeAt(performance.now() + CONGESTION_RETRY_MS);
-    else this.node.tick(settledMs);
+    const isSettled = !this.peers.all.some((peer) => peer.isKeptWaiting);
+    this.node.tick(isSettled ? settledMs : Number.NEGATIVE_INFINITY);
+    if (!isSettled) this.ports.wakeAt(performance.now() + CONGESTION_RETRY_MS);
   }
 
   report(report: Report): void {
@@ -178,7 +181,7 @@ class Host implements Runtime, RunningReplica {
   private admit(hello: Hello): (link: Link) => void {
     if (hello.channel === 'CLIENT') {
       const isKnown = this.node.knows(hello.publicKey);
-      if (isKnown === undefined) throw new StrongKvError('UNAVAILABLE', REBUILDING);
+      if (isKnown === undefined) throw new StrongKvError('UNAVAILABLE', this.node.hasState ? CATCHING_UP : REBUILDING);
       if (!isKnown) {
         const remedy = 'use the admin key, or have an admin run "strongkv access grant" for it';
         throw new StrongKvError('UNAUTHENTICATED', `the cluster does not know this key: ${remedy}`);

@@ -1,7 +1,6 @@
-import { type OpenedRequest, REQUEST_ENVELOPE_BYTES } from '#wire';
-import type { Load } from '../limits.js';
-
-const bytesOf = (request: OpenedRequest): number => request.signed.payload.length + REQUEST_ENVELOPE_BYTES;
+import type { OpenedRequest } from '#wire';
+import type { Load, WaitingLimits } from '../limits.js';
+import { bytesOf, flowOf } from './cost.js';
 
 /** Counts requests against a limit. */
 export class Meter {
@@ -15,11 +14,11 @@ export class Meter {
     return this.requests === 0;
   }
 
-  fits(request: OpenedRequest): boolean {
+  fits(request: OpenedRequest, limit = this.limit): boolean {
     return (
-      this.requests < this.limit.requests &&
-      this.operations + request.operations <= this.limit.operations &&
-      this.bytes + bytesOf(request) <= this.limit.bytes
+      this.requests < limit.requests &&
+      this.operations + request.operations <= limit.operations &&
+      this.bytes + bytesOf(request) <= limit.bytes
     );
   }
 
@@ -32,14 +31,20 @@ export class Meter {
 
 /** Limits what clients have waiting: in all, for each key and for each session, so that none crowds out the rest. */
 export class Allowance {
+  private readonly all: Meter;
   private readonly meters = new Map<string, Meter>();
 
-  constructor(private readonly limits: { readonly all: Load; readonly key: Load; readonly session: Load }) {}
+  constructor(private readonly limits: WaitingLimits) {
+    this.all = new Meter(limits.all);
+  }
 
   /** Returns false, and takes nothing, if the request does not fit. */
   take(request: OpenedRequest): boolean {
     const meters = this.metersOf(request);
+    const isFirst = meters.every(([, meter]) => meter.isEmpty);
+    if (!this.all.fits(request, isFirst ? this.limits.withFirsts : this.limits.all)) return false;
     if (!meters.every(([, meter]) => meter.fits(request))) return false;
+    this.all.count(request, 1);
     for (const [name, meter] of meters) {
       meter.count(request, 1);
       this.meters.set(name, meter);
@@ -48,14 +53,17 @@ export class Allowance {
   }
 
   giveBack(request: OpenedRequest): void {
+    this.all.count(request, -1);
     for (const [name, meter] of this.metersOf(request)) {
       meter.count(request, -1);
       if (meter.isEmpty) this.meters.delete(name);
     }
   }
 
-  private metersOf({ keyId, sessionId }: OpenedRequest): [string, Meter][] {
+  private metersOf(request: OpenedRequest): [string, Meter][] {
     const named = (name: string, limit: Load): [string, Meter] => [name, this.meters.get(name) ?? new Meter(limit)];
-    return [named('', this.limits.all), named(keyId, this.limits.key), named(sessionId, this.limits.session)];
+    const flow = flowOf(request);
+    const session = flow === request.keyId ? request.sessionId : flow + request.sessionId;
+    return [named(flow, this.limits.key), named(session, this.limits.session)];
   }
 }

@@ -19,8 +19,10 @@ import {
   type OpenedRequest,
   requestsOf,
 } from '#wire';
+import { FairQueue } from '../fair-queue.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Allowance } from './allowance.js';
+import { costOf, type Served } from './cost.js';
 import type { Journal } from './journal.js';
 import type { Ports } from './ports.js';
 import { runTask } from './run-task.js';
@@ -36,7 +38,7 @@ export interface Responded {
 export interface ExecutorListener {
   /** Whether the journal's commit of this height is known to be history. */
   isTrusted(height: number): boolean;
-  onExecuted(responded: readonly Responded[], writes: Writes): void;
+  onExecuted(served: readonly Served[], writes: Writes): void;
   onRead(responded: Responded): void;
   /** A committed block does not follow from the one that we executed. */
   onOtherParent(commit: Commit): void;
@@ -55,17 +57,15 @@ export class Executor {
   store: Store = ABSENT_STORE;
   /** The log up to here may run. */
   committedHeight = 0;
+  /** We may have answered from the state at this height, and have since lost that state. */
+  reachedHeight = 0;
   private isBusy = false;
   /** A locked block that is yet to be rehearsed. */
   private expected: Block | undefined;
   /** Always of a child of `head`. */
   private rehearsal: Rehearsal | undefined;
-  private readonly reads = new Set<OpenedRequest>();
-  private readonly readers = new Allowance({
-    all: REPLICA_LIMITS.waitingReads,
-    key: REPLICA_LIMITS.waitingReadsPerKey,
-    session: REPLICA_LIMITS.waitingReadsPerSession,
-  });
+  private readonly reads = new FairQueue<OpenedRequest>(1);
+  private readonly readers = new Allowance(REPLICA_LIMITS.waitingReads);
 
   constructor(
     private readonly latest: { readonly cluster: Cluster },
@@ -81,6 +81,11 @@ export class Executor {
     return !this.store.isStopped;
   }
 
+  /** What the state lacks, such as a key's grant, may be in blocks that are known to be committed. */
+  get isCatchingUp(): boolean {
+    return !this.hasState || this.head.height < Math.max(this.reachedHeight, this.committedHeight - 1);
+  }
+
   /** Takes up the disk's state, unless it is damaged or unfinished. */
   load(): void {
     const { state } = this.ports.disk;
@@ -92,11 +97,13 @@ export class Executor {
 
   /** Lets go of the state, which is about to be stopped, and of whatever is running on it. */
   unload(): void {
+    this.reachedHeight = Math.max(this.reachedHeight, this.head.height);
     this.head = genesisHead(this.latest.cluster);
     this.store = ABSENT_STORE;
     this.isBusy = false;
     this.rehearsal = undefined;
-    for (const request of this.reads) this.finishRead(request, NEEDS_ORDER);
+    for (const request of [...this.reads.flows.values()].flatMap((each) => [...each]))
+      this.finishRead(request, NEEDS_ORDER);
   }
 
   /** The log up to this height may run, as its blocks come in. */
@@ -114,7 +121,7 @@ export class Executor {
   /** Returns false if there is no room. */
   read(request: OpenedRequest): boolean {
     if (!this.readers.take(request)) return false;
-    this.reads.add(request);
+    this.reads.add(request.keyId, request);
     this.wake();
     return true;
   }
@@ -150,8 +157,8 @@ export class Executor {
     if (rehearsal && equalBytes(rehearsal.head.blockHash, block.hash)) return then(rehearsal);
     const startMs = ports.now().monotonicMs;
     const task = executeBlock(clusterInEpoch(this.latest.cluster, head.epoch), head, block);
-    runTask(task, this.store, ports, ({ head, writes, responses }) => {
-      this.rehearsal = { head, writes, responses, tookMs: ports.now().monotonicMs - startMs };
+    runTask(task, this.store, ports, ({ head, writes, responses, work }) => {
+      this.rehearsal = { head, writes, responses, work, tookMs: ports.now().monotonicMs - startMs };
       then(this.rehearsal);
     });
   }
@@ -161,7 +168,7 @@ export class Executor {
     if (!equalBytes(block.header.parentHash, this.head.blockHash)) return listener.onOtherParent(commit);
     if (!equalBytes(block.header.parentDigest, this.head.digest)) return listener.onOtherDigest();
 
-    this.rehearse(block, ({ head, writes, responses, tookMs }) => {
+    this.rehearse(block, ({ head, writes, responses, work, tookMs }) => {
       this.rehearsal = undefined;
       // No sync is needed: a quorum has the block on disk, and after a crash it runs again to the same effect.
       const mustWait = store.pendingBytes > REPLICA_LIMITS.pendingWriteBytes / 2;
@@ -169,7 +176,7 @@ export class Executor {
       this.head = head;
       const requests = requestsOf(block);
       listener.onExecuted(
-        requests.map((request, index) => ({ request, response: responses[index] as Response })),
+        requests.map((request, index) => ({ request, response: responses[index] as Response, work: work[index] ?? 0 })),
         writes,
       );
       ports.report({ type: 'executed', commit, requests: requests.length, tookMs });
@@ -178,13 +185,14 @@ export class Executor {
   }
 
   private answerReads(untilMs: number, left = READS_PER_TURN): void {
-    const [request] = this.reads;
+    const request = this.reads.first;
     if (request === undefined || left === 0 || this.ports.now().monotonicMs >= untilMs) {
       this.isBusy = false;
       if (request || this.expected || this.hasBlockReady()) this.wake();
       return;
     }
-    runTask(answerRead(this.latest.cluster, this.head, request), this.store, this.ports, (response) => {
+    runTask(answerRead(this.latest.cluster, this.head, request), this.store, this.ports, ({ response, work }) => {
+      this.reads.charge(request.keyId, costOf({ request, response, work }));
       // The answer will be signed in the latest epoch, which may have begun while the read was scanning.
       this.finishRead(request, this.head.epoch < this.latest.cluster.epoch ? NEEDS_ORDER : response);
       this.answerReads(untilMs, left - 1);
@@ -192,7 +200,7 @@ export class Executor {
   }
 
   private finishRead(request: OpenedRequest, response: Response): void {
-    this.reads.delete(request);
+    this.reads.delete(request.keyId, request);
     this.readers.giveBack(request);
     this.listener.onRead({ request, response });
   }

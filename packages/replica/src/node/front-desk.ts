@@ -1,5 +1,5 @@
 // The replica's side of its clients: it admits their requests and signs the answers.
-import type { Response } from '#state';
+import { mayPassLater, type Response } from '#state';
 import {
   type Answer,
   type Cluster,
@@ -16,6 +16,7 @@ import {
 } from '#wire';
 import type { Identity } from '../consensus/context.js';
 import { REPLICA_LIMITS } from '../limits.js';
+import type { Served } from './cost.js';
 import { type Executor, NEEDS_ORDER, type Responded } from './executor.js';
 import type { Pool } from './pool.js';
 import type { ClientLink, Ports } from './ports.js';
@@ -97,12 +98,12 @@ export class FrontDesk {
   }
 
   /** The answers of one block leave at once, under one signature. */
-  onExecuted(responded: readonly Responded[]): void {
+  onExecuted(responded: readonly Served[]): void {
     // A request that found its block full must go on waiting, or a sender could censor it by filling blocks.
     const served = responded.filter(({ response }) => response.type !== 'refusal' || response.reason !== 'BLOCK_FULL');
-    if (served.length < responded.length) this.office.pool.noteFullBlock(served.map(({ request }) => request));
+    const unsent = this.office.pool.onExecuted(served);
     for (const each of served) {
-      const early = this.office.pool.remove(each.request) ? undefined : this.clientOf(each.request)?.answeredEarly;
+      const early = unsent.has(each.request) ? this.clientOf(each.request)?.answeredEarly : undefined;
       if (early && each.response.type === 'answer') rememberEarly(early, each.request);
       this.respond(each, true);
     }
@@ -114,7 +115,8 @@ export class FrontDesk {
     if (link === undefined) return;
     const requestHash = request.hash;
     if (response.type === 'refusal') {
-      link.send({ type: 'refusal', requestHash, ordered, reason: response.reason, timeMs: this.office.blockTimeMs() });
+      const reason = this.office.executor.isCatchingUp && mayPassLater(response) ? 'BUSY' : response.reason;
+      link.send({ type: 'refusal', requestHash, ordered, reason, timeMs: this.office.blockTimeMs() });
       return;
     }
     if (!this.isMember) return;

@@ -1,5 +1,5 @@
 // Which requests may wait in the pool, as the state sees them.
-import { attestedBy, type Response, recall } from '#state';
+import { attestedBy, mayPassLater, type Response, recall } from '#state';
 import { tryNow } from '#storage';
 import {
   type Body,
@@ -38,16 +38,17 @@ export class Intake {
 
   /** Throws ProtocolViolation if a request is forged. */
   onHandover(from: number, { requests }: Body): void {
-    for (const request of openRequests({ requests: requests.map(detached) })) {
-      if (!equalBytes(request.clusterId, this.latest.cluster.id) || !this.pool.isAuthentic(request)) {
-        throw new ProtocolViolation('a handed-over request that its client did not sign for this cluster');
-      }
-      // Not held against the peer, which may be of a release that took such requests.
-      if (request.isAmbiguous) continue;
-      // An honest attestation follows its height's commit (rule 10). One from the future would never be settled.
-      if ((attestedBy(request)?.height ?? 0) >= this.latest.instance.height) continue;
-      if (this.mayBeProposed(request)) this.pool.addHandedOver(request, from);
+    const opened = openRequests({ requests: requests.map(detached) });
+    if (!opened.every((each) => equalBytes(each.clusterId, this.latest.cluster.id) && this.pool.isAuthentic(each))) {
+      throw new ProtocolViolation('a handed-over request that its client did not sign for this cluster');
     }
+    const wanted = opened.filter((request) => {
+      // An honest attestation follows its height's commit (rule 10). One from the future would never be settled.
+      const isFromFuture = (attestedBy(request)?.height ?? 0) >= this.latest.instance.height;
+      // An ambiguous one is not held against the peer, which may be of a release that took such requests.
+      return !isFromFuture && !request.isAmbiguous && this.mayBeProposed(request);
+    });
+    this.pool.addHandedOver(wanted, from);
   }
 
   onExecuted(): void {
@@ -60,6 +61,7 @@ export class Intake {
   /** An expired request will not run, but a sender must still answer for it, for as long as a timeout can last. */
   private mayBeProposed(request: OpenedRequest): boolean {
     const settled = this.recall(request);
+    if (settled && mayPassLater(settled)) return this.executor.isCatchingUp;
     if (settled?.type !== 'refusal' || settled.reason !== 'EXPIRED') return settled === undefined;
     return this.latest.blockTimeMs - request.expiresAtMs <= timingOf(this.latest.cluster).overdueMs;
   }

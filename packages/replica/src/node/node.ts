@@ -26,10 +26,11 @@ import { REPLICA_LIMITS } from '../limits.js';
 import { CatchUp } from './catch-up.js';
 import { Chronicle } from './chronicle.js';
 import { circleOf } from './circle.js';
+import type { Served } from './cost.js';
 import { EpochChains } from './epoch-chains.js';
 import { featureError, forkError, requireSameHistory } from './errors.js';
 import { EvidenceLog } from './evidence-log.js';
-import { Executor, type Responded } from './executor.js';
+import { Executor } from './executor.js';
 import { FetchLinks } from './fetch-links.js';
 import { FrontDesk } from './front-desk.js';
 import { InquiryDesk } from './inquiry-desk.js';
@@ -89,6 +90,8 @@ export class ReplicaNode {
       onOtherParent: (commit) => this.onOtherParent(commit),
       onOtherDigest: () => this.custodian.onDamage(`its digest at height ${this.head.height} is not the committed one`),
     });
+    // The horizon passes a height on disk before that height is executed.
+    executor.reachedHeight = saved.record.horizon - 1;
     this.journal = journal;
     this.chronicle = new Chronicle(journal, saved.record);
     this.intake = new Intake(verify, this, executor);
@@ -118,7 +121,7 @@ export class ReplicaNode {
         recall: (request) => this.intake.recall(request),
         // Rule 11: before the restart, we may have acknowledged writes up to the horizon.
         mayAnswerUnordered: () =>
-          executor.hasState && this.head.height >= Math.max(saved.record.horizon, this.custodian.reachedHeight),
+          executor.hasState && this.head.height >= Math.max(saved.record.horizon, executor.reachedHeight),
         onWork: () => this.onWork(),
       },
       ports,
@@ -246,9 +249,10 @@ export class ReplicaNode {
     this.handle({ type: 'work' });
   }
 
-  /** Undefined while there is no state to say. */
+  /** Undefined while there is no state to say, or one that may be from before the key's grant. */
   knows(clientKey: Uint8Array): boolean | undefined {
-    return tryNow(isKnownKey(clientKey), this.executor.store);
+    const isKnown = tryNow(isKnownKey(clientKey), this.executor.store);
+    return isKnown === false && this.executor.isCatchingUp ? undefined : isKnown;
   }
 
   onClientLink(link: ClientLink, up: boolean): void {
@@ -351,7 +355,7 @@ export class ReplicaNode {
 
   private publish(request: OpenedRequest): void {
     if (this.intake.recall(request)) return;
-    this.intake.pool.addHandedOver(request, this.identity.self);
+    this.intake.pool.addHandedOver([request], this.identity.self);
     this.outbox.release(() => this.ports.broadcast({ type: 'handover', requests: [request.signed] }));
     this.onWork();
   }
@@ -373,7 +377,7 @@ export class ReplicaNode {
     });
   }
 
-  private onExecuted(responded: readonly Responded[], writes: Writes): void {
+  private onExecuted(responded: readonly Served[], writes: Writes): void {
     if (this.isHalted) return;
     this.desk.onExecuted(responded);
     this.watches.onExecuted(writes);

@@ -1,32 +1,38 @@
-// The requests that wait for a block.
+// The requests that wait for a block, and the order in which they get one.
 import { equalBytes, isSignedByClient, type OpenedRequest, toByteString, type Verify } from '#wire';
-import type { Workload } from '../consensus/contract.js';
-import { BLOCK_LOAD, REPLICA_LIMITS } from '../limits.js';
-import { Allowance, Meter } from './allowance.js';
+import type { LastBlock, Workload } from '../consensus/contract.js';
+import { FairQueue } from '../fair-queue.js';
+import { REPLICA_LIMITS } from '../limits.js';
+import { Allowance } from './allowance.js';
+import { BlockBuilder } from './block-builder.js';
+import { costOf, flowOf, type Served, workCostOf } from './cost.js';
+import { MarkedSet, OWED_WORK } from './marked-set.js';
+
+/** In blocks. A block that left a request out for lack of room has used at least this much. */
+const BUSY_BLOCK_COST = 1 / 4;
+/** In place of a seat, for our own marked set once we have handed it over. */
+const OWN = -1;
 
 interface Entry {
   readonly request: OpenedRequest;
-  /** Whether it counts against its client's allowance. If not, only a peer brought it. */
-  readonly fromClient: boolean;
-  handedOverBy: Meter | undefined;
-  isMarked: boolean;
+  readonly flow: string;
+  /** Whether it counts against its client's allowance. If not, it stays only while a marked set holds it. */
+  isFromClient: boolean;
 }
 
 /** Every request in it has a checked signature. */
 export class Pool implements Workload {
-  blocksFullOfMarked = 0;
-  handedOverServed = 0;
-  /** In order of arrival. */
+  marked = new MarkedSet([]);
+  lastBlock: LastBlock = { wasBusy: false, wentToMarked: false };
   private readonly entries = new Map<string, Entry>();
-  private readonly handedOver = new Set<Entry>();
+  private readonly queue = new FairQueue<OpenedRequest>(1);
+  private readonly clients = new Allowance(REPLICA_LIMITS.pool);
+  /** By peer, in the order of their turns. None is empty. */
+  private readonly handovers = new Map<number, MarkedSet[]>();
+  /** The peer whose handovers go first in the next block. */
+  private favoured: number | undefined;
   /** Ids with their signatures. A proposal often outruns the client's own copy of a request. */
   private readonly lastChecked = new Set<string>();
-  private readonly peers = new Map<number, Meter>();
-  private readonly clients = new Allowance({
-    all: REPLICA_LIMITS.pool,
-    key: REPLICA_LIMITS.poolPerKey,
-    session: REPLICA_LIMITS.poolPerSession,
-  });
 
   constructor(
     private readonly verify: Verify,
@@ -39,80 +45,88 @@ export class Pool implements Workload {
 
   /** Returns false if there is no room. */
   add(request: OpenedRequest): boolean {
-    if (this.isWaiting(request)) return true;
-    if (!this.clients.take(request)) return false;
-    this.entries.set(request.id, { request, fromClient: true, handedOverBy: undefined, isMarked: false });
+    const waiting = this.entries.get(request.id);
+    if (waiting?.isFromClient) return true;
+    if (!this.clients.take(request)) return waiting !== undefined;
+    (waiting ?? this.enter(request)).isFromClient = true;
     return true;
   }
 
-  /** Each peer has room of its own, so a full pool refuses no honest peer's marked set. */
-  addHandedOver(request: OpenedRequest, peer: number): void {
-    const meter = this.peers.get(peer) ?? new Meter(REPLICA_LIMITS.handedOverPerPeer);
-    const entry = this.entries.get(request.id) ?? {
-      request,
-      fromClient: false,
-      handedOverBy: undefined,
-      isMarked: false,
-    };
-    if (entry.handedOverBy || !meter.fits(request)) return;
-    meter.count(request, 1);
-    entry.handedOverBy = meter;
-    this.peers.set(peer, meter);
-    this.entries.set(request.id, entry);
-    this.handedOver.add(entry);
+  /** Each peer has room of its own, so a full pool refuses no honest peer's marked set. Its oldest gives way. */
+  addHandedOver(requests: readonly OpenedRequest[], peer: number): void {
+    if (requests.length === 0) return;
+    const set = new MarkedSet(requests.map((request) => this.find(request.id) ?? this.enter(request).request));
+    const sets = [...(this.handovers.get(peer) ?? []), set];
+    const dropped = sets.splice(0, sets.length - REPLICA_LIMITS.handoversPerPeer);
+    this.handovers.set(peer, sets);
+    for (const each of dropped) this.release(each.requests);
   }
 
-  /** Returns whether its client had sent it to us. */
-  remove(request: OpenedRequest): boolean {
-    const { id } = request;
-    const entry = this.entries.get(id);
-    if (entry === undefined) return false;
-    this.entries.delete(id);
-    if (this.handedOver.delete(entry)) this.handedOverServed++;
-    entry.handedOverBy?.count(entry.request, -1);
-    if (entry.fromClient) this.clients.giveBack(entry.request);
-    return entry.fromClient;
-  }
-
-  /** `served` used up a block. They have not been removed yet. */
-  noteFullBlock(served: readonly OpenedRequest[]): void {
-    const isMarked = (request: OpenedRequest): boolean => this.entries.get(request.id)?.isMarked === true;
-    const distinct = new Set(served.map(({ id }) => id));
-    if (served.length > 0 && distinct.size === served.length && served.every(isMarked)) this.blocksFullOfMarked++;
+  /** `served` are the requests that a block dealt with. Gives those that their clients have not sent to us. */
+  onExecuted(served: readonly Served[]): Set<OpenedRequest> {
+    const unsent = new Set<OpenedRequest>();
+    let cost = 0;
+    let markedWork = 0;
+    let servedHandover = false;
+    for (const each of served) {
+      const { request, response } = each;
+      const entry = this.entries.get(request.id);
+      const [flow, ownCost, work] = [entry?.flow ?? flowOf(request), costOf(each), workCostOf(each)];
+      this.queue.charge(flow, ownCost);
+      if (response.type === 'answer') cost += ownCost;
+      if (!entry?.isFromClient) unsent.add(request);
+      if (entry === undefined) continue;
+      if (this.marked.has(flow, entry.request)) {
+        markedWork += work;
+        this.marked.hasLostOneToExpiry ||= response.type === 'refusal' && response.reason === 'EXPIRED';
+      }
+      servedHandover ||= this.isHandedOver(entry);
+      this.remove(entry, work);
+    }
+    this.lastBlock = { wasBusy: servedHandover || cost >= BUSY_BLOCK_COST, wentToMarked: markedWork >= OWED_WORK };
+    this.passTurn();
+    return unsent;
   }
 
   /** Spares those for which some replica's timeout runs. */
   dropExpired(timeMs: number): void {
-    for (const { request, isMarked, handedOverBy } of this.entries.values()) {
-      if (request.expiresAtMs < timeMs && !isMarked && !handedOverBy) this.remove(request);
+    for (const entry of this.entries.values()) {
+      if (entry.request.expiresAtMs < timeMs && !this.isOwed(entry)) this.remove(entry);
     }
   }
 
+  /** What only a peer brought has no claim on its key's share: a liar may be replaying that key's old reads. */
   nextBlock(): OpenedRequest[] {
-    return blockOf(this.handedOver, this.entries.values()).map(({ request }) => request);
+    if (this.size === 0) return [];
+    const block = new BlockBuilder(this.queue);
+    for (const { flows } of this.handovers.get(this.favoured ?? Number.NaN) ?? []) block.fillFrom(flows);
+    block.fillFrom(this.queue.flows, ({ id }) => this.entries.get(id)?.isFromClient === true);
+    for (const sets of this.handovers.values()) for (const { flows } of sets) block.fillFrom(flows);
+    return block.fillFrom(this.marked.flows).requests;
   }
 
-  markOldest(): OpenedRequest[] {
-    const oldest = blockOf(this.entries.values());
-    for (const entry of oldest) entry.isMarked = true;
-    return oldest.map(({ request }) => request);
+  mark(): void {
+    if (this.size === 0 && !this.marked.hasLostOneToExpiry) return;
+    this.marked = new MarkedSet(new BlockBuilder(this.queue).fillFrom(this.queue.flows).requests);
   }
 
-  isWaiting(request: OpenedRequest): boolean {
-    return this.entries.has(request.id);
+  handOverMarked(): void {
+    // The sender's account starts now, so ours must too.
+    this.marked = new MarkedSet(this.marked.requests);
+    if (!this.marked.isEmpty) this.handovers.set(OWN, [this.marked]);
+  }
+
+  reviewMarked(): void {
+    this.review(this.marked.requests);
+  }
+
+  /** Drops those that match, if no sender would take them any more. */
+  reviewWhere(matches: (request: OpenedRequest) => boolean): void {
+    this.review([...this.entries.values()].map(({ request }) => request).filter(matches));
   }
 
   find(id: string): OpenedRequest | undefined {
     return this.entries.get(id)?.request;
-  }
-
-  review(requests: readonly OpenedRequest[]): void {
-    for (const request of requests) if (this.isWaiting(request) && !this.mayBeProposed(request)) this.remove(request);
-  }
-
-  /** Reviews all that match. */
-  reviewWhere(matches: (request: OpenedRequest) => boolean): void {
-    this.review([...this.entries.values()].map(({ request }) => request).filter(matches));
   }
 
   isAuthentic(request: OpenedRequest): boolean {
@@ -125,19 +139,58 @@ export class Pool implements Workload {
     this.lastChecked.add(signed);
     return true;
   }
-}
 
-/** Stops at the first that does not fit, or small requests could pass a large one for ever. */
-function blockOf(...queues: Iterable<Entry>[]): Entry[] {
-  const meter = new Meter(BLOCK_LOAD);
-  const taken = new Set<Entry>();
-  for (const queue of queues) {
-    for (const entry of queue) {
-      if (taken.has(entry)) continue;
-      if (!meter.fits(entry.request)) return [...taken];
-      meter.count(entry.request, 1);
-      taken.add(entry);
+  private enter(request: OpenedRequest): Entry {
+    const entry = { request, flow: flowOf(request), isFromClient: false };
+    this.entries.set(request.id, entry);
+    this.queue.add(entry.flow, request);
+    return entry;
+  }
+
+  private remove({ request, flow, isFromClient }: Entry, work = 0): void {
+    this.entries.delete(request.id);
+    this.queue.delete(flow, request);
+    if (isFromClient) this.clients.giveBack(request);
+    const released = this.marked.settle(flow, request, work);
+    for (const [peer, sets] of this.handovers) {
+      for (const set of sets) released.push(...set.settle(flow, request, work));
+      const open = sets.filter((set) => !set.isEmpty);
+      if (open.length > 0) this.handovers.set(peer, open);
+      else this.handovers.delete(peer);
+    }
+    this.release(released);
+  }
+
+  /** For requests that some marked set has let go of. */
+  private release(requests: readonly OpenedRequest[]): void {
+    for (const { id } of requests) {
+      const entry = this.entries.get(id);
+      if (entry && !entry.isFromClient && !this.isOwed(entry)) this.remove(entry);
     }
   }
-  return [...taken];
+
+  private review(requests: readonly OpenedRequest[]): void {
+    for (const request of requests) {
+      const entry = this.entries.get(request.id);
+      if (entry && !this.mayBeProposed(request)) this.remove(entry);
+    }
+  }
+
+  private isOwed(entry: Entry): boolean {
+    return this.marked.has(entry.flow, entry.request) || this.isHandedOver(entry);
+  }
+
+  private isHandedOver({ flow, request }: Entry): boolean {
+    for (const sets of this.handovers.values()) if (sets.some((set) => set.has(flow, request))) return true;
+    return false;
+  }
+
+  /** Every second block is a peer's, in turn. If all were, a flood that came by handover would starve the other keys. */
+  private passTurn(): void {
+    const [next] = this.favoured === undefined ? this.handovers : [];
+    this.favoured = next?.[0];
+    if (next === undefined) return;
+    this.handovers.delete(next[0]);
+    this.handovers.set(...next);
+  }
 }

@@ -17,6 +17,7 @@ import {
   watchHash,
 } from '#wire';
 import type { Identity } from '../consensus/context.js';
+import { FairQueue } from '../fair-queue.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import type { ClientLink, Ports } from './ports.js';
 import { WatchClient, Watcher } from './watcher.js';
@@ -41,8 +42,8 @@ export class WatchDesk {
   private revisions = new RevisionCache();
   /** Polls that wait for this replica to reach a revision. */
   private readonly behind = new Map<Watcher, number>();
-  /** A queue: whoever was served goes to the back. */
-  private readonly ready = new Set<WatchClient>();
+  /** By key. Of one key's connections, whichever was served goes to the back. */
+  private readonly ready = new FairQueue<WatchClient>(REPLICA_LIMITS.fairMs);
   private readonly weightByKey = new Map<string, number>();
   private weight = 0;
   private isTurnScheduled = false;
@@ -53,7 +54,7 @@ export class WatchDesk {
   constructor(
     private readonly identity: Identity,
     private readonly latest: { readonly head: Head; readonly cluster: Cluster },
-    private readonly state: { readonly store: Store },
+    private readonly state: { readonly store: Store; readonly isCatchingUp: boolean },
     private readonly ports: Ports,
   ) {
     this.seen = latest.head;
@@ -176,7 +177,7 @@ export class WatchDesk {
 
   private enqueue(client: WatchClient): void {
     if (!client.canBeServed) return;
-    this.ready.add(client);
+    this.ready.add(client.key, client);
     if (this.isTurnScheduled) return;
     this.isTurnScheduled = true;
     this.ports.defer(() => this.takeTurn());
@@ -185,19 +186,23 @@ export class WatchDesk {
   private takeTurn(): void {
     const { head } = this.latest;
     this.noticeJump(head);
-    const untilMs = this.ports.now().monotonicMs + REPLICA_LIMITS.sliceMs;
+    let nowMs = this.ports.now().monotonicMs;
+    const untilMs = nowMs + REPLICA_LIMITS.sliceMs;
     const unsigned: Unsigned[] = [];
-    let polls = 0;
-    for (const client of this.ready) {
-      this.ready.delete(client);
+    for (let polls = 0; polls < POLLS_PER_TURN && nowMs < untilMs; polls++) {
+      const client = this.ready.first;
+      if (client === undefined) break;
+      this.ready.delete(client.key, client);
       const [watcher] = client.due;
       const answer = watcher && client.canBeServed ? this.look(watcher, head) : undefined;
       if (watcher && answer) unsigned.push({ watcher, answer });
       this.enqueue(client);
-      if (++polls === POLLS_PER_TURN || this.ports.now().monotonicMs >= untilMs) break;
+      const startMs = nowMs;
+      nowMs = this.ports.now().monotonicMs;
+      this.ready.charge(client.key, nowMs - startMs);
     }
     this.send(unsigned, head);
-    if (this.ready.size > 0) this.ports.defer(() => this.takeTurn());
+    if (!this.ready.isEmpty) this.ports.defer(() => this.takeTurn());
     else this.isTurnScheduled = false;
   }
 
@@ -215,6 +220,8 @@ export class WatchDesk {
     if (finding.type === 'unfinished') client.due.add(watcher);
     if (finding.type === 'behind') this.behind.set(watcher, finding.revision);
     if (finding.type !== 'answer') return undefined;
+    // The grant that it lacks may be in a block to come, so it is looked at again after each.
+    if (finding.answer.type === 'failure' && this.state.isCatchingUp) return void this.behind.set(watcher, 0);
 
     const outcomes = PollAnswer.encode(finding.answer);
     watcher.poll = undefined;

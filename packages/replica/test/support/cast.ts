@@ -1,4 +1,5 @@
 // A cluster whose every key is in the test's hands.
+import { STATE_LIMITS } from '#state';
 import {
   clusterOf,
   complaintBytes,
@@ -15,7 +16,7 @@ export const DELTA = DEFAULT_SETTINGS.deltaMs;
 export const WALL = Date.UTC(2030, 0, 1);
 export const DIGEST = new Uint8Array(32).fill(7);
 
-const signerOf = (seed) => createSigner(new Uint8Array(32).fill(seed));
+export const signerOf = (seed) => createSigner(new Uint8Array(32).fill(seed));
 
 export class Cast {
   client = signerOf(200);
@@ -125,5 +126,14 @@ export class Cast {
     return this.complaint(view, signers, 'viewChange');
   }
 }
+
+/** What execution would say of a request that took this share of a block's work. */
+export const answered = (request, share = 0) => ({
+  request,
+  response: { type: 'answer', height: 1, outcomes: new Uint8Array(0) },
+  work: share * STATE_LIMITS.blockWork,
+});
+
+export const refused = (request, reason) => ({ request, response: { type: 'refusal', reason }, work: 0 });
 
 export const parentFrom = ({ header, hash }) => ({ ...header, blockHash: hash, digest: DIGEST });

@@ -28,7 +28,8 @@ export class Rig extends Cast {
     this.start();
   }
 
-  start() {
+  /** With `isIdle`, what the start brings on is left waiting. */
+  start({ isIdle = false } = {}) {
     const ports = {
       disk: this.disk,
       now: () => ({ monotonicMs: this.nowMs, wallMs: WALL + this.nowMs }),
@@ -45,13 +46,13 @@ export class Rig extends Cast {
     this.node = new ReplicaNode(identity, ports);
     this.node.start();
     this.node.onClientLink(this.link, true);
-    this.wait(2 * DELTA);
+    if (!isIdle) this.wait(2 * DELTA);
   }
 
-  restart() {
+  restart(options) {
     this.waiting = [];
     this.disk = this.disk.crash(false);
-    this.start();
+    this.start(options);
   }
 
   /** Lets everything happen, but for one kind of thing. */
@@ -80,11 +81,12 @@ export class Rig extends Cast {
   }
 
   /** Has the other two commit a block on top of our state. */
-  commitNext(requests, fields = {}) {
+  commitNext(requests, fields = {}, except = undefined) {
     const block = this.block('next', { parent: this.node.head, requests, timeMs: WALL + this.nowMs, ...fields });
     this.node.onPeerMessage(0, this.lock(block, [0, 2]));
-    this.node.onPeerMessage(0, this.commit(block, [0, 2]));
-    this.settle();
+    this.lastCommit = this.commit(block, [0, 2]);
+    this.node.onPeerMessage(0, this.lastCommit);
+    this.settle(except);
     return block;
   }
 }

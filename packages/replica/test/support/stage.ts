@@ -2,7 +2,7 @@
 import { headerHash, verifyEd25519 } from '#wire';
 import { Consensus } from '../../src/consensus/consensus.js';
 import { Pool } from '../../src/node/pool.js';
-import { Cast, DELTA, WALL } from './cast.js';
+import { Cast, DELTA, parentFrom, WALL } from './cast.js';
 
 export class Stage extends Cast {
   nowMs = 0;
@@ -39,6 +39,21 @@ export class Stage extends Cast {
   execute(parent) {
     this.parent = parent;
     return this.handle({ type: 'executed', parent });
+  }
+
+  /** The others commit a block, which we have yet to execute. */
+  commitUnseen() {
+    const block = this.block('unseen', { parent: this.committed ?? this.parent });
+    this.committed = parentFrom(block);
+    return { parent: this.committed, lines: this.hear(0, this.commit(block, [0, 1])) };
+  }
+
+  /** A block is committed, and takes us `tookMs` to execute. */
+  runBlock(served, tookMs = 0) {
+    const { parent, lines } = this.commitUnseen();
+    lines.push(...this.wait(tookMs));
+    this.pool.onExecuted(served);
+    return [...lines, ...this.execute(parent)];
   }
 
   /** Ticks only when the core asks for it, so a deadline that it forgets shows. */

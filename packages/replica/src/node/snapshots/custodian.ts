@@ -41,8 +41,6 @@ export interface Household {
 export class Custodian implements KeeperOwner, RecoveryOwner {
   readonly recovery: Recovery;
   readonly backups: BackupDesk;
-  /** We may have acknowledged writes up to here, from a state that has since been replaced by an older one. */
-  reachedHeight = 0;
   private readonly keeper: Keeper;
 
   constructor(
@@ -150,7 +148,6 @@ export class Custodian implements KeeperOwner, RecoveryOwner {
   }
 
   suspend(): void {
-    this.reachedHeight = Math.max(this.reachedHeight, this.head.height);
     this.house.executor.unload();
     this.house.onOtherState();
   }

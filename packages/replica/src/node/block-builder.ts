@@ -1,0 +1,59 @@
+import type { OpenedRequest } from '#wire';
+import { BLOCK_LOAD } from '../limits.js';
+import { Meter } from './allowance.js';
+import { headStartOf, roomCostOf } from './cost.js';
+
+type Flows = ReadonlyMap<string, ReadonlySet<OpenedRequest>>;
+
+interface Candidate {
+  /** What its flow has cost, with what it has been given of this block. */
+  rank: number;
+  request: OpenedRequest;
+  readonly rest: Iterator<OpenedRequest>;
+}
+
+/** Picks up to a block's worth of requests, in the order in which they should run: the block's work may not last. */
+export class BlockBuilder {
+  private readonly meter = new Meter(BLOCK_LOAD);
+  private readonly taken = new Set<OpenedRequest>();
+
+  constructor(private readonly costs: { usedBy(flow: string): number }) {}
+
+  get requests(): OpenedRequest[] {
+    return [...this.taken];
+  }
+
+  /**
+   * Takes from the flow that has cost least, again and again. A flow stops at its first request that does not fit, or
+   * small ones could pass a large one for ever.
+   */
+  fillFrom(flows: Flows, isEligible: (request: OpenedRequest) => boolean = () => true): this {
+    const candidates = this.candidatesOf(flows);
+    while (candidates.length > 0) {
+      const next = candidates.reduce((least, each) => (each.rank < least.rank ? each : least));
+      const { request } = next;
+      const isWanted = !this.taken.has(request) && isEligible(request);
+      const fits = !isWanted || this.meter.fits(request);
+      if (isWanted && fits) {
+        this.meter.count(request, 1);
+        this.taken.add(request);
+        next.rank += roomCostOf(request);
+      }
+      const following = fits ? next.rest.next().value : undefined;
+      if (following) next.request = following;
+      else candidates.splice(candidates.indexOf(next), 1);
+    }
+    return this;
+  }
+
+  /** No more flows than could have a place. */
+  private candidatesOf(flows: Flows): Candidate[] {
+    const candidates: Candidate[] = [];
+    for (const [flow, requests] of flows) {
+      const rest = requests.values();
+      const request = rest.next().value;
+      if (request) candidates.push({ rank: this.costs.usedBy(flow) - headStartOf(flow, request), request, rest });
+    }
+    return candidates.sort((a, b) => a.rank - b.rank).slice(0, BLOCK_LOAD.requests);
+  }
+}

@@ -1,8 +1,64 @@
 import { describe, expect, it } from 'vitest';
 import { runCampaign } from '#chaos';
+import { Random } from '../src/random.js';
+import { inventScenario } from '../src/simulator/invent-scenario.js';
 import { simulate } from '../src/simulator/simulation.js';
 
 const LONG = 10 * 60_000;
+
+const special = (name, runs, counted, matches) => ({ name, runs, counted, matches });
+const isDemotion = ({ observers }, before) => observers.some((seat) => before?.members.includes(seat));
+
+/** What too few seeds choose for a short slice to be sure of, with the counts that show it to have happened. */
+const SPECIAL_RUNS = [
+  special(
+    'a founder that lies after growth',
+    6,
+    ['falseLogs', 'secondHeaders'],
+    (run) => run.oldQuorum && run.replicas === 1,
+  ),
+  special('schemers who hold old keys', 8, ['falseLogs', 'secondHeaders'], (run) => {
+    return run.oldQuorum && !run.oldQuorum.defector && run.changes.some(({ observers }) => observers.length > 0);
+  }),
+  special('a starved replica', 2, ['censoringBlocks', 'probes'], ({ censorship, liars, earlyStop }) => {
+    return censorship?.tactic === 'junk' && censorship.starved.length > 0 && liars.length === 2 && earlyStop;
+  }),
+  ...['replayed handovers', 'expired requests', 'costly requests'].map((tactic) =>
+    special(
+      `a censor's ${tactic}`,
+      2,
+      ['censoringBlocks', 'probes'],
+      ({ censorship }) => censorship?.tactic === tactic,
+    ),
+  ),
+  ...['ordered reads', 'unordered reads', 'writes', 'renewals', 'grants'].map((kind) =>
+    special(
+      `a flood of ${kind}`,
+      2,
+      ['floodRequests', 'floodRefusals'],
+      (run) => run.flood?.kind === kind && !run.censorship,
+    ),
+  ),
+  special('keys that are not admins', 20, ['userAnswers', 'revocations', 'replayedBlocks'], ({ users }) => users),
+  special('lasting delay', 4, ['lastingDelays'], ({ lastingDelay }) => lastingDelay),
+  special('a change of Δ', 2, ['deltaChanges'], ({ changes }) => changes.some(({ deltaMs }) => deltaMs)),
+  special('a demotion', 2, ['demotions'], ({ changes }) =>
+    changes.some((each, at) => isDemotion(each, changes[at - 1])),
+  ),
+  special('a restored cluster that a newcomer joins', 3, ['restores', 'transfers'], (run) => {
+    return run.isRestored && run.changes.some(({ members }) => members.includes(run.replicas));
+  }),
+  special('retired replicas that stop', 8, ['stoppedReplicas'], ({ stopsRetired }) => stopsRetired),
+];
+
+function firstSeeds(count, matches) {
+  const seeds = [];
+  for (let seed = 1; seeds.length < count; seed++) {
+    expect(seed).toBeLessThan(10_000);
+    if (matches(inventScenario(new Random(seed).fork(), {}))) seeds.push(seed);
+  }
+  return seeds;
+}
 
 describe('the simulator', () => {
   it('finds no violation in a slice of seeds that reaches every size, promise and ending', {
@@ -13,7 +69,26 @@ describe('the simulator', () => {
     expect(runs).toBe(200);
     const kinds = [3, 4, 5, 7].flatMap((n) => [`n=${n} bounded-delay`, `n=${n} any-delay`]);
     expect(Object.keys(mix)).toEqual(expect.arrayContaining(kinds));
-    expect(Object.entries(counts).filter(([, count]) => count === 0)).toEqual([]);
+    const rare = SPECIAL_RUNS.flatMap(({ counted }) => counted);
+    expect(Object.entries(counts).filter(([name, count]) => count === 0 && !rare.includes(name))).toEqual([]);
+  });
+
+  it.each(SPECIAL_RUNS)('finds no violation in ordinary seeds with $name', { timeout: LONG }, (special) => {
+    const runs = firstSeeds(special.runs, special.matches).map((seed) => simulate(seed));
+    expect(runs.filter(({ violation }) => violation)).toEqual([]);
+    expect(special.counted.filter((name) => runs.every(({ counts }) => counts[name] === 0))).toEqual([]);
+  });
+
+  it('adds no special attack to a scenario that a caller has fixed in part', () => {
+    for (let seed = 1; seed <= 300; seed++) {
+      const { oldQuorum, censorship, flood, users, isRestored, lastingDelay, probeAtMs, stopsRetired } = inventScenario(
+        new Random(seed),
+        { fixed: { stormMs: 500 } },
+      );
+      expect(
+        oldQuorum ?? censorship ?? flood ?? users ?? isRestored ?? lastingDelay ?? probeAtMs ?? stopsRetired,
+      ).toBeUndefined();
+    }
   });
 
   it('replays a seed exactly, traced or not, and no two seeds alike', () => {

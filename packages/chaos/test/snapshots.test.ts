@@ -85,3 +85,34 @@ it('damage that comes back after three repairs stops the replica', () => {
   });
   expect(simulate(1, { scenario: { ...idle, events } }).violation?.detail).toMatch(/damaged again after 3 repairs/);
 });
+
+it('a lone successor whose state is damaged before it has caught up repairs itself from its predecessor', () => {
+  const alone = { faults: 0, earlyStop: true };
+  const scenario: Scenario = {
+    ...{ ...OFTEN, ...alone, replicas: 1, shaky: [0, 1] },
+    ...{ stormMs: 5900, syncMs: 5, latency: 'edge', checkpointBytes: 2048 },
+    changes: [
+      { ...alone, members: [0], observers: [1] },
+      { ...alone, members: [1], observers: [] },
+    ],
+    events: [
+      { type: 'crash', atMs: 72, forMs: 4578, replicas: [1], point: 'at once' },
+      {
+        type: 'stall',
+        atMs: 1738,
+        forMs: 2126,
+        routes: [
+          [0, 1],
+          [1, 0],
+        ],
+      },
+      { type: 'damage', atMs: 2372, forMs: 936, replica: 1, kind: 'state' },
+      { type: 'cut', atMs: 2645, forMs: 436, routes: [[1, 0]] },
+      { type: 'damage', atMs: 5141, forMs: 199, replica: 1, kind: 'state' },
+    ],
+  };
+  for (let seed = 1; seed <= 10; seed++) {
+    const { violation, counts } = simulate(seed, { scenario });
+    expect([seed, violation, counts.repairs]).toEqual([seed, undefined, 2]);
+  }
+});

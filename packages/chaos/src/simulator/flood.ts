@@ -36,8 +36,8 @@ const REQUESTS: Record<FloodKind, readonly (readonly Command[])[]> = {
   'ordered reads': [COSTLY_READ],
   'unordered reads': [COSTLY_READ],
   writes: [[put('flood', 'write'), ...COSTLY_READ]],
-  renewals: [[RENEWAL, ...COSTLY_READ], [RENEWAL]],
-  grants: [[BOGUS_GRANT, ...COSTLY_READ], [BOGUS_GRANT]],
+  renewals: [[RENEWAL, ...COSTLY_READ], range(16).map(() => RENEWAL)],
+  grants: [[BOGUS_GRANT, ...COSTLY_READ], range(16).map(() => BOGUS_GRANT)],
 };
 
 export class FloodTrial {
@@ -122,8 +122,8 @@ export class FloodTrial {
     const skipped = flood.skipsSender && world.scenario.replicas > 1 ? sender : undefined;
     const ordered = flood.kind !== 'unordered reads';
     for (const flooder of this.flooders) {
-      for (let sent = 0; sent < count; sent++) {
-        const request = this.sign(flooder, (node?.blockTimeMs ?? 0) + PATIENT_MS);
+      for (const commands of range(count).flatMap(() => REQUESTS[flood.kind])) {
+        const request = this.sign(flooder, commands, (node?.blockTimeMs ?? 0) + PATIENT_MS);
         for (const [seat, send] of flooder.links) if (seat !== skipped) send({ type: 'submit', request, ordered });
         world.counts.floodRequests++;
       }
@@ -131,10 +131,8 @@ export class FloodTrial {
     world.timeline.after(2 * DELTA_MS, () => this.send(1, firstView));
   }
 
-  private sign({ session }: Caller, expiresAtMs: number): SignedRequest {
-    const choices = REQUESTS[this.flood.kind];
+  private sign({ session }: Caller, commands: readonly Command[], expiresAtMs: number): SignedRequest {
     const sequence = ++this.sequence;
-    const commands = choices[sequence % choices.length] ?? [];
     const head = { clusterId: this.world.cluster.id, clientKey: FLOODER.publicKey, session };
     return signRequest({ ...head, sequence, releaseBelow: 0, expiresAtMs, commands }, FLOODER).signed;
   }

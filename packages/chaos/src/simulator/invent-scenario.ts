@@ -120,7 +120,8 @@ function withUsers(random: Random, options: ScenarioOptions): Scenario {
   const stormMs = storm.stormMs + 15 * DELTA_MS;
   const inventor = new FaultInventor(random, { ...storm, replicas: seatsIn(storm), stormMs }, storm.shaky);
   const events = [...storm.events, ...inventor.replay()].sort((a, b) => a.atMs - b.atMs);
-  return { ...storm, stormMs, events, users: storm.clients - 1, callsPerClient: random.pick([4, 8, 12]) };
+  const workload = { weights: { access: random.pick([14, 100]) } };
+  return { ...storm, stormMs, events, workload, users: storm.clients - 1, callsPerClient: random.pick([4, 8, 12]) };
 }
 
 function withRestore(random: Random, options: ScenarioOptions): Scenario {

@@ -92,6 +92,9 @@ function summary({ runs, mix, counts }: CampaignResult): string[] {
     ...table(sizes.map(([kind, count]) => [kind, plural(count, 'run')])),
     `${plural(runs, 'run')}: ${plural(counts.blocks ?? 0, 'block')}, ${plural(counts.views ?? 0, 'view')}, ${counts.epochs} changes of members, ${counts.answered} calls answered and ` +
       `${counts.unknown} of unknown outcome; ${plural(counts.evidence ?? 0, 'run')} with evidence against a liar.`,
+    `Attacks: ${plural(counts.falseLogs ?? 0, 'false log')} and ${plural(counts.secondHeaders ?? 0, 'second header')} from old keys, ` +
+      `${plural(counts.censoringBlocks ?? 0, 'block')} from censors, ${plural(counts.floodRequests ?? 0, 'request')} in floods; ` +
+      `${plural(counts.probes ?? 0, 'write')} timed during faults.`,
   ];
 }
 

@@ -14,7 +14,7 @@ const LAYERS = [
   ['replica'],
   ['client'],
   ['state'],
-  ['storage'],
+  ['storage', 'system'],
   ['wire'],
   ['agreement'],
 ];

@@ -1,13 +1,31 @@
 // Results go to standard output, and remarks to standard error.
-import { printable } from '#wire';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf, printable } from '#wire';
 import { codeOf } from './failure.js';
+import { handlesStopSignals, OUTPUT_GRACE_MS, stopSignal } from './signals.js';
 
 export { plural } from '#wire';
 
-/** Waits until the reader has room, and throws if it has gone. */
+/** Past this much that the reader has not taken, `printOrDrop` drops. */
+const MAX_UNREAD_BYTES = 64 * 1024;
+/** Time enough to learn that a write has failed. */
+const WRITE_WAIT_MS = 100;
+
+let isDropping = false;
+
+/** Waits until the reader has room, and throws if it has gone, or if it keeps a command from stopping. */
 export function write(data: string | Uint8Array): Promise<void> {
   return new Promise((resolve, reject) => {
+    const stop = handlesStopSignals() ? stopSignal() : undefined;
+    let timer: NodeJS.Timeout | undefined;
+    const giveUpSoon = (): void => {
+      timer = setTimeout(() => reject(new Error('cannot write to standard output: nobody reads it')), OUTPUT_GRACE_MS);
+    };
+    if (stop?.aborted) giveUpSoon();
+    else stop?.addEventListener('abort', giveUpSoon);
     process.stdout.write(data, (error) => {
+      clearTimeout(timer);
+      stop?.removeEventListener('abort', giveUpSoon);
       if (!error) resolve();
       else reject(codeOf(error) === 'EPIPE' ? error : new Error(`cannot write to standard output: ${error.message}`));
     });
@@ -34,6 +52,29 @@ export function jsonLine(value: unknown): string {
 /** Prints `json` under --json, and `lines` otherwise. */
 export function print(flags: { readonly json?: boolean }, json: unknown, ...lines: Lines): Promise<void> {
   return flags.json ? write(jsonLine(json)) : printLines(...lines);
+}
+
+/**
+ * As `print`, for a command whose work matters more than its lines. It goes on if the disk is full or the reader
+ * stalls, and throws only if the reader has gone.
+ */
+export async function printOrDrop(flags: { readonly json?: boolean }, json: unknown, ...lines: Lines): Promise<void> {
+  if (process.stdout.writableLength > MAX_UNREAD_BYTES) return noteDropped('nobody reads standard output');
+  const printing = print(flags, json, ...lines).then(
+    () => {
+      isDropping = false;
+    },
+    (error: unknown) => {
+      if (codeOf(error) === 'EPIPE') throw error;
+      noteDropped(messageOf(error));
+    },
+  );
+  await Promise.race([printing, sleep(WRITE_WAIT_MS, undefined, { ref: false })]);
+}
+
+function noteDropped(cause: string): void {
+  if (!isDropping) remark(`Lines are being dropped: ${cause}`);
+  isDropping = true;
 }
 
 export function remark(line: string): void {

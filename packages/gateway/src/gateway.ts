@@ -1,6 +1,7 @@
 // Puts the gateway together, starts it and stops it.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CLIENT_LIMITS, type StoreClient } from '#client';
+import { createLogger } from '#system';
 import { messageOf } from '#wire';
 import { alarm, memberList, status } from './cluster.js';
 import { credentialsOf, type TlsFiles } from './grpc/credentials.js';
@@ -11,7 +12,7 @@ import { txn } from './kv/txn.js';
 import { compact, deleteRange, put } from './kv/writes.js';
 import * as leases from './leases.js';
 import { GATEWAY_LIMITS, type GatewayLimits } from './limits.js';
-import { createLogger, troubleLog } from './log.js';
+import { troubleLog } from './log.js';
 import type { WatchRequest, WatchResponse } from './messages.js';
 import { Store } from './store.js';
 import { UNIMPLEMENTED } from './unimplemented.js';

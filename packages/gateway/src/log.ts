@@ -1,10 +1,9 @@
-// The gateway's log: JSON lines on standard output, like a replica's.
+// What the gateway logs of failed calls.
 import { status } from '@grpc/grpc-js';
-import { type Logger, pino } from 'pino';
+import type { Logger } from 'pino';
 import { messageOf } from '#wire';
 import type { EtcdError } from './errors.js';
 
-const MAX_BUFFERED_BYTES = 1024 * 1024;
 const QUIET_MS = 1000;
 
 /** The failures that an operator can mend. All others are the client's business. */
@@ -14,10 +13,6 @@ const TROUBLES: ReadonlySet<status> = new Set([
   status.RESOURCE_EXHAUSTED,
   status.INTERNAL,
 ]);
-
-export function createLogger(level: string): Logger {
-  return pino({ level }, pino.destination({ sync: false, maxLength: MAX_BUFFERED_BYTES }));
-}
 
 /** In an outage every call fails, so each status gets at most one line a second. */
 export function troubleLog(log: Logger): (error: EtcdError) => void {

@@ -10,7 +10,7 @@ import type { DevCluster } from '../dev-cluster.js';
 import { DevSupervisor } from '../dev-supervisor.js';
 import { commandLine, shellWord } from '../invocation.js';
 import { refreshClusterFile } from '../members/cluster-file.js';
-import { plural, print, printLines, remark, table } from '../output.js';
+import { plural, printOrDrop, remark, table } from '../output.js';
 import { addPlanOptions, type PlanFlags } from '../plan.js';
 import { aborted, stopSignal } from '../signals.js';
 import { consoleAddress } from './console.js';
@@ -50,7 +50,7 @@ async function dev(flags: DevFlags): Promise<void> {
     remark(`${id} has no data directory in ${flags.dir}: start it where it is, or replace it.`);
   if (!flags.json) {
     const which = `${isNew ? 'a new' : 'the'} cluster of ${plural(cluster.members.length, 'replica')}`;
-    await printLines([`Starting ${which} in ${flags.dir}`]);
+    await printOrDrop(flags, undefined, `Starting ${which} in ${flags.dir}`);
   }
   const supervisor = new DevSupervisor(flags.dir, local);
   let page: RunningConsole | undefined;
@@ -98,7 +98,7 @@ async function serve(
   });
   const rows = running.map(({ id, address, pid, logFile }) => ['', id, address, `pid ${pid}`, logFile]);
   const json = { clusterFile, adminKeyFile, replicas: running, trial, consoleUrl };
-  await print(flags, json, [...table(rows), trial.text, '', ...advice(directory, flags.dir, consoleUrl)]);
+  await printOrDrop(flags, json, [...table(rows), trial.text, '', ...advice(directory, flags.dir, consoleUrl)]);
 
   await supervisor.allLost;
   throw new Error(`every replica has stopped: see the logs in ${flags.dir}`);

@@ -5,7 +5,7 @@ import { messageOf } from '#wire';
 import { examples, leaseId, leaseTtl } from '../arguments.js';
 import { type CallFlags, type ClientFlags, call, callCommand, clientCommand, withClient } from '../connection.js';
 import { bytesJson, escaped } from '../entries.js';
-import { plural, print, remark } from '../output.js';
+import { plural, print, printOrDrop, remark } from '../output.js';
 import { stopSignal } from '../signals.js';
 
 const MAX_RENEWAL_GAP_MS = 3_600_000;
@@ -53,7 +53,7 @@ async function grant(wantedMs: number, flags: CallFlags): Promise<void> {
 
 async function keepAlive(id: string, flags: ClientFlags & { readonly once?: boolean }): Promise<void> {
   const report = ({ ttlMs }: LeaseInfo): Promise<void> =>
-    print(flags, { id, ttlMs }, `renewed ${id} for ${seconds(ttlMs)}`);
+    (flags.once ? print : printOrDrop)(flags, { id, ttlMs }, `renewed ${id} for ${seconds(ttlMs)}`);
   await withClient(flags, async (kv) => {
     if (flags.once) await report(await kv.leases.renew(id));
     else for await (const info of renewals(kv, id, stopSignal())) await report(info);

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { type Cluster, fromHex, messageOf, seatOf, toHex } from '#wire';
 import { type ClusterFlags, clusterFileOf, offlineCommand } from '../connection.js';
-import { print, remark } from '../output.js';
+import { printOrDrop, remark } from '../output.js';
 import { stopSignal } from '../signals.js';
 
 const POLL_MS = 500;
@@ -18,13 +18,14 @@ export function registerEnrol(member: Command): void {
     .action(enrol);
 }
 
+/** Its lines go to the replica's log, and must not keep the replica from starting. */
 async function enrol(flags: ClusterFlags & { readonly data: string }): Promise<void> {
+  const stopping = stopSignal();
   const { data } = flags;
   const file = clusterFileOf(flags);
   const { isDataDirectory } = await import('#storage');
-  if (isDataDirectory(data)) return print(flags, { joined: false }, `${data} has joined a cluster already.`);
+  if (isDataDirectory(data)) return printOrDrop(flags, { joined: false }, `${data} has joined a cluster already.`);
 
-  const stopping = stopSignal();
   const { joinCluster, prepareNewcomer } = await import('#replica');
   const publicKey = await prepareNewcomer(data);
   remark(`The public key of ${data} is ${publicKey}`);
@@ -32,7 +33,7 @@ async function enrol(flags: ClusterFlags & { readonly data: string }): Promise<v
   const { id, address } = await joinCluster(data, cluster);
   const clusterId = toHex(cluster.id);
   const line = `${data} is now ${id}, at ${address}, of the cluster ${clusterId}.`;
-  await print(flags, { joined: true, id, address, clusterId }, line);
+  await printOrDrop(flags, { joined: true, id, address, clusterId }, line);
 }
 
 /** A file that cannot be read may be half copied, so that is a reason to wait too. */

@@ -1,15 +1,11 @@
-import { type Logger, pino } from 'pino';
+import type { Logger } from 'pino';
 import { type Cluster, clusterInEpoch, settingsOf, settingsToJson, toHex } from '#wire';
 import { hashOf, heightOf } from '../consensus/standing.js';
 import type { Report } from '../node/ports.js';
 
-const MAX_BUFFERED_BYTES = 4 * 1024 * 1024;
-const SPARING_LINES_PER_SECOND = 20;
+export { createLogger } from '#system';
 
-/** JSON lines on standard output. A reader that stalls loses lines, and never holds up the protocol's timers. */
-export function createLogger(level: string): Logger {
-  return pino({ level }, pino.destination({ sync: false, maxLength: MAX_BUFFERED_BYTES }));
-}
+const SPARING_LINES_PER_SECOND = 20;
 
 export function sparingly(write: (fields: object, message: string) => void): typeof write {
   let second = 0;

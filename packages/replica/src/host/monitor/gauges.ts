@@ -1,5 +1,6 @@
 // The metrics that are read at each scrape.
 import { Counter, Gauge, type Registry } from 'prom-client';
+import { droppedLogLines } from '#system';
 import { activeSeats, type Cluster, type StatusReport, senderOf } from '#wire';
 import type { Delay } from './delay.js';
 import type { Condition } from './readiness.js';
@@ -70,12 +71,18 @@ export function registerProcessMetrics(registry: Registry): void {
   gauge('process_resident_memory_bytes', 'Resident memory.', () => process.memoryUsage.rss());
   gauge('nodejs_heap_size_used_bytes', 'The JavaScript heap in use.', () => process.memoryUsage().heapUsed);
   gauge('process_start_time_seconds', 'When the process started.', () => Math.round(performance.timeOrigin / 1000));
-  const collect = (): void => {
-    const { user, system } = process.cpuUsage();
-    cpu.reset();
-    cpu.inc((user + system) / 1e6);
+  const counter = (name: string, help: string, read: () => number): void => {
+    const collect = (): void => {
+      metric.reset();
+      metric.inc(read());
+    };
+    const metric: Counter = new Counter({ name, help, registers, collect });
   };
-  const cpu = new Counter({ name: 'process_cpu_seconds_total', help: 'User and system time.', registers, collect });
+  counter('process_cpu_seconds_total', 'User and system time.', () => {
+    const { user, system } = process.cpuUsage();
+    return (user + system) / 1e6;
+  });
+  counter('strongkv_log_lines_dropped_total', 'Lines of the log that could not be written.', droppedLogLines);
 }
 
 const idAt = (cluster: Cluster, seat: number): string => cluster.seats[seat]?.id ?? '';

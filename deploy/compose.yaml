@@ -50,11 +50,21 @@ services:
       STRONGKV_KEY: /var/lib/strongkv/admin.key
     volumes: ["admin:/var/lib/strongkv", "cluster:/etc/strongkv"]
 
+  # Holds the network of the gateway and the application, as Kubernetes does for a pod. A container's network ends with
+  # it, so if either of them held it, a restart would leave the other cut off.
+  app-network:
+    <<: *strongkv
+    profiles: [app]
+    restart: unless-stopped
+    init: true
+    entrypoint: [sleep, infinity]
+
   # etcd's API, on a loopback that only the application shares.
   gateway:
     <<: *strongkv
     profiles: [app]
     restart: unless-stopped
+    network_mode: service:app-network
     command: [gateway, --listen, "127.0.0.1:2379"]
     environment:
       STRONGKV_CLUSTER: /etc/strongkv/cluster.json
@@ -63,7 +73,8 @@ services:
   app:
     image: ${APP_IMAGE:-your-application}
     profiles: [app]
-    network_mode: service:gateway
+    network_mode: service:app-network
+    depends_on: [gateway]
     environment:
       ETCD_ENDPOINTS: 127.0.0.1:2379
 

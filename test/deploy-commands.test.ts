@@ -3,7 +3,7 @@ import { mkdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
 import { scratchDirectory } from './support/cleanup.js';
-import { compose, imageCommand, Machine, manifests, unitCommand } from './support/deploy.js';
+import { compose, imageCommand, Machine, manifests, unitSetting } from './support/deploy.js';
 import { probe } from './support/https.js';
 import { PATIENTLY, remarked } from './support/newcomers.js';
 import { reservePorts } from './support/ports.js';
@@ -63,7 +63,7 @@ beforeAll(async () => {
   );
 
   const inPod = machines.pod.launch(commandOf(ENROL));
-  const inUnit = machines.unit.launch(unitCommand('ExecStartPre'));
+  const inUnit = machines.unit.launch(unitSetting('ExecStart'));
   service = machines.service.launch(imageCommand(SERVICE.entrypoint, SERVICE.command));
   const inImage = machines.image.launch(commandOf(ENROL));
   const keys = await Promise.all([inPod, inUnit, service, inImage].map(keyShownBy));
@@ -75,7 +75,7 @@ beforeAll(async () => {
   await outputOf(asAdmin('member', 'form', ADMIN.environment.STRONGKV_CLUSTER, '--tls', ...roster).finished);
   [pod] = await Promise.all([
     startAfter(inPod, machines.pod, commandOf(REPLICA)),
-    startAfter(inUnit, machines.unit, unitCommand('ExecStart')),
+    inUnit.printed(/"msg":"started"/),
     startAfter(inImage, machines.image, imageCommand()),
     service.printed(/"msg":"started"/),
   ]);

@@ -6,7 +6,7 @@ import { validate } from 'dockerfile-utils';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { scratchDirectory } from './support/cleanup.js';
-import { compose, DEPLOY, dockerfile, instruction, manifests } from './support/deploy.js';
+import { compose, DEPLOY, dockerfile, instruction, manifests, unitSetting } from './support/deploy.js';
 import { Launched, ROOT, run } from './support/processes.js';
 import { needTool } from './support/tools.js';
 
@@ -29,6 +29,19 @@ it('Compose takes its file, which gives each replica a volume of its own', async
       volumes: [`${name}:/var/lib/strongkv`, 'cluster:/etc/strongkv:ro'],
     });
   }
+});
+
+it("the application shares the gateway's loopback, in a network that outlasts a restart of either", () => {
+  const { app, gateway } = compose.services;
+  expect(app.network_mode).toBe(gateway.network_mode);
+  const holder = compose.services[gateway.network_mode.replace('service:', '')];
+  expect(holder).toMatchObject({ entrypoint: ['sleep', 'infinity'], profiles: gateway.profiles });
+});
+
+it('the unit counts as started while it waits to be enrolled, so boot does not wait with it', () => {
+  expect(unitSetting('Type')).toEqual(['exec']);
+  expect(['ExecCondition', 'ExecStartPre', 'ExecStartPost'].flatMap(unitSetting)).toEqual([]);
+  expect(unitSetting('ExecStart').at(-1)).toMatch(/^strongkv member enrol .*&& exec strongkv replica /);
 });
 
 it('systemd has nothing to say of the unit', async (context) => {

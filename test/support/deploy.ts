@@ -18,8 +18,10 @@ export function instruction(name: string): string {
   return [...dockerfile.matchAll(new RegExp(`^${name} (.*)$`, 'gm'))].at(-1)?.[1] ?? '';
 }
 
-export function unitCommand(name: string): string[] {
-  return new RegExp(`^${name}=(.*)$`, 'm').exec(read('strongkv.service'))?.[1]?.split(' ') ?? [];
+/** The words of a setting of the systemd unit. */
+export function unitSetting(name: string): string[] {
+  const value = new RegExp(`^${name}=(.*)$`, 'm').exec(read('strongkv.service').replaceAll('\\\n', ' '))?.[1] ?? '';
+  return [...value.matchAll(/'([^']*)'|\S+/g)].map(([word, quoted]) => quoted ?? word);
 }
 
 /** What the image runs, given what a container overrides. */

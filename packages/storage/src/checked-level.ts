@@ -1,8 +1,8 @@
 // LevelDB, with every write synced and every record checked.
 import { realpath } from 'node:fs/promises';
-import { Level } from 'level';
 import { fromByteString, toByteString, toHex } from '#wire';
 import { DamagedStoreError, inUseError } from './errors.js';
+import { loadLevel } from './leveldb/bindings.js';
 import { type Database, type Entry, LevelIterator } from './leveldb/iterator.js';
 import { decodeRecord, encodeRecord } from './record.js';
 import type { KeyRange, Row, Scan, StoreKey, Writes } from './store.js';
@@ -26,6 +26,7 @@ export class CheckedLevel {
   ) {}
 
   static async open(path: string, mode: 'create' | 'existing'): Promise<CheckedLevel> {
+    const Level = loadLevel();
     const location = await realpath(path);
     if (openPaths.has(location)) throw inUseError(path);
     openPaths.add(location);

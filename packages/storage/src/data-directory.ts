@@ -16,6 +16,7 @@ import { codeOf, DamagedStoreError, diskError, LOST_IDENTITY_REMEDY, storageErro
 import { existsError, makeDirectory, readSettingsFile, writeNewJsonFile } from './files.js';
 import { LevelDisk, type Owner, SNAPSHOTS } from './level-disk.js';
 import type { StoreHooks } from './level-store.js';
+import { loadLevel } from './leveldb/bindings.js';
 import { type Origin, writeOrigin } from './snapshots/origin.js';
 import type { Writes } from './store.js';
 
@@ -59,6 +60,7 @@ export const isDataDirectory = (path: string): boolean => existsSync(join(path, 
 export const replicaKeyFileIn = (path: string): string => join(path, KEY_FILE);
 
 export async function openDataDirectory(path: string, hooks: StoreHooks): Promise<DataDirectory> {
+  loadLevel();
   const names = await namesIn(path);
   if (names.length === 0) throw absentError(path, 'empty');
   if (!names.includes(FORMAT_FILE)) throw notDataError(path);

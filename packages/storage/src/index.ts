@@ -5,6 +5,7 @@ export { DamagedStoreError } from './errors.js';
 export { makeDirectory, readSettingsFile, syncDirectory, writeNewFile, writeNewJsonFile } from './files.js';
 export type { LevelDisk } from './level-disk.js';
 export type { LevelStore } from './level-store.js';
+export { loadLevel } from './leveldb/bindings.js';
 export * from './memory-disk.js';
 export * from './memory-store.js';
 export { isReadableByAll, makePrivate } from './privacy.js';

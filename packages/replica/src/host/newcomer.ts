@@ -2,7 +2,7 @@
 // The key waits under a name of its own, which joining removes. No key can thus start twice from nothing (rule 12).
 import { readdir, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
-import { makeDirectory, readSettingsFile, writeNewJsonFile } from '#storage';
+import { loadLevel, makeDirectory, readSettingsFile, writeNewJsonFile } from '#storage';
 import {
   activeSeats,
   type Cluster,
@@ -42,6 +42,8 @@ export async function joinCluster(dir: string, cluster: Cluster): Promise<Member
   if (!activeSeats(cluster).includes(seat)) {
     throw refusal(`the key in ${dir} has been retired: empty the directory, and prepare it again`);
   }
+  // To fail for want of it below would cost the key.
+  loadLevel();
   // First: of two that start at once, one stops here.
   await unlink(join(dir, WAITING_KEY_FILE));
   await createReplicaDirectory(dir, cluster, waiting.file);

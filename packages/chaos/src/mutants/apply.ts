@@ -1,6 +1,7 @@
 // Module hooks that make a mutant's edits. Node loads this file a second time, on its own thread, to run them.
 import { type InitializeHook, type LoadHook, register } from 'node:module';
-import { type Edit, MUTANTS } from './catalogue.js';
+import { MUTANTS } from './catalogue.js';
+import type { Edit } from './mutant.js';
 
 let edits: readonly Edit[] = [];
 

@@ -19,12 +19,8 @@ import { EPOCH_MS, liarsIn } from './world.js';
 
 export class Impostors {
   private readonly callers = new Map<string, Caller>();
-  private readonly urge: Record<'invent' | 'refuse' | 'echo', number>;
 
-  constructor(private readonly plot: Plot) {
-    const { random } = plot;
-    this.urge = { invent: random.pick([0, 0.5]), refuse: random.pick([0, 0, 0.5]), echo: random.pick([0, 1, 1]) };
-  }
+  constructor(private readonly plot: Plot) {}
 
   connect(caller: Caller): void {
     const { random, world } = this.plot;
@@ -34,7 +30,7 @@ export class Impostors {
     for (const [position, liar] of liarsIn(world, cluster).entries()) {
       const forger = new SpanForger(cluster, caller.session);
       caller.links.set(liar, (message) => {
-        const lies = this.urge.invent > 0 ? forger.liesFor(message, world.signers[liar] as Signer) : [];
+        const lies = this.plot.tactics.invent > 0 ? forger.liesFor(message, world.signers[liar] as Signer) : [];
         for (const lie of lies) {
           world.timeline.after(0, () => core.receive(core.cluster.memberSeats.indexOf(liar), lie));
         }
@@ -48,7 +44,7 @@ export class Impostors {
   overhear(reply: Reply): void {
     const caller = this.callers.get(toHex(reply.requestHash));
     const { path, signature, ...answer } = reply;
-    if (caller && this.plot.random.chance(this.urge.echo)) this.answer(caller, answer);
+    if (caller && this.plot.random.chance(this.plot.tactics.echo)) this.answer(caller, answer);
   }
 
   private onMessage(caller: Caller, message: ClientMessage): void {
@@ -58,8 +54,9 @@ export class Impostors {
     const { ordered } = message;
     if (!this.callers.has(toHex(request.hash))) requests.push(request.signed);
     this.callers.set(toHex(request.hash), caller);
-    if (random.chance(this.urge.invent)) this.answer(caller, this.invent(request, ordered, caller.core.cluster.epoch));
-    if (!random.chance(this.urge.refuse)) return;
+    if (random.chance(this.plot.tactics.invent))
+      this.answer(caller, this.invent(request, ordered, caller.core.cluster.epoch));
+    if (!random.chance(this.plot.tactics.refuse)) return;
     const refusal = { requestHash: request.hash, ordered, reason: random.pick(RefusalReasonValues), timeMs: 0 };
     this.tell(caller, () => ({ type: 'refusal', ...refusal }));
   }

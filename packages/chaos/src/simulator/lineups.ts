@@ -34,6 +34,7 @@ export function inventChanges(random: Random, first: Lineup, isSound: (lineup: L
       [{ ...last, deltaMs: last.deltaMs ? undefined : random.pick([1.5, 2]) * DELTA_MS }],
       [{ ...last, members: random.shuffled(last.members), earlyStop: !last.earlyStop }],
       [{ ...last, faults: last.faults + 1 }],
+      [{ ...last, members: [leaver], faults: 0 }],
     ]);
     if (!steps.every((step) => step.faults >= 0 && step.members.length > 2 * step.faults && isSound(step))) continue;
     changes.push(...steps);

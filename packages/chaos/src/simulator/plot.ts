@@ -9,13 +9,14 @@ import {
   type Relay,
   type SignedRequest,
   senderOf,
-  settingsOf,
 } from '#wire';
 import type { Random } from '../random.js';
 import type { Archive } from './archive.js';
+import { drawFlaw } from './block-flaws.js';
 import type { Machine } from './machine.js';
 import { describeMessage } from './narration.js';
 import { DELTA_MS } from './scenario.js';
+import { drawTactics, type Tactics } from './tactics.js';
 import { clusterIn, EPOCH_MS, type World } from './world.js';
 
 /** Moments just before, at and just after the protocol's deadlines. */
@@ -33,6 +34,7 @@ export class Plot {
   readonly liars: readonly number[];
   readonly requests: SignedRequest[] = [];
   readonly overheard: PeerMessage[] = [];
+  readonly tactics: Tactics;
 
   constructor(
     readonly world: World,
@@ -41,6 +43,7 @@ export class Plot {
   ) {
     this.random = world.random.fork();
     this.liars = world.scenario.liars;
+    this.tactics = { ...drawTactics(this.random), ...world.scenario.tactics };
   }
 
   awkwardDelayMs(): number {
@@ -99,14 +102,8 @@ export class Plot {
       ...{ parentHash: parent.blockHash, parentDigest: parent.digest, checkpoint: parent.certified },
       ...stampAt(parent, EPOCH_MS + world.timeline.nowMs + random.between(0, 200), world.cluster),
     };
-    const flaws = [
-      { parentDigest: random.bytes(32) },
-      { timeMs: fields.timeMs + 60_000 },
-      { clockOffsetMs: 60_000 },
-      { checkpoint: { height: height - 1, hash: parent.digest } },
-      { nextSettings: parent.nextSettings ? undefined : settingsOf(world.cluster) },
-    ];
-    const block = makeBlock({ ...fields, ...(random.chance(0.05) ? random.pick(flaws) : {}) }, random.shuffled(body));
+    const { request, ...flaw } = drawFlaw(this, fields);
+    const block = makeBlock({ ...fields, ...flaw }, random.shuffled(request ? [...body, request] : body));
     this.archive.addBlock(block);
     return block;
   }

@@ -1,6 +1,6 @@
 // The safety checks. They run at every step, and on certificates that liars could build, whether or not they do.
 import type { Report } from '#replica';
-import { type Certificate, equalBytes, type StrongKvError, seatOf, toHex, type Vote } from '#wire';
+import { type Certificate, type Cluster, equalBytes, type StrongKvError, seatOf, toHex, type Vote } from '#wire';
 import type { HeightRecord } from './archive.js';
 import type { Machine } from './machine.js';
 import { Violation, type World } from './world.js';
@@ -54,6 +54,7 @@ export class Referee {
         seatOf(this.world.epochs.at(-1) ?? this.world.cluster, report.accused.publicKey) ?? -1,
         'it holds evidence',
       );
+    if (report.type === 'epoch') this.checkMembers(machine, report.cluster);
     if (report.type !== 'executed') return;
     const { instance, hash } = report.commit.certificate.statement;
     const first = this.executed.get(instance.height) ?? { by: machine.name, hash };
@@ -71,5 +72,11 @@ export class Referee {
 
   onHalted(machine: Machine, cause: StrongKvError): never {
     throw new Violation(cause.reason === 'fork' ? 'fork' : 'replica stopped', `${machine.name}: ${cause.message}`);
+  }
+
+  private checkMembers(machine: Machine, { epoch, memberSeats }: Cluster): void {
+    if (this.world.epochs[epoch]?.memberSeats.join() === memberSeats.join()) return;
+    const what = `${machine.name} entered epoch ${epoch} with the members ${memberSeats.join(', ')}`;
+    throw new Violation('wrong state', `${what}, which no admin asked for`);
   }
 }

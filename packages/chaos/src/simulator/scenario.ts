@@ -1,6 +1,7 @@
 // A run as data: the cluster, who is faulty, and what befalls it when. The seed decides all of it.
 import type { WorkloadOptions } from '../workload.js';
 import type { Lineup } from './lineups.js';
+import type { Tactics } from './tactics.js';
 
 export const DELTA_MS = 100;
 
@@ -72,6 +73,8 @@ export interface Scenario {
   readonly changes: readonly Lineup[];
   /** Schemers forge what they like. Twins are two honest replicas with one key. Mutes say nothing. */
   readonly liarStyle: 'schemers' | 'twins' | 'mutes';
+  /** Replaces what the schemers would draw. */
+  readonly tactics?: Partial<Tactics> | undefined;
   readonly syncMs: number;
   readonly latency: 'low' | 'edge' | 'mixed';
   readonly clients: number;

@@ -1,34 +1,20 @@
-// Decides when the liars do what. Each run has a temperament of its own, since one fixed mix would hide the faults
-// that need a rare move made often, or a common one left out.
+// Decides when the liars do what.
 import type { Certificate, FetchRequest, FetchResponse, Instance, PeerMessage } from '#wire';
+import { EpochPartition } from './epoch-partition.js';
 import type { Machine } from './machine.js';
 import type { Plot } from './plot.js';
 import { DELTA_MS, range } from './scenario.js';
-import { ambush, endorse, flatter, MOVES, propose, revealChainLate } from './schemes.js';
+import { ambush, endorse, flatter, justifyFalsely, MOVES, propose, revealChainLate } from './schemes.js';
 import { attestFalsely, forgePart } from './snapshot-schemes.js';
 
 const OVERHEARD_MESSAGES = 200;
 
 export class Schemers {
-  private readonly moves: typeof MOVES;
-  private readonly urge: Record<
-    'move' | 'propose' | 'equivocate' | 'endorse' | 'flatter' | 'lateChain' | 'ambush',
-    number
-  >;
   private readonly proposedIn = new Set<string>();
+  private readonly partition: EpochPartition | undefined;
 
   constructor(private readonly plot: Plot) {
-    const { random } = plot;
-    this.moves = MOVES.filter(() => random.chance(0.6));
-    this.urge = {
-      move: random.pick([0, 0.05, 0.3]),
-      propose: random.pick([0.3, 1, 1]),
-      equivocate: random.pick([0, 0, 0.3, 1]),
-      endorse: random.pick([0, 0.2, 0.7]),
-      flatter: random.pick([0, 0.5, 1]),
-      lateChain: random.pick([0, 0, 0.3]),
-      ambush: random.pick([0, 0.3, 1]),
-    };
+    this.partition = plot.tactics.partitionsEpochs ? new EpochPartition(plot) : undefined;
   }
 
   start(): void {
@@ -38,22 +24,23 @@ export class Schemers {
   }
 
   overhear(from: Machine, message: PeerMessage): void {
-    const { plot, urge } = this;
-    const { random, overheard } = plot;
+    const { plot } = this;
+    const { random, overheard, tactics } = plot;
     overheard[overheard.length < OVERHEARD_MESSAGES ? overheard.length : random.between(0, overheard.length - 1)] =
       message;
     if (message.type === 'relay' || message.type === 'proposal') {
-      if (message.type === 'relay' && random.chance(urge.endorse)) endorse(plot, message);
-      if (random.chance(urge.lateChain)) revealChainLate(plot, message.instance, from);
+      if (message.type === 'relay' && random.chance(tactics.endorse)) endorse(plot, message);
+      if (random.chance(tactics.lateChain)) revealChainLate(plot, message.instance, from);
     }
-    if (message.type === 'vote' && random.chance(urge.flatter)) flatter(plot, from, message.statement);
-    if (message.type === 'viewChange' || random.chance(urge.move)) {
+    if (message.type === 'vote' && random.chance(tactics.flatter)) flatter(plot, from, message.statement);
+    if (message.type === 'viewChange' || random.chance(tactics.move)) {
       plot.world.timeline.after(plot.awkwardDelayMs(), () => this.act(from));
     }
   }
 
   onPossible(certificate: Certificate): void {
-    if (certificate.statement.kind !== 'COMMIT' && this.plot.random.chance(this.urge.ambush))
+    this.partition?.onPossible(certificate);
+    if (certificate.statement.kind !== 'COMMIT' && this.plot.random.chance(this.plot.tactics.ambush))
       ambush(this.plot, certificate);
   }
 
@@ -80,20 +67,23 @@ export class Schemers {
   }
 
   private act(near: Machine): void {
-    const { plot, moves } = this;
+    const { plot } = this;
+    const { moves } = plot.tactics;
     const instance = near.process?.node.instance;
     if (instance === undefined) return;
     this.proposeOnce(instance);
     if (plot.world.scenario.checkpointBytes && plot.random.chance(0.1)) attestFalsely(plot, near);
-    if (moves.length > 0) plot.random.pick(moves)(plot, instance);
+    if (moves.length > 0) MOVES[plot.random.pick(moves)](plot, instance);
   }
 
   private proposeOnce(instance: Instance): void {
-    const { plot, urge } = this;
+    const { plot } = this;
+    const { tactics } = plot;
     const name = `${instance.height} ${instance.view}`;
     if (plot.lyingSenderOf(instance) === undefined || plot.requests.length === 0 || this.proposedIn.has(name)) return;
-    if (!plot.random.chance(urge.propose)) return;
+    if (!plot.random.chance(tactics.propose)) return;
     if (plot.random.chance(0.95)) this.proposedIn.add(name);
-    propose(plot, instance, plot.random.chance(urge.equivocate));
+    if (instance.view > 0 && plot.random.chance(tactics.justifyFalsely)) justifyFalsely(plot, instance);
+    else propose(plot, instance, plot.random.chance(tactics.equivocate));
   }
 }

@@ -1,5 +1,6 @@
 // The liars' moves. Each is tried at random moments, on whatever instance some honest replica has reached.
 import type { Certificate, Instance, PeerMessage, Relay, Statement } from '#wire';
+import { forgeCommit, forgeComplaints, handOverForgery } from './forgeries.js';
 import type { Machine } from './machine.js';
 import type { Plot } from './plot.js';
 import { DELTA_MS } from './scenario.js';
@@ -27,6 +28,27 @@ export function propose(plot: Plot, instance: Instance, equivocates: boolean): v
     const message = random.chance(0.9) ? whole : plot.chain(instance, block.hash, 1);
     plot.tell(victim, message, block === second ? lagMs : 0, sender);
   }
+}
+
+/** As the sender: a new block for replicas that may be locked, with a justification that is not its own. */
+export function justifyFalsely(plot: Plot, instance: Instance): void {
+  const { random, archive, liars } = plot;
+  const sender = plot.lyingSenderOf(instance);
+  const block = plot.forgeBlock(instance.height);
+  if (sender === undefined || block === undefined) return;
+  const before = { ...instance, view: instance.view - 1 };
+  const signatures = liars.map((liar) => archive.signAs(liar, 'DECIDE', before, block.hash));
+  const tooFew: Certificate = { statement: { kind: 'DECIDE', instance: before, hash: block.hash }, signatures };
+  const genuine = archive
+    .at(instance.height)
+    .decisions.findLast(({ statement }) => statement.instance.view <= before.view);
+  const certified = genuine && archive.blockOf(genuine.statement);
+  const choices = [[plot.proposal(instance, block, tooFew)]];
+  if (certified) {
+    choices.push([plot.proposal(instance, block, genuine)]);
+    choices.push([plot.proposal(instance, block), plot.proposal(instance, certified, genuine)]);
+  }
+  for (const message of random.pick(choices)) for (const victim of plot.victims) plot.tell(victim, message, 0, sender);
 }
 
 /** Signs for every block of the height, but only to some. */
@@ -90,7 +112,7 @@ const padCertificate: Move = (plot, instance) => {
   plot.tell(random.pick(plot.victims), kind === 'COMMIT' ? commit : plot.lock(certificate));
 };
 
-export const MOVES: readonly Move[] = [
+export const MOVES = {
   vote,
   revealDecision,
   revealCommit,
@@ -98,7 +120,12 @@ export const MOVES: readonly Move[] = [
   hangUp,
   replay,
   padCertificate,
-];
+  forgeCommit,
+  forgeComplaints,
+  handOverForgery,
+} satisfies Record<string, Move>;
+
+export type MoveName = keyof typeof MOVES;
 
 /** Adds the liars' endorsements to an honest relay, for some eyes only. */
 export function endorse(plot: Plot, relay: Relay): void {

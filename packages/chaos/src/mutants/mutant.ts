@@ -1,0 +1,22 @@
+import type { ScenarioOptions } from '../simulator/scenario.js';
+
+export interface Edit {
+  /** Under dist/. */
+  readonly module: string;
+  /** Must occur exactly once, so that a mutant cannot silently stop being one. */
+  readonly find: string;
+  readonly replace: string;
+}
+
+export interface Mutant {
+  readonly name: string;
+  readonly edits: readonly Edit[];
+  /** Where the safeguard matters. It only shortens the search. */
+  readonly where: ScenarioOptions;
+}
+
+/** `file` is under dist/, and has no extension. */
+export const edit = (file: string, find: string, replace: string): Edit[] => [{ module: `${file}.js`, find, replace }];
+
+export const consensus = (file: string, find: string, replace: string): Edit[] =>
+  edit(`replica/src/consensus/${file}`, find, replace);

@@ -1,0 +1,47 @@
+// Breaks of the client's vote, and of the guards on what a replica answers without the log.
+import { edit, type Mutant } from './mutant.js';
+import { LAGGARD_TAKES_OVER, lyingSenders, MOSTLY_READS, oneLiar, powerCuts, spelledOut } from './scenarios.js';
+
+export const REPLY_MUTANTS: readonly Mutant[] = [
+  {
+    name: 'a client that takes one reply',
+    edits: edit('client/src/core/tally', 'backers.length < this.quorum', 'backers.length < 1'),
+    where: lyingSenders(1, { invent: 0.5 }),
+  },
+  {
+    name: 'reads that skip the log on a bare majority',
+    edits: edit('wire/src/cluster', 'Math.max(majority, n + t + 1 - majority)', 'majority'),
+    where: lyingSenders(1, {}, { clients: 4, callsPerClient: 20, stormMs: 2000, workload: MOSTLY_READS }),
+  },
+  {
+    name: "reads at an epoch's end",
+    edits: edit('state/src/execute', 'head.nextSettings !== undefined || head.epoch < cluster.epoch', 'false'),
+    where: oneLiar(
+      { partitionsEpochs: true },
+      {
+        ...{ shaky: [1, 2, 3], clients: 4, callsPerClient: 40, stormMs: 3000, workload: MOSTLY_READS },
+        changes: [{ members: [3], observers: [], faults: 0, earlyStop: true }],
+      },
+    ),
+  },
+  {
+    name: 'reads just after a restart',
+    edits: edit('replica/src/node/node', 'Math.max(saved.record.horizon, this.custodian.reachedHeight)', '0'),
+    where: powerCuts([0, 1, 2], 'after an answer', { workload: MOSTLY_READS }),
+  },
+  {
+    name: 'a reply from another epoch',
+    edits: edit('client/src/core/flight', 'reply.epoch !== this.around.cluster.epoch', 'false'),
+    where: LAGGARD_TAKES_OVER,
+  },
+  {
+    name: 'a watch that takes one reply',
+    edits: edit('client/src/core/poll-vote', 'length >= cluster.quorums.majority', 'length >= 1'),
+    where: lyingSenders(1, { invent: 0.5 }),
+  },
+  {
+    name: 'a watch whose quiet takes in the block that ends it',
+    edits: edit('replica/src/node/watch-desk', 'endQuietAt(this.seen.revision)', 'endQuietAt(head.revision)'),
+    where: spelledOut({ latency: 'mixed' }),
+  },
+];

@@ -72,7 +72,7 @@ const program = new Command('npm run bench --')
   .option('--runs <n>', 'repeat each comparison, and give medians', wholeNumber(1), 1)
   .option(
     '--duration <duration>',
-    'the timed part of each figure (default: 5s; for overload, 30s; for idle, 1m)',
+    'the timed part of each figure (default: 5s; for floods, 8s; for overload, 30s; for idle, 1m)',
     duration,
   )
   .addOption(

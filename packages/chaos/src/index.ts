@@ -1,9 +1,11 @@
 export { describeOperation } from './check/describe.js';
 export type { CheckFailure, CheckOptions, CheckResult, Operation } from './check/history.js';
 export { checkHistory } from './check/search.js';
+export * as commands from './commands.js';
 export { BEHAVIOURS, type BehaviourName } from './liars/behaviours.js';
 export { startLiar } from './liars/liar.js';
 export { type Finding, huntMutants } from './mutants/hunt.js';
+export { ClientFlood, FLOOD_PREFIX, type Flood } from './processes/client-flood.js';
 export type { Findings, Run, RunSettings } from './processes/findings.js';
 export { Load } from './processes/load.js';
 export { Nemesis } from './processes/nemesis.js';

@@ -53,6 +53,8 @@ export const REPLICA_LIMITS = {
 
   /** Execution lets timers and messages through this often. */
   sliceMs: 4,
+  /** A read that skips the log holds up a block for no longer. It is then sent through the log. */
+  longReadMs: 100,
   /** The time that a key's frames or polls took counts half once so much more has been spent on any key's. */
   fairMs: 16,
   /** How far catch-up fetches ahead of execution. */

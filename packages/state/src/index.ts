@@ -1,7 +1,7 @@
 export { isFullAdmin, isKnownKey } from './access.js';
 export { RevisionCache } from './change-log.js';
 export { attestedBy, chunkBytesOf, signAttestation } from './checkpoints.js';
-export { answerRead, type Execution, executeBlock, recall } from './execute.js';
+export { answerRead, type Execution, executeBlock, type Reading, recall } from './execute.js';
 export { genesisHead, genesisRows } from './genesis.js';
 export { type Head, loadHead } from './head.js';
 export { HEAD_ROW, STATE_ROWS } from './layout.js';

@@ -1,5 +1,4 @@
-// A client that sends as fast as the replicas will read, and heeds no refusal. None of its requests changes a key,
-// so the history of the other clients stays whole.
+// A client that sends as fast as the replicas will read, and heeds no refusal.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { dial, type Identity } from '#replica';
 import {
@@ -18,13 +17,24 @@ import { comparison, put, remove, txn } from '../commands.js';
 export const FLOOD_PREFIX = 'flood/';
 
 const BEAT_MS = 10;
-const REQUESTS_PER_BEAT = 50;
 const MAX_UNSENT_BYTES = 4 * 1024 * 1024;
 const EXPIRY_MS = 10_000;
 
 const SMALL = remove(`${FLOOD_PREFIX}absent`);
 const NEVER = comparison(`${FLOOD_PREFIX}absent`, { field: 'VERSION', number: 1n });
 const LARGE = txn([NEVER], [put(`${FLOOD_PREFIX}large`, 'x'.repeat(64 * 1024))]);
+
+export interface Flood {
+  /** The requests that it sends every 10 ms. */
+  readonly requests: readonly { readonly commands: readonly Command[]; readonly ordered: boolean }[];
+  /** A member that is sent nothing, by its index. */
+  readonly spared?: number | undefined;
+}
+
+/** None of its requests changes a key, so the history of the other clients stays whole. */
+const HARMLESS: Flood = {
+  requests: Array.from({ length: 50 }, (_, index) => ({ commands: [index === 0 ? LARGE : SMALL], ordered: true })),
+};
 
 type Link = Awaited<ReturnType<typeof dial>>;
 
@@ -39,11 +49,12 @@ export class ClientFlood {
     this.identity = { cluster, signer, self: -1, verify: verifyEd25519 };
   }
 
-  async run(signal: AbortSignal): Promise<void> {
+  async run(signal: AbortSignal, { requests, spared }: Flood = HARMLESS): Promise<void> {
+    const members = this.identity.cluster.members.filter((_, index) => index !== spared);
     while (!signal.aborted) {
-      const ready = this.identity.cluster.members.flatMap((member) => this.readyLink(member, signal) ?? []);
-      for (let count = 0; count < REQUESTS_PER_BEAT && ready.length > 0; count++) {
-        const frame = this.frameOf(count === 0 ? LARGE : SMALL);
+      const ready = members.flatMap((member) => this.readyLink(member, signal) ?? []);
+      for (const request of ready.length > 0 ? requests : []) {
+        const frame = this.frameOf(request);
         for (const link of ready) link.send(frame);
       }
       await sleep(BEAT_MS);
@@ -78,11 +89,11 @@ export class ClientFlood {
     }
   }
 
-  private frameOf(command: Command): Uint8Array {
+  private frameOf({ commands, ordered }: Flood['requests'][number]): Uint8Array {
     const { cluster, signer } = this.identity;
     const origin = { clusterId: cluster.id, clientKey: signer.publicKey, session: new Uint8Array(16) };
     const terms = { sequence: ++this.sentRequests, releaseBelow: 0, expiresAtMs: Date.now() + EXPIRY_MS };
-    const { signed } = signRequest({ ...origin, ...terms, commands: [command] }, signer);
-    return ClientMessage.encode({ type: 'submit', request: signed, ordered: true });
+    const { signed } = signRequest({ ...origin, ...terms, commands }, signer);
+    return ClientMessage.encode({ type: 'submit', request: signed, ordered });
   }
 }

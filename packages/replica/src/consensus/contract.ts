@@ -35,7 +35,7 @@ export interface Parent {
 
 /** What the last executed block says of its sender. */
 export interface LastBlock {
-  /** It served a handover, or ran so much that others may have found no room. */
+  /** An honest sender may have had to leave others out: it served a handover, ran much, or followed a heavy one. */
   readonly wasBusy: boolean;
   /** Much of its work went to our marked set. */
   readonly wentToMarked: boolean;

@@ -1,8 +1,8 @@
 // The clients' connections. They share one slice of each turn of the event loop, by the time that each key
 // takes, so no flood of requests makes the replica late or keeps another key waiting.
 import { ClientMessage, fromHex, type Hello, LIMITS, ReplicaMessage, StrongKvError, toHex } from '#wire';
-import { FairQueue } from '../fair-queue.js';
 import { REPLICA_LIMITS } from '../limits.js';
+import { FairQueue } from '../node/fair-queue.js';
 import type { ClientLink } from '../node/ports.js';
 import type { Link } from './link.js';
 import { CONGESTION_RETRY_MS, handleFrame, type Runtime } from './runtime.js';

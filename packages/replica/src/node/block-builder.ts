@@ -19,6 +19,10 @@ export class BlockBuilder {
 
   constructor(private readonly costs: { usedBy(flow: string): number }) {}
 
+  get isEmpty(): boolean {
+    return this.taken.size === 0;
+  }
+
   get requests(): OpenedRequest[] {
     return [...this.taken];
   }

@@ -7,6 +7,9 @@ const URGENT = '!';
 /** An urgent flow goes before every other, until it has cost this much more than they have. */
 const HEAD_START = 1 / 4;
 
+/** A request or flow that takes this much of a block's work keeps others waiting. */
+export const HEAVY_WORK = 1 / 2;
+
 /** A request that has been dealt with. */
 export interface Served {
   readonly request: OpenedRequest;

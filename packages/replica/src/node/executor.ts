@@ -7,7 +7,9 @@ import {
   HEAD_ROW,
   type Head,
   loadHead,
+  type Reading,
   type Response,
+  STATE_LIMITS,
 } from '#state';
 import { ABSENT_STORE, read, type Store, tryNow, type Writes } from '#storage';
 import {
@@ -19,10 +21,10 @@ import {
   type OpenedRequest,
   requestsOf,
 } from '#wire';
-import { FairQueue } from '../fair-queue.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Allowance } from './allowance.js';
 import { costOf, type Served } from './cost.js';
+import { FairQueue } from './fair-queue.js';
 import type { Journal } from './journal.js';
 import type { Ports } from './ports.js';
 import { runTask } from './run-task.js';
@@ -186,17 +188,23 @@ export class Executor {
 
   private answerReads(untilMs: number, left = READS_PER_TURN): void {
     const request = this.reads.first;
-    if (request === undefined || left === 0 || this.ports.now().monotonicMs >= untilMs) {
+    const startMs = this.ports.now().monotonicMs;
+    if (request === undefined || left === 0 || startMs >= untilMs) {
       this.isBusy = false;
-      if (request || this.expected || this.hasBlockReady()) this.wake();
+      if (request || this.hasBlockWaiting()) this.wake();
       return;
     }
-    runTask(answerRead(this.latest.cluster, this.head, request), this.store, this.ports, ({ response, work }) => {
+    const onDone = ({ response, work }: Reading): void => {
       this.reads.charge(request.keyId, costOf({ request, response, work }));
       // The answer will be signed in the latest epoch, which may have begun while the read was scanning.
       this.finishRead(request, this.head.epoch < this.latest.cluster.epoch ? NEEDS_ORDER : response);
       this.answerReads(untilMs, left - 1);
-    });
+    };
+    const giveWay = (): Reading | undefined => {
+      const isLong = this.ports.now().monotonicMs - startMs >= REPLICA_LIMITS.longReadMs;
+      return isLong && this.hasBlockWaiting() ? { response: NEEDS_ORDER, work: STATE_LIMITS.blockWork } : undefined;
+    };
+    runTask(answerRead(this.latest.cluster, this.head, request), this.store, this.ports, onDone, giveWay);
   }
 
   private finishRead(request: OpenedRequest, response: Response): void {
@@ -205,7 +213,7 @@ export class Executor {
     this.listener.onRead({ request, response });
   }
 
-  private hasBlockReady(): boolean {
-    return this.mayRunNext && this.journal.isComplete(this.head.height + 1);
+  private hasBlockWaiting(): boolean {
+    return this.expected !== undefined || (this.mayRunNext && this.journal.isComplete(this.head.height + 1));
   }
 }

@@ -1,10 +1,7 @@
 // The requests that a sender owes a replica (rule 8). That replica times them, and a sender that is handed them keeps
 // the same account, so that both know when the debt is paid.
 import type { OpenedRequest } from '#wire';
-import { flowOf } from './cost.js';
-
-/** In blocks of work: what a flow is owed, if its requests cost that much. */
-export const OWED_WORK = 1 / 2;
+import { flowOf, HEAVY_WORK } from './cost.js';
 
 export class MarkedSet {
   /** For each flow, oldest first. */
@@ -36,13 +33,13 @@ export class MarkedSet {
 
   /**
    * Takes out a request that cost `work`. Gives the others that are no longer owed because of it: all of a flow that
-   * has had its share, but for the oldest, which a censor could otherwise pass over for ever.
+   * has had HEAVY_WORK, but for the oldest, which a censor could otherwise pass over for ever.
    */
   settle(flow: string, request: OpenedRequest, work: number): OpenedRequest[] {
     const [requests, account] = [this.flows.get(flow), this.accounts.get(flow)];
     if (!account || !requests?.delete(request)) return [];
     account.work += work;
-    const released = account.work < OWED_WORK ? [] : [...requests].filter((each) => each !== account.oldest);
+    const released = account.work < HEAVY_WORK ? [] : [...requests].filter((each) => each !== account.oldest);
     for (const each of released) requests.delete(each);
     if (requests.size === 0) this.flows.delete(flow);
     return released;

@@ -1,12 +1,12 @@
 // The requests that wait for a block, and the order in which they get one.
 import { equalBytes, isSignedByClient, type OpenedRequest, toByteString, type Verify } from '#wire';
 import type { LastBlock, Workload } from '../consensus/contract.js';
-import { FairQueue } from '../fair-queue.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Allowance } from './allowance.js';
 import { BlockBuilder } from './block-builder.js';
-import { costOf, flowOf, type Served, workCostOf } from './cost.js';
-import { MarkedSet, OWED_WORK } from './marked-set.js';
+import { costOf, flowOf, HEAVY_WORK, type Served, workCostOf } from './cost.js';
+import { FairQueue } from './fair-queue.js';
+import { MarkedSet } from './marked-set.js';
 
 /** In blocks. A block that left a request out for lack of room has used at least this much. */
 const BUSY_BLOCK_COST = 1 / 4;
@@ -31,6 +31,8 @@ export class Pool implements Workload {
   private readonly handovers = new Map<number, MarkedSet[]>();
   /** The peer whose handovers go first in the next block. */
   private favoured: number | undefined;
+  /** The flows that took much of the last block's work. */
+  private heavyFlows = new Set<string>();
   /** Ids with their signatures. A proposal often outruns the client's own copy of a request. */
   private readonly lastChecked = new Set<string>();
 
@@ -65,6 +67,7 @@ export class Pool implements Workload {
   /** `served` are the requests that a block dealt with. Gives those that their clients have not sent to us. */
   onExecuted(served: readonly Served[]): Set<OpenedRequest> {
     const unsent = new Set<OpenedRequest>();
+    const workByFlow = new Map<string, number>();
     let cost = 0;
     let markedWork = 0;
     let servedHandover = false;
@@ -73,6 +76,7 @@ export class Pool implements Workload {
       const entry = this.entries.get(request.id);
       const [flow, ownCost, work] = [entry?.flow ?? flowOf(request), costOf(each), workCostOf(each)];
       this.queue.charge(flow, ownCost);
+      workByFlow.set(flow, (workByFlow.get(flow) ?? 0) + work);
       if (response.type === 'answer') cost += ownCost;
       if (!entry?.isFromClient) unsent.add(request);
       if (entry === undefined) continue;
@@ -83,7 +87,9 @@ export class Pool implements Workload {
       servedHandover ||= this.isHandedOver(entry);
       this.remove(entry, work);
     }
-    this.lastBlock = { wasBusy: servedHandover || cost >= BUSY_BLOCK_COST, wentToMarked: markedWork >= OWED_WORK };
+    const wasBusy = servedHandover || cost >= BUSY_BLOCK_COST || this.heavyFlows.size > 0;
+    this.lastBlock = { wasBusy, wentToMarked: markedWork >= HEAVY_WORK };
+    this.heavyFlows = new Set([...workByFlow].flatMap(([flow, work]) => (work >= HEAVY_WORK ? flow : [])));
     this.passTurn();
     return unsent;
   }
@@ -100,7 +106,13 @@ export class Pool implements Workload {
     if (this.size === 0) return [];
     const block = new BlockBuilder(this.queue);
     for (const { flows } of this.handovers.get(this.favoured ?? Number.NaN) ?? []) block.fillFrom(flows);
-    block.fillFrom(this.queue.flows, ({ id }) => this.entries.get(id)?.isFromClient === true);
+    const isFromClient = ({ id }: OpenedRequest): boolean => this.entries.get(id)?.isFromClient === true;
+    // Answers leave when their whole block has run, so the others get one block without whoever filled the last.
+    if (this.heavyFlows.size > 0 && block.isEmpty) {
+      block.fillFrom(new Map([...this.queue.flows].filter(([flow]) => !this.heavyFlows.has(flow))), isFromClient);
+      if (!block.isEmpty) return block.requests;
+    }
+    block.fillFrom(this.queue.flows, isFromClient);
     for (const sets of this.handovers.values()) for (const { flows } of sets) block.fillFrom(flows);
     return block.fillFrom(this.marked.flows).requests;
   }

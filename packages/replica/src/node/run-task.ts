@@ -6,13 +6,14 @@ const READS_BETWEEN_CLOCK_CHECKS = 32;
 
 /**
  * Brings a task its reads, in slices, so that a long one never makes the protocol's timers late. If the store is
- * found damaged, or is stopped meanwhile, the task never ends.
+ * found damaged, or is stopped meanwhile, the task never ends. Between slices, `interrupt` may end it with a result.
  */
 export function runTask<Result>(
   task: Task<Result>,
   store: Store,
   ports: Ports,
   onDone: (result: Result) => void,
+  interrupt?: () => Result | undefined,
 ): void {
   function runSlice(answer: ReadResult): IteratorReturnResult<Result> | undefined {
     const sliceEndMs = ports.now().monotonicMs + REPLICA_LIMITS.sliceMs;
@@ -29,6 +30,8 @@ export function runTask<Result>(
   }
 
   function resume(answer: ReadResult): void {
+    const early = store.isStopped ? undefined : interrupt?.();
+    if (early !== undefined) return onDone(early);
     let end: IteratorReturnResult<Result> | undefined;
     try {
       end = store.isStopped ? undefined : runSlice(answer);

@@ -17,8 +17,8 @@ import {
   watchHash,
 } from '#wire';
 import type { Identity } from '../consensus/context.js';
-import { FairQueue } from '../fair-queue.js';
 import { REPLICA_LIMITS } from '../limits.js';
+import { FairQueue } from './fair-queue.js';
 import type { ClientLink, Ports } from './ports.js';
 import { WatchClient, Watcher } from './watcher.js';
 

@@ -3,6 +3,7 @@ import {
   type Cluster,
   checkKey,
   checkSettings,
+  featureVersionOf,
   memberIndexOf,
   messageOf,
   type Reconfigure,
@@ -34,7 +35,7 @@ export function reconfigure({ cluster, draft, caller }: Call, { epoch, settings 
 
 function checkChange(cluster: Cluster, next: Settings): Settings {
   const refuse = (problem: string): StrongKvError => failure('bad-settings', `${SOURCE}: ${problem}`);
-  if (next.featureVersion < cluster.featureVersion) throw refuse('featureVersion can only rise');
+  if (featureVersionOf(next, cluster.genesis) < cluster.featureVersion) throw refuse('featureVersion can only rise');
   if (cluster.tls && !next.tls) throw refuse('tls cannot be switched off');
   const current = { ...cluster, members: [...cluster.members, ...cluster.observers] };
   for (const [field, { id, publicKey }] of replicasIn(next)) {

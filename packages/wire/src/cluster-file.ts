@@ -2,10 +2,11 @@
 import * as z from 'zod/mini';
 import { parseAddress } from './address.js';
 import { equalBytes, toHex } from './bytes.js';
-import { type Cluster, clusterOf, FEATURE_VERSION } from './cluster.js';
+import { type Cluster, clusterOf } from './cluster.js';
 import { verifyEd25519 } from './crypto.js';
 import { followTransitions, transitionsSince } from './epochs.js';
 import { messageOf } from './errors.js';
+import { FEATURE_VERSION, readableByAll } from './features.js';
 import { Commit, type Genesis, type Settings } from './generated/messages.js';
 import { checkFormat, FILE_LIMITS, hexBytesField, hexField, invalidField, parseFields } from './json-file.js';
 import {
@@ -78,7 +79,7 @@ export function createCluster(given: Genesis): Cluster {
   const { genesis } = parseFile(genesisFile(new Uint8Array(32), given), source);
   for (const [field, { publicKey }] of replicasIn(genesis.settings)) checkKey(publicKey, source, `${field}.publicKey`);
   for (const [index, key] of genesis.admins.entries()) checkKey(key, source, `admins[${index}]`);
-  return clusterOf(genesis);
+  return clusterOf(readableByAll(genesis));
 }
 
 /** Whether each address can be dialled, and is one of a kind. That is the platform's to say, so not for execution. */

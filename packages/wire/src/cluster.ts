@@ -1,9 +1,8 @@
 import { equalBytes } from './bytes.js';
 import { sha256 } from './crypto.js';
 import { DOMAINS } from './domains.js';
+import { FEATURE_VERSION, featureVersionOf } from './features.js';
 import { type Commit, Genesis, type Member, type Settings } from './generated/messages.js';
-
-export const FEATURE_VERSION = 1;
 
 export const DEFAULT_SETTINGS = {
   deltaMs: 100,
@@ -77,6 +76,7 @@ export function withSettings(
   return {
     ...settings,
     ...{ id: before.id, genesis: before.genesis, seats, origin },
+    featureVersion: featureVersionOf(settings, before.genesis),
     epoch: origin ? origin.previous.epoch + 1 : 0,
     quorums: quorumsOf(settings.members.length, settings.faults),
     memberSeats: seatsTaken.slice(0, settings.members.length),

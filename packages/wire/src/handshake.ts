@@ -4,6 +4,7 @@ import { concatBytes, EMPTY, equalBytes, uint64Bytes } from './bytes.js';
 import type { Signer, Verify } from './crypto.js';
 import { DOMAINS } from './domains.js';
 import { isErrorCode, StrongKvError } from './errors.js';
+import { FEATURE_VERSION } from './features.js';
 import { Challenge, type Channel, ChannelValues, type Commit, Greeting, Hello } from './generated/messages.js';
 import { LIMITS, PROTOCOL_VERSION } from './limits.js';
 import { printable } from './text.js';
@@ -83,6 +84,7 @@ export class DialerHandshake {
       session,
       nonce,
       epoch,
+      ...(channel !== 'CLIENT' && { featureVersion: FEATURE_VERSION }),
       ...(binding && { binding }),
     };
     this.signed = transcript(challenge, this.acceptorKey, hello);

@@ -13,7 +13,7 @@ export function genesisOf(n: number, faults: number, earlyStop = true): Genesis 
     publicKey: signerOf(index).publicKey,
     address: `127.0.0.1:${7000 + index}`,
   }));
-  const settings = { ...DEFAULT_SETTINGS, earlyStop, faults, members };
+  const settings = { ...DEFAULT_SETTINGS, featureVersion: 1, earlyStop, faults, members };
   return { nonce: filled(16, 9), settings, admins: [CLIENT.publicKey] };
 }
 

@@ -46,6 +46,11 @@ export class MembershipCalls implements Membership {
     const cluster = await this.present(fields);
     if (cluster.epoch !== epoch) throw staleEpoch(epoch);
     const settings = settingsAfter(cluster, changes);
+    if (settings.featureVersion < cluster.featureVersion) {
+      throw new StrongKvError('INVALID_ARGUMENT', `${SOURCE}: featureVersion can only rise`, {
+        reason: 'bad-settings',
+      });
+    }
     if (settings.featureVersion > cluster.featureVersion) await this.requireSupport(settings.featureVersion, fields);
 
     const { connection } = this.caller;

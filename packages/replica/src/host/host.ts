@@ -189,6 +189,11 @@ class Host implements Runtime, RunningReplica {
       this.clients.makeRoom(hello.publicKey);
       return (link) => this.clients.accept(hello, link);
     }
+    // The first release cannot tell from a cluster file that the cluster started at a later version.
+    const { featureVersion } = this.node.cluster;
+    if ((hello.featureVersion ?? 1) < featureVersion) {
+      throw new StrongKvError('UNAVAILABLE', `the cluster is at feature version ${featureVersion}: upgrade strongkv`);
+    }
     return this.peers.admit(hello);
   }
 

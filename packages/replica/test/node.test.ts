@@ -1,6 +1,7 @@
 import { describe, expect, it, vi } from 'vitest';
 import { signAttestation } from '#state';
 import { concatBytes, DOMAINS, equalBytes, LIMITS, requestHash, settingsOf } from '#wire';
+import { REPLICA_LIMITS } from '../src/limits.js';
 import { DELTA, parentFrom, signerOf } from './support/cast.js';
 import { Rig, range } from './support/rig.js';
 
@@ -66,6 +67,21 @@ describe('a read skips the log', () => {
     expect(rig.read()).toBe('NEEDS_ORDER');
     rig.commitNext();
     expect(rig.read()).toBe('answer');
+  });
+
+  it.each([
+    [REPLICA_LIMITS.longReadMs - 1, 'reply'],
+    [REPLICA_LIMITS.longReadMs, 'refusal'],
+  ])('that have held up a block for %i ms end in a %s', (tookMs, type) => {
+    const rig = new Rig();
+    const read = rig.request({ commands: [range('a', 'z')] });
+    rig.submit(read, false);
+    rig.settle('scan');
+    rig.commitNext(undefined, {}, 'scan');
+    rig.nowMs += tookMs;
+    rig.settle();
+    expect(rig.replies.find(({ requestHash }) => equalBytes(requestHash, read.hash)).type).toBe(type);
+    expect(rig.node.head.height).toBe(1);
   });
 
   it('not if the epoch ended while it was scanning', () => {
@@ -139,11 +155,11 @@ describe('a lying sender', () => {
     const heavy = rig.request({ commands: [{ ...scans, success: Array(7).fill(scans) }] });
     const victim = rig.request();
     rig.submit(victim, true);
-    for (let count = 0; count < 10; count++) {
+    for (let count = 0; count < 13; count++) {
       rig.commitNext([heavy.signed, victim.signed]);
       rig.wait(6 * DELTA);
     }
-    expect(rig.node.head).toMatchObject({ height: 10, revision: 1 });
+    expect(rig.node.head).toMatchObject({ height: 13, revision: 1 });
     expect(rig.sent.map(({ type }) => type)).toContain('complaint');
   });
 });

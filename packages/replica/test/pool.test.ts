@@ -145,6 +145,20 @@ describe('the order of a block', () => {
     expect(sequences(served)).toEqual(sequences([own[0], first[0], own[1], second[0], own[2], first[1]]));
   });
 
+  it('follows a heavy block with one for the other keys, and then keeps the turn of the handovers', () => {
+    const pool = newPool();
+    const [flood, handedOver] = [many(5, { signer: FLOODER }), many(2, { signer: FLOODER })];
+    for (const request of flood) pool.add(request);
+    pool.addHandedOver(handedOver, 1);
+    runBlock(pool, floodCosts);
+    const [first, second] = many(2, { signer: OTHER });
+    pool.add(first);
+    expect(pool.nextBlock()).toEqual([first]);
+    runBlock(pool, () => 1);
+    pool.add(second);
+    expect(runBlock(pool, floodCosts)).toEqual([handedOver[0]]);
+  });
+
   it("does not let a peer's replays of a key's requests go before that key's own", () => {
     const pool = newPool();
     const own = cast.request();

@@ -31,24 +31,24 @@ describe('the timeout', () => {
     const s = new Stage(3, 2);
     s.submit();
     s.wait(HANDOVER);
-    const complained = Array.from({ length: 7 }, () => {
+    const complained = Array.from({ length: 10 }, () => {
       const block = s.block('slow', { parent: s.parent });
       const lines = [...s.hear(0, s.commit(block, [0, 1])), ...s.wait(TIMEOUT), ...s.execute(parentFrom(block))];
       return [...lines, ...s.wait(1)].includes('complain of view 0');
     });
-    expect(complained).toEqual([false, false, false, false, false, false, true]);
+    expect(complained).toEqual([...Array(9).fill(false), true]);
   });
 
   it("allows a block's time for each handover that is served first, but not for ever", () => {
     const s = new Stage(3, 2);
     s.submit();
     s.wait(HANDOVER);
-    for (let count = 0; count < 10; count++) {
+    for (let count = 0; count < 12; count++) {
       const earlier = s.request();
       s.pool.addHandedOver([earlier], 1);
       s.runBlock([answered(earlier)]);
     }
-    expect(s.wait(TIMEOUT + 6 * HANDOVER - 1)).toEqual([]);
+    expect(s.wait(TIMEOUT + 9 * HANDOVER - 1)).toEqual([]);
     expect(s.wait(1)).toEqual(['complain of view 0']);
   });
 

@@ -20,7 +20,7 @@ export function boundUnderAttackMs(cluster: Cluster, { view, heavyKeys = 0, exec
   const blockMs = (2 * t + 4) * deltaMs;
   // A replica without the body may ask each liar in vain, and then needs a round trip.
   const lagMs = (t + 3) * deltaMs + executionMs;
-  const allowanceMs = 2 * members.length * (blockMs + lagMs) * (1 + 2 * heavyKeys);
+  const allowanceMs = 3 * members.length * (blockMs + lagMs) * (1 + 2 * heavyKeys);
   let boundMs = 4 * deltaMs + (heavyKeys > 0 ? HEAVY_BLOCKS_AHEAD : 3) * (blockMs + executionMs);
   for (let sender = 0; sender < t; sender++) {
     const timeoutMs = (4 * t + 8) * deltaMs * 2 ** Math.min(MAX_DOUBLINGS, view + sender);

@@ -5,8 +5,8 @@ import type { Context } from './context.js';
 import { MAX_DOUBLINGS } from './timing.js';
 
 const PROMPT_MARKS_TO_SHRINK = 8;
-/** A sender gives every second block to the handovers of one member. */
-const BLOCKS_AHEAD_PER_MEMBER = 2;
+/** A sender gives every second block to the handovers of one member, or the third if the second follows a heavy one. */
+const BLOCKS_AHEAD_PER_MEMBER = 3;
 
 export interface LogPosition {
   /** The height that is being agreed on. */

@@ -33,6 +33,8 @@ export class Pool implements Workload {
   private favoured: number | undefined;
   /** The flows that took much of the last block's work. */
   private heavyFlows = new Set<string>();
+  /** The favoured peer has let one block go first already. */
+  private isTurnPutOff = false;
   /** Ids with their signatures. A proposal often outruns the client's own copy of a request. */
   private readonly lastChecked = new Set<string>();
 
@@ -89,8 +91,11 @@ export class Pool implements Workload {
     }
     const wasBusy = servedHandover || cost >= BUSY_BLOCK_COST || this.heavyFlows.size > 0;
     this.lastBlock = { wasBusy, wentToMarked: markedWork >= HEAVY_WORK };
+    const wentToOthers =
+      this.isOthersTurn && unsent.size === 0 && ![...this.heavyFlows].some((flow) => workByFlow.has(flow));
     this.heavyFlows = new Set([...workByFlow].flatMap(([flow, work]) => (work >= HEAVY_WORK ? flow : [])));
-    this.passTurn();
+    this.isTurnPutOff = wentToOthers && this.favoured !== undefined;
+    if (!this.isTurnPutOff) this.passTurn();
     return unsent;
   }
 
@@ -105,13 +110,12 @@ export class Pool implements Workload {
   nextBlock(): OpenedRequest[] {
     if (this.size === 0) return [];
     const block = new BlockBuilder(this.queue);
-    for (const { flows } of this.handovers.get(this.favoured ?? Number.NaN) ?? []) block.fillFrom(flows);
     const isFromClient = ({ id }: OpenedRequest): boolean => this.entries.get(id)?.isFromClient === true;
-    // Answers leave when their whole block has run, so the others get one block without whoever filled the last.
-    if (this.heavyFlows.size > 0 && block.isEmpty) {
+    if (this.isOthersTurn) {
       block.fillFrom(new Map([...this.queue.flows].filter(([flow]) => !this.heavyFlows.has(flow))), isFromClient);
       if (!block.isEmpty) return block.requests;
     }
+    for (const { flows } of this.handovers.get(this.favoured ?? Number.NaN) ?? []) block.fillFrom(flows);
     block.fillFrom(this.queue.flows, isFromClient);
     for (const sets of this.handovers.values()) for (const { flows } of sets) block.fillFrom(flows);
     return block.fillFrom(this.marked.flows).requests;
@@ -150,6 +154,11 @@ export class Pool implements Workload {
     if (this.lastChecked.size >= REPLICA_LIMITS.checkedSignatures) this.lastChecked.clear();
     this.lastChecked.add(signed);
     return true;
+  }
+
+  /** Answers leave when their whole block has run, so the others get one block without whoever filled the last. */
+  private get isOthersTurn(): boolean {
+    return this.heavyFlows.size > 0 && !this.isTurnPutOff;
   }
 
   private enter(request: OpenedRequest): Entry {

@@ -29,6 +29,8 @@ export interface ClusterPlan {
   readonly maxClockSkewMs?: number | undefined;
   readonly quotaBytes?: number | undefined;
   readonly checkpointBytes?: number | undefined;
+  /** The default is the highest of this release. Tests ask for less, to run the rules of a cluster that has not switched. */
+  readonly featureVersion?: number | undefined;
   /** What the cluster starts with, in place of an empty store. */
   readonly backup?: Backup | undefined;
 }
@@ -102,7 +104,7 @@ function planCluster(plan: ClusterPlan, members: readonly NewMember[], adminKey:
       quotaBytes: plan.quotaBytes ?? DEFAULT_SETTINGS.quotaBytes,
       checkpointBytes: plan.checkpointBytes ?? DEFAULT_SETTINGS.checkpointBytes,
       tls: plan.tls ?? DEFAULT_SETTINGS.tls,
-      featureVersion: DEFAULT_SETTINGS.featureVersion,
+      featureVersion: plan.featureVersion ?? DEFAULT_SETTINGS.featureVersion,
     },
   });
 }

@@ -189,6 +189,30 @@ describe('a request that gives a field twice', () => {
   });
 });
 
+describe('a command of feature version 2', () => {
+  const commands = [{ type: 'indexQueue', name: Uint8Array.of(1), lease: 0n }];
+
+  it.each([
+    { featureVersion: 1, waiting: 0, votes: [] },
+    { featureVersion: 2, waiting: 2, votes: ['vote'] },
+  ])('enters the pool and a block only from then on: at $featureVersion', ({ featureVersion, waiting, votes }) => {
+    const rig = new Rig({ featureVersion, mayDrop: [0] });
+    rig.submit(rig.request({ commands }), true);
+    rig.node.onPeerMessage(2, { type: 'handover', requests: [rig.request({ commands }).signed] });
+    expect(rig.node.waitingRequests).toBe(waiting);
+    const block = rig.block('A', { parent: rig.node.head, requests: [rig.request({ commands }).signed] });
+    rig.node.onPeerMessage(0, rig.proposal(block));
+    rig.wait(4 * DELTA);
+    expect(
+      rig.sent
+        .map(({ type }) => type)
+        .filter((type) => type === 'vote')
+        .slice(0, 1),
+    ).toEqual(votes);
+    expect(rig.reports.some(({ type }) => type === 'refused')).toBe(featureVersion === 1);
+  });
+});
+
 describe('catch-up', () => {
   it.each([
     { heights: LIMITS.fetchHeights, asksNext: 0 },

@@ -10,6 +10,7 @@ import { sealRevision } from './entries.js';
 import { grant, listGrants, revoke } from './grants.js';
 import { grantLease, inspectLease, listLeases, renewLease, revokeLease } from './leases.js';
 import { STATE_LIMITS } from './limits.js';
+import { indexQueue, readQueue } from './queues.js';
 import { reconfigure } from './reconfigure.js';
 import { failure } from './response.js';
 import { OVERHEAD_BYTES } from './sizes.js';
@@ -81,6 +82,10 @@ function dispatch(call: Call, command: Exclude<Command, { type: NeverReads }>): 
       return inspectLease(call, command);
     case 'listLeases':
       return listLeases(call, command);
+    case 'readQueue':
+      return readQueue(call, command);
+    case 'indexQueue':
+      return indexQueue(call, command);
     case 'grant':
       return grant(call, command);
     case 'revoke':

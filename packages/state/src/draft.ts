@@ -30,6 +30,8 @@ export class Draft {
   work = 0;
   /** The lease that was to expire first may have been renewed or ended. */
   hasLostFirstLease = false;
+  /** Whether locks' queues may have indexes to keep up, as they may from feature version 2 on. */
+  hasQueues = false;
   private readonly sections = new Map<StoreKey, SortedKeys>();
   /** Written since the last scan. Most blocks never scan. */
   private readonly unsorted: StoreKey[] = [];

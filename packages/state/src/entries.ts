@@ -6,6 +6,7 @@ import type { Draft } from './draft.js';
 import { numberPart, revisionRow, rowsUnder, SECTIONS, versionRow, versionsOf } from './layout.js';
 import { attach, detach } from './lease-rows.js';
 import { STATE_LIMITS } from './limits.js';
+import { updateQueue } from './queue-index.js';
 import { entryBytes, OVERHEAD_BYTES } from './sizes.js';
 
 /** Rows leave the key out, since it is in their own. */
@@ -31,6 +32,8 @@ export function* loadPastEntry(draft: Draft, name: string, key: Uint8Array, revi
 export function* putEntry(draft: Draft, name: string, previous: Entry | undefined, entry: Entry): Task<void> {
   if (previous?.lease) yield* detach(draft, name, previous);
   if (entry.lease) yield* attach(draft, name, entry);
+  if (draft.hasQueues && (entry.lease || previous?.lease))
+    yield* updateQueue(draft, name, previous?.lease, entry.lease);
   draft.set(SECTIONS.entries + name, Entry.encode(withKey(entry, EMPTY)));
   draft.head.usedBytes += entryBytes(entry);
   recordChange(draft, name, entry.key, previous, false);
@@ -38,6 +41,7 @@ export function* putEntry(draft: Draft, name: string, previous: Entry | undefine
 
 export function* deleteEntry(draft: Draft, name: string, previous: Entry): Task<void> {
   if (previous.lease) yield* detach(draft, name, previous);
+  if (draft.hasQueues && previous.lease) yield* updateQueue(draft, name, previous.lease, 0n);
   draft.set(SECTIONS.entries + name, undefined);
   draft.set(SECTIONS.tombstones + name, uint64Bytes(draft.head.revision + 1));
   recordChange(draft, name, previous.key, previous, true);

@@ -42,6 +42,7 @@ export interface Reading {
 export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Task<Execution> {
   const { height, timeMs, clockOffsetMs, checkpoint: announced } = block.header;
   const draft = new Draft(parent);
+  draft.hasQueues = cluster.featureVersion >= 2;
   Object.assign(draft.head, {
     height,
     blockHash: block.hash,

@@ -24,6 +24,8 @@ export const SECTIONS = {
   leaseKeys: section('m'),
   /** time, lease id: nothing. */
   leaseExpiries: section('n'),
+  /** a queue's prefix, lease id: QueueLinks. From feature version 2 on. */
+  queueLinks: section('q'),
   /** public key: GrantsResult. */
   grants: section('g'),
   /** public key: AccountRecord. */

@@ -40,6 +40,9 @@ export const STATE_LIMITS = {
   changeWeight: 16 * MIB,
   maxLeaseTtlMs: 9_000_000_000_000,
 
+  /** Under a name with more keys than this, a lock's queue can be read only through its index. */
+  unindexedQueueKeys: 16,
+
   prefixBytes: 1 * KIB,
   grantsPerKey: 256,
   /** All grants together, so that one result can list them. */

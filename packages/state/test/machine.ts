@@ -48,6 +48,8 @@ export class Machine {
   readonly store: MemoryStore;
   head: Head;
   nowMs = 1_000_000;
+  /** What each request of the last block took. */
+  work: number[] = [];
   private sequence = 0;
   private readonly scheduled: (() => void)[] = [];
 
@@ -74,8 +76,9 @@ export class Machine {
       { ...header, checkpoint: this.head.certified },
       requests.map(({ signed }) => signed),
     );
-    const { head, writes, responses } = this.perform(executeBlock(this.cluster, this.head, block));
+    const { head, writes, responses, work } = this.perform(executeBlock(this.cluster, this.head, block));
     this.head = head;
+    this.work = work;
     this.store.write(writes);
     while (this.scheduled.length > 0) this.scheduled.shift()?.();
     return responses;

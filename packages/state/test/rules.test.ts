@@ -103,9 +103,9 @@ test('feature version 1 gives the digests that it always gave', () => {
   run([change(1, {}), change(0, { faults: 1 }), change(0, { deltaMs: 0 }), change(0, { deltaMs: 50 })]);
   pin('settings');
 
-  // Only a watch is ever told "revoked".
+  // Only a watch is ever told "revoked", and queues come with feature version 2.
   const wanted = [...Object.keys(FAILURE_REASONS), 'skipped', 'BLOCK_FULL'];
-  expect(wanted.filter((each) => !verdicts.has(each))).toEqual(['revoked']);
+  expect(wanted.filter((each) => !verdicts.has(each))).toEqual(['queue-not-indexed', 'revoked']);
   expect(digests).toEqual({
     keys: '3942e04763e017e1',
     access: '9a22370b9c47b5d4',

@@ -14,6 +14,7 @@ export const FAILURE_REASONS = {
   'lease-exists': 'INVALID_ARGUMENT',
   'lease-ttl-too-large': 'INVALID_ARGUMENT',
   'lease-full': 'TOO_LARGE',
+  'queue-not-indexed': 'TOO_LARGE',
   'permission-denied': 'PERMISSION_DENIED',
   revoked: 'UNAUTHENTICATED',
   'unsound-public-key': 'INVALID_ARGUMENT',

@@ -40,6 +40,7 @@ export function txnDepth(command: Command): number {
 export function isReadOnly(command: Command): boolean {
   switch (command.type) {
     case 'range':
+    case 'readQueue':
     case 'inspectLease':
     case 'listLeases':
     case 'listGrants':
@@ -60,6 +61,11 @@ export function maySkipLog(command: Command): boolean {
 /** Keeps a lease, an access rule or the cluster itself in order, and so is served before bulk work. */
 export function isUrgent({ type }: Command): boolean {
   return URGENT_COMMANDS.has(type);
+}
+
+/** Below this feature version, some replicas may be of a release that cannot decode the request. */
+export function featureVersionFor({ commands }: Request): number {
+  return commands.some(({ type }) => type === 'readQueue' || type === 'indexQueue') ? 2 : 1;
 }
 
 export function requestHash(payload: Uint8Array): Uint8Array {

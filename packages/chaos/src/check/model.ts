@@ -114,6 +114,8 @@ export function apply(state: State, past: Past, call: Call): Transition {
       return changeAccess(state, command);
     case 'listGrants':
       return listGrants(state, key);
+    case 'readQueue':
+    case 'indexQueue':
     case 'reconfigure':
     case 'checkpoint':
     case 'inspectCheckpoints':

@@ -51,6 +51,8 @@ function checkFields(command: Command, depth: number): void {
       if (command.filter) for (const [name, bound] of Object.entries(command.filter)) checkUint(bound, name);
       return;
     case 'put':
+    case 'readQueue':
+    case 'indexQueue':
       return checkInt64(command.lease, 'lease');
     case 'txn':
       return checkTxn(command, depth);

@@ -2,6 +2,7 @@ import {
   type Block,
   type Cluster,
   equalBytes,
+  featureVersionFor,
   type OpenedRequest,
   ProtocolViolation,
   requestsOf,
@@ -31,6 +32,9 @@ export function flawOf(block: Block, parent: Parent, cluster: Cluster, workload:
   }
   if (!areSame(header.nextSettings, parent.nextSettings)) return 'it announces other settings than our state demands';
   if (header.nextSettings && requests.length > 0) return 'it ends the epoch, and is not empty';
+  if (requests.some((request) => featureVersionFor(request) > cluster.featureVersion)) {
+    return 'it holds a request of a later feature version';
+  }
   if (requests.length === 0 && !isDue(parent, header)) return 'it is empty, and nothing is due';
   if (!requests.every((request) => equalBytes(request.clusterId, cluster.id) && workload.isAuthentic(request))) {
     return 'it holds a request that its client did not sign for this cluster';

@@ -5,6 +5,7 @@ import {
   type Cluster,
   detached,
   equalBytes,
+  featureVersionFor,
   LIMITS,
   type OpenedRequest,
   openRequest,
@@ -93,7 +94,9 @@ export class FrontDesk {
     if (!office.pool.isAuthentic(request)) throw new ProtocolViolation('a request with a wrong signature');
 
     link.onRequest?.(request.hash);
-    const response = !this.isMember ? BUSY : ordered ? this.order(request) : this.read(request);
+    // The client may have learnt of a new feature version before this replica.
+    const canServe = this.isMember && featureVersionFor(request) <= this.cluster.featureVersion;
+    const response = !canServe ? BUSY : ordered ? this.order(request) : this.read(request);
     if (response) this.respond({ request, response }, ordered);
   }
 

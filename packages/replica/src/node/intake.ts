@@ -6,6 +6,7 @@ import {
   type Cluster,
   detached,
   equalBytes,
+  featureVersionFor,
   type Instance,
   type OpenedRequest,
   openRequests,
@@ -45,8 +46,9 @@ export class Intake {
     const wanted = opened.filter((request) => {
       // An honest attestation follows its height's commit (rule 10). One from the future would never be settled.
       const isFromFuture = (attestedBy(request)?.height ?? 0) >= this.latest.instance.height;
+      const isTooNew = featureVersionFor(request) > this.latest.cluster.featureVersion;
       // An ambiguous one is not held against the peer, which may be of a release that took such requests.
-      return !isFromFuture && !request.isAmbiguous && this.mayBeProposed(request);
+      return !isFromFuture && !isTooNew && !request.isAmbiguous && this.mayBeProposed(request);
     });
     this.pool.addHandedOver(wanted, from);
   }

@@ -21,8 +21,8 @@ export class Rig extends Cast {
   link = { key: this.client.publicKey, session: new Uint8Array(16), epoch: 0, send: (each) => this.replies.push(each) };
 
   /** Dropping any other peer fails the test. */
-  constructor({ mayDrop = [] } = {}) {
-    super(3);
+  constructor({ mayDrop = [], ...settings } = {}) {
+    super(3, settings);
     this.mayDrop = mayDrop;
     this.disk = MemoryDisk.create(firstRows(this.cluster), (kind, run) => this.waiting.push({ kind, run }));
     this.start();

@@ -1,0 +1,85 @@
+// Reading a lock's queue, at a cost that does not depend on its length.
+import type { Task } from '#storage';
+import {
+  EMPTY,
+  type Entry,
+  fromByteString,
+  invariant,
+  type QueueQuery,
+  type Result,
+  type Role,
+  toByteString,
+} from '#wire';
+import type { Call } from './call.js';
+import { loadEntry } from './entries.js';
+import { STATE_LIMITS } from './limits.js';
+import { ENDS, QueueIndex, queueKey, queueOf } from './queue-index.js';
+import { failure } from './response.js';
+import { prefixSpan } from './span.js';
+import { checkRangeForm } from './vet.js';
+import { walk } from './walk.js';
+
+export function* readQueue(call: Call, query: QueueQuery): Task<Result> {
+  const prefix = prefixOf(call, query, 'READ');
+  const wanted =
+    (yield* findInIndex(call, prefix, query.lease)) ??
+    findInList(yield* scanQueue(call, prefix, STATE_LIMITS.unindexedQueueKeys), query.lease);
+  const entries: Entry[] = [];
+  for (const lease of wanted) {
+    const name = queueKey(prefix, lease);
+    const entry = yield* loadEntry(call.draft, name, fromByteString(name));
+    invariant(entry, 'the members of a queue have their keys');
+    entries.push(call.returning(query.lease === 0n ? entry : { ...entry, value: EMPTY }));
+  }
+  return { type: 'range', entries, count: entries.length, more: false };
+}
+
+export function* indexQueue(call: Call, query: QueueQuery): Task<Result> {
+  const prefix = prefixOf(call, query, 'WRITE');
+  const index = new QueueIndex(call.draft, prefix);
+  if (!(yield* index.linksOf(ENDS))) {
+    const leases = yield* scanQueue(call, prefix, Infinity);
+    if (leases.length === 0) return { type: 'range', entries: [], count: 0, more: false };
+    index.build(leases);
+    call.draft.markChanged();
+  }
+  return yield* readQueue(call, query);
+}
+
+function prefixOf({ caller }: Call, { name }: QueueQuery, role: Role): string {
+  checkRangeForm({ start: name, end: EMPTY });
+  const prefix = `${toByteString(name)}/`;
+  caller.require(role, prefixSpan(prefix));
+  return prefix;
+}
+
+/** The leases whose keys answer the query. Undefined if the queue has no index. */
+function* findInIndex({ draft }: Call, prefix: string, lease: bigint): Task<bigint[] | undefined> {
+  const index = new QueueIndex(draft, prefix);
+  const ends = yield* index.linksOf(ENDS);
+  if (!ends) return undefined;
+  if (lease === 0n) return [ends.behind];
+  const links = yield* index.linksOf(lease);
+  if (!links) return [];
+  return links.ahead === ENDS ? [lease] : [links.ahead, lease];
+}
+
+function findInList(leases: readonly bigint[], lease: bigint): bigint[] {
+  const position = lease === 0n ? 0 : leases.indexOf(lease);
+  return leases.slice(Math.max(0, position - 1), position + 1);
+}
+
+/** The leases of the queue, oldest first. */
+function* scanQueue(call: Call, prefix: string, maxKeys: number): Task<bigint[]> {
+  const keys = walk(call.draft, prefixSpan(prefix), { expected: maxKeys + 1 });
+  const members: Pick<Entry, 'lease' | 'createRevision'>[] = [];
+  for (let count = 0; ; count++) {
+    const visit = yield* call.reading(keys.next());
+    if (!visit?.entry) return members.sort((a, b) => a.createRevision - b.createRevision).map(({ lease }) => lease);
+    if (count === maxKeys) {
+      throw failure('queue-not-indexed', `the queue has more than ${maxKeys} keys under its name: index it first`);
+    }
+    const { lease, createRevision } = visit.entry;
+    if (queueOf(visit.name, lease) === prefix) members.push({ lease, createRevision });
+  }
+}

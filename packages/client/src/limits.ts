@@ -30,6 +30,8 @@ export const CLIENT_LIMITS = {
   pollRepeats: 3,
 
   lockTtlMs: 10_000,
+  /** In the place of `watchProgressMs`. A lock's watch can do without compacted history, and thousands may wait. */
+  lockProgressMs: 60_000,
   /** Between the tries of a lock's or an election's call. */
   lockRetryMs: 100,
   /** How long one who gives up waiting for a lock stays to see its key go. The key's lease ends in any case. */

@@ -62,6 +62,7 @@ export class Follower {
     private readonly signed: SignedWatch,
     private readonly hash: Uint8Array,
     private readonly listener: SpanListener,
+    private readonly progressMs: number = CLIENT_LIMITS.watchProgressMs,
   ) {
     this.opening = ClientMessage.encode({ type: 'watch', ...signed });
     this.position = { revision: signed.watch.firstRevision, index: 0 };
@@ -129,7 +130,7 @@ export class Follower {
     for (const replica of [...this.refusers]) this.openOn(replica);
     if (!vote) return;
     // On quiet keys the position must still move, or a replica that restarts would find it compacted.
-    const isStale = nowMs - vote.sentAtMs >= CLIENT_LIMITS.watchProgressMs && commons.reached >= this.position.revision;
+    const isStale = nowMs - vote.sentAtMs >= this.progressMs && commons.reached >= this.position.revision;
     if (vote.poll.wait && isStale) this.reach(commons.reached);
     else if (vote.hasHeardMajority) this.askAgain(vote);
   }

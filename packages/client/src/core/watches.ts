@@ -21,6 +21,8 @@ export interface SpanQuery {
   /** At least 1. It may lie in the future. */
   readonly fromRevision: number;
   readonly previous: boolean;
+  /** How long it waits for an event before it settles for an empty span. */
+  readonly progressMs?: number;
 }
 
 export class Watches implements WatchCommons {
@@ -37,7 +39,7 @@ export class Watches implements WatchCommons {
     public around: Surroundings,
   ) {}
 
-  open({ range, fromRevision, previous }: SpanQuery, listener: SpanListener): Follower {
+  open({ range, fromRevision, previous, progressMs }: SpanQuery, listener: SpanListener): Follower {
     const { cluster, session, signer } = this.identity;
     const watch = {
       id: this.nextId++,
@@ -46,7 +48,7 @@ export class Watches implements WatchCommons {
       wantPrevious: previous,
     };
     const hash = watchHash(cluster.id, session, watch);
-    const follower = new Follower(this, signWatch(watch, hash, signer), hash, listener);
+    const follower = new Follower(this, signWatch(watch, hash, signer), hash, listener, progressMs);
     this.followers.set(watch.id, follower);
     this.dueAtMs = Math.min(this.dueAtMs, this.around.ports.now() + CLIENT_LIMITS.watchReviewMs);
     return follower;

@@ -3,6 +3,7 @@ import { copyBytes } from '#wire';
 import { bytesOf, optionsOf } from '../api/arguments.js';
 import { termsOf, WAIT_OPTIONS } from '../api/caller.js';
 import type { Election, Entry, Leadership, WaitOptions } from '../types.js';
+import { followFirst } from './leaders.js';
 import type { Line } from './line.js';
 import { waitForTurn } from './lock.js';
 import { keyDeleted, type Place } from './place.js';
@@ -13,7 +14,7 @@ export function electionOf(line: Line): Election {
       return leadershipOf(line, await waitForTurn(line, copyBytes(bytesOf(value, 'value')), options));
     },
     async leader(options) {
-      return (await line.read(checked(options))).places[0];
+      return line.readFirst(checked(options));
     },
     observe: (options) => observe(line, checked(options)),
   };
@@ -40,12 +41,10 @@ function leadershipOf(line: Line, place: Place): Leadership {
 async function* observe(line: Line, options: WaitOptions): AsyncGenerator<Entry | undefined> {
   const { signal } = options;
   try {
-    const first = await line.read(options);
-    let [leader] = first.places;
-    yield leader;
-    for await (const { places } of line.follow(first, signal)) {
-      if (places[0]?.key === leader?.key && places[0]?.modRevision === leader?.modRevision) continue;
-      [leader] = places;
+    let shown: { readonly leader: Entry | undefined } | undefined;
+    for await (const leader of followFirst(line, options)) {
+      if (shown && leader?.key === shown.leader?.key && leader?.modRevision === shown.leader?.modRevision) continue;
+      shown = { leader };
       yield leader;
     }
   } catch (error) {

@@ -46,20 +46,21 @@ export class Place {
     const { revision, results } = await persist(signal, () => this.line.kv.txn(once, { signal }));
     const [result] = results;
     this.token = (result?.type === 'get' && result.entry?.createRevision) || revision;
-    void this.guard(revision);
   }
 
   /** Resolves when none is ahead. Without `mayWait`, it gives false if one is. */
   async reachFront(mayWait: boolean): Promise<boolean> {
-    const { line, key, token, signal } = this;
-    for (;;) {
+    const { line, lease, key, token, signal } = this;
+    for (let isFirst = true; ; isFirst = false) {
       // One read shows both that nobody is ahead and that we are still there. An event shows neither.
-      const { places, revision } = await persist(signal, () => line.read({ signal, keysOnly: true }));
+      const { places, revision } = await persist(signal, () => line.readAround(lease.id, token, signal));
       const position = places.findIndex((place) => place.key === key && place.createRevision === token);
       if (position < 0) throw keyDeleted();
       const ahead = places[position - 1];
+      if (ahead && !mayWait) return false;
+      // From here and not from the join, or the replicas would search the joins of all who came since.
+      if (isFirst) void this.guard(revision);
       if (!ahead) break;
-      if (!mayWait) return false;
       await line.untilGone(ahead.key, revision, signal);
     }
     // If the process was paused after the read, the alarm of the lease has yet to ring.

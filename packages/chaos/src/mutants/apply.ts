@@ -18,9 +18,12 @@ export const initialize: InitializeHook<readonly Edit[]> = (data) => {
 
 export const load: LoadHook = async (url, context, nextLoad) => {
   const loaded = await nextLoad(url, context);
-  const edit = edits.find(({ module }) => url.endsWith(`/${module}`));
-  if (edit === undefined) return loaded;
-  const parts = String(loaded.source).split(edit.find);
-  if (parts.length !== 2) throw new Error(`${edit.module} must hold "${edit.find}" once: update the mutant`);
-  return { ...loaded, source: parts.join(edit.replace) };
+  const own = edits.filter(({ module }) => url.endsWith(`/${module}`));
+  return own.length === 0 ? loaded : { ...loaded, source: own.reduce(applyEdit, String(loaded.source)) };
 };
+
+export function applyEdit(source: string, { module, find, replace }: Edit): string {
+  const parts = source.split(find);
+  if (parts.length !== 2) throw new Error(`${module} must hold "${find}" once: update the mutant`);
+  return parts.join(replace);
+}

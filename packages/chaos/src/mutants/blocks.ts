@@ -1,5 +1,5 @@
 // Breaks of the checks on what a block or a snapshot holds, and of the rules by which a request runs once.
-import { consensus, edit, type Mutant } from './mutant.js';
+import { consensus, edit, type Mutant, node } from './mutant.js';
 import { oneLiar, only } from './scenarios.js';
 
 export const BLOCK_MUTANTS: readonly Mutant[] = [
@@ -23,7 +23,7 @@ export const BLOCK_MUTANTS: readonly Mutant[] = [
   },
   {
     name: "clients' signatures in a handover that are not checked",
-    edits: edit('replica/src/node/intake', '!this.pool.isAuthentic(request)', 'false'),
+    edits: node('intake', 'this.pool.isAuthentic(each)', 'true'),
     where: oneLiar({ moves: ['handOverForgery'] }, { liars: [3] }),
   },
   {

@@ -1,8 +1,9 @@
 // Shows that the simulator can fail: it must catch every mutant, and find a fork outside the promises.
 import { runCampaign } from '../simulator/campaign.js';
-import type { ScenarioOptions } from '../simulator/scenario.js';
 import type { RunResult } from '../simulator/simulation.js';
+import type { ViolationKind } from '../simulator/world.js';
 import { MUTANTS } from './catalogue.js';
+import type { Mutant } from './mutant.js';
 
 export interface Finding {
   readonly name: string;
@@ -11,23 +12,31 @@ export interface Finding {
   readonly caught: RunResult | undefined;
 }
 
-const OUTSIDE_THE_PROMISES = 'one liar and one late replica of three';
+type Quarry = Omit<Mutant, 'edits'>;
+
+const OUTSIDE_THE_PROMISES: Quarry = {
+  name: 'one liar and one late replica of three',
+  where: { replicas: 3, promise: 'none' },
+  caughtAs: ['fork'],
+};
+
+function counts(kind: ViolationKind, { caughtAs }: Quarry): boolean {
+  return caughtAs?.includes(kind) ?? (kind !== 'replica stopped' && kind !== 'no progress');
+}
 
 /** One job at a time, so that the first seed to fail is always the same. */
-async function hunt(name: string, mutant: string | undefined, where: ScenarioOptions, runs: number): Promise<Finding> {
+async function hunt(quarry: Quarry, mutant: string | undefined, runs: number): Promise<Finding> {
+  const { name, where } = quarry;
   for (let seed = 1; seed <= runs; ) {
     const { failure } = await runCampaign({ seed, runs: runs - seed + 1, jobs: 1, mutant, ...where });
-    if (failure === undefined) break;
-    // A run in which the mutant merely crashes or stalls a replica says nothing about the safety checks.
-    const kind = failure.violation?.kind;
-    const counts = mutant === undefined ? kind === 'fork' : kind !== 'replica stopped' && kind !== 'no progress';
-    if (counts) return { name, runs: failure.seed, caught: failure };
+    if (failure?.violation === undefined) break;
+    if (counts(failure.violation.kind, quarry)) return { name, runs: failure.seed, caught: failure };
     seed = failure.seed + 1;
   }
   return { name, runs, caught: undefined };
 }
 
 export async function* huntMutants(mostRuns: number): AsyncGenerator<Finding> {
-  for (const { name, where } of MUTANTS) yield await hunt(name, name, where, mostRuns);
-  yield await hunt(OUTSIDE_THE_PROMISES, undefined, { replicas: 3, promise: 'none' }, mostRuns);
+  for (const mutant of MUTANTS) yield await hunt(mutant, mutant.name, mostRuns);
+  yield await hunt(OUTSIDE_THE_PROMISES, undefined, mostRuns);
 }

@@ -1,4 +1,5 @@
 import type { ScenarioOptions } from '../simulator/scenario.js';
+import type { ViolationKind } from '../simulator/world.js';
 
 export interface Edit {
   /** Under dist/. */
@@ -13,6 +14,8 @@ export interface Mutant {
   readonly edits: readonly Edit[];
   /** Where the safeguard matters. It only shortens the search. */
   readonly where: ScenarioOptions;
+  /** Unless this is given, any violation counts but a stop or a stall, which a clumsy edit could cause too. */
+  readonly caughtAs?: readonly ViolationKind[];
 }
 
 /** `file` is under dist/, and has no extension. */
@@ -20,3 +23,6 @@ export const edit = (file: string, find: string, replace: string): Edit[] => [{ 
 
 export const consensus = (file: string, find: string, replace: string): Edit[] =>
   edit(`replica/src/consensus/${file}`, find, replace);
+
+export const node = (file: string, find: string, replace: string): Edit[] =>
+  edit(`replica/src/node/${file}`, find, replace);

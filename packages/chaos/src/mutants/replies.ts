@@ -1,5 +1,5 @@
 // Breaks of the client's vote, and of the guards on what a replica answers without the log.
-import { edit, type Mutant } from './mutant.js';
+import { edit, type Mutant, node } from './mutant.js';
 import { LAGGARD_TAKES_OVER, lyingSenders, MOSTLY_READS, oneLiar, powerCuts, spelledOut } from './scenarios.js';
 
 export const REPLY_MUTANTS: readonly Mutant[] = [
@@ -26,7 +26,7 @@ export const REPLY_MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'reads just after a restart',
-    edits: edit('replica/src/node/node', 'Math.max(saved.record.horizon, this.custodian.reachedHeight)', '0'),
+    edits: node('node', 'Math.max(saved.record.horizon, executor.reachedHeight)', '0'),
     where: powerCuts([0, 1, 2], 'after an answer', { workload: MOSTLY_READS }),
   },
   {
@@ -41,7 +41,7 @@ export const REPLY_MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'a watch whose quiet takes in the block that ends it',
-    edits: edit('replica/src/node/watch-desk', 'endQuietAt(this.seen.revision)', 'endQuietAt(head.revision)'),
+    edits: node('watch-desk', 'endQuietAt(this.seen.revision)', 'endQuietAt(head.revision)'),
     where: spelledOut({ latency: 'mixed' }),
   },
 ];

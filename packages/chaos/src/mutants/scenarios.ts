@@ -63,3 +63,13 @@ export const LAGGARD_TAKES_OVER = spelledOut({
   changes: [{ members: [3], observers: [], faults: 0, earlyStop: true }],
   events: [{ type: 'stall', atMs: 200, forMs: 1800, routes: [0, 1, 2].map((from) => [from, 3]) }],
 });
+
+/** The founder of a cluster that grows to four then lies to the others, with a key that was once a quorum. */
+export const FOUNDER_DEFECTS = spelledOut({
+  ...{ replicas: 1, faults: 0, oldQuorum: { defector: { seat: 0, fromEpoch: 2 } } },
+  changes: [
+    { members: [0], observers: [1, 2, 3], faults: 0, earlyStop: true },
+    { members: [0, 1, 2, 3], observers: [], faults: 1, earlyStop: true },
+    { members: [0, 1, 2, 3], observers: [4], faults: 1, earlyStop: true },
+  ],
+});

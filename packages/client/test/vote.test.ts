@@ -1,8 +1,11 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Outcomes, signReplies } from '#wire';
+import { Outcomes, StrongKvError, signReplies, verifyEd25519 } from '#wire';
+import { Flight } from '../src/core/flight.js';
+import { Roster } from '../src/core/roster.js';
+import { replyChecker } from '../src/core/tally.js';
 import { CLIENT_LIMITS } from '../src/limits.js';
-import { at, stranger } from './support/members.js';
+import { at, Members, stranger } from './support/members.js';
 import { get, put, type Script, Stage } from './support/stage.js';
 
 describe('an ordered request', () => {
@@ -86,6 +89,41 @@ describe('an ordered request', () => {
     }
     expect(started.map(([call]) => call.state)).toEqual([2, 2]);
     expect(stage.signatureChecks).toBe(1);
+  });
+
+  test('does not let a good reply vouch for one with another answer or signature', () => {
+    const { members } = new Stage(1);
+    const check = replyChecker({ cluster: members.cluster, verify: verifyEd25519 });
+    const good = members.reply(at(members.signers, 0), { requestHash: new Uint8Array(32) }, []);
+    const replies = [good, { ...good, height: 9 }, { ...good, signature: new Uint8Array(64) }];
+    expect(replies.map((reply) => check(0, reply))).toEqual([true, false, false]);
+  });
+
+  test("needs the new members' majority after a change of epoch", () => {
+    const { members } = new Stage(1);
+    const around = (cluster) => ({ cluster, roster: new Roster(cluster), checkReply: () => true });
+    const request = { payload: new Uint8Array(1), signature: new Uint8Array(64) };
+    const flight = new Flight(around(members.cluster), { request, lane: { kind: 'write' }, calls: [], sentAtMs: 0 });
+    flight.restart(around({ ...new Members([1, 2, 3]).cluster, epoch: 1 }), 0);
+    const reply = members.reply(stranger, { requestHash: new Uint8Array(32), epoch: 1 }, []);
+    expect([0, 1].map((replica) => flight.onReply(replica, reply, 0)?.size)).toEqual([undefined, 2]);
+  });
+
+  test('is not ended by refusals of another mode', () => {
+    const stage = new Stage(3);
+    const [call, sent] = stage.start(put());
+    stage.refuse([0, 1, 2], { ...sent, ordered: false }, 'UNKNOWN_KEY');
+    expect(call.state).toBe('pending');
+    stage.refuse([0, 1, 2], sent, 'UNKNOWN_KEY');
+    expect(call.state).not.toBe('pending');
+  });
+
+  test('does not take links that fail for a rejection of its key', () => {
+    const stage = new Stage(3);
+    for (const replica of [0, 1, 2]) stage.core.linkDown(replica, new StrongKvError('UNAVAILABLE', 'it is down'));
+    const call = stage.call(put());
+    stage.advance(10_000);
+    expect(call.state).toBe('UNAVAILABLE');
   });
 
   test('fails, and does not crash, on an agreed answer that lacks its outcome', () => {

@@ -53,13 +53,13 @@ class Scene {
   answer(
     replica: number,
     answer: PollAnswer,
-    terms: { epoch?: number; revision?: number; signer?: Signer } = {},
+    terms: { epoch?: number; revision?: number; signer?: Signer; poll?: Poll } = {},
   ): void {
     const { cluster, signers } = this.members;
-    const { epoch = 0, revision = 0, signer = at(signers, replica) } = terms;
+    const { epoch = 0, revision = 0, signer = at(signers, replica), poll = this.poll } = terms;
     const [opening] = this.sent;
     invariant(opening?.type === 'watch', 'a watch is opened first');
-    const requestHash = pollHash(watchHash(cluster.id, this.session, opening.watch), this.poll);
+    const requestHash = pollHash(watchHash(cluster.id, this.session, opening.watch), poll);
     const unsigned = { requestHash, ordered: false, epoch, height: 0, outcomes: PollAnswer.encode(answer) };
     const reply = at(signReplies(cluster.id, [unsigned], signer), 0);
     this.core.receive(replica, { type: 'span', id: opening.watch.id, reply, revision });
@@ -82,6 +82,20 @@ test('neither a repeated nor a forged answer makes a majority', () => {
   expect(scene.heard).toEqual([]);
   scene.answer(2, QUIET);
   expect(scene.heard).toEqual([{ events: [], revision: 5 }]);
+});
+
+test('a replica that has forged an answer has no further say', () => {
+  const scene = new Scene();
+  scene.answer(0, QUIET, { signer: stranger });
+  for (const replica of [0, 1]) scene.answer(replica, QUIET);
+  expect(scene.heard).toEqual([]);
+});
+
+test.each(['poll', 'epoch'])("a majority's answers of another %s count for nothing", (other) => {
+  const scene = new Scene();
+  const terms = other === 'epoch' ? { epoch: 1 } : { poll: { ...scene.poll, from: { revision: 1, index: 0 } } };
+  for (const replica of [0, 1]) scene.answer(replica, QUIET, terms);
+  expect(scene.heard).toEqual([]);
 });
 
 test.each([

@@ -10,10 +10,10 @@ const [LIAR, HONEST] = [0, 2];
 const QUORUM = [0, 2];
 
 /** A replica that has run `length` blocks of epoch 0, and then its transition. */
-function withHistory(length, value = new Uint8Array(1)) {
+function withHistory(length, value = new Uint8Array(1), nextSettingsOf = settingsOf) {
   const source = new Rig();
   const log = Array.from({ length: length - 1 }, () => source.commitNext([source.request({ value }).signed]));
-  const settings = settingsOf(source.cluster);
+  const settings = nextSettingsOf(source.cluster);
   log.push(source.commitNext([source.request({ commands: [{ type: 'reconfigure', epoch: 0, settings }] }).signed]));
   log.push(source.commitNext([], { nextSettings: source.node.head.nextSettings }));
   const journal = new Journal(source.disk.journal);
@@ -79,6 +79,16 @@ describe('the log of a finished epoch', () => {
     }
   });
 
+  it('drops a peer that serves its true blocks without a quorum, since they would be passed on', () => {
+    const { source, log, transition, serve } = withHistory(3);
+    const rig = new Rig({ mayDrop: [LIAR] });
+    const commits = log.map((block) => source.commit(block, [LIAR]));
+    rig.node.onTransitions(HONEST, [transition]);
+    answerFetches(rig, { [LIAR]: (request) => ({ ...serve(request), commits }), [HONEST]: serve });
+    expect(rig.dropped).toContain(LIAR);
+    expect(new Journal(rig.disk.journal).commitAt(1).certificate.signatures).toHaveLength(QUORUM.length);
+  });
+
   it('is followed again after a restart, without a fetch', () => {
     const { source, transition, serve } = withHistory(70);
     const rig = new Rig();
@@ -118,6 +128,23 @@ describe('a second end of a finished epoch', () => {
     expect(source.halted).toBeUndefined();
   });
 
+  it('is no evidence without a quorum', () => {
+    const { source, log } = withHistory(2);
+    source.mayDrop = [LIAR];
+    const rival = source.block('rival', { ...log.at(-1).header, timeMs: 1, requests: [] });
+    source.node.onPeerMessage(LIAR, source.commit(rival, [LIAR]));
+    expect([source.dropped, reported(source, 'conflict'), accused(source)]).toEqual([[LIAR], [], []]);
+  });
+
+  it("is not seen in the first end, an earlier commit or a later epoch's", () => {
+    const { source, log, transition } = withHistory(2);
+    source.mayDrop = [HONEST];
+    const later = source.commit(source.block('later', { ...log.at(-1).header, epoch: 2, requests: [] }), QUORUM);
+    later.certificate.statement.instance.epoch = 2;
+    for (const commit of [transition, source.commit(log[0], QUORUM), later]) source.node.onPeerMessage(HONEST, commit);
+    expect([source.dropped, reported(source, 'conflict')]).toEqual([[], []]);
+  });
+
   it('no longer keeps a replica from starting that the first release stopped for it', () => {
     const { source, log, transition } = withHistory(2);
     const rival = source.block('rival', { ...log.at(-1).header, timeMs: 1, requests: [] });
@@ -133,4 +160,21 @@ describe('a second end of a finished epoch', () => {
     source.cluster = enterEpoch(source.cluster, source.commit(rival, QUORUM));
     expect(() => source.restart()).toThrow('has followed another end of epoch 0 than its cluster file holds');
   });
+});
+
+it('a member that an epoch has demoted signs no answer and no complaint', () => {
+  const demoting = (cluster) => {
+    const [first, self, third] = cluster.members;
+    return { ...settingsOf(cluster), members: [first, third], observers: [self], faults: 0 };
+  };
+  const { source, transition, serve } = withHistory(3, undefined, demoting);
+  const rig = new Rig();
+  rig.node.onTransitions(HONEST, [transition]);
+  answerFetches(rig, { 0: serve, 2: serve });
+  expect(rig.node.head.digest).toEqual(source.node.head.digest);
+  rig.submit(source.request(), true);
+  rig.node.onPeerLink(0, false);
+  rig.settle();
+  expect(rig.replies).toMatchObject([{ type: 'transitions' }, { type: 'refusal', reason: 'BUSY' }]);
+  expect(rig.sent.map(({ type }) => type)).toEqual(['commit']);
 });

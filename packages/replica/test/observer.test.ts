@@ -29,3 +29,9 @@ it('drops a peer whose certificate is short of a quorum', () => {
   const { cast, block, hear } = observing();
   expect(hear(cast.commit(block, [0]))).toMatchObject([{ type: 'violation', peer: 0 }]);
 });
+
+it('passes a commit on once', () => {
+  const { cast, block, hear } = observing();
+  hear(cast.commit(block, [0, 1]));
+  expect(hear(cast.commit(block, [0, 1]))).toEqual([]);
+});

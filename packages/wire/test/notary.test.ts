@@ -129,6 +129,8 @@ test('evidence is two hashes of one kind, instance and signer, and never what an
   expect(accuses(vote(stating('DECIDE', other), 2))).toBe(false);
   expect(accuses(vote({ ...stating('DECIDE', other), instance: { ...instance, view: 3 } }))).toBe(false);
   expect(accuses({ ...vote(stating('DECIDE')), statement: stating('DECIDE', other) })).toBe(false);
+  const forgedFirst = { ...vote(stating('DECIDE', other)), statement: stating('DECIDE') };
+  expect(accuses(vote(stating('DECIDE', other)), forgedFirst)).toBe(false);
   expect(accuses(vote(stating('COUNTERSIGN', other)), vote(stating('COUNTERSIGN')))).toBe(false);
 });
 

@@ -3,12 +3,20 @@ import { type InitializeHook, type LoadHook, register } from 'node:module';
 import { MUTANTS } from './catalogue.js';
 import type { Edit } from './mutant.js';
 
+/** None imports a later one. */
+const PACKAGES = ['wire', 'agreement', 'storage', 'state', 'client'];
+
 let edits: readonly Edit[] = [];
 
 /** Affects this process alone, and only modules that are not loaded yet. */
-export function applyMutant(name: string): void {
+export async function applyMutant(name: string): Promise<void> {
   const mutant = MUTANTS.find((each) => each.name === name);
   if (mutant === undefined) throw new Error(`there is no mutant "${name}"`);
+  // Hooks double the time that loading takes, so what lies below the edits is loaded without them.
+  for (const each of PACKAGES) {
+    if (mutant.edits.some(({ module }) => module.startsWith(`${each}/`))) break;
+    await import(`#${each}`);
+  }
   register(import.meta.url, { data: mutant.edits });
 }
 

@@ -79,7 +79,11 @@ const program = new Command('npm run bench --')
     new Option('--warm-up <duration>', 'the untimed part before it').argParser(duration).default(10_000, '10s'),
   )
   .option('--kills <n>', 'kills for each failover figure, which is their median', wholeNumber(1), 3)
-  .option('--keys <n>', 'keys that gets choose from (default: 10000); the larger store of "keys"', wholeNumber(10))
+  .option(
+    '--keys <n>',
+    'keys that gets choose from (default: 10000); the larger store of "keys"; the size of "crowd"',
+    wholeNumber(10),
+  )
   .option('--cpu-prof <dir>', "write each replica's CPU profile there, as SUITE.ROW.REPLICA.cpuprofile")
   .option('--chart <file>', "draw the main suite's ratios and targets as SVG")
   .option('--dir <dir>', 'where the stores keep their data while they run', tmpdir())

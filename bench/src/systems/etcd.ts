@@ -62,6 +62,10 @@ export class Etcd implements System {
     return etcd;
   }
 
+  get etcdAddress(): string | undefined {
+    return this.members[this.leaderIndex]?.client.dial;
+  }
+
   async leader(): Promise<number> {
     const running = this.servers.filter((server) => server.isRunning);
     this.leaderIndex = await waitFor(running, async () => {

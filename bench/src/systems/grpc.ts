@@ -1,6 +1,6 @@
-// Unary gRPC calls on one HTTP/2 connection, with no more work than the protocol demands.
+// gRPC calls on one HTTP/2 connection, with no more work than the protocol demands.
 import { once } from 'node:events';
-import { type ClientHttp2Session, connect, type IncomingHttpHeaders } from 'node:http2';
+import { type ClientHttp2Session, connect, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http2';
 
 const FRAME_HEAD_BYTES = 5;
 /** Flow control and Node's own memory limit must never be what a benchmark measures. */
@@ -18,6 +18,21 @@ class GrpcError extends Error {
   }
 }
 
+const headersFor = (path: string): OutgoingHttpHeaders => ({
+  ':method': 'POST',
+  ':path': path,
+  'content-type': 'application/grpc',
+  te: 'trailers',
+});
+
+function frameOf(message: Uint8Array): Buffer {
+  const frame = Buffer.allocUnsafe(FRAME_HEAD_BYTES + message.length);
+  frame[0] = 0;
+  frame.writeUInt32BE(message.length, 1);
+  frame.set(message, FRAME_HEAD_BYTES);
+  return frame;
+}
+
 export class Channel {
   private constructor(private readonly session: ClientHttp2Session) {}
 
@@ -32,12 +47,7 @@ export class Channel {
   }
 
   call(path: string, message: Uint8Array): Promise<Uint8Array> {
-    const frame = Buffer.allocUnsafe(FRAME_HEAD_BYTES + message.length);
-    frame[0] = 0;
-    frame.writeUInt32BE(message.length, 1);
-    frame.set(message, FRAME_HEAD_BYTES);
     return new Promise((resolve, reject) => {
-      const headers = { ':method': 'POST', ':path': path, 'content-type': 'application/grpc', te: 'trailers' };
       const chunks: Buffer[] = [];
       // A refusal comes as headers alone.
       let ending: IncomingHttpHeaders = {};
@@ -45,7 +55,7 @@ export class Channel {
         ending = received;
       };
       this.session
-        .request(headers)
+        .request(headersFor(path))
         .on('response', keep)
         .on('trailers', keep)
         .on('data', (chunk: Buffer) => chunks.push(chunk))
@@ -55,8 +65,24 @@ export class Channel {
           const body = (chunks.length === 1 && chunks[0]) || Buffer.concat(chunks);
           resolve(body.subarray(FRAME_HEAD_BYTES));
         })
-        .end(frame);
+        .end(frameOf(message));
     });
+  }
+
+  /** Streams both ways until the channel closes. Gives the function that sends. */
+  stream(path: string, onMessage: (message: Uint8Array) => void): (message: Uint8Array) => void {
+    const stream = this.session.request(headersFor(path)).on('error', () => {});
+    let unread: Buffer = Buffer.alloc(0);
+    stream.on('data', (chunk: Buffer) => {
+      unread = Buffer.concat([unread, chunk]);
+      while (unread.length >= FRAME_HEAD_BYTES) {
+        const end = FRAME_HEAD_BYTES + unread.readUInt32BE(1);
+        if (unread.length < end) return;
+        onMessage(unread.subarray(FRAME_HEAD_BYTES, end));
+        unread = unread.subarray(end);
+      }
+    });
+    return (message) => void stream.write(frameOf(message));
   }
 
   close(): void {

@@ -15,8 +15,8 @@ const TIMEOUT_MS = 60_000;
 
 export class StrongKv implements System {
   readonly servers: Child[] = [];
+  etcdAddress: string | undefined;
   private readonly clients: Pick<Target, 'close'>[] = [];
-  private gateway: string | undefined;
 
   private constructor(
     readonly files: ClusterDirectory,
@@ -58,8 +58,8 @@ export class StrongKv implements System {
   }
 
   async connect(): Promise<Target> {
-    if (this.gateway === undefined) return sdkTarget(await this.sdk());
-    const client = await EtcdClient.open(this.gateway);
+    if (this.etcdAddress === undefined) return sdkTarget(await this.sdk());
+    const client = await EtcdClient.open(this.etcdAddress);
     this.clients.push(client);
     return client;
   }
@@ -86,8 +86,8 @@ export class StrongKv implements System {
 
   private async startGateway(): Promise<void> {
     const { clusterFile, adminKeyFile } = this.files;
-    this.gateway = await freeAddress();
-    this.launch('gateway', ['gateway', '--listen', this.gateway, '--cluster', clusterFile, '--key', adminKeyFile]);
+    this.etcdAddress = await freeAddress();
+    this.launch('gateway', ['gateway', '--listen', this.etcdAddress, '--cluster', clusterFile, '--key', adminKeyFile]);
     await waitFor(this.servers, async () => (await this.connect()).get(Buffer.from('ready')));
   }
 }

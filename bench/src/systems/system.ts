@@ -17,6 +17,8 @@ export interface Setup {
 export interface System {
   /** The members in order, and then any helper. */
   readonly servers: readonly Child[];
+  /** Where it serves etcd's API, if it does. For etcd, the leader. */
+  readonly etcdAddress: string | undefined;
   /** The index of the sender, or of etcd's leader. */
   leader(): Promise<number>;
   /** A client with connections of its own. For etcd, to the leader. */

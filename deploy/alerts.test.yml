@@ -216,6 +216,20 @@ tests:
               summary: "a found damage in its data. It repairs that itself, but check its disk."
       - { eval_time: 150m, alertname: StrongkvDamageFound }
 
+  - name: clients pile up
+    interval: 1m
+    input_series:
+      - { series: 'strongkv_max_client_connections{job="strongkv", instance="a"}', values: "500x20" }
+      - { series: 'strongkv_client_connections{job="strongkv", instance="a"}', values: "390x9 410x9" }
+    alert_rule_test:
+      - { eval_time: 9m, alertname: StrongkvConnectionsNearLimit }
+      - eval_time: 16m
+        alertname: StrongkvConnectionsNearLimit
+        exp_alerts:
+          - exp_labels: { severity: warning, job: strongkv, instance: a }
+            exp_annotations:
+              summary: "a has little room for more clients. Share clients, or raise its limit on open files."
+
   - name: the store fills
     interval: 1m
     input_series:

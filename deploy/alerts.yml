@@ -122,6 +122,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} found damage in its data. It repairs that itself, but check its disk."
 
+      - alert: StrongkvConnectionsNearLimit
+        expr: strongkv_client_connections > 0.8 * strongkv_max_client_connections
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} has little room for more clients. Share clients, or raise its limit on open files."
+
       - alert: StrongkvQuotaNear
         expr: strongkv_store_bytes > 0.8 * strongkv_quota_bytes
         for: 5m

@@ -4,6 +4,7 @@ x-strongkv: &strongkv
   read_only: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
+  ulimits: { nofile: 65536 }
 
 x-replica: &replica
   <<: *strongkv

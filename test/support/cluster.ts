@@ -19,6 +19,8 @@ export class TestCluster {
   readonly cluster: Cluster;
   readonly clusterFile: string;
   readonly adminKeyFile: string;
+  /** The limit of the replicas that are started from now on. */
+  openFiles: number | undefined;
   private readonly processes = new Map<number, Launched>();
 
   private constructor(
@@ -69,7 +71,7 @@ export class TestCluster {
   async start(...indices: number[]): Promise<void> {
     for (const index of indices) {
       const args = ['replica', '--data', this.dataDir(index), '--supervised'];
-      this.processes.set(index, launchStrongkv(args, { ipc: true }));
+      this.processes.set(index, launchStrongkv(args, { ipc: true, openFiles: this.openFiles }));
     }
     await Promise.all(indices.map((index) => this.process(index).printed(/"msg":"started"/)));
   }

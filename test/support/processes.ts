@@ -14,6 +14,8 @@ export interface LaunchOptions {
   readonly input?: string | Uint8Array;
   /** Opens the channel that `strongkv replica --supervised` needs. */
   readonly ipc?: boolean;
+  /** The limit on open files, both soft and hard, for `launchStrongkv`. */
+  readonly openFiles?: number | undefined;
 }
 
 export interface Finished {
@@ -102,7 +104,9 @@ function exists(pid: number): boolean {
 }
 
 export function launchStrongkv(args: readonly string[], options?: LaunchOptions): Launched {
-  return new Launched(process.execPath, [BIN, ...args], options);
+  if (options?.openFiles === undefined) return new Launched(process.execPath, [BIN, ...args], options);
+  const script = `ulimit -n ${options.openFiles} && exec "$@"`;
+  return new Launched('sh', ['-c', script, 'sh', process.execPath, BIN, ...args], options);
 }
 
 export function strongkv(args: readonly string[], options?: LaunchOptions): Promise<Finished> {

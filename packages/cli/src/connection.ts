@@ -71,23 +71,39 @@ export function keyFileOf(flags: ClientFlags): string {
   return file;
 }
 
-export async function openClient(flags: ClientFlags, { waitForQuorum = true } = {}): Promise<StoreClient> {
+interface Manner {
+  readonly waitForQuorum?: boolean;
+  /** Like an application, it stays connected and may be one of many. It gets none of the room that is kept for admins. */
+  readonly isService?: boolean;
+}
+
+export async function openClient(
+  flags: ClientFlags,
+  { waitForQuorum = true, isService }: Manner = {},
+): Promise<StoreClient> {
   const options = { cluster: clusterFileOf(flags), key: keyFileOf(flags), timeoutMs: flags.timeout, waitForQuorum };
-  const { connect } = await import('#client');
-  return connect(options);
+  const { connectAs } = await import('#client');
+  return connectAs({ isOperator: !isService }, options);
 }
 
 export async function withClient<Result>(
   flags: ClientFlags,
   use: (kv: StoreClient) => Promise<Result>,
-  { waitForQuorum = true } = {},
+  manner?: Manner,
 ): Promise<Result> {
-  const kv = await openClient(flags, { waitForQuorum });
+  const kv = await openClient(flags, manner);
   try {
     return await use(kv);
   } finally {
     await kv.close();
   }
+}
+
+export function withServiceClient<Result>(
+  flags: ClientFlags,
+  use: (kv: StoreClient) => Promise<Result>,
+): Promise<Result> {
+  return withClient(flags, use, { isService: true });
 }
 
 /** Connects for one call. A refusal that the replicas signed is kept as a receipt too. */

@@ -3,7 +3,7 @@ export { prefixRange } from './api/arguments.js';
 export { takeCheckpoint } from './api/backup.js';
 export { BackupSource } from './api/backup-source.js';
 export { errorOfFailure, resultAs } from './api/caller.js';
-export { connect, StoreClient } from './api/client.js';
+export { connect, connectAs, StoreClient } from './api/client.js';
 export { clusterSettingsOf } from './api/membership.js';
 export { verifyReceipt } from './api/receipt.js';
 export { loadCluster, loadKey } from './api/sources.js';

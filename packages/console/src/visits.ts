@@ -52,7 +52,7 @@ export class Visits {
 
   private begin(): Visit {
     const { cluster, signer, timeoutMs } = this.credentials;
-    const kv = new StoreClient(cluster, signer, timeoutMs);
+    const kv = new StoreClient(cluster, signer, timeoutMs, { isOperator: true });
     return { kv, monitor: new Monitor(kv), load: new Load(kv) };
   }
 

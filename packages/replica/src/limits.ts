@@ -76,8 +76,12 @@ export const REPLICA_LIMITS = {
   pendingSyncs: 64,
   pendingWriteBytes: 32 * MIB,
 
+  /** Fewer of these and of handshakes, if the limit on open files is low. */
   clientConnections: 8192,
   connectionsPerKey: 4096,
+  /** Beyond those, for full admins: for their commands, and for a key that has fewer than `fewConnections`. */
+  adminConnections: 16,
+  fewConnections: 4,
   /** Connections that have not proved a key. One more closes the oldest. */
   handshakes: 512,
   handshakeMs: 5000,

@@ -4,6 +4,7 @@ import { fromByteString, toByteString, toHex } from '#wire';
 import { DamagedStoreError, inUseError } from './errors.js';
 import { loadLevel } from './leveldb/bindings.js';
 import { type Database, type Entry, LevelIterator } from './leveldb/iterator.js';
+import { CACHED_TABLES } from './open-files.js';
 import { decodeRecord, encodeRecord } from './record.js';
 import type { KeyRange, Row, Scan, StoreKey, Writes } from './store.js';
 
@@ -43,8 +44,7 @@ export class CheckedLevel {
       blockSize: 32 * 1024,
       maxFileSize: 8 * MIB,
       cacheSize: 16 * MIB,
-      // A read that must first open its table takes some thirty times as long.
-      maxOpenFiles: 4096,
+      maxOpenFiles: CACHED_TABLES,
     });
     await level.open().catch((error: unknown) => {
       openPaths.delete(location);

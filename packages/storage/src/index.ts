@@ -8,6 +8,7 @@ export type { LevelStore } from './level-store.js';
 export { loadLevel } from './leveldb/bindings.js';
 export * from './memory-disk.js';
 export * from './memory-store.js';
+export { diskFilesUnder } from './open-files.js';
 export { isReadableByAll, makePrivate } from './privacy.js';
 export type { Origin } from './snapshots/origin.js';
 export * from './snapshots/row-stream.js';

@@ -1,4 +1,5 @@
 // The state and the shelf, which unlike the journal can be damaged and replaced.
+import { readdirSync } from 'node:fs';
 import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import fc from 'fast-check';
@@ -7,6 +8,7 @@ import {
   Chunker,
   DamagedStoreError,
   type Disk,
+  diskFilesUnder,
   MemoryDisk,
   openDataDirectory,
   RowReader,
@@ -170,6 +172,14 @@ describe('the shelf', () => {
     expect([...shelf.snapshots.values()].map(({ hash }) => hash)).toEqual([snapshot.hash]);
     expect(toByteString((await chunkOf(shelf, 7, 1)) ?? new Uint8Array())).toBe('\nand another\r\n');
     expect((await readdir(join(path, 'snapshots'))).sort()).toEqual(['7.snapshot', 'lost+found']);
+  });
+
+  test('opens only a few files, however many chunks are asked for at once', async () => {
+    const { disk } = await open((await withSnapshot()).path);
+    const openFiles = (): number => readdirSync('/dev/fd').length;
+    const before = openFiles();
+    const counts = await Promise.all(Array.from({ length: 200 }, () => chunkOf(disk.shelf, 7, 1).then(openFiles)));
+    expect(Math.max(...counts) - before).toBeLessThan(diskFilesUnder(0));
   });
 
   test('never gives a damaged chunk, and drops its snapshot', async () => {

@@ -1,2 +1,2 @@
 export { createLogger, droppedLogLines } from './logger.js';
-export { openFileLimit, RAISE_OPEN_FILE_LIMIT } from './open-files.js';
+export { ConnectionRoom, type FileNeeds } from './open-files.js';

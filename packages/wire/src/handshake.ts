@@ -30,6 +30,7 @@ export interface HandshakeSide {
   readonly nonce: Uint8Array;
   /** The last epoch that this side knows. Zero unless given. */
   readonly epoch?: number;
+  readonly isOperator?: boolean | undefined;
 }
 
 /** The dialer is in an earlier epoch. The transitions are unchecked, and so is whoever sent them. */
@@ -69,7 +70,7 @@ export class DialerHandshake {
 
   /** Takes the first frame, and gives the one to send back. `binding` is that of the TLS session. */
   answer(frame: Uint8Array, binding?: Uint8Array): Uint8Array {
-    const { clusterId, signer, nonce, epoch = 0 } = this.side;
+    const { clusterId, signer, nonce, epoch = 0, isOperator } = this.side;
     const challenge = Challenge.decode(frame);
     if (!equalBytes(challenge.clusterId, clusterId)) {
       const message = 'it belongs to another cluster: use the cluster file that was made with it';
@@ -86,6 +87,7 @@ export class DialerHandshake {
       epoch,
       ...(channel !== 'CLIENT' && { featureVersion: FEATURE_VERSION }),
       ...(binding && { binding }),
+      ...(isOperator && { isOperator }),
     };
     this.signed = transcript(challenge, this.acceptorKey, hello);
     return Hello.encode({ ...hello, signature: signer.sign(concatBytes(DOMAINS.hello, this.signed)) });

@@ -73,7 +73,8 @@ async function measure(
       if (workload === 'get') await fill(first, data, { keys, signal, onProgress: onFilled });
       // A call that can never succeed is one error, and not a table of them.
       if (!signal.aborted) await call(first);
-      while (targets.length < clients && !signal.aborted) targets.push(sdkTarget(await openClient(flags)));
+      while (targets.length < clients && !signal.aborted)
+        targets.push(sdkTarget(await openClient(flags, { isService: true })));
       return runLoad(call, { targets, inFlight, durationMs, count, signal, onProgress });
     });
     const calls = result.succeeded + result.failed;

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import type { Election, Entry } from '#client';
 import { examples } from '../arguments.js';
-import { type ClientFlags, clientCommand, withClient } from '../connection.js';
+import { type ClientFlags, clientCommand, withServiceClient } from '../connection.js';
 import { bytesJson, escaped, type JsonObject } from '../entries.js';
 import { UsageError } from '../failure.js';
 import { checkName, holdUntil, ttlOption } from '../holding.js';
@@ -33,7 +33,7 @@ async function elect(name: string, text: string | undefined, flags: ElectFlags):
   checkName(name);
   if (text !== undefined && flags.observe) throw new UsageError('give either a value, or --observe');
   const value = text === undefined ? undefined : exactBytes(text, 'the value', 'choose another');
-  await withClient(flags, async (kv) => {
+  await withServiceClient(flags, async (kv) => {
     const election = kv.election(name);
     if (value) return lead(election, value, flags);
     if (flags.observe) {

@@ -77,6 +77,6 @@ async function serve(flags: GatewayFlags): Promise<void> {
       await stopping;
       await gateway.stop();
     },
-    { waitForQuorum: false },
+    { waitForQuorum: false, isService: true },
   );
 }

@@ -3,7 +3,14 @@ import type { Command } from 'commander';
 import type { LeaseInfo, StoreClient } from '#client';
 import { messageOf } from '#wire';
 import { examples, leaseId, leaseTtl } from '../arguments.js';
-import { type CallFlags, type ClientFlags, call, callCommand, clientCommand, withClient } from '../connection.js';
+import {
+  type CallFlags,
+  type ClientFlags,
+  call,
+  callCommand,
+  clientCommand,
+  withServiceClient,
+} from '../connection.js';
 import { bytesJson, escaped } from '../entries.js';
 import { plural, print, printOrDrop, remark } from '../output.js';
 import { stopSignal } from '../signals.js';
@@ -54,7 +61,7 @@ async function grant(wantedMs: number, flags: CallFlags): Promise<void> {
 async function keepAlive(id: string, flags: ClientFlags & { readonly once?: boolean }): Promise<void> {
   const report = ({ ttlMs }: LeaseInfo): Promise<void> =>
     (flags.once ? print : printOrDrop)(flags, { id, ttlMs }, `renewed ${id} for ${seconds(ttlMs)}`);
-  await withClient(flags, async (kv) => {
+  await withServiceClient(flags, async (kv) => {
     if (flags.once) await report(await kv.leases.renew(id));
     else for await (const info of renewals(kv, id, stopSignal())) await report(info);
   });

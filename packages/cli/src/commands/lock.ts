@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import type { Lock, StoreClient } from '#client';
 import { messageOf, StrongKvError } from '#wire';
 import { duration, examples } from '../arguments.js';
-import { type ClientFlags, clientCommand, withClient } from '../connection.js';
+import { type ClientFlags, clientCommand, withServiceClient } from '../connection.js';
 import { Exit } from '../failure.js';
 import { runGuarded } from '../guarded-command.js';
 import { checkName, holdUntil, lossOf, ttlOption } from '../holding.js';
@@ -39,7 +39,7 @@ export function registerLock(program: Command): void {
 
 async function lock(name: string, [program, ...args]: string[], flags: LockFlags): Promise<void> {
   checkName(name);
-  await withClient(flags, async (kv) => {
+  await withServiceClient(flags, async (kv) => {
     const stop = stopSignal();
     const held = await take(kv, name, flags, stop);
     const { key, token } = held;

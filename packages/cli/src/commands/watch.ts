@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import type { WatchEvent, WatchOptions } from '#client';
 import { examples, wholeNumber } from '../arguments.js';
-import { type ClientFlags, clientCommand, withClient } from '../connection.js';
+import { type ClientFlags, clientCommand, withServiceClient } from '../connection.js';
 import { bytesJson, entryJson, escaped } from '../entries.js';
 import { UsageError } from '../failure.js';
 import { boundOf, hexOption, type KeyFlags, keyOf } from '../keys.js';
@@ -48,7 +48,7 @@ async function watch(argument: string | undefined, flags: WatchFlags): Promise<v
   const { fromRevision, previous } = flags;
   const target = targetOf(argument, flags);
   const lineOf = flags.json ? eventJson : eventRow;
-  await withClient(flags, async (kv) => {
+  await withServiceClient(flags, async (kv) => {
     const changes = kv.watch({ ...target, fromRevision, previous });
     const revision = await changes.ready;
     if (fromRevision === undefined) remark(`Watching from revision ${revision + 1}.`);

@@ -1,4 +1,5 @@
 import { type Cluster, type Command, type Outcome, type Signer, toHex } from '#wire';
+import type { ClientIdentity } from '../core/contract.js';
 import type { SpanQuery } from '../core/watches.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import { Connection } from '../links/connection.js';
@@ -37,11 +38,17 @@ const PUT_OPTIONS = [...OPTIONS.put, ...CALL_OPTIONS];
 const GET_OPTIONS = [...OPTIONS.get, ...CALL_OPTIONS];
 const DELETE_OPTIONS = [...OPTIONS.delete, ...CALL_OPTIONS];
 
-export async function connect(options: api.ConnectOptions): Promise<StoreClient> {
+type Role = Pick<ClientIdentity, 'isOperator'>;
+
+export function connect(options: api.ConnectOptions): Promise<StoreClient> {
+  return connectAs({ isOperator: false }, options);
+}
+
+export async function connectAs(role: Role, options: api.ConnectOptions): Promise<StoreClient> {
   const fields = fieldsOf(options, 'options', ['cluster', 'key', 'waitForQuorum', ...WAIT_OPTIONS]);
   const terms = termsOf(fields, CLIENT_LIMITS.defaultTimeoutMs);
   const waitForQuorum = flagOf(fields.waitForQuorum ?? true, 'waitForQuorum');
-  const client = new StoreClient(await loadCluster(fields.cluster), await loadKey(fields.key), terms.timeoutMs);
+  const client = new StoreClient(await loadCluster(fields.cluster), await loadKey(fields.key), terms.timeoutMs, role);
   try {
     if (waitForQuorum) await client.connection.reachMajority(terms);
     return client;
@@ -61,9 +68,14 @@ export class StoreClient implements api.Client {
   private readonly caller: Caller;
   private statusQueries = 0;
 
-  constructor(cluster: Cluster, signer: Signer, defaultTimeoutMs: number = CLIENT_LIMITS.defaultTimeoutMs) {
+  constructor(
+    cluster: Cluster,
+    signer: Signer,
+    defaultTimeoutMs: number = CLIENT_LIMITS.defaultTimeoutMs,
+    role: Role = {},
+  ) {
     this.publicKey = toHex(signer.publicKey);
-    this.connection = new Connection(cluster, signer);
+    this.connection = new Connection(cluster, signer, role.isOperator);
     this.caller = new Caller(this.connection, defaultTimeoutMs);
     this.leases = new LeaseCalls(this.caller);
     this.access = new AccessCalls(this.caller);

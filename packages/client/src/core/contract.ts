@@ -8,6 +8,8 @@ export interface ClientIdentity {
   readonly verify: Verify;
   /** 16 random bytes, never used by another client. */
   readonly session: Uint8Array;
+  /** A person's command or console. With an admin's key, it gets in when applications have taken all the room. */
+  readonly isOperator?: boolean;
 }
 
 /** No method calls back into the core before it returns. */

@@ -42,8 +42,9 @@ export class Connection {
   constructor(
     cluster: Cluster,
     readonly signer: Signer,
+    isOperator = false,
   ) {
-    this.identity = { cluster, signer, verify: verifyEd25519, session: randomBytes(16) };
+    this.identity = { cluster, signer, verify: verifyEd25519, session: randomBytes(16), isOperator };
     this.core = new ClientCore(this.identity, {
       now,
       defer,

@@ -54,8 +54,8 @@ export class Link {
   /** Does nothing unless the link is waiting to try again. */
   dial(): void {
     if (this.state.type !== 'resting') return;
-    const { cluster, signer, verify, session } = this.identity;
-    const side = { clusterId: cluster.id, signer, verify, nonce: randomBytes(32), epoch: cluster.epoch };
+    const { cluster, signer, verify, session, isOperator } = this.identity;
+    const side = { clusterId: cluster.id, signer, verify, nonce: randomBytes(32), epoch: cluster.epoch, isOperator };
     const handshake = new DialerHandshake(side, this.member.publicKey, 'CLIENT', session);
     if (parseAddress(this.member.address) === undefined)
       return defer(() => this.state.type === 'resting' && this.events.onDown(BAD_ADDRESS));

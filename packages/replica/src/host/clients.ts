@@ -1,5 +1,6 @@
 // The clients' connections. They share one slice of each turn of the event loop, by the time that each key
 // takes, so no flood of requests makes the replica late or keeps another key waiting.
+import type { ConnectionRoom } from '#system';
 import { ClientMessage, fromHex, type Hello, LIMITS, ReplicaMessage, StrongKvError, toHex } from '#wire';
 import { REPLICA_LIMITS } from '../limits.js';
 import { FairQueue } from '../node/fair-queue.js';
@@ -29,25 +30,28 @@ export class Clients {
   private isTurnScheduled = false;
   private unauditedBytes = 0;
 
-  constructor(private readonly runtime: Runtime) {}
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly room: ConnectionRoom,
+  ) {}
 
   get size(): number {
     return this.connections.size;
   }
 
-  /** When all connections are taken, the key with the most gives one up, so that no few keys lock an admin out. */
-  makeRoom(publicKey: Uint8Array): void {
-    const { clientConnections, connectionsPerKey } = REPLICA_LIMITS;
+  /** When all connections are taken, the key with the most gives one up, so that no few keys lock the rest out. */
+  makeRoom({ publicKey, isOperator }: Hello): void {
+    const { connectionsPerKey, adminConnections, fewConnections } = REPLICA_LIMITS;
+    const { admitted, refusal } = this.room;
     const own = this.byKey.get(toHex(publicKey))?.size ?? 0;
-    if (own >= connectionsPerKey) {
-      throw new StrongKvError('UNAVAILABLE', `it has its limit of ${connectionsPerKey} connections for one key`);
-    }
-    if (this.size < clientConnections) return;
+    if (this.size < admitted && own < connectionsPerKey) return;
+    // An application may have the admin's key too, and must not use up what is kept for the admin.
+    const mayUseReserve = (isOperator || own < fewConnections) && this.runtime.node.isFullAdmin(publicKey);
+    if (mayUseReserve && this.size < admitted + adminConnections) return;
+    if (own >= connectionsPerKey) throw this.refuse(`it has its limit of ${connectionsPerKey} connections for one key`);
     const most = [...this.byKey.values()].reduce((a, b) => (b.size > a.size ? b : a));
     const [oldest] = most;
-    if (oldest === undefined || most.size <= own + 1) {
-      throw new StrongKvError('UNAVAILABLE', `it has its limit of ${clientConnections} client connections`);
-    }
+    if (oldest === undefined || most.size <= own + 1) throw this.refuse(refusal);
     oldest.link.close('all client connections are taken, and its key has the most');
     this.remove(oldest);
   }
@@ -78,6 +82,11 @@ export class Clients {
     };
     if (link.hasFrames) link.onFrames();
     void link.closed.then(() => this.remove(connection));
+  }
+
+  private refuse(reason: string): StrongKvError {
+    this.runtime.monitor.events.onRefusedConnection();
+    return new StrongKvError('UNAVAILABLE', reason);
   }
 
   private remove(connection: Connection): void {

@@ -1,6 +1,7 @@
 // Joins a node to its disk, its peers and its clients, and takes them apart again.
 import type { Logger } from 'pino';
 import { createDataDirectory, type LevelDisk, type Origin, openDataDirectory } from '#storage';
+import { ConnectionRoom } from '#system';
 import {
   type Address,
   type Cluster,
@@ -28,6 +29,7 @@ import { createLogger, logReport, sparingly } from './log.js';
 import { Monitor } from './monitor/monitor.js';
 import { serveProbes } from './monitor/probes.js';
 import { REBUILDING } from './monitor/readiness.js';
+import { REPLICA_FILES } from './open-files.js';
 import { Peers } from './peers.js';
 import { CONGESTION_RETRY_MS, type Runtime } from './runtime.js';
 import type { CertificateFiles } from './tls/own-certificate.js';
@@ -82,6 +84,7 @@ class Host implements Runtime, RunningReplica {
   readonly id: string;
   readonly node: ReplicaNode;
   readonly log: Logger;
+  readonly room = new ConnectionRoom(REPLICA_FILES);
   readonly peers = new Peers(this);
   readonly monitor: Monitor = new Monitor(this);
   readonly warnSparingly = sparingly((fields, message) => this.log.warn(fields, message));
@@ -91,7 +94,7 @@ class Host implements Runtime, RunningReplica {
   /** With the cluster as the data directory's file has it. */
   private readonly asFiled: Identity;
   private readonly ports: HostPorts;
-  private readonly clients = new Clients(this);
+  private readonly clients = new Clients(this, this.room);
   private readonly listener = new Listener(this, (hello) => this.admit(hello), serveProbes(this.monitor));
   private isStopping = false;
   private beginStopping: (cause: Error | undefined) => void = () => {};
@@ -136,7 +139,9 @@ class Host implements Runtime, RunningReplica {
     const { id, log } = this;
     const { tls } = cluster;
     await guardKeyFile(dataDir, log);
-    await this.listener.listen({ address, tls, allowPlaintext, id, host: known?.host, files: certificate, log });
+    this.room.warnIfCut(log);
+    const ownCertificate = { id, host: known?.host, files: certificate, log };
+    await this.listener.listen({ address, tls, allowPlaintext, handshakes: this.room.pending, ...ownCertificate });
     this.guard(() => this.node.start());
     this.peers.update();
     this.monitor.start();
@@ -186,7 +191,7 @@ class Host implements Runtime, RunningReplica {
         const remedy = 'use the admin key, or have an admin run "strongkv access grant" for it';
         throw new StrongKvError('UNAUTHENTICATED', `the cluster does not know this key: ${remedy}`);
       }
-      this.clients.makeRoom(hello.publicKey);
+      this.clients.makeRoom(hello);
       return (link) => this.clients.accept(hello, link);
     }
     // The first release cannot tell from a cluster file that the cluster started at a later version.

@@ -27,6 +27,8 @@ export interface ListenOptions extends CertificateOptions {
   /** Whether the cluster uses TLS. */
   readonly tls: boolean;
   readonly allowPlaintext: boolean;
+  /** How many connections may be open that have proved no key. */
+  readonly handshakes: number;
 }
 
 const HANDSHAKE_LIMITS = { frameBytes: LIMITS.handshakeFrameBytes, backlogBytes: LIMITS.handshakeFrameBytes };
@@ -65,7 +67,7 @@ export class Listener {
       );
     }
     this.requiresTls = tls;
-    this.port = new Port(this.runtime, options, (stream) => this.http.emit('connection', stream));
+    this.port = new Port(this.runtime, options.handshakes, options, (stream) => this.http.emit('connection', stream));
     if (tls) await this.port.prepareTls();
     await this.port.listen(tls || allowPlaintext ? address : await requireLoopback(address));
   }

@@ -23,6 +23,7 @@ export class Port {
 
   constructor(
     private readonly runtime: Pick<Runtime, 'warnSparingly'>,
+    private readonly maxStrangers: number,
     certificate: CertificateOptions,
     /** Takes a plain socket, or a TLS session. */
     private readonly onStream: (stream: Socket) => void,
@@ -63,7 +64,7 @@ export class Port {
   private onConnection(socket: Socket): void {
     const ends = endsOf(socket);
     const [oldest] = this.strangers.keys();
-    if (oldest && this.strangers.size >= REPLICA_LIMITS.handshakes) this.turnAway(oldest);
+    if (oldest && this.strangers.size >= this.maxStrangers) this.turnAway(oldest);
     // Connections that were reset at once have no ends to tell them apart.
     this.turnAway(ends);
     this.sockets.add(socket);

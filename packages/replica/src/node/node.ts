@@ -1,5 +1,5 @@
 // A whole replica but for its I/O. It carries a request from the desk through pool, consensus and executor, and back.
-import { genesisRows, type Head, isKnownKey } from '#state';
+import { genesisRows, type Head, isFullAdmin, isKnownKey } from '#state';
 import { tryNow, type Writes } from '#storage';
 import {
   type ClientMessage,
@@ -253,6 +253,10 @@ export class ReplicaNode {
   knows(clientKey: Uint8Array): boolean | undefined {
     const isKnown = tryNow(isKnownKey(clientKey), this.executor.store);
     return isKnown === false && this.executor.isCatchingUp ? undefined : isKnown;
+  }
+
+  isFullAdmin(clientKey: Uint8Array): boolean {
+    return tryNow(isFullAdmin(clientKey), this.executor.store) === true;
   }
 
   onClientLink(link: ClientLink, up: boolean): void {

@@ -5,6 +5,7 @@ import { equalBytes, type Snapshot, StrongKvError, sameCheckpoint } from '#wire'
 import { diskError } from '../errors.js';
 import { makeDirectory } from '../files.js';
 import type { StoreHooks } from '../level-store.js';
+import { CHUNK_READS } from '../open-files.js';
 import type { Shelf, SnapshotDraft } from './shelf.js';
 import { readSnapshotChunk, readSnapshotFile } from './snapshot-file.js';
 import { SnapshotWriter } from './snapshot-writer.js';
@@ -20,11 +21,15 @@ function asAbsent(error: unknown): undefined {
   throw error;
 }
 
+const ignore = (): void => {};
+
 export class FileShelf implements Shelf {
   readonly snapshots = new Map<number, Snapshot>();
   private readonly drafts = new Set<SnapshotDraft>();
   /** Changes run one after another, so that a removal never overtakes a later file of the same name. */
   private changes: Promise<void> = Promise.resolve();
+  /** The latest reads of chunks, oldest first. A new one starts when the oldest has ended. */
+  private readonly reads: Promise<unknown>[] = Array.from({ length: CHUNK_READS }, () => Promise.resolve());
   private draftsBegun = 0;
   private isClosed = false;
   private onLoss = (): void => {};
@@ -90,16 +95,18 @@ export class FileShelf implements Shelf {
 
   readChunk(height: number, index: number, onChunk: (chunk: Uint8Array | undefined) => void): void {
     const snapshot = this.snapshots.get(height);
-    const reading = snapshot && readSnapshotChunk(snapshotPath(this.directory, height), snapshot, index);
-    Promise.resolve(reading)
-      .catch(asAbsent)
-      .then(
-        (chunk) => {
-          if (snapshot && chunk === undefined) this.lose(snapshot);
-          this.callBack(() => onChunk(chunk));
-        },
-        (error: unknown) => this.fail('read', error),
-      );
+    const path = snapshotPath(this.directory, height);
+    const reading = Promise.resolve(this.reads.shift()).then(
+      () => snapshot && readSnapshotChunk(path, snapshot, index),
+    );
+    this.reads.push(reading.then(ignore, ignore));
+    reading.catch(asAbsent).then(
+      (chunk) => {
+        if (snapshot && chunk === undefined) this.lose(snapshot);
+        this.callBack(() => onChunk(chunk));
+      },
+      (error: unknown) => this.fail('read', error),
+    );
   }
 
   remove(height: number): void {

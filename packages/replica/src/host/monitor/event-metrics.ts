@@ -25,6 +25,7 @@ export class EventMetrics {
       complaints: this.counter('complaints', 'Complaints of the sender, by cause.', 'cause', CAUSES),
       refusedBlocks: this.counter('refused_blocks', 'Proposed blocks that were not valid.'),
       refusals: this.counter('refusals', 'Requests turned away, by reason.', 'reason', REASONS),
+      refusedConnections: this.counter('refused_connections', 'Clients turned away for want of room.'),
       requests: this.counter('executed_requests', 'Requests in the blocks that were executed.'),
       checkpoints: this.counter('checkpoints', 'Certified checkpoints that were kept.'),
       repairs: this.counter('repairs', 'Times that the state was found damaged.'),
@@ -82,6 +83,10 @@ export class EventMetrics {
 
   onRefusal(reason: RefusalReason): void {
     this.counters.refusals.inc({ reason: labelOf(reason) });
+  }
+
+  onRefusedConnection(): void {
+    this.counters.refusedConnections.inc();
   }
 
   onRoundTrip(peer: string, ms: number): void {

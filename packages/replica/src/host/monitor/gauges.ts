@@ -11,6 +11,7 @@ export interface Reading extends Condition {
   readonly delay: Delay;
   readonly isReady: boolean;
   readonly clientConnections: number;
+  readonly maxClientConnections: number;
 }
 
 type Plain = readonly [name: string, help: string, read: (reading: Reading) => number | boolean];
@@ -37,6 +38,7 @@ const PLAIN: readonly Plain[] = [
   ['quota_bytes', 'The size past which puts are refused.', (now) => now.cluster.quotaBytes],
   ['waiting_requests', 'Requests that wait for a block.', (now) => now.waitingRequests],
   ['client_connections', 'Open client connections.', (now) => now.clientConnections],
+  ['max_client_connections', 'How many clients there is room for.', (now) => now.maxClientConnections],
   ['feature_version', "The cluster's feature version.", (now) => now.cluster.featureVersion],
   ['supported_feature_version', "This release's feature version.", (now) => now.status.supportedFeatureVersion],
 ];

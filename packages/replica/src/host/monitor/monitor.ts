@@ -19,6 +19,7 @@ const REVIEW_MS = 1000;
 export interface Monitored extends Pick<Runtime, 'identity' | 'node' | 'guard' | 'warnSparingly'> {
   readonly peers: Peers;
   readonly clientConnections: number;
+  readonly room: { readonly admitted: number };
 }
 
 export class Monitor implements Vitals {
@@ -58,7 +59,14 @@ export class Monitor implements Vitals {
   async metrics(): Promise<string> {
     const { node, clientConnections } = this.host;
     const isReady = this.obstacle() === undefined;
-    this.setGauges({ ...this.condition(), status: node.status(), delay: this.delay(), isReady, clientConnections });
+    this.setGauges({
+      ...this.condition(),
+      status: node.status(),
+      delay: this.delay(),
+      isReady,
+      clientConnections,
+      maxClientConnections: this.host.room.admitted,
+    });
     return this.registry.metrics();
   }
 

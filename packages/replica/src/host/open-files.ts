@@ -1,0 +1,12 @@
+import { diskFilesUnder } from '#storage';
+import type { FileNeeds } from '#system';
+import { LIMITS } from '#wire';
+import { REPLICA_LIMITS } from '../limits.js';
+
+/** Four with each peer of the largest cluster, since members may join while clients hold all the rest. */
+const PEER_LINKS = 4 * (LIMITS.members - 1);
+
+export const REPLICA_FILES: FileNeeds = {
+  connections: { admitted: REPLICA_LIMITS.clientConnections, pending: REPLICA_LIMITS.handshakes },
+  others: (limit) => diskFilesUnder(limit) + PEER_LINKS + REPLICA_LIMITS.adminConnections,
+};

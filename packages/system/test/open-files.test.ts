@@ -1,0 +1,17 @@
+import { expect, test, vi } from 'vitest';
+import { ConnectionRoom } from '#system';
+
+const NEEDS = { connections: { admitted: 8192, pending: 512 }, others: (limit: number) => Math.min(limit / 4, 3000) };
+
+test.each([
+  { limit: 1024, admitted: 608, pending: 128, warnings: 1 },
+  { limit: 8192, admitted: 5600, pending: 512, warnings: 1 },
+  { limit: 16_384, admitted: 8192, pending: 512, warnings: 0 },
+  { limit: Infinity, admitted: 8192, pending: 512, warnings: 0 },
+])('a limit of $limit leaves room for $admitted', ({ limit, warnings, ...expected }) => {
+  const [room, warn] = [new ConnectionRoom(NEEDS, limit), vi.fn()];
+  expect(room).toMatchObject(expected);
+  room.warnIfCut({ warn });
+  expect(warn.mock.calls.map(([{ raiseTo }]) => raiseTo)).toEqual(Array(warnings).fill(16_384));
+  expect(room.refusal.includes('open files')).toBe(warnings > 0);
+});

@@ -1,10 +1,11 @@
 // Serves the page and its calls on loopback.
 import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
-import { createServer, type IncomingMessage } from 'node:http';
-import type { AddressInfo } from 'node:net';
+import { createServer, type IncomingMessage, type Server } from 'node:http';
+import type { AddressInfo, Socket } from 'node:net';
 import { loadCluster, loadKey } from '#client';
-import { type Address, invariant, isLoopback, messageOf, randomBytes, StrongKvError, toHex } from '#wire';
+import { ConnectionRoom } from '#system';
+import { type Address, invariant, isLoopback, LIMITS, messageOf, randomBytes, StrongKvError, toHex } from '#wire';
 import { type Handler, handlersOf } from './calls.js';
 import { admit, readBody, SAFETY_HEADERS } from './guard.js';
 import { CONSOLE_LIMITS } from './limits.js';
@@ -52,11 +53,7 @@ export async function startConsole(options: ConsoleOptions): Promise<RunningCons
   const token = toHex(randomBytes(16));
   const visits = new Visits({ cluster, signer, timeoutMs: options.timeoutMs }, options.idleMs);
   const handlers = handlersOf(options.supervisor && new Playground(options.supervisor));
-  const server = createServer(async (request, response) => {
-    const { status, headers, body } = await answer(request, token, handlers, visits).catch(refusalOf);
-    response.writeHead(status, { ...SAFETY_HEADERS, ...headers }).end(body);
-  });
-  server.maxConnections = CONSOLE_LIMITS.connections;
+  const server = boundedServer((request) => answer(request, token, handlers, visits).catch(refusalOf));
   await once(server.listen(port, host), 'listening').catch((error: NodeJS.ErrnoException) => {
     const problem = error.code === 'EADDRINUSE' ? 'the port is in use' : error.message;
     throw new Error(`the console cannot listen on ${host}:${port}: ${problem}; choose another address`);
@@ -68,6 +65,24 @@ export async function startConsole(options: ConsoleOptions): Promise<RunningCons
       await visits.close();
     },
   };
+}
+
+/** A connection for which there is no room is told so, and closed. */
+function boundedServer(answerTo: (request: IncomingMessage) => Promise<Answer>): Server {
+  const { connections: admitted, pendingConnections: pending, refusalMs } = CONSOLE_LIMITS;
+  const room = new ConnectionRoom({ connections: { admitted, pending }, others: () => LIMITS.members + FILES.size });
+  const served = new Set<Socket>();
+  const full = answerOf(503, 'text/plain', `the console is full: ${room.refusal}\n`);
+  const server = createServer(async (request, response) => {
+    response.shouldKeepAlive &&= served.has(request.socket);
+    const { status, headers, body } = served.has(request.socket) ? await answerTo(request) : full;
+    response.writeHead(status, { ...SAFETY_HEADERS, ...headers }).end(body);
+  });
+  server.maxConnections = room.admitted + room.pending;
+  return server.on('connection', (socket) => {
+    if (served.size < room.admitted) served.add(socket.once('close', () => served.delete(socket)));
+    else setTimeout(() => socket.destroy(), refusalMs).unref();
+  });
 }
 
 async function answer(

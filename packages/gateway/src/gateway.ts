@@ -1,9 +1,11 @@
 // Puts the gateway together, starts it and stops it.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { ServerCredentials } from '@grpc/grpc-js';
 import { CLIENT_LIMITS, type StoreClient } from '#client';
-import { createLogger } from '#system';
-import { messageOf } from '#wire';
+import { ConnectionRoom, createLogger } from '#system';
+import { LIMITS, messageOf } from '#wire';
 import { alarm, memberList, status } from './cluster.js';
+import { Admission } from './grpc/admission.js';
 import { credentialsOf, type TlsFiles } from './grpc/credentials.js';
 import { type Endpoint, Listener } from './grpc/listener.js';
 import { Router } from './grpc/router.js';
@@ -12,7 +14,7 @@ import { txn } from './kv/txn.js';
 import { compact, deleteRange, put } from './kv/writes.js';
 import * as leases from './leases.js';
 import { GATEWAY_LIMITS, type GatewayLimits } from './limits.js';
-import { troubleLog } from './log.js';
+import { refusalLog, troubleLog } from './log.js';
 import type { WatchRequest, WatchResponse } from './messages.js';
 import { Store } from './store.js';
 import { UNIMPLEMENTED } from './unimplemented.js';
@@ -50,8 +52,19 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
   const router = new Router(store, { timeoutMs, limits, onError: troubleLog(log) });
   addMethods(router, progressIntervalMs, () => options.advertiseUrl ?? url);
 
-  const injector = router.server.createConnectionInjector(await credentialsOf(options.tls));
-  const listener = new Listener(limits.connections, (socket) => injector.injectConnection(socket));
+  const connections = { admitted: limits.connections, pending: limits.pendingConnections };
+  const room = new ConnectionRoom({ connections, others: () => LIMITS.members });
+  room.warnIfCut(log);
+  // TLS ends before gRPC begins, which would give a stranger two minutes for its handshake.
+  const injector = router.server.createConnectionInjector(ServerCredentials.createInsecure());
+  const admission = new Admission({
+    room,
+    handshakeMs: limits.handshakeMs,
+    tls: options.tls && (await credentialsOf(options.tls)),
+    serve: (stream) => injector.injectConnection(stream),
+    onRefusal: refusalLog(log),
+  });
+  const listener = new Listener(room.admitted + room.pending, (socket) => admission.accept(socket));
   const url: string = await listener.listen(options.listen, options.tls !== undefined);
   listener.onAcceptError(({ message }) => log.warn({ cause: message }, 'could not accept a connection'));
   log.info({ url, publicKey: kv.publicKey }, 'started');

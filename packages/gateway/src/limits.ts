@@ -2,7 +2,12 @@ const MIB = 1024 * 1024;
 
 /** docs/gateway.md says what happens past each. */
 export const GATEWAY_LIMITS = {
+  /** Fewer of these two, if the limit on open files is low. */
   connections: 8192,
+  /** Beyond those: in their TLS handshake, or being told that there is no room. */
+  pendingConnections: 512,
+  /** For a connection to end its handshake, to send its first bytes, or to be told. */
+  handshakeMs: 5000,
   /** Calls and streams that are open, on all connections together. */
   calls: 50_000,
   /** Requests of unary calls that are being read. Others wait their turn. */

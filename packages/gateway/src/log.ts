@@ -1,4 +1,4 @@
-// What the gateway logs of failed calls.
+// What the gateway logs of failed calls and refused connections.
 import { status } from '@grpc/grpc-js';
 import type { Logger } from 'pino';
 import { messageOf } from '#wire';
@@ -23,5 +23,14 @@ export function troubleLog(log: Logger): (error: EtcdError) => void {
     quietUntilMs.set(code, nowMs + QUIET_MS);
     const fields = { status: status[code], answer: message, cause: cause && messageOf(cause) };
     log.warn(code === status.INTERNAL ? { ...fields, err: cause } : fields, 'a call failed');
+  };
+}
+
+export function refusalLog(log: Logger): (reason: string) => void {
+  let quietUntilMs = 0;
+  return (reason) => {
+    if (performance.now() < quietUntilMs) return;
+    quietUntilMs = performance.now() + QUIET_MS;
+    log.warn({ reason }, 'refused a connection');
   };
 }

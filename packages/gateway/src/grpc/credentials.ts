@@ -1,4 +1,4 @@
-import { ServerCredentials } from '@grpc/grpc-js';
+import type { TlsOptions } from 'node:tls';
 
 /** Paths of PEM files. */
 export interface TlsFiles {
@@ -9,12 +9,10 @@ export interface TlsFiles {
 }
 
 /** TLS is always mutual. */
-export async function credentialsOf(files: TlsFiles | undefined): Promise<ServerCredentials> {
-  if (!files) return ServerCredentials.createInsecure();
+export async function credentialsOf(files: TlsFiles): Promise<TlsOptions> {
   // Nothing else here needs the replica's code.
   const { loadOwnCertificate, readCertificates } = await import('#replica');
   const { cert, key } = await loadOwnCertificate({ certFile: files.cert, keyFile: files.key }, undefined);
   const authorities = await readCertificates(files.clientCa, `the clients' authority ${files.clientCa}`);
-  const pair = { cert_chain: Buffer.from(cert), private_key: Buffer.from(key) };
-  return ServerCredentials.createSsl(Buffer.from(authorities.join('')), [pair], true);
+  return { cert, key, ca: authorities.join(''), requestCert: true, rejectUnauthorized: true };
 }

@@ -31,7 +31,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, job: strongkv, instance: a }
             exp_annotations:
-              summary: "a cannot reach t members or more, so one more fault stops writes."
+              summary: "a sees t faulty members or more, so the cluster can take no other fault."
       - { eval_time: 9m, alertname: StrongkvNoQuorum }
       - eval_time: 12m
         alertname: StrongkvNoQuorum
@@ -72,6 +72,57 @@ tests:
     alert_rule_test:
       - { eval_time: 10m, alertname: StrongkvNoQuorum }
       - { eval_time: 10m, alertname: StrongkvNoFaultToSpare }
+
+  - name: members that are up and do not help are faults, and a short spell is no alarm
+    interval: 1m
+    input_series:
+      - { series: 'strongkv_tolerated_faults{job="strongkv", instance="a"}', values: "1x20" }
+      - { series: 'strongkv_unreachable_members{job="strongkv", instance="a"}', values: "0x20" }
+      - { series: 'strongkv_faulty_members{job="strongkv", instance="a"}', values: "1 1 0x3 1x14" }
+      - {
+          series: 'strongkv_peer_fault{job="strongkv", instance="a", peer="b", cause="silent"}',
+          values: "1 1 0x3 1x14",
+        }
+      - { series: 'strongkv_peer_fault{job="strongkv", instance="a", peer="b", cause="clock"}', values: "0x20" }
+      - { series: 'strongkv_fault{job="strongkv", instance="b", cause="disk"}', values: "1 1 0x3 1x14" }
+    alert_rule_test:
+      - { eval_time: 7m, alertname: StrongkvNoFaultToSpare }
+      - { eval_time: 7m, alertname: StrongkvPeerFaulty }
+      - { eval_time: 7m, alertname: StrongkvReplicaFaulty }
+      - eval_time: 12m
+        alertname: StrongkvNoFaultToSpare
+        exp_alerts:
+          - exp_labels: { severity: warning, job: strongkv, instance: a }
+            exp_annotations:
+              summary: "a sees t faulty members or more, so the cluster can take no other fault."
+      - eval_time: 12m
+        alertname: StrongkvPeerFaulty
+        exp_alerts:
+          - exp_labels: { severity: warning, job: strongkv, instance: a, peer: b, cause: silent }
+            exp_annotations:
+              summary: 'a sees a fault in b (silent). Run "strongkv status".'
+      - eval_time: 12m
+        alertname: StrongkvReplicaFaulty
+        exp_alerts:
+          - exp_labels: { severity: warning, job: strongkv, instance: b, cause: disk }
+            exp_annotations:
+              summary: 'b is up, but is a fault (disk). Run "strongkv status".'
+
+  - name: clocks that drift apart matter until the switch to feature version 2
+    interval: 1m
+    input_series:
+      - { series: 'strongkv_feature_version{job="strongkv", instance="a"}', values: "1x9 2x10" }
+      - { series: 'strongkv_max_clock_skew_seconds{job="strongkv", instance="a"}', values: "0.5x20" }
+      - { series: 'strongkv_peer_clock_offset_seconds{job="strongkv", instance="a", peer="b"}', values: "0.2x20" }
+      - { series: 'strongkv_peer_clock_offset_seconds{job="strongkv", instance="a", peer="c"}', values: "-0.3x20" }
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: StrongkvClocksDrifting
+        exp_alerts:
+          - exp_labels: { severity: warning, job: strongkv, instance: a, peer: c }
+            exp_annotations:
+              summary: "The clocks of a and c differ by over half of what is allowed."
+      - { eval_time: 16m, alertname: StrongkvClocksDrifting }
 
   - name: one pause is no alarm, a thin margin is a warning, and lateness is critical
     interval: 1m

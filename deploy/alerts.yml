@@ -27,11 +27,26 @@ groups:
           summary: '{{ $labels.job }} has too few ready members to write. Run "strongkv status".'
 
       - alert: StrongkvNoFaultToSpare
-        expr: strongkv_unreachable_members >= strongkv_tolerated_faults > 0
+        # The first release has only the second figure.
+        expr: (strongkv_faulty_members or strongkv_unreachable_members) >= strongkv_tolerated_faults > 0
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} cannot reach t members or more, so one more fault stops writes."
+          summary: "{{ $labels.instance }} sees t faulty members or more, so the cluster can take no other fault."
+
+      - alert: StrongkvReplicaFaulty
+        expr: strongkv_fault == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.instance }} is up, but is a fault ({{ $labels.cause }}). Run "strongkv status".'
+
+      - alert: StrongkvPeerFaulty
+        expr: strongkv_peer_fault == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.instance }} sees a fault in {{ $labels.peer }} ({{ $labels.cause }}). Run "strongkv status".'
 
       - alert: StrongkvNotReady
         expr: strongkv_ready == 0
@@ -85,6 +100,16 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} takes more than half of Δ to reach {{ $labels.peer }}."
+
+      - alert: StrongkvClocksDrifting
+        # From feature version 2 on, wall clocks do not matter.
+        expr: |
+          abs(strongkv_peer_clock_offset_seconds) > ignoring (peer) group_left () strongkv_max_clock_skew_seconds / 2
+            and ignoring (peer) strongkv_feature_version == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The clocks of {{ $labels.instance }} and {{ $labels.peer }} differ by over half of what is allowed."
 
       - alert: StrongkvDiskSlow
         expr: histogram_quantile(0.99, rate(strongkv_disk_sync_seconds_bucket[5m])) > strongkv_delta_seconds / 4

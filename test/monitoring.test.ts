@@ -49,7 +49,8 @@ describe('a cluster of three', () => {
     kv = await cluster.connect();
     await kv.put('a', 'b');
     await cluster.converged(kv);
-    await eventually(async () => expect((await scrape(0)).match(/^strongkv_peer_delay_seconds/gm)).toHaveLength(2));
+    const measured = /^strongkv_peer_(delay|clock_offset)_seconds/gm;
+    await eventually(async () => expect((await scrape(0)).match(measured)).toHaveLength(4));
   });
 
   it('serves exactly the metrics that the docs name, and all that the rules use', async () => {

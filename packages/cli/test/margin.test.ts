@@ -15,7 +15,7 @@ it('gives the worst delay while the margin is wide, but none to a quorum that is
 
 it('names the replicas that are near Δ or over it, and the remedy', () => {
   expect(words(replica('a', 50), replica('b', 51), replica('c', 101))).toMatch(
-    /^b: .* 51 ms, .*thin margin.*\(disk sync 3.0 ms, pause 20 ms\)\nc: .* 101 ms, .*over Δ.*\n.*leaves them out.\n.*--delta-ms/,
+    /^b: .* 51 ms, .*thin margin.*\(disk sync 3.0 ms, pause 20 ms\)\nc: .* 101 ms, .*over Δ.*\n.*while they go on.\n.*--delta-ms/,
   );
 });
 

@@ -16,6 +16,7 @@ export type { Follower, Span } from './core/follower.js';
 export type { Call } from './core/lane.js';
 export type { SpanQuery } from './core/watches.js';
 export { CompactedError } from './errors.js';
+export { countFaults, stopsVotes, withLiars } from './health/count.js';
 export { CLIENT_LIMITS } from './limits.js';
 export type * from './membership.js';
 export type * from './types.js';

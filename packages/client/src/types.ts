@@ -1,9 +1,11 @@
 // The types that users see. They import no other package, so that they compile without the types of any.
 
+import type { Dispute, Fault, Tolerance } from './fault-types.js';
 import type { Election, Lock, LockOptions } from './lock-types.js';
 import type { Membership } from './membership.js';
 import type { Watch, WatchOptions } from './watch-types.js';
 
+export type * from './fault-types.js';
 export type * from './lock-types.js';
 export type * from './watch-types.js';
 
@@ -261,7 +263,7 @@ export interface MeasuredDelay {
   readonly peers: { readonly id: string; readonly ms: number }[];
 }
 
-/** What a replica says of itself. No vote backs it. */
+/** What a replica says of itself. No vote backs it, and only `fault` also rests on what others say. */
 export interface ReplicaUp {
   readonly id: string;
   readonly address: string;
@@ -290,6 +292,11 @@ export interface ReplicaUp {
   readonly accused: string[];
   /** Null if it gives none. */
   readonly delay: MeasuredDelay | null;
+  /** It has restarted, and backs no block until the next commit or change of sender. That is no fault. */
+  readonly isBarred: boolean;
+  /** Blocks in a row that t+1 members saw commit without its votes. Zero if they are fewer than three. */
+  readonly missedBlocks: number;
+  readonly fault: Fault | null;
 }
 
 export interface ReplicaDown {
@@ -299,6 +306,7 @@ export interface ReplicaDown {
   readonly problem: string;
   readonly height: null;
   readonly digest: null;
+  readonly fault: Fault;
 }
 
 export type ReplicaStatus = ReplicaUp | ReplicaDown;
@@ -311,6 +319,10 @@ export interface Status {
   readonly deltaMs: number;
   /** Whether enough replicas are up to commit a write. */
   readonly hasQuorum: boolean;
+  /** Whether enough of them also help to. One that is only late, or has lied, is taken to help. */
+  readonly canCommit: boolean;
+  readonly tolerance: Tolerance;
+  readonly disputes: Dispute[];
   /** Null, like `sender`, unless a majority reports the same. */
   readonly epoch: number | null;
   readonly sender: string | null;

@@ -32,7 +32,7 @@ test.each([
 ])('the declarations compile under strict settings, beside the types of %s', (_, environment) => {
   const project = mkdtempSync(join(tmpdir(), 'strongkv-types-'));
   onTestFinished(() => rmSync(project, { recursive: true }));
-  const declarations = ['public', 'types', 'membership', 'lock-types', 'watch-types'].map(
+  const declarations = ['public', 'types', 'membership', 'fault-types', 'lock-types', 'watch-types'].map(
     (name) => `dist/client/src/${name}.d.ts`,
   );
   for (const file of ['package.json', ...declarations]) {

@@ -54,7 +54,7 @@ function Cluster({ live, isStale, refresh }: { live: Live; isStale: boolean; ref
           <ViewChanges live={live} />
         </div>
       </div>
-      <Keys stamp={`${live.revision} ${live.hasQuorum}`} />
+      <Keys stamp={`${live.revision} ${live.canCommit}`} />
       {play.problem && (
         <div class="toast" role="alert">
           <p>{play.problem}</p>

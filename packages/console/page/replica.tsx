@@ -5,12 +5,25 @@ import { figure, NONE } from './format.js';
 import { Badge, Hearsay, type Tone } from './parts.js';
 import { LIE_NAMES, type Play, ReplicaButtons } from './play.js';
 
+const FAULT_NAMES: Readonly<Record<string, string>> = {
+  rebuilding: 'Rebuilding',
+  disk: 'Disk hangs',
+  'catching-up': 'Catching up',
+  'cut-off': 'Cut off',
+  clock: 'Bad clock',
+  refusing: 'Refusing',
+  silent: 'Silent',
+  stuck: 'Stuck',
+  late: 'Late',
+};
+
 function stateOf(replica: ReplicaView, process: ProcessView | undefined): [Tone, string] {
   if (process?.state === 'paused') return ['warn', 'Paused'];
   if (replica.report === null) return ['plain', 'Down'];
   if (replica.isOutvoted) return ['bad', 'Lying'];
   if (replica.isConvicted) return ['bad', 'Proven liar'];
-  return replica.report.hasOtherDigest ? ['bad', 'Other data'] : ['good', 'Up'];
+  if (replica.report.hasOtherDigest) return ['bad', 'Other data'];
+  return replica.fault ? ['warn', FAULT_NAMES[replica.fault.cause] ?? 'Faulty'] : ['good', 'Up'];
 }
 
 export function Replica({ replica, live, play }: { replica: ReplicaView; live: Live; play: Play }): JSX.Element {
@@ -54,8 +67,12 @@ export function Replica({ replica, live, play }: { replica: ReplicaView; live: L
   );
 }
 
-function Answer({ replica: { problem, answer, role } }: { replica: ReplicaView }): JSX.Element {
+function Answer({ replica: { problem, fault, answer, role } }: { replica: ReplicaView }): JSX.Element {
   if (problem !== null) return <p class="answer problem">{problem.replace(/^./, (first) => first.toUpperCase())}</p>;
+  // A liar's answer says more than its fault does.
+  if (fault !== null && fault.cause !== 'liar' && !answer?.isFalse) {
+    return <p class="answer problem">Fault: {fault.detail}</p>;
+  }
   if (answer === null) return <p class="answer problem">{role === 'observer' ? 'Has no vote' : 'No answer to show'}</p>;
   return (
     <p class={`answer ${answer.isFalse ? 'bad' : 'good'}`}>

@@ -4,20 +4,22 @@ import type { Live, ReplicaView } from '../src/shapes.js';
 import { figure, listOf } from './format.js';
 import type { Tone } from './parts.js';
 
-function headlineOf({ replicas, hasQuorum, quorum, tolerance }: Live): [Tone, string] {
+function headlineOf({ replicas, canCommit, disputes, quorum, tolerance }: Live): [Tone, string] {
   const members = replicas.filter(({ role }) => role !== 'observer');
   const named = (holds: (replica: ReplicaView) => unknown, one: string, many: string): string | undefined => {
     const ids = members.filter(holds).map(({ id }) => id);
     return ids.length === 0 ? undefined : `${listOf(ids)} ${ids.length === 1 ? one : many}`;
   };
-  if (!hasQuorum) return ['bad', `Writes have stopped: they need ${quorum} of ${members.length} replicas`];
+  if (!canCommit) return ['bad', `Writes have stopped: they need ${quorum} of ${members.length} replicas`];
   if (tolerance.moreFaults < 0) return ['bad', 'Too many replicas are faulty'];
   const fault =
     named(({ isOutvoted }) => isOutvoted, 'is lying, and is outvoted', 'are lying, and are outvoted') ??
     named(({ report }) => !report, 'is down, and the store goes on', 'are down, and the store goes on') ??
     named(({ isConvicted }) => isConvicted, 'was caught signing two blocks', 'were caught signing two blocks') ??
-    named(({ report }) => report?.hasOtherDigest, 'reports different data', 'report different data');
+    named(({ report }) => report?.hasOtherDigest, 'reports different data', 'report different data') ??
+    named(({ fault }) => fault, 'is up, but counts as a fault', 'are up, but count as faults');
   if (fault) return ['warn', fault];
+  if (disputes[0]) return ['warn', `${listOf([...disputes[0].between])} do not work together`];
   return ['good', members.length === 1 ? 'The one replica is up' : `All ${members.length} replicas are up`];
 }
 
@@ -31,6 +33,9 @@ export function Verdict({ live }: { live: Live }): JSX.Element {
           {headline}
         </h1>
         <p>{live.tolerance.text.join(' ')}</p>
+        {live.disputes.map(({ detail }) => (
+          <p key={detail}>{detail}. One of the two counts as a fault.</p>
+        ))}
       </div>
       <dl>
         <div>

@@ -1,6 +1,14 @@
 // Asks the replicas how they are, when a page wants to know. None of its questions goes through the log.
-import type { Accusation, RecentBlock, ReplicaStatus, Status, StoreClient, ViewChange } from '#client';
-import { isMarginThin, LIMITS, printable, toHex, toleranceOf } from '#wire';
+import {
+  type Accusation,
+  type RecentBlock,
+  type ReplicaStatus,
+  type Status,
+  type StoreClient,
+  type ViewChange,
+  withLiars,
+} from '#client';
+import { isMarginThin, LIMITS, printable, toHex } from '#wire';
 import { CONSOLE_LIMITS } from './limits.js';
 import { Pace } from './pace.js';
 import type { Conviction, ReplicaView, Survey, ViewChangeView } from './shapes.js';
@@ -31,28 +39,27 @@ export class Monitor {
     const { kv } = this;
     const wait = { timeoutMs: CONSOLE_LIMITS.surveyMs + 2 * kv.cluster.deltaMs };
     const atMs = performance.now();
-    const [status, activity] = await Promise.all([kv.status(wait), kv.activity(this.blocks[0]?.height ?? 0, wait)]);
+    const [reported, activity] = await Promise.all([kv.status(wait), kv.activity(this.blocks[0]?.height ?? 0, wait)]);
     // A replica's word that another has lied counts for nothing, so the evidence itself is fetched and checked.
-    if (status.replicas.some((each) => each.up && each.accused.some((id) => !this.convictions.has(id)))) {
+    if (reported.replicas.some((each) => each.up && each.accused.some((id) => !this.convictions.has(id)))) {
       for (const each of (await kv.evidence(wait)).accusations)
         this.convictions.set(each.accused.id, convictionOf(each));
     }
+    this.votes.count();
+    const status = withLiars(reported, [...this.convictions.keys(), ...this.votes.outvoted]);
     const fresh = activity.blocks.filter(({ height }) => height > (this.blocks[0]?.height ?? 0));
     this.blocks = [...fresh, ...this.blocks].slice(0, LIMITS.recentEvents);
     const progress = { height: vouched(status, 'height'), revision: vouched(status, 'revision') };
     this.pace.add(progress, activity.latencies, atMs);
-    this.votes.count();
 
     const { epoch, faults, deltaMs, quorums } = kv.cluster;
-    const members = status.replicas.map((replica) => this.viewOf(replica, status));
-    const liars = members.filter(({ isConvicted, isOutvoted }) => isConvicted || isOutvoted);
-    const faulty = members.filter((member) => member.report === null || liars.includes(member));
-    const found = { faulty: faulty.length, liars: liars.length };
     return {
       ...{ clusterId: status.clusterId, epoch, faults, deltaMs, quorum: quorums.full, ...progress },
       hasQuorum: status.hasQuorum,
-      tolerance: toleranceOf({ members: members.length, faults }, deltaMs, found),
-      replicas: [...members, ...status.observers.map((replica) => this.viewOf(replica, status))],
+      canCommit: status.canCommit,
+      tolerance: status.tolerance,
+      disputes: status.disputes,
+      replicas: [...status.replicas, ...status.observers].map((replica) => this.viewOf(replica, status)),
       blocks: this.blocks,
       viewChanges: activity.viewChanges.map(viewChangeView),
       convictions: [...this.convictions.values()],
@@ -69,6 +76,7 @@ export class Monitor {
       address,
       role: status.observers.includes(replica) ? 'observer' : id === status.sender ? 'sender' : 'member',
       problem: replica.up ? null : replica.problem,
+      fault: replica.fault,
       report: reportOf(replica, status),
       isConvicted: this.convictions.has(id),
       isOutvoted: this.votes.outvoted.has(id),

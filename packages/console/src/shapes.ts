@@ -14,6 +14,8 @@ export interface ReplicaView {
   readonly role: 'sender' | 'member' | 'observer';
   /** Why it is down. */
   readonly problem: string | null;
+  /** Why it counts as a fault, as `status` judges it. */
+  readonly fault: { readonly cause: string; readonly detail: string } | null;
   /** Its own word. Null while it is down. */
   readonly report: {
     readonly height: number;
@@ -80,6 +82,9 @@ export interface Survey {
   readonly quorum: number;
   readonly deltaMs: number;
   readonly hasQuorum: boolean;
+  readonly canCommit: boolean;
+  /** Pairs of members of which one is at fault. */
+  readonly disputes: readonly { readonly between: readonly [string, string]; readonly detail: string }[];
   readonly tolerance: { readonly moreFaults: number; readonly text: readonly string[] };
   /** What t+1 members say that they have reached. */
   readonly height: number | null;

@@ -43,11 +43,11 @@ export function memberList(store: Store, clientUrl: string): Response & { member
 
 export async function status(store: Store, _: object, { timeoutMs }: Patience): Promise<StatusResponse> {
   // A silent replica must not use up the client's whole deadline.
-  const { replicas, sender, hasQuorum, faults } = await store.kv.status({ timeoutMs: timeoutMs / 2 });
+  const { replicas, sender, canCommit, faults } = await store.kv.status({ timeoutMs: timeoutMs / 2 });
   const up = replicas.filter((replica) => replica.up);
   // The (t+1)-th highest claim is no higher than an honest replica's.
   const vouched = (claim: (replica: ReplicaUp) => number): number => up.map(claim).sort((a, b) => b - a)[faults] ?? 0;
-  const leader = hasQuorum ? store.kv.cluster.members.find(({ id }) => id === sender) : undefined;
+  const leader = canCommit ? store.kv.cluster.members.find(({ id }) => id === sender) : undefined;
   const usedBytes = vouched((replica) => replica.usedBytes);
   store.noteRevision(vouched((replica) => replica.revision));
   return {

@@ -1,9 +1,8 @@
-// The parts that turn measurements into a delay, a warning and a verdict of readiness.
+// The parts that turn measurements into a delay and a warning.
 import { describe, expect, it } from 'vitest';
 import { delayOf } from '../src/host/monitor/delay.js';
 import { MarginWarnings } from '../src/host/monitor/margin-warnings.js';
 import { Peak } from '../src/host/monitor/peak.js';
-import { Readiness } from '../src/host/monitor/readiness.js';
 import { RequestClock } from '../src/host/monitor/request-clock.js';
 import { Stopwatch } from '../src/host/stopwatch.js';
 import { Cast, DELTA } from './support/cast.js';
@@ -89,34 +88,4 @@ it('a request whose client left unanswered is not timed when its like comes an h
   expect(clock.stop(hash, hourMs + 5)).toBe(5);
   clock.start(hash, hourMs);
   expect(clock.stop(hash, 2 * hourMs)).toBeUndefined();
-});
-
-describe('readiness', () => {
-  const WELL = { cluster, self: 0, connectedSeats: [1, 2], hasState: true, waitingRequests: 0 };
-  const watch = () => {
-    const readiness = new Readiness();
-    return (nowMs, height, changes = {}) =>
-      readiness.obstacle({ ...WELL, height, committedHeight: height, ...changes }, nowMs);
-  };
-
-  it('needs a quorum and a state', () => {
-    const obstacle = watch();
-    expect(obstacle(0, 5)).toBeUndefined();
-    expect(obstacle(0, 5, { connectedSeats: [2] })).toBe('no quorum: cannot reach r1, r3');
-    expect(obstacle(0, 5, { hasState: false })).toMatch(/rebuilding/);
-  });
-
-  it('allows a small lag only to a replica that has shown that it can follow', () => {
-    const obstacle = watch();
-    expect(obstacle(0, 5, { committedHeight: 9 })).toBe('catching up: 5 of 9');
-    expect(obstacle(0, 6, { committedHeight: 22 })).toBeUndefined();
-    expect(obstacle(0, 6, { committedHeight: 23 })).toMatch(/catching up/);
-  });
-
-  it.each([{ waitingRequests: 1 }, { committedHeight: 6 }])('ends when nothing moves with %o', (work) => {
-    const obstacle = watch();
-    expect([obstacle(0, 5), obstacle(60_000, 5, work), obstacle(64_000, 5, work)]).toEqual(Array(3).fill(undefined));
-    expect(obstacle(66_000, 5, work)).toBe('stuck: work has waited 6 s at height 5');
-    expect(obstacle(67_000, 6, work)).toBeUndefined();
-  });
 });

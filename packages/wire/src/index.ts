@@ -12,6 +12,7 @@ export * from './errors.js';
 export { FEATURE_VERSION, featureVersionOf } from './features.js';
 export * from './generated/messages.js';
 export * from './handshake.js';
+export * from './health.js';
 export * from './json-file.js';
 export * from './key-file.js';
 export * from './limits.js';

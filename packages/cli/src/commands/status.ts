@@ -1,22 +1,21 @@
 import type { Command } from 'commander';
 import type { ReplicaStatus, Status, StoreClient } from '#client';
-import { memberIndexOf, type Tolerance, toleranceOf } from '#wire';
 import { examples } from '../arguments.js';
 import { type ClientFlags, clientCommand, withClient } from '../connection.js';
 import { type Charge, chargeOf, describeCharge } from '../evidence-file.js';
+import { checkedStatus, describeFaults } from '../members/faults.js';
 import { delayText, describeMargin } from '../members/margin.js';
 import { byteSize, print, table } from '../output.js';
 
 interface Report extends Status {
   readonly evidence: readonly Charge[];
-  readonly tolerance: Tolerance;
 }
 
 export function registerStatus(program: Command): void {
   clientCommand(program, 'status')
     .description('ask each replica how it is; this needs no quorum, and fails only if none answers')
     .summary('ask each replica how it is')
-    .addHelpText('after', examples('strongkv status', 'strongkv status --json | jq .hasQuorum'))
+    .addHelpText('after', examples('strongkv status', 'strongkv status --json | jq .canCommit'))
     .action(status);
 }
 
@@ -26,6 +25,7 @@ async function status(flags: ClientFlags): Promise<void> {
     ...replicaTable(report),
     '',
     summary(report),
+    ...describeFaults(report),
     ...findings(report),
     ...describeMargin(report),
     ...report.tolerance.text,
@@ -34,17 +34,9 @@ async function status(flags: ClientFlags): Promise<void> {
     throw new Error('no replica is reachable: start them, check the network, or get a newer cluster file');
 }
 
-/** A replica's word that another has lied counts for nothing, so the evidence itself is fetched and checked. */
 async function fetchReport(kv: StoreClient): Promise<Report> {
-  const status = await kv.status();
-  const isAnyAccused = status.replicas.some((replica) => replica.up && replica.accused.length > 0);
-  const accusations = isAnyAccused ? (await kv.evidence()).accusations : [];
-  const { cluster } = kv;
-  const liars = accusations.flatMap(({ accused }) => memberIndexOf(cluster, accused.publicKey) ?? []);
-  const faulty = status.replicas.filter(({ up }, index) => !up || liars.includes(index)).length;
-  const size = { members: status.replicas.length, faults: status.faults };
-  const tolerance = toleranceOf(size, cluster.deltaMs, { faulty, liars: liars.length });
-  return { ...status, evidence: accusations.map(chargeOf), tolerance };
+  const { status, accusations } = await checkedStatus(kv);
+  return { ...status, evidence: accusations.map(chargeOf) };
 }
 
 function replicaTable({ replicas, observers, sender }: Report): string[] {
@@ -54,7 +46,8 @@ function replicaTable({ replicas, observers, sender }: Report): string[] {
     if (!replica.up) return [id, address, `unreachable${role}`];
     const { height, revision, usedBytes, digest, delay } = replica;
     const figures = [String(height), String(revision), byteSize(usedBytes), delay ? delayText(delay.ms) : ''];
-    return [id, address, `up${role}`, ...figures, digest.slice(0, 16)];
+    const state = replica.fault ? `up, FAULT (${replica.fault.cause})` : 'up';
+    return [id, address, `${state}${role}`, ...figures, digest.slice(0, 16)];
   };
   return table([
     ['REPLICA', 'ADDRESS', 'STATE', 'HEIGHT', 'REVISION', 'SIZE', 'DELAY', 'DIGEST'],
@@ -62,16 +55,18 @@ function replicaTable({ replicas, observers, sender }: Report): string[] {
   ]);
 }
 
-function summary({ replicas, faults, hasQuorum, epoch }: Report): string {
+function summary({ replicas, faults, hasQuorum, canCommit, epoch }: Report): string {
   const count = `${replicas.filter(({ up }) => up).length} of ${replicas.length} up`;
   const needed = `writes need ${replicas.length - faults}`;
-  return hasQuorum ? `${count}, ${needed}; epoch ${epoch ?? 'unknown'}` : `NO QUORUM: ${count}, ${needed}`;
+  if (!hasQuorum) return `NO QUORUM: ${count}, ${needed}`;
+  if (!canCommit) return `NO QUORUM: ${count}, but ${needed} that work together`;
+  return `${count}, ${needed}; epoch ${epoch ?? 'unknown'}`;
 }
 
 function findings({ replicas: members, observers, evidence }: Report): string[] {
   const replicas = [...members, ...observers];
   const problems = replicas.flatMap((replica) => {
-    if (!replica.up) return `${replica.id}: ${replica.problem}`;
+    if (!replica.up || replica.fault?.cause === 'diverged') return [];
     const others = replicas.filter(({ height, digest }) => height === replica.height && digest !== replica.digest);
     const agreeing = replicas.filter(({ digest }) => digest === replica.digest);
     if (others.length < agreeing.length) return [];

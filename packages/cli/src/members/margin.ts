@@ -27,7 +27,7 @@ export function describeMargin({ replicas, deltaMs, hasQuorum }: Status): string
   if (findings.length > 0) {
     return [
       ...findings,
-      'These are the worst of the last minute, and the count of faults below leaves them out.',
+      'These are the worst of the last minute, and count as a fault only while they go on.',
       `Δ is ${deltaMs} ms. If such delays are usual, raise it: "strongkv member set --delta-ms".`,
     ];
   }

@@ -7,7 +7,7 @@ import { codeOf } from '../failure.js';
 import { print, remark } from '../output.js';
 import { Progress } from '../progress.js';
 import { refreshClusterFile } from './cluster-file.js';
-import { type Readiness, surveyReadiness } from './readiness.js';
+import { countReady, type Readiness, surveyReadiness } from './readiness.js';
 import { describeSize } from './tolerance.js';
 
 const POLL_MS = 200;
@@ -100,7 +100,7 @@ export class Session {
     const progress = new Progress();
     await progress.during(async () => {
       for (let remarkAtMs = 0; ; await sleep(POLL_MS)) {
-        const readiness = (await surveyReadiness(this.kv)).get(id);
+        const readiness = (await surveyReadiness(this.kv)).byId.get(id);
         if (readiness === undefined) throw new Error(`${id} was removed in the meantime: see "strongkv member list"`);
         const { obstacle, fraction } = readiness;
         if (obstacle === undefined) return;
@@ -126,11 +126,10 @@ export class Session {
     const deadlineMs = performance.now() + (this.flags.timeout ?? DEFAULT_PATIENCE_MS);
     for (let surveys = 1; ; surveys++) {
       const startMs = performance.now();
-      const found = await surveyReadiness(this.kv);
+      const { byId, disputes } = await surveyReadiness(this.kv);
       const wasSlow = performance.now() - startMs > PROMPT_SURVEY_MS;
-      const members = next.members.map((member) => ({ id: member.id, ...this.readinessAs(member, found) }));
-      const obstacles = members.flatMap(({ id, obstacle }) => (obstacle ? `${id}: ${obstacle}` : []));
-      const ready = members.length - obstacles.length;
+      const members = next.members.map((member) => ({ id: member.id, ...this.readinessAs(member, byId) }));
+      const { ready, obstacles } = countReady(members, disputes);
       if (ready >= needed) return undefined;
       const mayCatchUp =
         (wasSlow || members.filter(({ isUp }) => isUp).length >= needed) && performance.now() < deadlineMs;

@@ -13,6 +13,8 @@ import {
   toHex,
   verifyEd25519,
 } from '#wire';
+import { canCommit, toleranceGiven } from '../health/count.js';
+import { diagnose, type Finding } from '../health/diagnose.js';
 import type { Connection, Terms } from '../links/connection.js';
 import { type Response, survey } from '../links/survey.js';
 import type { MeasuredDelay, ReplicaStatus, Status } from '../types.js';
@@ -23,7 +25,8 @@ export async function fetchStatus(connection: Connection, id: number, terms: Ter
     message.type === 'status' && message.id === id ? message : undefined;
   const responses = await survey(connection, { type: 'status', id }, pick, terms);
   const { cluster } = connection;
-  const everyone = responses.map((response) => replicaStatus(cluster, response));
+  const { findingOf, disputes, liars } = diagnose(cluster, responses);
+  const everyone = responses.map((response) => replicaStatus(cluster, response, findingOf(response.member)));
   const replicas = everyone.slice(0, cluster.members.length);
   const up = replicas.filter((replica) => replica.up);
   const epoch = majorityOf(cluster, up, (replica) => replica.epoch);
@@ -33,6 +36,9 @@ export async function fetchStatus(connection: Connection, id: number, terms: Ter
     faults: cluster.faults,
     deltaMs: cluster.deltaMs,
     hasQuorum: up.length >= cluster.quorums.full,
+    canCommit: canCommit(replicas, disputes, cluster.faults),
+    tolerance: toleranceGiven({ replicas, disputes, faults: cluster.faults, deltaMs: cluster.deltaMs }, liars),
+    disputes,
     epoch,
     sender: view === null ? null : (cluster.members[senderOf(cluster, view)]?.id ?? null),
     replicas,
@@ -45,9 +51,12 @@ function majorityOf<Voter>(cluster: Cluster, voters: Voter[], voteOf: (voter: Vo
   return votes.find((vote) => votes.filter((other) => other === vote).length >= cluster.quorums.majority) ?? null;
 }
 
-function replicaStatus(cluster: Cluster, response: Response<StatusReport>): ReplicaStatus {
+function replicaStatus(cluster: Cluster, response: Response<StatusReport>, finding: Finding): ReplicaStatus {
   const { id, address } = response.member;
-  if ('problem' in response) return { id, address, up: false, problem: response.problem, height: null, digest: null };
+  if ('problem' in response) {
+    const { problem } = response;
+    return { id, address, up: false, problem, height: null, digest: null, fault: { cause: 'down', detail: problem } };
+  }
   const { answer: report } = response;
   return {
     id,
@@ -73,6 +82,8 @@ function replicaStatus(cluster: Cluster, response: Response<StatusReport>): Repl
       .filter((_, index) => report.accused.some(({ publicKey }) => memberIndexOf(cluster, publicKey) === index))
       .map((member) => member.id),
     delay: report.delay ? measuredDelay(cluster, report.delay) : null,
+    isBarred: report.health?.isBarred ?? false,
+    ...finding,
   };
 }
 

@@ -148,6 +148,7 @@ export class ClientCore {
     if (message.type === 'transitions') return this.follow(message.commits);
     if (!this.roster.isUp(replica)) return;
     const nowMs = this.ports.now();
+    if (message.type === 'status') this.roster.noteStatus(replica, message);
     if (message.type === 'refusal' || message.type === 'status') {
       this.clock.observe(replica, message.timeMs, nowMs);
       this.launchSoon();

@@ -1,5 +1,5 @@
 // What the client knows of each replica: whether it is reachable, why not, and whether a read can count on it.
-import { type Cluster, messageOf, StrongKvError } from '#wire';
+import { type Cluster, messageOf, obstacleOf, type StatusReport, StrongKvError } from '#wire';
 import { CLIENT_LIMITS, delayMs } from '../limits.js';
 
 /** The share of one answer in a replica's lag. A single slow answer costs an honest replica nothing. */
@@ -10,6 +10,8 @@ interface Standing {
   problem: string | undefined;
   /** It turned our key away, or is not the replica that the cluster file names. */
   rejects: boolean;
+  /** Why it cannot serve, by its latest word on this link. */
+  obstacle?: string | undefined;
   distrustedUntilMs: number;
   lapses: number;
   /** A moving average of how long its answers trail a majority's. */
@@ -40,12 +42,16 @@ export class Roster {
   }
 
   markUp(replica: number): void {
-    this.update(replica, { problem: undefined, rejects: false });
+    this.update(replica, { problem: undefined, rejects: false, obstacle: undefined });
   }
 
   markDown(replica: number, cause: unknown): void {
     const rejects = cause instanceof StrongKvError && cause.code === 'UNAUTHENTICATED';
     this.update(replica, { problem: messageOf(cause), rejects });
+  }
+
+  noteStatus(replica: number, { height, committedHeight, health }: StatusReport): void {
+    this.update(replica, { obstacle: health && obstacleOf(this.cluster, { height, committedHeight, health }) });
   }
 
   isUp(replica: number): boolean {
@@ -82,7 +88,10 @@ export class Roster {
     const namesByProblem = new Map<string, string[]>();
     for (const [replica, { id, address }] of this.cluster.members.entries()) {
       const problem = this.problemOf(replica) ?? problemWhileUp(replica);
-      if (problem) namesByProblem.set(problem, [...(namesByProblem.get(problem) ?? []), `${id} (${address})`]);
+      if (!problem) continue;
+      const obstacle = this.isUp(replica) && this.standings[replica]?.obstacle;
+      const text = obstacle ? `${problem} (it reports: ${obstacle})` : problem;
+      namesByProblem.set(text, [...(namesByProblem.get(text) ?? []), `${id} (${address})`]);
     }
     return [...namesByProblem].map(([problem, names]) => `${names.join(', ')}: ${problem}`).join('; ');
   }

@@ -1,9 +1,17 @@
 // A question to every replica. Each speaks for itself: there is no vote, and so no need for a quorum.
 import { ClientMessage, type Member, type ReplicaMessage } from '#wire';
+import { now } from '../alarm.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { Connection, LinkEvent, Terms } from './connection.js';
 
-type Said<Answer> = { readonly answer: Answer } | { readonly problem: string };
+/** The replica spoke between these two readings of our monotonic clock. */
+export interface Answered<Answer> {
+  readonly answer: Answer;
+  readonly askedAtMs: number;
+  readonly answeredAtMs: number;
+}
+
+type Said<Answer> = Answered<Answer> | { readonly problem: string };
 export type Response<Answer> = Said<Answer> & { readonly member: Member };
 
 /** One response for each member and observer. `pick` recognises the answer among a replica's messages. */
@@ -16,19 +24,25 @@ export async function survey<Answer>(
   const { links, core, cluster } = connection;
   const frame = ClientMessage.encode(question);
   const responses = new Map<number, Said<Answer>>();
+  const askedAtMs = new Map<number, number>();
+  const ask = (replica: number): void => {
+    if (!askedAtMs.has(replica)) askedAtMs.set(replica, now());
+    links[replica]?.send(frame);
+  };
   const take = (replica: number, event: LinkEvent): boolean => {
     if (event.type === 'epoch') return true;
     if (responses.has(replica)) return false;
     const answer = event.type === 'message' ? pick(event.message) : undefined;
-    if (answer !== undefined) responses.set(replica, { answer });
+    if (answer !== undefined)
+      responses.set(replica, { answer, askedAtMs: askedAtMs.get(replica) ?? 0, answeredAtMs: now() });
     else if (event.type === 'down') responses.set(replica, { problem: event.cause.message });
-    else if (event.type === 'up') links[replica]?.send(frame);
+    else if (event.type === 'up') ask(replica);
     return responses.size === links.length;
   };
   const waitMs = Math.min(timeoutMs, CLIENT_LIMITS.surveyMs + 4 * cluster.deltaMs);
   const finished = connection.observeUntil(take, { signal, timeoutMs }, waitMs);
-  for (const link of links) {
-    if (link.isUp) link.send(frame);
+  for (const [replica, link] of links.entries()) {
+    if (link.isUp) ask(replica);
     else link.dial();
   }
   await finished;

@@ -67,6 +67,10 @@ export class Consensus {
     return this.standing.instance;
   }
 
+  get isBarred(): boolean {
+    return this.standing.mayHaveVoted;
+  }
+
   /** The hash of a block of the current height that we need and nobody has sent us. */
   get wanted(): Uint8Array | undefined {
     return this.attempt.round.wanted;

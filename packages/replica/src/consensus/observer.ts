@@ -8,6 +8,7 @@ import { heightOf, type Saved, Standing } from './standing.js';
 
 export class Observer {
   successor: Saved | undefined;
+  readonly isBarred = false;
   readonly wanted = undefined;
   readonly deadlineMs = undefined;
   private readonly context: Context;

@@ -38,6 +38,10 @@ export class Succession {
     return this.role.instance;
   }
 
+  get isBarred(): boolean {
+    return this.role.isBarred;
+  }
+
   get wanted(): Uint8Array | undefined {
     return this.role.wanted;
   }

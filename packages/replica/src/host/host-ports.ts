@@ -3,10 +3,12 @@ import type { Disk } from '#storage';
 import { type FetchRequest, PeerMessage, type StrongKvError } from '#wire';
 import type { Now } from '../consensus/contract.js';
 import type { Ports, Report } from '../node/ports.js';
+import type { Monitor } from './monitor/monitor.js';
 import type { Peers } from './peers.js';
 
 export interface PortOwner {
   readonly peers: Peers;
+  readonly monitor: Monitor;
   guard(action: () => void): void;
   tick(settledMs: number): void;
   report(report: Report): void;
@@ -53,6 +55,7 @@ export class HostPorts implements Ports {
   }
 
   broadcast(message: PeerMessage): void {
+    this.owner.monitor.votes.onBroadcast(message, performance.now());
     const peers = this.owner.peers.all;
     if (peers.length === 0) return;
     const frame = PeerMessage.encode(message);

@@ -10,6 +10,7 @@ import {
   type KeyFile,
   messageOf,
   parseAddress,
+  REBUILDING,
   type Signer,
   StrongKvError,
   seatOf,
@@ -28,7 +29,6 @@ import { Listener } from './listener.js';
 import { createLogger, logReport, sparingly } from './log.js';
 import { Monitor } from './monitor/monitor.js';
 import { serveProbes } from './monitor/probes.js';
-import { REBUILDING } from './monitor/readiness.js';
 import { REPLICA_FILES } from './open-files.js';
 import { Peers } from './peers.js';
 import { CONGESTION_RETRY_MS, type Runtime } from './runtime.js';
@@ -102,7 +102,7 @@ class Host implements Runtime, RunningReplica {
   constructor(
     cluster: Cluster,
     signer: Signer,
-    private readonly disk: LevelDisk,
+    readonly disk: LevelDisk,
     options: ReplicaOptions,
   ) {
     const self = seatOf(cluster, signer.publicKey) ?? -1;
@@ -123,6 +123,14 @@ class Host implements Runtime, RunningReplica {
 
   get identity(): Identity {
     return { ...this.asFiled, cluster: this.node.cluster };
+  }
+
+  get cluster(): Cluster {
+    return this.node.cluster;
+  }
+
+  get self(): number {
+    return this.asFiled.self;
   }
 
   get clientConnections(): number {

@@ -3,6 +3,7 @@ import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
 import { ProtocolViolation } from '#wire';
 import { REPLICA_LIMITS } from '../limits.js';
+import { type ClockOffset, tellTime } from './monitor/clock-offset.js';
 import type { Stopwatch } from './stopwatch.js';
 
 /** Pings, pongs and frame headers: what may arrive between two frames, beside the frame itself. */
@@ -23,6 +24,9 @@ export class Link {
   onTraffic: (bytes: number) => void = () => {};
   /** Set on the links whose round trips are measured. */
   stopwatch: Stopwatch | undefined;
+  /** Set on the links that ask the other end's time, and on those that tell ours. */
+  clockOffset: ClockOffset | undefined;
+  tellsTime = false;
   readonly closed: Promise<string>;
   private readonly inbox: Uint8Array[] = [];
   private readonly pinger = setInterval(() => this.ping(), REPLICA_LIMITS.pingMs);
@@ -47,10 +51,15 @@ export class Link {
     });
     socket.on('error', (error) => this.close(error.message));
     socket.on('message', (frame) => this.receive(frame as Buffer));
-    socket.on('ping', (payload) => this.countControlFrame(payload));
+    socket.on('ping', (payload) => {
+      this.countControlFrame(payload);
+      const time = this.tellsTime && this.isOpen && tellTime(payload, Date.now());
+      if (time) socket.pong(time);
+    });
     socket.on('pong', (payload) => {
       this.countControlFrame(payload);
       this.stopwatch?.onPong(payload, performance.now());
+      this.clockOffset?.onPong(payload, performance.now(), Date.now());
     });
     stream.prependListener('data', (chunk: Buffer) => this.countChunk(chunk.length));
   }
@@ -159,6 +168,10 @@ export class Link {
     if (++this.silentPings > REPLICA_LIMITS.silentPings) this.close('it stopped answering');
     else if (this.socket.bufferedAmount > this.limits.backlogBytes) this.close('it stopped reading');
     else this.sendPing();
+  }
+
+  askTime(): void {
+    if (this.clockOffset && this.isOpen) this.socket.ping(this.clockOffset.ask(performance.now()));
   }
 
   private sendPing(): void {

@@ -1,6 +1,7 @@
 // The four links with one peer. Each side dials the other for what it wants to receive, so there is no tie to break.
 import {
   type Channel,
+  EMPTY,
   FetchRequest,
   FetchResponse,
   type Hello,
@@ -14,11 +15,15 @@ import { REPLICA_LIMITS } from '../limits.js';
 import { Budget, COST } from './budget.js';
 import { Dialer } from './dialer.js';
 import type { Link } from './link.js';
+import { ClockOffset } from './monitor/clock-offset.js';
 import { Peak } from './monitor/peak.js';
+import { Sustained } from './monitor/sustained.js';
 import { CONGESTION_RETRY_MS, handleFrame, type Runtime } from './runtime.js';
 import { Stopwatch } from './stopwatch.js';
 
 const CARRIES_BULK: ReadonlySet<PeerMessage['type']> = new Set(['proposal', 'lock', 'handover']);
+/** What a peer sends only if it takes part in agreement. */
+const SHOWS_WORK: ReadonlySet<PeerMessage['type']> = new Set(['proposal', 'relay', 'vote', 'complaint', 'handover']);
 /** A new listener is sent a lock, a proposal and a marked set. */
 const GREETING_COST = 3 * LIMITS.blockBytes * COST.byte;
 const UNHURRIED_SHARE_OF_DELTA = 0.1;
@@ -32,6 +37,8 @@ export class Peer {
   private readonly messageBudget = new Budget();
   private readonly serviceBudget = new Budget();
   private readonly roundTrips = new Peak();
+  private readonly sustainedRoundTrips = new Sustained();
+  private lastMessageMs = 0;
   /** Replicas do not start all at once, so a peer is not lost before this. */
   private patientUntilMs = 0;
   private reportedDown: string | undefined;
@@ -46,14 +53,49 @@ export class Peer {
     return this.runtime.node.cluster.seats[this.seat]?.id ?? '';
   }
 
+  get publicKey(): Uint8Array {
+    return this.runtime.node.cluster.seats[this.seat]?.publicKey ?? EMPTY;
+  }
+
+  get isHeard(): boolean {
+    return this.dialers?.incoming.link !== undefined;
+  }
+
   get isConnected(): boolean {
-    return this.dialers?.incoming.link !== undefined && this.accepted.get('PEER')?.isOpen === true;
+    return this.isHeard && this.outgoing !== undefined;
+  }
+
+  /** Undefined until it has told its time, which the first release never does. */
+  get clockAheadMs(): number | undefined {
+    return this.outgoing?.clockOffset?.aheadMs;
+  }
+
+  /** The open link that carries our messages. */
+  private get outgoing(): Link | undefined {
+    const link = this.accepted.get('PEER');
+    return link?.isOpen ? link : undefined;
+  }
+
+  askTime(): void {
+    this.outgoing?.askTime();
+  }
+
+  answersWithin(ms: number, nowMs: number): boolean {
+    return (this.outgoing?.stopwatch?.waitedMs(nowMs) ?? Number.POSITIVE_INFINITY) <= ms;
+  }
+
+  quietMs(nowMs: number): number {
+    return nowMs - this.lastMessageMs;
+  }
+
+  sustainedRoundTripMs(nowMs: number): number {
+    return this.sustainedRoundTrips.at(nowMs);
   }
 
   /** Of the last minute, on the link that carries our messages. An answer that is still awaited counts too. */
   worstRoundTripMs(nowMs: number): number | undefined {
-    const link = this.accepted.get('PEER');
-    if (!link?.isOpen) return undefined;
+    const link = this.outgoing;
+    if (link === undefined) return undefined;
     const [peakMs, waitedMs] = [this.roundTrips.at(nowMs), link.stopwatch?.waitedMs(nowMs) ?? 0];
     return waitedMs > (peakMs ?? 0) ? waitedMs : peakMs;
   }
@@ -122,9 +164,10 @@ export class Peer {
     else {
       this.serviceBudget.spend(GREETING_COST);
       link.stopwatch = new Stopwatch((ms) => {
-        this.roundTrips.add(ms, performance.now());
+        for (const record of [this.roundTrips, this.sustainedRoundTrips]) record.add(ms, performance.now());
         this.runtime.monitor.events.onRoundTrip(this.id, ms);
       });
+      link.clockOffset = new ClockOffset();
       link.onFrames = () => link.close('it sent on a link that is only for listening');
       this.runtime.guard(() => this.runtime.node.onListener(this.seat, epoch));
     }
@@ -135,6 +178,8 @@ export class Peer {
     const { runtime } = this;
     this.patientUntilMs = 0;
     this.reportedDown = undefined;
+    link.tellsTime = true;
+    runtime.monitor.votes.onLink(this.seat, true, performance.now());
     runtime.informSparingly({ peer: this.id }, 'connected to a peer');
     runtime.guard(() => runtime.node.onPeerLink(this.seat, true));
     this.read(link, this.messageBudget, (frame) => this.onMessage(frame));
@@ -142,6 +187,7 @@ export class Peer {
 
   private onIncomingLost(reason: string): void {
     const { runtime } = this;
+    runtime.monitor.votes.onLink(this.seat, false, performance.now());
     if (performance.now() < this.patientUntilMs || reason === this.reportedDown) return;
     this.reportedDown = reason;
     runtime.warnSparingly({ peer: this.id, reason }, 'no link to a peer');
@@ -156,7 +202,10 @@ export class Peer {
     }
     // The requests of a proposal are not charged: one block is checked in an instance, whoever brings it.
     if (message.type === 'handover') this.chargeHandover(message.requests.length);
-    this.runtime.node.onPeerMessage(this.seat, message);
+    const { node, monitor } = this.runtime;
+    node.onPeerMessage(this.seat, message);
+    monitor.votes.onMessage(this.seat, message, node.instance.height);
+    if (SHOWS_WORK.has(message.type)) this.lastMessageMs = performance.now();
   }
 
   /** One in each period of rule 8 is free, whatever Δ is. Otherwise a client could get an honest peer throttled. */

@@ -159,6 +159,11 @@ export class ReplicaNode {
     return this.consensus.instance;
   }
 
+  /** A restart keeps us from backing a block in this instance (rule 11). */
+  get isBarred(): boolean {
+    return this.consensus.isBarred;
+  }
+
   /** The state after the last executed block. */
   get head(): Head {
     return this.executor.head;

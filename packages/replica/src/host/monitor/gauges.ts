@@ -1,12 +1,29 @@
 // The metrics that are read at each scrape.
 import { Counter, Gauge, type Registry } from 'prom-client';
 import { droppedLogLines } from '#system';
-import { activeSeats, type Cluster, type StatusReport, senderOf } from '#wire';
+import {
+  activeSeats,
+  type Cluster,
+  healthOfPeer,
+  type Member,
+  OWN_CAUSES,
+  ownFaults,
+  PEER_CAUSES,
+  peerFaults,
+  type SelfReport,
+  type StatusReport,
+  senderOf,
+} from '#wire';
 import type { Delay } from './delay.js';
-import type { Condition } from './readiness.js';
 
 /** One moment of a replica, so that the figures of a scrape fit together. */
-export interface Reading extends Condition {
+export interface Reading extends SelfReport {
+  readonly cluster: Cluster;
+  readonly self: number;
+  readonly connectedSeats: readonly number[];
+  /** By id, for the peers that have told their time. */
+  readonly clocksAheadMs: ReadonlyMap<string, number>;
+  readonly waitingRequests: number;
   readonly status: Omit<StatusReport, 'id'>;
   readonly delay: Delay;
   readonly isReady: boolean;
@@ -15,7 +32,8 @@ export interface Reading extends Condition {
 }
 
 type Plain = readonly [name: string, help: string, read: (reading: Reading) => number | boolean];
-type ByReplica = readonly [name: string, help: string, label: string, read: (reading: Reading) => [string, number][]];
+type Series = readonly [labels: string[], value: number];
+type Labelled = readonly [name: string, help: string, labels: string[], read: (reading: Reading) => Series[]];
 
 const PLAIN: readonly Plain[] = [
   ['ready', 'Whether /readyz answers 200.', (now) => now.isReady],
@@ -24,6 +42,8 @@ const PLAIN: readonly Plain[] = [
   ['members', 'n: the members of the present epoch.', (now) => now.cluster.members.length],
   ['tolerated_faults', 't: how many members may crash, lie or be late.', (now) => now.cluster.faults],
   ['unreachable_members', 'Members without a link in each direction.', unreachableMembers],
+  ['faulty_members', 'Members in which this replica sees a fault, itself among them.', faultyMembers],
+  ['max_clock_skew_seconds', 'How far apart clocks may be.', (now) => now.cluster.maxClockSkewMs / 1000],
   ['connected_peers', 'Peers with a link in each direction.', (now) => now.connectedSeats.length],
   ['is_member', 'Whether this replica has a vote.', (now) => now.cluster.memberSeats.includes(now.self)],
   ['is_sender', 'Whether this replica proposes the blocks.', (now) => senderSeat(now) === now.self],
@@ -43,10 +63,14 @@ const PLAIN: readonly Plain[] = [
   ['supported_feature_version', "This release's feature version.", (now) => now.status.supportedFeatureVersion],
 ];
 
-const BY_REPLICA: readonly ByReplica[] = [
-  ['peer_delay_seconds', "The last minute's worst delay to a peer.", 'peer', peerDelays],
-  ['peer_up', 'Whether a member has a link in each direction.', 'peer', peerLinks],
-  ['evidence', 'Whether this replica holds proof that another lied.', 'accused', accusations],
+const LABELLED: readonly Labelled[] = [
+  ['fault', 'Whether this replica finds a fault in itself.', ['cause'], faultsOfSelf],
+  ['peer_fault', 'Whether this replica sees a fault in a member.', ['peer', 'cause'], faultsOfPeers],
+  ['peer_missed_blocks', "Blocks in a row that committed without a member's votes.", ['peer'], missedBlocks],
+  ['peer_clock_offset_seconds', "How far a peer's wall clock is ahead, at the least.", ['peer'], clockOffsets],
+  ['peer_delay_seconds', "The last minute's worst delay to a peer.", ['peer'], peerDelays],
+  ['peer_up', 'Whether a member has a link in each direction.', ['peer'], peerLinks],
+  ['evidence', 'Whether this replica holds proof that another lied.', ['accused'], accusations],
 ];
 
 /** Gives the function that sets them all. */
@@ -54,12 +78,12 @@ export function registerGauges(registry: Registry): (reading: Reading) => void {
   const gauge = (name: string, help: string, ...labelNames: string[]): Gauge =>
     new Gauge({ name: `strongkv_${name}`, help, labelNames, registers: [registry] });
   const plain = PLAIN.map(([name, help, read]) => ({ metric: gauge(name, help), read }));
-  const labelled = BY_REPLICA.map(([name, help, label, read]) => ({ metric: gauge(name, help, label), read }));
+  const labelled = LABELLED.map(([name, help, labels, read]) => ({ metric: gauge(name, help, ...labels), read }));
   return (reading) => {
     for (const { metric, read } of plain) metric.set(Number(read(reading)));
     for (const { metric, read } of labelled) {
       metric.reset();
-      for (const [id, value] of read(reading)) metric.labels(id).set(value);
+      for (const [labels, value] of read(reading)) metric.labels(...labels).set(value);
     }
   };
 }
@@ -97,16 +121,51 @@ function unreachableMembers({ cluster, self, connectedSeats }: Reading): number 
   return cluster.memberSeats.filter((seat) => seat !== self && !connectedSeats.includes(seat)).length;
 }
 
-function peerDelays({ delay }: Reading): [string, number][] {
-  return delay.peers.map(({ peer, ms }) => [peer.id, ms / 1000]);
+function otherMembers({ cluster, self }: Reading): Member[] {
+  return cluster.members.filter((_, index) => cluster.memberSeats[index] !== self);
 }
 
-function peerLinks({ cluster, self, connectedSeats }: Reading): [string, number][] {
+function faultyMembers(now: Reading): number {
+  const { cluster, self, health, status } = now;
+  const ids = [
+    ...(ownFaults(cluster, now).length > 0 ? [idAt(cluster, self)] : []),
+    ...peerFaults(cluster, health).map(({ peer }) => peer.id),
+    ...status.accused.map(({ id }) => id),
+  ];
+  return cluster.members.filter(({ id }) => ids.includes(id)).length;
+}
+
+function faultsOfSelf(now: Reading): Series[] {
+  const found = ownFaults(now.cluster, now).map(({ cause }) => cause);
+  return OWN_CAUSES.map((cause) => [[cause], Number(found.includes(cause))]);
+}
+
+function faultsOfPeers(now: Reading): Series[] {
+  const faults = peerFaults(now.cluster, now.health);
+  return otherMembers(now).flatMap((member) => {
+    const found = faults.filter(({ peer }) => peer === member).map(({ cause }) => cause);
+    return PEER_CAUSES.map((cause): Series => [[member.id, cause], Number(found.includes(cause))]);
+  });
+}
+
+function missedBlocks(now: Reading): Series[] {
+  return otherMembers(now).map((member) => [[member.id], healthOfPeer(now.health, member)?.missed?.count ?? 0]);
+}
+
+function clockOffsets({ clocksAheadMs }: Reading): Series[] {
+  return [...clocksAheadMs].map(([id, ms]) => [[id], ms / 1000]);
+}
+
+function peerDelays({ delay }: Reading): Series[] {
+  return delay.peers.map(({ peer, ms }) => [[peer.id], ms / 1000]);
+}
+
+function peerLinks({ cluster, self, connectedSeats }: Reading): Series[] {
   const others = cluster.memberSeats.filter((seat) => seat !== self);
-  return others.map((seat) => [idAt(cluster, seat), Number(connectedSeats.includes(seat))]);
+  return others.map((seat) => [[idAt(cluster, seat)], Number(connectedSeats.includes(seat))]);
 }
 
-function accusations({ cluster, status }: Reading): [string, number][] {
+function accusations({ cluster, status }: Reading): Series[] {
   const ids = activeSeats(cluster).map((seat) => idAt(cluster, seat));
-  return ids.map((id) => [id, Number(status.accused.some((accused) => accused.id === id))]);
+  return ids.map((id) => [[id], Number(status.accused.some((accused) => accused.id === id))]);
 }

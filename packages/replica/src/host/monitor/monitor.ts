@@ -1,23 +1,23 @@
 // Watches a replica for its operator. Nothing here bears on what the replica does.
 import { Registry } from 'prom-client';
-import type { ReplicaMessage } from '#wire';
+import { activeSeats, obstacleOf, ownFaults, peerFaults, type ReplicaMessage, type SelfReport } from '#wire';
 import type { Report } from '../../node/ports.js';
-import type { Peers } from '../peers.js';
 import type { Runtime } from '../runtime.js';
 import { type Delay, delayOf, toDelayReport } from './delay.js';
 import { EventMetrics } from './event-metrics.js';
+import { FaultWarnings } from './fault-warnings.js';
 import { registerGauges, registerProcessMetrics } from './gauges.js';
+import { HealthWatch, type Watched } from './health-watch.js';
 import { MarginWarnings } from './margin-warnings.js';
 import { PauseWatch } from './pause-watch.js';
 import { Peak } from './peak.js';
 import type { Vitals } from './probes.js';
-import { type Condition, Readiness } from './readiness.js';
 import { RequestClock } from './request-clock.js';
+import type { VoteTracker } from './vote-tracker.js';
 
 const REVIEW_MS = 1000;
 
-export interface Monitored extends Pick<Runtime, 'identity' | 'node' | 'guard' | 'warnSparingly'> {
-  readonly peers: Peers;
+export interface Monitored extends Watched, Pick<Runtime, 'guard' | 'warnSparingly'> {
   readonly clientConnections: number;
   readonly room: { readonly admitted: number };
 }
@@ -27,18 +27,27 @@ export class Monitor implements Vitals {
   readonly events = new EventMetrics(this.registry);
   private readonly setGauges = registerGauges(this.registry);
   private readonly requests = new RequestClock();
-  private readonly readiness = new Readiness();
+  private readonly health: HealthWatch;
+  private readonly faultWarnings = new FaultWarnings((fields, message) => this.host.warnSparingly(fields, message));
   private readonly warnings = new MarginWarnings((fields, message) => this.host.warnSparingly(fields, message));
   private readonly syncs = new Peak();
   private readonly pauses = new Peak();
   private readonly pauseWatch = new PauseWatch((ms) => {
     this.pauses.add(ms, performance.now());
+    this.health.onPause(ms, performance.now());
     this.events.onLateness(ms);
   });
   private reviewer: NodeJS.Timeout | undefined;
+  /** The last review's, if it found that the replica cannot serve. Heartbeats are too many to look anew for each. */
+  private trouble: SelfReport | undefined;
 
   constructor(private readonly host: Monitored) {
+    this.health = new HealthWatch(host);
     registerProcessMetrics(this.registry);
+  }
+
+  get votes(): VoteTracker {
+    return this.health.votes;
   }
 
   start(): void {
@@ -52,30 +61,45 @@ export class Monitor implements Vitals {
     clearInterval(this.reviewer);
   }
 
-  obstacle(): string | undefined {
-    return this.readiness.obstacle(this.condition(), performance.now());
+  obstacle(report = this.report()): string | undefined {
+    const { cluster, self } = this.host;
+    return activeSeats(cluster).includes(self) ? obstacleOf(cluster, report) : 'retired: it only serves its successors';
+  }
+
+  faults(): string[] {
+    const { cluster } = this.host;
+    const report = this.report();
+    return [
+      ...ownFaults(cluster, report).map(({ cause, detail }) => `[${cause}] ${detail}`),
+      ...peerFaults(cluster, report.health).map(({ cause, predicate }) => `[${cause}] it ${predicate}`),
+    ];
   }
 
   async metrics(): Promise<string> {
-    const { node, clientConnections } = this.host;
-    const isReady = this.obstacle() === undefined;
+    const { cluster, self, node, peers, clientConnections } = this.host;
+    const report = this.report();
     this.setGauges({
-      ...this.condition(),
+      ...{ cluster, self, clientConnections, ...report },
+      connectedSeats: peers.all.filter((peer) => peer.isConnected).map((peer) => peer.seat),
+      clocksAheadMs: new Map(peers.all.flatMap(({ id, clockAheadMs: ms }) => (ms === undefined ? [] : [[id, ms]]))),
+      maxClientConnections: this.host.room.admitted,
+      waitingRequests: node.waitingRequests,
       status: node.status(),
       delay: this.delay(),
-      isReady,
-      clientConnections,
-      maxClientConnections: this.host.room.admitted,
+      isReady: this.obstacle(report) === undefined,
     });
     return this.registry.metrics();
   }
 
   onReport(report: Report): void {
     this.events.onReport(report);
+    if (report.type === 'view' || report.type === 'epoch') this.votes.onNewSender();
+    if (report.type === 'refused') this.votes.onRefused(report.height);
   }
 
   onSync(ms: number): void {
     this.syncs.add(ms, performance.now());
+    this.health.onSync(ms, performance.now());
     this.events.onSync(ms);
   }
 
@@ -85,8 +109,11 @@ export class Monitor implements Vitals {
 
   /** Sees each message to a client, and adds to a status what only the host knows. */
   outgoing(message: ReplicaMessage): ReplicaMessage {
-    // An id of zero is a heartbeat.
-    if (message.type === 'status' && message.id > 0) return { ...message, delay: toDelayReport(this.delay()) };
+    if (message.type === 'status') {
+      // An id of zero is a heartbeat. From its answer, a client can say why a call timed out.
+      if (message.id === 0) return this.trouble ? { ...message, health: this.trouble.health } : message;
+      return { ...message, delay: toDelayReport(this.delay()), health: this.report().health };
+    }
     if (message.type !== 'reply' && message.type !== 'refusal') return message;
     const tookMs = this.requests.stop(message.requestHash, performance.now());
     if (message.type === 'refusal') this.events.onRefusal(message.reason);
@@ -95,12 +122,20 @@ export class Monitor implements Vitals {
   }
 
   private review(): void {
-    this.obstacle();
-    this.warnings.review(this.delay(), this.host.node.cluster.deltaMs, performance.now());
+    const { cluster, peers } = this.host;
+    const report = this.report();
+    this.trouble = obstacleOf(cluster, report) === undefined ? undefined : report;
+    this.faultWarnings.review(cluster, report, performance.now());
+    this.warnings.review(this.delay(), cluster.deltaMs, performance.now());
+    for (const peer of peers.all) peer.askTime();
+  }
+
+  private report(): SelfReport {
+    return this.health.report(performance.now());
   }
 
   private delay(): Delay {
-    const { cluster, self } = this.host.identity;
+    const { cluster, self } = this.host;
     const nowMs = performance.now();
     const roundTripsMs = new Map<number, number>();
     for (const peer of this.host.peers.all) {
@@ -109,18 +144,5 @@ export class Monitor implements Vitals {
     }
     const [syncMs, pauseMs] = [this.syncs.at(nowMs) ?? 0, this.pauses.at(nowMs) ?? 0];
     return delayOf(cluster, self, { syncMs, pauseMs, roundTripsMs });
-  }
-
-  private condition(): Condition {
-    const { identity, node, peers } = this.host;
-    return {
-      cluster: identity.cluster,
-      self: identity.self,
-      connectedSeats: peers.all.filter((peer) => peer.isConnected).map((peer) => peer.seat),
-      hasState: node.hasState,
-      height: node.head.height,
-      committedHeight: node.instance.height - 1,
-      waitingRequests: node.waitingRequests,
-    };
   }
 }

@@ -6,17 +6,21 @@ import { messageOf } from '#wire';
 export interface Vitals {
   /** Why the replica cannot serve now, if it cannot. */
   obstacle(): string | undefined;
+  /** Those that it sees in itself and in its peers, whether or not it can serve. */
+  faults(): string[];
   metrics(): Promise<string>;
 }
 
 export function serveProbes(vitals: Vitals): RequestListener {
   return (request, response) => {
-    switch (request.url?.split('?')[0]) {
+    const [path, query] = request.url?.split('?') ?? [];
+    switch (path) {
       case '/healthz':
         return answer(response, 200, 'ok\n');
       case '/readyz': {
         const obstacle = vitals.obstacle();
-        return answer(response, obstacle ? 503 : 200, `${obstacle ?? 'ok'}\n`);
+        const faults = new URLSearchParams(query).has('verbose') ? vitals.faults() : [];
+        return answer(response, obstacle ? 503 : 200, `${[obstacle ?? 'ok', ...faults].join('\n')}\n`);
       }
       case '/metrics':
         vitals.metrics().then(

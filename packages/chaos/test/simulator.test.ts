@@ -23,7 +23,7 @@ const SPECIAL_RUNS = [
   special('a starved replica', 2, ['censoringBlocks', 'probes'], ({ censorship, liars, earlyStop }) => {
     return censorship?.tactic === 'junk' && censorship.starved.length > 0 && liars.length === 2 && earlyStop;
   }),
-  ...['replayed handovers', 'expired requests', 'costly requests'].map((tactic) =>
+  ...['replayed handovers', 'expired requests', 'costly requests', 'held time'].map((tactic) =>
     special(
       `a censor's ${tactic}`,
       2,
@@ -41,6 +41,10 @@ const SPECIAL_RUNS = [
   ),
   special('keys that are not admins', 20, ['userAnswers', 'revocations', 'replayedBlocks'], ({ users }) => users),
   special('lasting delay', 4, ['lastingDelays'], ({ lastingDelay }) => lastingDelay),
+  ...['crash', 'pause', 'sleep', 'stall', 'cut'].map((kind) =>
+    special(`a lease across a ${kind}`, 1, ['outages'], ({ leaseTrial }) => leaseTrial?.outage?.kind === kind),
+  ),
+  special('a switch to feature version 2', 3, ['upgrades'], ({ changes }) => changes.at(-1)?.featureVersion === 2),
   special('a change of Δ', 2, ['deltaChanges'], ({ changes }) => changes.some(({ deltaMs }) => deltaMs)),
   special('a demotion', 2, ['demotions'], ({ changes }) =>
     changes.some((each, at) => isDemotion(each, changes[at - 1])),
@@ -150,6 +154,21 @@ describe('scenarios', () => {
     const { violation, counts } = simulate(1, { scenario: silent });
     expect(violation).toBeUndefined();
     expect(counts.views).toBe(5);
+  });
+
+  it.each([650, 20_000])('a delay of %i ms on every link, for good, does not stop the log', (byMs) => {
+    const routes = [0, 1, 2].flatMap((from) => [0, 1, 2].flatMap((to) => (from === to ? [] : [[from, to]])));
+    const scenario = { ...calm, promise: 'any-delay', callsPerClient: 1, lastingDelay: { routes, byMs } };
+    expect(simulate(1, { scenario }).violation).toBeUndefined();
+  });
+
+  it('wall clocks that jump about change no view', () => {
+    const events = [-3_600_000, 86_400_000, -2000].map((byMs, replica) => {
+      return { type: 'clock jump', atMs: 500 * (replica + 1), forMs: 1000, replicas: [replica], byMs };
+    });
+    const { violation, counts } = simulate(1, { scenario: { ...calm, events, leaseTrial: {} } });
+    expect(violation).toBeUndefined();
+    expect(counts).toMatchObject({ views: 0, fullEndings: 0, unknown: 0 });
   });
 
   const twins = { ...calm, liars: [0], liarStyle: 'twins' };

@@ -42,7 +42,11 @@ export function clientCommand(parent: Command, name: string): Command {
   return offlineCommand(parent, name)
     .optionsGroup('Cluster:')
     .option('--key <file>', "the key to sign with (default: $STRONGKV_KEY, else the dev cluster's)")
-    .option('--timeout <duration>', 'how long to wait for each answer (default: 10s)', duration)
+    .option(
+      '--timeout <duration>',
+      'how long to wait for each answer (default: 10s, or enough for a failover)',
+      duration,
+    )
     .optionsGroup('Options:');
 }
 

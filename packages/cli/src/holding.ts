@@ -8,7 +8,10 @@ import { exactBytes } from './keys.js';
 import { aborted } from './signals.js';
 
 export const ttlOption = (): Option =>
-  new Option('--ttl <duration>', 'how long it outlives this process (default: 10s)').argParser(duration);
+  new Option(
+    '--ttl <duration>',
+    'how long it outlives this process (default: 10s, or enough for a failover)',
+  ).argParser(duration);
 
 export function checkName(name: string): void {
   if (name === '') throw new UsageError('the name is empty: give one of at least one character');

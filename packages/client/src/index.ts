@@ -15,6 +15,7 @@ export { encodeCommand } from './core/encode.js';
 export type { Follower, Span } from './core/follower.js';
 export type { Call } from './core/lane.js';
 export type { SpanQuery } from './core/watches.js';
+export { defaultTimeoutMs } from './defaults.js';
 export { CompactedError } from './errors.js';
 export { countFaults, stopsVotes, withLiars } from './health/count.js';
 export { CLIENT_LIMITS } from './limits.js';

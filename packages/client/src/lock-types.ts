@@ -1,7 +1,7 @@
 import type { Bytes, Compare, Entry, WaitOptions } from './types.js';
 
 export interface LockOptions extends WaitOptions {
-  /** How long the lock outlives a holder that has crashed or is cut off. 10 seconds unless set. */
+  /** How long the lock outlives a holder that has crashed or is cut off. Unless set, 10 s or enough for a failover. */
   readonly ttlMs?: number | undefined;
   /** For the whole wait, which otherwise has no limit. Like `signal`, it means nothing once the lock is held. */
   readonly timeoutMs?: number | undefined;

@@ -46,7 +46,7 @@ export interface ConnectOptions extends WaitOptions {
   readonly cluster: string | ClusterFile;
   /** The path of a key file, or its JSON, as text or parsed. */
   readonly key: string | KeyFile;
-  /** For connecting, and the default of every call. 10 seconds unless set. */
+  /** For connecting, and the default of every call. Unless set, 10 s or enough for a failover. */
   readonly timeoutMs?: number | undefined;
   /** False returns at once, and connects in the background. */
   readonly waitForQuorum?: boolean | undefined;

@@ -1,7 +1,7 @@
 // Puts the gateway together, starts it and stops it.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ServerCredentials } from '@grpc/grpc-js';
-import { CLIENT_LIMITS, type StoreClient } from '#client';
+import { defaultTimeoutMs, type StoreClient } from '#client';
 import { ConnectionRoom, createLogger } from '#system';
 import { LIMITS, messageOf } from '#wire';
 import { alarm, memberList, status } from './cluster.js';
@@ -45,7 +45,7 @@ export interface RunningGateway {
 
 /** It listens whether or not the cluster can be reached, so the two may start in any order. */
 export async function startGateway(kv: StoreClient, options: GatewayOptions): Promise<RunningGateway> {
-  const { timeoutMs = CLIENT_LIMITS.defaultTimeoutMs, progressIntervalMs = PROGRESS_INTERVAL_MS } = options;
+  const { timeoutMs = defaultTimeoutMs(kv.cluster), progressIntervalMs = PROGRESS_INTERVAL_MS } = options;
   const limits = { ...GATEWAY_LIMITS, ...options.limits };
   const log = createLogger(options.logLevel ?? 'info');
   const store = new Store(kv);

@@ -1,4 +1,3 @@
-export { stampAt } from './consensus/block-time.js';
 export type { Identity } from './consensus/context.js';
 export type * from './consensus/contract.js';
 export { epochOf } from './consensus/messages.js';

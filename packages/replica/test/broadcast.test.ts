@@ -75,7 +75,7 @@ describe('a sender', () => {
     const s = new Stage(3, 0);
     s.execute({ ...s.genesis, dueAtMs: WALL + s.nowMs + 2500 });
     expect(s.wait(2499)).toEqual([]);
-    expect(s.wait(1)).toEqual(['propose new']);
+    expect(s.wait(3)).toEqual(['propose new']);
   });
 });
 
@@ -173,8 +173,8 @@ describe('an invalid block', () => {
     expect(s.hear(0, s.proposal(a))).not.toContain('endorse A');
   });
 
-  it.each([-5000, 5000])('is not backed either if its time is off by %i ms', (offMs) => {
-    const s = new Stage(3, 1);
+  it.each([-5000, 5000])('is not backed either at feature version 1 if its time is off by %i ms', (offMs) => {
+    const s = new Stage(3, 1, { featureVersion: 1 });
     expect(s.hear(0, s.proposal(s.block('A', { timeMs: WALL + offMs })))).toEqual(['countersign A']);
   });
 });

@@ -154,6 +154,16 @@ describe('a second end of a finished epoch', () => {
     expect(source.node.cluster.epoch).toBe(1);
   });
 
+  it.each([0, 1_000_000])('stops a replica that was misled %i blocks past it, and says what to do', (beyond) => {
+    const { log, transition } = withHistory(2);
+    const rig = new Rig();
+    const height = log.at(-1).header.height + beyond;
+    rig.node.onPeerMessage(LIAR, rig.commit(rig.block('false', { height }), QUORUM));
+    rig.node.onPeerMessage(HONEST, transition);
+    rig.settle();
+    expect(rig.halted.message).toMatch(/misled by the keys of a finished epoch: replace it/);
+  });
+
   it('is named at the start, if the replica followed one end and its cluster file holds the other', () => {
     const { source, log } = withHistory(2);
     const rival = source.block('rival', { ...log.at(-1).header, timeMs: 1, requests: [] });

@@ -1,9 +1,10 @@
 import { describe, expect, it, vi } from 'vitest';
 import { signAttestation } from '#state';
-import { concatBytes, DOMAINS, equalBytes, LIMITS, requestHash, settingsOf } from '#wire';
+import { concatBytes, DOMAINS, equalBytes, LIMITS, Request, requestHash, settingsOf } from '#wire';
 import { REPLICA_LIMITS } from '../src/limits.js';
 import { DELTA, parentFrom, signerOf } from './support/cast.js';
 import { Rig, range } from './support/rig.js';
+import { Stage } from './support/stage.js';
 
 describe('until its lock is on disk', () => {
   it('a replica neither votes, answers nor serves the commit that holds its vote', () => {
@@ -238,4 +239,16 @@ describe('two commits of one height', () => {
     expect(rig.halted).toMatchObject({ reason: 'fork' });
     expect(() => rig.restart()).toThrow('two conflicting commit certificates were signed at height 1');
   });
+});
+
+it.each([
+  [1, 'endorse A'],
+  [2, 'complain of view 0'],
+])('at feature version %i, a block whose request gives a field twice draws: %s', (featureVersion, line) => {
+  const s = new Stage(3, 1, { featureVersion });
+  const plain = s.request();
+  const payload = concatBytes(plain.signed.payload, Request.encode({ ...plain, commands: [] }));
+  const signature = s.client.sign(concatBytes(DOMAINS.requestSignature, requestHash(payload)));
+  const lines = s.hear(0, s.proposal(s.block('A', { requests: [{ payload, signature }] })));
+  expect(lines[0]).toBe(line);
 });

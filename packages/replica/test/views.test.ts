@@ -119,15 +119,23 @@ describe('the timeout', () => {
   it.each([
     { served: 'in time', complains: false },
     { served: 'once it has expired', complains: true },
-  ])('if each handover is held, and served $served, complains: $complains', ({ complains }) => {
-    const s = new Stage(3, 2);
-    const lines = [1, 2].flatMap(() => {
-      const request = s.request();
-      const waited = [...s.submit(request), ...s.wait(HANDOVER + TIMEOUT / 2)];
-      return [...waited, ...s.runBlock([complains ? refused(request, 'EXPIRED') : answered(request)])];
-    });
-    expect(lines.includes('complain of view 0')).toBe(complains);
-  });
+  ])(
+    'if each handover is held as long as others excuse it, and served $served, complains: $complains',
+    ({ complains }) => {
+      const s = new Stage(3, 2);
+      const lines = [1, 2].flatMap(() => {
+        const [request, other] = [s.request(), s.request()];
+        const waited = [...s.submit(request), ...s.wait(HANDOVER)];
+        for (const _ of [1, 2]) {
+          s.pool.addHandedOver([other], 1);
+          waited.push(...s.runBlock([answered(other)]));
+        }
+        waited.push(...s.wait(1.5 * TIMEOUT));
+        return [...waited, ...s.runBlock([complains ? refused(request, 'EXPIRED') : answered(request)])];
+      });
+      expect(lines.includes('complain of view 0')).toBe(complains);
+    },
+  );
 
   it('ends when no sender would take the request', () => {
     const s = new Stage(3, 2);
@@ -140,10 +148,15 @@ describe('the timeout', () => {
     locked.hear(0, locked.lock(locked.block('A'), [0, 1]));
     expect(locked.wait(HANDOVER + TIMEOUT)).toEqual(['complain of view 0']);
 
-    const due = new Stage(3, 2);
-    due.execute({ ...due.genesis, dueAtMs: WALL + due.nowMs + 3000 });
-    expect(due.wait(3000 + due.cluster.maxClockSkewMs + HANDOVER + TIMEOUT - 1)).toEqual([]);
-    expect(due.wait(1)).toEqual(['complain of view 0']);
+    for (const [featureVersion, spreadMs] of [
+      [1, 500],
+      [2, 1100],
+    ]) {
+      const due = new Stage(3, 2, { featureVersion });
+      due.execute({ ...due.genesis, dueAtMs: WALL + due.nowMs + 3000 });
+      expect(due.wait(3000 + spreadMs + HANDOVER + TIMEOUT - 1)).toEqual([]);
+      expect(due.wait(3)).toEqual(['complain of view 0']);
+    }
   });
 
   it('doubles after a view that timed out, and shrinks again', () => {
@@ -228,7 +241,7 @@ describe('a change of view', () => {
     s.submit();
     s.hear(2, s.viewChange(0, [0, 2]));
     expect(s.wait(4 * DELTA - 1)).toEqual([]);
-    s.hear(2, s.lock(s.block('A', { timeMs: 1 }), [0, 2]));
+    s.hear(2, s.lock(s.block('A', { timeMs: WALL }), [0, 2]));
     expect(s.wait(1)).toEqual(['propose A, justified']);
     expect(s.wait(2 * DELTA)).toEqual(['decide A']);
   });

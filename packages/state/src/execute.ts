@@ -40,7 +40,7 @@ export interface Reading {
 
 /** `cluster` is that of the parent's epoch. The store must be at `parent`, and stay there until the task ends. */
 export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Task<Execution> {
-  const { height, timeMs, clockOffsetMs, checkpoint: announced } = block.header;
+  const { height, timeMs, clockOffsetMs, wallTimeMs, checkpoint: announced } = block.header;
   const draft = new Draft(parent);
   draft.hasQueues = cluster.featureVersion >= 2;
   Object.assign(draft.head, {
@@ -48,6 +48,7 @@ export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Tas
     blockHash: block.hash,
     timeMs,
     clockOffsetMs,
+    wallTimeMs,
     announced,
   } satisfies Partial<Head>);
   if (block.header.nextSettings) {
@@ -127,7 +128,13 @@ function* keepUp(cluster: Cluster, draft: Draft): Task<void> {
   yield* findFirstExpiry(draft);
   const { head } = draft;
   const mustAnnounce = head.nextSettings !== undefined || !sameCheckpoint(head.certified, head.announced);
-  head.dueAtMs = mustAnnounce ? 0 : earliest(head.firstLeaseExpiryMs, compactionDueAtMs(cluster, head));
+  head.dueAtMs = mustAnnounce ? 0 : earliest(leasesDueAtMs(cluster, head), compactionDueAtMs(cluster, head));
+}
+
+/** A restart takes block time back to the last block's, so without blocks, restarts could prolong a lease for ever. */
+function leasesDueAtMs({ featureVersion }: Cluster, { firstLeaseExpiryMs, timeMs }: Head): number | undefined {
+  if (featureVersion < 2 || firstLeaseExpiryMs === undefined) return firstLeaseExpiryMs;
+  return Math.min(firstLeaseExpiryMs, timeMs + STATE_LIMITS.leaseTickMs);
 }
 
 /** `cluster` is the latest that is known. The store must be at `head`, and stay there until the task ends. */

@@ -1,5 +1,5 @@
 import type { StoreKey, Writes } from '#storage';
-import { type Cluster, DOMAINS, EMPTY, GrantsResult, HeadRecord, sha256 } from '#wire';
+import { type Cluster, DOMAINS, EMPTY, GrantsResult, HeadRecord, sha256, startOf } from '#wire';
 import { grantBytes } from './grants.js';
 import { FORMAT_VERSION, type Head } from './head.js';
 import { grantsRow, SECTIONS } from './layout.js';
@@ -19,7 +19,8 @@ export function genesisHead(cluster: Cluster): Head {
     height: 0,
     blockHash: cluster.id,
     digest: sha256(DOMAINS.execution, cluster.id),
-    timeMs: 0,
+    // A restored cluster goes on from its backup's time, which is no earlier than this.
+    timeMs: cluster.genesis.backupHash ? 0 : startOf(cluster.genesis).timeMs,
     clockOffsetMs: 0,
     revision: 1,
     changedAtHeight: 0,

@@ -20,6 +20,7 @@ export function copyHead(head: HeadRecord): { [Name in keyof Required<Mutable<He
     digest: head.digest,
     timeMs: head.timeMs,
     clockOffsetMs: head.clockOffsetMs,
+    wallTimeMs: head.wallTimeMs,
     revision: head.revision,
     changedAtHeight: head.changedAtHeight,
     dueAtMs: head.dueAtMs,

@@ -39,6 +39,8 @@ export const STATE_LIMITS = {
   changeKeys: 10_000,
   changeWeight: 16 * MIB,
   maxLeaseTtlMs: 9_000_000_000_000,
+  /** While there are leases, a block is due this long after the last. */
+  leaseTickMs: 30_000,
 
   /** Under a name with more keys than this, a lock's queue can be read only through its index. */
   unindexedQueueKeys: 16,

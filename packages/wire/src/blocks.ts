@@ -63,3 +63,8 @@ export function requestsOf(block: Block, find?: FindRequest): readonly OpenedReq
   openedBodies.set(block, requests);
   return requests;
 }
+
+/** When a block was made, for people. At feature version 1, block time follows the wall clocks. */
+export function dateOf({ wallTimeMs, timeMs }: Pick<Header, 'wallTimeMs' | 'timeMs'>): number {
+  return wallTimeMs ?? timeMs;
+}

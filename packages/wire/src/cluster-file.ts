@@ -6,7 +6,7 @@ import { type Cluster, clusterOf } from './cluster.js';
 import { verifyEd25519 } from './crypto.js';
 import { followTransitions, transitionsSince } from './epochs.js';
 import { messageOf } from './errors.js';
-import { FEATURE_VERSION, readableByAll } from './features.js';
+import { FEATURE_VERSION, packGenesis } from './features.js';
 import { Commit, type Genesis, type Settings } from './generated/messages.js';
 import { checkFormat, FILE_LIMITS, hexBytesField, hexField, invalidField, parseFields } from './json-file.js';
 import {
@@ -73,13 +73,13 @@ export function fromClusterFile(json: unknown, source: string): Cluster {
 }
 
 /** A new cluster, checked as its file would be. The id then vouches for the keys, which are slow to check. */
-export function createCluster(given: Genesis): Cluster {
+export function createCluster(given: Genesis, nowMs = 0): Cluster {
   const source = 'the new cluster';
   // The stand-in id lets the fields be checked before anything encodes them.
   const { genesis } = parseFile(genesisFile(new Uint8Array(32), given), source);
   for (const [field, { publicKey }] of replicasIn(genesis.settings)) checkKey(publicKey, source, `${field}.publicKey`);
   for (const [index, key] of genesis.admins.entries()) checkKey(key, source, `admins[${index}]`);
-  return clusterOf(readableByAll(genesis));
+  return clusterOf(packGenesis(genesis, nowMs));
 }
 
 /** Whether each address can be dialled, and is one of a kind. That is the platform's to say, so not for execution. */

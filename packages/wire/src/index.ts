@@ -9,7 +9,7 @@ export * from './crypto.js';
 export * from './domains.js';
 export * from './epochs.js';
 export * from './errors.js';
-export { FEATURE_VERSION, featureVersionOf } from './features.js';
+export * from './features.js';
 export * from './generated/messages.js';
 export * from './handshake.js';
 export * from './health.js';

@@ -1,5 +1,14 @@
 import { expect, it } from 'vitest';
-import { createCluster, FEATURE_VERSION, fromClusterFile, settingsOf, toClusterFile, withSettings } from '#wire';
+import {
+  createCluster,
+  FEATURE_VERSION,
+  fromClusterFile,
+  packGenesis,
+  settingsOf,
+  startOf,
+  toClusterFile,
+  withSettings,
+} from '#wire';
 import { genesisOf } from './support.js';
 
 const startingAt = (featureVersion) => {
@@ -12,6 +21,13 @@ it("writes a new cluster's file with the only version that the first release's S
   expect(file.featureVersion).toBe(1);
   expect(fromClusterFile(file, 'cluster.json').featureVersion).toBe(FEATURE_VERSION);
   expect(file.id).not.toBe(toClusterFile(startingAt(1)).id);
+});
+
+it('starts the block time of a new cluster at the second in which it was made', () => {
+  const genesis = genesisOf(4, 1);
+  const packed = packGenesis({ ...genesis, settings: { ...genesis.settings, featureVersion: 2 } }, 1_800_000_000_999);
+  expect(startOf(packed)).toEqual({ featureVersion: 2, timeMs: 1_800_000_000_000 });
+  expect(startOf(genesis)).toEqual({ featureVersion: 1, timeMs: 0 });
 });
 
 it('leaves a cluster that started at version 1 there', () => {

@@ -39,9 +39,9 @@ export const AVAILABILITY_MUTANTS: readonly Mutant[] = [
     name: 'order of arrival in place of the fair order',
     edits: node(
       'pool',
-      'const block = new BlockBuilder(this.queue);',
-      `const block = new BlockBuilder(this.queue);
-       return block.fillFrom(new Map([['', new Set([...this.entries.values()].map(({ request }) => request))]])).requests;`,
+      'if (this.isOthersTurn) {',
+      `return block.fillFrom([['', [...this.entries.values()].map(({ request }) => request)]]).requests;
+       {`,
     ),
     where: spelledOut({
       ...{ replicas: 1, faults: 0, syncMs: 20, callsPerClient: 1 },

@@ -4,14 +4,6 @@ import { oneLiar, only } from './scenarios.js';
 
 export const BLOCK_MUTANTS: readonly Mutant[] = [
   {
-    name: 'block time that is not checked',
-    edits: consensus('judge', 'isTimely(block.header, parent, heardAt.wallMs, cluster)', 'true'),
-    where: oneLiar(
-      { flaw: 0.3, flaws: ['aheadOfTime'] },
-      { workload: { weights: only({ lease: 1 }), leaseTtlMs: 20_000 } },
-    ),
-  },
-  {
     name: "clients' signatures in a block that are not checked",
     edits: consensus('validity', 'workload.isAuthentic(request)', 'true'),
     where: oneLiar({ flaw: 0.5, flaws: ['forgedRequest'] }),

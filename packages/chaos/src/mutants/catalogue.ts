@@ -5,10 +5,12 @@ import { AVAILABILITY_MUTANTS } from './availability.js';
 import { BLOCK_MUTANTS } from './blocks.js';
 import type { Mutant } from './mutant.js';
 import { REPLY_MUTANTS } from './replies.js';
+import { TIME_MUTANTS } from './time.js';
 
 export const MUTANTS: readonly Mutant[] = [
   ...AGREEMENT_MUTANTS,
   ...BLOCK_MUTANTS,
+  ...TIME_MUTANTS,
   ...REPLY_MUTANTS,
   ...AVAILABILITY_MUTANTS,
 ];

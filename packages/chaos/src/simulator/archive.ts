@@ -60,6 +60,7 @@ function ownVotesIn(message: PeerMessage, signer: number): Vote[] {
 
 export class Archive {
   private readonly heights = new Map<number, HeightRecord>();
+  private readonly firstSeenMs = new Map<string, number>();
   private readonly complaints = new Map<string, Map<number, Signature>>();
 
   constructor(
@@ -74,7 +75,14 @@ export class Archive {
   }
 
   addBlock(block: Block): void {
-    this.at(block.header.height).blocks.set(toHex(block.hash), block);
+    const name = toHex(block.hash);
+    this.at(block.header.height).blocks.set(name, block);
+    if (!this.firstSeenMs.has(name)) this.firstSeenMs.set(name, this.world.timeline.nowMs);
+  }
+
+  /** When the block was first sent. */
+  madeAtMs({ hash }: Statement): number {
+    return this.firstSeenMs.get(toHex(hash)) ?? this.world.timeline.nowMs;
   }
 
   blockOf({ instance, hash }: Statement): Block | undefined {

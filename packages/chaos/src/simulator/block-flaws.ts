@@ -20,6 +20,10 @@ const takeOver: Flaw = ({ world }, sound) => {
 export const FLAWS = {
   otherDigest: ({ random }) => ({ parentDigest: random.bytes(32) }),
   aheadOfTime: ({ random }, { timeMs }) => ({ timeMs: timeMs + random.pick([3000, 60_000]) }),
+  behindTime: ({ archive }, { height, timeMs }) => {
+    const [parent] = archive.at(height - 1).blocks.values();
+    return { timeMs: parent?.header.timeMs ?? timeMs };
+  },
   raisedOffset: (_, { timeMs, clockOffsetMs }) => ({ timeMs: timeMs + 60_000, clockOffsetMs: clockOffsetMs + 60_000 }),
   otherCheckpoint: (_, { checkpoint, height, parentDigest }) => ({
     checkpoint: { height: checkpoint?.height ?? height - 1, hash: parentDigest },

@@ -1,5 +1,4 @@
 // Lying senders that keep the log moving with valid blocks, and leave out what a client waits for.
-import { stampAt } from '#replica';
 import {
   type Certificate,
   type FetchRequest,
@@ -85,7 +84,8 @@ export class Censors {
     if (node === undefined || sender === undefined) return;
     const { instance, head: parent } = node;
     this.proposedIn.add(nameOf(instance));
-    const stamp = stampAt(parent, world.startMs + world.timeline.nowMs, world.cluster);
+    const holdsTime = this.censorship.tactic === 'held time' && parent.height > 0;
+    const stamp = { timeMs: holdsTime ? parent.timeMs : node.blockTimeMs, clockOffsetMs: parent.clockOffsetMs };
     const fields = {
       ...{ clusterId: world.cluster.id, epoch: parent.epoch, height: instance.height, ...stamp },
       ...{ parentHash: parent.blockHash, parentDigest: parent.digest, checkpoint: parent.certified },
@@ -103,6 +103,8 @@ export class Censors {
     switch (this.censorship.tactic) {
       case 'junk':
         return [];
+      case 'held time':
+        return this.take(CHEAP_PER_BLOCK, () => true);
       case 'replayed handovers':
         return this.handOverRead(sender);
       case 'expired requests':

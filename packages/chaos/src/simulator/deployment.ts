@@ -5,6 +5,7 @@ import { AccessChecker } from './access-checker.js';
 import { Archive } from './archive.js';
 import { Caller } from './caller.js';
 import { Censors } from './censors.js';
+import { ClockLies } from './clock-lies.js';
 import { Impostors } from './impostors.js';
 import { Inspector } from './inspector.js';
 import { Machine, type Witness } from './machine.js';
@@ -16,6 +17,7 @@ import { DELTA_MS, range, seatsIn } from './scenario.js';
 import { Schemers } from './schemers.js';
 import { standInSigner } from './stand-in-keys.js';
 import { Storm } from './storm.js';
+import { TimeChecker } from './time-checker.js';
 import { spreadTransitions, wirePeers } from './wiring.js';
 import { CLIENT, type World } from './world.js';
 
@@ -35,8 +37,11 @@ export class Deployment implements Witness {
   readonly clients: Caller[] = [];
   readonly counts = { earlyEndings: 0, fullEndings: 0, views: 0, epochs: 0, evidence: 0 };
   private readonly archive: Archive;
-  private readonly liars: { plot: Plot; schemers: Schemers | Censors; impostors: Impostors } | undefined;
+  private readonly liars:
+    | { plot: Plot; schemers: Schemers | Censors; impostors: Impostors; clocks: ClockLies }
+    | undefined;
   private readonly oldQuorum: OldQuorumLiars | undefined;
+  private readonly time: TimeChecker;
   private nextClient: number;
 
   constructor(private readonly world: World) {
@@ -51,6 +56,7 @@ export class Deployment implements Witness {
         this.liars?.schemers.onPossible(certificate);
       },
     });
+    this.time = new TimeChecker(world, this.archive);
     this.honest = range(seatsIn(world.scenario))
       .filter((index) => !liars.includes(index))
       .map((index) => new Machine(world, this, index, false));
@@ -70,6 +76,7 @@ export class Deployment implements Witness {
       plot,
       schemers: censorship ? new Censors(plot, censorship) : new Schemers(plot),
       impostors: new Impostors(plot),
+      clocks: new ClockLies(plot),
     };
     this.oldQuorum = oldQuorum && new OldQuorumLiars(world, this.archive, this.honest);
   }
@@ -106,7 +113,8 @@ export class Deployment implements Witness {
   onSent(machine: Machine, message: PeerMessage): void {
     this.world.trace?.(`${machine.name} sends ${describeMessage(message)}`);
     this.archive.add(machine.index, message);
-    this.liars?.schemers.overhear(machine, message);
+    if (message.type === 'clockQuery') this.liars?.clocks.answer(machine, message);
+    else this.liars?.schemers.overhear(machine, message);
   }
 
   onReply(machine: Machine, reply: Reply): void {
@@ -122,6 +130,7 @@ export class Deployment implements Witness {
     if (report.type === 'epoch') this.counts.epochs = Math.max(this.counts.epochs, report.cluster.epoch);
     if (!this.oldQuorum?.onReport(report)) this.referee.onReport(machine, report);
     this.inspector.onReport(machine, report);
+    if (report.type === 'executed') this.time.onExecuted(report.commit);
     if (report.type === 'executed' || report.type === 'rebuilt') this.access?.onOtherState(machine);
     if (report.type === 'locked') this.counts[report.early ? 'earlyEndings' : 'fullEndings']++;
     if (report.type === 'view') this.counts.views = Math.max(this.counts.views, report.view);

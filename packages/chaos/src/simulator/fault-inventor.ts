@@ -35,7 +35,7 @@ export class FaultInventor {
       case 'crash':
         return { type, ...span, replicas: this.oneOrAll(), point: random.pick(CRASH_POINTS) };
       case 'pause':
-        return { type, ...span, replica: random.pick(shaky) };
+        return { type, ...span, replica: random.pick(shaky), isAsleep: random.chance(0.3) };
       case 'stall':
       case 'cut':
         return { type, ...span, routes: this.routes() };
@@ -71,6 +71,12 @@ export class FaultInventor {
     return random.chance(0.6)
       ? [{ type: 'damage', ...span, replica: random.pick(this.shaky), kind: 'state' }]
       : [{ type: 'crash', ...span, replicas: this.oneOrAll(), point: 'after an answer' }];
+  }
+
+  /** Of any replica's wall clock, since at feature version 2 that is no fault. */
+  clockJump(): Fault {
+    const byMs = this.random.pick(CLOCK_JUMPS_MS) * this.random.pick([1, -1]);
+    return { type: 'clock jump', ...this.span(), replicas: this.someReplicas(0.5), byMs };
   }
 
   lateness(): Fault {

@@ -24,6 +24,7 @@ const SPECIAL_RUNS: readonly (readonly [number, Invent])[] = [
   [70, withUsers],
   [30, withRestore],
   [60, withLastingDelay],
+  [30, withLeaseTrial],
 ];
 
 export function inventScenario(random: Random, options: ScenarioOptions): Scenario {
@@ -33,13 +34,32 @@ export function inventScenario(random: Random, options: ScenarioOptions): Scenar
     draw -= share;
     return draw < 0;
   });
-  const scenario = (special?.[1] ?? inventStorm)(random, options);
+  const scenario = withFeatureVersion(random, (special?.[1] ?? inventStorm)(random, options));
   // A defector that is alone in having some blocks can hold up its successors for as long as it lies.
   const mayProbe = scenario.promise === 'bounded-delay' && !scenario.oldQuorum?.defector;
   return {
     ...scenario,
     ...(mayProbe && (scenario.censorship || random.chance(0.3)) && { probeAtMs: random.between(1, scenario.stormMs) }),
     ...(scenario.changes.length > 0 && random.chance(0.5) && { stopsRetired: true }),
+  };
+}
+
+/** Some clusters are at feature version 1, or switch from it. In the others, wall clocks may do anything. */
+function withFeatureVersion(random: Random, scenario: Scenario): Scenario {
+  const { changes, events, leaseTrial, lastingDelay } = scenario;
+  const isLongDelay = scenario.promise === 'any-delay' && (lastingDelay?.byMs ?? 0) > 2 * DELTA_MS;
+  if (leaseTrial || isLongDelay || random.chance(changes.length > 0 ? 0.7 : 0.88)) {
+    const inventor = new FaultInventor(random, { ...scenario, replicas: seatsIn(scenario) }, []);
+    const jumps = range(scenario.flood ? 0 : random.between(0, 2)).map(() => inventor.clockJump());
+    return { ...scenario, events: [...events, ...jumps].sort((a, b) => a.atMs - b.atMs) };
+  }
+  const switchAt = random.between(0, changes.length);
+  return {
+    ...scenario,
+    featureVersion: 1,
+    changes: changes.map((lineup, index) => ({ ...lineup, featureVersion: index < switchAt ? 1 : 2 })),
+    // There a block that takes longer than Δ and the skew is refused as too old, so a delay needs exact clocks.
+    events: events.filter(({ type }) => type !== 'clock jump' || lastingDelay === undefined),
   };
 }
 
@@ -72,6 +92,7 @@ function withCensorship(random: Random, options: ScenarioOptions): Scenario {
     'replayed handovers',
     'expired requests',
     'costly requests',
+    'held time',
   ]);
   const isFlooded = tactic === 'costly requests';
   const storm = inventStorm(random, {
@@ -88,6 +109,7 @@ function withCensorship(random: Random, options: ScenarioOptions): Scenario {
   return {
     ...storm,
     censorship: { tactic, paceMs, starved },
+    ...(tactic === 'held time' && { leaseTrial: {} }),
     ...(isFlooded ? { flood: inventFlood(random), syncMs: 20 } : { syncMs: Math.min(storm.syncMs, 5) }),
   };
 }
@@ -137,10 +159,16 @@ function withLastingDelay(random: Random, options: ScenarioOptions): Scenario {
     const routes = new FaultInventor(random, { ...storm, replicas: seats }, storm.shaky).routes();
     return { ...storm, lastingDelay: { routes, byMs: random.pick([1, 3, 10]) * DELTA_MS } };
   }
-  // A block that takes longer than Δ and the skew is refused as too old, so this much needs exact clocks.
   const routes = range(seats).flatMap((from) =>
     range(seats).flatMap((to): Route[] => (from === to ? [] : [[from, to]])),
   );
-  const events = storm.events.filter(({ type }) => type !== 'clock jump');
-  return { ...storm, events, lastingDelay: { routes, byMs: random.pick([1, 2]) * DELTA_MS } };
+  return { ...storm, lastingDelay: { routes, byMs: random.pick([1, 2, 7, 20]) * DELTA_MS } };
+}
+
+function withLeaseTrial(random: Random, options: ScenarioOptions): Scenario {
+  if (random.chance(0.4)) return { ...inventStorm(random, { ...options, changes: 'none' }), leaseTrial: {} };
+  // With liars, the others may be a quorum that the trial does not know of.
+  const storm = inventStorm(random, { ...options, liars: 'none', changes: 'none' });
+  const kind = random.pick(['crash', 'pause', 'sleep', 'stall', 'cut'] as const);
+  return { ...storm, leaseTrial: { outage: { kind, forMs: random.pick([6000, 20_000]) } } };
 }

@@ -10,6 +10,8 @@ export interface Lineup {
   readonly earlyStop: boolean;
   /** Never below the network's bound, which is the default. */
   readonly deltaMs?: number | undefined;
+  /** The first epoch's, unless given. */
+  readonly featureVersion?: number | undefined;
 }
 
 /** The lineups after `first`. A newcomer takes the next free seat, and observes for an epoch before it votes. */

@@ -7,10 +7,12 @@ import { installBackup } from './backup.js';
 import type { Process } from './network.js';
 import type { CrashPoint } from './scenario.js';
 import { verifyStandIn } from './stand-in-keys.js';
-import type { World } from './world.js';
+import { EPOCH_MS, type World } from './world.js';
 
 const LAZY_SYNC_MS = 50;
 const REPLAY_TURN_MS = 20;
+/** Up to a dead battery, and a century ahead. */
+const WRONG_CLOCKS_MS = [0, 0, 1000, -1000, 3_600_000, -86_400_000, -EPOCH_MS, 3.2e12];
 
 /** Is told all that a replica does. */
 export interface Witness {
@@ -50,6 +52,7 @@ export class Machine {
     this.random = world.random.fork();
     this.clockErrorMs = this.random.pick([0, -halfSkewMs, halfSkewMs]);
     if (world.scenario.lastingDelay && world.scenario.promise === 'any-delay') this.clockErrorMs = 0;
+    if (world.cluster.featureVersion > 1) this.clockErrorMs = this.random.pick(WRONG_CLOCKS_MS);
     let schedule: Schedule = (_kind, run) => run();
     this.disk = MemoryDisk.create(firstRows(world.cluster), (kind, run) => schedule(kind, run));
     if (world.backup && index < world.scenario.replicas) installBackup(world.backup, world.cluster, this.disk);
@@ -115,11 +118,14 @@ export class ReplicaProcess implements Process, Ports {
   private pauses = 0;
   private readonly postponed: (() => void)[] = [];
   private timer = 0;
+  /** The timeline's time at which its monotonic clock would have shown zero. */
+  private originMs: number;
   private circle: readonly number[];
 
   constructor(readonly machine: Machine) {
     const { cluster, signers } = machine.world;
     const identity = { cluster, self: machine.index, signer: signers[machine.index] as Signer, verify: verifyStandIn };
+    this.originMs = machine.world.timeline.nowMs - machine.random.between(0, 1000);
     this.disk = machine.disk;
     this.node = new ReplicaNode(identity, this);
     this.circle = this.node.circle;
@@ -136,27 +142,33 @@ export class ReplicaProcess implements Process, Ports {
     else action();
   }
 
-  pause(): void {
-    this.pauses++;
-  }
-
-  resume(): void {
-    if (--this.pauses === 0) for (const action of this.postponed.splice(0)) this.run(action);
+  /** Gives the function that ends the pause. A sleep that overlaps another pause leaves the clock running. */
+  pause(isAsleep = false): () => void {
+    const { timeline } = this.machine.world;
+    const sinceMs = timeline.nowMs;
+    const stopsClock = this.pauses++ === 0 && isAsleep;
+    return () => {
+      if (stopsClock) this.originMs += timeline.nowMs - sinceMs;
+      if (--this.pauses === 0) for (const action of this.postponed.splice(0)) this.run(action);
+    };
   }
 
   now(): Now {
     const { timeline, startMs } = this.machine.world;
-    return { monotonicMs: timeline.nowMs, wallMs: startMs + timeline.nowMs + this.machine.clockErrorMs };
+    return {
+      monotonicMs: timeline.nowMs - this.originMs,
+      wallMs: startMs + timeline.nowMs + this.machine.clockErrorMs,
+    };
   }
 
   wakeAt(monotonicMs: number): void {
     const { timeline } = this.machine.world;
     const timer = ++this.timer;
-    timeline.atEndOf(monotonicMs, () => {
+    timeline.atEndOf(monotonicMs + this.originMs, () => {
       if (timer !== this.timer) return;
       // After a pause, as in the real host, what has arrived is handled before the timer.
       if (this.pauses > 0) this.run(() => this.wakeAt(monotonicMs));
-      else this.run(() => this.node.tick(timeline.nowMs));
+      else this.run(() => this.node.tick(this.now().monotonicMs));
     });
   }
 

@@ -31,6 +31,10 @@ export function describeMessage(message: PeerMessage): string {
       return `evidence ${said(message.first.statement)} ${by([message.first.signature])}`;
     case 'handover':
       return `handover of ${message.requests.length}`;
+    case 'clockQuery':
+      return 'a clock query';
+    case 'clockReport':
+      return `its clock at h${message.height}: ${message.timeMs}`;
   }
 }
 

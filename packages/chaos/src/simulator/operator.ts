@@ -2,7 +2,7 @@
 import { activeSeats, type Cluster, seatOf, settingsOf, transitionsSince } from '#wire';
 import type { Caller } from './caller.js';
 import type { Machine } from './machine.js';
-import { DELTA_MS } from './scenario.js';
+import { callTimeoutMs, DELTA_MS } from './scenario.js';
 import type { World } from './world.js';
 
 /** As in `strongkv member`: a replica that is further behind is not ready. */
@@ -35,7 +35,9 @@ export class Operator {
     const next = this.world.epochs[epoch + 1];
     if (next === undefined || !this.areGoodOnesIn(epoch, next) || !this.mayChangeTo(next)) return this.start();
     const command = { type: 'reconfigure', epoch, settings: settingsOf(next) } as const;
-    this.admin.core.submit(command, { timeoutMs: 30 * DELTA_MS }, () => this.finishChange(() => this.start()));
+    this.admin.core.submit(command, { timeoutMs: callTimeoutMs(this.world.scenario) }, () =>
+      this.finishChange(() => this.start()),
+    );
   }
 
   private finishChange(then: () => void): void {
@@ -52,6 +54,7 @@ export class Operator {
       before.memberSeats.includes(seatOf(cluster, publicKey) ?? -1);
     counts.demotions += cluster.observers.filter(wasMember).length;
     counts.deltaChanges += Number(cluster.deltaMs !== before.deltaMs);
+    counts.upgrades += cluster.featureVersion - before.featureVersion;
     this.epoch = cluster.epoch;
     then();
   }

@@ -1,5 +1,4 @@
 // What colluding liars know and can do. They see every honest message at once, and their own arrive when they like.
-import { stampAt } from '#replica';
 import {
   type Block,
   type Certificate,
@@ -17,7 +16,7 @@ import type { Machine } from './machine.js';
 import { describeMessage } from './narration.js';
 import { DELTA_MS } from './scenario.js';
 import { drawTactics, type Tactics } from './tactics.js';
-import { clusterIn, EPOCH_MS, type World } from './world.js';
+import { clusterIn, type World } from './world.js';
 
 /** Moments just before, at and just after the protocol's deadlines. */
 const AWKWARD_DELAYS_MS = [
@@ -100,12 +99,20 @@ export class Plot {
     const fields = {
       ...{ clusterId: world.cluster.id, epoch: parent.epoch, height, nextSettings: parent.nextSettings },
       ...{ parentHash: parent.blockHash, parentDigest: parent.digest, checkpoint: parent.certified },
-      ...stampAt(parent, EPOCH_MS + world.timeline.nowMs + random.between(0, 200), world.cluster),
+      clockOffsetMs: parent.clockOffsetMs,
+      timeMs: Math.max(parent.timeMs, this.stampMs()),
     };
     const { request, ...flaw } = drawFlaw(this, fields);
     const block = makeBlock({ ...fields, ...flaw }, random.shuffled(request ? [...body, request] : body));
     this.archive.addBlock(block);
     return block;
+  }
+
+  /** By some replica's clock, and often as far ahead as that replica allows. */
+  private stampMs(): number {
+    const { random, world } = this;
+    const clockMs = random.pick(this.victims).process?.node.blockTimeMs ?? 0;
+    return clockMs + random.pick([random.between(0, 200), world.cluster.maxClockSkewMs]);
   }
 
   proposal(instance: Instance, block: Block, justification?: Certificate): PeerMessage {

@@ -6,6 +6,9 @@ const MAX_DOUBLINGS = 5;
 /** The block under way, two for the handovers and the other key's turn, their retries, and the call's own. */
 const HEAVY_BLOCKS_AHEAD = 7;
 
+/** The loss of time for which a sender is replaced, with the spread of the clocks. */
+const HELD_BACK_MS = 5000;
+
 export interface Circumstances {
   /** No timeout can have doubled more often than this. */
   readonly view: number;
@@ -28,6 +31,11 @@ export function boundUnderAttackMs(cluster: Cluster, { view, heavyKeys = 0, exec
     boundMs += 4 * deltaMs + 2 * (blockMs + timeoutMs + allowanceMs);
   }
   return boundMs;
+}
+
+/** Each faulty sender may hold time back until it is replaced, and its replacement gives back as much again. */
+export function boundForLeaseMs(cluster: Cluster, ttlMs: number, circumstances: Circumstances): number {
+  return 1.1 * ttlMs + cluster.faults * HELD_BACK_MS + 2 * boundUnderAttackMs(cluster, circumstances);
 }
 
 /** With every replica good, and one key that floods. */

@@ -22,7 +22,8 @@ export type DamageKind = 'state' | 'state and snapshots' | 'snapshots' | 'silent
 
 export type Fault = { readonly atMs: number; readonly forMs: number } & (
   | { readonly type: 'crash'; readonly replicas: readonly number[]; readonly point: CrashPoint }
-  | { readonly type: 'pause'; readonly replica: number }
+  /** Asleep, its monotonic clock stands still too. */
+  | { readonly type: 'pause'; readonly replica: number; readonly isAsleep?: boolean }
   /** Messages wait until it is over. */
   | { readonly type: 'stall'; readonly routes: readonly Route[] }
   | { readonly type: 'delay'; readonly routes: readonly Route[]; readonly byMs: number }
@@ -36,7 +37,7 @@ export type Fault = { readonly atMs: number; readonly forMs: number } & (
 );
 
 /** What lying senders put into their blocks, in place of what clients wait for. */
-export type CensorshipTactic = 'junk' | 'replayed handovers' | 'expired requests' | 'costly requests';
+export type CensorshipTactic = 'junk' | 'replayed handovers' | 'expired requests' | 'costly requests' | 'held time';
 
 export interface Censorship {
   readonly tactic: CensorshipTactic;
@@ -56,6 +57,16 @@ export interface Flood {
   readonly headStartMs: number;
 }
 
+/** It befalls so many replicas that no quorum is left. */
+export interface Outage {
+  readonly kind: 'crash' | 'pause' | 'sleep' | 'stall' | 'cut';
+  readonly forMs: number;
+}
+
+export interface LeaseTrialPlan {
+  readonly outage?: Outage | undefined;
+}
+
 export interface OldQuorum {
   /** It runs the production code, and also lies to any replica that has reached this epoch. */
   readonly defector?: { readonly seat: number; readonly fromEpoch: number } | undefined;
@@ -65,6 +76,8 @@ export interface Scenario {
   readonly replicas: number;
   readonly faults: number;
   readonly earlyStop: boolean;
+  /** The latest, unless given. At 1, the wall clocks of good replicas are within the skew. Later, they are anywhere. */
+  readonly featureVersion?: number | undefined;
   readonly promise: PromiseName;
   readonly liars: readonly number[];
   /** Honest, but open to every other fault. */
@@ -86,7 +99,7 @@ export interface Scenario {
   /** Faults end here. Liars go on. */
   readonly stormMs: number;
   readonly events: readonly Fault[];
-  /** It never ends. Under `any-delay`, the clocks are then exact. */
+  /** It never ends. Under `any-delay` at feature version 1, the clocks are then exact. */
   readonly lastingDelay?: { readonly routes: readonly Route[]; readonly byMs: number } | undefined;
   /** When a client starts a write that must be answered within a bound, whatever the faulty replicas do. */
   readonly probeAtMs?: number | undefined;
@@ -96,6 +109,8 @@ export interface Scenario {
   readonly censorship?: Censorship | undefined;
   /** By a key that is no admin, after the history has been checked. */
   readonly flood?: Flood | undefined;
+  /** After the history has been checked, a lease must outlive the outage, and end once nobody renews it. */
+  readonly leaseTrial?: LeaseTrialPlan | undefined;
   /** So many of the clients, the last ones, have keys that are not admins. */
   readonly users?: number | undefined;
   /** The cluster starts from the backup of another, whose history it continues. */
@@ -114,6 +129,11 @@ export interface ScenarioOptions {
 }
 
 export const range = (length: number): number[] => Array.from({ length }, (_, index) => index);
+
+/** For a caller that must get an answer. A request lives little longer than its call. */
+export function callTimeoutMs({ lastingDelay }: Scenario): number {
+  return 30 * DELTA_MS + 10 * (lastingDelay?.byMs ?? 0);
+}
 
 /** The first members, and the newcomers. */
 export function seatsIn({ replicas, changes }: Pick<Scenario, 'replicas' | 'changes'>): number {

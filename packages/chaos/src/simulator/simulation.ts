@@ -12,15 +12,15 @@ import { Deployment } from './deployment.js';
 import { FloodTrial } from './flood.js';
 import type { Inspector } from './inspector.js';
 import { inventScenario } from './invent-scenario.js';
+import { LeaseTrial } from './lease-trial.js';
 import type { Machine } from './machine.js';
 import { Operator } from './operator.js';
 import { Probe } from './probe.js';
-import { DELTA_MS, range, type Scenario, type ScenarioOptions } from './scenario.js';
+import { callTimeoutMs, DELTA_MS, range, type Scenario, type ScenarioOptions } from './scenario.js';
 import { CLIENT, createWorld, EPOCH_MS, Violation, type ViolationKind, type World } from './world.js';
 
 /** Room for t+1 views at the longest timeout, and for a request that a jumped clock made expire. */
 const RECOVERY_MS = 10 * 60_000;
-const CALL_TIMEOUT_MS = 30 * DELTA_MS;
 
 /** The cluster whose backup a restored one starts from. It runs this long before, which is more than it needs. */
 const PREDECESSOR_LEAD_MS = 4000;
@@ -106,12 +106,9 @@ class Simulation {
     if (deployment.inspector.unsound.length > 0) this.runCheck();
     this.checkStates();
     this.checkLinearizable(watcher);
-    if (world.scenario.flood === undefined) return;
-
-    const flood = new FloodTrial(world, deployment, world.scenario.flood);
-    flood.start();
-    this.require(() => flood.isOver, 'a flood was never ended');
-    this.checkStates();
+    const { flood, leaseTrial } = world.scenario;
+    if (flood) this.runTrial(new FloodTrial(world, deployment, flood), 'a flood was never ended');
+    if (leaseTrial) this.runTrial(new LeaseTrial(world, deployment, leaseTrial), 'a lease was never granted');
   }
 
   /** After `run`. */
@@ -181,6 +178,12 @@ class Simulation {
     this.require(() => probe?.isServed ?? true, 'a write was never answered');
   }
 
+  private runTrial(trial: FloodTrial | LeaseTrial, failure: string): void {
+    trial.start();
+    this.require(() => trial.isOver, failure);
+    this.checkStates();
+  }
+
   private startProbe(atMs: number): Probe {
     const { world, deployment } = this;
     const caller = deployment.addClient(CLIENT);
@@ -195,7 +198,7 @@ class Simulation {
     let open = grants.length;
     if (open === 0) then();
     for (const grant of grants) {
-      this.firstCaller.insist(grant, CALL_TIMEOUT_MS, (outcome, tries) => {
+      this.firstCaller.insist(grant, callTimeoutMs(this.world.scenario), (outcome, tries) => {
         // An earlier try may yet run, so the workload must go on taking the grant for unanswered.
         workload.observe(grant, tries === 1 ? outcome : undefined);
         if (--open === 0) then();
@@ -225,7 +228,7 @@ class Simulation {
     // The last read sees every key, so the checker notices any acknowledged write that was lost or ran twice.
     for (const command of [put('last', 'write'), get(EVERY_KEY)]) {
       let isServed = false;
-      this.firstCaller.insist(command, CALL_TIMEOUT_MS, () => (isServed = true));
+      this.firstCaller.insist(command, callTimeoutMs(this.world.scenario), () => (isServed = true));
       this.require(() => isServed, `a ${command.type} was not served after the faults had ended`);
     }
     const { active } = this;
@@ -268,7 +271,8 @@ class Simulation {
     const result = checkHistory(this.history, {
       clockSlackMs: Math.max(...epochs.map(leaseMarginMs)),
       watches: watched,
-      checkLeaseTimes: !scenario.events.some(({ type }) => type === 'clock jump'),
+      checkLeaseTimes:
+        this.world.cluster.featureVersion > 1 || !scenario.events.some(({ type }) => type === 'clock jump'),
     });
     if (result.verdict !== 'linearizable') throw new Violation('not linearizable', result.explanation);
   }

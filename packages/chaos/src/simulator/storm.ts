@@ -46,11 +46,8 @@ export class Storm {
     switch (fault.type) {
       case 'crash':
         return this.crash(this.machinesOf(fault.replicas), fault.point, fault.forMs);
-      case 'pause': {
-        const process = this.machinesOf([fault.replica])[0]?.process;
-        process?.pause();
-        return () => process?.resume();
-      }
+      case 'pause':
+        return this.machinesOf([fault.replica])[0]?.process?.pause(fault.isAsleep) ?? (() => {});
       case 'stall':
         for (const path of this.pathsOf(fault.routes)) {
           path.stalledUntilMs = Math.max(path.stalledUntilMs, fault.atMs + fault.forMs);

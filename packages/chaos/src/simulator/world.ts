@@ -4,6 +4,7 @@ import {
   clusterOf,
   DEFAULT_SETTINGS,
   type Member,
+  packGenesis,
   type Settings,
   type Signer,
   withSettings,
@@ -35,6 +36,9 @@ const COUNTED = [
   'restores',
   'stoppedReplicas',
   'probes',
+  'falseClocks',
+  'outages',
+  'upgrades',
 ] as const;
 
 export interface World {
@@ -69,18 +73,22 @@ export function createWorld(
   const replicaAt = (seat: number): Member => {
     return { id: `replica-${seat}`, publicKey: (signers[seat] as Signer).publicKey, address: `replica-${seat}:1` };
   };
-  const settingsFor = ({ members, observers, faults, earlyStop, deltaMs = DELTA_MS }: Lineup): Settings => ({
+  const settingsFor = ({
+    members,
+    observers,
+    faults,
+    earlyStop,
+    deltaMs = DELTA_MS,
+    featureVersion,
+  }: Lineup): Settings => ({
     ...DEFAULT_SETTINGS,
+    featureVersion: featureVersion ?? scenario.featureVersion ?? DEFAULT_SETTINGS.featureVersion,
     checkpointBytes: scenario.checkpointBytes ?? DEFAULT_SETTINGS.checkpointBytes,
     ...{ members: members.map(replicaAt), observers: observers.map(replicaAt), faults, earlyStop, deltaMs },
   });
   const settings = settingsFor({ ...scenario, members: range(scenario.replicas), observers: [] });
-  const cluster = clusterOf({
-    nonce: new Uint8Array(16),
-    settings,
-    admins: [CLIENT.publicKey],
-    backupHash: backup?.hash,
-  });
+  const genesis = { nonce: new Uint8Array(16), settings, admins: [CLIENT.publicKey], backupHash: backup?.hash };
+  const cluster = clusterOf(packGenesis(genesis, startMs));
   const epochs = [cluster];
   for (const lineup of scenario.changes) {
     epochs.push({ ...withSettings(epochs.at(-1) ?? cluster, settingsFor(lineup), undefined), epoch: epochs.length });
@@ -113,6 +121,7 @@ export type ViolationKind =
   | 'replica stopped'
   | 'not linearizable'
   | 'valid key refused'
+  | 'lease cut short'
   | 'no progress';
 
 /** Ends a run at once. */

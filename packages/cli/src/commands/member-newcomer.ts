@@ -80,7 +80,7 @@ async function form(file: string, flags: FormFlags): Promise<void> {
   });
   const chosen = Object.fromEntries(Object.entries(plan).filter(([, value]) => value !== undefined));
   const settings = { ...DEFAULT_SETTINGS, ...chosen, faults, members };
-  const cluster = createCluster({ nonce: randomBytes(16), admins: flags.admins.map(fromHex), settings });
+  const cluster = createCluster({ nonce: randomBytes(16), admins: flags.admins.map(fromHex), settings }, Date.now());
   await (await import('#storage')).writeNewFile(file, clusterFileText(cluster));
   await print(flags, { id: toHex(cluster.id), faults, clusterFile: file }, [
     `The cluster ${toHex(cluster.id)} has ${describeSize({ members: keys.length, faults })}.`,

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { DEFAULT_SETTINGS, printable, StrongKvError, toHex } from '#wire';
+import { DEFAULT_SETTINGS, dateOf, printable, StrongKvError, toHex } from '#wire';
 import { examples } from '../arguments.js';
 import { addPlanOptions, hostsOption, planOf } from '../plan.js';
 import { stopSignal } from '../signals.js';
@@ -40,14 +40,14 @@ async function restore(file: string, flags: RestoreFlags): Promise<void> {
     const problem = `${file} has the hash ${backupHash}, and so is another backup`;
     throw new StrongKvError('INVALID_ARGUMENT', printable(`${problem}: find the one that --hash names`));
   }
-  const { revision, usedBytes, timeMs } = backup.head;
+  const { revision, usedBytes } = backup.head;
   if (plan.quotaBytes === undefined && usedBytes > DEFAULT_SETTINGS.quotaBytes) {
     const problem = `${file} holds ${usedBytes} bytes, which is over the default quota`;
     throw new StrongKvError('INVALID_ARGUMENT', printable(`${problem}: give --quota`));
   }
   // To stop it half-way would leave files behind.
   stopSignal();
-  const time = new Date(timeMs).toISOString();
+  const time = new Date(dateOf(backup.head)).toISOString();
   await printCluster(flags, await initCluster(flags.dir, { ...plan, backup }), {
     json: { revision, time, backupHash },
     lines: [`Restored revision ${revision}, of ${time}.`],

@@ -7,6 +7,7 @@ import {
   type Cluster,
   clusterAtHeight,
   clusterInEpoch,
+  dateOf,
   equalBytes,
   Header,
   type Latency,
@@ -26,6 +27,7 @@ import { survey } from '../links/survey.js';
 export interface RecentBlock {
   readonly height: number;
   readonly hash: string;
+  /** By its sender's wall clock. */
   readonly timeMs: number;
   readonly sender: string;
   /** Those of one commit certificate, which needs no more than a quorum. Others may have signed too. */
@@ -127,7 +129,7 @@ function provenBlock(latest: Cluster, record: BlockRecord, source: string, verif
   return {
     height: instance.height,
     hash: toHex(hash),
-    timeMs: Header.decode(commit.header).timeMs,
+    timeMs: dateOf(Header.decode(commit.header)),
     sender: senderIn(cluster, instance.view),
     signers: namesOf(cluster, commit.certificate.signatures),
     ending: decision ? (decision.statement.kind === 'ENDORSE' ? 'early' : 'full') : null,

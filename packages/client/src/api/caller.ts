@@ -1,4 +1,5 @@
 // What every call has in common: its options, its receipt, and the turning of a failure into an error.
+
 import {
   type Command,
   type ErrorCode,
@@ -10,6 +11,7 @@ import {
 } from '#wire';
 import type { Agreed } from '../core/contract.js';
 import { UNREADABLE } from '../core/excuses.js';
+import { defaultTimeoutMs } from '../defaults.js';
 import { invalid, outcomeUnknown } from '../errors.js';
 import type { Connection, Terms } from '../links/connection.js';
 import { type Fields, kindOf } from './arguments.js';
@@ -18,7 +20,7 @@ import { receiptOf } from './receipt.js';
 export const WAIT_OPTIONS = ['signal', 'timeoutMs'] as const;
 export const CALL_OPTIONS = [...WAIT_OPTIONS, 'onReceipt'] as const;
 
-export function termsOf({ signal, timeoutMs, onReceipt }: Fields, defaultTimeoutMs: number): Terms {
+export function termsOf({ signal, timeoutMs, onReceipt }: Fields, unlessGivenMs: number): Terms {
   if (signal !== undefined && !(signal instanceof AbortSignal)) {
     throw invalid(`signal must be an AbortSignal, not ${kindOf(signal)}`);
   }
@@ -28,17 +30,17 @@ export function termsOf({ signal, timeoutMs, onReceipt }: Fields, defaultTimeout
   if (onReceipt !== undefined && typeof onReceipt !== 'function') {
     throw invalid(`onReceipt must be a function, not ${kindOf(onReceipt)}`);
   }
-  return { signal, timeoutMs: timeoutMs ?? defaultTimeoutMs, alone: onReceipt !== undefined };
+  return { signal, timeoutMs: timeoutMs ?? unlessGivenMs, alone: onReceipt !== undefined };
 }
 
 export class Caller {
   constructor(
     readonly connection: Connection,
-    private readonly defaultTimeoutMs: number,
+    private readonly timeoutMs: number | undefined,
   ) {}
 
   termsOf(options: Fields): Terms {
-    return termsOf(options, this.defaultTimeoutMs);
+    return termsOf(options, this.timeoutMs ?? defaultTimeoutMs(this.connection.cluster));
   }
 
   /** Throws if the command failed. */

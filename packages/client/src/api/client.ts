@@ -48,7 +48,8 @@ export async function connectAs(role: Role, options: api.ConnectOptions): Promis
   const fields = fieldsOf(options, 'options', ['cluster', 'key', 'waitForQuorum', ...WAIT_OPTIONS]);
   const terms = termsOf(fields, CLIENT_LIMITS.defaultTimeoutMs);
   const waitForQuorum = flagOf(fields.waitForQuorum ?? true, 'waitForQuorum');
-  const client = new StoreClient(await loadCluster(fields.cluster), await loadKey(fields.key), terms.timeoutMs, role);
+  const timeoutMs = fields.timeoutMs === undefined ? undefined : terms.timeoutMs;
+  const client = new StoreClient(await loadCluster(fields.cluster), await loadKey(fields.key), timeoutMs, role);
   try {
     if (waitForQuorum) await client.connection.reachMajority(terms);
     return client;
@@ -68,15 +69,10 @@ export class StoreClient implements api.Client {
   private readonly caller: Caller;
   private statusQueries = 0;
 
-  constructor(
-    cluster: Cluster,
-    signer: Signer,
-    defaultTimeoutMs: number = CLIENT_LIMITS.defaultTimeoutMs,
-    role: Role = {},
-  ) {
+  constructor(cluster: Cluster, signer: Signer, timeoutMs?: number, role: Role = {}) {
     this.publicKey = toHex(signer.publicKey);
     this.connection = new Connection(cluster, signer, role.isOperator);
-    this.caller = new Caller(this.connection, defaultTimeoutMs);
+    this.caller = new Caller(this.connection, timeoutMs);
     this.leases = new LeaseCalls(this.caller);
     this.access = new AccessCalls(this.caller);
     this.membership = new MembershipCalls(this.caller, (options) => this.status(options));

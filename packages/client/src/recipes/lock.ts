@@ -3,8 +3,8 @@ import { onAbort } from '../abort.js';
 import { Alarm, now } from '../alarm.js';
 import { optionsOf, positiveOrUnset } from '../api/arguments.js';
 import { termsOf, WAIT_OPTIONS } from '../api/caller.js';
+import { defaultLockTtlMs } from '../defaults.js';
 import { aborted, CLOSED, unavailable } from '../errors.js';
-import { CLIENT_LIMITS } from '../limits.js';
 import type { Bytes, Lock } from '../types.js';
 import type { Line } from './line.js';
 import { hasCode } from './persist.js';
@@ -44,7 +44,7 @@ async function withPlace<Result>(
   wait: (place: Place) => Promise<Result>,
 ): Promise<Result> {
   const fields = optionsOf(options, ['ttlMs', ...WAIT_OPTIONS]);
-  const ttlMs = positiveOrUnset(fields.ttlMs, 'ttlMs') || CLIENT_LIMITS.lockTtlMs;
+  const ttlMs = positiveOrUnset(fields.ttlMs, 'ttlMs') || defaultLockTtlMs(line.kv.connection.cluster);
   const patience = patienceOf(termsOf(fields, Infinity));
   const { signal } = patience;
   let place: Place | undefined;

@@ -9,7 +9,7 @@ import {
   openBlock,
   type Proposal,
 } from '#wire';
-import { isDue, stampAt } from './block-time.js';
+import { isDue } from './block-time.js';
 import { type Context, demand } from './context.js';
 import type { Parent } from './contract.js';
 import { Judge } from './judge.js';
@@ -31,6 +31,11 @@ export class Attempt {
   ) {
     this.round = new Round(context, standing.instance, onEvidence);
     this.judge = new Judge(context, standing, standing.instance);
+  }
+
+  /** When a block that was stamped too far ahead of our clock will no longer be. */
+  get timelyAtMs(): number | undefined {
+    return this.judge.timelyAtMs;
   }
 
   /** The message is of this instance. */
@@ -77,13 +82,13 @@ export class Attempt {
 
   /** Rule 1. */
   private propose(parent: Parent): void {
-    const { cluster, workload, now } = this.context;
+    const { cluster, workload, clock, now } = this.context;
     const { lock, height } = this.standing;
     if (lock) {
       if (viewOf(lock.certificate) < this.standing.view) this.round.propose(lock.block, lock.certificate);
       return;
     }
-    const stamp = stampAt(parent, now.wallMs, cluster);
+    const stamp = clock.stamp(parent, now);
     const { nextSettings, certified: checkpoint } = parent;
     const requests = nextSettings ? [] : workload.nextBlock().map(({ signed }) => signed);
     if (requests.length === 0 && !isDue(parent, stamp)) return;

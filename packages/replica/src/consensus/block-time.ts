@@ -1,41 +1,30 @@
-// Block time: the one clock that execution sees. It follows the wall clocks and never goes back.
-import { type Header, maxBlockAgeMs, type Settings } from '#wire';
-import type { Parent } from './contract.js';
+// Block time: the one clock that execution sees. It never goes back.
+import type { Header } from '#wire';
+import type { Now, Parent } from './contract.js';
 
-export type Stamp = Pick<Header, 'timeMs' | 'clockOffsetMs'>;
+export type Stamp = Pick<Header, 'timeMs' | 'clockOffsetMs' | 'wallTimeMs'>;
 
-/** What a block made now would show. */
-export function blockTimeAt(parent: Stamp, wallMs: number): number {
-  return Math.max(parent.timeMs, wallMs + parent.clockOffsetMs);
+/** The year 9999, so that every block's can be printed. */
+export const LATEST_WALL_TIME_MS = Date.UTC(9999, 0, 1);
+
+/** What a replica stamps and checks blocks by. */
+export interface BlockClock {
+  /** How far a good sender's clock may be behind ours. */
+  readonly spreadMs: number;
+  /** In block time. It may be behind the parent's. */
+  read(parent: Stamp, now: Now): number;
+  /** The monotonic time at which to look again whether it shows `timeMs`. Undefined while it stands still. */
+  whenAt(timeMs: number, parent: Stamp, now: Now): number | undefined;
+  /** For our own block, or with `behindMs`, for that of a sender whose clock is so far behind. */
+  stamp(parent: Stamp, now: Now, behindMs?: number): Stamp;
+  /** The part of validity that depends on the checker's clock. */
+  objectionTo(stamp: Stamp, parent: Parent, now: Now, heardAt: Now): Objection | undefined;
 }
 
-const leadOf = (parent: Stamp, wallMs: number): number => parent.timeMs - (wallMs + parent.clockOffsetMs);
-
-/**
- * A liar can put a block one skew ahead of the fastest good clock, which is two ahead of the slowest. Were that
- * reason enough to raise the offset, it could ratchet time forward. Only clocks that were put back explain more.
- */
-const explicableLeadMs = (settings: Settings): number => 2 * settings.maxClockSkewMs;
-
-export function stampAt(parent: Stamp, wallMs: number, settings: Settings): Stamp {
-  // The margin makes sure that every checker, a little later and on its own clock, also sees the need.
-  const wasPutBack = leadOf(parent, wallMs) > explicableLeadMs(settings) + maxBlockAgeMs(settings);
-  return {
-    timeMs: blockTimeAt(parent, wallMs),
-    clockOffsetMs: wasPutBack ? parent.timeMs - wallMs : parent.clockOffsetMs,
-  };
-}
-
-/** The part of validity that depends on the checker's clock. */
-export function isTimely(stamp: Stamp, parent: Stamp, wallMs: number, settings: Settings): boolean {
-  if (stamp.clockOffsetMs > parent.clockOffsetMs) {
-    if (stamp.timeMs !== parent.timeMs || leadOf(parent, wallMs) <= explicableLeadMs(settings)) return false;
-  }
-  const clockMs = wallMs + stamp.clockOffsetMs;
-  return (
-    stamp.timeMs >= clockMs - maxBlockAgeMs(settings) &&
-    stamp.timeMs <= Math.max(parent.timeMs, clockMs + settings.maxClockSkewMs)
-  );
+/** A time that is too far ahead comes within reach at `untilMs`. */
+export interface Objection {
+  readonly flaw: string;
+  readonly untilMs?: number | undefined;
 }
 
 /** Whether an empty block with this stamp has a purpose: something is due, or time must move again for it to be. */

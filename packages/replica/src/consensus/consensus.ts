@@ -6,6 +6,7 @@ import {
   type Complaint,
   type Evidence,
   equalBytes,
+  Header,
   type Instance,
   openBlock,
   type PeerMessage,
@@ -13,18 +14,18 @@ import {
   sameInstance,
 } from '#wire';
 import { Attempt } from './attempt.js';
-import { isDue, stampAt } from './block-time.js';
+import { type BlockClock, isDue } from './block-time.js';
+import { ClusterClock } from './cluster-clock.js';
 import { Context, demand, type Identity } from './context.js';
 import type { Effect, Event, Now, Parent, Workload } from './contract.js';
-import { type InstanceMessage, instanceOf } from './messages.js';
+import { type ClockMessage, type InstanceMessage, instanceOf } from './messages.js';
 import { Patience } from './patience.js';
 import { heightOf, type Saved, Standing } from './standing.js';
 import { View } from './view.js';
+import { WallClock } from './wall-clock.js';
 
 /** How far back a second, different commit is noticed here. Further back, it shows in catch-up and execution. */
 const REMEMBERED_COMMITS = 64;
-/** Wall clocks jump, so a wait for one is cut into pieces. */
-const MAX_WALL_WAIT_MS = 1000;
 
 export interface ConsensusOptions extends Identity {
   readonly workload: Workload;
@@ -37,10 +38,20 @@ export interface ConsensusOptions extends Identity {
   readonly now: Now;
 }
 
+export function clockFor({ cluster, saved, parent, now }: ConsensusOptions): BlockClock {
+  if (cluster.featureVersion < 2) return new WallClock(cluster);
+  const { commit } = saved.record;
+  const { height, timeMs } = commit ? Header.decode(commit.header) : { height: 0, timeMs: parent.timeMs };
+  return new ClusterClock(cluster, { height, timeMs }, now);
+}
+
 /** The protocol as a pure function of its events: no clock, randomness or I/O of its own. */
 export class Consensus {
   /** Set when a commit has ended the epoch. From then on this object must be given no events. */
   successor: Saved | undefined;
+  readonly clock: BlockClock;
+  /** The same clock, if it is one that the members keep together. */
+  private readonly clusterClock: ClusterClock | undefined;
   private readonly context: Context;
   private readonly standing: Standing;
   private readonly patience: Patience;
@@ -50,9 +61,12 @@ export class Consensus {
   private view: View;
   private attempt: Attempt;
   private executed: Parent;
+  private unseenHeight = 0;
 
   constructor(options: ConsensusOptions) {
-    this.context = new Context(options, options.workload, options.now);
+    this.clock = clockFor(options);
+    this.clusterClock = this.clock instanceof ClusterClock ? this.clock : undefined;
+    this.context = new Context(options, options.workload, this.clock, options.now);
     this.standing = new Standing(this.context, options.saved);
     this.patience = new Patience(this.context);
     this.accused = new Set(options.accused);
@@ -83,7 +97,9 @@ export class Consensus {
       view.quietUntilMs,
       view.isOurs ? view.proposeFromMs : undefined,
       this.attempt.round.decideAtMs,
+      this.attempt.timelyAtMs,
       this.patience.deadlineMs,
+      this.clusterClock?.nextQueryAtMs,
       parent && this.dueDeadlineMs(parent),
     ].filter((ms): ms is number => ms !== undefined && !this.context.hasPassed(ms));
     return deadlines.length > 0 ? Math.min(...deadlines) : undefined;
@@ -95,14 +111,20 @@ export class Consensus {
 
   handle(event: Event, now: Now): Effect[] {
     this.context.now = now;
+    this.clusterClock?.advance(now.monotonicMs);
     this.apply(event);
     this.advance();
+    if (this.clusterClock?.takeQuery(now.monotonicMs)) this.context.broadcast(this.clockQuery);
     return this.context.takeEffects();
   }
 
   /** The executed parent of the current height, once execution has caught up. */
   private get parent(): Parent | undefined {
     return this.executed.height === this.standing.height - 1 ? this.executed : undefined;
+  }
+
+  private get clockQuery(): PeerMessage {
+    return { type: 'clockQuery', askedAtMs: Math.floor(this.context.now.monotonicMs) };
   }
 
   private apply(event: Event): void {
@@ -159,6 +181,9 @@ export class Consensus {
         return this.onViewChange({ epoch: message.epoch, view: message.view, signatures: message.signatures });
       case 'evidence':
         return this.onEvidence({ first: message.first, second: message.second }, false);
+      case 'clockQuery':
+      case 'clockReport':
+        return this.onClockMessage(from, message);
       case 'handover':
         return;
       default:
@@ -181,6 +206,14 @@ export class Consensus {
     }
   }
 
+  private onClockMessage(from: number, message: ClockMessage): void {
+    const { clusterClock, context } = this;
+    const nowMs = context.now.monotonicMs;
+    if (clusterClock === undefined || !context.cluster.memberSeats.includes(from)) return;
+    if (message.type === 'clockReport') clusterClock.onReport(from, message, nowMs);
+    else context.send(from, { type: 'clockReport', ...clusterClock.report(message.askedAtMs, nowMs) });
+  }
+
   /** Rule 9. */
   private onOlderLock({ certificate, block: encoded }: CertifiedBlock): void {
     if (!this.view.takesOlderLocks || !this.standing.outranksLock(certificate)) return;
@@ -194,7 +227,7 @@ export class Consensus {
 
   private onCommit(commit: Commit): void {
     const { statement } = commit.certificate;
-    const known = this.recentCommits.get(heightOf(commit));
+    const known = this.recentCommits.get(heightOf(commit)) ?? this.standing.commitBeyond(commit);
     const conflicts = known !== undefined && !equalBytes(known.certificate.statement.hash, statement.hash);
     if (heightOf(commit) < this.standing.height && !conflicts) return;
     demand(this.context.notary.isCommit(commit), 'a valid commit certificate');
@@ -234,6 +267,7 @@ export class Consensus {
     if (up) {
       this.lostLinks.delete(peer);
       this.view.dropHeldFrom(peer);
+      if (this.clusterClock) this.context.send(peer, this.clockQuery);
     } else this.lostLinks.add(peer);
   }
 
@@ -247,39 +281,45 @@ export class Consensus {
   private greet(peer: number): void {
     const { handover } = this.patience;
     const own = [...this.attempt.round.sent, ...this.view.sent, ...(handover ? [handover] : [])];
-    for (const message of [...this.standing.credentials, ...own])
-      this.context.emit({ type: 'send', to: peer, message });
+    for (const message of [...this.standing.credentials, ...own]) this.context.send(peer, message);
+    if (this.clusterClock) this.context.send(peer, this.clockQuery);
   }
 
   /** Rule 8. */
   private complainIfCause(): void {
-    const { view, standing, parent } = this;
+    const { view, standing, parent, unseenHeight } = this;
     if (this.lostLinks.has(this.context.seatOf(view.sender) ?? -1)) view.complain('link lost');
     // Rule 11. When t+1 replicas cannot vote there is no quorum, and their complaints are just enough to end the view.
     if (standing.mayHaveVoted && (view.isOurs || !view.isQuiet)) view.complain('restarted');
+    if (this.clusterClock?.isHeldBack) view.complain('time held back');
     const heightMustCommit = standing.lock !== undefined || (parent !== undefined && this.isOverdue(parent));
-    const position = { height: standing.height, executedHeight: this.executed.height, heightMustCommit };
-    if (this.patience.advance(position)) view.complain('timeout');
+    const position = { height: standing.height, executedHeight: this.executed.height, unseenHeight, heightMustCommit };
+    if (this.patience.advance(position, this.clusterClock?.roundTripMs ?? 0)) view.complain('timeout');
   }
 
   /** Due even by a sender's clock that is as far behind ours as it may be. */
   private isOverdue(parent: Parent): boolean {
-    const { cluster, now } = this.context;
-    return isDue(parent, stampAt(parent, now.wallMs - cluster.maxClockSkewMs, cluster));
+    const { clock, now } = this.context;
+    return parent.dueAtMs !== undefined && isDue(parent, clock.stamp(parent, now, clock.spreadMs));
   }
 
   private dueDeadlineMs(parent: Parent): number | undefined {
-    const { cluster, now } = this.context;
+    const { clock, now } = this.context;
     if (parent.dueAtMs === undefined || this.isOverdue(parent)) return undefined;
-    const untilDueMs = parent.dueAtMs - (now.wallMs + parent.clockOffsetMs);
-    const waitMs = this.view.isOurs && untilDueMs > 0 ? untilDueMs : untilDueMs + cluster.maxClockSkewMs;
-    return now.monotonicMs + Math.min(waitMs, MAX_WALL_WAIT_MS);
+    const mustPropose = this.view.isOurs && clock.read(parent, now) < parent.dueAtMs;
+    return clock.whenAt(parent.dueAtMs + (mustPropose ? 0 : clock.spreadMs), parent, now);
   }
 
   /** Rule 7. */
   private passHeight(commit: Commit): void {
     this.context.broadcast({ type: 'commit', ...commit });
-    this.successor = this.standing.passHeight(commit, this.attempt.blockWith(commit.certificate.statement.hash));
+    const { hash } = commit.certificate.statement;
+    const block = this.attempt.blockWith(hash);
+    const nowMs = this.context.now.monotonicMs;
+    const heardAtMs = this.attempt.round.heardAtMs(hash) ?? nowMs;
+    this.clusterClock?.onCommit(block?.header ?? Header.decode(commit.header), heardAtMs, nowMs);
+    if (block === undefined) this.unseenHeight = heightOf(commit);
+    this.successor = this.standing.passHeight(commit, block);
     this.context.emit({ type: 'committed', height: heightOf(commit) });
     this.remember(commit);
     this.view.takeHeld();
@@ -291,6 +331,7 @@ export class Consensus {
     this.context.broadcast({ type: 'viewChange', ...certificate });
     this.sendLock();
     this.standing.passView(certificate);
+    this.clusterClock?.rewind(this.patience.failoverMs, this.context.now.monotonicMs);
     this.view = this.beginView();
     this.attempt = this.beginAttempt();
     this.context.notice({ type: 'view', view: this.view.number });

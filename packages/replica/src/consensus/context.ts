@@ -1,4 +1,5 @@
 import { type Cluster, Notary, type PeerMessage, ProtocolViolation, type Signer, type Verify } from '#wire';
+import type { BlockClock } from './block-time.js';
 import type { Effect, Notice, Now, Workload } from './contract.js';
 import { type Timing, timingOf } from './timing.js';
 
@@ -25,6 +26,7 @@ export class Context {
   constructor(
     identity: Identity,
     readonly workload: Workload,
+    readonly clock: BlockClock,
     public now: Now,
   ) {
     this.cluster = identity.cluster;
@@ -48,6 +50,10 @@ export class Context {
 
   broadcast(message: PeerMessage): void {
     this.emit({ type: 'broadcast', message });
+  }
+
+  send(to: number, message: PeerMessage): void {
+    this.emit({ type: 'send', to, message });
   }
 
   notice(notice: Notice): void {

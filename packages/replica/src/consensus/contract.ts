@@ -14,7 +14,7 @@ import type {
 export interface Now {
   /** Times the protocol. */
   readonly monotonicMs: number;
-  /** Stamps and checks block times, and nothing else. */
+  /** Stamps and checks block times at feature version 1, and does nothing else. */
   readonly wallMs: number;
 }
 
@@ -52,11 +52,11 @@ export interface Workload {
   readonly lastBlock: LastBlock;
   /** Up to a block's worth, in the order in which a sender must take them. */
   nextBlock(): readonly OpenedRequest[];
-  /** Once the marked set is empty: fills it with up to a block's worth, in the fair order. */
+  /** Once the marked set is empty: fills it with up to a block's worth, of every key and peer alike. */
   mark(): void;
   handOverMarked(): void;
   /** Drops those that no sender would take any more. Costs reads, so it is only asked when time runs out. */
-  reviewMarked(): void;
+  reviewMarked(isHandedOver: boolean): void;
   /** Spares decoding a block's request again. */
   find(id: string): OpenedRequest | undefined;
   isAuthentic(request: OpenedRequest): boolean;
@@ -75,7 +75,7 @@ export type Event =
   /** Everything that arrived by `settledMs` has been handled. No deadline passes without one of these. */
   | { readonly type: 'tick'; readonly settledMs: number };
 
-export type ComplaintCause = 'timeout' | 'link lost' | 'two blocks' | 'invalid block' | 'restarted';
+export type ComplaintCause = 'timeout' | 'link lost' | 'two blocks' | 'invalid block' | 'restarted' | 'time held back';
 
 /** For logs and metrics. */
 export type Notice =

@@ -1,6 +1,5 @@
 // Rule 3: whether a block is acceptable.
 import { type Block, equalBytes, type Instance } from '#wire';
-import { isTimely } from './block-time.js';
 import type { Context } from './context.js';
 import type { Parent } from './contract.js';
 import type { Candidate } from './round.js';
@@ -11,6 +10,7 @@ export type Judgement = 'acceptable' | 'invalid' | 'untimely' | 'locked elsewher
 
 /** Judges the first block of one instance. The costly part runs once, though the question comes up often. */
 export class Judge {
+  timelyAtMs: number | undefined;
   private isValid: boolean | undefined;
   private reported: Judgement | undefined;
 
@@ -21,7 +21,7 @@ export class Judge {
   ) {}
 
   judge(candidate: Candidate, block: Block, parent: Parent): Judgement {
-    const { cluster, workload } = this.context;
+    const { cluster, workload, clock, now } = this.context;
     if (this.isValid === undefined) {
       const flaw = flawOf(block, parent, cluster, workload);
       this.isValid = flaw === undefined;
@@ -35,9 +35,9 @@ export class Judge {
     if (lock && equalBytes(lock.block.hash, block.hash)) return 'acceptable';
     if (justification && this.standing.outranksLock(justification)) return 'acceptable';
     if (lock) return this.refuse('locked elsewhere', 'we are locked on another block');
-    if (isTimely(block.header, parent, heardAt.wallMs, cluster)) return 'acceptable';
-    const offMs = block.header.timeMs - (heardAt.wallMs + parent.clockOffsetMs);
-    return this.refuse('untimely', `its time is ${offMs} ms from our clock: check the clocks of both replicas`);
+    const objection = clock.objectionTo(block.header, parent, now, heardAt);
+    this.timelyAtMs = objection?.untilMs;
+    return objection ? this.refuse('untimely', objection.flaw) : 'acceptable';
   }
 
   private refuse(judgement: Judgement, flaw: string): Judgement {

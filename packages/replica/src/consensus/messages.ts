@@ -3,6 +3,8 @@ import type { Instance, PeerMessage } from '#wire';
 
 export type InstanceMessage = Extract<PeerMessage, { type: 'proposal' | 'relay' | 'vote' | 'decided' | 'lock' }>;
 
+export type ClockMessage = Extract<PeerMessage, { type: 'clockQuery' | 'clockReport' }>;
+
 export function instanceOf(message: InstanceMessage): Instance {
   switch (message.type) {
     case 'proposal':
@@ -20,6 +22,8 @@ export function instanceOf(message: InstanceMessage): Instance {
 export function epochOf(message: PeerMessage): number | undefined {
   switch (message.type) {
     case 'handover':
+    case 'clockQuery':
+    case 'clockReport':
       return undefined;
     case 'complaint':
     case 'viewChange':

@@ -1,7 +1,8 @@
 // A replica that is no member in its epoch. As the passive processors of Dolev and Strong's Theorem 6 do, it signs
 // nothing, and believes what enough members have signed.
 import type { Block, Commit, Instance } from '#wire';
-import type { ConsensusOptions } from './consensus.js';
+import type { BlockClock } from './block-time.js';
+import { type ConsensusOptions, clockFor } from './consensus.js';
 import { Context } from './context.js';
 import type { Effect, Event } from './contract.js';
 import { heightOf, type Saved, Standing } from './standing.js';
@@ -11,11 +12,13 @@ export class Observer {
   readonly isBarred = false;
   readonly wanted = undefined;
   readonly deadlineMs = undefined;
+  readonly clock: BlockClock;
   private readonly context: Context;
   private readonly standing: Standing;
 
   constructor(options: ConsensusOptions) {
-    this.context = new Context(options, options.workload, options.now);
+    this.clock = clockFor(options);
+    this.context = new Context(options, options.workload, this.clock, options.now);
     this.standing = new Standing(this.context, options.saved);
   }
 
@@ -29,7 +32,7 @@ export class Observer {
 
   handle(event: Event): Effect[] {
     if (event.type === 'listener') {
-      for (const message of this.standing.credentials) this.context.emit({ type: 'send', to: event.peer, message });
+      for (const message of this.standing.credentials) this.context.send(event.peer, message);
     } else if (event.type === 'message' && event.message.type === 'commit') {
       this.onCommit(event.from, { certificate: event.message.certificate, header: event.message.header });
     }
@@ -38,6 +41,8 @@ export class Observer {
 
   private onCommit(from: number, commit: Commit): void {
     const { context, standing } = this;
+    const rival = standing.commitBeyond(commit);
+    if (rival) return context.emit({ type: 'fork', commits: [rival, commit] });
     if (heightOf(commit) < standing.height) return;
     if (!context.notary.isCommit(commit)) {
       context.emit({ type: 'violation', peer: from, reason: 'expected a valid commit certificate' });

@@ -12,6 +12,8 @@ export interface LogPosition {
   /** The height that is being agreed on. */
   readonly height: number;
   readonly executedHeight: number;
+  /** The last that we passed without having its block. */
+  readonly unseenHeight: number;
   /** We hold a lock there, or something is due. */
   readonly heightMustCommit: boolean;
 }
@@ -25,6 +27,8 @@ interface Wait {
   /** What blocks have added: our own lag, and the time to agree on them. */
   lagMs: number;
   busyMs: number;
+  /** The part of the lag that the sender had too, since we did not wait for a block's body. */
+  executionMs: number;
   /** How much more they may add. */
   allowance: { blocks: number; lagMs: number };
   /** The time ran out when the log was this long. We cannot know what was served before we have executed it. */
@@ -36,6 +40,7 @@ export class Patience {
   private clockMs = Number.NEGATIVE_INFINITY;
   private notBeforeMs = 0;
   private doublings = 0;
+  private roundTripMs = 0;
   private promptMarks = 0;
   /** In this view: how long the sender has sat on handovers that it served only when some of them had expired. */
   private wastedMs = 0;
@@ -48,6 +53,12 @@ export class Patience {
     const { wait } = this;
     const dueMs = wait && this.dueMs(wait);
     return dueMs !== undefined && wait?.verdictHeight !== undefined ? dueMs + this.context.timing.maxLagMs : dueMs;
+  }
+
+  /** How long a request waits if the sender hangs. */
+  get failoverMs(): number {
+    const { handoverMs, senderWaitMs } = this.context.timing;
+    return handoverMs + this.timeoutMs + senderWaitMs;
   }
 
   /** What a peer that connects must hear, so that we do not complain alone. */
@@ -72,12 +83,13 @@ export class Patience {
     this.begin('waiting', this.wait.height);
   }
 
-  /** Returns true when the sender's time is up. */
-  advance(position: LogPosition): boolean {
+  /** Returns true when the sender's time is up. `roundTripMs` is what a quorum takes to answer, if that is known. */
+  advance(position: LogPosition, roundTripMs: number): boolean {
     const { wait, context } = this;
+    this.roundTripMs = roundTripMs;
     this.followExecution(position);
     const isLate = wait !== undefined && this.isLate(wait, position);
-    if (isLate) context.workload.reviewMarked();
+    if (isLate) context.workload.reviewMarked(wait.stage === 'handed over');
     if (wait === undefined || (context.workload.marked.isEmpty && (wait.height ?? 0) < position.height)) {
       if (wait) this.judgeService(wait);
       this.markNext(position);
@@ -95,8 +107,10 @@ export class Patience {
     return false;
   }
 
+  /** The doubling has an end, so that a long outage leaves no long timeout. A measured delay has none. */
   private get timeoutMs(): number {
-    return this.context.timing.timeoutMs * 2 ** this.doublings;
+    const { timing, cluster } = this.context;
+    return timing.timeoutMs * Math.max(2 ** this.doublings, Math.floor(this.roundTripMs / (2 * cluster.deltaMs)));
   }
 
   private dueMs({ stage, sinceMs, lagMs, busyMs }: Wait): number | undefined {
@@ -115,10 +129,10 @@ export class Patience {
     return executedHeight >= wait.verdictHeight || this.clockMs >= dueMs + this.context.timing.maxLagMs;
   }
 
-  private followExecution({ height, executedHeight }: LogPosition): void {
+  private followExecution({ height, executedHeight, unseenHeight }: LogPosition): void {
     const nowMs = this.context.now.monotonicMs;
     if (executedHeight > (this.executedHeight ?? executedHeight)) {
-      this.allowForBlock(nowMs - (this.behindSinceMs ?? nowMs));
+      this.allowForBlock(nowMs - (this.behindSinceMs ?? nowMs), executedHeight > unseenHeight);
       this.behindSinceMs = undefined;
     }
     this.executedHeight = executedHeight;
@@ -126,7 +140,7 @@ export class Patience {
   }
 
   /** An honest sender must execute each block too, which Δ does not cover, and may have others to serve first. */
-  private allowForBlock(tookMs: number): void {
+  private allowForBlock(tookMs: number, hadBody: boolean): void {
     const { wait } = this;
     const { workload, timing } = this.context;
     if (wait?.stage !== 'handed over') return;
@@ -137,14 +151,16 @@ export class Patience {
     wait.allowance.blocks--;
     wait.allowance.lagMs -= lagMs;
     wait.lagMs += lagMs;
+    if (hadBody) wait.executionMs += lagMs;
     if (workload.lastBlock.wasBusy) wait.busyMs += timing.handoverMs;
   }
 
-  private judgeService({ stage, sinceMs, lagMs }: Wait): void {
-    const { workload, now } = this.context;
-    // Or a sender could hold every request until it has expired, whenever that comes before the timeout.
+  private judgeService({ stage, sinceMs, executionMs }: Wait): void {
+    const { workload, timing, now } = this.context;
+    // Or a sender could hold every request until it has expired, once the timeout has grown. What an honest sender
+    // takes does not count, since anyone can bring a request that is about to expire.
     if (stage === 'handed over' && workload.marked.hasLostOneToExpiry) {
-      this.wastedMs += Math.max(0, now.monotonicMs - sinceMs - lagMs);
+      this.wastedMs += Math.max(0, now.monotonicMs - sinceMs - executionMs - timing.timeoutMs);
     }
     this.promptMarks = stage === 'waiting' ? this.promptMarks + 1 : 0;
     if (this.promptMarks < PROMPT_MARKS_TO_SHRINK) return;
@@ -163,7 +179,7 @@ export class Patience {
   private begin(stage: Wait['stage'], height: number | undefined): void {
     const sinceMs = Math.max(this.context.now.monotonicMs, this.notBeforeMs);
     const allowance = this.fullAllowance();
-    this.wait = { stage, height, sinceMs, lagMs: 0, busyMs: 0, allowance, verdictHeight: undefined };
+    this.wait = { stage, height, sinceMs, lagMs: 0, busyMs: 0, executionMs: 0, allowance, verdictHeight: undefined };
   }
 
   private fullAllowance(): Wait['allowance'] {

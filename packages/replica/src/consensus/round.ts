@@ -66,6 +66,10 @@ export class Round {
     return hash && !this.blockWith(hash) ? hash : undefined;
   }
 
+  heardAtMs(hash: Uint8Array): number | undefined {
+    return this.candidates.find((each) => equalBytes(each.hash, hash))?.heardAt.monotonicMs;
+  }
+
   hasSigned(kind: VoteKind): boolean {
     return this.signed.has(kind);
   }

@@ -4,10 +4,12 @@ import {
   type Certificate,
   type Commit,
   type Complaint,
+  equalBytes,
   type Instance,
   invariant,
   isTransition,
   type PeerMessage,
+  ProtocolViolation,
   type VotingRecord,
 } from '#wire';
 import type { Context } from './context.js';
@@ -30,6 +32,16 @@ export const viewOf = (certificate: Certificate): number => certificate.statemen
 export const heightOf = (commit: Commit): number => commit.certificate.statement.instance.height;
 export const epochOfCommit = (commit: Commit): number => commit.certificate.statement.instance.epoch;
 export const hashOf = (commit: Commit): Uint8Array => commit.certificate.statement.hash;
+
+/** For a commit that is yet to be checked. */
+function endsEpoch(commit: Commit): boolean {
+  try {
+    return isTransition(commit);
+  } catch (error) {
+    if (error instanceof ProtocolViolation) return false;
+    throw error;
+  }
+}
 
 export class Standing {
   private record: VotingRecord;
@@ -81,6 +93,14 @@ export class Standing {
       this.lockMessage,
     ];
     return messages.filter((message) => message !== undefined);
+  }
+
+  /** Our last commit, if this one ends the epoch below it. Then the epoch's keys have signed past its end. */
+  commitBeyond(end: Commit): Commit | undefined {
+    const { commit } = this.record;
+    if (commit === undefined || heightOf(end) > heightOf(commit) || equalBytes(hashOf(end), hashOf(commit)))
+      return undefined;
+    return endsEpoch(end) && this.context.notary.isCommit(end) ? commit : undefined;
   }
 
   outranksLock(certificate: Certificate): boolean {

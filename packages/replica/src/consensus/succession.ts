@@ -12,6 +12,7 @@ import {
   Notary,
   transitionsSince,
 } from '#wire';
+import type { BlockClock } from './block-time.js';
 import { Consensus, type ConsensusOptions } from './consensus.js';
 import type { Effect, Event, Now, Parent } from './contract.js';
 import { epochOf } from './messages.js';
@@ -40,6 +41,10 @@ export class Succession {
 
   get isBarred(): boolean {
     return this.role.isBarred;
+  }
+
+  get clock(): BlockClock {
+    return this.role.clock;
   }
 
   get wanted(): Uint8Array | undefined {

@@ -9,7 +9,7 @@ import {
   Settings,
   sameCheckpoint,
 } from '#wire';
-import { isDue } from './block-time.js';
+import { isDue, LATEST_WALL_TIME_MS } from './block-time.js';
 import type { Parent, Workload } from './contract.js';
 
 /** What is wrong with a block, if anything. Honest replicas with the same parent agree on this. */
@@ -22,6 +22,9 @@ export function flawOf(block: Block, parent: Parent, cluster: Cluster, workload:
   if (!equalBytes(header.parentDigest, parent.digest)) return "its digest of the parent's execution differs from ours";
   if (!sameCheckpoint(header.checkpoint, parent.certified)) return 'it names another checkpoint than our state does';
   if (header.timeMs < parent.timeMs || header.clockOffsetMs < parent.clockOffsetMs) return 'it turns time back';
+  const isStrict = cluster.featureVersion >= 2;
+  if (isStrict && header.clockOffsetMs !== parent.clockOffsetMs) return 'it raises the clock offset';
+  if ((header.wallTimeMs ?? -1) > (isStrict ? LATEST_WALL_TIME_MS : -1)) return 'it has a wall time that it may not';
 
   let requests: readonly OpenedRequest[];
   try {
@@ -30,6 +33,7 @@ export function flawOf(block: Block, parent: Parent, cluster: Cluster, workload:
     if (error instanceof ProtocolViolation) return error.message;
     throw error;
   }
+  if (isStrict && requests.some(({ isAmbiguous }) => isAmbiguous)) return 'it holds a request that gives a field twice';
   if (!areSame(header.nextSettings, parent.nextSettings)) return 'it announces other settings than our state demands';
   if (header.nextSettings && requests.length > 0) return 'it ends the epoch, and is not empty';
   if (requests.some((request) => featureVersionFor(request) > cluster.featureVersion)) {

@@ -90,7 +90,7 @@ export async function initCluster(dir: string, plan: ClusterPlan): Promise<Clust
 }
 
 function planCluster(plan: ClusterPlan, members: readonly NewMember[], adminKey: KeyFile): Cluster {
-  return createCluster({
+  const genesis = {
     nonce: randomBytes(16),
     admins: [fromHex(adminKey.publicKey)],
     backupHash: plan.backup?.hash,
@@ -106,7 +106,8 @@ function planCluster(plan: ClusterPlan, members: readonly NewMember[], adminKey:
       tls: plan.tls ?? DEFAULT_SETTINGS.tls,
       featureVersion: plan.featureVersion ?? DEFAULT_SETTINGS.featureVersion,
     },
-  });
+  };
+  return createCluster(genesis, Date.now());
 }
 
 function refuseExisting(paths: readonly string[]): void {

@@ -42,11 +42,11 @@ export class Chronicle {
   }
 
   /** Once the record is on disk, as its certificates may hold our own signature. */
-  onSaved({ lock, viewChange }: VotingRecord, blockTimeMs: number): void {
+  onSaved({ lock, viewChange }: VotingRecord, wallMs: number): void {
     if (lock) this.decisions[lock.statement.instance.height % DECISIONS] = Certificate.encode(lock);
     if (!viewChange || isSameView(viewChange, this.viewChanges[0]?.certificate)) return;
     const cause = isSameView(viewChange, this.complaint) ? (this.complaint?.cause ?? '') : '';
-    const record = { certificate: Complaint.decode(Complaint.encode(viewChange)), timeMs: blockTimeMs, cause };
+    const record = { certificate: Complaint.decode(Complaint.encode(viewChange)), timeMs: wallMs, cause };
     this.viewChanges = [record, ...this.viewChanges].slice(0, LIMITS.recentEvents);
   }
 

@@ -5,7 +5,8 @@ import { epochOfCommit, hashOf, heightOf } from '../consensus/standing.js';
 export function forkError(commit: Commit): StrongKvError {
   const cause = `two conflicting commit certificates were signed at height ${heightOf(commit)}`;
   const remedy = 'more replicas failed than the cluster tolerates; both are kept in the data directory as evidence';
-  return new StrongKvError('UNAVAILABLE', `${cause}: ${remedy}`, { reason: 'fork' });
+  const alone = 'If the other members run on, this one was misled by the keys of a finished epoch: replace it';
+  return new StrongKvError('UNAVAILABLE', `${cause}: ${remedy}. ${alone}`, { reason: 'fork' });
 }
 
 /** A replica that did not know of an epoch's end can be shown a false one. A fresh cluster file brings that to light. */

@@ -17,7 +17,6 @@ import {
   type StrongKvError,
   transitionsSince,
 } from '#wire';
-import { blockTimeAt } from '../consensus/block-time.js';
 import type { Identity } from '../consensus/context.js';
 import type { Effect, Event, Parent } from '../consensus/contract.js';
 import { epochOfCommit, heightOf } from '../consensus/standing.js';
@@ -148,7 +147,7 @@ export class ReplicaNode {
   }
 
   get blockTimeMs(): number {
-    return blockTimeAt(this.executor.head, this.ports.now().wallMs);
+    return this.consensus.clock.stamp(this.executor.head, this.ports.now()).timeMs;
   }
 
   get waitingRequests(): number {
@@ -310,7 +309,7 @@ export class ReplicaNode {
       case 'save':
         if (effect.block && effect.record.lock) this.executor.expect(effect.block);
         this.journal.save(effect.record, effect.block, effect.sync ? outbox.barrier() : undefined);
-        return outbox.release(() => this.chronicle.onSaved(effect.record, this.blockTimeMs));
+        return outbox.release(() => this.chronicle.onSaved(effect.record, Math.max(0, ports.now().wallMs)));
       case 'committed':
         return outbox.release(() => {
           this.executor.allow(effect.height);

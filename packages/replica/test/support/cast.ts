@@ -6,7 +6,9 @@ import {
   createSigner,
   DEFAULT_SETTINGS,
   makeBlock,
+  packGenesis,
   signRequest,
+  startOf,
   statementBytes,
   toHex,
   utf8,
@@ -30,12 +32,14 @@ export class Cast {
       publicKey,
       address: `h:${index + 1}`,
     }));
-    this.cluster = clusterOf({
+    const genesis = {
       nonce: new Uint8Array(16),
       admins: [this.client.publicKey],
       settings: { ...DEFAULT_SETTINGS, members, faults: Math.floor((n - 1) / 2), ...settings },
-    });
-    this.genesis = { height: 0, blockHash: this.cluster.id, digest: DIGEST, timeMs: 0, clockOffsetMs: 0 };
+    };
+    this.cluster = clusterOf(packGenesis(genesis, WALL));
+    const { timeMs } = startOf(this.cluster.genesis);
+    this.genesis = { height: 0, blockHash: this.cluster.id, digest: DIGEST, timeMs, clockOffsetMs: 0 };
   }
 
   request({ value = utf8('v'), signer = this.client, ...fields } = {}) {

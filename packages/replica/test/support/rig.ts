@@ -36,7 +36,7 @@ export class Rig extends Cast {
       wakeAt() {},
       defer: (run) => this.waiting.push({ kind: 'turn', run }),
       send() {},
-      broadcast: (message) => this.sent.push(message),
+      broadcast: (message) => (message.type === 'clockQuery' ? this.answerClocks(message) : this.sent.push(message)),
       fetch: (peer, request) => this.fetches.push({ peer, request }) > 0,
       dropPeer: (peer, reason) => (this.mayDrop.includes(peer) ? this.dropped.push(peer) : expect.fail(reason)),
       report: (report) => this.reports.push(report),
@@ -47,6 +47,14 @@ export class Rig extends Cast {
     this.node.start();
     this.node.onClientLink(this.link, true);
     if (!isIdle) this.wait(2 * DELTA);
+  }
+
+  answerClocks({ askedAtMs }) {
+    const run = () => {
+      const report = { type: 'clockReport', askedAtMs, height: this.node.instance.height, timeMs: WALL + this.nowMs };
+      for (const peer of [0, 2]) this.node.onPeerMessage(peer, report);
+    };
+    this.waiting.push({ kind: 'turn', run });
   }
 
   restart(options) {

@@ -7,6 +7,8 @@ import { Cast, DELTA, parentFrom, WALL } from './cast.js';
 export class Stage extends Cast {
   nowMs = 0;
   clockErrorMs = 0;
+  /** How far each member's cluster clock is from the true time. Undefined: it does not answer. */
+  peerClockErrorsMs = Array(7).fill(0);
   pool = new Pool(verifyEd25519, (request) => request.expiresAtMs >= WALL + this.nowMs);
   /** Only what was synced. */
   disk = { record: { epoch: 0, horizon: 0 }, lockedBlock: undefined };
@@ -18,6 +20,11 @@ export class Stage extends Cast {
     this.parent = this.genesis;
     this.restart();
     this.wait(4 * DELTA);
+  }
+
+  /** Stamped now, unless it says otherwise. */
+  block(name, fields = {}) {
+    return super.block(name, { timeMs: WALL + Math.max(500, this.nowMs), ...fields });
   }
 
   restart() {
@@ -69,7 +76,21 @@ export class Stage extends Cast {
   }
 
   handle(event) {
-    return this.core.handle(event, this.now()).flatMap((effect) => this.describe(effect) ?? []);
+    const effects = this.core.handle(event, this.now());
+    const query = effects.find(({ message }) => message?.type === 'clockQuery')?.message;
+    const lines = effects.flatMap((effect) =>
+      effect.message?.type === 'clockQuery' ? [] : (this.describe(effect) ?? []),
+    );
+    return query ? [...lines, ...this.answerClocks(query)] : lines;
+  }
+
+  answerClocks({ askedAtMs }) {
+    const report = { type: 'clockReport', askedAtMs, height: this.core.instance.height - 1 };
+    return [...this.signers.keys()].flatMap((peer) => {
+      const errorMs = this.peerClockErrorsMs[peer];
+      if (peer === this.self || errorMs === undefined) return [];
+      return this.hear(peer, { ...report, timeMs: WALL + this.nowMs + errorMs });
+    });
   }
 
   now() {

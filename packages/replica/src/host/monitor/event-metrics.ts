@@ -9,7 +9,14 @@ const SHORT = exponentialBuckets(0.00025, 2, 17);
 /** From 62 ms to 68 minutes. */
 const LONG = exponentialBuckets(0.0625, 4, 9);
 
-const CAUSES: readonly ComplaintCause[] = ['timeout', 'link lost', 'two blocks', 'invalid block', 'restarted'];
+const CAUSES: readonly ComplaintCause[] = [
+  'timeout',
+  'link lost',
+  'two blocks',
+  'invalid block',
+  'restarted',
+  'time held back',
+];
 const REASONS: readonly RefusalReason[] = ['BUSY', 'EXPIRED', 'NEEDS_ORDER', 'UNKNOWN_KEY', 'TOO_EARLY', 'RELEASED'];
 
 const labelOf = (name: string): string => name.toLowerCase().replaceAll(' ', '_');

@@ -14,7 +14,7 @@ export interface Timing {
   readonly timeoutMs: number;
   /** Rule 8. The most by which a replica's own slowness puts off a deadline. Δ does not cover execution. */
   readonly maxLagMs: number;
-  /** Rule 8. The longest that a marked set can wait in one view, twice over. */
+  /** Rule 8. For this long after it has expired, a sender must take a request from a handover. */
   readonly overdueMs: number;
 }
 

@@ -1,9 +1,9 @@
 import type { OpenedRequest } from '#wire';
 import { BLOCK_LOAD } from '../limits.js';
 import { Meter } from './allowance.js';
-import { headStartOf, roomCostOf } from './cost.js';
+import { roomCostOf } from './cost.js';
 
-type Flows = ReadonlyMap<string, ReadonlySet<OpenedRequest>>;
+type Flows = Iterable<readonly [flow: string, requests: Iterable<OpenedRequest>]>;
 
 interface Candidate {
   /** What its flow has cost, with what it has been given of this block. */
@@ -17,7 +17,8 @@ export class BlockBuilder {
   private readonly meter = new Meter(BLOCK_LOAD);
   private readonly taken = new Set<OpenedRequest>();
 
-  constructor(private readonly costs: { usedBy(flow: string): number }) {}
+  /** `rankOf` gives what a flow has cost so far. Of equals, the one that comes first goes first. */
+  constructor(private readonly rankOf: (flow: string, first: OpenedRequest) => number = () => 0) {}
 
   get isEmpty(): boolean {
     return this.taken.size === 0;
@@ -54,9 +55,9 @@ export class BlockBuilder {
   private candidatesOf(flows: Flows): Candidate[] {
     const candidates: Candidate[] = [];
     for (const [flow, requests] of flows) {
-      const rest = requests.values();
-      const request = rest.next().value;
-      if (request) candidates.push({ rank: this.costs.usedBy(flow) - headStartOf(flow, request), request, rest });
+      const rest = requests[Symbol.iterator]();
+      const request: OpenedRequest | undefined = rest.next().value;
+      if (request) candidates.push({ rank: this.rankOf(flow, request), request, rest });
     }
     return candidates.sort((a, b) => a.rank - b.rank).slice(0, BLOCK_LOAD.requests);
   }

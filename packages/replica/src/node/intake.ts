@@ -28,7 +28,10 @@ export class Intake {
     private readonly latest: { readonly cluster: Cluster; readonly blockTimeMs: number; readonly instance: Instance },
     private readonly executor: Executor,
   ) {
-    this.pool = new Pool(verify, (request) => this.mayBeProposed(request));
+    this.pool = new Pool(verify, (request, isHandedOver) => {
+      // What we hand over must still be good when it arrives. From then on, only the sender can settle it.
+      return this.mayBeProposed(request, isHandedOver ? Infinity : timingOf(latest.cluster).overdueMs / 2);
+    });
   }
 
   /** The response, if the request has run or never can. Without a state, every request may still run. */
@@ -48,7 +51,12 @@ export class Intake {
       const isFromFuture = (attestedBy(request)?.height ?? 0) >= this.latest.instance.height;
       const isTooNew = featureVersionFor(request) > this.latest.cluster.featureVersion;
       // An ambiguous one is not held against the peer, which may be of a release that took such requests.
-      return !isFromFuture && !isTooNew && !request.isAmbiguous && this.mayBeProposed(request);
+      return (
+        !isFromFuture &&
+        !isTooNew &&
+        !request.isAmbiguous &&
+        this.mayBeProposed(request, timingOf(this.latest.cluster).overdueMs)
+      );
     });
     this.pool.addHandedOver(wanted, from);
   }
@@ -60,11 +68,11 @@ export class Intake {
     this.pool.dropExpired(timeMs);
   }
 
-  /** An expired request will not run, but a sender must still answer for it, for as long as a timeout can last. */
-  private mayBeProposed(request: OpenedRequest): boolean {
+  /** An expired request will not run, but a sender must still answer for it, until it is `overdueMs` late. */
+  private mayBeProposed(request: OpenedRequest, overdueMs: number): boolean {
     const settled = this.recall(request);
     if (settled && mayPassLater(settled)) return this.executor.isCatchingUp;
     if (settled?.type !== 'refusal' || settled.reason !== 'EXPIRED') return settled === undefined;
-    return this.latest.blockTimeMs - request.expiresAtMs <= timingOf(this.latest.cluster).overdueMs;
+    return this.latest.blockTimeMs - request.expiresAtMs <= overdueMs;
   }
 }

@@ -4,7 +4,7 @@ import type { LastBlock, Workload } from '../consensus/contract.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Allowance } from './allowance.js';
 import { BlockBuilder } from './block-builder.js';
-import { costOf, flowOf, HEAVY_WORK, type Served, workCostOf } from './cost.js';
+import { costOf, flowOf, HEAVY_WORK, headStartOf, type Served, workCostOf } from './cost.js';
 import { FairQueue } from './fair-queue.js';
 import { MarkedSet } from './marked-set.js';
 
@@ -40,7 +40,7 @@ export class Pool implements Workload {
 
   constructor(
     private readonly verify: Verify,
-    private readonly mayBeProposed: (request: OpenedRequest) => boolean,
+    private readonly mayBeProposed: (request: OpenedRequest, isHandedOver: boolean) => boolean,
   ) {}
 
   get size(): number {
@@ -109,10 +109,13 @@ export class Pool implements Workload {
   /** What only a peer brought has no claim on its key's share: a liar may be replaying that key's old reads. */
   nextBlock(): OpenedRequest[] {
     if (this.size === 0) return [];
-    const block = new BlockBuilder(this.queue);
+    const block = new BlockBuilder((flow, first) => this.queue.usedBy(flow) - headStartOf(flow, first));
     const isFromClient = ({ id }: OpenedRequest): boolean => this.entries.get(id)?.isFromClient === true;
     if (this.isOthersTurn) {
-      block.fillFrom(new Map([...this.queue.flows].filter(([flow]) => !this.heavyFlows.has(flow))), isFromClient);
+      block.fillFrom(
+        [...this.queue.flows].filter(([flow]) => !this.heavyFlows.has(flow)),
+        isFromClient,
+      );
       if (!block.isEmpty) return block.requests;
     }
     for (const { flows } of this.handovers.get(this.favoured ?? Number.NaN) ?? []) block.fillFrom(flows);
@@ -121,9 +124,21 @@ export class Pool implements Workload {
     return block.fillFrom(this.marked.flows).requests;
   }
 
+  /**
+   * Takes in turn from each client's flow and each peer's handovers, starting with the one that has waited longest.
+   * Costs play no part here, since a lying sender can run up any key's by replaying its requests.
+   */
   mark(): void {
     if (this.size === 0 && !this.marked.hasLostOneToExpiry) return;
-    this.marked = new MarkedSet(new BlockBuilder(this.queue).fillFrom(this.queue.flows).requests);
+    const sources = new Map<string, OpenedRequest[]>();
+    for (const entry of this.entries.values()) {
+      for (const source of entry.isFromClient ? [entry.flow] : this.peersOf(entry).map(String)) {
+        if (!sources.get(source)?.push(entry.request)) sources.set(source, [entry.request]);
+      }
+    }
+    // A flow's first is owed whatever the rest cost, and that must not be a replay.
+    const rankOf = ({ id }: OpenedRequest): number => (this.entries.get(id)?.isFromClient ? 0 : 1);
+    this.marked = new MarkedSet(new BlockBuilder().fillFrom(sources).requests.sort((a, b) => rankOf(a) - rankOf(b)));
   }
 
   handOverMarked(): void {
@@ -132,13 +147,13 @@ export class Pool implements Workload {
     if (!this.marked.isEmpty) this.handovers.set(OWN, [this.marked]);
   }
 
-  reviewMarked(): void {
-    this.review(this.marked.requests);
+  reviewMarked(isHandedOver: boolean): void {
+    this.review(this.marked.requests, isHandedOver);
   }
 
   /** Drops those that match, if no sender would take them any more. */
   reviewWhere(matches: (request: OpenedRequest) => boolean): void {
-    this.review([...this.entries.values()].map(({ request }) => request).filter(matches));
+    this.review([...this.entries.values()].map(({ request }) => request).filter(matches), false);
   }
 
   find(id: string): OpenedRequest | undefined {
@@ -190,15 +205,19 @@ export class Pool implements Workload {
     }
   }
 
-  private review(requests: readonly OpenedRequest[]): void {
+  private review(requests: readonly OpenedRequest[], isHandedOver: boolean): void {
     for (const request of requests) {
       const entry = this.entries.get(request.id);
-      if (entry && !this.mayBeProposed(request)) this.remove(entry);
+      if (entry && !this.mayBeProposed(request, isHandedOver)) this.remove(entry);
     }
   }
 
   private isOwed(entry: Entry): boolean {
     return this.marked.has(entry.flow, entry.request) || this.isHandedOver(entry);
+  }
+
+  private peersOf({ flow, request }: Entry): number[] {
+    return [...this.handovers].flatMap(([peer, sets]) => (sets.some((set) => set.has(flow, request)) ? peer : []));
   }
 
   private isHandedOver({ flow, request }: Entry): boolean {

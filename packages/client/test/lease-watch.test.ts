@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { now } from '../src/alarm.js';
-import { assuredMs, LeaseWatch } from '../src/api/lease-watch.js';
+import { assuredMs, LeaseWatch, leaseEnded } from '../src/api/lease-watch.js';
 import { Members } from './support/members.js';
 
 beforeEach(() => void vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] }));
@@ -51,6 +51,25 @@ test('renewals go on through failures, and stop with the loss, which names the l
   await vi.advanceTimersByTimeAsync(3000);
   expect(watch.signal.reason).toMatchObject({ reason: 'lease-lost', cause: failure });
   expect(vi.getTimerCount()).toBe(0);
+});
+
+test('leases that were granted at any times are renewed together, and no more often for that', async () => {
+  const timesMs: number[] = [];
+  const watches: LeaseWatch[] = [];
+  for (let count = 0; count < 50; count++) {
+    const renew = async (): Promise<void> => {
+      timesMs.push(now());
+      watch.confirm(now());
+    };
+    const watch = new LeaseWatch(() => 3000, renew);
+    watch.confirm(now());
+    watches.push(watch);
+    await vi.advanceTimersByTimeAsync(23);
+  }
+  timesMs.length = 0;
+  await vi.advanceTimersByTimeAsync(5000);
+  expect([timesMs.length, new Set(timesMs).size]).toEqual([5 * 50, 5 * 4]);
+  for (const watch of watches) watch.end(leaseEnded('the test is over', 'closed'));
 });
 
 test('a lease longer than a timer can count is not lost early', async () => {

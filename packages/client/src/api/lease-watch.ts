@@ -12,6 +12,12 @@ export function assuredMs(cluster: Cluster, ttlMs: number): number {
   return ttlMs - leaseMarginMs(cluster);
 }
 
+/** A third of the way at the latest. Leases of one ttl share four times in each round, and so share their requests. */
+function renewalTimeMs(sentAtMs: number, lastsMs: number): number {
+  const stepMs = lastsMs / 12;
+  return (Math.floor(sentAtMs / stepMs) + 4) * stepMs;
+}
+
 export function leaseEnded(message: string, reason: string, cause?: unknown): StrongKvError {
   return new StrongKvError('LEASE_NOT_FOUND', message, cause === undefined ? { reason } : { reason, cause });
 }
@@ -40,7 +46,7 @@ export class LeaseWatch {
     this.lastError = undefined;
     if (now() >= this.assuredUntilMs) return this.onOverdue();
     this.loss.set(this.assuredUntilMs);
-    if (this.renew) this.renewal.set(sentAtMs + this.assuredMs() / 3);
+    if (this.renew) this.renewal.set(renewalTimeMs(sentAtMs, this.assuredMs()));
   }
 
   end(reason: StrongKvError): void {

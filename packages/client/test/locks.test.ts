@@ -126,6 +126,33 @@ test('data and other locks under its name keep nobody waiting', async () => {
   expect(await kv.tryLock('jobs', LONG)).toMatchObject({ key: expect.stringMatching(/^jobs\/[1-9a-f][0-9a-f]*$/) });
 });
 
+test.each([1, 2])('nor do many of them, at feature version %i', async (featureVersion) => {
+  const [client, name] = [await live.connect(), `mixed-${featureVersion}`];
+  vi.spyOn(client, 'cluster', 'get').mockReturnValue({ ...client.cluster, featureVersion });
+  const addData = (from: number) =>
+    Array.from({ length: 20 }, (_, index) => kv.put(`${name}/data/${from + index}`, ''));
+  await Promise.all(addData(0));
+  const holder = await client.lock(name, LONG);
+  await Promise.all(addData(20));
+  expect(await client.tryLock(name, LONG)).toBeUndefined();
+  expect(await client.election(name).leader()).toMatchObject({ key: holder.key });
+  await holder.release();
+  expect(await client.election(name).leader()).toBeUndefined();
+});
+
+test('a waiter is told when its own key is deleted, and the one behind it goes on waiting', async () => {
+  const holder = await kv.lock('evicted', LONG);
+  const evicted = kv.lock('evicted', LONG).catch((error: unknown) => error);
+  await untilInLine('evicted', 2);
+  const { key } = await lastInLine('evicted');
+  const last = kv.lock('evicted', LONG).then(() => holder.signal.aborted);
+  await untilInLine('evicted', 3);
+  await kv.delete(key);
+  expect(await evicted).toMatchObject({ reason: 'lock-lost' });
+  await holder.release();
+  expect(await last).toBe(true);
+});
+
 test('closing the client ends a wait and a hold', async () => {
   const other = await live.connect();
   const holder = await other.lock('closing', LONG);

@@ -29,7 +29,7 @@ class Scene {
   private readonly core: ClientCore;
   private nowMs = 0;
 
-  constructor() {
+  constructor(progressMs?: number) {
     const identity = { cluster: this.members.cluster, signer: stranger, verify: verifyEd25519, session: this.session };
     const idle = (): void => {};
     this.core = new ClientCore(identity, {
@@ -38,7 +38,7 @@ class Scene {
     });
     for (const replica of [0, 1, 2]) this.core.linkUp(replica, 0);
     this.core.watch(
-      { range: { start: utf8('key'), end: EMPTY }, fromRevision: 2, previous: false },
+      { range: { start: utf8('key'), end: EMPTY }, fromRevision: 2, previous: false, progressMs },
       { onSpan: (span) => this.heard.push(span) > 0, onEnd: ({ code }) => this.heard.push(code) },
     );
   }
@@ -135,4 +135,12 @@ test('a lasting split opens the watch anew, so that it ends and does not hang', 
   expect(scene.review()).toEqual(['watch', 'poll']);
   scene.answer(0, COMPACTED);
   expect([scene.heard, at(scene.sent, -1).type]).toEqual([['COMPACTED'], 'unwatch']);
+});
+
+test.each([undefined, 6000])('a quiet watch asks for progress no sooner than it was told to: %s', (progressMs) => {
+  const scene = new Scene(progressMs);
+  for (const replica of [0, 1]) scene.answer(replica, QUIET, { revision: 9 });
+  const sent = Array.from({ length: 20 }, () => scene.review());
+  const waitedMs = (sent.findIndex((types) => types.includes('poll')) + 1) * CLIENT_LIMITS.watchReviewMs;
+  expect(waitedMs).toBe(progressMs ?? CLIENT_LIMITS.watchProgressMs);
 });

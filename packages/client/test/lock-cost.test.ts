@@ -1,0 +1,83 @@
+// What one more contender costs the replica and the wire, counted behind a short queue and behind a long one.
+import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
+import { CLIENT_LIMITS, ClientCore, type StoreClient } from '#client';
+import { RevisionCache } from '#state';
+import { ReplicaMessage } from '#wire';
+import { Draft } from '../../state/src/draft.js';
+import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
+
+/** So that no renewal falls into a count. lease-watch.test.ts has their cost. */
+const LONG = { ttlMs: 3_600_000 };
+const [SHORT_QUEUE, LONG_QUEUE, COUNTED] = [20, 200, 8];
+
+let live: LiveCluster;
+
+beforeAll(async () => {
+  live = await LiveCluster.start(1);
+});
+afterEach(() => void vi.restoreAllMocks());
+afterAll(() => live.stop());
+
+const RECIPES = {
+  lock: (kv: StoreClient, name: string) => kv.lock(name, LONG),
+  async election(kv: StoreClient, name: string) {
+    const election = kv.election(name);
+    const { resign } = await election.campaign('a value', LONG);
+    await election.leader();
+    return { release: resign };
+  },
+};
+
+/** Of a steady queue: one joins at the back, and the lock passes on at the front. */
+async function costBehind(length: number, recipe: keyof typeof RECIPES): Promise<Record<string, number>> {
+  const [kv, name] = [await live.connect(), `${recipe}-${length}`];
+  const holders: { release(): Promise<void> }[] = [];
+  const watches = vi.spyOn(kv, 'spans');
+  let joined = 0;
+  async function join(count: number): Promise<void> {
+    for (let each = 0; each < count; each++) {
+      RECIPES[recipe](kv, name).then(
+        (holder) => holders.push(holder),
+        () => {},
+      );
+    }
+    joined += count;
+    // Each watches its own key, and all but the first the key ahead. The put follows those on the connection.
+    await vi.waitFor(() => expect(watches).toHaveBeenCalledTimes(2 * joined - 1), PATIENTLY);
+    await kv.put('other', '');
+  }
+  await join(length);
+
+  const rows = vi.spyOn(Draft.prototype, 'charge');
+  const revisions = vi.spyOn(RevisionCache.prototype, 'changesAt');
+  const commands = vi.spyOn(ClientCore.prototype, 'submit');
+  const received = vi.spyOn(ClientCore.prototype, 'receive');
+  for (let turn = 0; turn < COUNTED; turn++) {
+    await join(1);
+    await vi.waitFor(() => expect(holders).toHaveLength(turn + 1), PATIENTLY);
+    await holders[turn].release();
+  }
+  const messages = received.mock.calls.map(([, message]) => message).filter(({ type }) => type !== 'status');
+  const cost = {
+    rows: rows.mock.calls.length,
+    watchedRevisions: revisions.mock.calls.length,
+    commands: commands.mock.calls.length,
+    bytes: messages.reduce((sum, message) => sum + ReplicaMessage.encode(message).length, 0),
+  };
+  for (const [query] of watches.mock.calls) expect(query.progressMs).toBe(CLIENT_LIMITS.lockProgressMs);
+  vi.restoreAllMocks();
+  await kv.close();
+  await (await live.connect()).delete({ prefix: `${name}/` });
+  return cost;
+}
+
+test.each(['lock', 'election'] as const)(
+  'a turn at the %s costs no more behind ten times the queue',
+  async (recipe) => {
+    const [short, long] = [await costBehind(SHORT_QUEUE, recipe), await costBehind(LONG_QUEUE, recipe)];
+    for (const [name, count] of Object.entries(short)) {
+      expect(count, name).toBeGreaterThanOrEqual(COUNTED);
+      expect(long[name], name).toBeLessThan(2 * count);
+    }
+  },
+);

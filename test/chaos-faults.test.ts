@@ -4,11 +4,20 @@ import { readdir, readFile, rename, rm, stat, truncate, writeFile } from 'node:f
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { Nemesis, Random } from '#chaos';
+import { ClientFlood, Nemesis, Random } from '#chaos';
 import { loadKey } from '#client';
 import { dial } from '#replica';
-import { type Channel, ClientMessage, invariant, type Signer, signRequest, verifyEd25519 } from '#wire';
-import { get, put } from '../packages/chaos/src/commands.js';
+import {
+  type Channel,
+  ClientMessage,
+  fromKeyFile,
+  generateKeyFile,
+  invariant,
+  type Signer,
+  signRequest,
+  verifyEd25519,
+} from '#wire';
+import { get, put, txn } from '../packages/chaos/src/commands.js';
 import { PATIENT, Rig } from './chaos-rig.js';
 import { defer } from './support/cleanup.js';
 import { eventually } from './support/processes.js';
@@ -62,6 +71,27 @@ test("one client's flood leaves the others' writes flowing", async () => {
   await rig.writes(3);
   await heal();
   await rig.expectSound();
+});
+
+test("a full pool of one key's costly reads holds up neither another's write nor its own revocation", async () => {
+  const rig = await Rig.start({ replicas: 1 });
+  const admin = rig.testbed.connect();
+  const key = generateKeyFile();
+  await admin.access.grant(key.publicKey, { role: 'read' }, PATIENT);
+  await Promise.all(Array.from({ length: 2000 }, (_, index) => admin.put(`a${index}`, '', PATIENT)));
+  const scans = txn([], Array(20).fill(get(['a', 'b'], { countOnly: true })));
+  const flood = new ClientFlood(admin.cluster, fromKeyFile(key, 'the key'));
+  const stop = new AbortController();
+  const flooding = flood.run(stop.signal, { requests: Array(20).fill({ commands: [scans], ordered: true }) });
+  defer(() => Promise.all([stop.abort(), flooding]));
+  await eventually(() => expect(flood.busyRefusals).toBeGreaterThan(0));
+
+  // In order of arrival, each would wait for the pool's 512 blocks of work.
+  const height = async (): Promise<number> => (await admin.status(PATIENT)).replicas[0].height;
+  const before = await height();
+  await admin.put('k', 'v', PATIENT);
+  await admin.access.revoke(key.publicKey, PATIENT);
+  expect((await height()) - before).toBeLessThan(256);
 });
 
 /** Shakes hands, and from then on only pings. */

@@ -6,17 +6,17 @@ import { Call } from './call.js';
 import { inspectCheckpoints, requestCheckpoint } from './checkpoints.js';
 import { compact } from './compaction.js';
 import type { Draft } from './draft.js';
-import { sealRevision } from './entries.js';
 import { grant, listGrants, revoke } from './grants.js';
 import { grantLease, inspectLease, listLeases, renewLease, revokeLease } from './leases.js';
 import { STATE_LIMITS } from './limits.js';
+import { sealRevision } from './log-writer.js';
 import { indexQueue, readQueue } from './queues.js';
 import { reconfigure } from './reconfigure.js';
-import { failure } from './response.js';
+import { failure, Postponed } from './response.js';
 import { OVERHEAD_BYTES } from './sizes.js';
 import { runOperation } from './txn.js';
 
-/** Gives the encoded Outcomes. The first command always runs, so a client that resends the skipped ones gets on. */
+/** Gives the encoded Outcomes. The first command is always tried, so a client that resends the skipped ones gets on. */
 export function* runCommands(
   cluster: Cluster,
   draft: Draft,
@@ -44,6 +44,7 @@ function* attempt(call: Call, command: Command): Task<Result> {
   try {
     return yield* call.draft.atomically(run(call, command));
   } catch (error) {
+    if (error instanceof Postponed) return { type: 'skipped' };
     if (!(error instanceof StrongKvError)) throw error;
     return { type: 'failure', code: error.code, message: error.message, reason: error.reason ?? '' };
   }

@@ -1,11 +1,11 @@
 // Forgetting history. Revisions become unreadable at once, and their rows are purged a step in each block.
 import type { Task } from '#storage';
-import { type Compact, equalBytes, type Result, type Settings, toByteString, uint64Bytes } from '#wire';
+import { type Compact, equalBytes, type KeyChange, type Result, type Settings, toByteString, uint64Bytes } from '#wire';
 import type { Call } from './call.js';
-import { ChangeLog, type LoggedRevision } from './change-log.js';
+import { ChangeLog, type LoggedRevision, loadPart } from './change-log.js';
 import type { Draft } from './draft.js';
 import { earliest, type Head } from './head.js';
-import { revisionRow, SECTIONS, versionRow } from './layout.js';
+import { partRow, revisionRow, SECTIONS, versionRow } from './layout.js';
 import { STATE_LIMITS, WORK } from './limits.js';
 import { failure } from './response.js';
 
@@ -60,7 +60,7 @@ function purgeableAtMs({ quotaBytes }: Settings, head: Head, slack: Slack): numb
   );
 }
 
-/** Purges whole revisions, at least one if any is due, until it has done about `work`. */
+/** Purges whole revisions or parts, at least one if any is due, until it has done about `work`. */
 export function* compactStep(settings: Settings, draft: Draft, work: number): Task<void> {
   const { head } = draft;
   const isDue = (slack: Slack): boolean => (purgeableAtMs(settings, head, slack) ?? Infinity) <= head.timeMs;
@@ -69,15 +69,26 @@ export function* compactStep(settings: Settings, draft: Draft, work: number): Ta
   let oldest = yield* log.next();
   const lastWork = draft.work + work;
   while (oldest && draft.work < lastWork && isDue(NO_SLACK)) {
-    yield* purge(draft, oldest);
+    if (!(yield* purgeNext(draft, oldest))) continue;
+    finishPurge(draft, oldest);
     oldest = yield* log.next();
     head.oldestChangeMs = oldest?.timeMs ?? 0;
   }
   draft.markChanged();
 }
 
-/** Drops what a revision replaced. It stays in the log until the next purge, for a watch that starts there. */
-function* purge(draft: Draft, { revision, changes, startsRow }: LoggedRevision): Task<void> {
+/** Drops what a revision replaced, or what its next part did. Tells whether that was all. */
+function* purgeNext(draft: Draft, { revision, changes, parts }: LoggedRevision): Task<boolean> {
+  const { head } = draft;
+  head.compactRevision = Math.max(head.compactRevision, revision);
+  const { kept = 0, purged = 0 } = head.partsInPurge ?? {};
+  yield* purge(draft, revision, parts.length > 0 ? yield* loadPart(draft, revision, purged) : changes);
+  if (purged + 1 >= parts.length) return true;
+  head.partsInPurge = { kept, purged: purged + 1 };
+  return false;
+}
+
+function* purge(draft: Draft, revision: number, changes: readonly KeyChange[]): Task<void> {
   const { head } = draft;
   for (const { key, deleted, previousRevision, historyBytes } of changes) {
     const name = toByteString(key);
@@ -87,8 +98,15 @@ function* purge(draft: Draft, { revision, changes, startsRow }: LoggedRevision):
     head.usedBytes -= historyBytes;
     head.historyBytes -= historyBytes;
   }
-  if (startsRow) draft.set(revisionRow(revision - 1), undefined);
   draft.work += changes.length * WORK.purgedChange;
+}
+
+/** A revision stays in the log until the next one is purged, for a watch that starts there. */
+function finishPurge(draft: Draft, { revision, parts, startsRow }: LoggedRevision): void {
+  const { head } = draft;
+  if (startsRow) draft.set(revisionRow(revision - 1), undefined);
+  for (let index = 0; index < (head.partsInPurge?.kept ?? 0); index++)
+    draft.set(partRow(revision - 1, index), undefined);
   head.purgedRevision = revision;
-  head.compactRevision = Math.max(head.compactRevision, revision);
+  head.partsInPurge = parts.length > 0 ? { kept: parts.length, purged: 0 } : undefined;
 }

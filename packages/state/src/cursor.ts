@@ -1,4 +1,4 @@
-import type { Row, Task } from '#storage';
+import type { Row, StoreKey, Task } from '#storage';
 import type { Draft } from './draft.js';
 import type { RowRange } from './layout.js';
 
@@ -36,6 +36,15 @@ export class Cursor {
     const row = this.rows[this.position] ?? (yield* this.peek());
     if (row) this.position++;
     return row;
+  }
+
+  /** Passes over the rows from `lowest` through `highest`, among which it stands. */
+  skip(lowest: StoreKey, highest: StoreKey): void {
+    const isWithin = (row: Row | undefined): boolean => row !== undefined && row.key >= lowest && row.key <= highest;
+    while (isWithin(this.rows[this.position])) this.position++;
+    const { from, to } = this.unread;
+    if (this.reverse && lowest < to) this.unread = { from, to: lowest };
+    if (!this.reverse && highest >= from) this.unread = { from: `${highest}\0`, to };
   }
 
   private *fetch(): Task<void> {

@@ -1,5 +1,5 @@
 import { type Row, type Scan, type StoreKey, scan, type Task } from '#storage';
-import type { KeyChange, Revision } from '#wire';
+import type { KeyChange, Revision, RevisionPart } from '#wire';
 import { copyHead, type Head, type Mutable } from './head.js';
 import { SECTION_LENGTH } from './layout.js';
 import { WORK } from './limits.js';
@@ -21,17 +21,20 @@ interface Undo {
 export class Draft {
   head: Mutable<Head>;
   readonly writes = new Map<StoreKey, Uint8Array | undefined>();
-  /** The changes of the revision that is being made. */
+  /** The revision that is being made: the parts that have their rows already, and the changes after those. */
+  parts: RevisionPart[] = [];
   changes: KeyChange[] = [];
   /** The latest revisions, which are yet to get their row in the change log, and about the size of that row. */
   run: Revision[] = [];
   runBytes = 0;
-  /** Only grows: what was undone took time too. */
+  /** What was undone took time too, and stays counted. */
   work = 0;
+  /** How many entries reads have met that are deleted and not yet swept. */
+  unsweptEntries = 0;
   /** The lease that was to expire first may have been renewed or ended. */
   hasLostFirstLease = false;
-  /** Whether locks' queues may have indexes to keep up, as they may from feature version 2 on. */
-  hasQueues = false;
+  /** Of the block that is running. Only writes depend on it. */
+  featureVersion = 1;
   private readonly sections = new Map<StoreKey, SortedKeys>();
   /** Written since the last scan. Most blocks never scan. */
   private readonly unsorted: StoreKey[] = [];
@@ -39,6 +42,10 @@ export class Draft {
 
   constructor(head: Head) {
     this.head = copyHead(head);
+  }
+
+  get hasChanges(): boolean {
+    return this.changes.length > 0 || this.parts.length > 0;
   }
 
   *get(key: StoreKey): Task<Uint8Array | undefined> {
@@ -97,6 +104,7 @@ export class Draft {
         else this.writes.delete(key);
       }
       this.head = head;
+      this.parts = [];
       this.changes = [];
       throw error;
     } finally {

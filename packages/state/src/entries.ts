@@ -1,11 +1,11 @@
 // Users' entries and their history. A value is stored once: it moves to the past versions when it is replaced.
 import type { Task } from '#storage';
-import { EMPTY, Entry, PastVersion, RevisionRun, uint64Bytes } from '#wire';
+import { EMPTY, Entry, PastVersion, uint64Bytes } from '#wire';
 import { Cursor } from './cursor.js';
 import type { Draft } from './draft.js';
-import { numberPart, revisionRow, rowsUnder, SECTIONS, versionRow, versionsOf } from './layout.js';
+import { numberPart, rowsUnder, SECTIONS, versionRow, versionsOf } from './layout.js';
 import { attach, detach } from './lease-rows.js';
-import { STATE_LIMITS } from './limits.js';
+import { noteLiveKey, pendingDeleteOf } from './pending-deletes.js';
 import { updateQueue } from './queue-index.js';
 import { entryBytes, OVERHEAD_BYTES } from './sizes.js';
 
@@ -15,10 +15,15 @@ export function withKey(entry: Entry, key: Uint8Array): Entry {
   return { key, value, createRevision, modRevision, version, lease };
 }
 
-/** `name` is the key as a byte string. */
-export function* loadEntry(draft: Draft, name: string, key: Uint8Array): Task<Entry | undefined> {
+/** What a key's row holds, which a large delete may have ended. `name` is the key as a byte string. */
+export function* loadStoredEntry(draft: Draft, name: string, key: Uint8Array): Task<Entry | undefined> {
   const row = yield* draft.get(SECTIONS.entries + name);
   return row && withKey(Entry.decode(row), key);
+}
+
+export function* loadLiveEntry(draft: Draft, name: string, key: Uint8Array): Task<Entry | undefined> {
+  const entry = yield* loadStoredEntry(draft, name, key);
+  return entry && !pendingDeleteOf(draft.head, name, entry) ? entry : undefined;
 }
 
 /** The version, since replaced, that a key had at a revision. */
@@ -29,61 +34,44 @@ export function* loadPastEntry(draft: Draft, name: string, key: Uint8Array, revi
   return past && past.replacedAt > revision ? withKey(past.entry, key) : undefined;
 }
 
+/** `previous` is the live entry. One that is deleted must have been retired. */
 export function* putEntry(draft: Draft, name: string, previous: Entry | undefined, entry: Entry): Task<void> {
   if (previous?.lease) yield* detach(draft, name, previous);
   if (entry.lease) yield* attach(draft, name, entry);
-  if (draft.hasQueues && (entry.lease || previous?.lease))
+  if (draft.featureVersion >= 2 && (entry.lease || previous?.lease))
     yield* updateQueue(draft, name, previous?.lease, entry.lease);
   draft.set(SECTIONS.entries + name, Entry.encode(withKey(entry, EMPTY)));
   draft.head.usedBytes += entryBytes(entry);
-  recordChange(draft, name, entry.key, previous, false);
+  noteLiveKey(draft, name);
+  if (previous) keepVersion(draft, name, previous, draft.head.revision + 1);
+  logChange(draft, entry.key, previous, false);
 }
 
 export function* deleteEntry(draft: Draft, name: string, previous: Entry): Task<void> {
-  if (previous.lease) yield* detach(draft, name, previous);
-  if (draft.hasQueues && previous.lease) yield* updateQueue(draft, name, previous.lease, 0n);
-  draft.set(SECTIONS.entries + name, undefined);
-  draft.set(SECTIONS.tombstones + name, uint64Bytes(draft.head.revision + 1));
-  recordChange(draft, name, previous.key, previous, true);
+  yield* retireEntry(draft, name, previous, draft.head.revision + 1);
+  logChange(draft, previous.key, previous, true);
 }
 
-function recordChange(
-  draft: Draft,
-  name: string,
-  key: Uint8Array,
-  previous: Entry | undefined,
-  deleted: boolean,
-): void {
+/** Moves an entry that `revision` deletes into history, unless that part of history is compacted already. */
+export function* retireEntry(draft: Draft, name: string, entry: Entry, revision: number): Task<void> {
+  if (entry.lease) yield* detach(draft, name, entry);
+  if (draft.featureVersion >= 2 && entry.lease) yield* updateQueue(draft, name, entry.lease, 0n);
+  draft.set(SECTIONS.entries + name, undefined);
+  if (revision <= draft.head.compactRevision) return;
+  draft.set(SECTIONS.tombstones + name, uint64Bytes(revision));
+  keepVersion(draft, name, entry, revision);
+}
+
+function keepVersion(draft: Draft, name: string, entry: Entry, replacedAt: number): void {
+  draft.set(versionRow(name, entry.modRevision), PastVersion.encode({ entry: withKey(entry, EMPTY), replacedAt }));
+}
+
+/** Adds a change to the revision that is being made, and counts it against the quota. */
+export function logChange(draft: Draft, key: Uint8Array, previous: Entry | undefined, deleted: boolean): void {
   const { head } = draft;
   const logBytes = (deleted ? 2 : 1) * key.length + OVERHEAD_BYTES / 2;
   const historyBytes = logBytes + (previous ? entryBytes(previous) : 0);
-  if (previous) {
-    const past = { entry: withKey(previous, EMPTY), replacedAt: head.revision + 1 };
-    draft.set(versionRow(name, previous.modRevision), PastVersion.encode(past));
-  }
   head.usedBytes += logBytes;
   head.historyBytes += historyBytes;
   draft.changes.push({ key, deleted, previousRevision: previous?.modRevision ?? 0, historyBytes });
-}
-
-/** Makes one revision of the changes so far, if there are any. It cannot be undone, so it comes last. */
-export function sealRevision(draft: Draft): void {
-  const { head, changes } = draft;
-  if (changes.length === 0) return;
-  if (head.purgedRevision === head.revision) head.oldestChangeMs = head.timeMs;
-  head.revision++;
-  draft.run.push({ changes });
-  for (const { key } of changes) draft.runBytes += key.length + OVERHEAD_BYTES / 4;
-  draft.changes = [];
-  draft.markChanged();
-  if (head.revision % STATE_LIMITS.runRevisions === 0 || draft.runBytes >= STATE_LIMITS.runBytes) logRun(draft);
-}
-
-/** Revisions share a row, because a row of its own would cost a put nearly as much as its entry does. */
-export function logRun(draft: Draft): void {
-  const { head, run } = draft;
-  if (run.length === 0) return;
-  draft.set(revisionRow(head.revision), RevisionRun.encode({ timeMs: head.timeMs, revisions: run }));
-  draft.run = [];
-  draft.runBytes = 0;
 }

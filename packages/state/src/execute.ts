@@ -16,11 +16,12 @@ import { runCommands } from './commands.js';
 import { compactionDueAtMs, compactStep } from './compaction.js';
 import { executionDigest } from './digest.js';
 import { Draft } from './draft.js';
-import { logRun } from './entries.js';
 import { earliest, type Head } from './head.js';
+import { sweepDeletes } from './large-delete.js';
 import { SECTIONS } from './layout.js';
 import { expireLeases, findFirstExpiry } from './leases.js';
 import { STATE_LIMITS } from './limits.js';
+import { logRun } from './log-writer.js';
 import { type Response, refusal } from './response.js';
 import { Session, sweepSessions } from './session.js';
 
@@ -42,7 +43,7 @@ export interface Reading {
 export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Task<Execution> {
   const { height, timeMs, clockOffsetMs, wallTimeMs, checkpoint: announced } = block.header;
   const draft = new Draft(parent);
-  draft.hasQueues = cluster.featureVersion >= 2;
+  draft.featureVersion = cluster.featureVersion;
   Object.assign(draft.head, {
     height,
     blockHash: block.hash,
@@ -58,6 +59,8 @@ export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Tas
     draft.head.isCheckpointWanted = parent.checkpointHeight > 0;
   }
   yield* expireLeases(draft);
+  // Requests have the block's budget to themselves, or a long run of expiries would keep them all out.
+  if (cluster.featureVersion >= 2) draft.work = 0;
 
   const responses: Response[] = [];
   const work: number[] = [];
@@ -124,11 +127,13 @@ function* keepUp(cluster: Cluster, draft: Draft): Task<void> {
   // block with an outsize command takes the smallest step.
   const isOutsize = draft.work >= blockWork + upkeepWork;
   yield* compactStep(cluster, draft, isOutsize ? upkeepWork : Math.max(upkeepWork, draft.work));
+  yield* sweepDeletes(draft);
   yield* sweepSessions(draft);
   yield* findFirstExpiry(draft);
   const { head } = draft;
   const mustAnnounce = head.nextSettings !== undefined || !sameCheckpoint(head.certified, head.announced);
-  head.dueAtMs = mustAnnounce ? 0 : earliest(leasesDueAtMs(cluster, head), compactionDueAtMs(cluster, head));
+  const upkeepDueAtMs = head.pendingDeletes.length > 0 ? head.timeMs : compactionDueAtMs(cluster, head);
+  head.dueAtMs = mustAnnounce ? 0 : earliest(leasesDueAtMs(cluster, head), upkeepDueAtMs);
 }
 
 /** A restart takes block time back to the last block's, so without blocks, restarts could prolong a lease for ever. */

@@ -1,7 +1,7 @@
 import type { StoreKey, Writes } from '#storage';
 import { type Cluster, DOMAINS, EMPTY, GrantsResult, HeadRecord, sha256, startOf } from '#wire';
 import { grantBytes } from './grants.js';
-import { FORMAT_VERSION, type Head } from './head.js';
+import { FORMATS, type Head } from './head.js';
 import { grantsRow, SECTIONS } from './layout.js';
 
 export function genesisRows(cluster: Cluster): Writes {
@@ -15,7 +15,7 @@ export function genesisRows(cluster: Cluster): Writes {
 export function genesisHead(cluster: Cluster): Head {
   const admins = new Set(cluster.genesis.admins.map(grantsRow)).size;
   return {
-    formatVersion: FORMAT_VERSION,
+    formatVersion: FORMATS.first,
     height: 0,
     blockHash: cluster.id,
     digest: sha256(DOMAINS.execution, cluster.id),
@@ -38,6 +38,7 @@ export function genesisHead(cluster: Cluster): Head {
     checkpointHeight: 0,
     checkpointLogBytes: 0,
     isCheckpointWanted: false,
+    pendingDeletes: [],
     dueAtMs: undefined,
   };
 }

@@ -2,7 +2,9 @@ import { read, type Task } from '#storage';
 import { HeadRecord, invariant, StrongKvError } from '#wire';
 import { SECTIONS } from './layout.js';
 
-export const FORMAT_VERSION = 1;
+/** A state is in the first format until it has a large delete, whose keys the first release would take for live. */
+export const FORMATS = { first: 1, withPendingDeletes: 2 } as const;
+const LATEST_FORMAT = FORMATS.withPendingDeletes;
 
 /** All that the state keeps in memory from one block to the next. */
 export interface Head extends HeadRecord {
@@ -43,6 +45,8 @@ export function copyHead(head: HeadRecord): { [Name in keyof Required<Mutable<He
     isCheckpointWanted: head.isCheckpointWanted,
     certified: head.certified,
     announced: head.announced,
+    pendingDeletes: head.pendingDeletes,
+    partsInPurge: head.partsInPurge,
   };
 }
 
@@ -54,8 +58,8 @@ export function* loadHead(): Task<Head> {
 
 export function decodeHead(row: Uint8Array): Head {
   const head = HeadRecord.decode(row);
-  if (head.formatVersion !== FORMAT_VERSION) {
-    const formats = `the state is in format ${head.formatVersion}, and this release reads ${FORMAT_VERSION}`;
+  if (head.formatVersion < FORMATS.first || head.formatVersion > LATEST_FORMAT) {
+    const formats = `the state is in format ${head.formatVersion}, and this release reads up to ${LATEST_FORMAT}`;
     throw new StrongKvError('INVALID_ARGUMENT', `${formats}: upgrade strongkv`);
   }
   return copyHead(head);

@@ -18,6 +18,8 @@ export const SECTIONS = {
   tombstones: section('t'),
   /** its last revision: RevisionRun. */
   revisions: section('r'),
+  /** revision, index: Revision, with the changes of one part. */
+  revisionParts: section('p'),
   /** lease id: LeaseRecord. */
   leases: section('l'),
   /** lease id, key: nothing. */
@@ -88,4 +90,6 @@ export function rowsUnder(prefix: StoreKey, from = '', to?: string): RowRange {
 export const versionsOf = (key: string): StoreKey => SECTIONS.versions + wordPart(key.length) + key;
 export const versionRow = (key: string, revision: number): StoreKey => versionsOf(key) + numberPart(revision);
 export const revisionRow = (revision: number): StoreKey => SECTIONS.revisions + numberPart(revision);
+export const partRow = (revision: number, index: number): StoreKey =>
+  SECTIONS.revisionParts + numberPart(revision) + wordPart(index);
 export const grantsRow = (publicKey: Uint8Array): StoreKey => SECTIONS.grants + toByteString(publicKey);

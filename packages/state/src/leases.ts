@@ -1,6 +1,7 @@
 // Leases, on block time. A lease belongs to the key that granted it, and to the admins of the whole store.
 import type { Task } from '#storage';
 import {
+  type Entry,
   equalBytes,
   fromByteString,
   type GrantLease,
@@ -18,7 +19,8 @@ import { type Caller, denied } from './access.js';
 import type { Call } from './call.js';
 import { Cursor } from './cursor.js';
 import type { Draft } from './draft.js';
-import { deleteEntry, loadEntry, sealRevision } from './entries.js';
+import { deleteEntry, loadLiveEntry, loadStoredEntry, retireEntry } from './entries.js';
+import { hasRoomForLargeDelete, isLarge, LargeDelete } from './large-delete.js';
 import {
   leaseAt,
   leasePart,
@@ -29,9 +31,11 @@ import {
   SECTION_LENGTH,
   SECTIONS,
 } from './layout.js';
-import { addLease, leaseKeys, loadLease, removeLease } from './lease-rows.js';
+import { addLease, hasEnded, keepEndedLease, LeaseKeys, loadLease, removeLease } from './lease-rows.js';
 import { minLeaseTtlMs, STATE_LIMITS } from './limits.js';
-import { failure } from './response.js';
+import { sealRevision } from './log-writer.js';
+import { mayBeDeleted, pendingDeleteOf } from './pending-deletes.js';
+import { failure, Postponed } from './response.js';
 import { keySpan } from './span.js';
 
 /** What a lease counts against the quota. */
@@ -46,9 +50,12 @@ export function* grantLease(call: Call, command: GrantLease): Task<Result> {
     throw failure('lease-ttl-too-large', `the ttl is over the limit maxLeaseTtlMs (${STATE_LIMITS.maxLeaseTtlMs})`);
   }
   const id = command.id || chooseId(draft);
-  if (yield* loadLease(draft, id)) throw failure('lease-exists', 'a lease with that id exists: choose another id');
+  const earlier = yield* loadLease(draft, id);
+  if (earlier && !hasEnded(earlier)) throw failure('lease-exists', 'a lease with that id exists: choose another id');
+  const { keys, weight, listedKeys } = earlier ?? { keys: 0, weight: 0, listedKeys: [] };
   const ttlMs = Math.max(command.ttlMs, minLeaseTtlMs(call.cluster));
-  addLease(draft, id, { owner: caller.publicKey, ttlMs, expiresAtMs: draft.head.timeMs + ttlMs, keys: 0, weight: 0 });
+  const expiresAtMs = draft.head.timeMs + ttlMs;
+  addLease(draft, id, { owner: caller.publicKey, ttlMs, expiresAtMs, keys, weight, listedKeys });
   draft.head.leasesGranted++;
   draft.head.usedBytes += LEASE_BYTES;
   draft.markChanged();
@@ -72,20 +79,35 @@ export function* renewLease(call: Call, { id }: LeaseId): Task<Result> {
 }
 
 export function* revokeLease(call: Call, { id }: LeaseId): Task<Result> {
+  const { draft, caller } = call;
   const lease = yield* requireLiveLease(call, id);
-  const keys = yield* leaseKeys(call.draft, id, lease);
-  if (!keys.every((key) => call.caller.may('WRITE', keySpan(key)))) throw denied("may not delete all the lease's keys");
-  yield* endLease(call.draft, id, lease, keys);
+  if (!mayEndNow(draft, lease)) throw new Postponed();
+  yield* endLease(draft, id, lease, (name) => {
+    if (!caller.may('WRITE', keySpan(name))) throw denied("may not delete all the lease's keys");
+  });
   return { type: 'done' };
 }
 
 export function* inspectLease(call: Call, { id, wantKeys }: InspectLease): Task<Result> {
   const { draft, caller } = call;
   const lease = yield* requireLiveLease(call, id);
-  const names = wantKeys ? yield* leaseKeys(draft, id, lease) : [];
-  const keys = names.filter((name) => caller.may('READ', keySpan(name))).map(fromByteString);
-  for (const key of keys) call.chargeResult(key.length + ITEM_BYTES);
+  const names = wantKeys ? yield* liveKeys(draft, id, lease, (name) => caller.may('READ', keySpan(name))) : [];
+  for (const name of names) call.chargeResult(name.length + ITEM_BYTES);
+  const keys = names.map(fromByteString);
   return { type: 'lease', id, ttlMs: lease.ttlMs, remainingMs: lease.expiresAtMs - draft.head.timeMs, keys };
+}
+
+function* liveKeys(draft: Draft, id: bigint, lease: LeaseRecord, isWanted: (name: string) => boolean): Task<string[]> {
+  const keys = new LeaseKeys(draft, id, lease);
+  const names: string[] = [];
+  for (let name = yield* keys.next(); name !== undefined; name = yield* keys.next()) {
+    if (isWanted(name) && (yield* isLive(draft, id, name))) names.push(name);
+  }
+  return names;
+}
+
+function* isLive(draft: Draft, id: bigint, name: string): Task<boolean> {
+  return !mayBeDeleted(draft.head, name, id) || (yield* loadLiveEntry(draft, name, fromByteString(name))) !== undefined;
 }
 
 /** Paged, or a key that made very many leases could keep even an admin from finding them. */
@@ -97,7 +119,8 @@ export function* listLeases(call: Call, { from = 0n }: ListLeases): Task<Result>
   for (let row = yield* cursor.next(); row; row = yield* cursor.next()) {
     const id = leaseAt(row.key, SECTION_LENGTH);
     if (draft.work >= lastWork) return { type: 'leases', leases, next: id };
-    if (!owns(call.caller, LeaseRecord.decode(row.value))) continue;
+    const lease = LeaseRecord.decode(row.value);
+    if (hasEnded(lease) || !owns(call.caller, lease)) continue;
     call.chargeResult(ITEM_BYTES);
     leases.push({ id });
   }
@@ -123,15 +146,50 @@ function requireWriter(caller: Caller): void {
   if (!caller.maySomewhere('WRITE')) throw denied('needs write access to some prefix to hold a lease');
 }
 
-function* endLease(draft: Draft, id: bigint, lease: LeaseRecord, keys: readonly string[]): Task<void> {
-  removeLease(draft, id, lease);
-  for (const name of keys) {
-    const entry = yield* loadEntry(draft, name, fromByteString(name));
-    invariant(entry, "a lease's keys exist");
-    yield* deleteEntry(draft, name, entry);
-  }
+function mayEndNow(draft: Draft, { keys, weight }: LeaseRecord): boolean {
+  return !isLarge(keys, weight) || hasRoomForLargeDelete(draft);
+}
+
+/** Is shown each key that is to be deleted, and may throw. */
+type KeyCheck = (name: string) => void;
+
+function* endLease(draft: Draft, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
+  yield* (isLarge(lease.keys, lease.weight) ? endLargeLease : endSmallLease)(draft, id, lease, check);
   draft.head.usedBytes -= LEASE_BYTES;
   draft.markChanged();
+}
+
+function* endSmallLease(draft: Draft, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
+  const keys = new LeaseKeys(draft, id, lease);
+  const names: string[] = [];
+  for (let name = yield* keys.next(); name !== undefined; name = yield* keys.next()) names.push(name);
+  if (check) for (const name of names) if (yield* isLive(draft, id, name)) check(name);
+  removeLease(draft, id, lease);
+  for (const name of names) {
+    const entry = yield* loadLeased(draft, name);
+    const deleted = pendingDeleteOf(draft.head, name, entry);
+    yield* deleted ? retireEntry(draft, name, entry, deleted.revision) : deleteEntry(draft, name, entry);
+  }
+}
+
+function* endLargeLease(draft: Draft, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
+  const keys = new LeaseKeys(draft, id, lease);
+  const large = new LargeDelete(draft, id);
+  for (let name = yield* keys.next(); name !== undefined; name = yield* keys.next()) {
+    const entry = yield* loadLeased(draft, name);
+    if (pendingDeleteOf(draft.head, name, entry)) continue;
+    check?.(name);
+    large.add(entry);
+  }
+  large.finish();
+  removeLease(draft, id, lease);
+  keepEndedLease(draft, id, lease);
+}
+
+function* loadLeased(draft: Draft, name: string): Task<Entry> {
+  const entry = yield* loadStoredEntry(draft, name, fromByteString(name));
+  invariant(entry, "a lease's keys exist");
+  return entry;
 }
 
 /** Starts at the first expiry, so that the store need not step over the rows that were deleted before it. */
@@ -144,13 +202,14 @@ export function* expireLeases(draft: Draft): Task<void> {
   const { firstLeaseExpiryMs, timeMs } = draft.head;
   if (firstLeaseExpiryMs === undefined || firstLeaseExpiryMs > timeMs) return;
   const cursor = expiries(draft, firstLeaseExpiryMs);
-  const lastWork = draft.work + STATE_LIMITS.upkeepWork;
+  const lastWork = draft.work + (draft.featureVersion < 2 ? STATE_LIMITS.upkeepWork : STATE_LIMITS.expiryWork);
   for (let row = yield* cursor.next(); row && draft.work < lastWork; row = yield* cursor.next()) {
     if (numberAt(row.key, SECTION_LENGTH) > timeMs) return;
     const id = leaseAt(row.key, SECTION_LENGTH + NUMBER_LENGTH);
     const lease = yield* loadLease(draft, id);
     invariant(lease, 'an expiry has its lease');
-    yield* endLease(draft, id, lease, yield* leaseKeys(draft, id, lease));
+    if (!mayEndNow(draft, lease)) continue;
+    yield* endLease(draft, id, lease);
     sealRevision(draft);
   }
 }

@@ -32,12 +32,28 @@ export const STATE_LIMITS = {
   /** Past either of these, a block's remaining requests are told that the cluster is busy. */
   blockWork: 64_000,
   blockResultBytes: 8 * MIB,
-  /** For each kind of upkeep in one block: expiring leases, sweeping sessions, compacting. */
+  /** For each of these in one block: sweeping sessions, compacting, and at feature version 1 expiring leases. */
   upkeepWork: 12_000,
+  /** Each ends more in one block than a block's requests can make. */
+  expiryWork: 64_000,
+  sweepWork: 48_000,
 
-  /** The entries that one command may overwrite or delete, and so also those of one lease. */
+  /** The entries that one command may overwrite. At feature version 1, this holds for deletes and leases too. */
   changeKeys: 10_000,
   changeWeight: 16 * MIB,
+  /** The entries that one command may delete. */
+  deleteKeys: 250_000,
+  deleteWeight: 320 * MIB,
+  /** The entries of one lease, which may weigh `deleteWeight`. */
+  leaseKeys: 100_000,
+  /** Past either of these, deleted entries are left in their rows, for later blocks to sweep. */
+  eagerKeys: 10_000,
+  eagerWeight: 16 * MIB,
+  /** The ranges and leases that wait for that. */
+  pendingDeletes: 128,
+  /** A lease's row lists its keys while they are within both of these. */
+  listedKeys: 16,
+  listedBytes: 1 * KIB,
   maxLeaseTtlMs: 9_000_000_000_000,
   /** While there are leases, a block is due this long after the last. */
   leaseTickMs: 30_000,
@@ -58,6 +74,9 @@ export const STATE_LIMITS = {
   /** A row of the change log ends at a multiple of this, with its block, or when its keys weigh this much. */
   runRevisions: 32,
   runBytes: 8 * KIB,
+  /** A part of a revision ends at either of these. */
+  partChanges: 1024,
+  partBytes: 256 * KIB,
   /** A revision is kept while it is within either of these. */
   historyMs: 5 * 60_000,
   historyRevisions: 100_000,

@@ -56,6 +56,8 @@ export class QueueIndex {
     this.set(lease, undefined);
     if (!(yield* this.linksOf(ENDS))) return;
     const { ahead, behind } = links;
+    // An index that is built leaves out keys that are deleted and not yet swept, and their links may be from before.
+    if ((yield* this.linksOf(ahead))?.behind !== lease || (yield* this.linksOf(behind))?.ahead !== lease) return;
     if (ahead === ENDS && behind === ENDS) return this.drop();
     yield* this.update(ahead, { behind });
     yield* this.update(behind, { ahead });

@@ -5,17 +5,19 @@ import {
   type Entry,
   fromByteString,
   invariant,
+  type QueueLinks,
   type QueueQuery,
   type Result,
   type Role,
   toByteString,
 } from '#wire';
 import type { Call } from './call.js';
-import { loadEntry } from './entries.js';
+import { loadLiveEntry } from './entries.js';
 import { STATE_LIMITS } from './limits.js';
+import { mayBeDeleted } from './pending-deletes.js';
 import { ENDS, QueueIndex, queueKey, queueOf } from './queue-index.js';
 import { failure } from './response.js';
-import { prefixSpan } from './span.js';
+import { keySpan, prefixSpan } from './span.js';
 import { checkRangeForm } from './vet.js';
 import { walk } from './walk.js';
 
@@ -27,7 +29,7 @@ export function* readQueue(call: Call, query: QueueQuery): Task<Result> {
   const entries: Entry[] = [];
   for (const lease of wanted) {
     const name = queueKey(prefix, lease);
-    const entry = yield* loadEntry(call.draft, name, fromByteString(name));
+    const entry = yield* loadLiveEntry(call.draft, name, fromByteString(name));
     invariant(entry, 'the members of a queue have their keys');
     entries.push(call.returning(query.lease === 0n ? entry : { ...entry, value: EMPTY }));
   }
@@ -54,14 +56,32 @@ function prefixOf({ caller }: Call, { name }: QueueQuery, role: Role): string {
 }
 
 /** The leases whose keys answer the query. Undefined if the queue has no index. */
-function* findInIndex({ draft }: Call, prefix: string, lease: bigint): Task<bigint[] | undefined> {
-  const index = new QueueIndex(draft, prefix);
+function* findInIndex(call: Call, prefix: string, lease: bigint): Task<bigint[] | undefined> {
+  const index = new QueueIndex(call.draft, prefix);
   const ends = yield* index.linksOf(ENDS);
   if (!ends) return undefined;
-  if (lease === 0n) return [ends.behind];
+  if (lease === 0n) return yield* nearestLive(call, prefix, ends.behind, 'behind');
   const links = yield* index.linksOf(lease);
-  if (!links) return [];
-  return links.ahead === ENDS ? [lease] : [links.ahead, lease];
+  if (!links || !(yield* isLive(call, prefix, lease))) return [];
+  return [...(yield* nearestLive(call, prefix, links.ahead, 'ahead')), lease];
+}
+
+/** Gives one lease or none. A key that a large delete has ended stays in the index until it is swept. */
+function* nearestLive(call: Call, prefix: string, first: bigint, side: keyof QueueLinks): Task<bigint[]> {
+  const index = new QueueIndex(call.draft, prefix);
+  for (let lease = first; lease !== ENDS; ) {
+    if (yield* isLive(call, prefix, lease)) return [lease];
+    const links = yield* call.reading(index.linksOf(lease));
+    invariant(links, 'the links of a queue lead to its members');
+    lease = links[side];
+  }
+  return [];
+}
+
+function* isLive(call: Call, prefix: string, lease: bigint): Task<boolean> {
+  const name = queueKey(prefix, lease);
+  if (!mayBeDeleted(call.draft.head, name, lease)) return true;
+  return (yield* call.reading(walk(call.draft, keySpan(name)).next()))?.entry !== undefined;
 }
 
 function findInList(leases: readonly bigint[], lease: bigint): bigint[] {
@@ -73,10 +93,11 @@ function findInList(leases: readonly bigint[], lease: bigint): bigint[] {
 function* scanQueue(call: Call, prefix: string, maxKeys: number): Task<bigint[]> {
   const keys = walk(call.draft, prefixSpan(prefix), { expected: maxKeys + 1 });
   const members: Pick<Entry, 'lease' | 'createRevision'>[] = [];
-  for (let count = 0; ; count++) {
+  for (let count = 0; ; ) {
     const visit = yield* call.reading(keys.next());
-    if (!visit?.entry) return members.sort((a, b) => a.createRevision - b.createRevision).map(({ lease }) => lease);
-    if (count === maxKeys) {
+    if (!visit) return members.sort((a, b) => a.createRevision - b.createRevision).map(({ lease }) => lease);
+    if (!visit.entry) continue;
+    if (count++ === maxKeys) {
       throw failure('queue-not-indexed', `the queue has more than ${maxKeys} keys under its name: index it first`);
     }
     const { lease, createRevision } = visit.entry;

@@ -20,3 +20,9 @@ export function mayPassLater(response: Response): boolean {
 export function failure(reason: FailureReason, message: string): StrongKvError {
   return new StrongKvError(FAILURE_REASONS[reason], message, { reason });
 }
+
+/**
+ * Thrown to undo a command that would pass a limit only because of entries that are yet to be swept. It is answered as
+ * skipped, so its client sends it again.
+ */
+export class Postponed extends Error {}

@@ -9,6 +9,12 @@ export interface Span {
   readonly isSingle: boolean;
 }
 
+/** Users' keys from `lowest` through `highest`. */
+export interface Bounds {
+  readonly lowest: string;
+  readonly highest: string;
+}
+
 export function keySpan(key: string): Span {
   return { from: key, to: `${key}\0`, isSingle: true };
 }
@@ -26,6 +32,10 @@ export function spanOf({ start, end }: KeyRange): Span {
 
 export function contains({ from, to }: Span, key: string): boolean {
   return from <= key && (to === undefined || key < to);
+}
+
+export function overlaps({ from, to }: Span, { lowest, highest }: Bounds): boolean {
+  return from <= highest && (to === undefined || lowest < to);
 }
 
 export function covers(outer: Span, inner: Span): boolean {

@@ -1,9 +1,10 @@
-import type { Task } from '#storage';
+import type { Row, Task } from '#storage';
 import { Entry, fromByteString, toByteString } from '#wire';
 import { Cursor, type CursorOptions } from './cursor.js';
 import type { Draft } from './draft.js';
-import { loadEntry, loadPastEntry, withKey } from './entries.js';
+import { loadPastEntry, loadStoredEntry, withKey } from './entries.js';
 import { numberAt, rowsUnder, SECTION_LENGTH, SECTIONS } from './layout.js';
+import { pendingDeleteOf } from './pending-deletes.js';
 import type { Span } from './span.js';
 
 /** One key. It has no entry if it did not exist at the walk's revision. */
@@ -23,20 +24,36 @@ export interface WalkOptions extends CursorOptions {
 }
 
 export function walk(draft: Draft, span: Span, options: WalkOptions = {}): Walk {
-  const isNow = options.revision === draft.head.revision && draft.changes.length === 0;
+  const isNow = options.revision === draft.head.revision && !draft.hasChanges;
   const revision = isNow ? 0 : (options.revision ?? 0);
   if (span.isSingle) return new KeyWalk(draft, span.from, revision);
   const cursorOn = (section: string): Cursor => new Cursor(draft, rowsUnder(section, span.from, span.to), options);
   const entries = cursorOn(SECTIONS.entries);
-  if (revision === 0) return { next: () => nextLive(entries) };
+  if (revision === 0) return { next: () => nextLive(draft, entries) };
   return new PastWalk(draft, entries, cursorOn(SECTIONS.tombstones), revision, options.reverse ?? false);
 }
 
-function* nextLive(entries: Cursor): Task<Visit | undefined> {
+const entryIn = (row: Row, name: string): Entry => withKey(Entry.decode(row.value), fromByteString(name));
+
+function* nextLive(draft: Draft, entries: Cursor): Task<Visit | undefined> {
   const row = yield* entries.next();
   if (!row) return undefined;
   const name = row.key.slice(SECTION_LENGTH);
-  return { name, entry: withKey(Entry.decode(row.value), fromByteString(name)) };
+  const entry = entryIn(row, name);
+  const deleted = pendingDeleteOf(draft.head, name, entry);
+  if (!deleted) return { name, entry };
+  if (deleted.isMixed) draft.unsweptEntries++;
+  else entries.skip(SECTIONS.entries + deleted.firstName, SECTIONS.entries + deleted.lastName);
+  return { name, entry: undefined };
+}
+
+/** For a stored entry that is not newer than the revision. */
+function visitAt(draft: Draft, name: string, stored: Entry | undefined, revision: number): Visit {
+  const deleted = stored && pendingDeleteOf(draft.head, name, stored);
+  if (!deleted || (revision !== 0 && revision < deleted.revision)) return { name, entry: stored };
+  // A transaction must not wait for the sweep of its own delete.
+  if (deleted.revision <= draft.head.revision) draft.unsweptEntries++;
+  return { name, entry: undefined };
 }
 
 class KeyWalk implements Walk {
@@ -53,13 +70,13 @@ class KeyWalk implements Walk {
     this.isDone = true;
     const { draft, name, revision } = this;
     const key = fromByteString(name);
-    const live = yield* loadEntry(draft, name, key);
-    if (revision === 0 || (live && live.modRevision <= revision)) return { name, entry: live };
+    const stored = yield* loadStoredEntry(draft, name, key);
+    if (revision === 0 || (stored && stored.modRevision <= revision)) return visitAt(draft, name, stored, revision);
     return { name, entry: yield* loadPastEntry(draft, name, key, revision) };
   }
 }
 
-/** A key that existed at an old revision is live now or has a tombstone, so this merges the two. */
+/** A key that existed at an old revision has an entry now or a tombstone, so this merges the two. */
 class PastWalk implements Walk {
   constructor(
     private readonly draft: Draft,
@@ -75,11 +92,12 @@ class PastWalk implements Walk {
     const deadName = (yield* tombstones.peek())?.key.slice(SECTION_LENGTH);
     const name = this.first(liveName, deadName);
     if (name === undefined) return undefined;
-    const live = name === liveName ? (yield* nextLive(entries))?.entry : undefined;
+    const row = name === liveName ? yield* entries.next() : undefined;
+    const stored = row && entryIn(row, name);
     const tombstone = name === deadName ? yield* tombstones.next() : undefined;
-    if (live && live.modRevision <= revision) return { name, entry: live };
+    if (stored && stored.modRevision <= revision) return visitAt(draft, name, stored, revision);
 
-    const wasOverwritten = live !== undefined && live.createRevision <= revision;
+    const wasOverwritten = stored !== undefined && stored.createRevision <= revision;
     const wasDeleted = tombstone !== undefined && numberAt(toByteString(tombstone.value), 0) > revision;
     if (!wasOverwritten && !wasDeleted) return { name, entry: undefined };
     return { name, entry: yield* loadPastEntry(draft, name, fromByteString(name), revision) };

@@ -1,9 +1,10 @@
 // Finds the watches that a block concerns, from its writes alone and without a look at the store.
 import type { Writes } from '#storage';
 import { type KeyRange, toByteString } from '#wire';
+import { partsIn } from './change-log.js';
 import { SECTION_LENGTH, SECTIONS } from './layout.js';
 import { SortedKeys } from './sorted-keys.js';
-import { type Span, spanOf } from './span.js';
+import { type Bounds, overlaps, type Span, spanOf } from './span.js';
 
 function namesIn(section: string, writes: Writes): string[] {
   const names: string[] = [];
@@ -14,6 +15,17 @@ function namesIn(section: string, writes: Writes): string[] {
 /** The public keys, as byte strings, whose grants a block changed. */
 export function regrantedKeys(writes: Writes): string[] {
   return namesIn(SECTIONS.grants, writes);
+}
+
+/** The bounds of all keys that a block logged in parts. A large delete writes no row for the keys that it deletes. */
+function boundsOfParts(writes: Writes): Bounds | undefined {
+  if (namesIn(SECTIONS.revisionParts, writes).length === 0) return undefined;
+  const parts = [...writes].flatMap(([key, value]) =>
+    value && key.startsWith(SECTIONS.revisions) ? partsIn({ key, value }) : [],
+  );
+  const keys = parts.flatMap(({ lowest, highest }) => [lowest, highest]).sort();
+  const [lowest, highest] = [keys[0], keys.at(-1)];
+  return lowest === undefined || highest === undefined ? undefined : { lowest, highest };
 }
 
 interface Group<Watcher> {
@@ -39,7 +51,10 @@ export class WatchIndex<Watcher> {
     if (watchers?.delete(watcher) && watchers.size === 0) groups.delete(name);
   }
 
+  /** It may give one twice. */
   *concernedBy(writes: Writes): Generator<Watcher> {
+    const bounds = boundsOfParts(writes);
+    if (bounds) yield* this.within(bounds);
     const names = namesIn(SECTIONS.entries, writes);
     if (names.length === 0) return;
     const changed = new SortedKeys();
@@ -50,6 +65,12 @@ export class WatchIndex<Watcher> {
     for (const { span, watchers } of this.ranges.values()) {
       const first = changed.firstFrom(span.from);
       if (first !== undefined && (span.to === undefined || first < span.to)) yield* watchers;
+    }
+  }
+
+  private *within(bounds: Bounds): Generator<Watcher> {
+    for (const groups of [this.singles, this.ranges]) {
+      for (const { span, watchers } of groups.values()) if (overlaps(span, bounds)) yield* watchers;
     }
   }
 

@@ -13,13 +13,13 @@ import {
   type Watch,
 } from '#wire';
 import { loadCaller } from './access.js';
-import { entryAfter, entryBefore, type NamedChange, type RevisionCache } from './change-log.js';
+import { entryAfter, entryBefore, type NamedChange, type NamedRevision, type RevisionCache } from './change-log.js';
 import { Draft } from './draft.js';
 import type { Head } from './head.js';
 import { STATE_LIMITS, WORK } from './limits.js';
 import { failure } from './response.js';
 import { entryBytes } from './sizes.js';
-import { contains, type Span, spanOf } from './span.js';
+import { contains, overlaps, type Span, spanOf } from './span.js';
 import { checkRangeForm } from './vet.js';
 
 /** Revisions, both included, that hold no event of a watch. Knowing them, a replica needs none of their history. */
@@ -66,7 +66,14 @@ function* authorize(draft: Draft, { clientKey, watch }: Question): Task<void> {
 }
 
 const startOf = (revision: number): Position => ({ revision, index: 0 });
-const workOf = (changes: readonly NamedChange[]): number => WORK.watchedRevision + changes.length;
+const workOf = ({ changes, parts }: NamedRevision): number => WORK.watchedRevision + changes.length + parts.length;
+
+/** A span as it is being filled. */
+interface Filling {
+  readonly events: KeyEvent[];
+  bytes: number;
+  work: number;
+}
 
 class SpanReader {
   private readonly keys: Span;
@@ -96,11 +103,11 @@ class SpanReader {
     for (let work = 0; quiet.through < Math.min(last, head.revision); ) {
       if (work >= STATE_LIMITS.spanWork) return { type: 'unfinished', quiet };
       const revision = quiet.through + 1;
-      const changes = yield* this.revisions.changesAt(revision);
-      if (changes.some(({ name }) => contains(this.keys, name))) {
+      const logged = yield* this.revisions.at(revision);
+      if (this.mayConcern(logged)) {
         return { type: 'answer', answer: yield* this.collect(startOf(revision), Math.max(needed, revision)), quiet };
       }
-      work += workOf(changes);
+      work += workOf(logged);
       quiet = { from: quiet.from, through: revision };
     }
     if (isOpenEnded) return { type: 'idle', quiet };
@@ -115,26 +122,55 @@ class SpanReader {
     return applies ? quiet : { from: revision, through: revision - 1 };
   }
 
+  /** A part counts by its bounds alone, since to read them all is too much work. So a span may come out empty. */
+  private mayConcern({ changes, parts }: NamedRevision): boolean {
+    return changes.some(({ name }) => contains(this.keys, name)) || parts.some((part) => overlaps(this.keys, part));
+  }
+
   /** The limits count from the first event, which is where every replica starts, whatever it knew. */
   private *collect(first: Position, last: number): Task<{ type: 'span' } & EventSpan> {
-    const { spanBytes, spanEvents, spanWork } = STATE_LIMITS;
-    const events: KeyEvent[] = [];
+    const span: Filling = { events: [], bytes: 0, work: 0 };
+    const { events } = span;
     let { revision } = first;
-    for (let bytes = 0, work = 0; revision <= last && work < spanWork; revision++) {
-      const changes = yield* this.revisions.changesAt(revision);
-      for (let index = revision === first.revision ? first.index : 0; index < changes.length; index++) {
-        const change = changes[index];
-        if (!change || !contains(this.keys, change.name)) continue;
-        const event = yield* this.eventOf(revision, change);
-        bytes += entryBytes(event.entry) + (event.previous ? entryBytes(event.previous) : 0);
-        if (events.length === spanEvents || (events.length > 0 && bytes > spanBytes)) {
-          return { type: 'span', events, next: { revision, index } };
-        }
-        events.push(event);
-      }
-      work += workOf(changes);
+    for (; revision <= last && span.work < STATE_LIMITS.spanWork; revision++) {
+      const logged = yield* this.revisions.at(revision);
+      const from = revision === first.revision ? first : startOf(revision);
+      const index = yield* logged.parts.length > 0
+        ? this.addParts(span, from, logged)
+        : this.add(span, from, logged.changes);
+      if (index !== undefined) return { type: 'span', events, next: { revision, index } };
+      span.work += workOf(logged);
     }
     return { type: 'span', events, next: startOf(revision) };
+  }
+
+  /** Gives the index of the change at which the span was full, if it was. */
+  private *add(span: Filling, from: Position, changes: readonly NamedChange[], offset = 0): Task<number | undefined> {
+    const { spanBytes, spanEvents } = STATE_LIMITS;
+    const { events } = span;
+    for (let index = Math.max(from.index, offset); index < offset + changes.length; index++) {
+      const change = changes[index - offset];
+      if (!change || !contains(this.keys, change.name)) continue;
+      const event = yield* this.eventOf(from.revision, change);
+      span.bytes += entryBytes(event.entry) + (event.previous ? entryBytes(event.previous) : 0);
+      if (events.length === spanEvents || (events.length > 0 && span.bytes > spanBytes)) return index;
+      events.push(event);
+    }
+    return undefined;
+  }
+
+  private *addParts(span: Filling, from: Position, { parts }: NamedRevision): Task<number | undefined> {
+    let end = 0;
+    for (const [number, part] of parts.entries()) {
+      const offset = end;
+      end += part.changes;
+      if (end <= from.index || !overlaps(this.keys, part)) continue;
+      if (span.work >= STATE_LIMITS.spanWork) return offset;
+      const index = yield* this.add(span, from, yield* this.revisions.partAt(from.revision, number), offset);
+      if (index !== undefined) return index;
+      span.work += part.changes;
+    }
+    return undefined;
   }
 
   private *eventOf(revision: number, change: KeyChange): Task<KeyEvent> {

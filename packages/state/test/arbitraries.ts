@@ -61,10 +61,28 @@ export const command: fc.Arbitrary<Command> = fc.oneof(
 );
 
 /** Blocks of requests of commands, each block some time after the last. */
-export const history = fc.array(
-  fc.record({
-    afterMs: fc.constantFrom(0, 1, 1000, 3000),
-    requests: fc.array(fc.array(command, { minLength: 1, maxLength: 5 }), { maxLength: 3 }),
-  }),
-  { minLength: 8, maxLength: 20 },
+function historyOf(each: fc.Arbitrary<Command>) {
+  return fc.array(
+    fc.record({
+      afterMs: fc.constantFrom(0, 1, 1000, 3000),
+      requests: fc.array(fc.array(each, { minLength: 1, maxLength: 5 }), { maxLength: 3 }),
+    }),
+    { minLength: 8, maxLength: 20 },
+  );
+}
+
+export const history = historyOf(command);
+
+/** With more ranges and leases that hold several keys, and more ends of them. */
+export const historyOfDeletes = historyOf(
+  fc.oneof(
+    { arbitrary: command, weight: 8 },
+    { arbitrary: fc.tuple(key, value, lease).map(([k, v, id]) => make.put(k, v, { lease: id })), weight: 8 },
+    { arbitrary: lease.map((id) => make.grantLease(id, 8000)), weight: 3 },
+    lease.map(make.revokeLease),
+    lease.map(make.inspectLease),
+    del,
+  ),
 );
+
+export const watchedKeys = keys;

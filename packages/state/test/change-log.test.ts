@@ -27,7 +27,7 @@ test('every revision from the compact one on can be found, and no row is left th
     for (const first of [...new Set(cuts.map((cut) => 2 + (cut % (last - 1))))].sort((a, b) => a - b)) {
       machine.load([compact(first)]);
       const kept = times(last - first + 1, (index) => first + index);
-      const found = kept.map((revision) => machine.perform(new RevisionCache().changesAt(revision))[0]?.name);
+      const found = kept.map((revision) => machine.perform(new RevisionCache().at(revision)).changes[0]?.name);
       expect(found).toEqual(kept.map(numbered));
       expect(machine.perform(allEvents(machine.head)).map(({ revision }) => revision)).toEqual(kept);
       expect(rowEnds(machine)).toEqual(ends.filter((end) => end >= first));

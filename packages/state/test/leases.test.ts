@@ -2,6 +2,7 @@ import { expect, it } from 'vitest';
 import { STATE_LIMITS } from '#state';
 import { bytes, del, grantLease, inspectLease, numbered, put, renewLease, revokeLease, times } from './commands.js';
 import { Machine, outcomesOf, pairs, verdict } from './machine.js';
+import { scaleLimits } from './scaled-limits.js';
 
 it('expires on an idle cluster, on time, with all its keys in one revision', () => {
   const machine = new Machine();
@@ -45,26 +46,34 @@ it('lists any number of leases, page by page', () => {
   ).toBe(ids.sort().join());
 });
 
-it('ends a crowd of leases in steps, and revives none that waits its turn', () => {
+it('ends a crowd of leases in a few blocks that serve requests too, and revives none that waits its turn', () => {
+  scaleLimits({ expiryWork: 6400, blockWork: 6400 });
   const machine = new Machine();
-  machine.load(times(3000, (index) => grantLease(BigInt(index + 1))));
+  const ids = times(800, (index) => BigInt(index + 1));
+  machine.load(ids.flatMap((id) => [grantLease(id), put(`key-${id}`, '', { lease: id })]));
   machine.nowMs += 10_000;
-  const [response] = machine.block(machine.request([renewLease(3000n), put('a', '', { lease: 3000n })]));
-  expect(outcomesOf(response).map(({ result }) => verdict(result))).toEqual(['lease-not-found', 'lease-not-found']);
-  expect(machine.wait(0)).toBeGreaterThan(0);
-  expect(machine.head).toMatchObject({ usedBytes: 0, revision: 1, dueAtMs: undefined });
+  const [response] = machine.block(machine.request([renewLease(800n), put('a', '', { lease: 800n }), put('b')]));
+  expect(outcomesOf(response).map(({ result }) => verdict(result))).toEqual([
+    'lease-not-found',
+    'lease-not-found',
+    'put',
+  ]);
+  expect(machine.wait(0)).toBe(2);
+  expect(machine.head).toMatchObject({ revision: 2 + 2 * ids.length, dueAtMs: undefined });
+  expect(pairs(machine.range())).toEqual(['b=']);
 });
 
 it.each([
-  ['keys', STATE_LIMITS.changeKeys, '', 1024],
-  ['bytes', 16, 'v'.repeat(1_000_000), 1],
-])('holds no more %s than one revision can delete', (_what, count, value, perRequest) => {
+  ['keys', { leaseKeys: 50 }],
+  ['bytes', { deleteWeight: 50 * (4 * numbered(0).length + 1) }],
+])('holds no more %s than one revision can delete', (_what, limits) => {
+  scaleLimits({ ...limits, eagerKeys: 10 });
   const machine = new Machine();
-  const leased = (index: number): ReturnType<typeof put> => put(numbered(index), value, { lease: 1n });
-  machine.load([grantLease(1n), ...times(count, leased)], perRequest);
-  expect(machine.verdict(leased(count))).toBe('lease-full');
+  const leased = (index: number): ReturnType<typeof put> => put(numbered(index), 'v', { lease: 1n });
+  machine.load([grantLease(1n), ...times(50, leased)]);
+  expect(machine.verdict(leased(50))).toBe('lease-full');
   machine.load([leased(0), del(numbered(1))]);
-  machine.load([leased(count)]);
+  machine.load([leased(50)]);
   const { revision } = machine.head;
   machine.load([revokeLease(1n)]);
   expect(machine.head.revision).toBe(revision + 1);

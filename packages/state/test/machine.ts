@@ -1,12 +1,13 @@
 // One replica's state on a store in memory, driven a block at a time.
-import { executeBlock, genesisRows, type Head, loadHead, type Response } from '#state';
-import { MemoryStore, type Row, runNow, runToEnd, type Task } from '#storage';
+import { executeBlock, genesisRows, type Head, loadHead, type Response, Restoration } from '#state';
+import { MemoryStore, type Row, runNow, runToEnd, type Task, type Writes } from '#storage';
 import {
   type Cluster,
   type Command,
   clusterOf,
   createSigner,
   DEFAULT_SETTINGS,
+  FEATURE_VERSION,
   invariant,
   makeBlock,
   type OpenedRequest,
@@ -27,9 +28,12 @@ export const ADMIN = signerOf(1);
 export const ALICE = signerOf(2);
 export const BOB = signerOf(3);
 
-export function testCluster(quotaBytes: number = DEFAULT_SETTINGS.quotaBytes): Cluster {
+export function testCluster(
+  quotaBytes: number = DEFAULT_SETTINGS.quotaBytes,
+  featureVersion = FEATURE_VERSION,
+): Cluster {
   const members = [{ id: 'replica-0', publicKey: signerOf(9).publicKey, address: '127.0.0.1:1' }];
-  const settings = { ...DEFAULT_SETTINGS, quotaBytes, members, faults: 0 };
+  const settings = { ...DEFAULT_SETTINGS, quotaBytes, featureVersion, members, faults: 0 };
   return clusterOf({ nonce: new Uint8Array(16), settings, admins: [ADMIN.publicKey] });
 }
 
@@ -47,15 +51,20 @@ export const pairs = ({ entries }: RangeResult): string[] =>
 export class Machine {
   readonly store: MemoryStore;
   head: Head;
+  /** Of the last block. */
+  writes: Writes = new Map();
   nowMs = 1_000_000;
   /** What each request of the last block took. */
   work: number[] = [];
   private sequence = 0;
   private readonly scheduled: (() => void)[] = [];
 
-  constructor(readonly cluster: Cluster = testCluster()) {
+  constructor(
+    public cluster: Cluster = testCluster(),
+    initialRows: Writes = genesisRows(cluster),
+  ) {
     this.store = new MemoryStore({
-      initialRows: genesisRows(cluster),
+      initialRows,
       schedule: (_kind, run) => this.scheduled.push(run),
     });
     this.head = runNow(loadHead(), this.store);
@@ -79,6 +88,7 @@ export class Machine {
     const { head, writes, responses, work } = this.perform(executeBlock(this.cluster, this.head, block));
     this.head = head;
     this.work = work;
+    this.writes = writes;
     this.store.write(writes);
     while (this.scheduled.length > 0) this.scheduled.shift()?.();
     return responses;
@@ -125,6 +135,16 @@ export class Machine {
     }
     this.nowMs = endMs;
     return blocks;
+  }
+
+  /** A new cluster, made from a backup of this state. */
+  restored(revisionBump = 0): Machine {
+    const restoration = new Restoration(this.cluster.genesis.admins, revisionBump);
+    restoration.survey(this.rows());
+    const rows = [...restoration.carriedOver(this.rows()), ...restoration.newRows(this.cluster, this.head)];
+    const machine = new Machine(this.cluster, new Map(rows.map(({ key, value }) => [key, value])));
+    machine.nowMs = this.nowMs;
+    return machine;
   }
 
   rows(prefix = 's'): readonly Row[] {

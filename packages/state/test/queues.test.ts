@@ -5,6 +5,7 @@ import { toByteString } from '#wire';
 import { SECTIONS } from '../src/layout.js';
 import { bytes, del, get, grant, grantLease, numbered, put, revokeLease, times, txn } from './commands.js';
 import { ALICE, Machine, outcomesOf, pairs, testCluster, verdict } from './machine.js';
+import { scaleLimits } from './scaled-limits.js';
 
 const keyOf = (lease, name = 'q') => `${name}/${BigInt.asUintN(64, lease).toString(16)}`;
 const join = (lease, name = 'q') => put(keyOf(lease, name), 'v', { lease });
@@ -19,40 +20,47 @@ function queueOf(length) {
   return { machine, leases };
 }
 
-it('gives what a sorted list of the keys would, whatever happens to them, and leaves no row behind', () => {
-  const LEASES = [1n, 2n, 16n, 255n, -3n];
-  const [lease, name] = [fc.constantFrom(...LEASES), fc.constantFrom('q', 'q', 'q', 'q/1')];
-  const step = fc.oneof(
-    { weight: 5, arbitrary: fc.tuple(lease, name).map((args) => [grantLease(args[0]), join(...args)]) },
-    { weight: 3, arbitrary: name.map((each) => [index(0n, each)]) },
-    lease.map((id) => [revokeLease(id)]),
-    lease.map((id) => [del(keyOf(id))]),
-    fc.tuple(lease, fc.constantFrom(0n, ...LEASES)).map(([id, other]) => [put(keyOf(id), 'w', { lease: other })]),
-    lease.map((id) => [txn([], [join(id), put('undone', '', { lease: 99n })])]),
-    fc.constant([del(['q/1', 'q/3'])]),
-  );
-  const blocks = fc.array(fc.tuple(fc.nat(4000), fc.array(step, { maxLength: 4 })), { minLength: 8, maxLength: 16 });
-  const property = fc.property(blocks, (history) => {
-    const machine = new Machine();
-    for (const [afterMs, steps] of history) {
-      machine.nowMs += afterMs;
-      const queries = [0n, ...LEASES].map((id) => read(id));
-      const all = get(['q/', 'q0'], { sortBy: 'BY_CREATE_REVISION' });
-      const outcomes = outcomesOf(machine.block(machine.request([...steps.flat(), all, ...queries]))[0]);
-      const [listed, first, ...others] = outcomes.slice(-queries.length - 1).map(({ result }) => result);
-      const queue = listed.entries.filter((entry) => entry.lease && toByteString(entry.key) === keyOf(entry.lease));
-      expect(first.entries).toEqual(queue.slice(0, 1));
-      for (const [number, id] of LEASES.entries()) {
-        const own = queue.findIndex((entry) => entry.lease === id);
-        const expected = own < 0 ? [] : [queue[own - 1], queue[own]].filter(Boolean);
-        expect(pairs(others[number])).toEqual(expected.map((entry) => `${keyOf(entry.lease)}=`));
+it.each([
+  ['at once', {}],
+  ['by later blocks', { eagerKeys: 0, sweepWork: 1 }],
+])(
+  'gives what a sorted list of the keys would, whatever happens to them, and leaves no row behind, swept %s',
+  (_when, limits) => {
+    scaleLimits(limits);
+    const LEASES = [1n, 2n, 16n, 255n, -3n];
+    const [lease, name] = [fc.constantFrom(...LEASES), fc.constantFrom('q', 'q', 'q', 'q/1')];
+    const step = fc.oneof(
+      { weight: 5, arbitrary: fc.tuple(lease, name).map((args) => [grantLease(args[0]), join(...args)]) },
+      { weight: 3, arbitrary: name.map((each) => [index(0n, each)]) },
+      lease.map((id) => [revokeLease(id)]),
+      lease.map((id) => [del(keyOf(id))]),
+      fc.tuple(lease, fc.constantFrom(0n, ...LEASES)).map(([id, other]) => [put(keyOf(id), 'w', { lease: other })]),
+      lease.map((id) => [txn([], [join(id), put('undone', '', { lease: 99n })])]),
+      fc.constant([del(['q/1', 'q/3'])]),
+    );
+    const blocks = fc.array(fc.tuple(fc.nat(4000), fc.array(step, { maxLength: 4 })), { minLength: 8, maxLength: 16 });
+    const property = fc.property(blocks, (history) => {
+      const machine = new Machine();
+      for (const [afterMs, steps] of history) {
+        machine.nowMs += afterMs;
+        const queries = [0n, ...LEASES].map((id) => read(id));
+        const all = get(['q/', 'q0'], { sortBy: 'BY_CREATE_REVISION' });
+        const outcomes = outcomesOf(machine.block(machine.request([...steps.flat(), all, ...queries]))[0]);
+        const [listed, first, ...others] = outcomes.slice(-queries.length - 1).map(({ result }) => result);
+        const queue = listed.entries.filter((entry) => entry.lease && toByteString(entry.key) === keyOf(entry.lease));
+        expect(first.entries).toEqual(queue.slice(0, 1));
+        for (const [number, id] of LEASES.entries()) {
+          const own = queue.findIndex((entry) => entry.lease === id);
+          const expected = own < 0 ? [] : [queue[own - 1], queue[own]].filter(Boolean);
+          expect(pairs(others[number])).toEqual(expected.map((entry) => `${keyOf(entry.lease)}=`));
+        }
       }
-    }
-    machine.wait(20_000);
-    expect(machine.rows(SECTIONS.queueLinks)).toEqual([]);
-  });
-  fc.assert(property, { seed: 1, numRuns: 80 });
-});
+      machine.wait(20_000);
+      expect(machine.rows(SECTIONS.queueLinks)).toEqual([]);
+    });
+    fc.assert(property, { seed: 1, numRuns: 80 });
+  },
+);
 
 it('takes the same work to read a queue, to join it and to leave it, whatever its length', () => {
   const workAt = (length) => {

@@ -1,5 +1,4 @@
 import { describe, expect, it } from 'vitest';
-import { STATE_LIMITS } from '#state';
 import { type KeyRange, LIMITS, type Range, type RangeResult } from '#wire';
 import { ALL, compare, del, get, numbered, put, times, txn } from './commands.js';
 import { Machine, outcomesOf, pairs, verdict } from './machine.js';
@@ -64,7 +63,6 @@ describe('what cannot be paged', () => {
     ['result-too-large', 'previous values', del(three, { wantPrevious: true })],
     ['read-too-large', 'a sort of too much', get(ALL, { sortBy: 'BY_VALUE', limit: 1 })],
     ['read-too-large', 'a compare of too much', txn([compare(ALL, 'VERSION', 'EQUAL', 1)], [])],
-    ['change-too-large', 'a delete of too much', del(ALL)],
     [
       'change-too-large',
       'overwriting too much',
@@ -108,18 +106,4 @@ it('runs a full block of ordinary overwrites without skipping any', () => {
   expect(responses.flatMap(outcomesOf).filter(({ result }) => result.type === 'put')).toHaveLength(
     LIMITS.blockOperations,
   );
-});
-
-it('deletes as many keys and bytes as the limits allow in one revision, and no more', () => {
-  const { changeKeys, changeWeight } = STATE_LIMITS;
-  const value = 'v'.repeat(Math.floor(changeWeight / changeKeys) - 4 * numbered(0).length);
-  const machine = new Machine();
-  machine.load(
-    times(changeKeys, (index) => put(numbered(index), value)),
-    512,
-  );
-  machine.load([put('z')]);
-  expect(machine.verdict(del(ALL))).toBe('change-too-large');
-  expect(machine.run(del(['k', 'l']))).toMatchObject({ deleted: changeKeys });
-  expect(machine.head.revision).toBe(changeKeys + 3);
 });

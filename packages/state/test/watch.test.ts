@@ -4,6 +4,7 @@ import { answerPoll, type Quiet, RevisionCache, STATE_LIMITS } from '#state';
 import { invariant, type KeyEvent, type Poll, type PollAnswer, toByteString } from '#wire';
 import type { Finding } from '../src/watch.js';
 import { ALL, compact, del, grant, type Keys, keyRange, numbered, put, times, txn } from './commands.js';
+import { watchedSpans } from './events.js';
 import { ADMIN, ALICE, BOB, Machine } from './machine.js';
 
 const NO_QUIET: Quiet = { from: 0, through: -1 };
@@ -27,17 +28,8 @@ function answerOf(finding: Finding): PollAnswer {
   return finding.answer;
 }
 
-/** The events of each span, from a revision to the head. */
-function readAll(machine: Machine, keys: Keys, fromRevision: number): (readonly KeyEvent[])[] {
-  const spans: (readonly KeyEvent[])[] = [];
-  for (let poll = pollFrom(fromRevision, machine.head.revision, false); poll.from.revision <= poll.through; ) {
-    const answer = answerOf(ask(machine, keys, poll));
-    invariant(answer.type === 'span', 'history is there');
-    spans.push(answer.events);
-    poll = { ...poll, from: answer.next };
-  }
-  return spans;
-}
+const readAll = (machine: Machine, keys: Keys, fromRevision: number): (readonly KeyEvent[])[] =>
+  machine.perform(watchedSpans(machine.head, keys, fromRevision));
 
 test('a poll has one answer, at every height that has any, and whatever is known to be quiet', () => {
   const key = fc.constantFrom('a', 'b', 'c');

@@ -105,6 +105,8 @@ export interface GetOptions extends CallOptions {
 export interface DeleteOptions extends CallOptions {
   /** Asks for the entries that are deleted. */
   readonly previous?: boolean | undefined;
+  /** Deletes a range of any size, in as many revisions as it takes. `timeoutMs` then applies to each step. */
+  readonly inParts?: boolean | undefined;
 }
 
 export interface DeleteResult extends Revised {

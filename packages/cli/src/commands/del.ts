@@ -10,6 +10,7 @@ import { plural, print, write } from '../output.js';
 interface DelFlags extends CallFlags, TargetFlags {
   readonly all?: boolean;
   readonly previous?: boolean;
+  readonly inParts?: boolean;
 }
 
 export function registerDel(program: Command): void {
@@ -21,6 +22,7 @@ export function registerDel(program: Command): void {
     .addOption(endOption())
     .addOption(new Option('--all', 'every key of the store').conflicts(['prefix', 'end']))
     .option('--previous', 'print what was deleted, as get would have')
+    .option('--in-parts', 'delete a range of any size, in as many revisions as it takes')
     .addOption(hexOption())
     .addHelpText('after', examples('strongkv del greeting', 'strongkv del jobs/ --prefix --previous'))
     .action(del);
@@ -29,7 +31,7 @@ export function registerDel(program: Command): void {
 async function del(keyText: string | undefined, flags: DelFlags): Promise<void> {
   const target = targetOf(keyText, flags);
   const { revision, deleted, previous } = await call(flags, (kv, options) =>
-    kv.delete(target, { ...options, previous: flags.previous }),
+    kv.delete(target, { ...options, previous: flags.previous, inParts: flags.inParts }),
   );
   const isOneKey = target instanceof Uint8Array;
   if (isOneKey && deleted === 0) throw new Error(`key ${quoted(target)} not found`);

@@ -23,6 +23,7 @@ import {
 } from './arguments.js';
 import { CALL_OPTIONS, Caller, resultAs, termsOf, WAIT_OPTIONS } from './caller.js';
 import { comparesOf } from './compare.js';
+import { deleteAtOnce, deleteInParts } from './delete.js';
 import { LeaseCalls } from './leases.js';
 import { countKeys, listingOf } from './listing.js';
 import { MembershipCalls } from './membership.js';
@@ -36,7 +37,7 @@ import { watchOf } from './watch.js';
 const { OPTIONS } = operations;
 const PUT_OPTIONS = [...OPTIONS.put, ...CALL_OPTIONS];
 const GET_OPTIONS = [...OPTIONS.get, ...CALL_OPTIONS];
-const DELETE_OPTIONS = [...OPTIONS.delete, ...CALL_OPTIONS];
+const DELETE_OPTIONS = [...OPTIONS.delete, 'inParts', ...CALL_OPTIONS];
 
 type Role = Pick<ClientIdentity, 'isOperator'>;
 
@@ -101,8 +102,8 @@ export class StoreClient implements api.Client {
       kindOf(keyOrRange) === 'an object'
         ? targetOf(fieldsOf(keyOrRange, 'the range', ['key', ...RANGE_FIELDS]), '')
         : singleKey(keyOrRange, 'key');
-    const { outcome } = await this.caller.run(operations.deleteOperation(range, fields), fields);
-    return { revision: outcome.revision, ...operations.deleteResult(resultAs('delete', outcome.result)) };
+    const remove = flagOf(fields.inParts, 'inParts') ? deleteInParts : deleteAtOnce;
+    return remove(this.caller, operations.deleteOperation(range, fields), { ...fields });
   }
 
   list(options?: api.ListOptions): api.Listing {

@@ -1,13 +1,19 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import { DEFAULT_SETTINGS, dateOf, printable, StrongKvError, toHex } from '#wire';
-import { examples } from '../arguments.js';
+import { examples, wholeNumber } from '../arguments.js';
+import { remark } from '../output.js';
 import { addPlanOptions, hostsOption, planOf } from '../plan.js';
 import { stopSignal } from '../signals.js';
 import { type InitFlags, printCluster } from './init.js';
 
 interface RestoreFlags extends InitFlags {
   readonly hash?: string;
+  readonly bumpRevision?: number;
 }
+
+const REUSE_WARNING =
+  'Warning: revisions after the backup will be used again, so a watcher that resumes can miss events, and a fencing token can ' +
+  'repeat. Restart every client, or restore with --bump-revision.';
 
 export function registerRestore(program: Command): void {
   const command = program
@@ -21,8 +27,13 @@ export function registerRestore(program: Command): void {
   addPlanOptions(command, 'how many replicas (default: as many as --hosts names)')
     .addOption(hostsOption())
     .option('--hash <hash>', 'refuse the file unless it has the hash that "strongkv backup" printed', hash)
+    .option(
+      '--bump-revision <n>',
+      'start n revisions higher, with all history compacted; make n more than the writes since the backup',
+      wholeNumber(1),
+    )
     .option('--json', 'print JSON')
-    .addHelpText('after', examples('strongkv restore monday.backup --dir c2 --replicas 4'))
+    .addHelpText('after', examples('strongkv restore monday.backup --dir c2 --replicas 4 --bump-revision 1000000000'))
     .action(restore);
 }
 
@@ -34,22 +45,28 @@ function hash(text: string): string {
 async function restore(file: string, flags: RestoreFlags): Promise<void> {
   const plan = planOf(flags);
   const { initCluster, openBackup } = await import('#replica');
-  const backup = await openBackup(file);
+  const backup = await openBackup(file, flags.bumpRevision);
   const backupHash = toHex(backup.hash);
   if (flags.hash !== undefined && flags.hash !== backupHash) {
     const problem = `${file} has the hash ${backupHash}, and so is another backup`;
     throw new StrongKvError('INVALID_ARGUMENT', printable(`${problem}: find the one that --hash names`));
   }
-  const { revision, usedBytes } = backup.head;
+  const { head, firstRevision } = backup;
+  const { revision } = head;
+  const usedBytes = head.usedBytes - (flags.bumpRevision ? head.historyBytes : 0);
   if (plan.quotaBytes === undefined && usedBytes > DEFAULT_SETTINGS.quotaBytes) {
     const problem = `${file} holds ${usedBytes} bytes, which is over the default quota`;
     throw new StrongKvError('INVALID_ARGUMENT', printable(`${problem}: give --quota`));
   }
   // To stop it half-way would leave files behind.
   stopSignal();
-  const time = new Date(dateOf(backup.head)).toISOString();
+  const time = new Date(dateOf(head)).toISOString();
   await printCluster(flags, await initCluster(flags.dir, { ...plan, backup }), {
-    json: { revision, time, backupHash },
-    lines: [`Restored revision ${revision}, of ${time}.`],
+    json: { revision, firstRevision, time, backupHash },
+    lines: [
+      `Restored revision ${revision}, of ${time}.`,
+      ...(flags.bumpRevision ? [`The cluster starts at revision ${firstRevision}, with all before it compacted.`] : []),
+    ],
   });
+  if (!flags.bumpRevision) remark(REUSE_WARNING);
 }

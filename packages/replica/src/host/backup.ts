@@ -7,19 +7,22 @@ export interface Backup {
   readonly hash: Uint8Array;
   /** The state as it was backed up. */
   readonly head: Head;
+  /** Of the new cluster. */
+  readonly firstRevision: number;
   rowsFor(cluster: Cluster): Origin;
 }
 
 /** Reads and checks the whole file, so that a bad one is refused before anything is made. */
-export async function openBackup(path: string): Promise<Backup> {
+export async function openBackup(path: string, revisionBump = 0): Promise<Backup> {
   const snapshot = await readSnapshotFile(path);
-  const restoration = new Restoration(snapshot.manifest.founders);
+  const restoration = new Restoration(snapshot.manifest.founders, revisionBump);
   for await (const rows of rowsIn(path, snapshot)) restoration.survey(rows);
   const head = restoration.oldHead;
   if (head === undefined) throw badSnapshotError(path, 'holds no state');
   return {
     hash: snapshot.hash,
     head,
+    firstRevision: restoration.firstRevision(head),
     async *rowsFor(cluster) {
       for await (const rows of rowsIn(path, snapshot)) yield restoration.carriedOver(rows);
       yield restoration.newRows(cluster, head);

@@ -1,5 +1,6 @@
 import type { Suite } from '../context.js';
 import { crowd } from './crowd.js';
+import { deletes } from './deletes.js';
 import { floods } from './floods.js';
 import { floor } from './floor.js';
 import { idle } from './idle.js';
@@ -8,4 +9,4 @@ import { main } from './main.js';
 import { overload } from './overload.js';
 import { VARIANTS } from './variants.js';
 
-export const SUITES: readonly Suite[] = [main, ...VARIANTS, keys, overload, floods, crowd, idle, floor];
+export const SUITES: readonly Suite[] = [main, ...VARIANTS, keys, overload, floods, deletes, crowd, idle, floor];

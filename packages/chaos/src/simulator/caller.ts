@@ -1,5 +1,5 @@
 // One client: the production vote on virtual links, and the history of its calls.
-import { ClientCore, type ClientPorts, type Settlement } from '#client';
+import { CLIENT_LIMITS, ClientCore, type ClientPorts, type Settlement } from '#client';
 import type { ClientLink } from '#replica';
 import { ClientMessage, type Command, isReadOnly, type Outcome, type ReplicaMessage, type Signer } from '#wire';
 import type { Operation } from '../check/history.js';
@@ -66,7 +66,7 @@ export class Caller implements ClientPorts {
   }
 
   connectTo(machine: Machine): void {
-    const { network } = this.world;
+    const { network, timeline } = this.world;
     const { core, links, session } = this;
     const seat = machine.index;
     const [here, there] = [this.name, `replica-${seat}`];
@@ -93,12 +93,20 @@ export class Caller implements ClientPorts {
             if (message.type === 'reply') machine.witness.onReply(machine, message);
           },
         };
+        const send = (message: ClientMessage): void => toAcceptor.send(() => node.onClientMessage(link, message));
+        // The answers keep the client's estimate of block time fresh.
+        const beat = (): void => {
+          if (links.get(seat) !== send) return;
+          toAcceptor.send(() => node.knows(link.key) && node.onClientMessage(link, { type: 'status', id: 0 }));
+          timeline.after(CLIENT_LIMITS.heartbeatMs, beat);
+        };
         return {
           acceptorUp: () => node.onClientLink(link, true),
           acceptorDown: () => node.onClientLink(link, false),
           dialerUp() {
             if (!isCurrent()) return;
-            links.set(seat, (message) => toAcceptor.send(() => node.onClientMessage(link, message)));
+            links.set(seat, send);
+            timeline.after(CLIENT_LIMITS.heartbeatMs, beat);
             core.linkUp(replica, timeMs);
           },
           dialerDown() {

@@ -13,6 +13,10 @@ export class Alarm {
 
   constructor(private readonly ring: () => void) {}
 
+  get isSet(): boolean {
+    return this.timer !== undefined;
+  }
+
   set(atMs: number): void {
     this.runAt(atMs, this.ring);
   }
@@ -26,11 +30,16 @@ export class Alarm {
 
   clear(): void {
     clearTimeout(this.timer);
+    this.timer = undefined;
   }
 
   private runAt(atMs: number, run: () => void): void {
     this.clear();
     const delayMs = Math.min(Math.max(Math.ceil(atMs - now()), 0), MAX_DELAY_MS);
-    this.timer = setTimeout(() => (now() >= atMs ? run() : this.runAt(atMs, run)), delayMs);
+    this.timer = setTimeout(() => {
+      this.timer = undefined;
+      if (now() >= atMs) run();
+      else this.runAt(atMs, run);
+    }, delayMs);
   }
 }

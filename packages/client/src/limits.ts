@@ -3,6 +3,10 @@ const MIB = 1024 * 1024;
 /** One client's own limits and pace. Replicas need not know them. */
 export const CLIENT_LIMITS = {
   defaultTimeoutMs: 10_000,
+  /** The default timeout starts again while the links are congested, until the call has taken this long. */
+  congestedTimeoutMs: 120_000,
+  /** A request lives long enough to reach all replicas over a line of so many bytes a millisecond. */
+  slowLineRate: 16,
   /** Calls that wait for a request, in each lane. One more is refused. */
   waitingCalls: 100_000,
   waitingBytes: 256 * MIB,
@@ -18,6 +22,10 @@ export const CLIENT_LIMITS = {
   sweepMs: 10,
   resendAfterRefusal: { firstMs: 10, maxMs: 1000 },
   resendAfterSilence: { firstMs: 1000, maxMs: 4000 },
+  /** How often a write that has outlived its expiry, by our clock, is checked against the log's. */
+  expiryReviewMs: 1000,
+  /** While replicas disagree about block time, a read tries each guess for this long. */
+  timeGuessMs: 3000,
   /** How long reads stop counting on a replica that kept one waiting. */
   distrust: { firstMs: 1000, maxMs: 30_000 },
 
@@ -42,6 +50,23 @@ export const CLIENT_LIMITS = {
   heartbeatMs: 2000,
   /** A link that has been silent for this many heartbeats is dead. */
   silentHeartbeats: 3,
+  /** A link counts as congested for this long after it last was. */
+  settleMs: 500,
+  /** Renewals take a second connection once frames wait for `lagMs` on the first. It is closed when idle. */
+  bypass: { lagMs: 250, reviewMs: 100, idleMs: 60_000 },
+  pause: {
+    checkMs: 250,
+    /** The wall clock went this much further than the monotonic one. */
+    jumpMs: 250,
+    /** After a short pause leases are looked over, and after a long one also links and block time. */
+    shortMs: 1000,
+    longMs: 3000,
+    /** How long a link may then be silent, beyond two round trips. A busy one may bring only a ping a second. */
+    silenceMs: 500,
+    busySilenceMs: 1500,
+    /** How long a lease that may have ended waits for a majority to come within reach. */
+    leaseDoubtMs: 2000,
+  },
   /** A link whose replica has left this much unread is closed. */
   backlogBytes: 32 * MIB,
   /** How long a question to each replica, such as its status, waits for the slowest. */

@@ -144,13 +144,12 @@ describe('expiry', () => {
   test.each([DAY_MS, -DAY_MS])('is not moved by a liar whose clock is off by %i ms', (errorMs) => {
     const stage = new Stage(3, { up: [0] });
     stage.linkUp(1, errorMs);
-    stage.call(put());
-    stage.advance(1000);
-    expect(stage.take()).toEqual([]);
     stage.linkUp(2);
+    const [, probe] = stage.start(put());
+    stage.reply([0, 2], probe);
     const sent = stage.take();
     expect(replicasOf(sent)).toEqual([0, 1, 2]);
-    expect(at(sent, 0).request.expiresAtMs).toBe(BLOCK_TIME_MS + 10_000 + 3200);
+    expect(at(sent, 0).request).toMatchObject({ readOnly: false, expiresAtMs: BLOCK_TIME_MS + 10_000 + 3200 });
   });
 
   test('stays within what replicas accept, even if they misjudge the time a little', () => {

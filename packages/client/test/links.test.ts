@@ -19,6 +19,7 @@ import {
   verifyEd25519,
 } from '#wire';
 import { CLIENT_LIMITS } from '../src/limits.js';
+import type { LinkEvent } from '../src/links/connection.js';
 import { at, Members, stranger } from './support/members.js';
 
 interface Behaviour {
@@ -109,6 +110,20 @@ test('a link that falls silent is given up', async () => {
   const event = nextEvent(kv);
   vi.advanceTimersByTime((CLIENT_LIMITS.silentHeartbeats + 1) * CLIENT_LIMITS.heartbeatMs);
   expect(await event).toBe('it stopped answering');
+});
+
+test.each(['is stopped', 'is suspended'])('a link that died while the machine %s is replaced at once', async (how) => {
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance', 'Date'] });
+  const kv = await connectTo([{}]);
+  expect(await nextEvent(kv)).toBe('up');
+  const events: LinkEvent[] = [];
+  kv.connection.observe((_, event) => events.push(event));
+  const awake = performance.now.bind(performance);
+  if (how === 'is stopped') vi.spyOn(performance, 'now').mockImplementation(() => awake() + 25_000);
+  vi.setSystemTime(Date.now() + 25_000);
+  vi.advanceTimersByTime(CLIENT_LIMITS.pause.checkMs + CLIENT_LIMITS.pause.silenceMs + 1);
+  expect(events).toMatchObject([{ type: 'down', wasStale: true }]);
+  expect(await nextEvent(kv)).toBe('up');
 });
 
 test('a link whose replica leaves too much unread is closed', async () => {

@@ -103,7 +103,13 @@ describe('an ordered request', () => {
     const { members } = new Stage(1);
     const around = (cluster) => ({ cluster, roster: new Roster(cluster), checkReply: () => true });
     const request = { payload: new Uint8Array(1), signature: new Uint8Array(64) };
-    const flight = new Flight(around(members.cluster), { request, lane: { kind: 'write' }, calls: [], sentAtMs: 0 });
+    const flight = new Flight(around(members.cluster), {
+      request,
+      lane: { kind: 'write' },
+      calls: [],
+      sentAtMs: 0,
+      expiry: {},
+    });
     flight.restart(around({ ...new Members([1, 2, 3]).cluster, epoch: 1 }), 0);
     const reply = members.reply(stranger, { requestHash: new Uint8Array(32), epoch: 1 }, []);
     expect([0, 1].map((replica) => flight.onReply(replica, reply, 0)?.size)).toEqual([undefined, 2]);

@@ -1,5 +1,5 @@
 // The cluster as the gateway's calls see it. They all go through one client, and so share its requests and signatures.
-import { errorOfFailure, resultAs, type StoreClient } from '#client';
+import { CLIENT_LIMITS, errorOfFailure, resultAs, type StoreClient } from '#client';
 import {
   type Command,
   EMPTY,
@@ -16,6 +16,8 @@ import type { Header } from './messages.js';
 /** How long a call may wait for the cluster's next answer. */
 export interface Patience {
   readonly timeoutMs: number;
+  /** The timeout starts again while the line to the cluster is congested, up to this much in all. */
+  readonly maxTimeoutMs?: number;
 }
 
 export type Answer<Type extends Result['type']> = Extract<Result, { type: Type }> & { readonly revision: number };
@@ -51,12 +53,17 @@ export class Store {
   }
 
   /** Its result may be a failure. */
-  async submit(command: Command, { timeoutMs }: Patience): Promise<Outcome> {
-    const { outcome } = await this.kv.connection.submit(command, { timeoutMs }).catch((error: unknown) => {
-      // To an etcd client, a write that "timed out" may have happened. One that never left the queue has not.
-      const neverLeft = error instanceof StrongKvError && error.code === 'UNAVAILABLE' && error.reason === 'timeout';
-      throw neverLeft && !isReadOnly(command) && command.type !== 'renewLease' ? etcdError('queue-full', error) : error;
-    });
+  async submit(command: Command, patience: Patience): Promise<Outcome> {
+    const { timeoutMs, maxTimeoutMs = CLIENT_LIMITS.congestedTimeoutMs } = patience;
+    const { outcome } = await this.kv.connection
+      .submit(command, { timeoutMs, maxTimeoutMs })
+      .catch((error: unknown) => {
+        // To an etcd client, a write that "timed out" may have happened. One that never left the queue has not.
+        const neverLeft = error instanceof StrongKvError && error.code === 'UNAVAILABLE' && error.reason === 'timeout';
+        throw neverLeft && !isReadOnly(command) && command.type !== 'renewLease'
+          ? etcdError('queue-full', error)
+          : error;
+      });
     this.noteRevision(outcome.revision);
     return outcome;
   }

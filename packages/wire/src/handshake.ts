@@ -5,7 +5,15 @@ import type { Signer, Verify } from './crypto.js';
 import { DOMAINS } from './domains.js';
 import { isErrorCode, StrongKvError } from './errors.js';
 import { FEATURE_VERSION } from './features.js';
-import { Challenge, type Channel, ChannelValues, type Commit, Greeting, Hello } from './generated/messages.js';
+import {
+  Challenge,
+  type Channel,
+  ChannelValues,
+  type Commit,
+  Greeting,
+  Hello,
+  type Welcome,
+} from './generated/messages.js';
 import { LIMITS, PROTOCOL_VERSION } from './limits.js';
 import { printable } from './text.js';
 
@@ -31,6 +39,7 @@ export interface HandshakeSide {
   /** The last epoch that this side knows. Zero unless given. */
   readonly epoch?: number;
   readonly isOperator?: boolean | undefined;
+  readonly wantsFragments?: boolean;
 }
 
 /** The dialer is in an earlier epoch. The transitions are unchecked, and so is whoever sent them. */
@@ -70,7 +79,7 @@ export class DialerHandshake {
 
   /** Takes the first frame, and gives the one to send back. `binding` is that of the TLS session. */
   answer(frame: Uint8Array, binding?: Uint8Array): Uint8Array {
-    const { clusterId, signer, nonce, epoch = 0, isOperator } = this.side;
+    const { clusterId, signer, nonce, epoch = 0, isOperator, wantsFragments } = this.side;
     const challenge = Challenge.decode(frame);
     if (!equalBytes(challenge.clusterId, clusterId)) {
       const message = 'it belongs to another cluster: use the cluster file that was made with it';
@@ -88,13 +97,14 @@ export class DialerHandshake {
       ...(channel !== 'CLIENT' && { featureVersion: FEATURE_VERSION }),
       ...(binding && { binding }),
       ...(isOperator && { isOperator }),
+      ...(wantsFragments && { wantsFragments }),
     };
     this.signed = transcript(challenge, this.acceptorKey, hello);
     return Hello.encode({ ...hello, signature: signer.sign(concatBytes(DOMAINS.hello, this.signed)) });
   }
 
-  /** Takes the second frame, and gives the replica's block time. */
-  finish(frame: Uint8Array): number {
+  /** Takes the second frame. */
+  finish(frame: Uint8Array): Welcome {
     const greeting = Greeting.decode(frame);
     if (greeting.type === 'outdated') throw new Outdated(greeting.commits);
     if (greeting.type === 'rejection') {
@@ -105,7 +115,7 @@ export class DialerHandshake {
     if (!message || !this.side.verify(this.acceptorKey, message, greeting.signature)) {
       throw new StrongKvError('UNAUTHENTICATED', 'it does not hold the key that the cluster file lists for it');
     }
-    return greeting.timeMs;
+    return greeting;
   }
 }
 
@@ -144,9 +154,9 @@ export class AcceptorHandshake {
     return hello;
   }
 
-  welcome(hello: Hello, timeMs: number): Uint8Array {
+  welcome(hello: Hello, timeMs: number, committedTimeMs?: number): Uint8Array {
     const message = concatBytes(DOMAINS.welcome, this.transcriptOf(hello), uint64Bytes(timeMs));
-    return Greeting.encode({ type: 'welcome', signature: this.side.signer.sign(message), timeMs });
+    return Greeting.encode({ type: 'welcome', signature: this.side.signer.sign(message), timeMs, committedTimeMs });
   }
 
   reject({ code, message }: StrongKvError): Uint8Array {

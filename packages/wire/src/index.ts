@@ -10,6 +10,7 @@ export * from './domains.js';
 export * from './epochs.js';
 export * from './errors.js';
 export * from './features.js';
+export * from './fragments.js';
 export * from './generated/messages.js';
 export * from './handshake.js';
 export * from './health.js';

@@ -36,7 +36,7 @@ function waitingDialer(nonce?: number): DialerHandshake {
 
 test('both sides prove their keys', () => {
   expect(equalBytes(acceptor().check(HELLO).publicKey, CLIENT.publicKey)).toBe(true);
-  expect(waitingDialer().finish(WELCOME)).toBe(1234);
+  expect(waitingDialer().finish(WELCOME).timeMs).toBe(1234);
 });
 
 test.each([
@@ -66,7 +66,7 @@ describe('under TLS', () => {
     const side = dialer();
     side.answer(CHALLENGE, SESSION);
     expect(() => side.finish(WELCOME)).toThrow('does not hold the key');
-    expect(side.finish(acceptor().welcome(Hello.decode(BOUND), 5))).toBe(5);
+    expect(side.finish(acceptor().welcome(Hello.decode(BOUND), 5)).timeMs).toBe(5);
   });
 
   test('a browser may leave the binding out, and a replica may not', () => {
@@ -114,7 +114,7 @@ test('a rejection fits a handshake frame, and arrives as one printable line with
 test.each<[string, Uint8Array, (frame: Uint8Array) => unknown]>([
   ['challenge', CHALLENGE, (frame) => waitingDialer().answer(frame).length],
   ['hello', HELLO, (frame) => Buffer.from(Hello.encode(acceptor().check(frame)))],
-  ['welcome', WELCOME, (frame) => waitingDialer().finish(frame)],
+  ['welcome', WELCOME, (frame) => waitingDialer().finish(frame).timeMs],
 ])('a garbled %s is refused cleanly, or changes nothing that was signed', (name, sound, take) => {
   const property = fc.property(mutationsOf(fc.constant(sound)), (frame) => {
     const error = thrownBy(() => take(frame));

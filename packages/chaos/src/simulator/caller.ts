@@ -82,7 +82,7 @@ export class Caller implements ClientPorts {
       connect: (life, { node }, { toAcceptor, toDialer }) => {
         const replica = core.cluster.memberSeats.indexOf(seat);
         const isCurrent = (): boolean => life === this.process;
-        const timeMs = node.blockTimeMs;
+        const [timeMs, committedTimeMs] = [node.blockTimeMs, node.head.timeMs];
         const link: ClientLink = {
           key: this.signer.publicKey,
           session,
@@ -107,7 +107,7 @@ export class Caller implements ClientPorts {
             if (!isCurrent()) return;
             links.set(seat, send);
             timeline.after(CLIENT_LIMITS.heartbeatMs, beat);
-            core.linkUp(replica, timeMs);
+            core.linkUp(replica, timeMs, committedTimeMs);
           },
           dialerDown() {
             if (!isCurrent()) return;

@@ -128,7 +128,10 @@ async function askForPart(
       return answer !== undefined || event.type === 'down';
     },
     // They share our bandwidth.
-    { timeoutMs: links.length * CLIENT_LIMITS.defaultTimeoutMs },
+    {
+      timeoutMs: links.length * CLIENT_LIMITS.defaultTimeoutMs,
+      maxTimeoutMs: links.length * CLIENT_LIMITS.congestedTimeoutMs,
+    },
   );
   link.send(ClientMessage.encode({ type: 'part', checkpoint, part }));
   await answered;
@@ -144,7 +147,7 @@ interface Copies {
 /** Asking also makes each holder keep the snapshot for us. */
 async function findCopies(connection: Connection, checkpoint: Checkpoint): Promise<Copies> {
   const pick = (message: ReplicaMessage): PartResponse | undefined => answerTo(checkpoint.height, 0, message);
-  const terms = { timeoutMs: CLIENT_LIMITS.defaultTimeoutMs };
+  const terms = { timeoutMs: CLIENT_LIMITS.defaultTimeoutMs, maxTimeoutMs: CLIENT_LIMITS.congestedTimeoutMs };
   const responses = await survey(connection, { type: 'part', checkpoint, part: 0 }, pick, terms);
   const holders = responses.flatMap((each) => {
     const copy = 'answer' in each && each.answer.data && openManifest(each.answer.data, checkpoint.hash);

@@ -13,6 +13,7 @@ import type { Agreed } from '../core/contract.js';
 import { UNREADABLE } from '../core/excuses.js';
 import { defaultTimeoutMs } from '../defaults.js';
 import { invalid, outcomeUnknown } from '../errors.js';
+import { CLIENT_LIMITS } from '../limits.js';
 import type { Connection, Terms } from '../links/connection.js';
 import { type Fields, kindOf } from './arguments.js';
 import { receiptOf } from './receipt.js';
@@ -40,7 +41,10 @@ export class Caller {
   ) {}
 
   termsOf(options: Fields): Terms {
-    return termsOf(options, this.timeoutMs ?? defaultTimeoutMs(this.connection.cluster));
+    const terms = termsOf(options, this.timeoutMs ?? defaultTimeoutMs(this.connection.cluster));
+    // A timeout that somebody has set is kept to. The default gives way to a slow line.
+    const isDefault = options.timeoutMs === undefined && this.timeoutMs === undefined;
+    return isDefault ? { ...terms, maxTimeoutMs: CLIENT_LIMITS.congestedTimeoutMs } : terms;
   }
 
   /** Throws if the command failed. */

@@ -2,7 +2,7 @@
 import { type Cluster, leaseMarginMs, StrongKvError } from '#wire';
 import { Alarm, now } from '../alarm.js';
 
-const RETRY_MS = 100;
+export const RETRY_MS = 100;
 
 /** Renews the lease, and reports success to `confirm`. */
 export type Renew = (signal: AbortSignal, timeoutMs: number) => Promise<unknown>;
@@ -23,10 +23,12 @@ export function leaseEnded(message: string, reason: string, cause?: unknown): St
 }
 
 export class LeaseWatch {
+  /** When the last request left that found the lease alive. */
+  confirmedAtMs = -Infinity;
+  assuredUntilMs = -Infinity;
   private readonly controller = new AbortController();
   private readonly loss = new Alarm(() => this.onOverdue());
   private readonly renewal = new Alarm(() => void this.keepAlive());
-  private assuredUntilMs = -Infinity;
   private lastError: unknown;
 
   constructor(
@@ -41,12 +43,27 @@ export class LeaseWatch {
 
   /** The grant or renewal that was sent at this time has succeeded. */
   confirm(sentAtMs: number): void {
+    this.confirmedAtMs = Math.max(this.confirmedAtMs, sentAtMs);
     if (this.signal.aborted || sentAtMs + this.assuredMs() <= this.assuredUntilMs) return;
     this.assuredUntilMs = sentAtMs + this.assuredMs();
     this.lastError = undefined;
     if (now() >= this.assuredUntilMs) return this.onOverdue();
     this.loss.set(this.assuredUntilMs);
     if (this.renew) this.renewal.set(renewalTimeMs(sentAtMs, this.assuredMs()));
+  }
+
+  /** An inspection that was sent at this time found that the lease surely lasts so long. It never adds time. */
+  correct(sentAtMs: number, lastsMs: number): void {
+    if (this.signal.aborted || sentAtMs <= this.confirmedAtMs) return;
+    this.confirmedAtMs = sentAtMs;
+    this.assuredUntilMs = Math.min(this.assuredUntilMs, sentAtMs + lastsMs);
+    this.loss.set(this.assuredUntilMs);
+    this.endIfOverdue();
+  }
+
+  /** After a pause, other work may get its turn before the timer does. */
+  endIfOverdue(): void {
+    if (now() >= this.assuredUntilMs) this.onOverdue();
   }
 
   end(reason: StrongKvError): void {

@@ -4,16 +4,21 @@ import { now } from '../alarm.js';
 import type { Agreed } from '../core/contract.js';
 import type { CallOptions, InspectLeaseOptions, Lease, LeaseInfo, LeaseOptions, Leases, Revised } from '../types.js';
 import { type Fields, fieldsOf, flagOf, formatLeaseId, integerOf, leaseIdOf, optionsOf } from './arguments.js';
-import { CALL_OPTIONS, type Caller, resultAs } from './caller.js';
+import { CALL_OPTIONS, type Caller, errorOfFailure, resultAs } from './caller.js';
 import { textOf } from './entry.js';
+import { LeaseAudit } from './lease-audit.js';
 import { assuredMs, LeaseWatch, leaseEnded, type Renew } from './lease-watch.js';
 
 export class LeaseCalls implements Leases {
   /** The leases that this client was granted and still holds. */
   private readonly watches = new Map<bigint, LeaseWatch>();
+  private readonly audits = new Set<LeaseAudit>();
 
   constructor(private readonly caller: Caller) {
     onAbort(caller.connection.closed, () => this.endAll());
+    caller.connection.pauses.onPause(() => {
+      for (const audit of this.audits) audit.review();
+    });
   }
 
   async grant(options: LeaseOptions): Promise<Lease> {
@@ -24,11 +29,13 @@ export class LeaseCalls implements Leases {
     const { id, ttlMs } = resultAs('lease', granted.outcome.result);
     const lastsMs = (): number => assuredMs(this.caller.connection.cluster, ttlMs);
     // A slow grant has used up its own time. Nobody relies on the lease yet, so a renewal makes it whole.
-    const isStale = now() - granted.sentAtMs > lastsMs() / 2;
+    const tookMs = now() - granted.sentAtMs + this.caller.connection.pauses.uncountedSince(granted.sentAtMs);
+    const isStale = tookMs > lastsMs() / 2;
     const { signal, timeoutMs } = fields;
     const { sentAtMs } = isStale ? await this.caller.run({ type: 'renewLease', id }, { signal, timeoutMs }) : granted;
     const watch = this.watch(id, lastsMs, keepAlive);
     watch.confirm(sentAtMs);
+    this.audit(id, watch, keepAlive);
     return this.handleOf(formatLeaseId(id), ttlMs, watch.signal);
   }
 
@@ -83,6 +90,27 @@ export class LeaseCalls implements Leases {
     onAbort(watch.signal, () => this.watches.delete(id));
     if (this.caller.connection.closed.aborted) this.endAll();
     return watch;
+  }
+
+  private audit(id: bigint, watch: LeaseWatch, keepAlive: boolean): void {
+    const { signal } = watch;
+    if (signal.aborted) return;
+    const inquire = (): Promise<unknown> =>
+      keepAlive ? this.renew(formatLeaseId(id), { signal }) : this.check(id, watch);
+    const audit = new LeaseAudit(this.caller.connection, watch, inquire);
+    this.audits.add(audit);
+    onAbort(signal, () => this.audits.delete(audit));
+    audit.review();
+  }
+
+  /** Learns what is left of a lease without prolonging it. */
+  private async check(id: bigint, watch: LeaseWatch): Promise<void> {
+    const { connection } = this.caller;
+    const terms = { ...this.caller.termsOf({ signal: watch.signal }), isCheck: true };
+    const { outcome, sentAtMs } = await connection.submit({ type: 'inspectLease', id, wantKeys: false }, terms);
+    const { result } = outcome;
+    if (result.type === 'failure') watch.end(leaseEnded('the lease has ended', 'lease-lost', errorOfFailure(result)));
+    else watch.correct(sentAtMs, assuredMs(connection.cluster, resultAs('lease', result).remainingMs));
   }
 
   private endAll(): void {

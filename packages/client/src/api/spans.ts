@@ -27,7 +27,11 @@ export class SpanStream implements AsyncIterableIterator<Span> {
   private ending: { readonly error?: StrongKvError } | undefined;
   private waiting: (() => void)[] = [];
 
-  constructor(connection: Connection, query: SpanQuery, signal?: AbortSignal) {
+  constructor(
+    private readonly connection: Connection,
+    query: SpanQuery,
+    signal?: AbortSignal,
+  ) {
     if (signal?.aborted) throw unavailable(aborted(signal.reason));
     this.follower = connection.core.watch(query, {
       onSpan: (span) => this.add(span),
@@ -44,6 +48,8 @@ export class SpanStream implements AsyncIterableIterator<Span> {
   /** The spans that came before a failure are read before it is thrown. */
   async next(): Promise<IteratorResult<Span, undefined>> {
     while (this.unread.length === 0 && !this.ending) await new Promise<void>((wake) => this.waiting.push(wake));
+    const resumed = this.ending ? undefined : this.connection.resumed;
+    if (resumed) return resumed.then(() => this.next());
     const span = this.unread.shift();
     if (span) {
       this.unreadWeight -= weightOf(span.events);

@@ -29,7 +29,7 @@ class KeyWatch implements Watch {
     const { connection } = caller;
     const fromRevision = positiveOrUnset(fields.fromRevision, 'fromRevision');
     const previous = flagOf(fields.previous, 'previous');
-    const { signal: given, timeoutMs } = caller.termsOf(fields);
+    const { signal: given } = caller.termsOf(fields);
     const { signal } = this.stopping;
     const causes = given ? [given, connection.closed] : [connection.closed];
     this.stopListening = causes.map((cause) => onAbort(cause, () => this.close()));
@@ -38,7 +38,7 @@ class KeyWatch implements Watch {
     // Reading the range tests the key's rights. A write that overtook the read would fall before the watch's start.
     const probe = { ...listOperation({ limit: 1, keysOnly: true }), range };
     const releaseWrites = fromRevision === 0 ? connection.core.holdWrites() : undefined;
-    const read = caller.run(probe, { signal, timeoutMs }).finally(releaseWrites);
+    const read = caller.run(probe, { signal, timeoutMs: fields.timeoutMs }).finally(releaseWrites);
     this.ready = read.then(({ outcome }) => outcome.revision);
     this.stream = this.ready.then((revision) => {
       return new SpanStream(connection, { range, fromRevision: fromRevision || revision + 1, previous }, signal);

@@ -7,6 +7,8 @@ const UNREACHABLE = 'it cannot be reached, so check that it is running';
 const UNTRUSTED = `${UNREACHABLE}, with a certificate that this browser trusts`;
 const NO_SOCKET: node.Socket = { unsentBytes: 0, send() {}, destroy() {} };
 
+export const SEES_ONLY_FRAMES: boolean = true;
+
 export const openSocket: typeof node.openSocket = (url, events) => {
   let socket: WebSocket;
   try {
@@ -18,9 +20,9 @@ export const openSocket: typeof node.openSocket = (url, events) => {
   }
   socket.binaryType = 'arraybuffer';
   socket.addEventListener('message', ({ data }) => {
-    events.onTraffic();
-    if (typeof data === 'string') events.onEnd('it sent text, so it is not a strongkv replica');
-    else if (data.byteLength > LIMITS.replicaFrameBytes) events.onEnd('it sent a frame that is over the limit');
+    if (typeof data === 'string') return events.onEnd('it sent text, so it is not a strongkv replica');
+    events.onTraffic(data.byteLength);
+    if (data.byteLength > LIMITS.replicaFrameBytes) events.onEnd('it sent a frame that is over the limit');
     else events.onFrame(new Uint8Array(data));
   });
   socket.addEventListener('error', () => events.onEnd(url.startsWith('wss:') ? UNTRUSTED : UNREACHABLE));

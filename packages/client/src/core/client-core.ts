@@ -4,6 +4,7 @@ import {
   type Command,
   type Commit,
   followTransitions,
+  LIMITS,
   type Outcome,
   Outcomes,
   ProtocolViolation,
@@ -16,7 +17,8 @@ import {
 } from '#wire';
 import { CLOSED, type Interruption, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import { BlockClock } from './block-clock.js';
+import { BlockClock, type Expiry } from './block-clock.js';
+import { Congestion } from './congestion.js';
 import type { CallTerms, ClientIdentity, ClientPorts, Settlement, Votes } from './contract.js';
 import { encodeCommand } from './encode.js';
 import * as excuses from './excuses.js';
@@ -27,11 +29,15 @@ import { Roster } from './roster.js';
 import { replyChecker } from './tally.js';
 import { type SpanQuery, Watches } from './watches.js';
 
+/** It tries an expiry: any key may send it, it changes nothing, and it cannot skip the log. */
+const PROBE: Command = { type: 'inspectLease', id: 0n, wantKeys: false };
+
 export class ClientCore {
   private clock: BlockClock;
   private surroundings: Surroundings;
   private readonly watches: Watches;
   private readonly lanes: Record<LaneKind, Lane> = {
+    check: new Lane('check'),
     urgent: new Lane('urgent'),
     write: new Lane('write'),
     orderedRead: new Lane('orderedRead'),
@@ -39,6 +45,9 @@ export class ClientCore {
   };
   /** By request hash, in the order of their sequence numbers. */
   private readonly flights = new Map<string, Flight>();
+  private probe: Call | undefined;
+  private suspensions = 0;
+  private pausedUntilMs = -Infinity;
   private nextSequence = 1;
   private sweepAtMs = Infinity;
   private wakeAtMs = Infinity;
@@ -67,6 +76,10 @@ export class ClientCore {
     return this.roster.hasMajority;
   }
 
+  get congestion(): Congestion {
+    return this.surroundings.congestion;
+  }
+
   /** So many replicas reject this client that the rest are no majority. */
   get isLockedOut(): boolean {
     return this.barsMajority(this.roster.rejections);
@@ -81,9 +94,20 @@ export class ClientCore {
   submit(command: Command, terms: CallTerms, done: (settlement: Settlement) => void): Call {
     if (this.isClosed) throw unavailable(CLOSED);
     const encoded = encodeCommand(command);
-    const lane = this.lanes[laneKindOf(command)];
-    const deadlineMs = this.ports.now() + terms.timeoutMs;
-    const call: Call = { lane, command: encoded, alone: terms.alone ?? false, deadlineMs, done, flightKey: undefined };
+    const { timeoutMs, maxTimeoutMs = 0, alone = false, isCheck } = terms;
+    const lane = this.lanes[isCheck ? 'check' : laneKindOf(command)];
+    const nowMs = this.ports.now();
+    const [deadlineMs, lastDeadlineMs] = [nowMs + timeoutMs, nowMs + Math.max(timeoutMs, maxTimeoutMs)];
+    const call: Call = {
+      lane,
+      command: encoded,
+      alone,
+      timeoutMs,
+      deadlineMs,
+      lastDeadlineMs,
+      done,
+      flightKey: undefined,
+    };
     lane.add(call);
     this.sweepAtMs = Math.min(this.sweepAtMs, deadlineMs);
     this.wakeBy(deadlineMs);
@@ -113,15 +137,36 @@ export class ClientCore {
     };
   }
 
+  /** Only checks and urgent calls leave until the function that it gives is called, once. */
+  suspendCalls(): () => void {
+    this.suspensions++;
+    return () => {
+      this.suspensions--;
+      this.launchSoon();
+    };
+  }
+
+  /** The process has not run for a while. What the replicas say of the time is old, until `linkFresh` or `linkUp`. */
+  onPause(): void {
+    this.pausedUntilMs = this.ports.now();
+    this.clock.distrustAll();
+  }
+
+  /** The link's next messages were sent after the last pause. */
+  linkFresh(replica: number): void {
+    this.clock.forget(replica);
+  }
+
   close(): void {
     this.isClosed = true;
     this.cancelAll(CLOSED);
   }
 
-  /** `blockTimeMs` is from the replica's Welcome. */
-  linkUp(replica: number, blockTimeMs: number): void {
+  /** The times are from the replica's Welcome. */
+  linkUp(replica: number, timeMs: number, committedTimeMs?: number): void {
     this.roster.markUp(replica);
-    this.clock.observe(replica, blockTimeMs, this.ports.now());
+    this.clock.forget(replica);
+    this.clock.observe(replica, { timeMs, committedTimeMs }, this.ports.now());
     this.onLinkChange(replica);
   }
 
@@ -150,7 +195,7 @@ export class ClientCore {
     const nowMs = this.ports.now();
     if (message.type === 'status') this.roster.noteStatus(replica, message);
     if (message.type === 'refusal' || message.type === 'status') {
-      this.clock.observe(replica, message.timeMs, nowMs);
+      this.clock.observe(replica, message, nowMs);
       this.launchSoon();
     }
     if (message.type !== 'reply' && message.type !== 'refusal') return this.watches.receive(replica, message);
@@ -165,7 +210,7 @@ export class ClientCore {
     this.wakeAtMs = Infinity;
     if (nowMs >= this.sweepAtMs) this.sweep(nowMs);
     for (const flight of this.flights.values()) {
-      if (nowMs >= flight.manifest.endsAtMs) this.onExpired(flight);
+      if (nowMs >= flight.endsAtMs && this.isOver(flight, nowMs)) this.onExpired(flight);
       else flight.tick(nowMs);
     }
     this.watches.tick(nowMs);
@@ -174,12 +219,10 @@ export class ClientCore {
   }
 
   private surroundingsIn(cluster: Cluster): Surroundings {
-    return {
-      cluster,
-      ports: this.ports,
-      roster: new Roster(cluster),
-      checkReply: replyChecker({ ...this.identity, cluster }),
-    };
+    const { ports } = this;
+    const roster = new Roster(cluster);
+    const congestion = new Congestion(cluster, roster, ports);
+    return { cluster, ports, roster, congestion, checkReply: replyChecker({ ...this.identity, cluster }) };
   }
 
   private clusterAfter(transitions: readonly Commit[]): Cluster {
@@ -205,31 +248,60 @@ export class ClientCore {
     if (this.isLockedOut) return this.cancelAll(excuses.rejected(this.roster));
     const nowMs = this.ports.now();
     if (nowMs >= this.sweepAtMs) this.sweep(nowMs);
-    const blockTimeMs = this.clock.estimate(nowMs);
-    if (!this.roster.hasMajority || blockTimeMs === undefined) return;
-    for (const lane of Object.values(this.lanes)) while (lane.canLaunch) this.launch(lane, blockTimeMs, nowMs);
+    if (!this.roster.hasMajority) return;
+    const { check, urgent } = this.lanes;
+    for (const lane of this.suspensions > 0 ? [check, urgent] : Object.values(this.lanes)) this.launchFrom(lane, nowMs);
   }
 
-  private launch(lane: Lane, blockTimeMs: number, nowMs: number): void {
+  private launchFrom(lane: Lane, nowMs: number): void {
+    const { clock } = this;
+    while (lane.canLaunch) {
+      const calls = lane.nextBatch();
+      const patienceMs = this.patienceOf(calls, nowMs);
+      const expiry = lane.writes ? clock.expiryOfWrite(patienceMs, nowMs) : clock.expiryOfRead(patienceMs, nowMs);
+      if (expiry) this.launch(lane, calls, expiry, nowMs);
+      else return clock.expiryOfRead(patienceMs, nowMs) && this.probeTime(patienceMs);
+    }
+  }
+
+  /** A call whose deadline may be put off needs a request that outlives the journey, also on a slow line. */
+  private patienceOf(calls: readonly Call[], nowMs: number): number {
+    const flyingBytes = Object.values(this.lanes).reduce((sum, lane) => sum + lane.flyingBytes, 0);
+    const bytes = calls.reduce((sum, { command }) => sum + command.weight, flyingBytes);
+    const isCongested = this.congestion.isDraining(nowMs);
+    const journeyMs = isCongested ? Infinity : (bytes * this.cluster.members.length) / CLIENT_LIMITS.slowLineRate;
+    const endOf = (call: Call): number => Math.min(call.deadlineMs + journeyMs, call.lastDeadlineMs);
+    return calls.reduce((last, call) => Math.max(last, endOf(call)), nowMs) - nowMs;
+  }
+
+  /** Has a block made, which tries the expiry that a write would get, and brings the replicas' clocks together. */
+  private probeTime(patienceMs: number): void {
+    if (this.probe?.done || this.isClosed) return;
+    const timeoutMs = Math.min(patienceMs, LIMITS.expiryDistanceMs);
+    this.probe = this.submit(PROBE, { timeoutMs, isCheck: true }, (settlement) => {
+      if (settlement.type === 'agreed' || settlement.error.reason !== excuses.REVOKED) return;
+      const writes = [...this.lanes.urgent.waiting(), ...this.lanes.write.waiting()];
+      for (const call of writes) this.settle(call, settlement);
+    });
+  }
+
+  private launch(lane: Lane, calls: readonly Call[], expiry: Expiry, nowMs: number): void {
     const { cluster, signer, session } = this.identity;
-    const calls = lane.takeBatch();
-    const lastDeadlineMs = calls.reduce((last, { deadlineMs }) => Math.max(last, deadlineMs), nowMs);
-    const lifetimeMs = this.clock.lifetimeMs(lastDeadlineMs - nowMs);
+    for (const call of calls) lane.remove(call);
     const sequence = this.nextSequence++;
     const head = {
       clusterId: cluster.id,
       clientKey: signer.publicKey,
       session,
       sequence,
-      // An estimate can be anything at all once more than t replicas lie, and must still encode.
-      expiresAtMs: Math.min(blockTimeMs + lifetimeMs, Number.MAX_SAFE_INTEGER),
+      expiresAtMs: expiry.expiresAtMs,
       releaseBelow: this.oldestWrite() ?? sequence,
     };
     const commands = calls.map(({ command }) => command.bytes);
     const { signed: request, hash } = signEncodedRequest(head, commands, signer);
     const key = toByteString(hash);
     for (const call of calls) call.flightKey = key;
-    const manifest = { key, request, sequence, lane, calls, sentAtMs: nowMs, endsAtMs: nowMs + lifetimeMs };
+    const manifest = { key, request, sequence, lane, calls, sentAtMs: nowMs, expiry };
     const flight = new Flight(this.surroundings, manifest);
     this.flights.set(key, flight);
     lane.occupyWindow(request.payload.length);
@@ -254,6 +326,7 @@ export class ClientCore {
 
   private onReply(flight: Flight, replica: number, reply: Reply, nowMs: number): void {
     const votes = flight.onReply(replica, reply, nowMs);
+    if (votes && reply.ordered) this.clock.confirm(flight.manifest.expiry, nowMs);
     if (votes) this.onAgreed(flight, reply, votes);
     else this.wakeBy(flight.dueAtMs);
   }
@@ -273,16 +346,41 @@ export class ClientCore {
 
   private onRefusal(flight: Flight, replica: number, refusal: Refusal, nowMs: number): void {
     const { lane, calls } = flight.manifest;
+    const wasExpired = this.barsMajority(flight.countRefusals('EXPIRED'));
     flight.onRefusal(replica, refusal, nowMs);
+    if (lane.writes && !wasExpired && this.barsMajority(flight.countRefusals('EXPIRED'))) flight.endsAtMs = nowMs;
     if (this.barsMajority(flight.countRefusals('UNKNOWN_KEY')) && !(lane.writes && flight.hasReplies)) {
       // One of them is honest. It knew the key when it let us in, and it answers what it has run even after a
       // revocation. So the revocation came first.
       for (const call of calls) this.settle(call, { type: 'failed', error: excuses.revoked() });
-    } else if (!lane.writes && this.barsMajority(flight.countRefusals('EXPIRED', 'TOO_EARLY'))) {
+    } else if (!lane.writes && this.hasWrongExpiry(flight, nowMs)) {
       this.onExpired(flight);
     } else {
       this.wakeBy(flight.dueAtMs);
     }
+  }
+
+  /** Refusals that may all be lies count only after a while, or no request would live long enough to be answered. */
+  private hasWrongExpiry(flight: Flight, nowMs: number): boolean {
+    const { expiry, sentAtMs } = flight.manifest;
+    const refusals = flight.countRefusals('EXPIRED', 'TOO_EARLY');
+    const isRefused = this.barsMajority(refusals) || (refusals > 0 && nowMs >= sentAtMs + CLIENT_LIMITS.timeGuessMs);
+    return isRefused && this.clock.isOutdated(expiry, nowMs);
+  }
+
+  /**
+   * Looks again later if it is not. The answer may be on its way. And a write may yet run until the log has passed its
+   * expiry, whatever the estimates say: block time stands still through an outage.
+   */
+  private isOver(flight: Flight, nowMs: number): boolean {
+    const { lane, expiry } = flight.manifest;
+    const { clock } = this;
+    const mayRun = lane.writes && clock.reachedMs(nowMs) <= expiry.expiresAtMs;
+    if (!mayRun && !this.congestion.isDraining(nowMs)) return true;
+    // An idle cluster makes no block by itself.
+    if (mayRun && (clock.estimate(nowMs) ?? 0) > expiry.expiresAtMs) this.probeTime(CLIENT_LIMITS.defaultTimeoutMs);
+    flight.endsAtMs = nowMs + CLIENT_LIMITS.expiryReviewMs;
+    return false;
   }
 
   /** A read can be signed anew. A write cannot: it may have run, and would then run twice. */
@@ -321,10 +419,12 @@ export class ClientCore {
 
   /** One pass over all calls in place of a timer for each. */
   private sweep(nowMs: number): void {
+    const excusedUntilMs = Math.max(this.congestion.lastAtMs, this.pausedUntilMs);
     const excuseByFlight = new Map<Flight | undefined, Interruption>();
+    const overdue = new Map<Call, Interruption>();
     let nextMs = Infinity;
-    this.sweepAtMs = Infinity;
     for (const call of this.openCalls()) {
+      if (call.deadlineMs <= nowMs) call.deadlineMs = Math.min(excusedUntilMs + call.timeoutMs, call.lastDeadlineMs);
       if (call.deadlineMs > nowMs) {
         nextMs = Math.min(nextMs, call.deadlineMs);
         continue;
@@ -332,15 +432,18 @@ export class ClientCore {
       const flight = this.flightOf(call);
       const why = excuseByFlight.get(flight) ?? this.excuseForTimeout(flight, nowMs);
       excuseByFlight.set(flight, why);
-      this.cancel(call, why);
+      overdue.set(call, why);
     }
-    this.sweepAtMs = Math.min(this.sweepAtMs, Math.max(nextMs, nowMs + CLIENT_LIMITS.sweepMs));
+    this.sweepAtMs = Math.max(nextMs, nowMs + CLIENT_LIMITS.sweepMs);
+    for (const [call, why] of overdue) this.cancel(call, why);
   }
 
   private excuseForTimeout(flight: Flight | undefined, nowMs: number): Interruption {
     if (!this.roster.hasMajority) return excuses.noMajority(this.cluster, this.roster);
     if (flight) return excuses.unanswered(this.roster, flight);
-    return this.clock.estimate(nowMs) === undefined ? excuses.CLOCKS_DISAGREE : excuses.STILL_QUEUED;
+    const probe = this.probe && this.flightOf(this.probe);
+    if (probe && this.clock.estimate(nowMs) === undefined) return excuses.CLOCKS_DISAGREE;
+    return probe ? excuses.timeUnconfirmed(this.roster, probe) : excuses.STILL_QUEUED;
   }
 
   private cancelAll(why: Interruption): void {

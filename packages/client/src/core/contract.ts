@@ -24,10 +24,23 @@ export interface ClientPorts {
   send(replica: number, frame: Uint8Array): void;
   /** The core now counts every link as down, and numbers the replicas as this epoch does. */
   enterEpoch(cluster: Cluster): void;
+  /** Undefined if the link has never been congested. A world without limits on bandwidth leaves it out. */
+  congestionOf?(replica: number): LinkCongestion | undefined;
+}
+
+export interface LinkCongestion {
+  /** When frames last waited behind bytes that were still moving. It is the present while they do. */
+  readonly atMs: number;
+  /** How long they had waited by then. */
+  readonly lagMs: number;
 }
 
 export interface CallTerms {
   readonly timeoutMs: number;
+  /** If given, the timeout starts again while the links are congested and after a pause, up to this much in all. */
+  readonly maxTimeoutMs?: number | undefined;
+  /** A read that other calls wait for, and which must not wait for them. It goes through the log. */
+  readonly isCheck?: boolean;
   /** Gives the call a request of its own, so that its proof discloses no other call. */
   readonly alone?: boolean;
 }

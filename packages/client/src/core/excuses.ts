@@ -16,6 +16,7 @@ export function withoutEffect(why: Interruption): StrongKvError {
 }
 
 const REJECTED = 'rejected';
+export const REVOKED = 'revoked';
 
 function unauthenticated({ message, reason }: Interruption): StrongKvError {
   return new StrongKvError('UNAUTHENTICATED', message, { reason });
@@ -26,7 +27,7 @@ export function rejected(roster: Roster): Interruption {
 }
 
 export function revoked(): StrongKvError {
-  return unauthenticated({ message: "this key's access was revoked: ask an admin for a grant", reason: 'revoked' });
+  return unauthenticated({ message: "this key's access was revoked: ask an admin for a grant", reason: REVOKED });
 }
 
 export function noMajority(cluster: Cluster, roster: Roster): Interruption {
@@ -42,6 +43,12 @@ export function notConnected(cluster: Cluster, roster: Roster): StrongKvError {
 export function unanswered(roster: Roster, flight: Flight): Interruption {
   const problems = roster.describe((replica) => flight.problemOf(replica));
   return { message: `no majority answered in time: ${problems}`, reason: 'timeout' };
+}
+
+/** For a write that waited for a read to try its expiry. */
+export function timeUnconfirmed(roster: Roster, probe: Flight): Interruption {
+  const problems = roster.describe((replica) => probe.problemOf(replica));
+  return { message: `the call was not sent, as no block has confirmed the time: ${problems}`, reason: 'no-quorum' };
 }
 
 export const CLOCKS_DISAGREE: Interruption = {

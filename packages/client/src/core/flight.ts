@@ -1,6 +1,8 @@
 // One signed request on its way: sending it, sending it again, and collecting what the replicas say.
 import { ClientMessage, type Cluster, type Refusal, type RefusalReason, type Reply, type SignedRequest } from '#wire';
 import { CLIENT_LIMITS, delayMs } from '../limits.js';
+import type { Expiry } from './block-clock.js';
+import type { Congestion } from './congestion.js';
 import type { ClientPorts, Votes } from './contract.js';
 import type { Call, Lane } from './lane.js';
 import type { Roster } from './roster.js';
@@ -10,6 +12,7 @@ export interface Surroundings {
   readonly cluster: Cluster;
   readonly ports: ClientPorts;
   readonly roster: Roster;
+  readonly congestion: Congestion;
   readonly checkReply: CheckReply;
 }
 
@@ -22,8 +25,7 @@ export interface Manifest {
   /** In the order of the request's commands. */
   readonly calls: readonly Call[];
   readonly sentAtMs: number;
-  /** When the request expires, by our monotonic clock. */
-  readonly endsAtMs: number;
+  readonly expiry: Expiry;
 }
 
 interface Delivery {
@@ -32,6 +34,8 @@ interface Delivery {
   silences: number;
   refusals: number;
   refusal: RefusalReason | undefined;
+  /** It came after the request last left. */
+  isRefusalNew: boolean;
 }
 
 /** The request in one mode. A read that falls back to the log starts a second. */
@@ -55,8 +59,9 @@ const REFUSALS: Record<RefusalReason, string> = {
 export class Flight {
   /** The calls that still want an answer. */
   openCalls: number;
+  /** When the request should have expired, by our monotonic clock. Block time may say otherwise. */
+  endsAtMs: number;
   private attempt: Attempt;
-  private readonly fallBackAtMs: number;
   /** When each replica first responded to the read that skips the log, in that order. */
   private readonly respondedAtMs = new Map<number, number>();
 
@@ -65,17 +70,17 @@ export class Flight {
     readonly manifest: Manifest,
   ) {
     const { cluster, roster } = around;
-    const { lane, calls, sentAtMs } = manifest;
+    const { lane, calls, sentAtMs, expiry } = manifest;
     const prompt = cluster.members.filter((_, replica) => roster.isPrompt(replica, sentAtMs)).length;
     this.openCalls = calls.length;
-    this.fallBackAtMs = sentAtMs + 2 * cluster.deltaMs;
+    this.endsAtMs = expiry.expiresAtMs - expiry.offsetMs;
     this.attempt = this.begin(lane.kind !== 'read' || prompt < cluster.quorums.unordered, sentAtMs);
   }
 
   get dueAtMs(): number {
     const { ordered, deliveries } = this.attempt;
-    if (!ordered) return this.fallBackAtMs;
-    return deliveries.reduce((due, { resendAtMs }) => Math.min(due, resendAtMs), this.manifest.endsAtMs);
+    if (!ordered) return Math.min(this.fallBackAtMs, this.endsAtMs);
+    return deliveries.reduce((due, { resendAtMs }) => Math.min(due, resendAtMs), this.endsAtMs);
   }
 
   get hasReplies(): boolean {
@@ -100,6 +105,7 @@ export class Flight {
     if (!delivery || reply.ordered !== ordered || reply.epoch !== this.around.cluster.epoch) return undefined;
     if (!ordered) this.noteResponse(replica, nowMs);
     delivery.refusal = undefined;
+    delivery.isRefusalNew = false;
     // A write has one answer. A read may have to run again, before a majority has answered at one height.
     if (this.manifest.lane.writes) delivery.resendAtMs = Infinity;
     const votes = tally.add(replica, reply);
@@ -112,6 +118,7 @@ export class Flight {
     if (!delivery || ordered !== this.attempt.ordered) return;
     if (!ordered) this.noteResponse(replica, nowMs);
     delivery.refusal = reason;
+    delivery.isRefusalNew = true;
     const retryAtMs = nowMs + delayMs(CLIENT_LIMITS.resendAfterRefusal, delivery.refusals++);
     delivery.resendAtMs = Math.min(delivery.resendAtMs, retryAtMs);
     this.fallBackIfHopeless(nowMs);
@@ -142,18 +149,56 @@ export class Flight {
     }
   }
 
+  /**
+   * The log would only send the same answers over the same links again. So a read gives a majority time to respond,
+   * and then waits for a congested link, though only for as long again as the majority took: it may be a liar's.
+   */
+  private get fallBackAtMs(): number {
+    const { cluster, congestion } = this.around;
+    const { sentAtMs } = this.manifest;
+    const waitMs = 2 * cluster.deltaMs;
+    const silent = [...cluster.members.keys()].filter((replica) => !this.respondedAtMs.has(replica));
+    const congestedAtMs = Math.max(sentAtMs, ...silent.map((replica) => congestion.of(replica).atMs));
+    const { majorityAtMs } = this;
+    if (majorityAtMs === undefined) return congestedAtMs + Math.max(waitMs, CLIENT_LIMITS.resendAfterSilence.firstMs);
+    const asLongAgainMs = Math.min(2 * majorityAtMs - sentAtMs, Math.max(majorityAtMs, congestedAtMs) + waitMs);
+    return Math.max(sentAtMs + waitMs, asLongAgainMs);
+  }
+
+  private get majorityAtMs(): number | undefined {
+    return [...this.respondedAtMs.values()][this.around.cluster.quorums.majority - 1];
+  }
+
   private begin(ordered: boolean, nowMs: number): Attempt {
     const { cluster, checkReply } = this.around;
     const frame = ClientMessage.encode({ type: 'submit', request: this.manifest.request, ordered });
     const deliveries = cluster.members.map(
-      (_, replica): Delivery => ({ replica, resendAtMs: Infinity, silences: 0, refusals: 0, refusal: undefined }),
+      (_, replica): Delivery => ({
+        replica,
+        resendAtMs: Infinity,
+        silences: 0,
+        refusals: 0,
+        refusal: undefined,
+        isRefusalNew: false,
+      }),
     );
     for (const delivery of deliveries) this.deliver(frame, delivery, nowMs);
     const tally = new Tally(ordered ? cluster.quorums.majority : cluster.quorums.unordered, checkReply);
     return { ordered, frame, tally, deliveries };
   }
 
+  /** Silence means nothing while the request or its answer may still be moving. A refusal shows that neither is. */
   private resend(frame: Uint8Array, delivery: Delivery, nowMs: number): void {
+    const { congestion } = this.around;
+    if (!delivery.isRefusalNew) {
+      const silenceMs = delayMs(CLIENT_LIMITS.resendAfterSilence, delivery.silences);
+      // What took long to arrive is worth as long a wait.
+      const { atMs, lagMs } = congestion.of(delivery.replica);
+      if (congestion.isDraining(nowMs) || nowMs < atMs + Math.max(silenceMs, lagMs)) {
+        delivery.resendAtMs = nowMs + silenceMs;
+        return;
+      }
+    }
     if (!delivery.refusal) delivery.silences++;
     this.deliver(frame, delivery, nowMs);
   }
@@ -161,16 +206,16 @@ export class Flight {
   private deliver(frame: Uint8Array, delivery: Delivery, nowMs: number): void {
     const { roster, ports } = this.around;
     const isUp = roster.isUp(delivery.replica);
+    delivery.isRefusalNew = false;
     delivery.resendAtMs = isUp ? nowMs + delayMs(CLIENT_LIMITS.resendAfterSilence, delivery.silences) : Infinity;
     if (isUp) ports.send(delivery.replica, frame);
   }
 
   private noteResponse(replica: number, nowMs: number): void {
-    const { cluster, roster } = this.around;
     if (this.respondedAtMs.has(replica)) return;
-    const majorityAtMs = [...this.respondedAtMs.values()][cluster.quorums.majority - 1] ?? nowMs;
+    const majorityAtMs = this.majorityAtMs ?? nowMs;
     this.respondedAtMs.set(replica, nowMs);
-    roster.noteLag(replica, nowMs - majorityAtMs, nowMs);
+    this.around.roster.noteLag(replica, nowMs - majorityAtMs, nowMs);
   }
 
   private fallBackIfHopeless(nowMs: number): void {

@@ -8,8 +8,9 @@ import { COMMANDS_BYTES, type EncodedCommand } from './encode.js';
 /**
  * Kinds never share a request. Beside a write, a read would be remembered; beside an ordered read, it could not skip
  * the log. Renewals and an admin's changes go apart, so that no backlog of writes holds them up, here or at a replica.
+ * Checks are the client's own reads, of block time and of its leases.
  */
-export type LaneKind = 'read' | 'orderedRead' | 'write' | 'urgent';
+export type LaneKind = 'read' | 'orderedRead' | 'write' | 'urgent' | 'check';
 
 export function laneKindOf(command: Command): LaneKind {
   if (isReadOnly(command)) return maySkipLog(command) ? 'read' : 'orderedRead';
@@ -20,7 +21,10 @@ export interface Call {
   readonly lane: Lane;
   readonly command: EncodedCommand;
   readonly alone: boolean;
-  readonly deadlineMs: number;
+  readonly timeoutMs: number;
+  deadlineMs: number;
+  /** The deadline is put off no further. */
+  readonly lastDeadlineMs: number;
   /** Undefined once it has been called. */
   done: ((settlement: Settlement) => void) | undefined;
   /** The request that carries it, if one does. */
@@ -29,6 +33,7 @@ export interface Call {
 
 export class Lane {
   readonly writes: boolean;
+  flyingBytes = 0;
   private readonly returned = new Set<Call>();
   /** Each with the number of calls that were added before it. */
   private readonly fresh = new Map<Call, number>();
@@ -37,7 +42,6 @@ export class Lane {
   private added = 0;
   private waitingBytes = 0;
   private flyingRequests = 0;
-  private flyingBytes = 0;
 
   constructor(readonly kind: LaneKind) {
     this.writes = kind === 'write' || kind === 'urgent';
@@ -80,8 +84,8 @@ export class Lane {
     if (this.fresh.delete(call) || this.returned.delete(call)) this.waitingBytes -= call.command.weight;
   }
 
-  /** The oldest calls, as many as fit one request. */
-  takeBatch(): Call[] {
+  /** The oldest calls, as many as fit one request. They stay in the lane. */
+  nextBatch(): Call[] {
     const batch: Call[] = [];
     let bytes = 0;
     let operations = 0;
@@ -92,7 +96,6 @@ export class Lane {
       batch.push(call);
       if (call.alone || batch.length === LIMITS.requestCommands) break;
     }
-    for (const call of batch) this.remove(call);
     return batch;
   }
 

@@ -33,6 +33,7 @@ export class Watches implements WatchCommons {
   private readonly claims = new Map<number, number>();
   private readonly unreportedWeight = new Map<number, number>();
   private nextId = 1;
+  private reviewByMs = 0;
 
   constructor(
     private readonly identity: ClientIdentity,
@@ -49,6 +50,7 @@ export class Watches implements WatchCommons {
     };
     const hash = watchHash(cluster.id, session, watch);
     const follower = new Follower(this, signWatch(watch, hash, signer), hash, listener, progressMs);
+    if (this.followers.size === 0) this.reviewByMs = this.around.ports.now() + CLIENT_LIMITS.congestedTimeoutMs;
     this.followers.set(watch.id, follower);
     this.dueAtMs = Math.min(this.dueAtMs, this.around.ports.now() + CLIENT_LIMITS.watchReviewMs);
     return follower;
@@ -89,6 +91,9 @@ export class Watches implements WatchCommons {
   tick(nowMs: number): void {
     if (nowMs < this.dueAtMs) return;
     this.dueAtMs = this.followers.size > 0 ? nowMs + CLIENT_LIMITS.watchReviewMs : Infinity;
+    // A review asks again for spans that may be on their way. A line that never drains must not put it off for good.
+    if (this.around.congestion.isDraining(nowMs) && nowMs < this.reviewByMs) return;
+    this.reviewByMs = nowMs + CLIENT_LIMITS.congestedTimeoutMs;
     for (const follower of this.followers.values()) follower.review(nowMs);
   }
 

@@ -15,7 +15,10 @@ import { Alarm, now } from '../alarm.js';
 import { ClientCore } from '../core/client-core.js';
 import type { Agreed, CallTerms, ClientIdentity } from '../core/contract.js';
 import { aborted, CLOSED, unavailable } from '../errors.js';
+import { CLIENT_LIMITS } from '../limits.js';
 import { Link } from './link.js';
+import { PauseDetector } from './pause-detector.js';
+import { RenewalBypass, type Route } from './renewal-bypass.js';
 
 export interface Terms extends CallTerms {
   readonly signal?: AbortSignal | undefined;
@@ -25,17 +28,21 @@ export type LinkEvent =
   | { readonly type: 'up' }
   /** All links are new, and the replicas are numbered anew. */
   | { readonly type: 'epoch' }
-  | { readonly type: 'down'; readonly cause: StrongKvError }
+  /** If it `wasStale`, it died during a pause of ours, which says nothing of the replica. */
+  | { readonly type: 'down'; readonly cause: StrongKvError; readonly wasStale: boolean }
   | { readonly type: 'message'; readonly message: ReplicaMessage };
 
 export type LinkObserver = (replica: number, event: LinkEvent) => void;
 
-export class Connection {
+export class Connection implements Route {
   readonly core: ClientCore;
+  readonly pauses = new PauseDetector();
   /** To the members, and then to the observers. Replaced with each epoch. */
   links: readonly Link[];
   private readonly identity: ClientIdentity;
-  private readonly alarm = new Alarm(() => this.core.tick());
+  private readonly alarm = new Alarm(() => this.awake(() => this.core.tick()));
+  private readonly bypass = new RenewalBypass(this, () => new Connection(this.cluster, this.signer));
+  private readonly suspensions = new Set<Promise<void>>();
   private readonly observers = new Set<LinkObserver>();
   private readonly closing = new AbortController();
 
@@ -47,11 +54,13 @@ export class Connection {
     this.identity = { cluster, signer, verify: verifyEd25519, session: randomBytes(16), isOperator };
     this.core = new ClientCore(this.identity, {
       now,
-      defer,
+      defer: (run) => defer(() => this.awake(run)),
       wakeAt: (atMs) => this.alarm.set(atMs),
       send: (replica, frame) => this.links[replica]?.send(frame),
       enterEpoch: () => this.relink(),
+      congestionOf: (replica) => this.links[replica]?.congestion,
     });
+    this.pauses.onPause((lengthMs) => this.onPause(lengthMs));
     this.links = this.dialAll();
   }
 
@@ -65,26 +74,67 @@ export class Connection {
     return this.closing.signal;
   }
 
+  get hasMajority(): boolean {
+    return this.core.hasMajority;
+  }
+
+  get lagMs(): number {
+    return this.core.congestion.lagMs(now());
+  }
+
+  /** Undefined unless calls are suspended. */
+  get resumed(): Promise<unknown> | undefined {
+    this.pauses.check();
+    return this.suspensions.size > 0 ? Promise.all(this.suspensions) : undefined;
+  }
+
   submit(command: Command, terms: Terms): Promise<Agreed> {
+    // A receipt must come from the epoch that this connection knows.
+    return command.type === 'renewLease' && !terms.alone
+      ? this.bypass.renew(command, terms)
+      : this.send(command, terms);
+  }
+
+  /** On this connection's own links. */
+  send(command: Command, terms: Terms): Promise<Agreed> {
     return new Promise((resolve, reject) => {
+      this.pauses.check();
       const { signal } = terms;
       if (signal?.aborted) throw unavailable(aborted(signal.reason));
       const call = this.core.submit(command, terms, (settlement) => {
         stopListening?.();
-        if (settlement.type === 'agreed') resolve(settlement);
-        else reject(settlement.error);
+        if (settlement.type === 'failed') reject(settlement.error);
+        else if (this.suspensions.size === 0 || terms.isCheck || command.type === 'renewLease') resolve(settlement);
+        else void Promise.all(this.suspensions).then(() => resolve(settlement));
       });
       const stopListening = signal && onAbort(signal, () => this.core.cancel(call, aborted(signal.reason)));
     });
   }
 
-  /** Shows `isDone` every event of the links, until it returns true or the time or the patience is up. */
+  /** Until the function that it gives is called, only checks and renewals give results, and little else leaves. */
+  suspendCalls(): () => void {
+    const resumeCore = this.core.suspendCalls();
+    let resume = (): void => {};
+    const suspension = new Promise<void>((resolve) => (resume = resolve));
+    this.suspensions.add(suspension);
+    return () => {
+      this.suspensions.delete(suspension);
+      resumeCore();
+      resume();
+    };
+  }
+
+  /**
+   * Shows `isDone` every event of the links, until it returns true or the time or the patience is up. The patience
+   * starts again while the links are congested, and so does a timeout that has a `maxTimeoutMs`.
+   */
   observeUntil(
     isDone: (replica: number, event: LinkEvent) => boolean,
-    { timeoutMs, signal }: Terms,
+    { timeoutMs, maxTimeoutMs = 0, signal }: Terms,
     patienceMs?: number,
   ): Promise<void> {
     return new Promise((resolve, reject) => {
+      this.pauses.check();
       if (this.closed.aborted) throw unavailable(CLOSED);
       if (signal?.aborted) throw unavailable(aborted(signal.reason));
       const end = (error?: StrongKvError): void => {
@@ -92,7 +142,16 @@ export class Connection {
         if (error) reject(error);
         else resolve();
       };
-      const [alarm, patience] = [new Alarm(end), new Alarm(end)];
+      const lastDeadlineMs = now() + maxTimeoutMs;
+      const alarm: Alarm = new Alarm(() => {
+        const deadlineMs = Math.min(this.core.congestion.lastAtMs + timeoutMs, lastDeadlineMs);
+        if (now() < deadlineMs) alarm.set(deadlineMs);
+        else end();
+      });
+      const patience: Alarm = new Alarm(() => {
+        if (this.core.congestion.isDraining(now())) patience.setPatience(patienceMs ?? 0);
+        else end();
+      });
       alarm.set(now() + timeoutMs);
       if (patienceMs !== undefined) patience.setPatience(patienceMs);
       const stops = [
@@ -122,6 +181,19 @@ export class Connection {
     this.closing.abort();
     for (const link of this.links) link.close();
     this.alarm.clear();
+    this.pauses.stop();
+    this.bypass.close();
+  }
+
+  private awake(run: () => void): void {
+    this.pauses.check();
+    run();
+  }
+
+  private onPause(lengthMs: number): void {
+    if (lengthMs < CLIENT_LIMITS.pause.longMs) return;
+    this.core.onPause();
+    for (const link of this.links) link.verify();
   }
 
   private dialAll(): Link[] {
@@ -129,13 +201,15 @@ export class Connection {
     const links = [...cluster.members, ...cluster.observers].map((member, replica) => {
       const hasVote = replica < cluster.members.length;
       return new Link({ ...this.identity, cluster }, member, {
-        onUp: (blockTimeMs) => {
-          if (hasVote) core.linkUp(replica, blockTimeMs);
+        onWake: () => this.pauses.check(),
+        onFresh: () => core.linkFresh(replica),
+        onUp: ({ timeMs, committedTimeMs }) => {
+          if (hasVote) core.linkUp(replica, timeMs, committedTimeMs);
           this.notify(replica, { type: 'up' });
         },
-        onDown: (cause) => {
+        onDown: (cause, wasStale) => {
           if (hasVote) core.linkDown(replica, cause);
-          this.notify(replica, { type: 'down', cause });
+          this.notify(replica, { type: 'down', cause, wasStale });
         },
         onMessage: (message) => {
           if (hasVote || message.type === 'transitions') core.receive(replica, message);

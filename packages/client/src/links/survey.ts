@@ -19,7 +19,7 @@ export async function survey<Answer>(
   connection: Connection,
   question: ClientMessage,
   pick: (message: ReplicaMessage) => Answer | undefined,
-  { signal, timeoutMs }: Terms,
+  terms: Terms,
 ): Promise<Response<Answer>[]> {
   const { links, core, cluster } = connection;
   const frame = ClientMessage.encode(question);
@@ -35,18 +35,18 @@ export async function survey<Answer>(
     const answer = event.type === 'message' ? pick(event.message) : undefined;
     if (answer !== undefined)
       responses.set(replica, { answer, askedAtMs: askedAtMs.get(replica) ?? 0, answeredAtMs: now() });
-    else if (event.type === 'down') responses.set(replica, { problem: event.cause.message });
+    else if (event.type === 'down' && !event.wasStale) responses.set(replica, { problem: event.cause.message });
     else if (event.type === 'up') ask(replica);
     return responses.size === links.length;
   };
-  const waitMs = Math.min(timeoutMs, CLIENT_LIMITS.surveyMs + 4 * cluster.deltaMs);
-  const finished = connection.observeUntil(take, { signal, timeoutMs }, waitMs);
+  const waitMs = Math.min(terms.timeoutMs, CLIENT_LIMITS.surveyMs + 4 * cluster.deltaMs);
+  const finished = connection.observeUntil(take, terms, waitMs);
   for (const [replica, link] of links.entries()) {
     if (link.isUp) ask(replica);
     else link.dial();
   }
   await finished;
-  if (connection.cluster !== cluster) return survey(connection, question, pick, { signal, timeoutMs });
+  if (connection.cluster !== cluster) return survey(connection, question, pick, terms);
   if (core.isLockedOut) throw core.connectionError();
   const silence = { problem: `it did not answer within ${waitMs} ms` };
   return [...cluster.members, ...cluster.observers].map((member, replica) => ({

@@ -6,7 +6,7 @@ import { bindingOf, LIMITS, tlsDialOptions } from '#wire';
 export interface SocketEvents {
   onFrame(frame: Uint8Array): void;
   /** Anything at all has arrived, if only part of a frame. */
-  onTraffic(): void;
+  onTraffic(bytes: number): void;
   /** May be called more than once. */
   onEnd(problem: string): void;
 }
@@ -18,6 +18,9 @@ export interface Socket {
   send(frame: Uint8Array): void;
   destroy(): void;
 }
+
+/** Whether the platform hides pings, and the bytes of a frame until it is whole. */
+export const SEES_ONLY_FRAMES: boolean = false;
 
 const PROBLEMS: Record<string, string> = {
   ECONNREFUSED: 'connection refused, so check that it is running',
@@ -37,7 +40,7 @@ export function openSocket(url: string, events: SocketEvents): Socket {
   let stream: TcpSocket | undefined;
   socket.once('upgrade', (response) => (stream = response.socket));
   // Not before `ws` listens itself, or it would miss the first bytes.
-  socket.once('open', () => stream?.on('data', events.onTraffic));
+  socket.once('open', () => stream?.on('data', ({ length }: Buffer) => events.onTraffic(length)));
   socket.on('message', (frame, isBinary) => {
     if (isBinary && Buffer.isBuffer(frame)) events.onFrame(frame);
     else events.onEnd('it sent text, so it is not a strongkv replica');

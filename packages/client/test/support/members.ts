@@ -31,14 +31,22 @@ export class Members {
   readonly admin = generateKeyFile();
   readonly cluster: Cluster;
 
-  constructor(ports: readonly number[], faults = (ports.length - 1) >> 1) {
+  constructor(
+    ports: readonly number[],
+    faults = (ports.length - 1) >> 1,
+    featureVersion = DEFAULT_SETTINGS.featureVersion,
+  ) {
     this.keys = ports.map(() => generateKeyFile());
     this.signers = this.keys.map((key) => fromKeyFile(key, 'a key'));
     const members = this.signers.map(({ publicKey }, index) => {
       return { id: `replica-${index}`, publicKey, address: `127.0.0.1:${ports[index]}` };
     });
     const admins = [fromKeyFile(this.admin, 'a key').publicKey];
-    this.cluster = clusterOf({ nonce: randomBytes(16), settings: { ...DEFAULT_SETTINGS, faults, members }, admins });
+    this.cluster = clusterOf({
+      nonce: randomBytes(16),
+      settings: { ...DEFAULT_SETTINGS, faults, members, featureVersion },
+      admins,
+    });
   }
 
   reply(signer: Signer, answer: Pick<Answer, 'requestHash'> & Partial<Answer>, outcomes: Outcome[]): ReplicaMessage {

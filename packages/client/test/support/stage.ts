@@ -67,15 +67,21 @@ export class Stage {
   readonly core: ClientCore;
   nowMs = 0;
   signatureChecks = 0;
+  polls = 0;
+  private readonly congested = new Map<number, { sinceMs: number; untilMs: number }>();
   private sent: Sent[] = [];
   private deferred: (() => void)[] = [];
   private wakeAtMs = Infinity;
 
-  constructor(n: number, { faults, up }: { faults?: number; up?: number[] } = {}) {
+  constructor(
+    n: number,
+    { faults, up, featureVersion }: { faults?: number; up?: number[]; featureVersion?: number } = {},
+  ) {
     const all = Array.from({ length: n }, (_, index) => index);
     this.members = new Members(
       all.map((index) => 7000 + index),
       faults,
+      featureVersion,
     );
     const verify: Verify = (...args) => {
       this.signatureChecks++;
@@ -88,7 +94,12 @@ export class Stage {
         now: () => this.nowMs,
         wakeAt: (atMs) => (this.wakeAtMs = atMs),
         defer: (run) => this.deferred.push(run),
-        send: (replica, frame) => this.sent.push(open(replica, frame)),
+        send: (replica, frame) => this.onSend(replica, frame),
+        congestionOf: (replica) => {
+          const link = this.congested.get(replica);
+          const atMs = Math.min(this.nowMs, link?.untilMs ?? 0);
+          return link && { atMs, lagMs: atMs - link.sinceMs };
+        },
       },
     );
     for (const replica of up ?? all) this.linkUp(replica);
@@ -96,6 +107,11 @@ export class Stage {
 
   linkUp(replica: number, clockErrorMs = 0): void {
     this.core.linkUp(replica, BLOCK_TIME_MS + this.nowMs + clockErrorMs);
+  }
+
+  /** Bytes move on these links from now on, for so long. */
+  congest(replicas: number[], forMs: number): void {
+    for (const replica of replicas) this.congested.set(replica, { sinceMs: this.nowMs, untilMs: this.nowMs + forMs });
   }
 
   call(command: Command, terms: Partial<CallTerms> = {}): Pending {
@@ -138,6 +154,12 @@ export class Stage {
     for (const replica of replicas) {
       this.core.receive(replica, { type: 'refusal', requestHash: request.hash, ordered, reason, timeMs });
     }
+  }
+
+  private onSend(replica: number, frame: Uint8Array): void {
+    const { type } = ClientMessage.decode(frame);
+    if (type === 'poll') this.polls++;
+    else if (type !== 'watch') this.sent.push(open(replica, frame));
   }
 
   private runDeferred(): void {

@@ -1,5 +1,6 @@
 // One unary call, as its handler sees it.
 import { type ServerUnaryCall, status } from '@grpc/grpc-js';
+import { CLIENT_LIMITS } from '#client';
 import { ownError } from '../errors.js';
 import type { Patience } from '../store.js';
 import type { Budget } from './budget.js';
@@ -13,7 +14,7 @@ export class Call implements Patience {
 
   constructor(
     private readonly call: ServerUnaryCall<unknown, unknown>,
-    private readonly maxTimeoutMs: number,
+    private readonly answerTimeoutMs: number,
     private readonly gathered: Budget,
   ) {
     const deadline = Number(call.getDeadline());
@@ -21,7 +22,11 @@ export class Call implements Patience {
   }
 
   get timeoutMs(): number {
-    return Math.max(1, Math.min(this.maxTimeoutMs, this.giveUpAtMs - Date.now()));
+    return Math.max(1, Math.min(this.answerTimeoutMs, this.giveUpAtMs - Date.now()));
+  }
+
+  get maxTimeoutMs(): number {
+    return Math.min(CLIENT_LIMITS.congestedTimeoutMs, this.giveUpAtMs - Date.now());
   }
 
   throwIfOver(): void {

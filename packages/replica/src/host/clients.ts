@@ -1,7 +1,17 @@
 // The clients' connections. They share one slice of each turn of the event loop, by the time that each key
 // takes, so no flood of requests makes the replica late or keeps another key waiting.
 import type { ConnectionRoom } from '#system';
-import { ClientMessage, fromHex, type Hello, LIMITS, ReplicaMessage, StrongKvError, toHex } from '#wire';
+import {
+  ClientMessage,
+  fragmentsOf,
+  fromHex,
+  type Hello,
+  LIMITS,
+  ReplicaMessage,
+  SIGN_OF_LIFE,
+  StrongKvError,
+  toHex,
+} from '#wire';
 import { REPLICA_LIMITS } from '../limits.js';
 import { FairQueue } from '../node/fair-queue.js';
 import type { ClientLink } from '../node/ports.js';
@@ -63,7 +73,11 @@ export class Clients {
   accept(hello: Hello, link: Link): void {
     const { runtime } = this;
     const key = toHex(hello.publicKey);
-    const send = (message: ReplicaMessage): void => link.send(ReplicaMessage.encode(runtime.monitor.outgoing(message)));
+    const send = (message: ReplicaMessage): void => {
+      const frame = ReplicaMessage.encode(runtime.monitor.outgoing(message));
+      if (hello.wantsFragments) for (const fragment of fragmentsOf(frame)) link.send(fragment);
+      else link.send(frame);
+    };
     const onRequest = (hash: Uint8Array): void => runtime.monitor.onRequest(hash);
     const connection = {
       link,
@@ -76,6 +90,7 @@ export class Clients {
 
     link.limits = { frameBytes: LIMITS.clientFrameBytes, backlogBytes: REPLICA_LIMITS.clientBacklogBytes };
     link.onTraffic = (bytes) => this.audit(bytes);
+    if (hello.wantsFragments) link.onHeldUp = () => link.send(SIGN_OF_LIFE);
     link.onFrames = () => {
       this.ready.add(key, connection);
       this.serve();

@@ -22,6 +22,8 @@ export class Link {
   onFrames: () => void = () => {};
   /** Called with the size of whatever goes in or out. */
   onTraffic: (bytes: number) => void = () => {};
+  /** Called with each ping while a frame is arriving or untaken, and the other end's questions wait behind it. */
+  onHeldUp: () => void = () => {};
   /** Set on the links whose round trips are measured. */
   stopwatch: Stopwatch | undefined;
   /** Set on the links that ask the other end's time, and on those that tell ours. */
@@ -168,6 +170,7 @@ export class Link {
     if (++this.silentPings > REPLICA_LIMITS.silentPings) this.close('it stopped answering');
     else if (this.socket.bufferedAmount > this.limits.backlogBytes) this.close('it stopped reading');
     else this.sendPing();
+    if (this.partialBytes > 0 || this.hasFrames) this.onHeldUp();
   }
 
   askTime(): void {

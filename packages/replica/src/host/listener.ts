@@ -107,7 +107,7 @@ export class Listener {
       const hello = handshake.check(frame, binding);
       const take = this.admit(hello);
       this.port?.keep(stream);
-      link.send(handshake.welcome(hello, runtime.node.blockTimeMs));
+      link.send(handshake.welcome(hello, runtime.node.blockTimeMs, runtime.node.head.timeMs));
       take(link);
     } catch (error) {
       const reason = messageOf(error);

@@ -44,6 +44,7 @@ export class InquiryDesk {
       ...{ epoch, view, height, digest, revision, usedBytes },
       committedHeight: nextHeight - 1,
       timeMs: this.node.blockTimeMs,
+      committedTimeMs: this.node.head.timeMs,
       earlyEndings: this.endings.early,
       fullEndings: this.endings.full,
       accused: this.activeReplicas().filter((member) => this.journal.evidenceAgainst(member)),

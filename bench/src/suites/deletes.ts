@@ -7,7 +7,7 @@ import { STATE_LIMITS } from '#state';
 import { StrongKvError, utf8 } from '#wire';
 import type { Suite } from '../context.js';
 import { StrongKv } from '../systems/strongkv.js';
-import { peakOf } from '../usage.js';
+import { cpuUs, peakOf } from '../usage.js';
 import { assertRunning } from '../workspace.js';
 import { STRONGKV } from './main.js';
 
@@ -76,13 +76,24 @@ export const deletes: Suite = {
       rows.push({ name, ...(await measure(system, trial).finally(() => system.stop())) });
     }
     const cells = rows.map(({ name, ...figures }) => [name, ...Object.values(figures).map(rounded)]);
-    const headings = ['DELETE', 'DONE ms', 'SWEPT ms', 'SLOWEST PUT ms', 'PEAK MiB BEFORE', 'AFTER', 'VIEW CHANGES'];
+    const headings = [
+      'DELETE',
+      'DONE ms',
+      'CPU ms',
+      'SWEPT ms',
+      'SLOWEST PUT ms',
+      'PEAK MiB BEFORE',
+      'AFTER',
+      'VIEW CHANGES',
+    ];
     return { json: { rows }, lines: table([headings, ...cells]) };
   },
 };
 
 interface Figures {
   readonly doneMs: number;
+  /** Of one replica, until then. */
+  readonly cpuMs: number;
   readonly sweptMs: number;
   readonly slowestPutMs: number;
   /** The largest replica's own memory. */
@@ -97,18 +108,19 @@ async function measure(system: StrongKv, trial: Trial): Promise<Figures> {
   const step = await trial(kv);
   const before = { peakMiB: peak(), ...(await positionOf(other)) };
 
-  const startMs = performance.now();
+  const cpuMsNow = (): number => cpuUs(system.servers[0]?.pid ?? 0) / 1000;
+  const [startMs, startCpuMs] = [performance.now(), cpuMsNow()];
   let isDone = false;
-  const [doneMs, { quietAtMs, slowestPutMs }] = await Promise.all([
+  const [done, { quietAtMs, slowestPutMs }] = await Promise.all([
     step()
-      .then(() => performance.now() - startMs)
+      .then(() => ({ doneMs: performance.now() - startMs, cpuMs: cpuMsNow() - startCpuMs }))
       .finally(() => (isDone = true)),
     probeUntilQuiet(other, () => isDone),
   ]);
   await assertRunning(system.servers);
   const viewChanges = (await positionOf(other)).view - before.view;
   return {
-    doneMs,
+    ...done,
     sweptMs: quietAtMs - startMs,
     slowestPutMs,
     peakBeforeMiB: before.peakMiB,

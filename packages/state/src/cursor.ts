@@ -2,18 +2,22 @@ import type { Row, StoreKey, Task } from '#storage';
 import type { Draft } from './draft.js';
 import type { RowRange } from './layout.js';
 
-const CHUNK_ROWS = 256;
-const CHUNK_BYTES = 256 * 1024;
+const CHUNK = { rows: 256, bytes: 256 * 1024 } as const;
+/** Each chunk is several trips to another thread, which on a busy machine take longer than the reading. */
+const BULK_CHUNK = { rows: 1000, bytes: 2 * 1024 * 1024 } as const;
 
 export interface CursorOptions {
   readonly reverse?: boolean;
   /** How many rows the reader is likely to want. */
   readonly expected?: number;
+  /** The reader will want all rows, however many. Only from feature version 2 on, since chunks count as work. */
+  readonly isBulk?: boolean;
 }
 
 /** Steps through a range of rows, a chunk at a time. It may miss what is written ahead of it meanwhile. */
 export class Cursor {
   private readonly reverse: boolean;
+  private readonly largest: { readonly rows: number; readonly bytes: number };
   private maxRows: number;
   private rows: readonly Row[] = [];
   private position = 0;
@@ -21,10 +25,11 @@ export class Cursor {
   constructor(
     private readonly draft: Draft,
     private unread: RowRange,
-    { reverse = false, expected = CHUNK_ROWS }: CursorOptions = {},
+    { reverse = false, expected = CHUNK.rows, isBulk = false }: CursorOptions = {},
   ) {
     this.reverse = reverse;
-    this.maxRows = Math.min(expected, CHUNK_ROWS);
+    this.largest = isBulk ? BULK_CHUNK : CHUNK;
+    this.maxRows = Math.min(expected, this.largest.rows);
   }
 
   *peek(): Task<Row | undefined> {
@@ -48,12 +53,12 @@ export class Cursor {
   }
 
   private *fetch(): Task<void> {
-    const { reverse, maxRows } = this;
+    const { reverse, maxRows, largest } = this;
     const { from, to } = this.unread;
-    const { rows, last } = yield* this.draft.scan({ from, to, reverse, maxRows, maxBytes: CHUNK_BYTES });
+    const { rows, last } = yield* this.draft.scan({ from, to, reverse, maxRows, maxBytes: largest.bytes });
     this.rows = rows;
     this.position = 0;
-    this.maxRows = Math.min(4 * maxRows, CHUNK_ROWS);
+    this.maxRows = Math.min(4 * maxRows, largest.rows);
     if (last === undefined) this.unread = { from: to, to };
     else this.unread = reverse ? { from, to: last } : { from: `${last}\0`, to };
   }

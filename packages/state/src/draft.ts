@@ -33,7 +33,7 @@ export class Draft {
   unsweptEntries = 0;
   /** The lease that was to expire first may have been renewed or ended. */
   hasLostFirstLease = false;
-  /** Of the block that is running. Only writes depend on it. */
+  /** Of the block that is running. Reads that skip the log do not depend on it. */
   featureVersion = 1;
   private readonly sections = new Map<StoreKey, SortedKeys>();
   /** Written since the last scan. Most blocks never scan. */

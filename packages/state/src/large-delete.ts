@@ -73,7 +73,7 @@ export function* sweepDeletes(draft: Draft): Task<void> {
 function* sweep(draft: Draft, pending: NamedDelete, lastWork: number): Task<Uint8Array | undefined> {
   const isRange = pending.lease === 0n;
   const prefix = isRange ? SECTIONS.entries : keysOf(pending.lease);
-  const cursor = new Cursor(draft, rowsUnder(prefix, pending.firstName, `${pending.lastName}\0`));
+  const cursor = new Cursor(draft, rowsUnder(prefix, pending.firstName, `${pending.lastName}\0`), { isBulk: true });
   for (let row = yield* cursor.next(), isFirst = true; row; row = yield* cursor.next(), isFirst = false) {
     const name = row.key.slice(prefix.length);
     const key = fromByteString(name);

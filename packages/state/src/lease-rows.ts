@@ -51,7 +51,10 @@ export class LeaseKeys {
     private readonly lease: LeaseRecord,
   ) {
     this.prefix = keysOf(id);
-    this.cursor = new Cursor(draft, rowsUnder(this.prefix), { expected: lease.keys });
+    this.cursor = new Cursor(draft, rowsUnder(this.prefix), {
+      expected: lease.keys,
+      isBulk: draft.featureVersion >= 2,
+    });
   }
 
   *next(): Task<string | undefined> {

@@ -48,7 +48,7 @@ export function* put(call: Call, command: Put): Task<PutResult> {
 export function* deleteRange(call: Call, command: Delete): Task<DeleteResult> {
   if (call.draft.featureVersion < 2) return yield* deleteRangeAtVersion1(call, command);
   const { draft, deleted } = call;
-  const keys = walk(draft, spanOf(command.range));
+  const keys = walk(draft, spanOf(command.range), { isBulk: true });
   const deletedBefore = deleted.keys;
   const previous: Entry[] = [];
   // None is deleted before it is known whether they are few.

@@ -1,6 +1,7 @@
 // Watch streams: progress, fragments, and readers that are slow or leave.
 import { beforeAll, expect, test, vi } from 'vitest';
 import type { StoreClient } from '#client';
+import { Budget } from '../../packages/gateway/src/grpc/budget.js';
 import { Stream } from '../../packages/gateway/src/grpc/stream.js';
 import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
@@ -128,6 +129,22 @@ test.each([
     expect(mostUnsent).toSatisfy((most) => most > MIB / 2 && most < 2.1 * MIB);
   },
 );
+
+test('a response over the limit for a stream waits while all streams are at theirs', async () => {
+  const client = await cluster.connect();
+  const open = openWatchesOf(client);
+  const stream = (await gatewayOn(client, { limits: { streamBytes: MIB / 2 } })).api.open('Watch/Watch');
+  await stream.watch({ key: bytes('wide') });
+  const isSpent = vi.spyOn(Budget.prototype, 'isSpent', 'get').mockReturnValue(true);
+  defer(() => isSpent.mockRestore());
+  await kv.put('wide', 'small');
+  await stream.awaitEvents('0', 1);
+  await kv.put('wide', Buffer.alloc(MIB));
+  await eventually(() => expect(open.size).toBe(0));
+  expect(stream.eventsOf('0')).toHaveLength(1);
+  isSpent.mockRestore();
+  await stream.awaitEvents('0', 2);
+});
 
 test('a watch that is cancelled, or whose stream is, leaves nothing open', async () => {
   const open = openWatchesOf(kv);

@@ -31,6 +31,8 @@ export const CLIENT_LIMITS = {
 
   /** A watch asks for no more while its reader has this much left to read. */
   watchAheadBytes: 1 * MIB,
+  /** The watches that may at once gather a revision which is larger than that. */
+  largeRevisions: 2,
   /** How often watches are looked over, and how long one waits for an event before it settles for an empty span. */
   watchReviewMs: 500,
   watchProgressMs: 2000,

@@ -1,6 +1,7 @@
-import { afterAll, beforeAll, expect, test } from 'vitest';
-import { prefixRange, type StoreClient, type WatchEvent } from '#client';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { CLIENT_LIMITS, prefixRange, type StoreClient, type WatchEvent } from '#client';
 import { generateKeyFile, utf8 } from '#wire';
+import { Turns } from '../src/core/turns.js';
 import { LiveCluster } from './support/live-cluster.js';
 
 let live: LiveCluster;
@@ -128,4 +129,30 @@ test('a signal, close, and closing the client each end the loop', async () => {
   await other.close();
   expect(await loops).toEqual([[], [], [], []]);
   await expect(take(other.watch(), 1)).rejects.toMatchObject({ code: 'UNAVAILABLE', reason: 'closed' });
+});
+
+test('only a few watches gather a large revision at once, and the others follow', async () => {
+  const KEYS = 12;
+  await Promise.all(Array.from({ length: KEYS }, (_, index) => kv.put(`heavy/${index}`, new Uint8Array(300_000))));
+  const { revision } = await kv.delete({ prefix: 'heavy/' });
+  const mayGoOn = new Set();
+  let most = 0;
+  const { take, giveUp } = Turns.prototype;
+  vi.spyOn(Turns.prototype, 'take').mockImplementation(function (follower) {
+    const mayGo = take.call(this, follower);
+    if (mayGo) most = Math.max(most, mayGoOn.add(follower).size);
+    return mayGo;
+  });
+  vi.spyOn(Turns.prototype, 'giveUp').mockImplementation(function (follower) {
+    mayGoOn.delete(follower);
+    giveUp.call(this, follower);
+  });
+  onTestFinished(() => void vi.restoreAllMocks());
+
+  const open = () => kv.watch({ prefix: 'heavy/', fromRevision: revision, previous: true });
+  const watches = Array.from({ length: 5 }, open);
+  const batches = await Promise.all(watches.map((watch) => watch.batches()[Symbol.asyncIterator]().next()));
+  for (const watch of watches) watch.close();
+  expect(batches.map(({ value }) => value.events.length)).toEqual(watches.map(() => KEYS));
+  expect(most).toBe(CLIENT_LIMITS.largeRevisions);
 });

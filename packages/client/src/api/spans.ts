@@ -1,22 +1,11 @@
 // A watch's spans as an async iterator. It reads a bounded way ahead, and then asks for nothing until its reader does.
-import type { KeyEvent, StrongKvError } from '#wire';
+import type { StrongKvError } from '#wire';
 import { onAbort } from '../abort.js';
-import type { Follower, Span } from '../core/follower.js';
+import { type Follower, type Span, weightOf } from '../core/follower.js';
 import type { SpanQuery } from '../core/watches.js';
 import { aborted, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { Connection } from '../links/connection.js';
-
-/** About what an event's objects take, beside its bytes. */
-const EVENT_OVERHEAD_BYTES = 512;
-
-function weightOf(events: readonly KeyEvent[]): number {
-  let weight = 0;
-  for (const { entry, previous } of events) {
-    weight += EVENT_OVERHEAD_BYTES + entry.key.length + entry.value.length + (previous?.value.length ?? 0);
-  }
-  return weight;
-}
 
 /** Starts as it is made, and lasts until it fails, is closed, or its signal aborts, which makes it throw. */
 export class SpanStream implements AsyncIterableIterator<Span> {

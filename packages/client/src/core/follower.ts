@@ -17,6 +17,7 @@ import { CLIENT_LIMITS } from '../limits.js';
 import { UNREADABLE } from './excuses.js';
 import type { Surroundings } from './flight.js';
 import { PollVote } from './poll-vote.js';
+import type { Turns } from './turns.js';
 
 /** Every event after the span before, up to the end of `revision`. It may have none, and never splits a revision. */
 export interface Span {
@@ -36,8 +37,21 @@ export interface WatchCommons {
   readonly around: Surroundings;
   /** A revision that the store has surely reached. */
   readonly reached: number;
+  /** A watch holds all events of a revision before it gives any, so only a few gather a large one at once. */
+  readonly largeRevisions: Turns;
   sendToAll(frame: Uint8Array): void;
   forget(id: number): void;
+}
+
+/** About what an event's objects take, beside its bytes. */
+const EVENT_OVERHEAD_BYTES = 512;
+
+export function weightOf(events: readonly KeyEvent[]): number {
+  let weight = 0;
+  for (const { entry, previous } of events) {
+    weight += EVENT_OVERHEAD_BYTES + entry.key.length + entry.value.length + (previous?.value.length ?? 0);
+  }
+  return weight;
 }
 
 const NO_ROOM = {
@@ -50,6 +64,7 @@ export class Follower {
   private position: Position;
   /** The events so far of the revision that `position` lies within. */
   private partial: KeyEvent[] = [];
+  private partialWeight = 0;
   /** Undefined while paused. */
   private vote: PollVote | undefined;
   /** A span is due as soon as it can reach this revision, even an empty one. */
@@ -71,7 +86,8 @@ export class Follower {
   }
 
   resume(): void {
-    if (!this.vote && !this.isClosed) this.ask();
+    if (this.vote || this.isClosed) return;
+    if (this.partialWeight <= CLIENT_LIMITS.watchAheadBytes || this.commons.largeRevisions.take(this)) this.ask();
   }
 
   restart(): void {
@@ -90,7 +106,9 @@ export class Follower {
     const { id } = this.signed.watch;
     this.isClosed = true;
     this.vote = undefined;
+    this.partial = [];
     this.commons.forget(id);
+    this.commons.largeRevisions.giveUp(this);
     this.commons.sendToAll(ClientMessage.encode({ type: 'unwatch', id }));
   }
 
@@ -154,12 +172,18 @@ export class Follower {
 
   private onSpan({ events, next }: EventSpan): void {
     const hasEndedRevision = next.revision > this.position.revision;
-    const all = this.partial.concat(events);
-    const whole = all.findLastIndex(({ entry }) => entry.modRevision < next.revision) + 1;
     this.position = next;
-    this.partial = all.slice(whole);
-    const span = { events: all.slice(0, whole), revision: next.revision - 1 };
-    if (!hasEndedRevision || this.listener.onSpan(span)) this.resume();
+    if (!hasEndedRevision) {
+      this.partial.push(...events);
+      this.partialWeight += weightOf(events);
+      return this.resume();
+    }
+    const whole = events.findLastIndex(({ entry }) => entry.modRevision < next.revision) + 1;
+    const span = { events: this.partial.concat(events.slice(0, whole)), revision: next.revision - 1 };
+    this.partial = events.slice(whole);
+    this.partialWeight = weightOf(this.partial);
+    this.commons.largeRevisions.giveUp(this);
+    if (this.listener.onSpan(span)) this.resume();
   }
 }
 

@@ -15,6 +15,7 @@ import { CLIENT_LIMITS } from '../limits.js';
 import type { ClientIdentity } from './contract.js';
 import type { Surroundings } from './flight.js';
 import { Follower, type SpanListener, type WatchCommons } from './follower.js';
+import { Turns } from './turns.js';
 
 export interface SpanQuery {
   readonly range: KeyRange;
@@ -28,6 +29,7 @@ export interface SpanQuery {
 export class Watches implements WatchCommons {
   reached = 0;
   dueAtMs = Infinity;
+  readonly largeRevisions = new Turns(CLIENT_LIMITS.largeRevisions);
   private readonly followers = new Map<number, Follower>();
   /** The highest revision that each replica has claimed. */
   private readonly claims = new Map<number, number>();

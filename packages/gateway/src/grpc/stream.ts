@@ -1,7 +1,10 @@
 // One two-way stream, as its handler sees it. It counts what the client has yet to take.
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { ServerDuplexStream, StatusObject } from '@grpc/grpc-js';
 import type { Patience } from '../store.js';
 import { type Budget, OVERHEAD_BYTES } from './budget.js';
+
+const ROOM_CHECK_MS = 100;
 
 export interface StreamTerms extends Patience {
   readonly streamBytes: number;
@@ -38,6 +41,16 @@ export class Stream<Request, Response> implements Patience {
   /** A stream with nothing unsent always has room, so that slow clients cannot stop the others. */
   get isFull(): boolean {
     return this.unsentBytes >= this.terms.streamBytes || (this.unsentBytes > 0 && this.terms.unsent.isSpent);
+  }
+
+  /** Such a response waits for room even if the stream has nothing unsent, or many streams could each hold one. */
+  isTooLargeNow(weight: number): boolean {
+    return weight > this.terms.streamBytes && this.terms.unsent.isSpent;
+  }
+
+  /** Resolves when all streams together are under their limit, or this one is over. */
+  async untilRoom(): Promise<void> {
+    while (this.terms.unsent.isSpent && !this.isOver) await sleep(ROOM_CHECK_MS);
   }
 
   /** Resolves when the client has taken everything, or the stream is over. */

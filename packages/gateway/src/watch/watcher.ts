@@ -17,6 +17,8 @@ export interface WatchCommons {
   readonly barrier: Barrier;
 }
 
+const weightOf = ({ entry, previous }: KeyEvent): number => entryWeight(entry) + (previous ? entryWeight(previous) : 0);
+
 export class Watcher {
   /** Every event up to the end of this revision has been sent. */
   through: number;
@@ -71,6 +73,9 @@ export class Watcher {
     const { filters } = this.options;
     const events = span.events.filter(({ deleted }) => !filters.includes(deleted ? 'NODELETE' : 'NOPUT'));
     if (events.length > 0 && stream.isFull) return this.suspend(stream.drained());
+    if (stream.isTooLargeNow(events.reduce((sum, event) => sum + weightOf(event), 0))) {
+      return this.suspend(stream.untilRoom());
+    }
     const due = events.filter(({ entry }) => entry.modRevision <= barrier.revision);
     const isCut = due.length < events.length;
     if (due.length > 0) this.send(due, Math.min(span.revision, barrier.revision));
@@ -91,8 +96,9 @@ export class Watcher {
     const head = { header: store.header(revision), watchId: this.id };
     let part: WatchEvent[] = [];
     let bytes = 0;
-    for (const { deleted, entry, previous } of events) {
-      const weight = entryWeight(entry) + (previous ? entryWeight(previous) : 0);
+    for (const event of events) {
+      const { deleted, entry, previous } = event;
+      const weight = weightOf(event);
       if (this.options.fragment && part.length > 0 && bytes + weight > GATEWAY_LIMITS.fragmentBytes) {
         stream.send({ ...head, events: part, fragment: true });
         [part, bytes] = [[], 0];

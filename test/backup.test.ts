@@ -6,6 +6,8 @@ import { beforeAll, expect, it } from 'vitest';
 import { BackupSource, type Client, connect, type StoreClient, takeCheckpoint } from '#client';
 import { joinCluster, prepareNewcomer } from '#replica';
 import { ClientMessage } from '#wire';
+import { prefix } from './gateway/etcd-api.js';
+import { gatewayOn } from './gateway/servers.js';
 import { defer } from './support/cleanup.js';
 import { PATIENCE_MS, TestCluster } from './support/cluster.js';
 import { expectError } from './support/expectations.js';
@@ -115,4 +117,38 @@ it.each<[string, (bytes: Buffer) => Uint8Array, string[], RegExp]>([
   await writeFile(join(old.dir, 'bad'), change(await readFile(join(old.dir, 'all.backup'))));
   expectError(await old.run(['restore', 'bad', '--dir', 'never/made', '--replicas', '1', ...flags]), 1, message);
   expect(existsSync(join(old.dir, 'never'))).toBe(false);
+});
+
+it('a restore warns unless it bumps the revision, which tells a watcher and raises the fencing tokens', async () => {
+  const restore = (dir: string, ...flags: string[]) =>
+    old.run(['restore', 'all.backup', '--dir', dir, '--replicas', '2', '--base-port', `${old.basePort + 3}`, ...flags]);
+  const [plain, bumped, absurd] = await Promise.all([
+    restore('plain'),
+    restore('bumped', '--bump-revision', '1000000', '--json'),
+    restore('absurd', '--bump-revision', `${2 ** 52}`),
+  ]);
+  expect(plain).toMatchObject({ status: 0, stderr: expect.stringMatching(/^Warning: .*--bump-revision/) });
+  expect(bumped).toMatchObject({ status: 0, stderr: '' });
+  expectError(absurd, 1, /cannot be raised/);
+  const { revision, firstRevision, clusterFile, adminKeyFile, replicas } = JSON.parse(bumped.stdout);
+  expect(firstRevision).toBe(revision + 1_000_000);
+
+  await Promise.all(replicas.map(({ dataDir }) => startReplicaIn(join(old.dir, dataDir))));
+  const files = { cluster: join(old.dir, clusterFile), key: join(old.dir, adminKeyFile) };
+  const kv = await connect({ ...files, timeoutMs: PATIENCE_MS });
+  defer(() => kv.close());
+  expect(await contentOf(kv)).toEqual(content);
+  await expect(contentOf(kv, revision)).rejects.toMatchObject({ code: 'COMPACTED' });
+
+  // The first resumes from a revision that the old cluster made after the backup.
+  const stream = (await gatewayOn(kv)).api.open('Watch/Watch');
+  await stream.watch({ ...prefix('app/'), startRevision: revision + 50 });
+  expect(await stream.next(({ canceled }) => canceled)).toMatchObject({ compactRevision: `${firstRevision}` });
+  await stream.watch({ ...prefix('app/'), startRevision: firstRevision });
+  await kv.put('app/new', '');
+  expect(await stream.awaitEvents('1', 1)).toMatchObject([{ kv: { modRevision: `${firstRevision + 1}` } }]);
+  const lock = await kv.lock('L');
+  expect(lock.token).toBeGreaterThan(firstRevision);
+  await lock.release();
+  await allAgree(kv, ['replica-0', 'replica-1']);
 });

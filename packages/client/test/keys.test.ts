@@ -178,3 +178,12 @@ describe('what a JavaScript caller may get wrong', () => {
     });
   });
 });
+
+test('previous values that are too many for one result come in parts', async () => {
+  const keys = Array.from({ length: 5 }, (_, index) => `parts/${index}`);
+  await Promise.all(keys.map((key) => kv.put(key, new Uint8Array(500_000))));
+  await expect(kv.delete({ prefix: 'parts/' }, { previous: true })).rejects.toThrow(/resultBytes.*inParts/);
+  const { previous } = await kv.delete({ prefix: 'parts/' }, { previous: true, inParts: true });
+  expect(previous.map(({ key }) => key)).toEqual(keys);
+  expect(await kv.delete('parts/0', { inParts: true })).toMatchObject({ deleted: 0 });
+});

@@ -162,6 +162,26 @@ describe('scenarios', () => {
     expect(simulate(1, { scenario }).violation).toBeUndefined();
   });
 
+  it.each([3, 4, 5])(
+    "a sender of %i that hangs is replaced within the (8t+20)Δ that the SDK's defaults allow",
+    (replicas) => {
+      const faults = (replicas - 1) >> 1;
+      const events = [{ type: 'pause', atMs: 1000, forMs: 5000, replica: 0 }];
+      const scenario = { ...calm, replicas, faults, shaky: [0], events, stormMs: 6000, callsPerClient: 100 };
+      const lines = [];
+      expect(simulate(1, { scenario, trace: (line) => lines.push(line) }).violation).toBeUndefined();
+      const waitedFromMs = Number.parseInt(
+        lines.find((line) => Number.parseInt(line, 10) >= 1000 && / calls /.test(line)),
+        10,
+      );
+      const servedAtMs = Number.parseInt(
+        lines.find((line) => /executes COMMIT h\d+ v1/.test(line)),
+        10,
+      );
+      expect(servedAtMs - waitedFromMs).toBeLessThan((8 * faults + 20) * 100);
+    },
+  );
+
   it('wall clocks that jump about change no view', () => {
     const events = [-3_600_000, 86_400_000, -2000].map((byMs, replica) => {
       return { type: 'clock jump', atMs: 500 * (replica + 1), forMs: 1000, replicas: [replica], byMs };

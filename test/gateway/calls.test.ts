@@ -5,6 +5,9 @@ import { status } from '@grpc/grpc-js';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
 import type { StoreClient } from '#client';
 import { leaseMarginMs, toHex } from '#wire';
+import { SharedScans } from '../../packages/gateway/src/kv/shared-scans.js';
+import { GATEWAY_LIMITS } from '../../packages/gateway/src/limits.js';
+import { Store } from '../../packages/gateway/src/store.js';
 import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';
@@ -26,6 +29,73 @@ beforeAll(async () => {
   cluster = await TestCluster.start({ replicas: 1 });
   kv = await cluster.connect();
   ({ api } = await gatewayOn(kv));
+});
+
+describe('many sorted reads of one range at once', () => {
+  const requests = (keys: string, revision: number): Message[] =>
+    ['Create', 'Mod', 'Version', 'Value'].flatMap((sortTarget) =>
+      ['Ascend', 'Descend'].flatMap((sortOrder) =>
+        [
+          { limit: 1, maxCreateRevision: revision - 5 },
+          { limit: 3, minModRevision: revision - 2, keysOnly: true },
+          { limit: 50 },
+        ].map((more) => ({ ...prefix(keys), sortTarget, sortOrder, ...more })),
+      ),
+    );
+
+  /** The cluster answers the gateway, but the answers go no further until they are released. */
+  function holdReads() {
+    const { submit } = Store.prototype;
+    const arrived = vi.spyOn(SharedScans.prototype, 'read');
+    const untilArrived = (count: number) => eventually(() => expect(arrived).toHaveBeenCalledTimes(count));
+    const reads = { answered: 0, untilArrived, release() {} };
+    const released = new Promise<void>((resolve) => (reads.release = resolve));
+    const held = vi.spyOn(Store.prototype, 'submit').mockImplementation(async function (...call) {
+      const outcome = await submit.apply(this, call);
+      reads.answered++;
+      await released;
+      return outcome;
+    });
+    defer(() => [arrived, held].map((spy) => spy.mockRestore()));
+    return reads;
+  }
+
+  test('share their scans, and give what each would alone', async () => {
+    let revision = 0;
+    for (let count = 0; count < 20; count++)
+      ({ revision } = await kv.put(`sorted/${(count * 7) % 13}`, `${count % 3}`));
+    const alone: Message[] = [];
+    for (const request of requests('sorted/', revision)) alone.push(await api.call('KV/Range', request));
+    const reads = holdReads();
+    const together = Promise.all(requests('sorted/', revision).map((request) => api.call('KV/Range', request)));
+    await reads.untilArrived(alone.length);
+    reads.release();
+    expect(await together).toEqual(alone);
+    expect(reads.answered).toBeLessThanOrEqual(2 * GATEWAY_LIMITS.unsharedSorts + 2);
+  });
+
+  test('never take a scan that began before they came', async () => {
+    const newest = () =>
+      api.call('KV/Range', { ...prefix('fresh/'), sortTarget: 'Create', sortOrder: 'Descend', limit: 1 });
+    const reads = holdReads();
+    const early = Array.from({ length: GATEWAY_LIMITS.unsharedSorts + 1 }, newest);
+    await eventually(() => expect(reads.answered).toBe(early.length));
+    await kv.put('fresh/1', '');
+    const late = newest();
+    await reads.untilArrived(early.length + 1);
+    reads.release();
+    expect((await Promise.all([...early, late])).map(keysOf)).toEqual([...early.map(() => []), ['fresh/1']]);
+  });
+
+  test('are read one by one if the range has more than a page', async () => {
+    for (const key of ['b', 'a', 'c']) await kv.put(`pages/${key}`, Buffer.alloc(0.6 * MIB));
+    const last = { ...prefix('pages/'), sortTarget: 'Create', sortOrder: 'Descend', limit: 1, keysOnly: true };
+    const reads = holdReads();
+    const answers = Array.from({ length: GATEWAY_LIMITS.unsharedSorts + 2 }, () => api.call('KV/Range', last));
+    await reads.untilArrived(answers.length);
+    reads.release();
+    for (const answer of await Promise.all(answers)) expect([keysOf(answer), answer.count]).toEqual([['pages/c'], '3']);
+  });
 });
 
 describe('a range of many pages', () => {

@@ -58,6 +58,26 @@ export class EtcdRecipes {
     const { ID } = await this.call('Lease/LeaseGrant', { TTL: this.ttlMs / 1000 });
     const renewer = setInterval(() => this.sendRenewal({ ID }), this.ttlMs / 3);
     this.renewers.add(renewer);
+    const release = (): Promise<unknown> => {
+      clearInterval(renewer);
+      this.renewers.delete(renewer);
+      return this.call('Lease/LeaseRevoke', { ID });
+    };
+    try {
+      return { token: await this.reachFront(name, ID, campaignValue), release };
+    } catch (error) {
+      await release().catch(() => {});
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    for (const renewer of this.renewers) clearInterval(renewer);
+    this.channel.close();
+  }
+
+  /** Gives the revision of its key. */
+  private async reachFront(name: string, ID: bigint, campaignValue: string | undefined): Promise<number> {
     const key = Buffer.from(`${name}/${ID.toString(16)}`);
     const oldest = { key: Buffer.from(`${name}/`), rangeEnd: Buffer.from(`${name}0`), sortTarget: 'CREATE', limit: 1 };
     const getOwner = campaignValue === undefined ? [{ requestRange: { ...oldest, sortOrder: 'ASCEND' } }] : [];
@@ -71,17 +91,7 @@ export class EtcdRecipes {
       const isLost = campaignValue === undefined && (await this.call('KV/Range', { key })).kvs.length === 0;
       if (isLost) throw new Error('the lease ran out during the wait');
     }
-    const release = (): Promise<unknown> => {
-      clearInterval(renewer);
-      this.renewers.delete(renewer);
-      return this.call('Lease/LeaseRevoke', { ID });
-    };
-    return { token: Number(header.revision), release };
-  }
-
-  async close(): Promise<void> {
-    for (const renewer of this.renewers) clearInterval(renewer);
-    this.channel.close();
+    return Number(header.revision);
   }
 
   private async waitForDeletes(getLastAhead: object): Promise<void> {

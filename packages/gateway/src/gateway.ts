@@ -10,12 +10,13 @@ import { credentialsOf, type TlsFiles } from './grpc/credentials.js';
 import { type Endpoint, Listener } from './grpc/listener.js';
 import { Router } from './grpc/router.js';
 import { range } from './kv/range.js';
+import { SharedScans } from './kv/shared-scans.js';
 import { txn } from './kv/txn.js';
 import { compact, deleteRange, put } from './kv/writes.js';
 import * as leases from './leases.js';
 import { GATEWAY_LIMITS, type GatewayLimits } from './limits.js';
 import { refusalLog, troubleLog } from './log.js';
-import type { WatchRequest, WatchResponse } from './messages.js';
+import type { RangeRequest, WatchRequest, WatchResponse } from './messages.js';
 import { Store } from './store.js';
 import { UNIMPLEMENTED } from './unimplemented.js';
 import { WatchSession } from './watch/session.js';
@@ -50,7 +51,7 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
   const log = createLogger(options.logLevel ?? 'info');
   const store = new Store(kv);
   const router = new Router(store, { timeoutMs, limits, onError: troubleLog(log) });
-  addMethods(router, progressIntervalMs, () => options.advertiseUrl ?? url);
+  addMethods(router, new SharedScans(store, { timeoutMs }), progressIntervalMs, () => options.advertiseUrl ?? url);
 
   const connections = { admitted: limits.connections, pending: limits.pendingConnections };
   const room = new ConnectionRoom({ connections, others: () => LIMITS.members });
@@ -88,8 +89,8 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
   return { url, stop };
 }
 
-function addMethods(router: Router, progressIntervalMs: number, clientUrl: () => string): void {
-  router.unary('KV/Range', range);
+function addMethods(router: Router, scans: SharedScans, progressIntervalMs: number, clientUrl: () => string): void {
+  router.unary('KV/Range', (store, request: RangeRequest, call) => range(store, scans, request, call));
   router.unary('KV/Put', put, { mayWrite: true });
   router.unary('KV/DeleteRange', deleteRange, { mayWrite: true });
   router.unary('KV/Txn', txn, { mayWrite: true });

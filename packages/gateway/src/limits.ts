@@ -25,6 +25,8 @@ export const GATEWAY_LIMITS = {
   /** For a watch that allows fragments. */
   fragmentBytes: 1 * MIB,
 
+  /** With this many sorted reads of one range under way, further ones share their scans. */
+  unsharedSorts: 4,
   /** A read of the present that loses its revision to a compaction starts again, this often. */
   rereads: 3,
   /** How long a stream that requires a leader outlasts the loss of the majority. */

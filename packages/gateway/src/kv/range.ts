@@ -1,6 +1,6 @@
 // Range. etcd answers in one message what the store gives in pages, so these are gathered, all at one revision.
 import { status } from '@grpc/grpc-js';
-import { compareBytes, EMPTY, type Entry, type SortField } from '#wire';
+import { EMPTY, type Entry } from '#wire';
 import { hasReason, ownError } from '../errors.js';
 import { entryWeight } from '../grpc/budget.js';
 import type { Call } from '../grpc/call.js';
@@ -8,25 +8,30 @@ import { GATEWAY_LIMITS } from '../limits.js';
 import type { RangeRequest, RangeResponse } from '../messages.js';
 import type { Answer, Store } from '../store.js';
 import { countCommand, type OperationOf, rangeCommand } from './commands.js';
+import type { Found, SharedScans } from './shared-scans.js';
+import { orderOf } from './sorting.js';
 
 type Range = OperationOf<'range'>;
-type Found = Omit<RangeResponse, 'header'>;
+type Entries = Pick<Found, 'kvs' | 'more'>;
 
-const ORDERS: Record<SortField, (a: Entry, b: Entry) => number> = {
-  BY_KEY: (a, b) => compareBytes(a.key, b.key),
-  BY_VERSION: (a, b) => a.version - b.version,
-  BY_CREATE_REVISION: (a, b) => a.createRevision - b.createRevision,
-  BY_MOD_REVISION: (a, b) => a.modRevision - b.modRevision,
-  BY_VALUE: (a, b) => compareBytes(a.value, b.value),
-};
-
-export async function range(store: Store, request: RangeRequest, call: Call): Promise<RangeResponse> {
+export async function range(
+  store: Store,
+  scans: SharedScans,
+  request: RangeRequest,
+  call: Call,
+): Promise<RangeResponse> {
   const command = rangeCommand(request);
+  const { revision, kvs, more, count } = await scans.read(command, () => readAlone(store, command, call));
+  call.hold(weightOf(kvs));
+  return { header: store.header(revision), kvs, more, count };
+}
+
+async function readAlone(store: Store, command: Range, call: Call): Promise<Found> {
   for (let tries = 0; tries <= GATEWAY_LIMITS.rereads; tries++) {
     const reading = new Reading(store, call);
     try {
-      const { kvs, more, count } = await reading.read(command);
-      return { header: store.header(reading.revision), kvs, more, count };
+      const found = await reading.read(command);
+      return { ...found, revision: reading.revision };
     } catch (error) {
       // A client that asked for the present must not hear that it is gone.
       if (command.revision !== 0 || !hasReason(error, 'compacted')) throw error;
@@ -44,7 +49,7 @@ class Reading {
     private readonly call: Call,
   ) {}
 
-  async read(command: Range): Promise<Found> {
+  async read(command: Range): Promise<Omit<Found, 'revision'>> {
     if (command.countOnly) return { kvs: [], more: false, count: await this.count(command) };
     const { kvs, more } = await (command.sortBy === 'BY_KEY' ? this.inKeyOrder(command) : this.sorted(command));
     return { kvs, more, count: more || command.filter ? await this.count(command) : kvs.length };
@@ -59,7 +64,7 @@ class Reading {
   }
 
   /** Asks for one entry past the limit, since the rest of a page that was cut short may turn out to have none. */
-  private async inKeyOrder(command: Range): Promise<Omit<Found, 'count'>> {
+  private async inKeyOrder(command: Range): Promise<Entries> {
     const limit = command.limit && Math.min(command.limit + 1, Number.MAX_SAFE_INTEGER);
     const kvs: Entry[] = [];
     let weight = 0;
@@ -74,7 +79,7 @@ class Reading {
   }
 
   /** The store sorts only what it can read and send in one go. */
-  private async sorted(command: Range): Promise<Omit<Found, 'count'>> {
+  private async sorted(command: Range): Promise<Entries> {
     try {
       const { entries, more } = await this.page(command);
       this.call.hold(weightOf(entries));
@@ -85,10 +90,10 @@ class Reading {
     }
   }
 
-  /** Keeps no more than the limit from page to page. The sort is stable, so ties stay in key order. */
-  private async sortHere(command: Range): Promise<Omit<Found, 'count'>> {
-    const { sortBy, reverse, keysOnly, limit } = command;
-    const order = reverse ? (a: Entry, b: Entry) => ORDERS[sortBy](b, a) : ORDERS[sortBy];
+  /** Keeps no more than the limit from page to page. */
+  private async sortHere(command: Range): Promise<Entries> {
+    const { sortBy, keysOnly, limit } = command;
+    const order = orderOf(command);
     const plain = { sortBy: 'BY_KEY', reverse: false, limit: 0, keysOnly: keysOnly && sortBy !== 'BY_VALUE' } as const;
     const kvs: Entry[] = [];
     let weight = 0;

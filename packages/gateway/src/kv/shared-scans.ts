@@ -1,0 +1,78 @@
+// Each sorted read costs the replicas two scans of its range, one of them for the count. In etcd's lock every contender
+// makes such a read of the whole queue. So when many of one range are under way, the next ones share a single scan.
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { EMPTY, type Entry, type Range, toByteString } from '#wire';
+import { GATEWAY_LIMITS } from '../limits.js';
+import { glanceAt, type Patience, type Store } from '../store.js';
+import { orderOf, passesFilter } from './sorting.js';
+
+export interface Found {
+  readonly revision: number;
+  readonly kvs: readonly Entry[];
+  readonly more: boolean;
+  readonly count: number;
+}
+
+/** All of a range, at one revision. */
+class Scan {
+  private readonly sorted = new Map<string, Entry[]>();
+
+  constructor(
+    private readonly entries: readonly Entry[],
+    private readonly revision: number,
+  ) {}
+
+  answer(command: Range): Found {
+    const { sortBy, reverse, keysOnly, limit } = command;
+    const order = `${sortBy} ${reverse}`;
+    const sorted = this.sorted.get(order) ?? this.entries.toSorted(orderOf(command));
+    this.sorted.set(order, sorted);
+    const matches = sorted.filter((entry) => passesFilter(command, entry));
+    const kvs = matches.slice(0, limit).map((entry) => (keysOnly ? { ...entry, value: EMPTY } : entry));
+    return { revision: this.revision, kvs, more: matches.length > limit, count: sorted.length };
+  }
+}
+
+/** The reads of one range that are under way. */
+interface Readers {
+  count: number;
+  /** A scan that has not begun. One that has might miss a write that ended before a later read came. */
+  gathering?: Promise<Scan | undefined> | undefined;
+  latest?: Promise<unknown>;
+}
+
+export class SharedScans {
+  private readonly byRange = new Map<string, Readers>();
+
+  constructor(
+    private readonly store: Store,
+    private readonly patience: Patience,
+  ) {}
+
+  async read(command: Range, readAlone: () => Promise<Found>): Promise<Found> {
+    const { range, sortBy, revision, limit } = command;
+    if (sortBy === 'BY_KEY' || revision !== 0 || limit === 0) return readAlone();
+    const name = `${range.start.length} ${toByteString(range.start)}${toByteString(range.end)}`;
+    const readers = this.byRange.get(name) ?? { count: 0 };
+    this.byRange.set(name, readers);
+    try {
+      const scan = ++readers.count > GATEWAY_LIMITS.unsharedSorts ? await this.nextScan(readers, command) : undefined;
+      return scan?.answer(command) ?? (await readAlone());
+    } finally {
+      if (--readers.count === 0) this.byRange.delete(name);
+    }
+  }
+
+  /** Undefined if the range has more than a page. */
+  private nextScan(readers: Readers, { range }: Range): Promise<Scan | undefined> {
+    if (readers.gathering) return readers.gathering;
+    const scan = Promise.all([readers.latest, nextTurn()]).then(async () => {
+      readers.gathering = undefined;
+      const page = await this.store.run('range', { ...glanceAt(range), limit: 0, keysOnly: false }, this.patience);
+      return page.more ? undefined : new Scan(page.entries, page.revision);
+    });
+    readers.gathering = scan;
+    readers.latest = scan.catch(() => {});
+    return scan;
+  }
+}

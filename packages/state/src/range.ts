@@ -61,13 +61,17 @@ function* readInKeyOrder(call: Call, range: Range, keys: Walk, mayPage: boolean)
 
 function* readSorted(call: Call, range: Range, keys: Walk, order: (a: Entry, b: Entry) => number): Task<RangeResult> {
   const matches: Entry[] = [];
+  let total = 0;
   for (let visit = yield* call.reading(keys.next()); visit; visit = yield* call.reading(keys.next())) {
-    if (visit.entry && passesFilter(range, visit.entry)) matches.push(visit.entry);
+    if (!visit.entry) continue;
+    total++;
+    if (passesFilter(range, visit.entry)) matches.push(visit.entry);
   }
   // The sort is stable, so ties stay in key order in both directions.
   matches.sort(range.reverse ? (a, b) => order(b, a) : order);
   const entries = matches.slice(0, range.limit || undefined).map((entry) => call.returning(shown(range, entry)));
-  return { entries, count: entries.length, more: entries.length < matches.length };
+  const result = { entries, count: entries.length, more: entries.length < matches.length };
+  return call.cluster.featureVersion < 2 ? result : { ...result, total };
 }
 
 function passesFilter({ filter }: Range, { createRevision, modRevision }: Entry): boolean {

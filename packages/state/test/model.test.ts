@@ -17,11 +17,12 @@ function plain(value: unknown): unknown {
   if (value instanceof Uint8Array) return toHex(value);
   if (Array.isArray(value)) return value.map(plain);
   if (typeof value !== 'object' || value === null) return value;
-  const fields = Object.entries(value).filter(([name]) => name !== 'rest');
+  const fields = Object.entries(value).filter(([name, field]) => name !== 'rest' && field !== undefined);
   return Object.fromEntries(fields.map(([name, field]) => [name, plain(field)]));
 }
 
 function runOnBoth(machine: Machine, model: Model, requests: Command[][]): void {
+  model.featureVersion = machine.cluster.featureVersion;
   model.advance(machine.nowMs);
   const expected = requests.flat().map((command) => ({ result: model.apply(command), revision: model.revision }));
   const actual = machine

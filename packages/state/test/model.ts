@@ -42,6 +42,7 @@ function changesAKeyTwice(path: wire.Operation[]): boolean {
 }
 
 export class Model {
+  featureVersion = 2;
   /** Indexed by revision. */
   private readonly snapshots: Snapshot[] = [new Map(), new Map()];
   private readonly leases = new Map<bigint, { ttlMs: number; expiresAtMs: number }>();
@@ -227,6 +228,10 @@ export class Model {
       .sort((a, b) => order(rank(a), rank(b)) * (reverse ? -1 : 1))
       .slice(0, limit || Infinity)
       .map((entry) => (range.keysOnly ? { ...entry, value: new Uint8Array() } : entry));
-    return { entries, count: entries.length, more: entries.length < all.length };
+    const total =
+      sortBy === 'BY_KEY' || this.featureVersion < 2
+        ? {}
+        : { total: select(revision === 0 ? next : this.at(revision), range.range).length };
+    return { entries, count: entries.length, more: entries.length < all.length, ...total };
   }
 }

@@ -1,7 +1,7 @@
 // The answered operations. Their revisions fix most of the order, which is what keeps the search small.
 import type { Range, Result } from '#wire';
 import { type Answered, isAnswered, type Operation } from './history.js';
-import { alike } from './match.js';
+import { alike, comparable } from './match.js';
 import type { State } from './model.js';
 import { read } from './model-keys.js';
 import { addTo, visitResults } from './parts.js';
@@ -65,7 +65,7 @@ export class Answers {
    */
   contradictedRead({ revision, keys }: State): PastRead | undefined {
     return this.pastReads.get(revision)?.find(({ query, result }) => {
-      return !alike({ type: 'range', ...read(keys, query) }, result);
+      return !alike({ type: 'range', ...read(keys, query) }, comparable(result));
     });
   }
 }

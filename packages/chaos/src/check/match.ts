@@ -1,5 +1,5 @@
 // Comparing what the model gives with what a client got.
-import type { Outcome, Result } from '#wire';
+import type { OperationResult, Outcome, Result } from '#wire';
 import type { Transition } from './model.js';
 import { byHolder } from './model-access.js';
 import { order } from './model-keys.js';
@@ -9,11 +9,17 @@ export function explains([state, result]: Transition, outcome: Outcome): boolean
 }
 
 /** A failure's wording and the order of a list of leases or grants are the store's own business. */
-function comparable(result: Result): Result {
+export function comparable(result: Result): Result {
   if (result.type === 'failure') return { ...result, message: '' };
   if (result.type === 'leases') return { ...result, leases: result.leases.toSorted((a, b) => Number(a.id - b.id)) };
   if (result.type === 'grants') return { ...result, grants: result.grants.toSorted(byHolder) };
-  return result;
+  return result.type === 'range' || result.type === 'txn' ? withoutTotals(result) : result;
+}
+
+/** Whether a sorted range has one depends on the feature version, which the model does not know. */
+function withoutTotals(result: OperationResult): OperationResult {
+  if (result.type === 'txn') return { ...result, results: result.results.map(withoutTotals) };
+  return result.type === 'range' && result.total !== undefined ? { ...result, total: undefined } : result;
 }
 
 const isRecord = (value: unknown): value is Record<string, unknown> => typeof value === 'object' && value !== null;

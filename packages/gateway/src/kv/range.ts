@@ -12,7 +12,7 @@ import type { Found, SharedScans } from './shared-scans.js';
 import { orderOf } from './sorting.js';
 
 type Range = OperationOf<'range'>;
-type Entries = Pick<Found, 'kvs' | 'more'>;
+type Entries = Pick<Found, 'kvs' | 'more'> & { readonly total?: number | undefined };
 
 export async function range(
   store: Store,
@@ -51,8 +51,8 @@ class Reading {
 
   async read(command: Range): Promise<Omit<Found, 'revision'>> {
     if (command.countOnly) return { kvs: [], more: false, count: await this.count(command) };
-    const { kvs, more } = await (command.sortBy === 'BY_KEY' ? this.inKeyOrder(command) : this.sorted(command));
-    return { kvs, more, count: more || command.filter ? await this.count(command) : kvs.length };
+    const { kvs, more, total } = await (command.sortBy === 'BY_KEY' ? this.inKeyOrder(command) : this.sorted(command));
+    return { kvs, more, count: total ?? (more || command.filter ? await this.count(command) : kvs.length) };
   }
 
   private async count(command: Range): Promise<number> {
@@ -81,9 +81,9 @@ class Reading {
   /** The store sorts only what it can read and send in one go. */
   private async sorted(command: Range): Promise<Entries> {
     try {
-      const { entries, more } = await this.page(command);
+      const { entries, more, total } = await this.page(command);
       this.call.hold(weightOf(entries));
-      return { kvs: entries, more };
+      return { kvs: entries, more, total };
     } catch (error) {
       if (hasReason(error, 'read-too-large') || hasReason(error, 'result-too-large')) return this.sortHere(command);
       throw error;

@@ -1,5 +1,5 @@
-// Each sorted read costs the replicas two scans of its range, one of them for the count. In etcd's lock every contender
-// makes such a read of the whole queue. So when many of one range are under way, the next ones share a single scan.
+// A sorted read costs the replicas a scan of its range, and in etcd's lock every contender makes one of the whole queue.
+// So when many reads of one range are under way, the next ones share a scan.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { EMPTY, type Entry, type Range, toByteString } from '#wire';
 import { GATEWAY_LIMITS } from '../limits.js';

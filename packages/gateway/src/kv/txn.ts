@@ -1,6 +1,6 @@
 // A transaction on its way to the store, and its result on the way back.
 import { resultAs } from '#client';
-import { countOperations, LIMITS, type Operation, type OperationResult, txnDepth } from '#wire';
+import { type Cluster, countOperations, LIMITS, type Operation, type OperationResult, txnDepth } from '#wire';
 import { etcdError } from '../errors.js';
 import type * as etcd from '../messages.js';
 import type { Patience, Store } from '../store.js';
@@ -19,7 +19,7 @@ interface Clock {
 }
 
 export async function txn(store: Store, request: etcd.TxnRequest, patience: Patience): Promise<etcd.TxnResponse> {
-  const { operation, read } = txnStep(request, LIMITS.txnOperations);
+  const { operation, read } = txnStep(request, LIMITS.txnOperations, store.kv.cluster);
   if (countOperations(operation) > LIMITS.requestOperations || txnDepth(operation) > LIMITS.txnDepth) {
     throw etcdError('too-many-operations');
   }
@@ -35,12 +35,12 @@ function hasChanged(result: OperationResult): boolean {
 }
 
 /** As in etcd, a transaction's longest list takes its length from the room of those nested in it. */
-function txnStep(request: etcd.TxnRequest, room: number): Step<etcd.TxnResponse> {
+function txnStep(request: etcd.TxnRequest, room: number, cluster: Cluster): Step<etcd.TxnResponse> {
   const longest = Math.max(request.compare.length, request.success.length, request.failure.length);
   if (longest > room) throw etcdError('too-many-operations');
   const compare = request.compare.map(compareOf);
-  const success = request.success.map((inner) => stepOf(inner, room - longest));
-  const failure = request.failure.map((inner) => stepOf(inner, room - longest));
+  const success = request.success.map((inner) => stepOf(inner, room - longest, cluster));
+  const failure = request.failure.map((inner) => stepOf(inner, room - longest, cluster));
   const operationsOf = (steps: Step<unknown>[]): Operation[] => steps.map(({ operation }) => operation);
   return {
     operation: { type: 'txn', compare, success: operationsOf(success), failure: operationsOf(failure) },
@@ -53,25 +53,26 @@ function txnStep(request: etcd.TxnRequest, room: number): Step<etcd.TxnResponse>
   };
 }
 
-function stepOf(request: etcd.RequestOp, room: number): Step<etcd.ResponseOp> {
-  if (request.requestRange) return rangeStep(rangeCommand(request.requestRange));
+function stepOf(request: etcd.RequestOp, room: number, cluster: Cluster): Step<etcd.ResponseOp> {
+  if (request.requestRange) return rangeStep(rangeCommand(request.requestRange), cluster);
   if (request.requestPut) return putStep(putCommand(request.requestPut));
   if (request.requestDeleteRange) return deleteStep(deleteCommand(request.requestDeleteRange));
   // An odd error for an empty operation, but etcd's.
   if (!request.requestTxn) throw etcdError('key-not-found');
-  const { operation, read } = txnStep(request.requestTxn, room);
+  const { operation, read } = txnStep(request.requestTxn, room, cluster);
   return { operation, read: (result, clock) => ({ responseTxn: read(result, clock) }) };
 }
 
 /** If the entries may not be all of the range, a count goes with them. The pair takes one place in its branch. */
-function rangeStep(range: OperationOf<'range'>): Step<etcd.ResponseOp> {
-  const needsCount = range.filter !== undefined || (range.limit > 0 && range.range.end.length > 0);
+function rangeStep(range: OperationOf<'range'>, { featureVersion }: Cluster): Step<etcd.ResponseOp> {
+  const hasTotal = range.sortBy !== 'BY_KEY' && featureVersion >= 2;
+  const needsCount = !hasTotal && (range.filter !== undefined || (range.limit > 0 && range.range.end.length > 0));
   return {
     operation: needsCount ? { type: 'txn', compare: [], success: [range, countCommand(range)], failure: [] } : range,
     read(result, { revision }) {
       const [read = result, counted = result] = needsCount ? resultAs('txn', result).results : [];
-      const { entries, more } = resultAs('range', read);
-      return { responseRange: { header: { revision }, kvs: entries, more, count: resultAs('range', counted).count } };
+      const { entries, more, total = resultAs('range', counted).count } = resultAs('range', read);
+      return { responseRange: { header: { revision }, kvs: entries, more, count: total } };
     },
   };
 }

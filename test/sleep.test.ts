@@ -86,7 +86,7 @@ test('a process that was stopped hears of its lost lock first, and then works on
     const cluster = await loadCluster(process.env.STRONGKV_CLUSTER);
     const members = cluster.members.map((member, index) => ({ ...member, address: process.argv[1 + index] }));
     const kv = new StoreClient({ ...cluster, members }, await loadKey(process.env.STRONGKV_KEY), 60_000);
-    const lock = await kv.lock('stopped', { ttlMs: 5000 });
+    const lock = await kv.lock('stopped', { ttlMs: 8000 });
     console.log('holding');
     process.kill(process.pid, 'SIGSTOP');
     const put = kv.put('continued', '');

@@ -60,9 +60,11 @@ export const CLIENT_LIMITS = {
     checkMs: 250,
     /** The wall clock went this much further than the monotonic one. */
     jumpMs: 250,
-    /** After a short pause leases are looked over, and after a long one also links and block time. */
+    /** After a short pause leases are looked over, and after a long one also block time. */
     shortMs: 1000,
     longMs: 3000,
+    /** Replicas may have given up their links. A shorter pause is more likely overload, which redialling would add to. */
+    linksLostMs: 7000,
     /** How long a link may then be silent, beyond two round trips. A busy one may bring only a ping a second. */
     silenceMs: 500,
     busySilenceMs: 1500,

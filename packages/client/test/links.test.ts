@@ -126,6 +126,17 @@ test.each(['is stopped', 'is suspended'])('a link that died while the machine %s
   expect(await nextEvent(kv)).toBe('up');
 });
 
+test('a pause of a few seconds, as under overload, leaves a slow replica its usual time', async () => {
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance', 'Date'] });
+  const kv = await connectTo([{}]);
+  expect(await nextEvent(kv)).toBe('up');
+  const awake = performance.now.bind(performance);
+  vi.spyOn(performance, 'now').mockImplementation(() => awake() + 4000);
+  vi.setSystemTime(Date.now() + 4000);
+  vi.advanceTimersByTime(3000);
+  expect(at(kv.connection.links, 0).isUp).toBe(true);
+});
+
 test('a link whose replica leaves too much unread is closed', async () => {
   const kv = await connectTo([{}]);
   await nextEvent(kv);

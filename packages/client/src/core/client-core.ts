@@ -4,7 +4,6 @@ import {
   type Command,
   type Commit,
   followTransitions,
-  LIMITS,
   type Outcome,
   Outcomes,
   ProtocolViolation,
@@ -17,11 +16,12 @@ import {
 } from '#wire';
 import { CLOSED, type Interruption, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import { BlockClock, type Expiry } from './block-clock.js';
+import type { BlockClock, Expiry } from './block-clock.js';
 import { Congestion } from './congestion.js';
 import type { CallTerms, ClientIdentity, ClientPorts, Settlement, Votes } from './contract.js';
 import { encodeCommand } from './encode.js';
 import * as excuses from './excuses.js';
+import { Expiries } from './expiries.js';
 import { Flight, type Surroundings } from './flight.js';
 import type { Follower, SpanListener } from './follower.js';
 import { type Call, Lane, type LaneKind, laneKindOf } from './lane.js';
@@ -29,12 +29,9 @@ import { Roster } from './roster.js';
 import { replyChecker } from './tally.js';
 import { type SpanQuery, Watches } from './watches.js';
 
-/** It tries an expiry: any key may send it, it changes nothing, and it cannot skip the log. */
-const PROBE: Command = { type: 'inspectLease', id: 0n, wantKeys: false };
-
 export class ClientCore {
-  private clock: BlockClock;
   private surroundings: Surroundings;
+  private expiries: Expiries;
   private readonly watches: Watches;
   private readonly lanes: Record<LaneKind, Lane> = {
     check: new Lane('check'),
@@ -45,7 +42,6 @@ export class ClientCore {
   };
   /** By request hash, in the order of their sequence numbers. */
   private readonly flights = new Map<string, Flight>();
-  private probe: Call | undefined;
   private suspensions = 0;
   private pausedUntilMs = -Infinity;
   private nextSequence = 1;
@@ -58,8 +54,8 @@ export class ClientCore {
     private readonly identity: ClientIdentity,
     private readonly ports: ClientPorts,
   ) {
-    this.clock = new BlockClock(identity.cluster);
     this.surroundings = this.surroundingsIn(identity.cluster);
+    this.expiries = this.expiriesIn(this.surroundings);
     this.watches = new Watches(identity, this.surroundings);
   }
 
@@ -72,6 +68,10 @@ export class ClientCore {
     return this.surroundings.roster;
   }
 
+  private get clock(): BlockClock {
+    return this.expiries.clock;
+  }
+
   get hasMajority(): boolean {
     return this.roster.hasMajority;
   }
@@ -82,7 +82,7 @@ export class ClientCore {
 
   /** So many replicas reject this client that the rest are no majority. */
   get isLockedOut(): boolean {
-    return this.barsMajority(this.roster.rejections);
+    return this.roster.barsMajority(this.roster.rejections);
   }
 
   /** Says which replicas are out of reach, and why. */
@@ -181,8 +181,8 @@ export class ClientCore {
   follow(transitions: readonly Commit[]): void {
     const cluster = this.clusterAfter(transitions);
     if (cluster === this.cluster || this.isClosed) return;
-    this.clock = new BlockClock(cluster);
     this.surroundings = this.surroundingsIn(cluster);
+    this.expiries = this.expiriesIn(this.surroundings);
     // The same requests go to the new members, who remember the results of those that have run.
     for (const flight of this.flights.values()) flight.restart(this.surroundings, this.ports.now());
     this.watches.restart(this.surroundings);
@@ -210,7 +210,7 @@ export class ClientCore {
     this.wakeAtMs = Infinity;
     if (nowMs >= this.sweepAtMs) this.sweep(nowMs);
     for (const flight of this.flights.values()) {
-      if (nowMs >= flight.endsAtMs && this.isOver(flight, nowMs)) this.onExpired(flight);
+      if (this.expiries.isOver(flight, nowMs)) this.onExpired(flight);
       else flight.tick(nowMs);
     }
     this.watches.tick(nowMs);
@@ -223,6 +223,15 @@ export class ClientCore {
     const roster = new Roster(cluster);
     const congestion = new Congestion(cluster, roster, ports);
     return { cluster, ports, roster, congestion, checkReply: replyChecker({ ...this.identity, cluster }) };
+  }
+
+  private expiriesIn(around: Surroundings): Expiries {
+    // The writes that wait for a probe would have met the same revocation.
+    const onProbed = (settlement: Settlement): void => {
+      if (settlement.type === 'agreed' || settlement.error.reason !== excuses.REVOKED) return;
+      for (const call of [...this.lanes.urgent.waiting(), ...this.lanes.write.waiting()]) this.settle(call, settlement);
+    };
+    return new Expiries(around, (probe, terms) => (this.isClosed ? undefined : this.submit(probe, terms, onProbed)));
   }
 
   private clusterAfter(transitions: readonly Commit[]): Cluster {
@@ -254,35 +263,13 @@ export class ClientCore {
   }
 
   private launchFrom(lane: Lane, nowMs: number): void {
-    const { clock } = this;
     while (lane.canLaunch) {
       const calls = lane.nextBatch();
-      const patienceMs = this.patienceOf(calls, nowMs);
-      const expiry = lane.writes ? clock.expiryOfWrite(patienceMs, nowMs) : clock.expiryOfRead(patienceMs, nowMs);
-      if (expiry) this.launch(lane, calls, expiry, nowMs);
-      else return clock.expiryOfRead(patienceMs, nowMs) && this.probeTime(patienceMs);
+      const flyingBytes = Object.values(this.lanes).reduce((sum, each) => sum + each.flyingBytes, 0);
+      const expiry = this.expiries.choose(lane, calls, flyingBytes, nowMs);
+      if (!expiry) return;
+      this.launch(lane, calls, expiry, nowMs);
     }
-  }
-
-  /** A call whose deadline may be put off needs a request that outlives the journey, also on a slow line. */
-  private patienceOf(calls: readonly Call[], nowMs: number): number {
-    const flyingBytes = Object.values(this.lanes).reduce((sum, lane) => sum + lane.flyingBytes, 0);
-    const bytes = calls.reduce((sum, { command }) => sum + command.weight, flyingBytes);
-    const isCongested = this.congestion.isDraining(nowMs);
-    const journeyMs = isCongested ? Infinity : (bytes * this.cluster.members.length) / CLIENT_LIMITS.slowLineRate;
-    const endOf = (call: Call): number => Math.min(call.deadlineMs + journeyMs, call.lastDeadlineMs);
-    return calls.reduce((last, call) => Math.max(last, endOf(call)), nowMs) - nowMs;
-  }
-
-  /** Has a block made, which tries the expiry that a write would get, and brings the replicas' clocks together. */
-  private probeTime(patienceMs: number): void {
-    if (this.probe?.done || this.isClosed) return;
-    const timeoutMs = Math.min(patienceMs, LIMITS.expiryDistanceMs);
-    this.probe = this.submit(PROBE, { timeoutMs, isCheck: true }, (settlement) => {
-      if (settlement.type === 'agreed' || settlement.error.reason !== excuses.REVOKED) return;
-      const writes = [...this.lanes.urgent.waiting(), ...this.lanes.write.waiting()];
-      for (const call of writes) this.settle(call, settlement);
-    });
   }
 
   private launch(lane: Lane, calls: readonly Call[], expiry: Expiry, nowMs: number): void {
@@ -346,41 +333,16 @@ export class ClientCore {
 
   private onRefusal(flight: Flight, replica: number, refusal: Refusal, nowMs: number): void {
     const { lane, calls } = flight.manifest;
-    const wasExpired = this.barsMajority(flight.countRefusals('EXPIRED'));
     flight.onRefusal(replica, refusal, nowMs);
-    if (lane.writes && !wasExpired && this.barsMajority(flight.countRefusals('EXPIRED'))) flight.endsAtMs = nowMs;
-    if (this.barsMajority(flight.countRefusals('UNKNOWN_KEY')) && !(lane.writes && flight.hasReplies)) {
+    if (this.roster.barsMajority(flight.countRefusals('UNKNOWN_KEY')) && !(lane.writes && flight.hasReplies)) {
       // One of them is honest. It knew the key when it let us in, and it answers what it has run even after a
       // revocation. So the revocation came first.
       for (const call of calls) this.settle(call, { type: 'failed', error: excuses.revoked() });
-    } else if (!lane.writes && this.hasWrongExpiry(flight, nowMs)) {
+    } else if (!lane.writes && this.expiries.isWrong(flight, nowMs)) {
       this.onExpired(flight);
     } else {
       this.wakeBy(flight.dueAtMs);
     }
-  }
-
-  /** Refusals that may all be lies count only after a while, or no request would live long enough to be answered. */
-  private hasWrongExpiry(flight: Flight, nowMs: number): boolean {
-    const { expiry, sentAtMs } = flight.manifest;
-    const refusals = flight.countRefusals('EXPIRED', 'TOO_EARLY');
-    const isRefused = this.barsMajority(refusals) || (refusals > 0 && nowMs >= sentAtMs + CLIENT_LIMITS.timeGuessMs);
-    return isRefused && this.clock.isOutdated(expiry, nowMs);
-  }
-
-  /**
-   * Looks again later if it is not. The answer may be on its way. And a write may yet run until the log has passed its
-   * expiry, whatever the estimates say: block time stands still through an outage.
-   */
-  private isOver(flight: Flight, nowMs: number): boolean {
-    const { lane, expiry } = flight.manifest;
-    const { clock } = this;
-    const mayRun = lane.writes && clock.reachedMs(nowMs) <= expiry.expiresAtMs;
-    if (!mayRun && !this.congestion.isDraining(nowMs)) return true;
-    // An idle cluster makes no block by itself.
-    if (mayRun && (clock.estimate(nowMs) ?? 0) > expiry.expiresAtMs) this.probeTime(CLIENT_LIMITS.defaultTimeoutMs);
-    flight.endsAtMs = nowMs + CLIENT_LIMITS.expiryReviewMs;
-    return false;
   }
 
   /** A read can be signed anew. A write cannot: it may have run, and would then run twice. */
@@ -441,7 +403,7 @@ export class ClientCore {
   private excuseForTimeout(flight: Flight | undefined, nowMs: number): Interruption {
     if (!this.roster.hasMajority) return excuses.noMajority(this.cluster, this.roster);
     if (flight) return excuses.unanswered(this.roster, flight);
-    const probe = this.probe && this.flightOf(this.probe);
+    const probe = this.expiries.probe && this.flightOf(this.expiries.probe);
     if (probe && this.clock.estimate(nowMs) === undefined) return excuses.CLOCKS_DISAGREE;
     return probe ? excuses.timeUnconfirmed(this.roster, probe) : excuses.STILL_QUEUED;
   }
@@ -458,12 +420,6 @@ export class ClientCore {
 
   private flightOf({ flightKey }: Call): Flight | undefined {
     return flightKey === undefined ? undefined : this.flights.get(flightKey);
-  }
-
-  /** Such a number is more than t. It is also more than can lag behind a grant that a majority has confirmed. */
-  private barsMajority(replicas: number): boolean {
-    const { members, quorums } = this.cluster;
-    return members.length - replicas < quorums.majority;
   }
 
   /** Only an earlier time moves the timer: a tick too many is cheaper than a timer for each request. */

@@ -117,7 +117,9 @@ export class Flight {
     const delivery = this.attempt.deliveries[replica];
     if (!delivery || ordered !== this.attempt.ordered) return;
     if (!ordered) this.noteResponse(replica, nowMs);
+    const wasRefusedAsExpired = this.isRefusedAsExpired;
     delivery.refusal = reason;
+    if (this.manifest.lane.writes && this.isRefusedAsExpired && !wasRefusedAsExpired) this.endsAtMs = nowMs;
     delivery.isRefusalNew = true;
     const retryAtMs = nowMs + delayMs(CLIENT_LIMITS.resendAfterRefusal, delivery.refusals++);
     delivery.resendAtMs = Math.min(delivery.resendAtMs, retryAtMs);
@@ -163,6 +165,10 @@ export class Flight {
     if (majorityAtMs === undefined) return congestedAtMs + Math.max(waitMs, CLIENT_LIMITS.resendAfterSilence.firstMs);
     const asLongAgainMs = Math.min(2 * majorityAtMs - sentAtMs, Math.max(majorityAtMs, congestedAtMs) + waitMs);
     return Math.max(sentAtMs + waitMs, asLongAgainMs);
+  }
+
+  private get isRefusedAsExpired(): boolean {
+    return this.around.roster.barsMajority(this.countRefusals('EXPIRED'));
   }
 
   private get majorityAtMs(): number | undefined {

@@ -41,6 +41,12 @@ export class Roster {
     return this.count(({ rejects }) => rejects);
   }
 
+  /** Such a number is more than t. It is also more than can lag behind a grant that a majority has confirmed. */
+  barsMajority(replicas: number): boolean {
+    const { members, quorums } = this.cluster;
+    return members.length - replicas < quorums.majority;
+  }
+
   markUp(replica: number): void {
     this.update(replica, { problem: undefined, rejects: false, obstacle: undefined });
   }

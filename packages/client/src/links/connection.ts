@@ -17,7 +17,7 @@ import type { Agreed, CallTerms, ClientIdentity } from '../core/contract.js';
 import { aborted, CLOSED, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import { Link } from './link.js';
-import { PauseDetector } from './pause-detector.js';
+import { type Pause, PauseDetector } from './pause-detector.js';
 import { RenewalBypass, type Route } from './renewal-bypass.js';
 
 export interface Terms extends CallTerms {
@@ -60,7 +60,7 @@ export class Connection implements Route {
       enterEpoch: () => this.relink(),
       congestionOf: (replica) => this.links[replica]?.congestion,
     });
-    this.pauses.onPause((lengthMs) => this.onPause(lengthMs));
+    this.pauses.onPause((pause) => this.onPause(pause));
     this.links = this.dialAll();
   }
 
@@ -190,10 +190,13 @@ export class Connection implements Route {
     run();
   }
 
-  private onPause(lengthMs: number): void {
-    if (lengthMs < CLIENT_LIMITS.pause.longMs) return;
+  private onPause({ lengthMs, uncountedMs }: Pause): void {
+    const { longMs, linksLostMs } = CLIENT_LIMITS.pause;
+    if (lengthMs < longMs) return;
     this.core.onPause();
-    for (const link of this.links) link.verify();
+    // A suspended machine may also wake in another network.
+    const mayBeDead = lengthMs >= linksLostMs || uncountedMs >= longMs;
+    for (const link of this.links) link.verify(mayBeDead);
   }
 
   private dialAll(): Link[] {

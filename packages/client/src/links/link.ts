@@ -111,16 +111,15 @@ export class Link {
     this.timeIfDue();
   }
 
-  /** After a pause of ours, the link may have died unseen, and what waits in its socket is old. */
-  verify(): void {
+  /** After a pause of ours, what waits in the socket is old. A link that `mayBeDead` must show life soon. */
+  verify(mayBeDead: boolean): void {
     const { state } = this;
-    if (state.type === 'closed') return;
-    this.failures = 0;
     if (state.type === 'up') {
       this.sendHeartbeat(state);
       state.awaited = state.meter.sent;
-      this.awaitSignOfLife(state);
-    } else {
+      if (mayBeDead) this.awaitSignOfLife(state);
+    } else if (mayBeDead && state.type !== 'closed') {
+      this.failures = 0;
       this.leave({ type: 'resting' });
       this.dial();
     }
@@ -146,7 +145,7 @@ export class Link {
     this.silentHeartbeats = 0;
     if (state.type !== 'up') return;
     state.meter.onReceived(bytes);
-    if (state.awaited !== undefined) this.awaitSignOfLife(state);
+    if (this.silence.isSet) this.awaitSignOfLife(state);
     // The replica's pings wait behind what it is sending, and a tab in the background has hardly any timers.
     if (now() >= state.beatAtMs + 2 * CLIENT_LIMITS.heartbeatMs) this.sendHeartbeat(state);
     this.timeIfDue();
@@ -233,6 +232,7 @@ export class Link {
 
   private fail(cause: StrongKvError | string): void {
     const wasStale = this.state.type === 'up' && this.state.awaited !== undefined;
+    if (wasStale) this.failures = 0;
     this.leave({ type: 'resting' });
     // Clients that lost a replica together should not come back together.
     const jitter = 0.5 + Math.random() / 2;

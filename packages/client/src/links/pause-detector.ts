@@ -5,8 +5,14 @@ import { CLIENT_LIMITS } from '../limits.js';
 
 const REMEMBERED_JUMPS = 16;
 
+export interface Pause {
+  readonly lengthMs: number;
+  /** The part of it that only the wall clock has seen. */
+  readonly uncountedMs: number;
+}
+
 export class PauseDetector {
-  private readonly listeners: ((lengthMs: number) => void)[] = [];
+  private readonly listeners: ((pause: Pause) => void)[] = [];
   private readonly alarm = new Alarm(() => this.poll());
   /** How far the wall clock went on alone, oldest first. */
   private readonly jumps: { readonly atMs: number; lengthMs: number }[] = [];
@@ -17,7 +23,7 @@ export class PauseDetector {
     this.poll();
   }
 
-  onPause(listener: (lengthMs: number) => void): void {
+  onPause(listener: (pause: Pause) => void): void {
     this.listeners.push(listener);
   }
 
@@ -25,13 +31,13 @@ export class PauseDetector {
   check(): void {
     const [monotonicMs, wallMs] = [now(), Date.now()];
     const countedMs = monotonicMs - this.monotonicMs;
-    const uncountedMs = wallMs - this.wallMs - countedMs;
+    const uncountedMs = Math.max(0, wallMs - this.wallMs - countedMs);
     const hasJumped = uncountedMs >= CLIENT_LIMITS.pause.jumpMs;
     if (hasJumped) this.remember(uncountedMs);
     this.monotonicMs = monotonicMs;
     this.wallMs = wallMs;
     if (!hasJumped && countedMs < CLIENT_LIMITS.pause.shortMs) return;
-    for (const listener of this.listeners) listener(countedMs + Math.max(0, uncountedMs));
+    for (const listener of this.listeners) listener({ lengthMs: countedMs + uncountedMs, uncountedMs });
   }
 
   /** How much time may have passed since then that the monotonic clock has not counted. */

@@ -5,6 +5,7 @@ import { Stage } from './support/stage.js';
 
 const LEAD = 500;
 const HOUR = 3_600_000;
+const IDLE = 100_000;
 const [HANDOVER, TIMEOUT] = [6 * DELTA, 12 * DELTA];
 
 /** How far the replica's cluster clock is from the true time. */
@@ -15,11 +16,11 @@ function commit(s, timeMs, fields = {}) {
   return [...s.hear(0, s.commit(block, [0, 1])), ...s.execute(parentFrom(block))];
 }
 
-/** Replica 2 of three, an hour after the first block. */
+/** Replica 2 of three, long after the first block. */
 function later() {
   const s = new Stage(3, 2);
   commit(s, WALL + s.nowMs);
-  s.wait(HOUR);
+  s.wait(IDLE);
   return s;
 }
 
@@ -87,7 +88,7 @@ describe('the cluster clock', () => {
     const s = later();
     s.peerClockErrorsMs = [];
     s.restart();
-    expect(errorOf(s)).toBeLessThan(-HOUR);
+    expect(errorOf(s)).toBeLessThan(-IDLE);
     s.peerClockErrorsMs = [0, 0];
     s.wait(1000);
     expect(Math.abs(errorOf(s))).toBeLessThan(20);
@@ -97,14 +98,20 @@ describe('the cluster clock', () => {
     const s = later();
     const lostAtMs = WALL + s.nowMs;
     s.peerClockErrorsMs = [];
-    s.wait(HOUR);
+    s.wait(IDLE);
     expect(WALL + s.nowMs + errorOf(s) - lostAtMs).toBeCloseTo(-10_500, -3.1);
   });
 
-  it('gives back the time of a failover', () => {
+  it.each([0, 2])('gives back the same time for a failover, after %i views that timed out', (views) => {
     const s = later();
+    if (views > 0) s.submit(s.request({ expiresAtMs: WALL + 2 * HOUR }));
+    for (let view = 0; view < views; view++) {
+      s.wait(10_000);
+      s.hear(0, s.viewChange(3 * view, [0, 1]));
+    }
+    s.wait(1000);
     s.peerClockErrorsMs = [];
-    s.hear(0, s.viewChange(0, [0, 1]));
+    s.hear(0, s.viewChange(9, [0, 1]));
     expect(errorOf(s)).toBeCloseTo(-(HANDOVER + TIMEOUT + 4 * DELTA), -1.5);
   });
 
@@ -142,13 +149,14 @@ describe('a sender', () => {
     { stamps: 'each block 2 s before it arrives', pace: 1, complains: false },
     { stamps: 'at nine tenths of the true pace', pace: 0.9, complains: true },
     { stamps: 'the same time for ever', pace: 0, complains: true },
-  ])('that stamps $stamps is complained of: $complains', ({ pace, complains }) => {
+    { stamps: 'the same time, and makes us skip heights', pace: 0, skips: true, complains: true },
+  ])('that stamps $stamps is complained of: $complains', ({ pace, skips, complains }) => {
     const s = later();
     const startMs = WALL + s.nowMs - 2000;
     const lines = Array.from({ length: 200 }, (_, step) => {
       const timeMs = startMs + pace * 500 * step;
       s.peerClockErrorsMs = Array(2).fill(timeMs + LEAD + DELTA - (WALL + s.nowMs));
-      return [...commit(s, timeMs), ...s.wait(500)];
+      return [...commit(s, timeMs, skips && step % 4 === 0 ? { height: s.parent.height + 2 } : {}), ...s.wait(500)];
     }).flat();
     expect(lines.includes('complain of view 0')).toBe(complains);
   });

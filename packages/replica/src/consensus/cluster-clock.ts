@@ -130,8 +130,12 @@ export class ClusterClock implements BlockClock {
     this.last = block;
     this.ceilingOffsetMs = isNext ? ceilingMs - RATE * nowMs : -Infinity;
     this.readings.cap(this.ceilingOffsetMs);
-    this.setTo(isNext ? Math.min(this.exactTimeAt(nowMs), ceilingMs) : 0, nowMs);
-    if (!isNext) this.loss.ms = 0;
+    this.setTo(Math.min(this.exactTimeAt(nowMs), ceilingMs), nowMs);
+    if (isNext) return;
+    // This further step is not the sender's doing, but must not clear its account either.
+    const { loss } = this;
+    this.setTo(this.floorMs, nowMs);
+    this.loss = loss;
   }
 
   /** Gives back time in which the log could not move, so that it costs leases nothing. */

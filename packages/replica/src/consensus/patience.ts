@@ -55,12 +55,6 @@ export class Patience {
     return dueMs !== undefined && wait?.verdictHeight !== undefined ? dueMs + this.context.timing.maxLagMs : dueMs;
   }
 
-  /** How long a request waits if the sender hangs. */
-  get failoverMs(): number {
-    const { handoverMs, senderWaitMs } = this.context.timing;
-    return handoverMs + this.timeoutMs + senderWaitMs;
-  }
-
   /** What a peer that connects must hear, so that we do not complain alone. */
   get handover(): PeerMessage | undefined {
     const { marked } = this.context.workload;

@@ -39,6 +39,22 @@ describe('the timeout', () => {
     expect(complained).toEqual([...Array(9).fill(false), true]);
   });
 
+  it.each(['while it ran', 'after it'])(
+    'lets the sender take twice our time for a long block, for a request that came %s',
+    (submitted) => {
+      const s = new Stage(3, 2);
+      const block = s.block('long', { parent: s.parent });
+      s.hear(0, s.proposal(block));
+      s.hear(0, s.commit(block, [0, 1]));
+      if (submitted === 'while it ran') s.submit();
+      s.wait(5 * TIMEOUT);
+      s.execute(parentFrom(block));
+      s.submit();
+      expect(s.wait(5 * TIMEOUT + TIMEOUT - 1)).not.toContain('complain of view 0');
+      expect(s.wait(1)).toEqual(['complain of view 0']);
+    },
+  );
+
   it("allows a block's time for each handover that is served first, but not for ever", () => {
     const s = new Stage(3, 2);
     s.submit();

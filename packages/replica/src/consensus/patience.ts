@@ -46,6 +46,8 @@ export class Patience {
   private wastedMs = 0;
   private executedHeight: number | undefined;
   private behindSinceMs: number | undefined;
+  /** When a sender that is half as fast as we are will have executed the last block. */
+  private senderBusyUntilMs = Number.NEGATIVE_INFINITY;
 
   constructor(private readonly context: Context) {}
 
@@ -95,7 +97,7 @@ export class Patience {
       return true;
     }
     context.workload.handOverMarked();
-    this.begin('handed over', wait.height);
+    this.allowForSlowerSender(this.begin('handed over', wait.height));
     const { handover } = this;
     if (handover) context.broadcast(handover);
     return false;
@@ -126,7 +128,9 @@ export class Patience {
   private followExecution({ height, executedHeight, unseenHeight }: LogPosition): void {
     const nowMs = this.context.now.monotonicMs;
     if (executedHeight > (this.executedHeight ?? executedHeight)) {
-      this.allowForBlock(nowMs - (this.behindSinceMs ?? nowMs), executedHeight > unseenHeight);
+      const [tookMs, hadBody] = [nowMs - (this.behindSinceMs ?? nowMs), executedHeight > unseenHeight];
+      this.allowForBlock(tookMs, hadBody);
+      this.senderBusyUntilMs = hadBody ? nowMs + tookMs : nowMs;
       this.behindSinceMs = undefined;
     }
     this.executedHeight = executedHeight;
@@ -147,6 +151,14 @@ export class Patience {
     wait.lagMs += lagMs;
     if (hadBody) wait.executionMs += lagMs;
     if (workload.lastBlock.wasBusy) wait.busyMs += timing.handoverMs;
+  }
+
+  /** The block before the handover counts too: the largest delete can take longer than the whole timeout. */
+  private allowForSlowerSender(wait: Wait): void {
+    const lagMs = Math.min(Math.max(0, this.senderBusyUntilMs - this.context.now.monotonicMs), wait.allowance.lagMs);
+    wait.allowance.lagMs -= lagMs;
+    wait.lagMs += lagMs;
+    wait.executionMs += lagMs;
   }
 
   private judgeService({ stage, sinceMs, executionMs }: Wait): void {
@@ -170,10 +182,11 @@ export class Patience {
     else this.begin('waiting', heightMustCommit ? height : undefined);
   }
 
-  private begin(stage: Wait['stage'], height: number | undefined): void {
+  private begin(stage: Wait['stage'], height: number | undefined): Wait {
     const sinceMs = Math.max(this.context.now.monotonicMs, this.notBeforeMs);
     const allowance = this.fullAllowance();
     this.wait = { stage, height, sinceMs, lagMs: 0, busyMs: 0, executionMs: 0, allowance, verdictHeight: undefined };
+    return this.wait;
   }
 
   private fullAllowance(): Wait['allowance'] {

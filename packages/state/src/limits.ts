@@ -35,7 +35,7 @@ export const STATE_LIMITS = {
   /** For each of these in one block: sweeping sessions, compacting, and at feature version 1 expiring leases. */
   upkeepWork: 12_000,
   /** Each ends more in one block than a block's requests can make. */
-  expiryWork: 64_000,
+  expiryWork: 32_000,
   sweepWork: 48_000,
 
   /** The entries that one command may overwrite. At feature version 1, this holds for deletes and leases too. */

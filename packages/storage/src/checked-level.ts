@@ -1,5 +1,6 @@
 // LevelDB, with every write synced and every record checked.
 import { realpath } from 'node:fs/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { fromByteString, toByteString, toHex } from '#wire';
 import { DamagedStoreError, inUseError } from './errors.js';
 import { loadLevel } from './leveldb/bindings.js';
@@ -10,6 +11,8 @@ import type { KeyRange, Row, Scan, StoreKey, Writes } from './store.js';
 
 const MIB = 1024 * 1024;
 const CHUNK_ROWS = 1000;
+/** A batch is put together in slices of this size, with each row counted as so much more, to let timers through. */
+const SLICE = { bytes: 4 * MIB, bytesPerRow: 1024 } as const;
 
 /** A second attempt within one process would fail, but would release the first one's lock as it did. */
 const openPaths = new Set<string>();
@@ -98,8 +101,14 @@ export class CheckedLevel {
    */
   async write(...parts: Writes[]): Promise<void> {
     const batch = this.level.batch();
+    let sliceBytes = 0;
     for (const writes of parts) {
       for (const [key, value] of writes) {
+        if (sliceBytes >= SLICE.bytes) {
+          await nextTurn();
+          sliceBytes = 0;
+        }
+        sliceBytes += SLICE.bytesPerRow + key.length + (value?.length ?? 0);
         const keyBytes = fromByteString(key);
         if (value === undefined) batch.del(keyBytes);
         else batch.put(keyBytes, encodeRecord(keyBytes, value));

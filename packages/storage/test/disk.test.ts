@@ -70,6 +70,18 @@ describe('the state', () => {
     expect([textOf(reopened.journal.get('v')), failures]).toEqual(['vote', []]);
   });
 
+  test('takes a batch that is put together in slices whole when it is closed, and drops it when it is reset', async () => {
+    const large = (name: string) => new Map([1, 2, 3].map((index) => [`s${name}${index}`, new Uint8Array(5_000_000)]));
+    const path = await newDirectory();
+    const { disk, failures } = await open(path);
+    disk.state.write(large('dropped'));
+    await reset(disk);
+    disk.state.write(large('kept'));
+    await disk.close();
+    const { rows } = await pageOf((await open(path)).disk.state);
+    expect([rows.map(({ key }) => key), failures]).toEqual([['skept1', 'skept2', 'skept3'], []]);
+  });
+
   test('that is damaged while open stops at the first bad read, and the journal does not', async () => {
     const path = await withState();
     const table = await newestFile(path, '.ldb', 'state');

@@ -73,3 +73,13 @@ it('an outage costs a lease no time', async () => {
   };
   expect(await overchargeMs(outage)).toBeLessThan(leaseMarginMs(kv.cluster) - OUTAGE_MS);
 });
+
+it('replicas connect although each round trip between them takes 4 s', async () => {
+  const slow = await Rig.create({ replicas: 2, faults: 0 });
+  for (const from of [0, 1]) slow.testbed.network.impair({ from: [from], to: [1 - from], effect: { delayMs: 2000 } });
+  await slow.testbed.start(slow.testbed.subjects);
+  await eventually(async () => {
+    const metrics = await (await fetch(`http://${slow.addressOf(0)}/metrics`)).text();
+    expect(metrics).toMatch(/^strongkv_connected_peers 1$/m);
+  });
+});

@@ -85,6 +85,8 @@ export const REPLICA_LIMITS = {
   /** Connections that have not proved a key. One more closes the oldest. */
   handshakes: 512,
   handshakeMs: 5000,
+  /** For all the round trips between two replicas, once TCP's own has taken less than `handshakeMs`. */
+  peerHandshakeMs: 25_000,
   /** How often the files of the operator's certificate are read again. */
   certificateCheckMs: 5000,
   /** A link whose other end has left this much unread is closed, never thinned. */

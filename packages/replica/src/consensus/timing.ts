@@ -12,11 +12,6 @@ export interface Timing {
   readonly handoverMs: number;
   /** Rule 8. The block under way, and the one that takes the handed-over requests. */
   readonly timeoutMs: number;
-  /**
-   * How long a request waits if the sender hangs. It leaves out a grown timeout, on which members differ: one whose clock
-   * went back further would drag the others' after it, and they would blame the new sender.
-   */
-  readonly failoverMs: number;
   /** Rule 8. The most by which a replica's own slowness puts off a deadline. Δ does not cover execution. */
   readonly maxLagMs: number;
   /** Rule 8. For this long after it has expired, a sender must take a request from a handover. */
@@ -29,15 +24,12 @@ const EXECUTION_ALLOWANCE_MS = 10_000;
 
 export function timingOf({ deltaMs, faults }: Settings): Timing {
   const timeoutMs = (4 * faults + 8) * deltaMs;
-  const handoverMs = (2 * faults + 4) * deltaMs;
-  const senderWaitMs = 4 * deltaMs;
   return {
     phaseMs: 2 * deltaMs,
     quietMs: 2 * deltaMs,
-    senderWaitMs,
-    handoverMs,
+    senderWaitMs: 4 * deltaMs,
+    handoverMs: (2 * faults + 4) * deltaMs,
     timeoutMs,
-    failoverMs: handoverMs + timeoutMs + senderWaitMs,
     maxLagMs: timeoutMs + EXECUTION_ALLOWANCE_MS,
     overdueMs: 2 * 2 ** MAX_DOUBLINGS * timeoutMs,
   };

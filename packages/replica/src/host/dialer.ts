@@ -37,9 +37,15 @@ export async function dial(identity: Identity, peer: Member, channel: Channel, s
     ...tlsDialOptions(),
     maxPayload: LIMITS.replicaFrameBytes,
     perMessageDeflate: false,
+    finishRequest: (request) => void request.once('socket', (stream) => stream.once('connect', onConnected)).end(),
   });
   const abort = (): void => socket.terminate();
-  const timer = setTimeout(abort, REPLICA_LIMITS.handshakeMs);
+  let timer = setTimeout(abort, REPLICA_LIMITS.handshakeMs);
+  // A machine that drops our packets must be tried again soon. One that answers may just be far away.
+  function onConnected(): void {
+    clearTimeout(timer);
+    timer = setTimeout(abort, REPLICA_LIMITS.peerHandshakeMs);
+  }
   signal.addEventListener('abort', abort);
   try {
     const limits = { frameBytes: LIMITS.replicaFrameBytes, backlogBytes: REPLICA_LIMITS.peerBacklogBytes };

@@ -13,6 +13,7 @@ import {
   StrongKvError,
   transitionsSince,
 } from '#wire';
+import { REPLICA_LIMITS } from '../limits.js';
 import { Link } from './link.js';
 import { requireLoopback } from './listen-address.js';
 import { Port } from './port.js';
@@ -31,6 +32,7 @@ export interface ListenOptions extends CertificateOptions {
   readonly handshakes: number;
 }
 
+const REPLICA_PATH = /^\/(peer|fetch)\b/;
 const HANDSHAKE_LIMITS = { frameBytes: LIMITS.handshakeFrameBytes, backlogBytes: LIMITS.handshakeFrameBytes };
 
 export class Listener {
@@ -90,6 +92,7 @@ export class Listener {
   private onUpgrade(request: IncomingMessage, head: Buffer): void {
     const stream = request.socket;
     this.webSockets.handleUpgrade(request, stream, head, (webSocket) => {
+      if (REPLICA_PATH.test(request.url ?? '')) this.port?.allow(stream, REPLICA_LIMITS.peerHandshakeMs);
       void this.shakeHands(new Link(webSocket, stream, HANDSHAKE_LIMITS), stream, stream.remoteAddress);
     });
   }

@@ -45,6 +45,15 @@ export class Port {
     this.server.on('error', (error) => this.cannotAccept(error));
   }
 
+  /** It may take longer to prove its key. It still gives way to newer connections. */
+  allow(stream: Socket, handshakeMs: number): void {
+    const ends = endsOf(stream);
+    const stranger = this.strangers.get(ends);
+    if (stranger === undefined) return;
+    clearTimeout(stranger.timer);
+    this.strangers.set(ends, { ...stranger, timer: setTimeout(() => this.turnAway(ends), handshakeMs) });
+  }
+
   /** It has proved a key, and may stay. */
   keep(stream: Socket): void {
     this.forgetStranger(endsOf(stream));

@@ -3,6 +3,7 @@ import type { Task, Writes } from '#storage';
 import {
   type Block,
   type Cluster,
+  dateOf,
   HeadRecord,
   LIMITS,
   maySkipLog,
@@ -41,7 +42,7 @@ export interface Reading {
 
 /** `cluster` is that of the parent's epoch. The store must be at `parent`, and stay there until the task ends. */
 export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Task<Execution> {
-  const { height, timeMs, clockOffsetMs, wallTimeMs, checkpoint: announced } = block.header;
+  const { height, timeMs, clockOffsetMs, checkpoint: announced } = block.header;
   const draft = new Draft(parent);
   draft.featureVersion = cluster.featureVersion;
   Object.assign(draft.head, {
@@ -49,7 +50,7 @@ export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Tas
     blockHash: block.hash,
     timeMs,
     clockOffsetMs,
-    wallTimeMs,
+    wallTimeMs: cluster.featureVersion < 2 ? undefined : dateOf(block.header),
     announced,
   } satisfies Partial<Head>);
   if (block.header.nextSettings) {

@@ -1,6 +1,6 @@
 // The first state of a cluster that is made from another's backup.
 import type { Row, StoreKey } from '#storage';
-import { type Cluster, GrantsResult, HeadRecord, RevisionRun, StrongKvError } from '#wire';
+import { type Cluster, GrantsResult, HeadRecord, RevisionRun, StrongKvError, startOf } from '#wire';
 import { makesFullAdmin } from './access.js';
 import { genesisHead, genesisRows } from './genesis.js';
 import { grantBytes } from './grants.js';
@@ -73,7 +73,10 @@ export class Restoration {
   /** They follow those that are carried over, so that a new admin's grant replaces any that it had. */
   newRows(cluster: Cluster, old: Head): Row[] {
     const first = genesisHead(cluster);
-    const { formatVersion, timeMs, clockOffsetMs, firstLeaseExpiryMs, leasesGranted, pendingDeletes } = old;
+    const { formatVersion, clockOffsetMs, firstLeaseExpiryMs, leasesGranted, pendingDeletes } = old;
+    // Leases that ran on wall clocks keep their deadlines. The others keep the time that they had left.
+    const nowMs = old.wallTimeMs === undefined ? startOf(cluster.genesis).timeMs + clockOffsetMs : 0;
+    const timeMs = Math.max(old.timeMs, nowMs);
     const head: Head = {
       ...first,
       ...{ formatVersion, timeMs, clockOffsetMs, firstLeaseExpiryMs, leasesGranted, pendingDeletes },

@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { Testbed, type TestbedOptions } from '#chaos';
 import type { StoreClient, Watch } from '#client';
-import { leaseMarginMs } from '#wire';
 import { defer, scratchDirectory } from './support/cleanup.js';
 import { BIN, eventually } from './support/processes.js';
 
@@ -98,20 +97,24 @@ describe('on three replicas', () => {
     await trail.isComplete();
   });
 
-  it('a lease expires on time, however often the sender changes', async () => {
+  it('a lease gets no time back, and expires, however often the sender changes', async () => {
     const { id, ttlMs } = await kv.lease({ ttlMs: 4000, ...PATIENT });
-    const { cluster } = testbed;
-    const latestEndMs = performance.now() + ttlMs + leaseMarginMs(cluster);
+    let leftMs = ttlMs;
     for (let changes = 0, isAlive = true; isAlive || changes < 2; changes++) {
       const victim = testbed.subject(await sender());
       await victim.kill();
-      const leftAtMostMs = latestEndMs - performance.now();
       const info = await kv.leases.inspect(id, PATIENT).catch((error: unknown) => {
         expect(error).toMatchObject({ code: 'LEASE_NOT_FOUND' });
       });
-      if (info) expect(info.remainingMs).toBeLessThanOrEqual(leftAtMostMs);
+      if (info) expect(info.remainingMs).toBeLessThanOrEqual(leftMs);
+      leftMs = info?.remainingMs ?? 0;
       isAlive = info !== undefined;
       await victim.start();
+      // Until it has heard the others' clocks, the next kill would be an outage, and that stops the leases' time.
+      await eventually(async () => {
+        const times = (await kv.status()).replicas.map((replica) => replica.blockTimeMs ?? 0);
+        expect(Math.max(...times) - Math.min(...times)).toBeLessThan(100);
+      });
     }
   });
 });

@@ -33,7 +33,7 @@ export function boundUnderAttackMs(cluster: Cluster, { view, heavyKeys = 0, exec
   return boundMs;
 }
 
-/** Each faulty sender may hold time back until it is replaced, and its replacement gives back as much again. */
+/** Each faulty sender may hold time back until it is replaced. */
 export function boundForLeaseMs(cluster: Cluster, ttlMs: number, circumstances: Circumstances): number {
   return 1.1 * ttlMs + cluster.faults * HELD_BACK_MS + 2 * boundUnderAttackMs(cluster, circumstances);
 }

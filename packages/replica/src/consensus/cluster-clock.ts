@@ -89,7 +89,10 @@ export class ClusterClock implements BlockClock {
   advance(nowMs: number): void {
     if (nowMs <= this.runsUntilMs || this.stoppedAtMs !== undefined) return;
     this.stoppedAtMs = this.timeAt(nowMs);
-    this.forgetPeers(nowMs);
+    this.readings.forgetClocks();
+    this.rewoundAtMs = nowMs;
+    this.nextQueryAtMs = nowMs;
+    this.loss.ms = 0;
   }
 
   /** Whether it is time to ask the other members. */
@@ -138,12 +141,6 @@ export class ClusterClock implements BlockClock {
     this.loss = loss;
   }
 
-  /** Gives back time in which the log could not move, so that it costs leases nothing. */
-  rewind(byMs: number, nowMs: number): void {
-    if (this.stoppedAtMs === undefined) this.setTo(this.exactTimeAt(nowMs) - byMs, nowMs);
-    this.forgetPeers(nowMs);
-  }
-
   /** An honest member found the last block timely, so its clock had come this far. */
   private get floorMs(): number {
     return this.last.timeMs - MAX_LEAD_MS;
@@ -183,12 +180,5 @@ export class ClusterClock implements BlockClock {
     this.loss = { ms: Math.max(0, Math.max(0, this.loss.ms - forgivenMs) + lostMs), atMs: nowMs };
     if (this.stoppedAtMs === undefined) this.offsetMs = timeMs - RATE * nowMs;
     else this.stoppedAtMs = timeMs;
-  }
-
-  private forgetPeers(nowMs: number): void {
-    this.readings.forgetClocks();
-    this.rewoundAtMs = nowMs;
-    this.nextQueryAtMs = nowMs;
-    this.loss.ms = 0;
   }
 }

@@ -331,7 +331,6 @@ export class Consensus {
     this.context.broadcast({ type: 'viewChange', ...certificate });
     this.sendLock();
     this.standing.passView(certificate);
-    this.clusterClock?.rewind(this.context.timing.failoverMs, this.context.now.monotonicMs);
     this.view = this.beginView();
     this.attempt = this.beginAttempt();
     this.context.notice({ type: 'view', view: this.view.number });

@@ -61,7 +61,10 @@ export const crowd: Suite = {
         if (side !== 'strongkv') baseline.push(await trial(ETCD));
       }
       const title = `${job.title}, ${rounded(count)} contenders`;
-      measured.push(judge({ name: job.name, title, unit: 'ms', target: job.target, subject, baseline }));
+      const outcome = judge({ name: job.name, title, unit: 'ms', target: job.target, subject, baseline });
+      // Contenders that fail are quickly done with.
+      const hasFailed = job.target && subject.some(({ flaws }) => flaws.length > 0);
+      measured.push(hasFailed ? { ...outcome, isMet: false } : outcome);
     }
     const costs = measured.flatMap(({ name, subject, baseline }) =>
       [subject, baseline].flatMap((figures, index) =>

@@ -42,6 +42,8 @@ export const CLIENT_LIMITS = {
   lockTtlMs: 10_000,
   /** In the place of `watchProgressMs`. A lock's watch can do without compacted history, and thousands may wait. */
   lockProgressMs: 60_000,
+  /** A client's contenders for one lock that may be joining its line at once. */
+  lockJoiners: 16,
   /** Between the tries of a lock's or an election's call. */
   lockRetryMs: 100,
   /** How long one who gives up waiting for a lock stays to see its key go. The key's lease ends in any case. */

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
-import type { Lock, StoreClient } from '#client';
+import { CLIENT_LIMITS, type Lock, type StoreClient } from '#client';
 import { StrongKvError } from '#wire';
 import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
 import { at } from './support/members.js';
@@ -151,6 +151,26 @@ test('a waiter is told when its own key is deleted, and the one behind it goes o
   expect(await evicted).toMatchObject({ reason: 'lock-lost' });
   await holder.release();
   expect(await last).toBe(true);
+});
+
+test('a crowd joins a few at a time and in order, and one that gives up before its turn costs nothing', async () => {
+  const [client, quitting] = [await live.connect(), new AbortController()];
+  const count = 2 * CLIENT_LIMITS.lockJoiners + 1;
+  const grants = vi.spyOn(client, 'lease');
+  const served: number[] = [];
+  const turns = Array.from({ length: count }, async (_, index) => {
+    const lock = await client.lock('burst', LONG);
+    served.push(index);
+    await lock.release();
+  });
+  const quitter = client.lock('burst', { ...LONG, signal: quitting.signal });
+  const unrelated = client.lock('beside-the-burst', LONG);
+  expect(grants).toHaveBeenCalledTimes(CLIENT_LIMITS.lockJoiners + 1);
+  quitting.abort();
+  await expect(quitter).rejects.toMatchObject({ code: 'UNAVAILABLE', reason: 'aborted' });
+  await Promise.all([...turns, unrelated]);
+  expect(served).toEqual([...turns.keys()]);
+  expect(grants).toHaveBeenCalledTimes(count + 1);
 });
 
 test('closing the client ends a wait and a hold', async () => {

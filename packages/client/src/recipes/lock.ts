@@ -6,6 +6,7 @@ import { termsOf, WAIT_OPTIONS } from '../api/caller.js';
 import { defaultLockTtlMs } from '../defaults.js';
 import { aborted, CLOSED, unavailable } from '../errors.js';
 import type { Bytes, Lock } from '../types.js';
+import { whenRoomToJoin } from './join-limit.js';
 import type { Line } from './line.js';
 import { hasCode } from './persist.js';
 import { Place } from './place.js';
@@ -49,11 +50,14 @@ async function withPlace<Result>(
   const { signal } = patience;
   let place: Place | undefined;
   try {
-    place = new Place(line, await line.kv.lease({ ttlMs, keepAlive: true, signal }));
-    signal.throwIfAborted();
-    onAbort(signal, () => place?.end(signal.reason));
-    await place.join(value);
-    return await wait(place);
+    const joined = await whenRoomToJoin(line, signal, async () => {
+      place = new Place(line, await line.kv.lease({ ttlMs, keepAlive: true, signal }));
+      signal.throwIfAborted();
+      onAbort(signal, () => place?.end(signal.reason));
+      await place.join(value);
+      return place;
+    });
+    return await wait(joined);
   } catch (error) {
     const cause = [place?.signal, signal].find((each) => each?.aborted)?.reason ?? error;
     await place?.abandon();

@@ -1,0 +1,48 @@
+// A client's contenders for one lock join its line a few at a time, in the order in which they came. All at once, their
+// reads and watches would stand before the renewals on each connection, until the leases were lost.
+import { onAbort } from '../abort.js';
+import { CLIENT_LIMITS } from '../limits.js';
+import type { Line } from './line.js';
+
+interface Joiners {
+  active: number;
+  /** Oldest first. They have no lease yet. */
+  readonly waiting: Set<() => void>;
+}
+
+const joinersByClient = new WeakMap<object, Map<string, Joiners>>();
+
+/** Runs `join` when there is room. Throws the signal's reason if that aborts first. */
+export async function whenRoomToJoin<Result>(
+  line: Line,
+  signal: AbortSignal,
+  join: () => Promise<Result>,
+): Promise<Result> {
+  const byLine = joinersByClient.get(line.kv) ?? new Map<string, Joiners>();
+  const joiners = byLine.get(line.prefix) ?? { active: 0, waiting: new Set() };
+  joinersByClient.set(line.kv, byLine.set(line.prefix, joiners));
+  if (joiners.active < CLIENT_LIMITS.lockJoiners) joiners.active++;
+  else await untilCalled(joiners, signal);
+  try {
+    return await join();
+  } finally {
+    const [next] = joiners.waiting;
+    if (next) next();
+    else if (--joiners.active === 0) byLine.delete(line.prefix);
+  }
+}
+
+function untilCalled({ waiting }: Joiners, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const call = (): void => {
+      waiting.delete(call);
+      stopListening();
+      resolve();
+    };
+    const stopListening = onAbort(signal, () => {
+      waiting.delete(call);
+      reject(signal.reason);
+    });
+    waiting.add(call);
+  });
+}

@@ -49,7 +49,7 @@ async function costBehind(length: number, recipe: keyof typeof RECIPES): Promise
   await join(length);
 
   const rows = vi.spyOn(Draft.prototype, 'charge');
-  const revisions = vi.spyOn(RevisionCache.prototype, 'changesAt');
+  const revisions = vi.spyOn(RevisionCache.prototype, 'at');
   const commands = vi.spyOn(ClientCore.prototype, 'submit');
   const received = vi.spyOn(ClientCore.prototype, 'receive');
   for (let turn = 0; turn < COUNTED; turn++) {

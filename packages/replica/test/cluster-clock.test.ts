@@ -153,6 +153,7 @@ describe('a sender', () => {
       return [...commit(s, timeMs, skips && step % 4 === 0 ? { height: s.parent.height + 2 } : {}), ...s.wait(500)];
     }).flat();
     expect(lines.includes('complain of view 0')).toBe(complains);
+    expect(s.hear(0, s.viewChange(0, [0, 1]))).not.toContain('complain of view 1');
   });
 
   it("is given as much more time as a quorum's answers take", () => {

@@ -141,6 +141,10 @@ export class ClusterClock implements BlockClock {
     this.loss = loss;
   }
 
+  onNewSender(): void {
+    this.loss.ms = 0;
+  }
+
   /** An honest member found the last block timely, so its clock had come this far. */
   private get floorMs(): number {
     return this.last.timeMs - MAX_LEAD_MS;

@@ -331,6 +331,7 @@ export class Consensus {
     this.context.broadcast({ type: 'viewChange', ...certificate });
     this.sendLock();
     this.standing.passView(certificate);
+    this.clusterClock?.onNewSender();
     this.view = this.beginView();
     this.attempt = this.beginAttempt();
     this.context.notice({ type: 'view', view: this.view.number });

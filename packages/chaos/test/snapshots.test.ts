@@ -116,3 +116,22 @@ it('a lone successor whose state is damaged before it has caught up repairs itse
     expect([seed, violation, counts.repairs]).toEqual([seed, undefined, 2]);
   }
 });
+
+it('a lone successor gets its snapshot although each answer of its only source takes longer than Δ', () => {
+  const alone = { members: [0], observers: [], faults: 0, earlyStop: true };
+  const changes = [
+    { ...alone, observers: [1] },
+    { ...alone, members: [1] },
+  ];
+  const routes = [
+    [0, 1],
+    [1, 0],
+  ];
+  const away: Fault = { type: 'crash', atMs: 0, forMs: 4000, replicas: [1], point: 'at once' };
+  const cluster = { ...OFTEN, replicas: 1, faults: 0, promise: 'any-delay', shaky: [0, 1], changes, stormMs: 4500 };
+  const { violation, counts } = simulate(1, {
+    scenario: { ...cluster, latency: 'edge', syncMs: 0, events: [away], lastingDelay: { routes, byMs: 200 } },
+  });
+  expect(violation).toBeUndefined();
+  expect(counts.transfers).toBe(1);
+});

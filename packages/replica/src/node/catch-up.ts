@@ -58,6 +58,8 @@ export class CatchUp {
   private peer = -1;
   private isPeerGood = false;
   private nextAskMs = 0;
+  /** A peer has just answered that it has pruned what we need. */
+  private wasDenied = false;
   private wanted: { readonly hash: Uint8Array; readonly fromMs: number } | undefined;
   private neededFromMs: number | undefined;
   /** By peer, the heights that its last full response held. Its own, so that a liar shortens no other's. */
@@ -86,6 +88,9 @@ export class CatchUp {
     const gap = { circle, completeHeight, committedHeight, chained: this.chains.gapAbove(completeHeight + 1)?.chained };
     if (!lacksLog) this.shortage.relax();
     this.isCutOff = lacksLog && this.shortage.isCutOff(gap, nowMs, cluster.deltaMs);
+    // The snapshot needs that link, and would never get it if answers take longer than Δ and we asked again at once.
+    if (this.wasDenied && this.isCutOff) this.nextAskMs = nowMs + cluster.deltaMs;
+    this.wasDenied = false;
     if (need === undefined || nowMs < Math.max(need.fromMs, this.nextAskMs)) return;
     this.nextAskMs = nowMs + this.cluster.deltaMs;
     const first = Math.max(0, circle.indexOf(this.peer) + (this.isPeerGood ? 0 : 1));
@@ -121,6 +126,7 @@ export class CatchUp {
     });
     const isGood = isFull([...new Map(gained.map(({ header, encoded }) => [header.height, encoded])).values()]);
     this.shortage.onAnswer(peer, prunedHeight, isGood);
+    this.wasDenied = prunedHeight > this.completeHeight && high <= low;
     const hasFallenShort = gap !== undefined && isFull(blocks) && blocks.length < this.spanOf(peer);
     if (isFull(blocks)) this.spans.set(peer, blocks.length);
     if ((high > low || hasFallenShort) && peer === this.peer) {

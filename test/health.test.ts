@@ -158,5 +158,7 @@ it('a liar that withholds its votes and reports good health is named, and still 
     expect((await kv.status()).replicas[3].missedBlocks).toBeGreaterThan(0);
   });
   const { replicas } = await untilStatus(kv, [null, null, null, 'silent'], { tolerance: { moreFaults: 0 } });
-  expect(replicas[3].fault.detail).toMatch(/replica-0 has had no vote from replica-3 for the last \d+ blocks/);
+  // It is named on the word of t+1 members, whichever are the first to give it.
+  const claims = replicas[3].fault.detail.matchAll(/(replica-[0-2]) has had no vote from replica-3 for the last \d+ /g);
+  expect(new Set([...claims].map(([, witness]) => witness)).size).toBeGreaterThanOrEqual(2);
 });

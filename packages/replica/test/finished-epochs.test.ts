@@ -1,10 +1,9 @@
 // What the keys of a finished epoch can do to a replica: here replicas 0 and 2, which were a quorum of epoch 0.
 import { describe, expect, it } from 'vitest';
-import { enterEpoch, LIMITS, settingsOf } from '#wire';
+import { LIMITS, settingsOf } from '#wire';
 import { readLog } from '../src/node/catch-up.js';
 import { Journal } from '../src/node/journal.js';
-import { DELTA } from './support/cast.js';
-import { Rig } from './support/rig.js';
+import { answerFetches, Rig } from './support/rig.js';
 
 const [LIAR, HONEST] = [0, 2];
 const QUORUM = [0, 2];
@@ -28,21 +27,6 @@ function falseLog(length) {
   const blocks = Array.from({ length }, () => forger.commitNext());
   const journal = new Journal(forger.disk.journal);
   return { forger, blocks, serve: ({ height }) => readLog(journal, height, 0) };
-}
-
-/** Answers fetches until none is left, and gives their number. */
-function answerFetches(rig, servers) {
-  let count = 0;
-  for (let idle = 0; idle < 3 && count < 500; ) {
-    const [fetch] = rig.fetches.splice(0, 1);
-    idle = fetch ? 0 : idle + 1;
-    if (fetch) {
-      count++;
-      rig.node.onFetchResponse(fetch.peer, servers[fetch.peer](fetch.request));
-      rig.settle();
-    } else rig.wait(DELTA);
-  }
-  return count;
 }
 
 const accused = (rig) => rig.node.status().accused.map(({ id }) => id);
@@ -152,23 +136,6 @@ describe('a second end of a finished epoch', () => {
     source.settle();
     source.restart();
     expect(source.node.cluster.epoch).toBe(1);
-  });
-
-  it.each([0, 1_000_000])('stops a replica that was misled %i blocks past it, and says what to do', (beyond) => {
-    const { log, transition } = withHistory(2);
-    const rig = new Rig();
-    const height = log.at(-1).header.height + beyond;
-    rig.node.onPeerMessage(LIAR, rig.commit(rig.block('false', { height }), QUORUM));
-    rig.node.onPeerMessage(HONEST, transition);
-    rig.settle();
-    expect(rig.halted.message).toMatch(/misled by the keys of a finished epoch: replace it/);
-  });
-
-  it('is named at the start, if the replica followed one end and its cluster file holds the other', () => {
-    const { source, log } = withHistory(2);
-    const rival = source.block('rival', { ...log.at(-1).header, timeMs: 1, requests: [] });
-    source.cluster = enterEpoch(source.cluster, source.commit(rival, QUORUM));
-    expect(() => source.restart()).toThrow('has followed another end of epoch 0 than its cluster file holds');
   });
 });
 

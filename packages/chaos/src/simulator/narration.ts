@@ -64,6 +64,8 @@ export function describeReport(report: Report): string {
       return `finds its snapshot of h${report.height} lost`;
     case 'conflict':
       return `is shown a rival of ${said(report.commits[0].certificate.statement)}`;
+    case 'misled':
+      return `sets a false history aside from h${report.fromHeight}`;
     case 'rebuilt':
       return `rebuilds its state at h${report.height}`;
     case 'evidence':

@@ -19,6 +19,7 @@ import {
   verifyEd25519,
 } from '#wire';
 import type { Identity } from '../consensus/context.js';
+import { setAsideFalseBranch } from '../node/false-branch.js';
 import { firstRows, ReplicaNode } from '../node/node.js';
 import type { Report } from '../node/ports.js';
 import { Clients } from './clients.js';
@@ -64,13 +65,27 @@ export function createReplicaDirectory(path: string, cluster: Cluster, key: KeyF
 
 export async function startReplica(options: ReplicaOptions): Promise<RunningReplica> {
   let host: Host | undefined;
+  let failBeforeHost: (error: unknown) => void = () => {};
+  const guardBeforeHost = (action: () => void): void => {
+    try {
+      action();
+    } catch (error) {
+      failBeforeHost(error);
+    }
+  };
   const { cluster, signer, disk } = await openDataDirectory(options.dataDir, {
-    onFailure: (error) => host?.fail(error),
-    run: (callback) => host?.guard(callback),
+    onFailure: (error) => (host ? host.fail(error) : failBeforeHost(error)),
+    run: (callback) => (host ? host.guard(callback) : guardBeforeHost(callback)),
     onSync: (ms) => host?.monitor.onSync(ms),
   });
   try {
-    host = new Host(cluster, signer, disk, options);
+    const replica = cluster.seats[seatOf(cluster, signer.publicKey) ?? -1]?.id;
+    const log = createLogger(options.logLevel ?? 'info').child({ replica });
+    await new Promise<void>((resolve, reject) => {
+      failBeforeHost = reject;
+      setAsideFalseBranch(disk, cluster, (report) => logReport(log, cluster, report), resolve);
+    });
+    host = new Host(cluster, signer, disk, log, options);
     await host.start(options);
     return host;
   } catch (error) {
@@ -83,7 +98,6 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
 class Host implements Runtime, RunningReplica {
   readonly id: string;
   readonly node: ReplicaNode;
-  readonly log: Logger;
   readonly room = new ConnectionRoom(REPLICA_FILES);
   readonly peers = new Peers(this);
   readonly monitor: Monitor = new Monitor(this);
@@ -103,6 +117,7 @@ class Host implements Runtime, RunningReplica {
     cluster: Cluster,
     signer: Signer,
     readonly disk: LevelDisk,
+    readonly log: Logger,
     options: ReplicaOptions,
   ) {
     const self = seatOf(cluster, signer.publicKey) ?? -1;
@@ -114,7 +129,6 @@ class Host implements Runtime, RunningReplica {
     };
     this.id = seat.id;
     this.asFiled = { cluster, self, signer, verify };
-    this.log = createLogger(options.logLevel ?? 'info').child({ replica: seat.id });
     this.ports = new HostPorts(this, disk);
     this.node = options.createNode?.(this.asFiled, this.ports) ?? new ReplicaNode(this.asFiled, this.ports);
     const stopping = new Promise<Error | undefined>((resolve) => (this.beginStopping = resolve));

@@ -51,6 +51,10 @@ export function logReport(log: Logger, cluster: Cluster, report: Report): void {
       const fields = { instance: statement.instance, signers, hashes };
       return log.error(fields, 'the keys of a finished epoch signed a false block: refresh every cluster file');
     }
+    case 'misled': {
+      const fields = { epoch: report.epoch, fromHeight: report.fromHeight };
+      return log.warn(fields, 'setting a false history aside, to rejoin from the cluster file');
+    }
     case 'executed':
       return log.debug({ height: heightOf(report.commit), requests: report.requests }, 'executed a block');
     case 'snapshot':

@@ -88,6 +88,11 @@ export class EpochChains {
     this.extend(end, commit);
   }
 
+  /** The log that was pruned is needed again, and must be chained as it comes. */
+  startOver(): void {
+    this.ends.clear();
+  }
+
   private extend(end: ChainEnd, commit: Commit): void {
     const rival = this.rivals.get(end.height);
     this.rivals.delete(end.height);
@@ -102,12 +107,12 @@ export class EpochChains {
     while (origin?.previous.origin && origin.previous.origin.firstHeight > height) origin = origin.previous.origin;
     if (origin === undefined) return undefined;
     const { previous, transition } = origin;
+    const known = this.ends.get(previous.epoch);
+    if (known) return known;
     const transitionHeight = heightOf(transition);
-    const end = this.ends.get(previous.epoch) ?? {
-      height: transitionHeight - 1,
-      hash: Header.decode(transition.header).parentHash,
-      transitionHeight,
-    };
+    // It may have been pruned under a snapshot that proved false, and `offer` takes only what lies below it.
+    if (this.journal.commitAt(transitionHeight) === undefined) this.journal.addCommit(transition);
+    const end = { height: transitionHeight - 1, hash: Header.decode(transition.header).parentHash, transitionHeight };
     this.ends.set(previous.epoch, end);
     return end;
   }

@@ -12,6 +12,7 @@ import {
   equalBytes,
   Header,
   headerHash,
+  invariant,
   type Member,
   openBlock,
   StrongKvError,
@@ -19,7 +20,7 @@ import {
   uint64Bytes,
   VotingRecord,
 } from '#wire';
-import { heightOf, type Saved } from '../consensus/standing.js';
+import { epochOfCommit, heightOf, type Saved } from '../consensus/standing.js';
 
 /** The newest heights stay in memory, so that the usual block is never read back or hashed again. */
 const CACHED_HEIGHTS = 3;
@@ -28,6 +29,10 @@ export const heightKey = (table: string, height: number): StoreKey => table + to
 export const heightIn = (key: StoreKey): number => Number(Buffer.from(key, 'latin1').readBigUInt64BE(1));
 const evidenceKey = (member: Member): StoreKey => `${TABLES.evidence}m${toByteString(member.publicKey)}`;
 const forkKey = (index: number): StoreKey => `${TABLES.evidence}f${index}`;
+/** Evidence from a false branch, which is kept for people and never read again. */
+const setAsideKey = (epoch: number, name: string): StoreKey => heightKey(`${TABLES.evidence}x`, epoch) + name;
+/** Present while a false branch is partly deleted. */
+const LEAVING_BRANCH_KEY: StoreKey = `${TABLES.evidence}l`;
 
 export const FIRST_JOURNAL_ROWS: Writes = new Map([
   [TABLES.votingRecord, VotingRecord.encode({ epoch: 0, horizon: 0 })],
@@ -49,11 +54,16 @@ export class Journal {
   constructor(private readonly store: Store) {}
 
   load(): Saved {
-    const record = this.read(TABLES.votingRecord, VotingRecord);
-    const locked = record?.lock && this.blockWith(record.lock.statement.instance.height, record.lock.statement.hash);
-    if (record === undefined || (record.lock && !locked))
-      throw lostRecordError('the voting record or its locked block');
+    const record = this.loadRecord();
+    const locked = record.lock && this.blockWith(record.lock.statement.instance.height, record.lock.statement.hash);
+    if (record.lock && !locked) throw lostRecordError("the voting record's locked block");
     return { record, lockedBlock: locked && openBlock(locked) };
+  }
+
+  loadRecord(): VotingRecord {
+    const record = this.read(TABLES.votingRecord, VotingRecord);
+    if (record === undefined) throw lostRecordError('the voting record');
+    return record;
   }
 
   /** Follows the stored transitions from the first epoch. They were checked before they were written. */
@@ -140,8 +150,54 @@ export class Journal {
     return this.read(forkKey(0), Commit);
   }
 
+  /** The first release also stopped for a conflict in a finished epoch, which does not count. */
+  hasForkSince(epoch: number): boolean {
+    const { fork } = this;
+    return fork !== undefined && epochOfCommit(fork) >= epoch;
+  }
+
   addFork(commits: readonly Commit[], onDurable: () => void): void {
     this.store.write(new Map(commits.map((commit, index) => [forkKey(index), Commit.encode(commit)])), onDurable);
+  }
+
+  get isLeavingBranch(): boolean {
+    return this.store.get(LEAVING_BRANCH_KEY) !== undefined;
+  }
+
+  /** Evidence names its liar by a place among the members, so from a false epoch it would prove nothing to others. */
+  setAsideEvidenceAfter(epoch: number, members: readonly Member[]): void {
+    const isLater = (member: Member): boolean =>
+      (this.evidenceAgainst(member)?.first.statement.instance.epoch ?? 0) > epoch;
+    this.store.write(new Map(this.settingAside(epoch, members.filter(isLater).map(evidenceKey))));
+  }
+
+  beginLeavingBranch(transition: Commit, rival: Commit | undefined): void {
+    const epoch = epochOfCommit(transition);
+    const writes = new Map([[LEAVING_BRANCH_KEY, Commit.encode(transition)]]);
+    if (rival) writes.set(setAsideKey(epoch, 'rival'), Commit.encode(rival));
+    this.store.write(writes);
+  }
+
+  /** Enters the epoch after the last of these, in which nothing has been signed. The first ends the disputed epoch. */
+  finishLeavingBranch(transitions: readonly Commit[], onDurable: () => void): void {
+    const [first, commit] = [transitions[0], transitions.at(-1)];
+    invariant(first && commit, 'a false branch is left for a transition');
+    const writes = new Map(this.settingAside(epochOfCommit(first), [forkKey(0), forkKey(1), LEAVING_BRANCH_KEY]));
+    for (const each of transitions) {
+      writes.set(heightKey(TABLES.commits, heightOf(each)), Commit.encode(each));
+      writes.set(heightKey(TABLES.transitions, epochOfCommit(each)), Commit.encode(each));
+    }
+    const record = { epoch: epochOfCommit(commit) + 1, commit, horizon: heightOf(commit) };
+    this.store.write(writes.set(TABLES.votingRecord, VotingRecord.encode(record)), onDurable);
+  }
+
+  private *settingAside(epoch: number, keys: readonly StoreKey[]): Iterable<[StoreKey, Uint8Array | undefined]> {
+    for (const key of keys) {
+      const value = this.store.get(key);
+      if (value === undefined) continue;
+      yield [setAsideKey(epoch, key), value];
+      yield [key, undefined];
+    }
   }
 
   private read<Message>(key: StoreKey, codec: Codec<Message>): Message | undefined {

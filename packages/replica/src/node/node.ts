@@ -27,7 +27,7 @@ import { Chronicle } from './chronicle.js';
 import { circleOf } from './circle.js';
 import type { Served } from './cost.js';
 import { EpochChains } from './epoch-chains.js';
-import { featureError, forkError, requireSameHistory } from './errors.js';
+import { featureError, forkError, requireOneHistory } from './errors.js';
 import { EvidenceLog } from './evidence-log.js';
 import { Executor } from './executor.js';
 import { FetchLinks } from './fetch-links.js';
@@ -75,12 +75,10 @@ export class ReplicaNode {
   ) {
     const { verify } = identity;
     const journal = new Journal(ports.disk.journal);
-    const saved = journal.load();
-    // The first release also stopped for a conflict in a finished epoch.
-    if (journal.fork && epochOfCommit(journal.fork) >= saved.record.epoch) throw forkError(journal.fork);
-    const cluster = journal.loadCluster(clusterInEpoch(identity.cluster, 0), saved.record.epoch);
+    const cluster = journal.loadCluster(clusterInEpoch(identity.cluster, 0), journal.loadRecord().epoch);
+    requireOneHistory(journal, cluster, identity.cluster);
     if (cluster.featureVersion > FEATURE_VERSION) throw featureError(cluster);
-    requireSameHistory(cluster, identity.cluster);
+    const saved = journal.load();
     this.cluster = cluster;
     const executor = new Executor(this, journal, ports, {
       isTrusted: (height) => this.chains.isTrusted(height),
@@ -399,8 +397,7 @@ export class ReplicaNode {
   /** Before we knew that an epoch was over, its keys could still mislead us. Its end then shows what to run anew. */
   private onOtherParent(commit: Commit): void {
     const height = heightOf(commit);
-    if (this.chains.isFinished(height))
-      this.custodian.onDamage(`its block ${height - 1} is not in the cluster's history`);
+    if (this.chains.isFinished(height)) this.custodian.onFalseHead(() => this.chains.startOver());
     else this.onFork([commit, this.journal.commitAt(height - 1) ?? commit]);
   }
 

@@ -27,6 +27,8 @@ export type Report =
   | { readonly type: 'epoch'; readonly cluster: Cluster }
   /** The keys of a finished epoch have signed a second commit for the height of the first. */
   | { readonly type: 'conflict'; readonly commits: readonly [Commit, Commit] }
+  /** Before the node starts: its cluster file shows that it left the cluster's history in this epoch. */
+  | { readonly type: 'misled'; readonly epoch: number; readonly fromHeight: number }
   | { readonly type: 'evidence'; readonly evidence: Evidence; readonly accused: Member };
 
 /** Peers go by their seats. No method calls back into the node before it returns. */

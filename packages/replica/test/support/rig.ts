@@ -2,6 +2,7 @@
 import { expect } from 'vitest';
 import { MemoryDisk } from '#storage';
 import { utf8, verifyEd25519 } from '#wire';
+import { setAsideFalseBranch } from '../../src/node/false-branch.js';
 import { firstRows, ReplicaNode } from '../../src/node/node.js';
 import { Cast, DELTA, WALL } from './cast.js';
 
@@ -43,6 +44,9 @@ export class Rig extends Cast {
       halt: (cause) => (this.halted = cause),
     };
     const identity = { cluster: this.cluster, self: 1, signer: this.signers[1], verify: verifyEd25519 };
+    let isReady = false;
+    setAsideFalseBranch(this.disk, this.cluster, ports.report, () => (isReady = true));
+    while (!isReady) this.waiting.shift().run();
     this.node = new ReplicaNode(identity, ports);
     this.node.start();
     this.node.onClientLink(this.link, true);
@@ -97,4 +101,19 @@ export class Rig extends Cast {
     this.settle(except);
     return block;
   }
+}
+
+/** Answers fetches until none is left, and gives their number. */
+export function answerFetches(rig, servers) {
+  let count = 0;
+  for (let idle = 0; idle < 3 && count < 500; ) {
+    const [fetch] = rig.fetches.splice(0, 1);
+    idle = fetch ? 0 : idle + 1;
+    if (fetch) {
+      count++;
+      rig.node.onFetchResponse(fetch.peer, servers[fetch.peer](fetch.request));
+      rig.settle();
+    } else rig.wait(DELTA);
+  }
+  return count;
 }

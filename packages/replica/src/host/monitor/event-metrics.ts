@@ -79,6 +79,7 @@ export class EventMetrics {
         return histograms.roundTrip.reset();
       case 'rebuilt':
       case 'conflict':
+      case 'misled':
       case 'evidence':
         return;
     }

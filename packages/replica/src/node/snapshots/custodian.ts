@@ -147,6 +147,17 @@ export class Custodian implements KeeperOwner, RecoveryOwner {
     this.recovery.repair(problem);
   }
 
+  /** If the state is just what the kept snapshot holds, that is false too, and the repair must start from nothing. */
+  onFalseHead(onLogForgotten: () => void): void {
+    const { height } = this.head;
+    const repair = (): void => this.onDamage(`its block ${height} is not in the cluster's history`);
+    if (height !== this.keeper.logStart.kept?.height) return repair();
+    this.keeper.disown(height, () => {
+      onLogForgotten();
+      repair();
+    });
+  }
+
   suspend(): void {
     this.house.executor.unload();
     this.house.onOtherState();

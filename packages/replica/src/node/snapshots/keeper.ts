@@ -106,6 +106,16 @@ export class Keeper {
     this.logStart.restartAt(snapshot, () => (this.durableHeight = snapshot.height));
   }
 
+  /** The kept snapshot is of a false history. It stays until the journal has forgotten it, or a crash would leave no base. */
+  disown(height: number, onEnd: () => void): void {
+    this.durableHeight = 0;
+    this.tailHeight = 0;
+    this.logStart.forget(() => {
+      this.ports.disk.shelf.remove(height);
+      onEnd();
+    });
+  }
+
   serve(borrower: Borrower, { checkpoint, part }: PartRequest, respond: (data: Uint8Array | undefined) => void): void {
     const { ports, loans } = this;
     const snapshot = this.find(checkpoint);

@@ -40,6 +40,12 @@ export class LogStart {
     this.sweep();
   }
 
+  /** The kept checkpoint is not to be trusted. What was pruned then counts as not yet fetched. */
+  forget(onDurable: () => void): void {
+    this.sweptBelow.clear();
+    this.save({ prunedHeight: 0 }, onDurable);
+  }
+
   pruneThrough(prunedHeight: number): void {
     if (prunedHeight <= this.prunedHeight) return;
     invariant(prunedHeight <= (this.kept?.height ?? 0), 'only what a kept snapshot covers is pruned');
@@ -60,7 +66,7 @@ export class LogStart {
     const range = { from: heightKey(table, this.sweptBelow.get(table) ?? 1), to: heightKey(table, end) };
     this.store.scan({ ...range, reverse: false, maxRows: 1, maxBytes: 1 }, ({ rows: [row] }) => {
       const first = row ? heightIn(row.key) : end;
-      const last = Math.min(end, first + HEIGHTS_PER_STEP);
+      const last = Math.min(end, first + HEIGHTS_PER_STEP, this.prunedHeight + 1);
       const deletions = new Map<StoreKey, undefined>();
       for (let height = first; height < last; height++) deletions.set(heightKey(table, height), undefined);
       this.store.write(deletions, () => this.afterStep(table, last));
@@ -68,7 +74,8 @@ export class LogStart {
   }
 
   private afterStep(table: string, sweptBelow: number): void {
-    this.sweptBelow.set(table, sweptBelow);
+    // `forget` may have come during the step.
+    this.sweptBelow.set(table, Math.min(sweptBelow, this.prunedHeight + 1));
     this.isSweeping = false;
     this.sweep();
     if (this.isSweeping) return;

@@ -1,0 +1,247 @@
+// A replica that was away when an epoch ended, and that replicas 0 and 2, a quorum of that epoch, led astray.
+import { describe, expect, it } from 'vitest';
+import { signAttestation } from '#state';
+import { TABLES } from '#storage';
+import { Commit, settingsOf, toHex } from '#wire';
+import { readLog } from '../src/node/catch-up.js';
+import { setAsideFalseBranch } from '../src/node/false-branch.js';
+import { Journal } from '../src/node/journal.js';
+import { LogStart } from '../src/node/snapshots/log-start.js';
+import { DELTA } from './support/cast.js';
+import { answerFetches, Rig } from './support/rig.js';
+
+const QUORUM = [0, 2];
+const stateOf = (rig) => rig.disk.stateRows().map(({ key, value }) => [key, toHex(value)]);
+
+/** Two of these have one history for as long as they are told the same. */
+class History extends Rig {
+  statement(kind, block, view) {
+    const { epoch, height } = block.header;
+    return { kind, instance: { epoch, height, view }, hash: block.hash };
+  }
+
+  block(name, fields) {
+    return super.block(name, { epoch: this.node.cluster.epoch, checkpoint: this.node.head.certified, ...fields });
+  }
+
+  diverge() {
+    this.sequence += 1000;
+    return this;
+  }
+
+  grow(blocks) {
+    for (let count = 0; count < blocks; count++) this.commitNext();
+    return this;
+  }
+
+  endEpoch() {
+    const { cluster } = this.node;
+    const commands = [{ type: 'reconfigure', epoch: cluster.epoch, settings: settingsOf(cluster) }];
+    this.commitNext([this.request({ commands }).signed]);
+    this.commitNext([], { nextSettings: this.node.head.nextSettings });
+    this.wait(2 * DELTA);
+    return this;
+  }
+
+  /** Takes three blocks. */
+  keepCheckpoint() {
+    this.commitNext([this.request({ commands: [{ type: 'checkpoint' }] }).signed]);
+    const snapshot = this.disk.shelf.snapshots.get(this.node.head.height);
+    this.commitNext(QUORUM.map((seat) => signAttestation(this.cluster, this.signers[seat], snapshot).signed));
+    this.commitNext([]);
+    expect(new LogStart(this.disk.journal).kept.height).toBe(snapshot.height);
+    return this;
+  }
+
+  jumpTo(height) {
+    this.node.onPeerMessage(0, this.commit(this.block('far', { height }), QUORUM));
+    this.settle();
+    return this;
+  }
+
+  /** As an operator does. */
+  restartWithFileOf(truth) {
+    this.cluster = truth.node.cluster;
+    this.halted = undefined;
+    for (const list of [this.sent, this.replies, this.fetches, this.reports]) list.length = 0;
+    this.restart();
+  }
+
+  catchUpWith(truth) {
+    const journal = new Journal(truth.disk.journal);
+    const { prunedHeight } = new LogStart(truth.disk.journal);
+    const serve = (request) => {
+      if (request.part === undefined) return readLog(journal, request.height, prunedHeight);
+      const responses = [];
+      truth.node.onFetchRequest(1, request, (response) => responses.push(response));
+      truth.settle();
+      return responses[0];
+    };
+    this.node.onPeerMessage(2, truth.lastCommit);
+    this.settle();
+    answerFetches(this, { 0: serve, 2: serve });
+    expect(this.halted).toBeUndefined();
+    expect(this.node.head.height).toBe(truth.node.head.height);
+    expect(stateOf(this)).toEqual(stateOf(truth));
+  }
+
+  get evidenceRows() {
+    const table = { from: TABLES.evidence, to: `${TABLES.evidence}\xff` };
+    const { rows } = this.disk.journal.scanNow({ ...table, reverse: false, maxRows: Infinity, maxBytes: Infinity });
+    return rows.map(({ value }) => value);
+  }
+}
+
+/** Epoch 0 ends at height 8. */
+const trueHistory = () => new History().grow(6).endEpoch().grow(2);
+const astray = () => new History().grow(1).diverge();
+const endOf = (truth) => truth.node.cluster.origin.transition;
+const accused = (rig) => rig.node.status().accused.map(({ id }) => id);
+
+describe('a replica that was led past the end of an epoch', () => {
+  it.each([
+    ['just to that height', () => astray().grow(7)],
+    ['further than the true log goes', () => astray().grow(20)],
+    ['by a million heights', () => astray().jumpTo(1_000_000)],
+    ['and to a false checkpoint before it', () => astray().keepCheckpoint().grow(6)],
+    ['and to a false checkpoint after it', () => astray().grow(12).keepCheckpoint()],
+  ])('%s stops at a peer’s word, and rejoins by the remedy that it names', (_, mislead) => {
+    const [truth, rig] = [trueHistory(), mislead()];
+    rig.node.onTransitions(2, [endOf(truth)]);
+    rig.settle();
+    expect(rig.halted.message).toMatch(/copy a cluster file of epoch 1 or later.*over the cluster.json/);
+    expect(() => rig.restart()).toThrow(rig.halted.message);
+
+    rig.restartWithFileOf(truth);
+    expect(rig.node.instance).toEqual({ epoch: 1, height: 9, view: 0 });
+    rig.catchUpWith(truth);
+    expect(rig.disk.shelf.snapshots.size).toBe(0);
+    expect(new Journal(rig.disk.journal).commitAt(11)).toBeUndefined();
+
+    rig.restartWithFileOf(truth);
+    expect(rig.reports.filter(({ type }) => type === 'misled' || type === 'rebuilt')).toEqual([]);
+    expect(rig.node.head.height).toBe(10);
+  });
+
+  it('rejoins by a snapshot that is older than its false one', () => {
+    const truth = trueHistory().keepCheckpoint();
+    const rig = astray().grow(20).keepCheckpoint();
+    rig.restartWithFileOf(truth);
+    rig.catchUpWith(truth);
+    expect(rig.node.status().transfers).toBe(1);
+  });
+
+  it('fetches again the earlier epochs that it had pruned', () => {
+    const truth = new History().endEpoch().grow(2).endEpoch().grow(1);
+    const rig = new History().endEpoch().diverge().grow(9).keepCheckpoint();
+    rig.restartWithFileOf(truth);
+    rig.catchUpWith(truth);
+  });
+
+  it('answers nothing from its false state, and votes again in the new epoch alone', () => {
+    const [truth, rig] = [trueHistory(), astray().grow(10)];
+    const falseWrite = rig.request();
+    rig.commitNext([falseWrite.signed]);
+    rig.restartWithFileOf(truth);
+    rig.submit(falseWrite, true);
+    expect(rig.read()).not.toBe('answer');
+    expect(new Set(rig.replies.map(({ type }) => type))).toEqual(new Set(['transitions', 'refusal']));
+
+    rig.catchUpWith(truth);
+    expect(rig.read()).toBe('answer');
+    rig.node.onPeerMessage(0, rig.lock(rig.block('next', { parent: rig.node.head }), QUORUM));
+    rig.settle();
+    const votes = rig.sent.filter(({ type }) => type === 'vote').map(({ statement }) => statement.instance);
+    expect(votes.map(({ epoch, height }) => [epoch, height])).toEqual([[1, 11]]);
+  });
+
+  it('keeps the false commit, and convicts those who signed both', () => {
+    const [truth, rig] = [trueHistory(), astray().grow(10)];
+    const rival = new Journal(rig.disk.journal).commitAt(8);
+    rig.restartWithFileOf(truth);
+    expect(accused(rig)).toEqual(['r0', 'r2']);
+    expect(rig.evidenceRows).toContainEqual(Commit.encode(rival));
+  });
+
+  it('survives a power cut at any step, and never goes on with the old file from a half-deleted log', () => {
+    const truth = new History().grow(1).endEpoch();
+    let refusals = 0;
+    for (let steps = 0, isDone = false; !isDone; steps++) {
+      const rig = astray().keepCheckpoint();
+      rig.node.onPeerMessage(0, rig.lock(rig.block('locked', { parent: rig.node.head }), QUORUM));
+      rig.settle();
+      const onEnd = () => (isDone = true);
+      setAsideFalseBranch(rig.disk, truth.node.cluster, () => {}, onEnd);
+      for (let step = 0; step < steps; step++) rig.waiting.shift().run();
+      rig.disk = rig.disk.crash(false);
+      if (new Journal(rig.disk.journal).isLeavingBranch) {
+        expect(() => rig.restart()).toThrow('was stopped while it set a false history aside');
+        refusals++;
+      }
+      rig.restartWithFileOf(truth);
+      rig.catchUpWith(truth);
+    }
+    expect(refusals).toBeGreaterThan(3);
+  });
+});
+
+describe('a replica that was led to a false end of an epoch', () => {
+  it.each([1, 12])('after %i blocks rejoins only in an epoch in which it cannot have voted', (blocks) => {
+    const [truth, rig] = [trueHistory(), astray().grow(blocks).endEpoch().grow(9)];
+    const { height } = rig.node.head;
+    rig.node.onPeerMessage(0, rig.commit(rig.block('rival', { height }), QUORUM));
+    rig.settle();
+    expect(() => rig.restartWithFileOf(truth)).toThrow(/another end of epoch 0.*a cluster file of epoch 2 or later/);
+    expect(new Journal(rig.disk.journal).isComplete(height)).toBe(true);
+
+    rig.restartWithFileOf(truth.endEpoch().grow(1));
+    expect(rig.node.instance.epoch).toBe(2);
+    rig.catchUpWith(truth);
+    rig.restart();
+    expect(endOf(rig)).toEqual(endOf(truth));
+  });
+
+  it('offers no evidence from the false epoch, which would prove nothing to others', () => {
+    const [truth, rig] = [trueHistory().endEpoch(), new History().grow(6).diverge().endEpoch()];
+    const [first, second] = ['A', 'B'].map((name) => rig.vote('COMMIT', rig.block(name, { height: 9 }), 0));
+    rig.node.onPeerMessage(2, { type: 'evidence', first, second });
+    rig.settle();
+    const journal = () => new Journal(rig.disk.journal);
+    const epochOfEvidence = () => journal().evidenceAgainst(rig.cluster.members[0]).first.statement.instance.epoch;
+    expect(epochOfEvidence()).toBe(1);
+    rig.restartWithFileOf(truth);
+    expect(epochOfEvidence()).toBe(0);
+  });
+});
+
+describe('a replica that was misled short of the end of an epoch', () => {
+  it('and stopped for two commits of one height, rejoins with a fresh file', () => {
+    const [truth, rig] = [trueHistory(), astray().grow(1)];
+    rig.node.onPeerMessage(0, rig.commit(rig.block('rival', { height: 2 }), QUORUM));
+    rig.settle();
+    expect(rig.halted.reason).toBe('fork');
+    rig.restartWithFileOf(truth);
+    rig.catchUpWith(truth);
+  });
+
+  it.each([0, 1])('gives up a false checkpoint of epoch %i by itself', (epoch) => {
+    const [truth, rig] = [new History(), new History()];
+    if (epoch > 0) for (const each of [truth, rig]) each.endEpoch().grow(1);
+    truth.grow(12).endEpoch().grow(1);
+    // So that it has chained the earlier epoch before it prunes it.
+    rig.disk.damageState();
+    rig.settle();
+    rig.wait(1);
+    rig.diverge().grow(5).keepCheckpoint();
+    rig.node.onTransitions(2, [endOf(truth)]);
+    rig.catchUpWith(truth);
+  });
+});
+
+it('a replica that is merely behind keeps its state when it gets a fresh file', () => {
+  const [truth, rig] = [trueHistory(), new History().grow(6)];
+  rig.restartWithFileOf(truth);
+  expect(rig.node.head.height).toBe(6);
+  rig.catchUpWith(truth);
+  expect(rig.reports.filter(({ type }) => type === 'misled' || type === 'rebuilt')).toEqual([]);
+});

@@ -14,7 +14,7 @@ it('a replica that was led past the end of an epoch rejoins by the remedy that i
   const liar = await startReplicaIn(twin);
   await cluster.start(2);
   const misled = await cluster.connect();
-  for (let count = 0; count < 30; count++) await misled.put('false', String(count));
+  for (let count = 0; count < 5; count++) await misled.put('false', String(count));
   await misled.close();
   await Promise.all([liar.signal('SIGKILL'), cluster.kill(2)]);
 

@@ -1,16 +1,8 @@
-import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
-
-const packages = fileURLToPath(new URL('packages', import.meta.url));
 
 export default defineConfig({
   // Tests run the sources. Only the processes that they start run the build.
-  resolve: {
-    alias: [
-      { find: /^#([a-z]+)$/, replacement: `${packages}/$1/src/index.ts` },
-      { find: /^#([a-z]+)\/platform$/, replacement: `${packages}/$1/src/node/index.ts` },
-    ],
-  },
+  ssr: { resolve: { conditions: ['@strongkv/source', 'node-addons', 'node'] } },
   test: {
     include: ['packages/*/test/**/*.test.ts', 'test/**/*.test.ts'],
     // These only end a hung test: nothing here asserts on speed.

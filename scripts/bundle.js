@@ -29,6 +29,8 @@ export async function bundleCommand() {
     splitting: true,
     format: 'esm',
     platform: 'node',
+    // A replica always verifies with libsodium.
+    conditions: ['node-addons'],
     external: Object.keys(dependencies).filter((name) => name !== INCLUDED),
     plugins: [requireWs],
     banner: { js: `/*! May include parts of ${INCLUDED}, under the MIT licence in its own package. */` },

@@ -15,7 +15,10 @@ export function fingerprint(paths) {
 
 export function sourceFingerprint() {
   const sources = readdirSync(fromRoot('packages'), { recursive: true })
-    .filter((path) => /\.(tsx?|js|proto|css|html|svg)$/.test(path) && !/[\\/](test|generated)[\\/]/.test(path))
+    .filter(
+      (path) =>
+        /\.(tsx?|js|proto|css|html|svg)$/.test(path) && !/[\\/](test|generated|dist|node_modules)[\\/]/.test(path),
+    )
     .map((path) => `packages/${path}`);
   return fingerprint(['tsconfig.json', ...sources.sort()]);
 }

@@ -69,8 +69,8 @@ describe('the import rules', () => {
   });
 
   it.each([
-    ['state/src/a.ts', "import { x } from '#replica';", 'does not point down'],
-    ['gateway/src/a.ts', "const { x } = await import('#console');", 'does not point down'],
+    ['state/src/a.ts', "import { x } from '@strongkv/replica';", 'does not point down'],
+    ['gateway/src/a.ts', "const { x } = await import('@strongkv/console');", 'does not point down'],
     ['cli/src/a.ts', "export * from '#wire/text';", 'is not an entry point'],
     ['client/src/a.ts', "import { x } from '#wire/platform';", 'is not an entry point'],
     ['cli/src/a.ts', "import type { X } from '../../wire/src/text.js';", 'leaves its package'],

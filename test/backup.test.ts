@@ -2,10 +2,10 @@
 import { existsSync } from 'node:fs';
 import { readdir, readFile, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { BackupSource, type Client, connect, type StoreClient, takeCheckpoint } from '@strongkv/client';
+import { joinCluster, prepareNewcomer } from '@strongkv/replica';
+import { ClientMessage } from '@strongkv/wire';
 import { beforeAll, expect, it } from 'vitest';
-import { BackupSource, type Client, connect, type StoreClient, takeCheckpoint } from '#client';
-import { joinCluster, prepareNewcomer } from '#replica';
-import { ClientMessage } from '#wire';
 import { prefix } from './gateway/etcd-api.js';
 import { gatewayOn } from './gateway/servers.js';
 import { defer } from './support/cleanup.js';

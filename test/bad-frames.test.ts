@@ -3,8 +3,7 @@
 import { once } from 'node:events';
 import { connect as connectTcp } from 'node:net';
 import { join } from 'node:path';
-import { afterEach, beforeAll, describe, expect, it } from 'vitest';
-import { loadKey, type StoreClient } from '#client';
+import { loadKey, type StoreClient } from '@strongkv/client';
 import {
   AcceptorHandshake,
   type Certificate,
@@ -36,7 +35,8 @@ import {
   toHex,
   utf8,
   type Vote,
-} from '#wire';
+} from '@strongkv/wire';
+import { afterEach, beforeAll, describe, expect, it } from 'vitest';
 import { TestCluster } from './support/cluster.js';
 import { openLink, provedLink, type RawLink, StandIn, sideOf } from './support/raw-link.js';
 

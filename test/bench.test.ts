@@ -1,9 +1,9 @@
 // The measuring tools work, and are safe on a store with real data. Nothing here asserts on speed.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { StoreClient } from '@strongkv/client';
+import { generateKeyFile } from '@strongkv/wire';
 import { beforeAll, describe, expect, it } from 'vitest';
-import type { StoreClient } from '#client';
-import { generateKeyFile } from '#wire';
 import { scratchDirectory } from './support/cleanup.js';
 import { TestCluster } from './support/cluster.js';
 import { expectError } from './support/expectations.js';
@@ -72,7 +72,7 @@ describe('strongkv bench', () => {
 it('npm run bench drives both stores, and leaves nothing behind', async (context) => {
   needTool(context, 'etcd');
   const dir = await scratchDirectory();
-  await run(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'bench'], { cwd: ROOT });
+  await run(process.execPath, ['scripts/build-bench.js'], { cwd: ROOT });
   // Between them these two make every kind of call. The whole table would cost three times as much.
   const rows = ['gets', 'failover-3'];
   const flags = `--only ${rows} --duration 100ms --warm-up 1ms --kills 1 --keys 10 --dir . --chart c.svg --json`;

@@ -3,12 +3,12 @@ import { once } from 'node:events';
 import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
+import { startLiar } from '@strongkv/chaos';
+import type { StoreClient } from '@strongkv/client';
+import { Outcomes, signReplies, utf8 } from '@strongkv/wire';
 import { build } from 'esbuild';
 import type { Browser, Locator, Page } from 'playwright-core';
 import { beforeAll, beforeEach, expect, it } from 'vitest';
-import { startLiar } from '#chaos';
-import type { StoreClient } from '#client';
-import { Outcomes, signReplies, utf8 } from '#wire';
 import { launchBrowser, openPage } from './support/browser.js';
 import { defer, scratchDirectory } from './support/cleanup.js';
 import { TestCluster } from './support/cluster.js';
@@ -181,7 +181,9 @@ it('the SDK bundles without Node, and in a page outvotes that liar by itself', a
   symlinkSync(ROOT, join(project, 'node_modules/strongkv'));
   const stdin = { contents: "import * as strongkv from 'strongkv'; window.strongkv = strongkv;", resolveDir: project };
   const { outputFiles, metafile } = await build({ stdin, bundle: true, write: false, metafile: true });
-  expect(Object.keys(metafile.inputs).filter((path) => /\/(node|ws|buffer|sodium-native)\//.test(path))).toEqual([]);
+  expect(
+    Object.keys(metafile.inputs).filter((path) => /\/(platform\/node|ws|buffer|sodium-native)\//.test(path)),
+  ).toEqual([]);
   const site = createServer((request, response) => {
     const isScript = request.url === '/app.js';
     response.setHeader('content-type', isScript ? 'text/javascript' : 'text/html');

@@ -3,10 +3,9 @@ import { spawnSync } from 'node:child_process';
 import { readdir, readFile, rename, rm, stat, truncate, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, test } from 'vitest';
-import { ClientFlood, Nemesis, Random } from '#chaos';
-import { loadKey } from '#client';
-import { dial } from '#replica';
+import { ClientFlood, Nemesis, Random } from '@strongkv/chaos';
+import { loadKey } from '@strongkv/client';
+import { dial } from '@strongkv/replica';
 import {
   type Channel,
   ClientMessage,
@@ -16,7 +15,8 @@ import {
   type Signer,
   signRequest,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
+import { expect, test } from 'vitest';
 import { get, put, txn } from '../packages/chaos/src/commands.js';
 import { PATIENT, Rig } from './chaos-rig.js';
 import { defer } from './support/cleanup.js';

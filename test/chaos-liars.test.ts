@@ -1,6 +1,7 @@
 // Each liar does its harm where a test can see it, and changes no client's answer.
+
+import { equalBytes, isSignedReply, type Reply, verifyEd25519 } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { equalBytes, isSignedReply, type Reply, verifyEd25519 } from '#wire';
 import { put } from '../packages/chaos/src/commands.js';
 import { PATIENT, Rig } from './chaos-rig.js';
 import { eventually } from './support/processes.js';

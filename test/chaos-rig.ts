@@ -1,7 +1,7 @@
 // A cluster of real processes under load, with the checks that every chaos test ends with.
 import { readFileSync } from 'node:fs';
+import { Load, Observer, Random, Testbed, type TestbedOptions } from '@strongkv/chaos';
 import { expect } from 'vitest';
-import { Load, Observer, Random, Testbed, type TestbedOptions } from '#chaos';
 import { EVERY_KEY, get } from '../packages/chaos/src/commands.js';
 import { defer, scratchDirectory } from './support/cleanup.js';
 import { BIN, eventually } from './support/processes.js';

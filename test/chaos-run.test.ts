@@ -1,7 +1,7 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Findings } from '@strongkv/chaos';
 import { expect, test } from 'vitest';
-import type { Findings } from '#chaos';
 import { scratchDirectory } from './support/cleanup.js';
 import { eventually, type Launched, launchStrongkv, strongkv } from './support/processes.js';
 

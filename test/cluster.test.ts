@@ -1,7 +1,7 @@
 // Clusters of real processes, when nothing goes wrong.
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Client } from '@strongkv/client';
 import { describe, expect, it } from 'vitest';
-import type { Client } from '#client';
 import { REPLICA_LIMITS } from '../packages/replica/src/limits.js';
 import { TestCluster } from './support/cluster.js';
 

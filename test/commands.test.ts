@@ -1,10 +1,10 @@
 // The client commands, against a real replica.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { StoreClient } from '@strongkv/client';
+import { initCluster } from '@strongkv/replica';
+import { type ClusterFile, generateKeyFile, LIMITS } from '@strongkv/wire';
 import { beforeAll, describe, expect, it } from 'vitest';
-import type { StoreClient } from '#client';
-import { initCluster } from '#replica';
-import { type ClusterFile, generateKeyFile, LIMITS } from '#wire';
 import { scratchDirectory } from './support/cleanup.js';
 import { TestCluster } from './support/cluster.js';
 import { expectError } from './support/expectations.js';

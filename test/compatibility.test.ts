@@ -2,9 +2,9 @@
 import { readdirSync } from 'node:fs';
 import { chmod, cp, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { StoreClient } from '@strongkv/client';
+import { fromClusterFile, fromKeyFile, type Member } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { StoreClient } from '#client';
-import { fromClusterFile, fromKeyFile, type Member } from '#wire';
 import { defer, scratchDirectory } from './support/cleanup.js';
 import { PATIENCE_MS, TestCluster } from './support/cluster.js';
 import { reservePorts } from './support/ports.js';

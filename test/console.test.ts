@@ -2,10 +2,10 @@
 import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
+import type { StoreClient } from '@strongkv/client';
+import { type ConsoleOptions, startConsole } from '@strongkv/console';
+import { LIMITS } from '@strongkv/wire';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
-import type { StoreClient } from '#client';
-import { type ConsoleOptions, startConsole } from '#console';
-import { LIMITS } from '#wire';
 import { defer, scratchDirectory } from './support/cleanup.js';
 import { PATIENCE_MS, TestCluster } from './support/cluster.js';
 import { callConsole, hex } from './support/console.js';

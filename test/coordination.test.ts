@@ -1,7 +1,7 @@
 // The commands watch, lock and elect, and the examples, as real processes.
 import { join } from 'node:path';
+import type { StoreClient } from '@strongkv/client';
 import { beforeAll, describe, expect, it } from 'vitest';
-import type { StoreClient } from '#client';
 import { TestCluster } from './support/cluster.js';
 import { expectError } from './support/expectations.js';
 import { eventually, Launched, ROOT } from './support/processes.js';

@@ -1,6 +1,7 @@
 // Three real replicas, and kill -9.
+
+import type { Client, StoreClient } from '@strongkv/client';
 import { describe, expect, it } from 'vitest';
-import type { Client, StoreClient } from '#client';
 import { TestCluster } from './support/cluster.js';
 import { expectError } from './support/expectations.js';
 import { eventually } from './support/processes.js';

@@ -1,9 +1,9 @@
 // From two conflicting votes to a file that convinces a third party.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { loadKey } from '@strongkv/client';
+import { PeerMessage, randomBytes, statementBytes, type Vote } from '@strongkv/wire';
 import { expect, it } from 'vitest';
-import { loadKey } from '#client';
-import { PeerMessage, randomBytes, statementBytes, type Vote } from '#wire';
 import { TestCluster } from './support/cluster.js';
 import { expectError } from './support/expectations.js';
 import { eventually } from './support/processes.js';

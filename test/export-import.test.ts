@@ -1,9 +1,9 @@
 // export and import, against real replicas.
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Client, StoreClient } from '@strongkv/client';
+import { LIMITS, toHex } from '@strongkv/wire';
 import { beforeAll, describe, expect, it } from 'vitest';
-import type { Client, StoreClient } from '#client';
-import { LIMITS, toHex } from '#wire';
 import { TestCluster } from './support/cluster.js';
 import { expectError } from './support/expectations.js';
 import { hasTerminal, onTerminal } from './support/terminal.js';

@@ -1,9 +1,9 @@
 // Members that are up and do not help, on real processes: what status, /readyz, the metrics and errors say of them.
 import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { startLiar } from '@strongkv/chaos';
+import type { StoreClient } from '@strongkv/client';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { startLiar } from '#chaos';
-import type { StoreClient } from '#client';
 import { Monitor } from '../packages/console/src/monitor.js';
 import { status as gatewayStatus } from '../packages/gateway/src/cluster.js';
 import { Store } from '../packages/gateway/src/store.js';

@@ -1,7 +1,8 @@
 // Deletes past what one block can move, on one cluster that starts at feature version 1 and is switched to 2.
+
+import type { StoreClient } from '@strongkv/client';
+import { STATE_LIMITS } from '@strongkv/state';
 import { beforeAll, expect, it } from 'vitest';
-import type { StoreClient } from '#client';
-import { STATE_LIMITS } from '#state';
 import { prefix } from './gateway/etcd-api.js';
 import { gatewayOn } from './gateway/servers.js';
 import { TestCluster } from './support/cluster.js';

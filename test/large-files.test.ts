@@ -1,8 +1,8 @@
 // Files that are far too large, in one way or another, are refused by the name of the limit.
 import { cp, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { FILE_LIMITS, parseJson } from '@strongkv/wire';
 import { beforeAll, expect, it } from 'vitest';
-import { FILE_LIMITS, parseJson } from '#wire';
 import { scratchDirectory } from './support/cleanup.js';
 import { TestCluster } from './support/cluster.js';
 import { expectError } from './support/expectations.js';

@@ -2,8 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import { closeSync, constants, existsSync, openSync, readSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
+import type { StoreClient } from '@strongkv/client';
 import { beforeAll, describe, expect, it } from 'vitest';
-import type { StoreClient } from '#client';
 import { EtcdApi } from './gateway/etcd-api.js';
 import { defer, scratchDirectory } from './support/cleanup.js';
 import { TestCluster } from './support/cluster.js';

@@ -1,10 +1,10 @@
 // Changes of members and settings, on real processes.
 import { chmod, copyFile, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { connect, loadCluster, type Receipt, type ReplicaUp, takeCheckpoint, verifyReceipt } from '@strongkv/client';
+import { joinCluster, prepareNewcomer } from '@strongkv/replica';
+import { FEATURE_VERSION, toClusterFile } from '@strongkv/wire';
 import { expect, it } from 'vitest';
-import { connect, loadCluster, type Receipt, type ReplicaUp, takeCheckpoint, verifyReceipt } from '#client';
-import { joinCluster, prepareNewcomer } from '#replica';
-import { FEATURE_VERSION, toClusterFile } from '#wire';
 import { defer, scratchDirectory } from './support/cleanup.js';
 import { PATIENCE_MS, TestCluster } from './support/cluster.js';
 import { devReady } from './support/dev.js';

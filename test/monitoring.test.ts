@@ -2,8 +2,8 @@
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { ReplicaUp, Status, StoreClient } from '@strongkv/client';
 import { beforeAll, describe, expect, it } from 'vitest';
-import type { ReplicaUp, Status, StoreClient } from '#client';
 import { TestCluster } from './support/cluster.js';
 import { eventually, ROOT, run } from './support/processes.js';
 import { needTool } from './support/tools.js';

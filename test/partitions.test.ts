@@ -1,7 +1,7 @@
 // Replicas on separate hosts, over TLS, while the network between them splits and heals.
 import { join } from 'node:path';
+import type { Status } from '@strongkv/client';
 import { expect, it } from 'vitest';
-import type { Status } from '#client';
 import { scratchDirectory } from './support/cleanup.js';
 import { expectError } from './support/expectations.js';
 import { Network } from './support/namespaces.js';

@@ -1,9 +1,9 @@
 // The commands that make and run clusters: init, replica, dev and keygen.
 import { mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { loadCluster, loadKey } from '@strongkv/client';
+import { toHex } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { loadCluster, loadKey } from '#client';
-import { toHex } from '#wire';
 import { scratchDirectory } from './support/cleanup.js';
 import { TestCluster } from './support/cluster.js';
 import { devReady, portsReleased } from './support/dev.js';

@@ -1,7 +1,7 @@
 // A client whose machine sleeps, or whose wall clock is set, with real replicas.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { CLIENT_LIMITS, type StoreClient } from '@strongkv/client';
 import { afterEach, beforeAll, expect, test, vi } from 'vitest';
-import { CLIENT_LIMITS, type StoreClient } from '#client';
 import { defer } from './support/cleanup.js';
 import { TestCluster } from './support/cluster.js';
 import { Line } from './support/line.js';
@@ -82,7 +82,7 @@ test('a process that was stopped hears of its lost lock first, and then works on
   const line = await Line.to(cluster);
   const script = `
     import { once } from 'node:events';
-    import { loadCluster, loadKey, StoreClient } from '#client';
+    import { loadCluster, loadKey, StoreClient } from '@strongkv/client';
     const cluster = await loadCluster(process.env.STRONGKV_CLUSTER);
     const members = cluster.members.map((member, index) => ({ ...member, address: process.argv[1 + index] }));
     const kv = new StoreClient({ ...cluster, members }, await loadKey(process.env.STRONGKV_KEY), 60_000);

@@ -5,7 +5,10 @@ import { TestCluster } from './support/cluster.js';
 import { Line } from './support/line.js';
 import { eventually } from './support/processes.js';
 
-vi.mock('../packages/client/src/node/socket.js', () => import('../packages/client/src/browser/socket.js'));
+vi.mock(
+  '../packages/client/src/platform/node/socket.js',
+  () => import('../packages/client/src/platform/browser/socket.js'),
+);
 
 test('a page hears from its replica while a large value moves, in either direction', async () => {
   let frames = 0;

@@ -1,11 +1,11 @@
 // A client whose links to real replicas share a slow line. A large value would need half a minute on it, so each test
 // looks at what happens while the value moves, and then frees the line.
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { StoreClient } from '@strongkv/client';
+import { startGateway } from '@strongkv/gateway';
+import { ClientMessage } from '@strongkv/wire';
 import { Etcd3 } from 'etcd3';
 import { beforeAll, expect, test, vi } from 'vitest';
-import type { StoreClient } from '#client';
-import { startGateway } from '#gateway';
-import { ClientMessage } from '#wire';
 import { defer } from './support/cleanup.js';
 import { TestCluster } from './support/cluster.js';
 import { Line } from './support/line.js';

@@ -1,11 +1,11 @@
 // Pruning, snapshot transfer and self-repair, on real processes.
 import { readdir, readFile, rm, truncate, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { BEHAVIOURS, startLiar } from '@strongkv/chaos';
+import { type ReplicaUp, type StoreClient, takeCheckpoint } from '@strongkv/client';
+import { openDataDirectory, TABLES } from '@strongkv/storage';
+import { Entry, toByteString, uint64Bytes, utf8 } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { BEHAVIOURS, startLiar } from '#chaos';
-import { type ReplicaUp, type StoreClient, takeCheckpoint } from '#client';
-import { openDataDirectory, TABLES } from '#storage';
-import { Entry, toByteString, uint64Bytes, utf8 } from '#wire';
 import { defer } from './support/cleanup.js';
 import { PATIENCE_MS, TestCluster } from './support/cluster.js';
 import { Load } from './support/load.js';

@@ -2,9 +2,9 @@
 import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { StoreClient } from '@strongkv/client';
+import { leaseMarginMs } from '@strongkv/wire';
 import { beforeAll, expect, it } from 'vitest';
-import type { StoreClient } from '#client';
-import { leaseMarginMs } from '#wire';
 import { PATIENT, Rig } from './chaos-rig.js';
 import { eventually, ROOT } from './support/processes.js';
 

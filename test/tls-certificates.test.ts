@@ -2,8 +2,8 @@
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { chmod, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { loadOwnCertificate } from '@strongkv/system';
 import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
-import { loadOwnCertificate } from '../packages/replica/src/host/tls/own-certificate.js';
 import { selfSigned } from '../packages/replica/src/host/tls/self-signed.js';
 import { scratchDirectory } from './support/cleanup.js';
 import { TestCluster } from './support/cluster.js';

@@ -1,8 +1,8 @@
 // Watches, leases, compaction and the quota on real processes that lie, die, hang or are out of reach.
 import { once } from 'node:events';
+import { Testbed, type TestbedOptions } from '@strongkv/chaos';
+import type { StoreClient, Watch } from '@strongkv/client';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { Testbed, type TestbedOptions } from '#chaos';
-import type { StoreClient, Watch } from '#client';
 import { defer, scratchDirectory } from './support/cleanup.js';
 import { BIN, eventually } from './support/processes.js';
 

@@ -1,5 +1,5 @@
 // A table whose rows give the same work to two setups, one right after the other.
-import { remark, rounded, table } from '#cli';
+import { remark, rounded, table } from '@strongkv/cli';
 import type { Context, Suite } from './context.js';
 import { median } from './statistics.js';
 import type { Setup } from './systems/system.js';

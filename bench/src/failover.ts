@@ -1,4 +1,4 @@
-import { type Data, puts } from '#load';
+import { type Data, puts } from '@strongkv/load';
 import type { Context } from './context.js';
 import type { System } from './systems/system.js';
 import { waitFor } from './workspace.js';

@@ -2,10 +2,10 @@
 import { readdir, stat } from 'node:fs/promises';
 import { availableParallelism, loadavg, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { BIN, reportFailure, wholeNumber } from '@strongkv/cli';
+import { type Client, connect, type ReplicaUp } from '@strongkv/client';
+import { Data, puts, RANDOM_KEY_BYTES, runLoad, sdkTarget } from '@strongkv/load';
 import { Command } from 'commander';
-import { BIN, reportFailure, wholeNumber } from '#cli';
-import { type Client, connect, type ReplicaUp } from '#client';
-import { Data, puts, RANDOM_KEY_BYTES, runLoad, sdkTarget } from '#load';
 import { sum } from './statistics.js';
 import { freeAddress } from './systems/links.js';
 import { describeMemory, type Memory } from './usage.js';

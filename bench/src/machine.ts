@@ -1,7 +1,7 @@
 // What a figure was taken on.
 import { statfsSync } from 'node:fs';
 import { availableParallelism, cpus, loadavg, totalmem } from 'node:os';
-import { byteSize } from '#cli';
+import { byteSize } from '@strongkv/cli';
 import type { Report } from './context.js';
 import { etcdVersion } from './systems/etcd.js';
 

@@ -2,8 +2,8 @@
 import { statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname } from 'node:path';
+import { duration, examples, print, printLines, reportFailure, table, UsageError, wholeNumber } from '@strongkv/cli';
 import { Argument, Command, Option } from 'commander';
-import { duration, examples, print, printLines, reportFailure, table, UsageError, wholeNumber } from '#cli';
 import type { Options } from './context.js';
 import { describeMachine } from './machine.js';
 import { SUITES } from './suites/index.js';

@@ -1,5 +1,5 @@
 // One figure: one kind of work on a new cluster. Nothing here knows which system it drives.
-import { type Call, Data, fill, gets, type LoadResult, puts, runLoad, transactions } from '#load';
+import { type Call, Data, fill, gets, type LoadResult, puts, runLoad, transactions } from '@strongkv/load';
 import type { Context } from './context.js';
 import { timeFailover } from './failover.js';
 import { median, sum } from './statistics.js';

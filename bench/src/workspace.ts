@@ -4,8 +4,8 @@ import { closeSync, mkdtempSync, openSync, readFileSync, rmSync } from 'node:fs'
 import { constants } from 'node:os';
 import { join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { STOP_SIGNALS } from '#cli';
-import { messageOf } from '#wire';
+import { STOP_SIGNALS } from '@strongkv/cli';
+import { messageOf } from '@strongkv/wire';
 import { type Memory, memoryOf, peakOf } from './usage.js';
 
 const START_PATIENCE_MS = 60_000;

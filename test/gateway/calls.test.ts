@@ -2,9 +2,9 @@
 import { once } from 'node:events';
 import { type ClientHttp2Stream, connect } from 'node:http2';
 import { status } from '@grpc/grpc-js';
+import type { StoreClient } from '@strongkv/client';
+import { leaseMarginMs, toHex } from '@strongkv/wire';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
-import type { StoreClient } from '#client';
-import { leaseMarginMs, toHex } from '#wire';
 import { SharedScans } from '../../packages/gateway/src/kv/shared-scans.js';
 import { GATEWAY_LIMITS } from '../../packages/gateway/src/limits.js';
 import { Store } from '../../packages/gateway/src/store.js';

@@ -1,7 +1,8 @@
 // The same random requests go to the gateway and to Debian's etcd, and the answers must be the same.
 // For a longer run: GATEWAY_SEEDS=2,3,4 GATEWAY_REQUESTS=10000 npx vitest run test/gateway/differential.test.ts
+
+import { Random } from '@strongkv/chaos';
 import { expect, test } from 'vitest';
-import { Random } from '#chaos';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';
 import { bytes, EtcdApi, type EtcdStream, type Message } from './etcd-api.js';

@@ -1,8 +1,8 @@
 // What clients hear when the cluster does not answer, and what they do about it.
 import { status } from '@grpc/grpc-js';
+import type { StoreClient } from '@strongkv/client';
+import { printable, StrongKvError } from '@strongkv/wire';
 import { beforeAll, beforeEach, describe, expect, type MockInstance, test, vi } from 'vitest';
-import type { StoreClient } from '#client';
-import { printable, StrongKvError } from '#wire';
 import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';

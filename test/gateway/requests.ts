@@ -1,5 +1,5 @@
 // Seeded random requests, valid and not. They keep clear only of the differences that docs/gateway.md lists.
-import type { Random } from '#chaos';
+import type { Random } from '@strongkv/chaos';
 import { bytes, type Message } from './etcd-api.js';
 
 /** At most 12: above that, etcd's sort leaves ties in no particular order. */

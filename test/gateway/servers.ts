@@ -1,7 +1,8 @@
 // The servers of these tests, all on loopback: a gateway, in this process or as the command, and Debian's etcd.
+
+import type { StoreClient } from '@strongkv/client';
+import { type GatewayOptions, type RunningGateway, startGateway } from '@strongkv/gateway';
 import { expect, type TestContext } from 'vitest';
-import type { StoreClient } from '#client';
-import { type GatewayOptions, type RunningGateway, startGateway } from '#gateway';
 import { defer, scratchDirectory } from '../support/cleanup.js';
 import { PATIENCE_MS, type TestCluster } from '../support/cluster.js';
 import { reservePorts } from '../support/ports.js';

@@ -1,6 +1,7 @@
 // Watch streams: progress, fragments, and readers that are slow or leave.
+
+import type { StoreClient } from '@strongkv/client';
 import { beforeAll, expect, test, vi } from 'vitest';
-import type { StoreClient } from '#client';
 import { Budget } from '../../packages/gateway/src/grpc/budget.js';
 import { Stream } from '../../packages/gateway/src/grpc/stream.js';
 import { defer } from '../support/cleanup.js';

@@ -1,9 +1,9 @@
 // A cluster of real replica processes.
 import { join } from 'node:path';
+import { connect, type ReplicaUp, type StoreClient } from '@strongkv/client';
+import { type ClusterDirectory, type ClusterPlan, initCluster } from '@strongkv/replica';
+import type { Cluster, Member } from '@strongkv/wire';
 import { expect } from 'vitest';
-import { connect, type ReplicaUp, type StoreClient } from '#client';
-import { type ClusterDirectory, type ClusterPlan, initCluster } from '#replica';
-import type { Cluster, Member } from '#wire';
 import { defer, scratchDirectory } from './cleanup.js';
 import { reservePorts } from './ports.js';
 import { eventually, type Finished, type Launched, type LaunchOptions, launchStrongkv, outputOf } from './processes.js';

@@ -1,4 +1,4 @@
-import { toHex, utf8 } from '#wire';
+import { toHex, utf8 } from '@strongkv/wire';
 
 export const hex = (text: string): string => toHex(utf8(text));
 

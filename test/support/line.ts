@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { StoreClient } from '#client';
-import { fromKeyFile } from '#wire';
+import { StoreClient } from '@strongkv/client';
+import { fromKeyFile } from '@strongkv/wire';
 import { defer } from './cleanup.js';
 import { PATIENCE_MS, type TestCluster } from './cluster.js';
 

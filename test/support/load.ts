@@ -1,4 +1,4 @@
-import type { Client } from '#client';
+import type { Client } from '@strongkv/client';
 import { defer } from './cleanup.js';
 
 /** Writers that each overwrite one key with a count, so that the data stays small while the log grows. */

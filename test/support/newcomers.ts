@@ -1,8 +1,8 @@
 // Replicas that come to a running cluster, as an operator brings them.
 import { join } from 'node:path';
+import { loadCluster, type StoreClient } from '@strongkv/client';
+import { joinCluster, prepareNewcomer } from '@strongkv/replica';
 import { expect } from 'vitest';
-import { loadCluster, type StoreClient } from '#client';
-import { joinCluster, prepareNewcomer } from '#replica';
 import type { TestCluster } from './cluster.js';
 import { eventually, type Launched, launchStrongkv, outputOf } from './processes.js';
 

@@ -1,6 +1,5 @@
 // A connection that speaks to a replica frame by frame, for what the SDK would never send.
 import { once } from 'node:events';
-import { WebSocket, WebSocketServer } from 'ws';
 import {
   AcceptorHandshake,
   type Channel,
@@ -14,7 +13,8 @@ import {
   randomBytes,
   type Signer,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
+import { WebSocket, WebSocketServer } from 'ws';
 import { defer } from './cleanup.js';
 
 export class RawLink {

@@ -1,8 +1,8 @@
 // An application that stays connected through an upgrade. It never retries, so any failed call fails the test, and it
 // remembers every acknowledged write.
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Client, Lease, Lock } from '@strongkv/client';
 import { expect } from 'vitest';
-import type { Client, Lease, Lock } from '#client';
 import { defer } from '../support/cleanup.js';
 import { eventually } from '../support/processes.js';
 

@@ -22,7 +22,7 @@ export class Build {
   }
 
   /** What a program gets from `import 'strongkv'`. */
-  sdk(): Promise<typeof import('#client')> {
+  sdk(): Promise<typeof import('@strongkv/client')> {
     return import(pathToFileURL(createRequire(join(this.root, 'package.json')).resolve('strongkv')).href);
   }
 }

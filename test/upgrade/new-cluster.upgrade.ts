@@ -1,7 +1,7 @@
 // A cluster that this checkout has made, at its own feature version, as each release's SDK and command meet it.
 import { join } from 'node:path';
+import { FEATURE_VERSION } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { FEATURE_VERSION } from '#wire';
 import { defer } from '../support/cleanup.js';
 import { Application } from './application.js';
 import { buildRelease, CHECKOUT, RELEASES } from './builds.js';

@@ -1,8 +1,8 @@
 // The steps of an upgrade, and the checks after it.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Client } from '@strongkv/client';
 import { expect } from 'vitest';
-import type { Client } from '#client';
 import { defer } from '../support/cleanup.js';
 import { eventually } from '../support/processes.js';
 import { Application, PREFIX } from './application.js';

@@ -1,8 +1,8 @@
 // Many contenders who come at once for one lock, or one election, and each let go as soon as they have it.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { remark, rounded, table } from '#cli';
-import { CLIENT_LIMITS } from '#client';
-import { messageOf } from '#wire';
+import { remark, rounded, table } from '@strongkv/cli';
+import { CLIENT_LIMITS } from '@strongkv/client';
+import { messageOf } from '@strongkv/wire';
 import { describe, type Goal, judge } from '../comparison.js';
 import type { Context, Suite } from '../context.js';
 import { median, sum } from '../statistics.js';

@@ -1,10 +1,10 @@
 // The largest deletes, and a crowd of leases that end together, while another client writes.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { commands } from '#chaos';
-import { remark, rounded, table } from '#cli';
-import type { StoreClient } from '#client';
-import { STATE_LIMITS } from '#state';
-import { StrongKvError, utf8 } from '#wire';
+import { commands } from '@strongkv/chaos';
+import { remark, rounded, table } from '@strongkv/cli';
+import type { StoreClient } from '@strongkv/client';
+import { STATE_LIMITS } from '@strongkv/state';
+import { StrongKvError, utf8 } from '@strongkv/wire';
 import type { Suite } from '../context.js';
 import { StrongKv } from '../systems/strongkv.js';
 import { cpuUs, peakOf } from '../usage.js';

@@ -1,10 +1,10 @@
 // One key floods in many ways. Another's puts, a lease's renewals and the flooder's revocation should hardly notice.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ClientFlood, commands, FLOOD_PREFIX, type Flood } from '#chaos';
-import { remark, rounded, table } from '#cli';
-import { connect, type StoreClient } from '#client';
-import { Data, fill, sdkTarget } from '#load';
-import { type Command, fromKeyFile, generateKeyFile, type KeyFile, utf8 } from '#wire';
+import { ClientFlood, commands, FLOOD_PREFIX, type Flood } from '@strongkv/chaos';
+import { remark, rounded, table } from '@strongkv/cli';
+import { connect, type StoreClient } from '@strongkv/client';
+import { Data, fill, sdkTarget } from '@strongkv/load';
+import { type Command, fromKeyFile, generateKeyFile, type KeyFile, utf8 } from '@strongkv/wire';
 import type { Context, Suite } from '../context.js';
 import { StrongKv } from '../systems/strongkv.js';
 import { assertRunning } from '../workspace.js';

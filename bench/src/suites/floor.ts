@@ -2,10 +2,10 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { fileURLToPath } from 'node:url';
+import { rounded, table } from '@strongkv/cli';
+import { Data } from '@strongkv/load';
+import { createSigner, generateSecretKey, randomBytes, sha256, verifyEd25519 } from '@strongkv/wire';
 import { Level } from 'level';
-import { rounded, table } from '#cli';
-import { Data } from '#load';
-import { createSigner, generateSecretKey, randomBytes, sha256, verifyEd25519 } from '#wire';
 import type { Context, Suite } from '../context.js';
 import { median } from '../statistics.js';
 import { freeAddress } from '../systems/links.js';

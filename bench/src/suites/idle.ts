@@ -1,6 +1,6 @@
 // What a cluster costs while nobody calls it.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Data } from '#load';
+import { Data } from '@strongkv/load';
 import { describe, judge } from '../comparison.js';
 import type { Context, Suite } from '../context.js';
 import type { System } from '../systems/system.js';

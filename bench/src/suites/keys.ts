@@ -1,6 +1,6 @@
 // One cluster, measured when it holds a tenth of its keys and when it holds all.
-import { remark, rounded } from '#cli';
-import { Data, fill, gets, overwrites } from '#load';
+import { remark, rounded } from '@strongkv/cli';
+import { Data, fill, gets, overwrites } from '@strongkv/load';
 import { describe, type Goal, type Headings, judge } from '../comparison.js';
 import type { Context, Suite } from '../context.js';
 import type { System } from '../systems/system.js';

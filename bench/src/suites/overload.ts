@@ -1,7 +1,7 @@
 // Far more callers than the cluster can serve. They should wait or be told that it is busy, and nothing else happen.
-import { remark, rounded, table } from '#cli';
-import { CLIENT_LIMITS, type Client } from '#client';
-import { Data, fill, type LoadProgress, type LoadResult, overwrites, runLoad, sdkTarget } from '#load';
+import { remark, rounded, table } from '@strongkv/cli';
+import { CLIENT_LIMITS, type Client } from '@strongkv/client';
+import { Data, fill, type LoadProgress, type LoadResult, overwrites, runLoad, sdkTarget } from '@strongkv/load';
 import type { Context, Report, Suite } from '../context.js';
 import { sum } from '../statistics.js';
 import { StrongKv } from '../systems/strongkv.js';

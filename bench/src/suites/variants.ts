@@ -1,5 +1,5 @@
 // The main suite's work, with one thing changed.
-import { byteSize } from '#cli';
+import { byteSize } from '@strongkv/cli';
 import { comparison, type Goal, type Row } from '../comparison.js';
 import type { Suite } from '../context.js';
 import type { Setup } from '../systems/system.js';

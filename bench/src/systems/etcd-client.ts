@@ -1,6 +1,7 @@
 // The few calls of etcd's API that a load makes. The numbers are those of the fields in its rpc.proto.
+
+import type { Pair, Target } from '@strongkv/load';
 import protobuf from 'protobufjs/minimal.js';
-import type { Pair, Target } from '#load';
 import { Channel } from './grpc.js';
 
 const LENGTH_DELIMITED = 2;

@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Target } from '#load';
+import type { Target } from '@strongkv/load';
 import type { Context } from '../context.js';
 import { type Child, waitFor } from '../workspace.js';
 import { EtcdClient } from './etcd-client.js';

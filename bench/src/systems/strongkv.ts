@@ -1,9 +1,9 @@
 import { rm } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { BIN } from '#cli';
-import { connect, type StoreClient } from '#client';
-import { sdkTarget, type Target } from '#load';
-import { type ClusterDirectory, initCluster } from '#replica';
+import { BIN } from '@strongkv/cli';
+import { connect, type StoreClient } from '@strongkv/client';
+import { sdkTarget, type Target } from '@strongkv/load';
+import { type ClusterDirectory, initCluster } from '@strongkv/replica';
 import type { Context } from '../context.js';
 import { type Child, waitFor } from '../workspace.js';
 import { EtcdClient } from './etcd-client.js';

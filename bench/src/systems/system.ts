@@ -1,4 +1,4 @@
-import type { Target } from '#load';
+import type { Target } from '@strongkv/load';
 import type { Child } from '../workspace.js';
 
 export interface Setup {

@@ -1,5 +1,5 @@
 // The workload's grants and revocations.
-import { type Command, type Outcome, type Role, toByteString, utf8 } from '#wire';
+import { type Command, type Outcome, type Role, toByteString, utf8 } from '@strongkv/wire';
 import type { Random } from './random.js';
 
 /** No command revokes a user's grant on this prefix alone, so only a whole revocation takes its last grant. */

@@ -1,5 +1,14 @@
 // Short ways to write commands.
-import { type Compare, type Delete, EMPTY, type KeyRange, type Operation, type Put, type Range, utf8 } from '#wire';
+import {
+  type Compare,
+  type Delete,
+  EMPTY,
+  type KeyRange,
+  type Operation,
+  type Put,
+  type Range,
+  utf8,
+} from '@strongkv/wire';
 
 /** One key, or those from the first up to, but without, the second. */
 export type Target = string | readonly [string, string];

@@ -1,4 +1,4 @@
-import { invariant } from '#wire';
+import { invariant } from '@strongkv/wire';
 
 /** A seeded source of choices (the SplitMix32 generator). Not for keys or nonces outside a simulation. */
 export class Random {

@@ -1,6 +1,6 @@
 // Follows a range from the first revision on, and writes down what it is told. It serves real and virtual clients.
-import { type ClientCore, CompactedError, type Follower } from '#client';
-import type { KeyRange } from '#wire';
+import { type ClientCore, CompactedError, type Follower } from '@strongkv/client';
+import type { KeyRange } from '@strongkv/wire';
 import type { Watched } from './check/history.js';
 import { reachedBy } from './check/watches.js';
 

@@ -1,4 +1,12 @@
-import { type Command, type Compare, EMPTY, type Entry, type Operation, type Outcome, toByteString } from '#wire';
+import {
+  type Command,
+  type Compare,
+  EMPTY,
+  type Entry,
+  type Operation,
+  type Outcome,
+  toByteString,
+} from '@strongkv/wire';
 import { AccessWorkload } from './access-workload.js';
 import { leasesNamedBy, visitResults } from './check/parts.js';
 import { comparison, EVERY_KEY, get, put, remove, type Target, txn } from './commands.js';

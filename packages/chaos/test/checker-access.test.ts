@@ -1,5 +1,5 @@
+import { type Command, type Role, utf8 } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { type Command, type Role, utf8 } from '#wire';
 import { comparison, EVERY_KEY, get, put, remove, txn } from '../src/commands.js';
 import { checkHistory, Random } from '../src/index.js';
 import { bruteForce, damage, generate, modelStore, realStore, Script, USERS } from './histories.js';

@@ -1,5 +1,5 @@
+import { type Command, toByteString } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { type Command, toByteString } from '#wire';
 import { apply, EMPTY_STATE, eventsOf, type Past } from '../src/check/model.js';
 import { comparison, EVERY_KEY, get, put, remove, txn } from '../src/commands.js';
 import { checkHistory, type Operation, Random } from '../src/index.js';

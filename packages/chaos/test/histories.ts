@@ -1,5 +1,5 @@
 // Histories from the real state machine, and a search too simple to be wrong.
-import { type Command, equalBytes, type Outcome } from '#wire';
+import { type Command, equalBytes, type Outcome } from '@strongkv/wire';
 import { ADMIN, Machine, outcomesOf, signerOf } from '../../state/test/machine.js';
 import type { Operation } from '../src/check/history.js';
 import { explains } from '../src/check/match.js';

@@ -1,6 +1,7 @@
 // Storms in which every delete and every end of a lease counts as large, and takes a block for each of its keys.
+
+import { STATE_LIMITS } from '@strongkv/state';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { STATE_LIMITS } from '#state';
 import { LargeDelete } from '../../state/src/large-delete.js';
 import { simulate } from '../src/simulator/simulation.js';
 

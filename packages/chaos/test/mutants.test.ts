@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
+import { huntMutants } from '@strongkv/chaos';
 import { expect, it } from 'vitest';
-import { huntMutants } from '#chaos';
 import { applyEdit } from '../src/mutants/apply.js';
 import { MUTANTS } from '../src/mutants/catalogue.js';
 import { simulate } from '../src/simulator/simulation.js';

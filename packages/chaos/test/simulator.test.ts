@@ -1,5 +1,5 @@
+import { runCampaign } from '@strongkv/chaos';
 import { describe, expect, it } from 'vitest';
-import { runCampaign } from '#chaos';
 import { Random } from '../src/random.js';
 import { inventScenario } from '../src/simulator/invent-scenario.js';
 import { simulate } from '../src/simulator/simulation.js';

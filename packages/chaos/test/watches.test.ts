@@ -1,6 +1,6 @@
+import type { Span } from '@strongkv/client';
+import { EMPTY, type KeyEvent, utf8 } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import type { Span } from '#client';
-import { EMPTY, type KeyEvent, utf8 } from '#wire';
 import type { Operation, Watched } from '../src/check/history.js';
 import { checkHistory } from '../src/check/search.js';
 import { EVERY_KEY, put, rangeOf } from '../src/commands.js';

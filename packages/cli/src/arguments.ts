@@ -1,6 +1,7 @@
 // Parsers for arguments and options, and the parts of --help that commands share.
+
+import { type Address, parseAddress } from '@strongkv/wire';
 import { InvalidArgumentError } from 'commander';
-import { type Address, parseAddress } from '#wire';
 
 const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 /** Timers cannot wait longer. */

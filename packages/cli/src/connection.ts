@@ -1,9 +1,9 @@
 // What client commands share: finding the cluster and the key, connecting, and keeping a receipt.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import type { CallOptions, Receipt, StoreClient } from '@strongkv/client';
+import { StrongKvError } from '@strongkv/wire';
 import type { Command } from 'commander';
-import type { CallOptions, Receipt, StoreClient } from '#client';
-import { StrongKvError } from '#wire';
 import { duration } from './arguments.js';
 import { UsageError } from './failure.js';
 import { warnIfExposed } from './key-privacy.js';
@@ -86,7 +86,7 @@ export async function openClient(
   { waitForQuorum = true, isService }: Manner = {},
 ): Promise<StoreClient> {
   const options = { cluster: clusterFileOf(flags), key: keyFileOf(flags), timeoutMs: flags.timeout, waitForQuorum };
-  const { connectAs } = await import('#client');
+  const { connectAs } = await import('@strongkv/client');
   return connectAs({ isOperator: !isService }, options);
 }
 

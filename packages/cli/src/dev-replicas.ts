@@ -2,8 +2,8 @@
 import { existsSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { loadCluster, loadKey } from '#client';
-import { type Cluster, equalBytes, type Member, parseAddress } from '#wire';
+import { loadCluster, loadKey } from '@strongkv/client';
+import { type Cluster, equalBytes, type Member, parseAddress } from '@strongkv/wire';
 
 export interface LocalReplica extends Member {
   readonly dataDir: string;

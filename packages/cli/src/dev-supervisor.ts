@@ -1,6 +1,6 @@
 // The processes of a `dev` cluster, which its console may kill, pause and restart.
 import { join } from 'node:path';
-import type { Lie, ProcessView, Supervisor } from '#console';
+import type { Lie, ProcessView, Supervisor } from '@strongkv/console';
 import type { LocalReplica } from './dev-replicas.js';
 import { commandLine } from './invocation.js';
 import { remark } from './output.js';

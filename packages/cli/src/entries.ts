@@ -1,7 +1,7 @@
 // How keys and values, which are bytes, are shown as text and as JSON.
 import { isUtf8 } from 'node:buffer';
-import type { Entry, Json } from '#client';
-import { printable } from '#wire';
+import type { Entry, Json } from '@strongkv/client';
+import { printable } from '@strongkv/wire';
 import { write } from './output.js';
 
 export type JsonObject = { readonly [field: string]: Json };

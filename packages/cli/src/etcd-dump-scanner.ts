@@ -1,4 +1,4 @@
-import { StrongKvError } from '#wire';
+import { StrongKvError } from '@strongkv/wire';
 import { MAX_LINE_LENGTH } from './lines.js';
 
 export const HOW_TO_DUMP = "make it with: etcdctl get '' --prefix --write-out json";

@@ -1,6 +1,7 @@
 // What `etcdctl get --write-out json` prints: one object, often of gigabytes, whose list "kvs" holds the entries.
+
+import { checkJsonValues, detectEncoding, parseFields, StrongKvError } from '@strongkv/wire';
 import * as z from 'zod/mini';
-import { checkJsonValues, detectEncoding, parseFields, StrongKvError } from '#wire';
 import { DumpScanner, HOW_TO_DUMP } from './etcd-dump-scanner.js';
 import { base64Field, checkSizes, type ExportedEntry } from './export-file.js';
 

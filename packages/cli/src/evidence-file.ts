@@ -1,5 +1,5 @@
 // An evidence file: pairs of conflicting signatures, which anyone who has the cluster file can check.
-import * as z from 'zod/mini';
+
 import {
   type Cluster,
   checkFormat,
@@ -18,7 +18,8 @@ import {
   type VoteKind,
   VoteKindValues,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
+import * as z from 'zod/mini';
 
 const FORMAT = 'strongkv-evidence';
 const VERSION = 1;

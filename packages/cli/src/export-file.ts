@@ -1,8 +1,9 @@
 // An export: JSON Lines, one entry a line. Each line stands alone and names its format, so that an export may be
 // filtered, split and joined.
+
+import type { Entry } from '@strongkv/client';
+import { checkJsonValues, invalidField, LIMITS, parseFields, StrongKvError, utf8 } from '@strongkv/wire';
 import * as z from 'zod/mini';
-import type { Entry } from '#client';
-import { checkJsonValues, invalidField, LIMITS, parseFields, StrongKvError, utf8 } from '#wire';
 import { entryJson, fromBase64 } from './entries.js';
 import type { Line } from './lines.js';
 import { jsonLine } from './output.js';

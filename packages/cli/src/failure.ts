@@ -1,6 +1,7 @@
 // How a command ends badly: it throws, and this prints one line and chooses the exit status.
+
+import { messageOf, printable } from '@strongkv/wire';
 import { CommanderError } from 'commander';
-import { messageOf, printable } from '#wire';
 
 const FAILED = 1;
 const WRONG_USAGE = 2;

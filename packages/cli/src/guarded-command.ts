@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { constants } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isatty } from 'node:tty';
-import { messageOf } from '#wire';
+import { messageOf } from '@strongkv/wire';
 import { codeOf } from './failure.js';
 import { aborted, STOP_SIGNALS } from './signals.js';
 

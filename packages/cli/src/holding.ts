@@ -1,7 +1,8 @@
 // What `lock` and `elect` share: waiting for a turn until told to stop, and holding it until then.
+
+import type { Lock } from '@strongkv/client';
+import { messageOf } from '@strongkv/wire';
 import { Option } from 'commander';
-import type { Lock } from '#client';
-import { messageOf } from '#wire';
 import { duration } from './arguments.js';
 import { UsageError } from './failure.js';
 import { exactBytes } from './keys.js';

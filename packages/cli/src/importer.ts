@@ -1,6 +1,6 @@
 // Puts a stream of entries into the store, many at a time, and knows how far it has come.
-import type { Client } from '#client';
-import { LIMITS, toByteString } from '#wire';
+import type { Client } from '@strongkv/client';
+import { LIMITS, toByteString } from '@strongkv/wire';
 import type { ExportedEntry } from './export-file.js';
 
 const TXN_BYTES = 512 * 1024;

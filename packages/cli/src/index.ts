@@ -2,7 +2,7 @@
 export { duration, examples, wholeNumber } from './arguments.js';
 export { exitWith } from './exit.js';
 export { reportFailure, UsageError } from './failure.js';
+export { BIN } from './installation.js';
 export { main } from './main.js';
 export { byteSize, print, printLines, remark, rounded, table } from './output.js';
-export { BIN } from './replica-process.js';
 export { STOP_SIGNALS } from './signals.js';

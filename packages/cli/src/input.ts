@@ -1,6 +1,6 @@
 // Reading what users hand in: a file, or standard input for "-".
 import { createReadStream } from 'node:fs';
-import { messageOf, parseJson, StrongKvError } from '#wire';
+import { messageOf, parseJson, StrongKvError } from '@strongkv/wire';
 import { codeOf } from './failure.js';
 import { remark } from './output.js';
 

@@ -1,7 +1,8 @@
 // Keys and ranges of keys, as they are given on the command line.
+
+import type { KeyRange } from '@strongkv/client';
+import { fromHex, utf8 } from '@strongkv/wire';
 import { Option } from 'commander';
-import type { KeyRange } from '#client';
-import { fromHex, utf8 } from '#wire';
 import { UsageError } from './failure.js';
 
 export interface KeyFlags {

@@ -1,5 +1,5 @@
 // Splits a stream into lines of text, however it was saved, in bounded memory.
-import { detectEncoding, StrongKvError, type TextEncoding } from '#wire';
+import { detectEncoding, StrongKvError, type TextEncoding } from '@strongkv/wire';
 
 export interface Line {
   /** From 1. */

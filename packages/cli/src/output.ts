@@ -1,10 +1,10 @@
 // Results go to standard output, and remarks to standard error.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf, printable } from '#wire';
+import { messageOf, printable } from '@strongkv/wire';
 import { codeOf } from './failure.js';
 import { handlesStopSignals, OUTPUT_GRACE_MS, stopSignal } from './signals.js';
 
-export { plural } from '#wire';
+export { plural } from '@strongkv/wire';
 
 /** Past this much that the reader has not taken, `printOrDrop` drops. */
 const MAX_UNREAD_BYTES = 64 * 1024;

@@ -1,7 +1,8 @@
 // The options that describe a new cluster, for every command that makes one.
+
+import type { ClusterPlan } from '@strongkv/replica';
+import { type Cluster, DEFAULT_SETTINGS, isLoopback, LIMITS, parseAddress } from '@strongkv/wire';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { ClusterPlan } from '#replica';
-import { type Cluster, DEFAULT_SETTINGS, isLoopback, LIMITS, parseAddress } from '#wire';
 import { address, wholeNumber } from './arguments.js';
 import { UsageError } from './failure.js';
 import { plural } from './output.js';

@@ -1,5 +1,5 @@
 // Every command is registered here. A command's file imports heavy packages only when it runs, so that all start fast.
-import { createRequire } from 'node:module';
+
 import { Command } from 'commander';
 import { registerAccess } from './commands/access.js';
 import { registerBackup } from './commands/backup.js';
@@ -30,13 +30,12 @@ import { registerStatus } from './commands/status.js';
 import { registerTxn } from './commands/txn.js';
 import { registerVerify } from './commands/verify.js';
 import { registerWatch } from './commands/watch.js';
-
-const { version } = createRequire(import.meta.url)('strongkv/package.json') as { version: string };
+import { VERSION } from './installation.js';
 
 export function createProgram(): Command {
   const program = new Command('strongkv')
     .description('A replicated key-value store that gives right answers while a minority of its replicas crash or lie.')
-    .version(version)
+    .version(VERSION)
     .enablePositionalOptions()
     .exitOverride()
     // Commander's errors are printed with all others, by reportFailure.

@@ -1,9 +1,8 @@
 // A replica in a process of its own, which ends when this one does.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { appendFile, closeSync, openSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
+import { BIN } from './installation.js';
 
-export const BIN = fileURLToPath(new URL('../../../bin/strongkv.js', import.meta.url));
 const STOP_PATIENCE_MS = 10_000;
 
 export class ReplicaProcess {

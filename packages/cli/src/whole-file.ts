@@ -1,6 +1,6 @@
 import { existsSync, rmSync } from 'node:fs';
 import { open, rename } from 'node:fs/promises';
-import { messageOf, StrongKvError } from '#wire';
+import { messageOf, StrongKvError } from '@strongkv/wire';
 import { codeOf } from './failure.js';
 import { STOP_SIGNALS } from './signals.js';
 

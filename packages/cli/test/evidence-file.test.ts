@@ -1,5 +1,5 @@
+import { type Commit, randomBytes, settingsOf, statementBytes, type Vote, withSettings } from '@strongkv/wire';
 import { expect, it } from 'vitest';
-import { type Commit, randomBytes, settingsOf, statementBytes, type Vote, withSettings } from '#wire';
 import { CLUSTER, signerOf } from '../../wire/test/support.js';
 import { checkEvidenceFile, toEvidenceFile } from '../src/evidence-file.js';
 

@@ -1,5 +1,5 @@
+import { toleranceOf } from '@strongkv/wire';
 import { expect, it } from 'vitest';
-import { toleranceOf } from '#wire';
 import { chooseFaults } from '../src/members/tolerance.js';
 
 it.each([

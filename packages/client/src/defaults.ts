@@ -1,5 +1,5 @@
 // The defaults that must outlast a failover, which takes longer the higher Δ and t are.
-import { leaseMarginMs, type Settings } from '#wire';
+import { leaseMarginMs, type Settings } from '@strongkv/wire';
 import { CLIENT_LIMITS } from './limits.js';
 
 /** Room for a busy machine. */

@@ -1,4 +1,4 @@
-import { printable, StrongKvError } from '#wire';
+import { printable, StrongKvError } from '@strongkv/wire';
 
 export function invalid(message: string): StrongKvError {
   return new StrongKvError('INVALID_ARGUMENT', printable(message));

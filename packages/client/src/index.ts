@@ -19,5 +19,5 @@ export { defaultTimeoutMs } from './defaults.js';
 export { CompactedError } from './errors.js';
 export { countFaults, stopsVotes, withLiars } from './health/count.js';
 export { CLIENT_LIMITS } from './limits.js';
-export type * from './membership.js';
-export type * from './types.js';
+export type * from './types/index.js';
+export type * from './types/membership.js';

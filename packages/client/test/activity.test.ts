@@ -1,6 +1,6 @@
+import type { StoreClient } from '@strongkv/client';
+import { ActivityReport, LIMITS, randomBytes, statementBytes, verifyEd25519 } from '@strongkv/wire';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
-import type { StoreClient } from '#client';
-import { ActivityReport, LIMITS, randomBytes, statementBytes, verifyEd25519 } from '#wire';
 import { checkActivity } from '../src/api/activity.js';
 import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
 import { at } from './support/members.js';

@@ -1,7 +1,8 @@
 // A backup reads from scripted replicas, in virtual time.
+
+import { Chunker } from '@strongkv/storage';
+import { ClientMessage } from '@strongkv/wire';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import { Chunker } from '#storage';
-import { ClientMessage } from '#wire';
 import { BackupSource } from '../src/api/backup-source.js';
 import { Members } from './support/members.js';
 

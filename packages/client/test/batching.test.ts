@@ -1,5 +1,5 @@
+import { type Command, LIMITS, type Operation, type Outcome } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { type Command, LIMITS, type Operation, type Outcome } from '#wire';
 import { COMMANDS_BYTES, encodeCommand } from '../src/core/encode.js';
 import { aborted } from '../src/errors.js';
 import { CLIENT_LIMITS } from '../src/limits.js';

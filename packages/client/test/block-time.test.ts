@@ -1,7 +1,8 @@
 // The core against replicas whose estimates of block time are wrong.
+
+import { LIMITS } from '@strongkv/wire';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { LIMITS } from '#wire';
 import { at } from './support/members.js';
 import { BLOCK_TIME_MS, get, put, type Sent, Stage } from './support/stage.js';
 

@@ -1,7 +1,7 @@
+import { ClientCore, type Settlement } from '@strongkv/client';
+import { ClientMessage, fromHex, fromKeyFile, openRequest, toClusterFile } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { ClientCore, type Settlement } from '#client';
-import { ClientMessage, fromHex, fromKeyFile, openRequest, toClusterFile } from '#wire';
-import * as browser from '../../wire/src/browser/index.js';
+import * as browser from '../../wire/src/platform/browser/index.js';
 import { torsionSigner } from '../../wire/test/crafted-signatures.js';
 import { receiptOf, verifyReceipt } from '../src/api/receipt.js';
 import { Members } from './support/members.js';

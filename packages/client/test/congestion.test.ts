@@ -1,7 +1,8 @@
 // The core on links that are full.
+
+import { CLIENT_LIMITS } from '@strongkv/client';
+import { EMPTY } from '@strongkv/wire';
 import { describe, expect, test } from 'vitest';
-import { CLIENT_LIMITS } from '#client';
-import { EMPTY } from '#wire';
 import { at } from './support/members.js';
 import { BLOCK_TIME_MS, get, put, Stage } from './support/stage.js';
 

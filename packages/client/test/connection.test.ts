@@ -4,8 +4,8 @@ import { getEventListeners, once } from 'node:events';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { toClusterFile } from '@strongkv/wire';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
-import { toClusterFile } from '#wire';
 import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
 import { Members } from './support/members.js';
 

@@ -1,6 +1,6 @@
+import { timingOf } from '@strongkv/replica';
+import { DEFAULT_SETTINGS } from '@strongkv/wire';
 import { expect, it } from 'vitest';
-import { timingOf } from '#replica';
-import { DEFAULT_SETTINGS } from '#wire';
 import { assuredMs } from '../src/api/lease-watch.js';
 import { defaultLockTtlMs, defaultTimeoutMs } from '../src/defaults.js';
 

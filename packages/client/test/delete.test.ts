@@ -1,6 +1,7 @@
 // Deleting in parts, against a store that says what the test wants.
+
+import { StrongKvError, toByteString, utf8 } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { StrongKvError, toByteString, utf8 } from '#wire';
 import { deleteInParts } from '../src/api/delete.js';
 
 const TOO_LARGE = new StrongKvError('TOO_LARGE', 'too large', { reason: 'change-too-large' });

@@ -1,5 +1,5 @@
+import { LIMITS, StrongKvError } from '@strongkv/wire';
 import { describe, expect, test } from 'vitest';
-import { LIMITS, StrongKvError } from '#wire';
 import { aborted } from '../src/errors.js';
 import { at } from './support/members.js';
 import { BLOCK_TIME_MS, get, put, type Sent, Stage } from './support/stage.js';

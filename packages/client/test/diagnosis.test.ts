@@ -1,7 +1,8 @@
 // Who is named, and how many faults are counted, from reports of which some may be lies.
+
+import { EMPTY, HealthReport } from '@strongkv/wire';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { EMPTY, HealthReport } from '#wire';
 import { canCommit, countFaults } from '../src/health/count.js';
 import { diagnose } from '../src/health/diagnose.js';
 import { Members } from './support/members.js';

@@ -1,5 +1,5 @@
+import type { Compare, ListOptions, StoreClient } from '@strongkv/client';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import type { Compare, ListOptions, StoreClient } from '#client';
 import { LiveCluster } from './support/live-cluster.js';
 
 let live: LiveCluster;

@@ -1,9 +1,7 @@
 // Replicas that misbehave on their sockets.
 import { once } from 'node:events';
 import type { AddressInfo } from 'node:net';
-import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
-import { type WebSocket, WebSocketServer } from 'ws';
-import { connect, type StoreClient } from '#client';
+import { connect, type StoreClient } from '@strongkv/client';
 import {
   AcceptorHandshake,
   ClientMessage,
@@ -17,7 +15,9 @@ import {
   toClusterFile,
   type Vote,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
+import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
+import { type WebSocket, WebSocketServer } from 'ws';
 import { CLIENT_LIMITS } from '../src/limits.js';
 import type { LinkEvent } from '../src/links/connection.js';
 import { at, Members, stranger } from './support/members.js';

@@ -1,8 +1,9 @@
 // What one more contender costs the replica and the wire, counted behind a short queue and behind a long one.
+
+import { CLIENT_LIMITS, ClientCore, type StoreClient } from '@strongkv/client';
+import { RevisionCache } from '@strongkv/state';
+import { ReplicaMessage } from '@strongkv/wire';
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
-import { CLIENT_LIMITS, ClientCore, type StoreClient } from '#client';
-import { RevisionCache } from '#state';
-import { ReplicaMessage } from '#wire';
 import { Draft } from '../../state/src/draft.js';
 import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
 

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
+import { CLIENT_LIMITS, type Lock, type StoreClient } from '@strongkv/client';
+import { StrongKvError } from '@strongkv/wire';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
-import { CLIENT_LIMITS, type Lock, type StoreClient } from '#client';
-import { StrongKvError } from '#wire';
 import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
 import { at } from './support/members.js';
 

@@ -32,11 +32,8 @@ test.each([
 ])('the declarations compile under strict settings, beside the types of %s', (_, environment) => {
   const project = mkdtempSync(join(tmpdir(), 'strongkv-types-'));
   onTestFinished(() => rmSync(project, { recursive: true }));
-  const declarations = ['public', 'types', 'membership', 'fault-types', 'lock-types', 'watch-types'].map(
-    (name) => `dist/client/src/${name}.d.ts`,
-  );
-  for (const file of ['package.json', ...declarations]) {
-    cpSync(fromRoot(file), join(project, 'node_modules/strongkv', file));
+  for (const path of ['package.json', 'dist/client/src/public.d.ts', 'dist/client/src/types']) {
+    cpSync(fromRoot(path), join(project, 'node_modules/strongkv', path), { recursive: true });
   }
   const strictness = { strict: true, exactOptionalPropertyTypes: true, skipLibCheck: false };
   const compilerOptions = { ...strictness, ...environment, target: 'ES2022', module: 'NodeNext', noEmit: true };

@@ -1,8 +1,8 @@
 // Leases, access and receipts, on real replicas.
 import { once } from 'node:events';
+import type { Receipt, StoreClient } from '@strongkv/client';
+import { toClusterFile, toHex, utf8 } from '@strongkv/wire';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
-import type { Receipt, StoreClient } from '#client';
-import { toClusterFile, toHex, utf8 } from '#wire';
 import { generateKey, verifyReceipt } from '../src/public.js';
 import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
 import { at, Members } from './support/members.js';

@@ -1,6 +1,6 @@
+import { Outcomes, StrongKvError, signReplies, verifyEd25519 } from '@strongkv/wire';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Outcomes, StrongKvError, signReplies, verifyEd25519 } from '#wire';
 import { Flight } from '../src/core/flight.js';
 import { Roster } from '../src/core/roster.js';
 import { replyChecker } from '../src/core/tally.js';

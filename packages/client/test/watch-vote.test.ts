@@ -1,6 +1,6 @@
 // A watch's vote, against replicas that say what the test wants.
-import { expect, test } from 'vitest';
-import { CLIENT_LIMITS, ClientCore, type Span } from '#client';
+
+import { CLIENT_LIMITS, ClientCore, type Span } from '@strongkv/client';
 import {
   ClientMessage,
   EMPTY,
@@ -13,7 +13,8 @@ import {
   utf8,
   verifyEd25519,
   watchHash,
-} from '#wire';
+} from '@strongkv/wire';
+import { expect, test } from 'vitest';
 import { at, Members, stranger } from './support/members.js';
 
 const QUIET: PollAnswer = { type: 'span', events: [], next: { revision: 6, index: 0 } };

@@ -1,6 +1,6 @@
+import { CLIENT_LIMITS, prefixRange, type StoreClient, type WatchEvent } from '@strongkv/client';
+import { generateKeyFile, utf8 } from '@strongkv/wire';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { CLIENT_LIMITS, prefixRange, type StoreClient, type WatchEvent } from '#client';
-import { generateKeyFile, utf8 } from '#wire';
 import { Turns } from '../src/core/turns.js';
 import { LiveCluster } from './support/live-cluster.js';
 

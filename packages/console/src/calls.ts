@@ -1,6 +1,7 @@
 // What a page may ask for. The console signs each of these with its own key, which the page never sees.
+
+import { fromHex, integerField, parseFields } from '@strongkv/wire';
 import * as z from 'zod/mini';
-import { fromHex, integerField, parseFields } from '#wire';
 import { deleteKey, getKey, historyOf, listKeys, putKey } from './keys.js';
 import type { Playground } from './playground.js';
 import { ACTIONS, type Calls, LIES, LOAD_LEVELS } from './shapes.js';

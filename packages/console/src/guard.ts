@@ -2,7 +2,7 @@
 // sites in the browser, which the checks of Host and Origin keep out even if the token should leak.
 import { timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import { concatBytes, isLoopback, parseJson, sha256, utf8 } from '#wire';
+import { concatBytes, isLoopback, parseJson, sha256, utf8 } from '@strongkv/wire';
 import { CONSOLE_LIMITS } from './limits.js';
 import { Refusal } from './refusal.js';
 

@@ -1,6 +1,6 @@
 // Browsing and editing keys.
-import { type Entry, type Operation, prefixRange, type StoreClient } from '#client';
-import { concatBytes, LIMITS, StrongKvError, toHex } from '#wire';
+import { type Entry, type Operation, prefixRange, type StoreClient } from '@strongkv/client';
+import { concatBytes, LIMITS, StrongKvError, toHex } from '@strongkv/wire';
 import { CONSOLE_LIMITS } from './limits.js';
 import type { Calls, History, KeyRow, Stored, Version } from './shapes.js';
 import { show } from './show.js';

@@ -1,6 +1,6 @@
 // Work for a dev cluster. Each worker writes a key of its own and reads it back, so that a wrong answer would show.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { StoreClient } from '#client';
+import type { StoreClient } from '@strongkv/client';
 import type { LoadLevel, LoadView } from './shapes.js';
 
 /** The pause bounds the rate, and with it the history that the load leaves. */

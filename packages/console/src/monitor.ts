@@ -7,8 +7,8 @@ import {
   type StoreClient,
   type ViewChange,
   withLiars,
-} from '#client';
-import { isMarginThin, LIMITS, printable, toHex } from '#wire';
+} from '@strongkv/client';
+import { isMarginThin, LIMITS, printable, toHex } from '@strongkv/wire';
 import { CONSOLE_LIMITS } from './limits.js';
 import { Pace } from './pace.js';
 import type { Conviction, ReplicaView, Survey, ViewChangeView } from './shapes.js';

@@ -1,5 +1,5 @@
 // Rate and latency over time, from what the replicas report. A probe of our own could make an idle cluster work.
-import type { Latency } from '#wire';
+import type { Latency } from '@strongkv/wire';
 import { CONSOLE_LIMITS } from './limits.js';
 import type { Sample } from './shapes.js';
 

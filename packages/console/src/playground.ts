@@ -1,6 +1,6 @@
 // The faults that a page may cause under `strongkv dev`. None of them, in any mix, can fork the log or lose a write.
-import type { StoreClient } from '#client';
-import { liarsUnderAnyDelay, plural } from '#wire';
+import type { StoreClient } from '@strongkv/client';
+import { liarsUnderAnyDelay, plural } from '@strongkv/wire';
 import { Refusal } from './refusal.js';
 import type { Action, Lie, ProcessView } from './shapes.js';
 

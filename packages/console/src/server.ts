@@ -3,9 +3,18 @@ import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import { createServer, type IncomingMessage, type Server } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
-import { loadCluster, loadKey } from '#client';
-import { ConnectionRoom } from '#system';
-import { type Address, invariant, isLoopback, LIMITS, messageOf, randomBytes, StrongKvError, toHex } from '#wire';
+import { loadCluster, loadKey } from '@strongkv/client';
+import { ConnectionRoom } from '@strongkv/system';
+import {
+  type Address,
+  invariant,
+  isLoopback,
+  LIMITS,
+  messageOf,
+  randomBytes,
+  StrongKvError,
+  toHex,
+} from '@strongkv/wire';
 import { type Handler, handlersOf } from './calls.js';
 import { admit, readBody, SAFETY_HEADERS } from './guard.js';
 import { CONSOLE_LIMITS } from './limits.js';

@@ -1,5 +1,5 @@
 // Bytes and answers as short lines of text.
-import { type Outcome, printable, toHex } from '#wire';
+import { type Outcome, printable, toHex } from '@strongkv/wire';
 import type { Shown } from './shapes.js';
 
 const ANSWER_BYTES = 48;

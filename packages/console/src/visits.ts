@@ -1,7 +1,7 @@
 // The console is connected to the cluster only while a page keeps calling.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { StoreClient } from '#client';
-import type { Cluster, Signer } from '#wire';
+import { StoreClient } from '@strongkv/client';
+import type { Cluster, Signer } from '@strongkv/wire';
 import { CONSOLE_LIMITS } from './limits.js';
 import { Load } from './load.js';
 import { Monitor } from './monitor.js';

@@ -1,6 +1,6 @@
 // Looks over the client's shoulder as it votes, to show who was outvoted. It sends nothing.
-import type { StoreClient } from '#client';
-import { copyBytes, isSignedReply, type Outcome, Outcomes, Reply, toByteString, verifyEd25519 } from '#wire';
+import type { StoreClient } from '@strongkv/client';
+import { copyBytes, isSignedReply, type Outcome, Outcomes, Reply, toByteString, verifyEd25519 } from '@strongkv/wire';
 import { CONSOLE_LIMITS } from './limits.js';
 import type { FalseAnswer, ReplicaView } from './shapes.js';
 import { describeOutcome } from './show.js';

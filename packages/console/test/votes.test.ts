@@ -1,6 +1,7 @@
 // The console calls a replica a liar only on the strength of signatures.
+
+import { randomBytes } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { randomBytes } from '#wire';
 import { Members, stranger } from '../../client/test/support/members.js';
 import { CONSOLE_LIMITS } from '../src/limits.js';
 import { Votes } from '../src/votes.js';

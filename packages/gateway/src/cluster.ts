@@ -1,7 +1,7 @@
 // What tools ask of the cluster itself: its members, its status and its alarms.
 import { status as codes } from '@grpc/grpc-js';
-import type { ReplicaUp } from '#client';
-import type { Member } from '#wire';
+import type { ReplicaUp } from '@strongkv/client';
+import type { Member } from '@strongkv/wire';
 import { etcdError, ownError } from './errors.js';
 import type { Response } from './messages.js';
 import { type Patience, type Store, shortId } from './store.js';

@@ -1,6 +1,6 @@
 // Errors as etcd gives them. Clients match on both the status code and the text.
 import { status } from '@grpc/grpc-js';
-import { type FailureReason, messageOf, StrongKvError } from '#wire';
+import { type FailureReason, messageOf, StrongKvError } from '@strongkv/wire';
 
 export class EtcdError extends Error {
   constructor(

@@ -1,9 +1,9 @@
 // Puts the gateway together, starts it and stops it.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ServerCredentials } from '@grpc/grpc-js';
-import { defaultTimeoutMs, type StoreClient } from '#client';
-import { ConnectionRoom, createLogger } from '#system';
-import { LIMITS, messageOf } from '#wire';
+import { defaultTimeoutMs, type StoreClient } from '@strongkv/client';
+import { ConnectionRoom, createLogger } from '@strongkv/system';
+import { LIMITS, messageOf } from '@strongkv/wire';
 import { alarm, memberList, status } from './cluster.js';
 import { Admission } from './grpc/admission.js';
 import { credentialsOf, type TlsFiles } from './grpc/credentials.js';

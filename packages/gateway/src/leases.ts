@@ -2,7 +2,7 @@
 //
 // An etcd client trusts a lease for its whole TTL, while the store's clock may end one a margin early. So the store
 // is asked for the TTL plus that margin, and the client never hears of the margin.
-import { leaseMarginMs, type Outcome } from '#wire';
+import { leaseMarginMs, type Outcome } from '@strongkv/wire';
 import { etcdError } from './errors.js';
 import { OVERHEAD_BYTES } from './grpc/budget.js';
 import type { Call } from './grpc/call.js';

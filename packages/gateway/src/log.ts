@@ -1,7 +1,7 @@
 // What the gateway logs of failed calls and refused connections.
 import { status } from '@grpc/grpc-js';
+import { messageOf } from '@strongkv/wire';
 import type { Logger } from 'pino';
-import { messageOf } from '#wire';
 import type { EtcdError } from './errors.js';
 
 const QUIET_MS = 1000;

@@ -1,6 +1,6 @@
 // The messages of proto/etcd.proto, as they are decoded and encoded. In a request, every 64-bit number is a bigint,
 // and an enum value that we do not know is a number.
-import type { Entry } from '#wire';
+import type { Entry } from '@strongkv/wire';
 
 type Enum<Name extends string> = Name | number;
 

@@ -1,7 +1,7 @@
 // The methods of proto/etcd.proto, each with its codecs.
 import { readFileSync } from 'node:fs';
+import { invariant } from '@strongkv/wire';
 import protobuf from 'protobufjs';
-import { invariant } from '#wire';
 
 /** This module lies three levels below the package's root: as source, compiled, and in the bundle. */
 const PROTO = new URL('../../../packages/gateway/proto/etcd.proto', import.meta.url);

@@ -1,5 +1,5 @@
 // The cluster as the gateway's calls see it. They all go through one client, and so share its requests and signatures.
-import { CLIENT_LIMITS, errorOfFailure, resultAs, type StoreClient } from '#client';
+import { CLIENT_LIMITS, errorOfFailure, resultAs, type StoreClient } from '@strongkv/client';
 import {
   type Command,
   EMPTY,
@@ -9,7 +9,7 @@ import {
   type Range,
   type Result,
   StrongKvError,
-} from '#wire';
+} from '@strongkv/wire';
 import { etcdError } from './errors.js';
 import type { Header } from './messages.js';
 

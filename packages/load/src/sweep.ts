@@ -1,4 +1,4 @@
-import type { Client } from '#client';
+import type { Client } from '@strongkv/client';
 
 /** Well within what one command may delete. */
 const STEP = { keys: 4096, bytes: 1024 * 1024 };

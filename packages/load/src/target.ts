@@ -1,4 +1,4 @@
-import type { Client } from '#client';
+import type { Client } from '@strongkv/client';
 
 export interface Pair {
   readonly key: Uint8Array;

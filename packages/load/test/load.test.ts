@@ -1,6 +1,6 @@
 import { setImmediate as turn } from 'node:timers/promises';
+import { StrongKvError, toHex } from '@strongkv/wire';
 import { expect, it } from 'vitest';
-import { StrongKvError, toHex } from '#wire';
 import { Data, fill, gets, type Pair, puts, runLoad } from '../src/index.js';
 
 class MapStore {

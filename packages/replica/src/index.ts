@@ -8,7 +8,5 @@ export { createReplicaDirectory, type ReplicaOptions, type RunningReplica, start
 export type { HostPorts } from './host/host-ports.js';
 export { type ClusterDirectory, type ClusterPlan, clusterDirectoryOf, initCluster } from './host/init.js';
 export { joinCluster, prepareNewcomer } from './host/newcomer.js';
-export { loadOwnCertificate } from './host/tls/own-certificate.js';
-export { readCertificates } from './host/tls/pem.js';
 export { firstRows, ReplicaNode } from './node/node.js';
 export type { ClientLink, Ports, Report } from './node/ports.js';

@@ -1,4 +1,4 @@
-import { LIMITS } from '#wire';
+import { LIMITS } from '@strongkv/wire';
 
 const MIB = 1024 * 1024;
 

@@ -1,6 +1,7 @@
 // Rules 1 to 7, as transcripts of one replica.
+
+import { headerHash } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { headerHash } from '#wire';
 import { DELTA, parentFrom, WALL } from './support/cast.js';
 import { Stage } from './support/stage.js';
 

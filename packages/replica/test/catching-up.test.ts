@@ -1,6 +1,7 @@
 // What a liar can and cannot do to a replica that is behind, or that serves one.
+
+import type { Head } from '@strongkv/state';
 import { describe, expect, it } from 'vitest';
-import type { Head } from '#state';
 import { REPLICA_LIMITS } from '../src/limits.js';
 import { LogShortage } from '../src/node/log-shortage.js';
 import { Loans } from '../src/node/snapshots/loans.js';

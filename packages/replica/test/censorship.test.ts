@@ -1,6 +1,7 @@
 // What a liar can do with other keys' requests, to a whole replica: replay them, hand them over, and hold them back.
+
+import { EMPTY, utf8 } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { EMPTY, utf8 } from '#wire';
 import { DELTA, signerOf, WALL } from './support/cast.js';
 import { Rig, range } from './support/rig.js';
 

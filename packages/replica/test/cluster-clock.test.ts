@@ -1,5 +1,5 @@
+import { Header } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { Header } from '#wire';
 import { DELTA, parentFrom, WALL } from './support/cast.js';
 import { Stage } from './support/stage.js';
 

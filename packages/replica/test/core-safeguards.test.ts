@@ -1,6 +1,7 @@
 // Checks of the consensus core that an honest run never trips, each with the one message that does.
+
+import { openBlock, requestsOf, settingsOf } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { openBlock, requestsOf, settingsOf } from '#wire';
 import { DELTA, parentFrom, WALL } from './support/cast.js';
 import { Stage } from './support/stage.js';
 

@@ -1,8 +1,9 @@
 // A replica that was away when an epoch ended, and that replicas 0 and 2, a quorum of that epoch, led astray.
+
+import { signAttestation } from '@strongkv/state';
+import { TABLES } from '@strongkv/storage';
+import { Commit, settingsOf, toHex } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { signAttestation } from '#state';
-import { TABLES } from '#storage';
-import { Commit, settingsOf, toHex } from '#wire';
 import { readLog } from '../src/node/catch-up.js';
 import { setAsideFalseBranch } from '../src/node/false-branch.js';
 import { Journal } from '../src/node/journal.js';

@@ -1,6 +1,7 @@
 // What the keys of a finished epoch can do to a replica: here replicas 0 and 2, which were a quorum of epoch 0.
+
+import { LIMITS, settingsOf } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { LIMITS, settingsOf } from '#wire';
 import { readLog } from '../src/node/catch-up.js';
 import { Journal } from '../src/node/journal.js';
 import { answerFetches, Rig } from './support/rig.js';

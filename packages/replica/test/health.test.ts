@@ -1,6 +1,7 @@
 // What one replica finds out about its own health and its peers'.
+
+import { EMPTY, HealthReport, obstacleOf } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { EMPTY, HealthReport, obstacleOf } from '#wire';
 import { ClockOffset, tellTime } from '../src/host/monitor/clock-offset.js';
 import { ProgressWatch } from '../src/host/monitor/progress-watch.js';
 import { Sustained } from '../src/host/monitor/sustained.js';

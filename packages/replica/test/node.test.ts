@@ -1,6 +1,6 @@
+import { signAttestation } from '@strongkv/state';
+import { concatBytes, DOMAINS, equalBytes, LIMITS, Request, requestHash, settingsOf } from '@strongkv/wire';
 import { describe, expect, it, vi } from 'vitest';
-import { signAttestation } from '#state';
-import { concatBytes, DOMAINS, equalBytes, LIMITS, Request, requestHash, settingsOf } from '#wire';
 import { REPLICA_LIMITS } from '../src/limits.js';
 import { DELTA, parentFrom, signerOf } from './support/cast.js';
 import { Rig, range } from './support/rig.js';

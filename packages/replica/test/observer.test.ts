@@ -1,6 +1,7 @@
 // A replica without a vote.
+
+import { createSigner, verifyEd25519 } from '@strongkv/wire';
 import { expect, it } from 'vitest';
-import { createSigner, verifyEd25519 } from '#wire';
 import { Observer } from '../src/consensus/observer.js';
 import { Cast, WALL } from './support/cast.js';
 

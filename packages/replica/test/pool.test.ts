@@ -1,5 +1,5 @@
+import { LIMITS, makeBlock, openRequest, requestsOf, verifyEd25519 } from '@strongkv/wire';
 import { describe, expect, it, vi } from 'vitest';
-import { LIMITS, makeBlock, openRequest, requestsOf, verifyEd25519 } from '#wire';
 import { Pool } from '../src/node/pool.js';
 import { answered, Cast, signerOf } from './support/cast.js';
 

@@ -1,7 +1,8 @@
 // A replica fetches a snapshot from scripted peers, in virtual time.
+
+import { genesisHead } from '@strongkv/state';
+import { Chunker, MemoryDisk } from '@strongkv/storage';
 import { expect, it } from 'vitest';
-import { genesisHead } from '#state';
-import { Chunker, MemoryDisk } from '#storage';
 import { FetchLinks } from '../src/node/fetch-links.js';
 import { firstRows } from '../src/node/node.js';
 import { Keeper } from '../src/node/snapshots/keeper.js';

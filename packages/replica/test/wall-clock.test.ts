@@ -1,6 +1,6 @@
+import { DEFAULT_SETTINGS as settings } from '@strongkv/wire';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { DEFAULT_SETTINGS as settings } from '#wire';
 import { isDue } from '../src/consensus/block-time.js';
 import { WallClock } from '../src/consensus/wall-clock.js';
 

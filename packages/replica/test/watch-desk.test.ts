@@ -1,5 +1,4 @@
-import { expect, test } from 'vitest';
-import { executeBlock } from '#state';
+import { executeBlock } from '@strongkv/state';
 import {
   type Command,
   LIMITS,
@@ -9,7 +8,8 @@ import {
   type ReplicaMessage,
   signWatch,
   watchHash,
-} from '#wire';
+} from '@strongkv/wire';
+import { expect, test } from 'vitest';
 import { compact, type Keys, keyRange, numbered, put, times } from '../../state/test/commands.js';
 import { ADMIN, Machine, signerOf } from '../../state/test/machine.js';
 import { REPLICA_LIMITS } from '../src/limits.js';

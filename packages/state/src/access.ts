@@ -1,6 +1,6 @@
 // What a client key may do.
-import { read, type Task } from '#storage';
-import { type Grant, GrantsResult, type Role, RoleValues, toByteString } from '#wire';
+import { read, type Task } from '@strongkv/storage';
+import { type Grant, GrantsResult, type Role, RoleValues, toByteString } from '@strongkv/wire';
 import type { Draft } from './draft.js';
 import { grantsRow } from './layout.js';
 import { WORK } from './limits.js';

@@ -1,5 +1,5 @@
-import type { Task } from '#storage';
-import { type Cluster, type Entry, LIMITS } from '#wire';
+import type { Task } from '@strongkv/storage';
+import { type Cluster, type Entry, LIMITS } from '@strongkv/wire';
 import type { Caller } from './access.js';
 import type { Draft } from './draft.js';
 import { STATE_LIMITS, WORK } from './limits.js';

@@ -1,5 +1,5 @@
 // The changes in the order of their revisions: what compaction works through, and what a watch reads.
-import { type Row, read, type StoreKey, type Task } from '#storage';
+import { type Row, read, type StoreKey, type Task } from '@strongkv/storage';
 import {
   type Entry,
   invariant,
@@ -9,7 +9,7 @@ import {
   type RevisionPart,
   RevisionRun,
   toByteString,
-} from '#wire';
+} from '@strongkv/wire';
 import { Cursor } from './cursor.js';
 import type { Draft } from './draft.js';
 import { loadStoredEntry, withKey } from './entries.js';

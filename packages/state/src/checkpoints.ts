@@ -1,6 +1,6 @@
 // When a checkpoint is taken, and when it is certified. A member's attestation is a request like a client's, so it
 // gets into the log in the same way, and no sender can keep it out.
-import { read, type Task } from '#storage';
+import { read, type Task } from '@strongkv/storage';
 import {
   Attestations,
   type Block,
@@ -15,7 +15,7 @@ import {
   type Settings,
   type Signer,
   signRequest,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Call } from './call.js';
 import type { Draft } from './draft.js';
 import type { Head } from './head.js';

@@ -1,6 +1,6 @@
 // Running the commands of one request, each all or nothing.
-import type { Task } from '#storage';
-import { type Cluster, type Command, LIMITS, type Outcome, Outcomes, type Result, StrongKvError } from '#wire';
+import type { Task } from '@strongkv/storage';
+import { type Cluster, type Command, LIMITS, type Outcome, Outcomes, type Result, StrongKvError } from '@strongkv/wire';
 import { type Caller, denied, loadCaller } from './access.js';
 import { Call } from './call.js';
 import { inspectCheckpoints, requestCheckpoint } from './checkpoints.js';

@@ -1,6 +1,14 @@
 // Forgetting history. Revisions become unreadable at once, and their rows are purged a step in each block.
-import type { Task } from '#storage';
-import { type Compact, equalBytes, type KeyChange, type Result, type Settings, toByteString, uint64Bytes } from '#wire';
+import type { Task } from '@strongkv/storage';
+import {
+  type Compact,
+  equalBytes,
+  type KeyChange,
+  type Result,
+  type Settings,
+  toByteString,
+  uint64Bytes,
+} from '@strongkv/wire';
 import type { Call } from './call.js';
 import { ChangeLog, type LoggedRevision, loadPart } from './change-log.js';
 import type { Draft } from './draft.js';

@@ -1,4 +1,4 @@
-import type { Row, StoreKey, Task } from '#storage';
+import type { Row, StoreKey, Task } from '@strongkv/storage';
 import type { Draft } from './draft.js';
 import type { RowRange } from './layout.js';
 

@@ -1,5 +1,5 @@
-import type { Writes } from '#storage';
-import { DOMAINS, RefusalReasonValues, sha256, uint64Bytes } from '#wire';
+import type { Writes } from '@strongkv/storage';
+import { DOMAINS, RefusalReasonValues, sha256, uint64Bytes } from '@strongkv/wire';
 import type { Response } from './response.js';
 
 /** In place of a value's length, for a deleted row. */

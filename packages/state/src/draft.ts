@@ -1,5 +1,5 @@
-import { type Row, type Scan, type StoreKey, scan, type Task } from '#storage';
-import type { KeyChange, Revision, RevisionPart } from '#wire';
+import { type Row, type Scan, type StoreKey, scan, type Task } from '@strongkv/storage';
+import type { KeyChange, Revision, RevisionPart } from '@strongkv/wire';
 import { copyHead, type Head, type Mutable } from './head.js';
 import { SECTION_LENGTH } from './layout.js';
 import { WORK } from './limits.js';

@@ -1,6 +1,6 @@
 // Users' entries and their history. A value is stored once: it moves to the past versions when it is replaced.
-import type { Task } from '#storage';
-import { EMPTY, Entry, PastVersion, uint64Bytes } from '#wire';
+import type { Task } from '@strongkv/storage';
+import { EMPTY, Entry, PastVersion, uint64Bytes } from '@strongkv/wire';
 import { Cursor } from './cursor.js';
 import type { Draft } from './draft.js';
 import { numberPart, rowsUnder, SECTIONS, versionRow, versionsOf } from './layout.js';

@@ -1,5 +1,5 @@
 // The ways in: a block, a read that skips the log, and a request that asks to join the pool.
-import type { Task, Writes } from '#storage';
+import type { Task, Writes } from '@strongkv/storage';
 import {
   type Block,
   type Cluster,
@@ -10,7 +10,7 @@ import {
   type OpenedRequest,
   requestsOf,
   sameCheckpoint,
-} from '#wire';
+} from '@strongkv/wire';
 import { type Caller, loadCaller } from './access.js';
 import { attest, attestedBy, recallAttestation, weighBlock } from './checkpoints.js';
 import { runCommands } from './commands.js';

@@ -1,5 +1,5 @@
-import type { StoreKey, Writes } from '#storage';
-import { type Cluster, DOMAINS, EMPTY, GrantsResult, HeadRecord, sha256, startOf } from '#wire';
+import type { StoreKey, Writes } from '@strongkv/storage';
+import { type Cluster, DOMAINS, EMPTY, GrantsResult, HeadRecord, sha256, startOf } from '@strongkv/wire';
 import { grantBytes } from './grants.js';
 import { FORMATS, type Head } from './head.js';
 import { grantsRow, SECTIONS } from './layout.js';

@@ -1,6 +1,14 @@
 // The commands that change and list access rights. An admin of a prefix manages the grants under that prefix.
-import type { Task } from '#storage';
-import { equalBytes, type Grant, GrantsResult, isSoundPublicKey, type Result, type Revoke, toByteString } from '#wire';
+import type { Task } from '@strongkv/storage';
+import {
+  equalBytes,
+  type Grant,
+  GrantsResult,
+  isSoundPublicKey,
+  type Result,
+  type Revoke,
+  toByteString,
+} from '@strongkv/wire';
 import { type Caller, decodeGrants, loadGrants, makesFullAdmin } from './access.js';
 import type { Call } from './call.js';
 import { Cursor } from './cursor.js';

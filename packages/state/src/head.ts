@@ -1,5 +1,5 @@
-import { read, type Task } from '#storage';
-import { HeadRecord, invariant, StrongKvError } from '#wire';
+import { read, type Task } from '@strongkv/storage';
+import { HeadRecord, invariant, StrongKvError } from '@strongkv/wire';
 import { SECTIONS } from './layout.js';
 
 /** A state is in the first format until it has a large delete, whose keys the first release would take for live. */

@@ -1,7 +1,7 @@
 // The two halves of a large delete: the revision, which only reads and logs its keys, and the sweep, which moves its
 // entries into history a step in each block.
-import type { Task } from '#storage';
-import { Entry, fromByteString, invariant } from '#wire';
+import type { Task } from '@strongkv/storage';
+import { Entry, fromByteString, invariant } from '@strongkv/wire';
 import { Cursor } from './cursor.js';
 import type { Draft } from './draft.js';
 import { loadStoredEntry, logChange, retireEntry, withKey } from './entries.js';

@@ -1,6 +1,6 @@
 // Where each row of the state lives. Keys here are byte strings, and state.proto gives the values.
-import { type StoreKey, TABLES } from '#storage';
-import { toByteString } from '#wire';
+import { type StoreKey, TABLES } from '@strongkv/storage';
+import { toByteString } from '@strongkv/wire';
 
 const section = (letter: string): StoreKey => TABLES.state + letter;
 

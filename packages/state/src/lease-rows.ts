@@ -1,6 +1,6 @@
 // Leases as they are stored: by id, by expiry, and with their keys.
-import type { StoreKey, Task } from '#storage';
-import { compareBytes, EMPTY, type Entry, equalBytes, invariant, LeaseRecord, toByteString } from '#wire';
+import type { StoreKey, Task } from '@strongkv/storage';
+import { compareBytes, EMPTY, type Entry, equalBytes, invariant, LeaseRecord, toByteString } from '@strongkv/wire';
 import { Cursor } from './cursor.js';
 import type { Draft } from './draft.js';
 import { earliest } from './head.js';

@@ -1,5 +1,5 @@
 // Leases, on block time. A lease belongs to the key that granted it, and to the admins of the whole store.
-import type { Task } from '#storage';
+import type { Task } from '@strongkv/storage';
 import {
   type Entry,
   equalBytes,
@@ -14,7 +14,7 @@ import {
   sha256,
   toByteString,
   uint64Bytes,
-} from '#wire';
+} from '@strongkv/wire';
 import { type Caller, denied } from './access.js';
 import type { Call } from './call.js';
 import { Cursor } from './cursor.js';

@@ -1,5 +1,5 @@
 // These decide results, so every replica must use the same ones. docs/data-model.md explains them.
-import { leaseMarginMs, type Settings } from '#wire';
+import { leaseMarginMs, type Settings } from '@strongkv/wire';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;

@@ -1,5 +1,5 @@
 // Writing the change log.
-import { compareBytes, type KeyChange, Revision, RevisionRun } from '#wire';
+import { compareBytes, type KeyChange, Revision, RevisionRun } from '@strongkv/wire';
 import type { Draft } from './draft.js';
 import { partRow, revisionRow } from './layout.js';
 import { STATE_LIMITS } from './limits.js';

@@ -1,6 +1,6 @@
 // Put and delete.
-import type { Task } from '#storage';
-import { type Delete, type DeleteResult, type Entry, type Put, type PutResult, toByteString } from '#wire';
+import type { Task } from '@strongkv/storage';
+import { type Delete, type DeleteResult, type Entry, type Put, type PutResult, toByteString } from '@strongkv/wire';
 import type { Call } from './call.js';
 import type { Draft } from './draft.js';
 import { deleteEntry, loadLiveEntry, loadStoredEntry, putEntry, retireEntry } from './entries.js';

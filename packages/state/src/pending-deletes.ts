@@ -1,6 +1,6 @@
 // A large delete takes effect in one revision, but leaves its entries in their rows, to be swept by later blocks.
 // Until then the head lists it, and every reader of entries asks here which of them are deleted.
-import { type Entry, type PendingDelete, toByteString } from '#wire';
+import { type Entry, type PendingDelete, toByteString } from '@strongkv/wire';
 import type { Draft } from './draft.js';
 import type { Head } from './head.js';
 

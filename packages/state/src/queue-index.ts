@@ -1,7 +1,7 @@
 // The index of a lock's queue: a doubly linked list of its keys, oldest first. A list takes only point reads, while a
 // scan would step over all that LevelDB remembers of those who have left. It lasts until the queue is empty.
-import type { StoreKey, Task } from '#storage';
-import { invariant, QueueLinks } from '#wire';
+import type { StoreKey, Task } from '@strongkv/storage';
+import { invariant, QueueLinks } from '@strongkv/wire';
 import type { Draft } from './draft.js';
 import { leasePart, SECTIONS } from './layout.js';
 

@@ -1,5 +1,5 @@
 // Reading a lock's queue, at a cost that does not depend on its length.
-import type { Task } from '#storage';
+import type { Task } from '@strongkv/storage';
 import {
   EMPTY,
   type Entry,
@@ -10,7 +10,7 @@ import {
   type Result,
   type Role,
   toByteString,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Call } from './call.js';
 import { loadLiveEntry } from './entries.js';
 import { STATE_LIMITS } from './limits.js';

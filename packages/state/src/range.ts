@@ -1,5 +1,5 @@
 // Reading a range of keys.
-import type { Task } from '#storage';
+import type { Task } from '@strongkv/storage';
 import {
   compareBytes,
   EMPTY,
@@ -9,7 +9,7 @@ import {
   type Range,
   type RangeResult,
   type SortField,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Call } from './call.js';
 import { requireReadable } from './compaction.js';
 import { STATE_LIMITS } from './limits.js';

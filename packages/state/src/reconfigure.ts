@@ -12,7 +12,7 @@ import {
   type Settings,
   StrongKvError,
   seatOf,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Call } from './call.js';
 import { WORK } from './limits.js';
 import { failure } from './response.js';

@@ -1,4 +1,4 @@
-import { FAILURE_REASONS, type FailureReason, type RefusalReason, StrongKvError } from '#wire';
+import { FAILURE_REASONS, type FailureReason, type RefusalReason, StrongKvError } from '@strongkv/wire';
 
 export type Response =
   | { readonly type: 'answer'; readonly height: number /** Encoded Outcomes. */; readonly outcomes: Uint8Array }

@@ -1,6 +1,6 @@
 // The first state of a cluster that is made from another's backup.
-import type { Row, StoreKey } from '#storage';
-import { type Cluster, GrantsResult, HeadRecord, RevisionRun, StrongKvError, startOf } from '#wire';
+import type { Row, StoreKey } from '@strongkv/storage';
+import { type Cluster, GrantsResult, HeadRecord, RevisionRun, StrongKvError, startOf } from '@strongkv/wire';
 import { makesFullAdmin } from './access.js';
 import { genesisHead, genesisRows } from './genesis.js';
 import { grantBytes } from './grants.js';

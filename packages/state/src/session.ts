@@ -1,6 +1,6 @@
 // Exactly-once: what is remembered of one client session.
-import type { StoreKey, Task } from '#storage';
-import { AccountRecord, AnswerRecord, EMPTY, equalBytes, type OpenedRequest, SessionRecord } from '#wire';
+import type { StoreKey, Task } from '@strongkv/storage';
+import { AccountRecord, AnswerRecord, EMPTY, equalBytes, type OpenedRequest, SessionRecord } from '@strongkv/wire';
 import { Cursor } from './cursor.js';
 import type { Draft } from './draft.js';
 import { earliest, type Mutable } from './head.js';

@@ -1,5 +1,5 @@
 // The ways in which an entry is measured.
-import type { Entry } from '#wire';
+import type { Entry } from '@strongkv/wire';
 
 /** At least what an entry's numbers and framing take, in a row or in a result. */
 export const OVERHEAD_BYTES = 64;

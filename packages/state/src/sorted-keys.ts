@@ -1,4 +1,4 @@
-import type { Scan, StoreKey } from '#storage';
+import type { Scan, StoreKey } from '@strongkv/storage';
 
 /** Up to this many new keys are cheaper to insert one by one than to sort in. */
 const FEW = 256;

@@ -1,4 +1,4 @@
-import { type KeyRange, toByteString } from '#wire';
+import { type KeyRange, toByteString } from '@strongkv/wire';
 import { prefixEnd } from './layout.js';
 
 /** Users' keys, as byte strings, from `from` up to, but without, `to`. */

@@ -1,5 +1,5 @@
 // Operations on keys, alone or in a transaction.
-import type { Task } from '#storage';
+import type { Task } from '@strongkv/storage';
 import {
   type Compare,
   compareBytes,
@@ -8,7 +8,7 @@ import {
   type OperationResult,
   type Relation,
   type Txn,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Call } from './call.js';
 import { requireReadable } from './compaction.js';
 import { checkPut, deleteRange, put } from './mutations.js';

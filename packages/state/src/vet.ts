@@ -1,5 +1,5 @@
 // The checks of an operation that need no look at the store. They cover both branches of a transaction.
-import { type KeyRange, LIMITS, type Operation, type Put, type Role, toByteString } from '#wire';
+import { type KeyRange, LIMITS, type Operation, type Put, type Role, toByteString } from '@strongkv/wire';
 import type { Caller } from './access.js';
 import { failure } from './response.js';
 import { contains, keySpan, type Span, spanOf } from './span.js';

@@ -1,5 +1,5 @@
-import type { Row, Task } from '#storage';
-import { Entry, fromByteString, toByteString } from '#wire';
+import type { Row, Task } from '@strongkv/storage';
+import { Entry, fromByteString, toByteString } from '@strongkv/wire';
 import { Cursor, type CursorOptions } from './cursor.js';
 import type { Draft } from './draft.js';
 import { loadPastEntry, loadStoredEntry, withKey } from './entries.js';

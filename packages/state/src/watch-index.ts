@@ -1,6 +1,6 @@
 // Finds the watches that a block concerns, from its writes alone and without a look at the store.
-import type { Writes } from '#storage';
-import { type KeyRange, toByteString } from '#wire';
+import type { Writes } from '@strongkv/storage';
+import { type KeyRange, toByteString } from '@strongkv/wire';
 import { partsIn } from './change-log.js';
 import { SECTION_LENGTH, SECTIONS } from './layout.js';
 import { SortedKeys } from './sorted-keys.js';

@@ -1,6 +1,6 @@
 // Answering a watch's poll. The answer depends on the poll and on history alone: neither on the replica's height, nor
 // on how much of the search for the first event it could skip.
-import type { Task } from '#storage';
+import type { Task } from '@strongkv/storage';
 import {
   EMPTY,
   type EventSpan,
@@ -11,7 +11,7 @@ import {
   type Position,
   StrongKvError,
   type Watch,
-} from '#wire';
+} from '@strongkv/wire';
 import { loadCaller } from './access.js';
 import { entryAfter, entryBefore, type NamedChange, type NamedRevision, type RevisionCache } from './change-log.js';
 import { Draft } from './draft.js';

@@ -1,7 +1,7 @@
+import { isKnownKey, STATE_LIMITS } from '@strongkv/state';
+import { runNow } from '@strongkv/storage';
+import { type Command, type Signer, toByteString } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { isKnownKey, STATE_LIMITS } from '#state';
-import { runNow } from '#storage';
-import { type Command, type Signer, toByteString } from '#wire';
 import * as make from './commands.js';
 import { ALL, compare, del, get, grant, put, revoke, txn } from './commands.js';
 import { ADMIN, ALICE, BOB, Machine, outcomesOf, verdict } from './machine.js';

@@ -1,6 +1,7 @@
 // Random commands on a few keys, which are chosen to be prefixes of each other and to hold the extreme bytes.
+
+import { type Command, type Operation, RelationValues, SortFieldValues } from '@strongkv/wire';
 import fc from 'fast-check';
-import { type Command, type Operation, RelationValues, SortFieldValues } from '#wire';
 import * as make from './commands.js';
 
 const key = fc.constantFrom('\0', 'a', 'a\0', 'a\0\0', 'aa', 'ab', 'b', 'c', '\xff', '\xff\xff');

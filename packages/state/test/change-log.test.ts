@@ -1,6 +1,6 @@
+import { RevisionCache, STATE_LIMITS } from '@strongkv/state';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { RevisionCache, STATE_LIMITS } from '#state';
 import { numberAt, SECTION_LENGTH, SECTIONS } from '../src/layout.js';
 import { compact, get, numbered, put, times } from './commands.js';
 import { allEvents } from './events.js';

@@ -1,7 +1,15 @@
+import { Restoration, recall, signAttestation } from '@strongkv/state';
+import { runNow } from '@strongkv/storage';
+import {
+  type Cluster,
+  clusterOf,
+  DEFAULT_SETTINGS,
+  EMPTY,
+  HeadRecord,
+  type OpenedRequest,
+  type Signer,
+} from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { Restoration, recall, signAttestation } from '#state';
-import { runNow } from '#storage';
-import { type Cluster, clusterOf, DEFAULT_SETTINGS, EMPTY, HeadRecord, type OpenedRequest, type Signer } from '#wire';
 import { put } from './commands.js';
 import { ADMIN, ALICE, BOB, Machine, signerOf } from './machine.js';
 

@@ -11,7 +11,7 @@ import {
   type Range,
   type Role,
   type Signer,
-} from '#wire';
+} from '@strongkv/wire';
 
 export const bytes = fromByteString;
 

@@ -1,6 +1,6 @@
+import { loadHead, STATE_LIMITS } from '@strongkv/state';
+import { runNow } from '@strongkv/storage';
 import { describe, expect, it } from 'vitest';
-import { loadHead, STATE_LIMITS } from '#state';
-import { runNow } from '#storage';
 import { SECTIONS } from '../src/layout.js';
 import { ALL, compact, del, get, grantLease, numbered, put, times, txn } from './commands.js';
 import { allEvents } from './events.js';

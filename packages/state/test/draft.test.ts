@@ -1,6 +1,6 @@
+import { MemoryStore, runToEnd, type Task } from '@strongkv/storage';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { MemoryStore, runToEnd, type Task } from '#storage';
 import { Cursor } from '../src/cursor.js';
 import { executionDigest } from '../src/digest.js';
 import { Draft } from '../src/draft.js';

@@ -1,6 +1,6 @@
-import { answerPoll, RevisionCache } from '#state';
-import type { Task } from '#storage';
-import { invariant, type KeyEvent, type Poll, toByteString } from '#wire';
+import { answerPoll, RevisionCache } from '@strongkv/state';
+import type { Task } from '@strongkv/storage';
+import { invariant, type KeyEvent, type Poll, toByteString } from '@strongkv/wire';
 import { ChangeLog, entryAfter, entryBefore, loadPart } from '../src/change-log.js';
 import { Draft } from '../src/draft.js';
 import type { Head } from '../src/head.js';

@@ -1,7 +1,7 @@
+import { answerRead, loadHead } from '@strongkv/state';
+import { runNow } from '@strongkv/storage';
+import { type Command, LIMITS } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { answerRead, loadHead } from '#state';
-import { runNow } from '#storage';
-import { type Command, LIMITS } from '#wire';
 import { ALL, bytes, del, get, grantLease, inspectLease, put, renewLease } from './commands.js';
 import { ALICE, Machine, outcomesOf, pairs } from './machine.js';
 

@@ -1,8 +1,9 @@
 // What the model cannot show: how much a block does, and the limits. Here 100 keys make a delete large.
+
+import { loadHead } from '@strongkv/state';
+import { runNow } from '@strongkv/storage';
+import { type Command, toByteString } from '@strongkv/wire';
 import { beforeEach, expect, it } from 'vitest';
-import { loadHead } from '#state';
-import { runNow } from '#storage';
-import { type Command, toByteString } from '#wire';
 import { SECTIONS } from '../src/layout.js';
 import {
   ALL,

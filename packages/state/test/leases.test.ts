@@ -1,5 +1,5 @@
+import { STATE_LIMITS } from '@strongkv/state';
 import { expect, it } from 'vitest';
-import { STATE_LIMITS } from '#state';
 import { bytes, del, grantLease, inspectLease, numbered, put, renewLease, revokeLease, times } from './commands.js';
 import { Machine, outcomesOf, pairs, verdict } from './machine.js';
 import { scaleLimits } from './scaled-limits.js';

@@ -1,6 +1,6 @@
 // One replica's state on a store in memory, driven a block at a time.
-import { executeBlock, genesisRows, type Head, loadHead, type Response, Restoration } from '#state';
-import { MemoryStore, type Row, runNow, runToEnd, type Task, type Writes } from '#storage';
+import { executeBlock, genesisRows, type Head, loadHead, type Response, Restoration } from '@strongkv/state';
+import { MemoryStore, type Row, runNow, runToEnd, type Task, type Writes } from '@strongkv/storage';
 import {
   type Cluster,
   type Command,
@@ -19,7 +19,7 @@ import {
   type Signer,
   signRequest,
   toByteString,
-} from '#wire';
+} from '@strongkv/wire';
 import { rowsUnder } from '../src/layout.js';
 import { ALL, get } from './commands.js';
 

@@ -1,8 +1,8 @@
+import { answerRead, loadHead, STATE_LIMITS, WatchIndex } from '@strongkv/state';
+import { runNow } from '@strongkv/storage';
+import { type Command, maySkipLog, toByteString, toHex } from '@strongkv/wire';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { answerRead, loadHead, STATE_LIMITS, WatchIndex } from '#state';
-import { runNow } from '#storage';
-import { type Command, maySkipLog, toByteString, toHex } from '#wire';
 import { SECTIONS } from '../src/layout.js';
 import { contains, spanOf } from '../src/span.js';
 import { history, historyOfDeletes, watchedKeys } from './arbitraries.js';

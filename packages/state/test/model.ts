@@ -1,5 +1,5 @@
 // The data model at its plainest: a full copy of the store for every revision. It shares no code with the product.
-import type * as wire from '#wire';
+import type * as wire from '@strongkv/wire';
 
 type Snapshot = ReadonlyMap<string, wire.Entry>;
 

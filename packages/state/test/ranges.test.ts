@@ -1,5 +1,5 @@
+import { type KeyRange, LIMITS, type Range, type RangeResult } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { type KeyRange, LIMITS, type Range, type RangeResult } from '#wire';
 import { ALL, compare, del, get, numbered, put, times, txn } from './commands.js';
 import { Machine, outcomesOf, pairs, verdict } from './machine.js';
 

@@ -1,6 +1,6 @@
+import { answerRead } from '@strongkv/state';
+import { type Command, type Member, type Settings, settingsOf, settingsToJson, withSettings } from '@strongkv/wire';
 import { expect, it } from 'vitest';
-import { answerRead } from '#state';
-import { type Command, type Member, type Settings, settingsOf, settingsToJson, withSettings } from '#wire';
 import { get, grant } from './commands.js';
 import { ALICE, BOB, Machine, signerOf, testCluster } from './machine.js';
 

@@ -1,8 +1,9 @@
 // Replicas of different releases must compute the same digests, and each must replay the logs of those before it.
 // Never edit these values after a release: put a change of the rules behind a new feature version.
+
+import { STATE_LIMITS } from '@strongkv/state';
+import { type Command, clusterOf, FAILURE_REASONS, LIMITS, type Signer, toHex } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { STATE_LIMITS } from '#state';
-import { type Command, clusterOf, FAILURE_REASONS, LIMITS, type Signer, toHex } from '#wire';
 import {
   ALL,
   compact,

@@ -1,5 +1,5 @@
+import { STATE_LIMITS } from '@strongkv/state';
 import { onTestFinished } from 'vitest';
-import { STATE_LIMITS } from '#state';
 
 const REAL = { ...STATE_LIMITS };
 

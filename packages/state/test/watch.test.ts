@@ -1,7 +1,7 @@
+import { answerPoll, type Quiet, RevisionCache, STATE_LIMITS } from '@strongkv/state';
+import { invariant, type KeyEvent, type Poll, type PollAnswer, toByteString } from '@strongkv/wire';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { answerPoll, type Quiet, RevisionCache, STATE_LIMITS } from '#state';
-import { invariant, type KeyEvent, type Poll, type PollAnswer, toByteString } from '#wire';
 import type { Finding } from '../src/watch.js';
 import { ALL, compact, del, grant, type Keys, keyRange, numbered, put, times, txn } from './commands.js';
 import { watchedSpans } from './events.js';

@@ -1,7 +1,7 @@
 // The number of the last synced batch, kept outside LevelDB, which drops a damaged end of its log without a word.
 import { writeSync } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
-import { uint64Bytes, utf8 } from '#wire';
+import { uint64Bytes, utf8 } from '@strongkv/wire';
 import { codeOf, DamagedStoreError } from './errors.js';
 import { writeNewFile } from './files.js';
 import { decodeRecord, encodeRecord } from './record.js';

@@ -1,7 +1,7 @@
 // LevelDB, with every write synced and every record checked.
 import { realpath } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { fromByteString, toByteString, toHex } from '#wire';
+import { fromByteString, toByteString, toHex } from '@strongkv/wire';
 import { DamagedStoreError, inUseError } from './errors.js';
 import { loadLevel } from './leveldb/bindings.js';
 import { type Database, type Entry, LevelIterator } from './leveldb/iterator.js';

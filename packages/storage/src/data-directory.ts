@@ -11,7 +11,7 @@ import {
   type Signer,
   seatOf,
   toClusterFile,
-} from '#wire';
+} from '@strongkv/wire';
 import { codeOf, DamagedStoreError, diskError, LOST_IDENTITY_REMEDY, storageError } from './errors.js';
 import { existsError, makeDirectory, readSettingsFile, writeNewJsonFile } from './files.js';
 import { LevelDisk, type Owner, SNAPSHOTS } from './level-disk.js';

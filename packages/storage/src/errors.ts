@@ -1,4 +1,4 @@
-import { messageOf, printable, StrongKvError } from '#wire';
+import { messageOf, printable, StrongKvError } from '@strongkv/wire';
 
 export const LOST_IDENTITY_REMEDY =
   'its key must not sign again, so replace this member with one that has a new key and a new data directory';

@@ -3,7 +3,7 @@ import { createReadStream } from 'node:fs';
 import { mkdir, open, readFile, rm } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { FILE_LIMITS, parseJson, printable, StrongKvError } from '#wire';
+import { FILE_LIMITS, parseJson, printable, StrongKvError } from '@strongkv/wire';
 import { codeOf, diskError } from './errors.js';
 
 export function existsError(path: string, state: string): StrongKvError {

@@ -2,7 +2,7 @@
 //
 // Batch n writes marker n and deletes marker n-1. So a batch lost from the middle of LevelDB's log leaves two markers,
 // and a lost end leaves a marker below the counter. The marker holds a hash of the voting record's table.
-import { equalBytes, fromByteString, sha256, toByteString, uint64Bytes } from '#wire';
+import { equalBytes, fromByteString, sha256, toByteString, uint64Bytes } from '@strongkv/wire';
 import type { CheckedLevel } from './checked-level.js';
 import { DamagedStoreError, storageError } from './errors.js';
 import { type Row, type StoreKey, TABLES, type Writes } from './store.js';

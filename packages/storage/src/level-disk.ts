@@ -1,6 +1,6 @@
 // The disk of a real replica: two LevelDB databases and a directory of snapshots.
 import { join } from 'node:path';
-import { concatBytes, type StrongKvError } from '#wire';
+import { concatBytes, type StrongKvError } from '@strongkv/wire';
 import { ABSENT_STORE } from './absent-store.js';
 import type { Disk } from './disk.js';
 import { DamagedStoreError, diskError } from './errors.js';

@@ -1,7 +1,7 @@
 // The store on disk.
 import { rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import type { StrongKvError } from '#wire';
+import type { StrongKvError } from '@strongkv/wire';
 import { ABSENT_STORE } from './absent-store.js';
 import { BatchCounter } from './batch-counter.js';
 import { CheckedLevel } from './checked-level.js';

@@ -1,5 +1,5 @@
 // Code that reads the store without doing I/O: it yields each read, and whoever runs it brings the answer.
-import { invariant } from '#wire';
+import { invariant } from '@strongkv/wire';
 import { DamagedStoreError } from './errors.js';
 import type { Page, Scan, Store, StoreKey } from './store.js';
 

@@ -1,5 +1,5 @@
 // Group commit, the same for the real store and the simulated one.
-import { invariant } from '#wire';
+import { invariant } from '@strongkv/wire';
 import { stoppedStoreError } from './errors.js';
 import { PageBuilder } from './page-builder.js';
 import { type KeyRange, type Scan, type StoreKey, TABLES, type Writes } from './store.js';

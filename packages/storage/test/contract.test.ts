@@ -1,7 +1,8 @@
 // One suite for both stores, so that what the simulator shows holds for the real one.
+
+import { MemoryStore, type Page, type Scan, type Store, type View } from '@strongkv/storage';
 import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
-import { MemoryStore, type Page, type Scan, type Store, type View } from '#storage';
 import { durably, EVERYTHING, entriesOf, newDirectory, open, pageOf, rows, textOf } from './support.js';
 
 interface Subject {

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { cp, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { DamagedStoreError } from '@strongkv/storage';
 import { Level } from 'level';
 import { describe, expect, test, vi } from 'vitest';
-import { DamagedStoreError } from '#storage';
 import { CheckedLevel } from '../src/checked-level.js';
 import { liveTableNames } from '../src/leveldb/manifest.js';
 import { verifyTables } from '../src/leveldb/tables.js';

@@ -1,8 +1,8 @@
 import { cp, mkdir, readdir, readFile, rm, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { createDataDirectory, openDataDirectory, writeNewFile } from '@strongkv/storage';
+import { generateKeyFile, toClusterFile, toHex } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { createDataDirectory, openDataDirectory, writeNewFile } from '#storage';
-import { generateKeyFile, toClusterFile, toHex } from '#wire';
 import { alter, durably, entriesOf, newContent, newDirectory, open, pageOf, rows, scratch } from './support.js';
 
 const listing = async (path: string): Promise<string[]> => (await readdir(path, { recursive: true })).sort();

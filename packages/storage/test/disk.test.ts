@@ -2,8 +2,6 @@
 import { readdirSync } from 'node:fs';
 import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
 import {
   Chunker,
   DamagedStoreError,
@@ -15,8 +13,10 @@ import {
   readSnapshotChunk,
   readSnapshotFile,
   type Shelf,
-} from '#storage';
-import { type Cluster, fromByteString, type Snapshot, toByteString } from '#wire';
+} from '@strongkv/storage';
+import { type Cluster, fromByteString, type Snapshot, toByteString } from '@strongkv/wire';
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
 import {
   alter,
   durably,

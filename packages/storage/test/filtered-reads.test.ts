@@ -1,6 +1,6 @@
+import { fromByteString, toByteString, uint64Bytes } from '@strongkv/wire';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { fromByteString, toByteString, uint64Bytes } from '#wire';
 import { CheckedLevel } from '../src/checked-level.js';
 import { FilteredReads, MISSES_BEFORE_FILTER } from '../src/filtered-reads.js';
 import { KeyFilter } from '../src/key-filter.js';

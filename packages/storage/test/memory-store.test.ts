@@ -1,5 +1,5 @@
+import { MemoryStore, read, runToEnd, scan, type Task } from '@strongkv/storage';
 import { expect, test, vi } from 'vitest';
-import { MemoryStore, read, runToEnd, scan, type Task } from '#storage';
 import { LAZY_SYNC_BYTES } from '../src/write-queue.js';
 import { EVERYTHING, entriesOf, rows, textOf } from './support.js';
 

@@ -1,7 +1,6 @@
 import { mkdtemp, readdir, readFile, rm, truncate, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
 import {
   createDataDirectory,
   type LevelDisk,
@@ -12,7 +11,7 @@ import {
   type Scan,
   type Store,
   type Writes,
-} from '#storage';
+} from '@strongkv/storage';
 import {
   createCluster,
   DEFAULT_SETTINGS,
@@ -23,7 +22,8 @@ import {
   randomBytes,
   type StrongKvError,
   toByteString,
-} from '#wire';
+} from '@strongkv/wire';
+import { onTestFinished } from 'vitest';
 
 export const EVERYTHING: Scan = { from: '', to: '\xff', reverse: false, maxRows: Infinity, maxBytes: Infinity };
 

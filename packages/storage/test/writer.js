@@ -2,7 +2,7 @@
 // Usage: writer.js DIRECTORY BATCHES VALUE_BYTES [USER_ID]
 import { randomBytes } from 'node:crypto';
 import { writeSync } from 'node:fs';
-import { openDataDirectory } from '#storage';
+import { openDataDirectory } from '../../../dist/storage/src/index.js';
 
 const [path, batches, valueBytes, userId] = process.argv.slice(2);
 const say = (line) => writeSync(1, `${line}\n`);

@@ -1,7 +1,8 @@
 // The limit on open files, which sockets count against too. A server takes no more connections than leave room for
 // all its other files, since it could not go on without those.
+
+import { StrongKvError } from '@strongkv/wire';
 import type { Logger } from 'pino';
-import { StrongKvError } from '#wire';
 
 const RAISE_LIMIT = 'raise the limit on open files (ulimit -n, or LimitNOFILE under systemd)';
 /** Standard streams, the event loop's own, and what the thread pool opens for a moment, as to look up a name. */

@@ -1,5 +1,5 @@
+import { ConnectionRoom } from '@strongkv/system';
 import { expect, test, vi } from 'vitest';
-import { ConnectionRoom } from '#system';
 
 const NEEDS = { connections: { admitted: 8192, pending: 512 }, others: (limit: number) => Math.min(limit / 4, 3000) };
 

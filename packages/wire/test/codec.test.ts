@@ -1,7 +1,7 @@
+import * as wire from '@strongkv/wire';
+import { type Codec, concatBytes, EMPTY, fromHex, LIMITS, ProtocolViolation, toHex } from '@strongkv/wire';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import * as wire from '#wire';
-import { type Codec, concatBytes, EMPTY, fromHex, LIMITS, ProtocolViolation, toHex } from '#wire';
 import { mutationsOf, sampleMessage, TYPES } from './schema.js';
 import { filled, thrownBy } from './support.js';
 

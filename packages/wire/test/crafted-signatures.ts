@@ -1,7 +1,7 @@
 // Signatures that only a key's own holder can make, and on which Ed25519 libraries differ.
 import { createHash } from 'node:crypto';
 import { Point } from '@noble/ed25519';
-import { concatBytes, fromHex, type Signer, toHex, utf8 } from '#wire';
+import { concatBytes, fromHex, type Signer, toHex, utf8 } from '@strongkv/wire';
 
 const { n: L, p: P } = Point.CURVE();
 const SIGN_BIT = 1n << 255n;

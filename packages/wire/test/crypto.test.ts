@@ -1,5 +1,4 @@
 import * as noble from '@noble/ed25519';
-import { expect, test } from 'vitest';
 import {
   concatBytes,
   createSigner,
@@ -10,7 +9,8 @@ import {
   toHex,
   utf8,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
+import { expect, test } from 'vitest';
 import { CLIENT, filled, flipped } from './support.js';
 
 const message = utf8('message');

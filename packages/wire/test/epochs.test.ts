@@ -1,4 +1,3 @@
-import { describe, expect, test } from 'vitest';
 import {
   AcceptorHandshake,
   type Cluster,
@@ -24,7 +23,8 @@ import {
   toHex,
   transitionsSince,
   verifyEd25519 as verify,
-} from '#wire';
+} from '@strongkv/wire';
+import { describe, expect, test } from 'vitest';
 import { CLIENT, CLUSTER, filled, flipped, OTHER_CLUSTER, signerOf, thrownBy } from './support.js';
 
 const replica = (key: number): Member => ({

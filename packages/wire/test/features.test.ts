@@ -1,4 +1,3 @@
-import { expect, it } from 'vitest';
 import {
   createCluster,
   FEATURE_VERSION,
@@ -8,7 +7,8 @@ import {
   startOf,
   toClusterFile,
   withSettings,
-} from '#wire';
+} from '@strongkv/wire';
+import { expect, it } from 'vitest';
 import { genesisOf } from './support.js';
 
 const startingAt = (featureVersion) => {

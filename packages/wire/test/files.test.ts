@@ -1,5 +1,3 @@
-import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
 import {
   createCluster,
   fromClusterFile,
@@ -11,7 +9,9 @@ import {
   toClusterFile,
   toHex,
   utf8,
-} from '#wire';
+} from '@strongkv/wire';
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
 import { mutationsOf } from './schema.js';
 import { CLIENT, CLUSTER, filled, genesisOf, thrownBy } from './support.js';
 

@@ -1,5 +1,5 @@
+import { EMPTY, fragmentsOf, LIMITS, Reassembler, ReplicaMessage, SIGN_OF_LIFE } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { EMPTY, fragmentsOf, LIMITS, Reassembler, ReplicaMessage, SIGN_OF_LIFE } from '#wire';
 
 const partOf = (bytes: number): Uint8Array =>
   ReplicaMessage.encode({ type: 'part', height: 1, part: 1, data: new Uint8Array(bytes).map((_, index) => index) });

@@ -1,5 +1,3 @@
-import fc from 'fast-check';
-import { describe, expect, test } from 'vitest';
 import {
   AcceptorHandshake,
   channelUrl,
@@ -11,7 +9,9 @@ import {
   ProtocolViolation,
   StrongKvError,
   verifyEd25519 as verify,
-} from '#wire';
+} from '@strongkv/wire';
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
 import { mutationsOf } from './schema.js';
 import { CLIENT, CLUSTER, filled, OTHER_CLUSTER, signerOf, thrownBy } from './support.js';
 

@@ -1,4 +1,3 @@
-import { describe, expect, test } from 'vitest';
 import {
   type Certificate,
   clusterOf,
@@ -15,7 +14,8 @@ import {
   type Vote,
   type VoteKind,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
+import { describe, expect, test } from 'vitest';
 import { CLUSTER, filled, genesisOf, OTHER_CLUSTER, signerOf } from './support.js';
 
 /** Q = 3 and E = 4, so that the two cannot be confused. */

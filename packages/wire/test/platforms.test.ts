@@ -2,8 +2,8 @@
 import * as noble from '@noble/ed25519';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import * as browser from '../src/browser/index.js';
-import * as node from '../src/node/index.js';
+import * as browser from '../src/platform/browser/index.js';
+import * as node from '../src/platform/node/index.js';
 import { filled, flipped } from './support.js';
 
 const bytes = fc.uint8Array({ maxLength: 200, size: 'max' });

@@ -1,5 +1,5 @@
+import { type Answer, isSignedReply, LIMITS, Reply, signReplies, toHex, utf8, verifyEd25519 } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { type Answer, isSignedReply, LIMITS, Reply, signReplies, toHex, utf8, verifyEd25519 } from '#wire';
 import { CLUSTER, filled, flipped, OTHER_CLUSTER, signerOf } from './support.js';
 
 const signer = signerOf(0);

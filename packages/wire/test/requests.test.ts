@@ -1,4 +1,3 @@
-import { expect, test } from 'vitest';
 import {
   Command,
   concatBytes,
@@ -23,7 +22,8 @@ import {
   signRequest,
   toHex,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
+import { expect, test } from 'vitest';
 import { CLIENT, CLUSTER, filled, flipped, signerOf } from './support.js';
 
 const range = { start: filled(1, 1), end: EMPTY };

@@ -1,5 +1,5 @@
+import { checkSettings, DEFAULT_SETTINGS, LIMITS, Settings } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { checkSettings, DEFAULT_SETTINGS, LIMITS, Settings } from '#wire';
 
 const settingsWith = (count, addressOf) => ({
   ...DEFAULT_SETTINGS,

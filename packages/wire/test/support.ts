@@ -1,4 +1,4 @@
-import { type Cluster, clusterOf, createSigner, DEFAULT_SETTINGS, type Genesis, type Signer } from '#wire';
+import { type Cluster, clusterOf, createSigner, DEFAULT_SETTINGS, type Genesis, type Signer } from '@strongkv/wire';
 
 export const filled = (length: number, byte: number): Uint8Array => new Uint8Array(length).fill(byte);
 

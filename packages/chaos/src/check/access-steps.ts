@@ -1,5 +1,5 @@
 // Which grants and revocations of unknown outcome are worth trying at one position, and what has to come before them.
-import type { Command, Grant, Result } from '#wire';
+import type { Command, Grant, Result } from '@strongkv/wire';
 import type { Answered } from './history.js';
 import { alike } from './match.js';
 import { isDenial, NO_ANSWER } from './model.js';

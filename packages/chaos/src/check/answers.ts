@@ -1,5 +1,5 @@
 // The answered operations. Their revisions fix most of the order, which is what keeps the search small.
-import type { Range, Result } from '#wire';
+import type { Range, Result } from '@strongkv/wire';
 import { type Answered, isAnswered, type Operation } from './history.js';
 import { alike, comparable } from './match.js';
 import type { State } from './model.js';

@@ -1,6 +1,6 @@
 // The search's memory. A dead end is kept with its cause, so it also rules out the many paths that come to the same
 // position by spending other unknown operations.
-import { EMPTY, toByteString, toHex } from '#wire';
+import { EMPTY, toByteString, toHex } from '@strongkv/wire';
 import type { Answered } from './history.js';
 import type { Position } from './moves.js';
 import { addTo } from './parts.js';

@@ -8,7 +8,7 @@ import {
   type Result,
   toByteString,
   toHex,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Operation } from './history.js';
 
 const MAX_SHOWN_BYTES = 40;

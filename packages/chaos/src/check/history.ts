@@ -1,5 +1,5 @@
-import type { Span } from '#client';
-import type { Command, KeyRange, Outcome } from '#wire';
+import type { Span } from '@strongkv/client';
+import type { Command, KeyRange, Outcome } from '@strongkv/wire';
 
 /** One call, as its client saw it. Times are milliseconds on one clock. Calls that only touch count as concurrent. */
 export interface Operation {

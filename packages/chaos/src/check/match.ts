@@ -1,5 +1,5 @@
 // Comparing what the model gives with what a client got.
-import type { OperationResult, Outcome, Result } from '#wire';
+import type { OperationResult, Outcome, Result } from '@strongkv/wire';
 import type { Transition } from './model.js';
 import { byHolder } from './model-access.js';
 import { order } from './model-keys.js';

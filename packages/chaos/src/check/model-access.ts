@@ -1,5 +1,5 @@
 // The model's access control: who holds which grants, and what they allow.
-import { type Command, EMPTY, type Grant, type KeyRange, type Revoke, type Role } from '#wire';
+import { type Command, EMPTY, type Grant, type KeyRange, type Revoke, type Role } from '@strongkv/wire';
 import { order } from './model-keys.js';
 
 /** A client's public key. Undefined stands for a full admin who is never revoked. */

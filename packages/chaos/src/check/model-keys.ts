@@ -10,7 +10,7 @@ import {
   type Range,
   type RangeResult,
   type SortField,
-} from '#wire';
+} from '@strongkv/wire';
 
 export type Keys = readonly Entry[];
 

@@ -11,7 +11,7 @@ import {
   type OperationResult,
   type Outcome,
   type Result,
-} from '#wire';
+} from '@strongkv/wire';
 import {
   type AccessChange,
   byHolder,

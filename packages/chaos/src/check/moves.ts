@@ -1,7 +1,7 @@
 // Where the search may go from one position. Steps that nobody saw (an expiry, an unknown outcome) are tried only
 // where an answer calls for them. That loses no order, because such a step can always be put off until then, or
 // until the grants change that it depends on.
-import type { Result } from '#wire';
+import type { Result } from '@strongkv/wire';
 import { AccessSteps, type UnseenStep } from './access-steps.js';
 import { type Answers, endOf } from './answers.js';
 import type { Answered } from './history.js';

@@ -1,5 +1,5 @@
 // Looking inside commands and transactions.
-import type { Command, Put, Result } from '#wire';
+import type { Command, Put, Result } from '@strongkv/wire';
 
 /** The command and all that is nested in it, in both branches. */
 export function partsOf(command: Command): Command[] {

@@ -1,5 +1,5 @@
 // The entries that clients saw. Each tells of its key's past, so a wrong guess at an unknown outcome ends early.
-import { type Command, type Entry, type Result, toByteString } from '#wire';
+import { type Command, type Entry, type Result, toByteString } from '@strongkv/wire';
 import type { Answered } from './history.js';
 import type { State } from './model.js';
 import { find, order } from './model-keys.js';

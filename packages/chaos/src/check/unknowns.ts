@@ -1,6 +1,6 @@
 // The operations of unknown outcome, sorted by what they could explain. Reads explain nothing. Nor do renewals, since
 // the model never forces a lease to expire.
-import { Command, EMPTY, type Operation as KeyCommand, type Put, toByteString } from '#wire';
+import { Command, EMPTY, type Operation as KeyCommand, type Put, toByteString } from '@strongkv/wire';
 import type { Answers } from './answers.js';
 import type { Operation } from './history.js';
 import { type AccessChange, type ClientKey, isAccessChange } from './model-access.js';

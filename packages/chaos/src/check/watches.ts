@@ -1,6 +1,6 @@
 // What watches reported, held against the model. With unknown outcomes more than one order may explain the calls, so
 // the events are a condition of the search, and not compared with the first order that it finds.
-import { type Entry, type KeyEvent, toByteString } from '#wire';
+import { type Entry, type KeyEvent, toByteString } from '@strongkv/wire';
 import type { Operation, Watched } from './history.js';
 import { eventsBetween, type ModelEvent, type State } from './model.js';
 import { covers } from './model-keys.js';

@@ -1,7 +1,7 @@
 // A liar that takes part in agreement, and tells clients something else. Several of them tell the same lies.
 
-import type { ClientLink } from '#replica';
-import { type Command, type Outcome, Outcomes, openRequest, type Result, signReplies, utf8 } from '#wire';
+import type { ClientLink } from '@strongkv/replica';
+import { type Command, type Outcome, Outcomes, openRequest, type Result, signReplies, utf8 } from '@strongkv/wire';
 import { SpanForger } from './against-watchers.js';
 import type { Behaviour } from './liar.js';
 

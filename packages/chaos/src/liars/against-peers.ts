@@ -1,6 +1,14 @@
 // Liars that attack agreement.
-import { timingOf } from '#replica';
-import { Header, LIMITS, openRequest, type PeerMessage, randomBytes, type SignedRequest, sameInstance } from '#wire';
+import { timingOf } from '@strongkv/replica';
+import {
+  Header,
+  LIMITS,
+  openRequest,
+  type PeerMessage,
+  randomBytes,
+  type SignedRequest,
+  sameInstance,
+} from '@strongkv/wire';
 import { putsOf } from '../check/parts.js';
 import { Random } from '../random.js';
 import { type ProposalMessage, proposalOf, requestsIn, rivalOf, signedVote } from './forgery.js';

@@ -10,7 +10,7 @@ import {
   signReplies,
   utf8,
   watchHash,
-} from '#wire';
+} from '@strongkv/wire';
 
 const LIES: readonly ((poll: Poll) => PollAnswer)[] = [
   ({ from: { revision } }) => {

@@ -1,5 +1,5 @@
 // What a liar can make with its own key.
-import type { Identity } from '#replica';
+import type { Identity } from '@strongkv/replica';
 import {
   type Block,
   Body,
@@ -11,7 +11,7 @@ import {
   type SignedRequest,
   type Statement,
   statementBytes,
-} from '#wire';
+} from '@strongkv/wire';
 
 export type ProposalMessage = Extract<PeerMessage, { type: 'proposal' }>;
 

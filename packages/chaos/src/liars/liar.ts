@@ -8,8 +8,8 @@ import {
   type ReplicaOptions,
   type RunningReplica,
   startReplica,
-} from '#replica';
-import type { ClientMessage, FetchRequest, FetchResponse, PeerMessage, ReplicaMessage } from '#wire';
+} from '@strongkv/replica';
+import type { ClientMessage, FetchRequest, FetchResponse, PeerMessage, ReplicaMessage } from '@strongkv/wire';
 
 export interface Stage {
   readonly identity: Identity;

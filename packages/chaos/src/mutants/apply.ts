@@ -1,5 +1,6 @@
 // Module hooks that make a mutant's edits. Node loads this file a second time, on its own thread, to run them.
 import { type InitializeHook, type LoadHook, register } from 'node:module';
+import { compiledModule } from '../compiled.js';
 import { MUTANTS } from './catalogue.js';
 import type { Edit } from './mutant.js';
 
@@ -15,7 +16,7 @@ export async function applyMutant(name: string): Promise<void> {
   // Hooks double the time that loading takes, so what lies below the edits is loaded without them.
   for (const each of PACKAGES) {
     if (mutant.edits.some(({ module }) => module.startsWith(`${each}/`))) break;
-    await import(`#${each}`);
+    await import(compiledModule(`${each}/src/index.js`).href);
   }
   register(import.meta.url, { data: mutant.edits });
 }

@@ -9,7 +9,7 @@ export const AVAILABILITY_MUTANTS: readonly Mutant[] = [
     edits: [
       ...node('epoch-chains', 'return height < (this.latest', 'return false && height < (this.latest'),
       ...node('catch-up', 'new Notary(this.cluster,', 'new Notary(clusterAtHeight(this.cluster, height),'),
-      ...node('catch-up', 'import { hashOf,', "import { clusterAtHeight } from '#wire'; import { hashOf,"),
+      ...node('catch-up', 'import { hashOf,', "import { clusterAtHeight } from '@strongkv/wire'; import { hashOf,"),
     ],
     where: FOUNDER_DEFECTS,
     caughtAs: ['fork'],

@@ -1,6 +1,6 @@
 // A client that sends as fast as the replicas will read, and heeds no refusal.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { dial, type Identity } from '#replica';
+import { dial, type Identity } from '@strongkv/replica';
 import {
   ClientMessage,
   type Cluster,
@@ -11,7 +11,7 @@ import {
   type Signer,
   signRequest,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
 import { comparison, put, remove, txn } from '../commands.js';
 
 export const FLOOD_PREFIX = 'flood/';

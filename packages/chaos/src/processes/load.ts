@@ -1,8 +1,8 @@
 // Clients that call the cluster one command after another, and write down what they saw.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { StoreClient } from '#client';
-import { minLeaseTtlMs } from '#state';
-import { type Command, leaseMarginMs, type Outcome, StrongKvError } from '#wire';
+import type { StoreClient } from '@strongkv/client';
+import { minLeaseTtlMs } from '@strongkv/state';
+import { type Command, leaseMarginMs, type Outcome, StrongKvError } from '@strongkv/wire';
 import type { CheckResult, Operation } from '../check/history.js';
 import { checkHistory } from '../check/search.js';
 import { EVERY_KEY, rangeOf } from '../commands.js';

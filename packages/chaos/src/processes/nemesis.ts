@@ -1,6 +1,6 @@
 // Carries faults out.
-import type { StoreClient } from '#client';
-import { createSigner, generateSecretKey, utf8 } from '#wire';
+import type { StoreClient } from '@strongkv/client';
+import { createSigner, generateSecretKey, utf8 } from '@strongkv/wire';
 import { ClientFlood, FLOOD_PREFIX } from './client-flood.js';
 import type { Fault } from './schedule.js';
 import type { Testbed } from './testbed.js';

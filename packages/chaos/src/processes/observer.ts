@@ -1,5 +1,5 @@
 // Watches what the honest replicas say of themselves.
-import type { ReplicaStatus, StoreClient } from '#client';
+import type { ReplicaStatus, StoreClient } from '@strongkv/client';
 import type { Testbed } from './testbed.js';
 
 type Up = Extract<ReplicaStatus, { up: true }>;

@@ -1,7 +1,7 @@
 // One run of `strongkv chaos run`: load and faults, then healing, then the checks.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { StoreClient } from '#client';
-import { type Command, invariant, messageOf, type Result } from '#wire';
+import type { StoreClient } from '@strongkv/client';
+import { type Command, invariant, messageOf, type Result } from '@strongkv/wire';
 import { EVERY_KEY, get, put } from '../commands.js';
 import { Random } from '../random.js';
 import type { Episode, Findings, Problem, Run, RunSettings } from './findings.js';

@@ -1,7 +1,7 @@
 // A new cluster of real processes on loopback, behind proxies.
-import { loadKey, StoreClient } from '#client';
-import { type ClusterPlan, initCluster } from '#replica';
-import { type Cluster, invariant, type Signer } from '#wire';
+import { loadKey, StoreClient } from '@strongkv/client';
+import { type ClusterPlan, initCluster } from '@strongkv/replica';
+import { type Cluster, invariant, type Signer } from '@strongkv/wire';
 import type { BehaviourName } from '../liars/behaviours.js';
 import { Network } from './network.js';
 import { Subject } from './subject.js';

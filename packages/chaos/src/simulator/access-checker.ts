@@ -1,6 +1,6 @@
 // A replica that has answered a key must never call it unknown, unless somebody has tried to revoke it. A client
 // takes that word from a majority as final, and gives up its calls and watches.
-import { type Command, equalBytes, PollAnswer, type ReplicaMessage } from '#wire';
+import { type Command, equalBytes, PollAnswer, type ReplicaMessage } from '@strongkv/wire';
 import { rangeOf } from '../commands.js';
 import type { Caller } from './caller.js';
 import type { Machine } from './machine.js';

@@ -1,5 +1,5 @@
 // Everything that was ever sent, and every certificate that the liars could build from it and their own keys.
-import { epochOf } from '#replica';
+import { epochOf } from '@strongkv/replica';
 import {
   type Block,
   type Certificate,
@@ -16,7 +16,7 @@ import {
   toHex,
   type Vote,
   type VoteKind,
-} from '#wire';
+} from '@strongkv/wire';
 import { clusterIn, liarsIn, type World } from './world.js';
 
 /** The honest signatures on one statement. */

@@ -1,7 +1,7 @@
 // `strongkv backup` and `strongkv restore`, with the file in memory.
-import { Restoration } from '#state';
-import { Chunker, type MemoryDisk, type Row, RowReader } from '#storage';
-import { type Cluster, invariant } from '#wire';
+import { Restoration } from '@strongkv/state';
+import { Chunker, type MemoryDisk, type Row, RowReader } from '@strongkv/storage';
+import { type Cluster, invariant } from '@strongkv/wire';
 
 const CHUNK_BYTES = 1024;
 

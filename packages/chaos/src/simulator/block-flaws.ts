@@ -1,5 +1,5 @@
 // What a lying sender may get wrong in a block that would otherwise be acceptable.
-import { type Header, type SignedRequest, settingsOf } from '#wire';
+import { type Header, type SignedRequest, settingsOf } from '@strongkv/wire';
 import { forgeRequest, requestOfAnotherCluster } from './forgeries.js';
 import type { Plot } from './plot.js';
 import { clusterIn, liarsIn } from './world.js';

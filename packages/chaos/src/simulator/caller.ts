@@ -1,7 +1,14 @@
 // One client: the production vote on virtual links, and the history of its calls.
-import { CLIENT_LIMITS, ClientCore, type ClientPorts, type Settlement } from '#client';
-import type { ClientLink } from '#replica';
-import { ClientMessage, type Command, isReadOnly, type Outcome, type ReplicaMessage, type Signer } from '#wire';
+import { CLIENT_LIMITS, ClientCore, type ClientPorts, type Settlement } from '@strongkv/client';
+import type { ClientLink } from '@strongkv/replica';
+import {
+  ClientMessage,
+  type Command,
+  isReadOnly,
+  type Outcome,
+  type ReplicaMessage,
+  type Signer,
+} from '@strongkv/wire';
 import type { Operation } from '../check/history.js';
 import type { Machine } from './machine.js';
 import type { Process } from './network.js';

@@ -1,8 +1,7 @@
 // Many runs, spread over processes. Which process runs a seed makes no difference to it.
 import { fork } from 'node:child_process';
-import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
-import { dirname, join } from 'node:path';
+import { compiledModule } from '../compiled.js';
 import type { ScenarioOptions } from './scenario.js';
 import type { Counts, RunResult } from './simulation.js';
 
@@ -73,8 +72,7 @@ function add(result: CampaignResult, run: RunResult): void {
 }
 
 function runWorker(assignment: Assignment, onRun: (run: RunResult) => void, signal: AbortSignal): Promise<void> {
-  // From the compiled package, even if this code was bundled: mutants edit single modules.
-  const script = join(dirname(createRequire(import.meta.url).resolve('#chaos')), 'simulator', 'worker.js');
+  const script = compiledModule('chaos/src/simulator/worker.js');
   const worker = fork(script, [JSON.stringify(assignment)], { signal, execArgv: ['--max-semi-space-size=64'] });
   worker.on('message', (run) => onRun(run as RunResult));
   return new Promise((resolve, reject) => {

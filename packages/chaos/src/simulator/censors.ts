@@ -10,7 +10,7 @@ import {
   type SignedRequest,
   signRequest,
   toByteString,
-} from '#wire';
+} from '@strongkv/wire';
 import { get } from '../commands.js';
 import { BYSTANDER, COSTLY_OPERATIONS } from './flood.js';
 import type { Machine } from './machine.js';

@@ -1,5 +1,5 @@
 // What liars say when they are asked for their cluster clocks. They tell each replica another story.
-import type { ClockQuery } from '#wire';
+import type { ClockQuery } from '@strongkv/wire';
 import type { Machine } from './machine.js';
 import type { Plot } from './plot.js';
 

@@ -1,4 +1,4 @@
-import { Entry } from '#wire';
+import { Entry } from '@strongkv/wire';
 import { withLastByteAltered } from '../liars/against-recovery.js';
 import type { Machine } from './machine.js';
 import type { DamageKind } from './scenario.js';

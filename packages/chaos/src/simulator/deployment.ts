@@ -1,6 +1,6 @@
 // The replicas, clients and liars of one run, wired together. It tells the checks and the liars all that happens.
-import type { Report } from '#replica';
-import type { FetchRequest, FetchResponse, PeerMessage, Reply, Signer, StrongKvError } from '#wire';
+import type { Report } from '@strongkv/replica';
+import type { FetchRequest, FetchResponse, PeerMessage, Reply, Signer, StrongKvError } from '@strongkv/wire';
 import { AccessChecker } from './access-checker.js';
 import { Archive } from './archive.js';
 import { Caller } from './caller.js';

@@ -1,5 +1,5 @@
 // The attack that the guard on reads at an epoch's end exists for. It needs the network, so only `any-delay` allows it.
-import type { Certificate } from '#wire';
+import type { Certificate } from '@strongkv/wire';
 import type { Machine } from './machine.js';
 import type { Plot } from './plot.js';
 import { range } from './scenario.js';

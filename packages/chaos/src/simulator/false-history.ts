@@ -1,6 +1,6 @@
 // Blocks and commits that the keys of a finished epoch could sign in place of the true ones.
-import { executeBlock, genesisRows, loadHead } from '#state';
-import { MemoryStore, runToEnd } from '#storage';
+import { executeBlock, genesisRows, loadHead } from '@strongkv/state';
+import { MemoryStore, runToEnd } from '@strongkv/storage';
 import {
   type Block,
   Body,
@@ -12,7 +12,7 @@ import {
   type Statement,
   statementBytes,
   toHex,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Archive } from './archive.js';
 import { clusterIn, type World } from './world.js';
 

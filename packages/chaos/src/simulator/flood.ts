@@ -1,5 +1,13 @@
 // One key that is no admin keeps the replicas full of costly requests. Another key and the admin must still be served.
-import { type Command, EMPTY, type Outcome, type Role, type SignedRequest, senderOf, signRequest } from '#wire';
+import {
+  type Command,
+  EMPTY,
+  type Outcome,
+  type Role,
+  type SignedRequest,
+  senderOf,
+  signRequest,
+} from '@strongkv/wire';
 import { comparison, get, put, txn } from '../commands.js';
 import type { Caller } from './caller.js';
 import type { Deployment } from './deployment.js';

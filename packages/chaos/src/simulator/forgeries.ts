@@ -1,5 +1,5 @@
 // Signatures that the liars do not have: a client's on a request, and other members' on a vote or a complaint.
-import { type Instance, openRequest, Request, type Signature, type SignedRequest, signRequest } from '#wire';
+import { type Instance, openRequest, Request, type Signature, type SignedRequest, signRequest } from '@strongkv/wire';
 import { put } from '../commands.js';
 import type { Plot } from './plot.js';
 import { CLIENT, clusterIn } from './world.js';

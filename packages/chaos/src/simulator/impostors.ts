@@ -11,7 +11,7 @@ import {
   type Signer,
   signReplies,
   toHex,
-} from '#wire';
+} from '@strongkv/wire';
 import { SpanForger } from '../liars/against-watchers.js';
 import type { Caller } from './caller.js';
 import type { Plot } from './plot.js';

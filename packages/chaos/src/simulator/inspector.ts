@@ -1,6 +1,6 @@
 // The checks on snapshots and repair. They compare the rows themselves, and trust none of the product's hashes.
-import type { Report } from '#replica';
-import { toByteString } from '#wire';
+import type { Report } from '@strongkv/replica';
+import { toByteString } from '@strongkv/wire';
 import type { Machine } from './machine.js';
 import { Violation, type World } from './world.js';
 

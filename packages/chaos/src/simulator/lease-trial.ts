@@ -1,5 +1,5 @@
 // One lease, after the storm: it must outlive an outage of the cluster, and then end although a sender may lie.
-import type { Command } from '#wire';
+import type { Command } from '@strongkv/wire';
 import type { Caller } from './caller.js';
 import type { Deployment } from './deployment.js';
 import { boundForLeaseMs } from './progress-bounds.js';

@@ -1,7 +1,7 @@
 // One replica's computer: the production node on a virtual clock and disk, which can be paused and can lose power.
-import { firstRows, type Now, type Ports, ReplicaNode, type Report } from '#replica';
-import { MemoryDisk, type Schedule } from '#storage';
-import type { FetchRequest, FetchResponse, PeerMessage, Reply, Signer, StrongKvError } from '#wire';
+import { firstRows, type Now, type Ports, ReplicaNode, type Report } from '@strongkv/replica';
+import { MemoryDisk, type Schedule } from '@strongkv/storage';
+import type { FetchRequest, FetchResponse, PeerMessage, Reply, Signer, StrongKvError } from '@strongkv/wire';
 import type { Random } from '../random.js';
 import { installBackup } from './backup.js';
 import type { Process } from './network.js';

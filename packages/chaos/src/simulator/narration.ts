@@ -1,6 +1,6 @@
 // One line for each step of a run that is being traced.
-import type { Report } from '#replica';
-import { headerHash, type Instance, type PeerMessage, type Signature, type Statement } from '#wire';
+import type { Report } from '@strongkv/replica';
+import { headerHash, type Instance, type PeerMessage, type Signature, type Statement } from '@strongkv/wire';
 import { shortHash } from './referee.js';
 
 const at = ({ height, view }: Instance): string => `h${height} v${view}`;

@@ -1,7 +1,15 @@
 // Liars who hold every key of an epoch that is over. They use them only on a replica that knows it to be over: to
 // one that does not, those keys are the present members, and nothing is promised.
-import type { Report } from '#replica';
-import { type FetchRequest, type FetchResponse, Header, headerHash, LIMITS, settingsOf, transitionsSince } from '#wire';
+import type { Report } from '@strongkv/replica';
+import {
+  type FetchRequest,
+  type FetchResponse,
+  Header,
+  headerHash,
+  LIMITS,
+  settingsOf,
+  transitionsSince,
+} from '@strongkv/wire';
 import type { Random } from '../random.js';
 import type { Archive } from './archive.js';
 import { type CommittedBlock, FalseHistory } from './false-history.js';

@@ -1,5 +1,5 @@
 // The admin who carries out a scenario's changes of members, one epoch after another.
-import { activeSeats, type Cluster, seatOf, settingsOf, transitionsSince } from '#wire';
+import { activeSeats, type Cluster, seatOf, settingsOf, transitionsSince } from '@strongkv/wire';
 import type { Caller } from './caller.js';
 import type { Machine } from './machine.js';
 import { callTimeoutMs, DELTA_MS } from './scenario.js';

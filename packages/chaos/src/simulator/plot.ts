@@ -8,7 +8,7 @@ import {
   type Relay,
   type SignedRequest,
   senderOf,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Random } from '../random.js';
 import type { Archive } from './archive.js';
 import { drawFlaw } from './block-flaws.js';

@@ -1,6 +1,6 @@
 // How long a call may take while at most t replicas are faulty. The figures follow rule 8 of docs/protocol.md, and
 // not the product's own timing, so that a mistake there cannot move them.
-import type { Cluster } from '#wire';
+import type { Cluster } from '@strongkv/wire';
 
 const MAX_DOUBLINGS = 5;
 /** The block under way, two for the handovers and the other key's turn, their retries, and the call's own. */

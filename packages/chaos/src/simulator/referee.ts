@@ -1,6 +1,14 @@
 // The safety checks. They run at every step, and on certificates that liars could build, whether or not they do.
-import type { Report } from '#replica';
-import { type Certificate, type Cluster, equalBytes, type StrongKvError, seatOf, toHex, type Vote } from '#wire';
+import type { Report } from '@strongkv/replica';
+import {
+  type Certificate,
+  type Cluster,
+  equalBytes,
+  type StrongKvError,
+  seatOf,
+  toHex,
+  type Vote,
+} from '@strongkv/wire';
 import type { HeightRecord } from './archive.js';
 import type { Machine } from './machine.js';
 import { Violation, type World } from './world.js';

@@ -1,5 +1,5 @@
 // Decides when the liars do what.
-import type { Certificate, FetchRequest, FetchResponse, Instance, PeerMessage } from '#wire';
+import type { Certificate, FetchRequest, FetchResponse, Instance, PeerMessage } from '@strongkv/wire';
 import { EpochPartition } from './epoch-partition.js';
 import type { Machine } from './machine.js';
 import type { Plot } from './plot.js';

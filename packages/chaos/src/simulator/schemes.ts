@@ -1,5 +1,5 @@
 // The liars' moves. Each is tried at random moments, on whatever instance some honest replica has reached.
-import type { Certificate, Instance, PeerMessage, Relay, Statement } from '#wire';
+import type { Certificate, Instance, PeerMessage, Relay, Statement } from '@strongkv/wire';
 import { forgeCommit, forgeComplaints, handOverForgery } from './forgeries.js';
 import type { Machine } from './machine.js';
 import type { Plot } from './plot.js';

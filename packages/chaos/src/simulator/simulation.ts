@@ -1,5 +1,5 @@
 // One run: a storm of faults under load, then calm, in which the cluster must serve again and have lost nothing.
-import { activeSeats, equalBytes, invariant, leaseMarginMs, toHex } from '#wire';
+import { activeSeats, equalBytes, invariant, leaseMarginMs, toHex } from '@strongkv/wire';
 import type { Operation } from '../check/history.js';
 import { checkHistory } from '../check/search.js';
 import { EVERY_KEY, get, put, rangeOf } from '../commands.js';

@@ -1,6 +1,6 @@
 // What schemers do about checkpoints. They hold no snapshots, but can read those of their victims.
-import { signAttestation } from '#state';
-import type { FetchRequest, FetchResponse, Signer } from '#wire';
+import { signAttestation } from '@strongkv/state';
+import type { FetchRequest, FetchResponse, Signer } from '@strongkv/wire';
 import { withLastByteAltered } from '../liars/against-recovery.js';
 import type { Machine } from './machine.js';
 import type { Plot } from './plot.js';

@@ -1,5 +1,5 @@
 // Stand-ins for Ed25519, hundreds of times as fast. Anyone could forge them; the simulator's liars do not try.
-import { createSigner, type Signer, type Verify } from '#wire';
+import { createSigner, type Signer, type Verify } from '@strongkv/wire';
 
 function checksum(publicKey: Uint8Array, message: Uint8Array): number {
   let sum = 0x811c9dc5;

@@ -1,8 +1,8 @@
 // No lease may end early. So from the making of any block to the execution of a later one, block time may gain on real
 // time by no more than the margin that clients keep.
 
-import type { Commit } from '#wire';
-import { Header, leaseMarginMs } from '#wire';
+import type { Commit } from '@strongkv/wire';
+import { Header, leaseMarginMs } from '@strongkv/wire';
 import type { Archive } from './archive.js';
 import { clusterIn, Violation, type World } from './world.js';
 

@@ -1,5 +1,5 @@
 // Links two machines as the real host does: one connection for messages and one for fetches.
-import { activeSeats, transitionsSince } from '#wire';
+import { activeSeats, transitionsSince } from '@strongkv/wire';
 import type { Machine } from './machine.js';
 import { DELTA_MS } from './scenario.js';
 import type { World } from './world.js';

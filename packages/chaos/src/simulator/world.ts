@@ -8,7 +8,7 @@ import {
   type Settings,
   type Signer,
   withSettings,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Random } from '../random.js';
 import type { Backup } from './backup.js';
 import type { Lineup } from './lineups.js';

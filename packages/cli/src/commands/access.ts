@@ -1,5 +1,5 @@
+import type { Role } from '@strongkv/client';
 import { type Command, Option } from 'commander';
-import type { Role } from '#client';
 import { examples, publicKey } from '../arguments.js';
 import { type CallFlags, call, callCommand } from '../connection.js';
 import { bytesJson, escaped, quoted } from '../entries.js';

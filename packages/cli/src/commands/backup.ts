@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
+import type { StoreClient } from '@strongkv/client';
+import { type Snapshot, toHex } from '@strongkv/wire';
 import type { Command } from 'commander';
-import type { StoreClient } from '#client';
-import { type Snapshot, toHex } from '#wire';
 import { examples } from '../arguments.js';
 import { type WaitFlags, waitOption } from '../checkpoint-wait.js';
 import { type ClientFlags, clientCommand, withClient } from '../connection.js';
@@ -20,7 +20,7 @@ export function registerBackup(program: Command): void {
 }
 
 async function backup(file: string, flags: ClientFlags & WaitFlags): Promise<void> {
-  const { syncDirectory } = await import('#storage');
+  const { syncDirectory } = await import('@strongkv/storage');
   const progress = new Progress();
   const { height, hash, manifest } = await writeWholeFile(file, (write) =>
     withClient(flags, (kv) => progress.during(() => copy(kv, flags, write, progress))),
@@ -31,8 +31,8 @@ async function backup(file: string, flags: ClientFlags & WaitFlags): Promise<voi
 }
 
 async function copy(kv: StoreClient, { wait }: WaitFlags, write: Write, progress: Progress): Promise<Snapshot> {
-  const { BackupSource, takeCheckpoint } = await import('#client');
-  const { SNAPSHOT_FILE_START, snapshotFileEnd } = await import('#storage');
+  const { BackupSource, takeCheckpoint } = await import('@strongkv/client');
+  const { SNAPSHOT_FILE_START, snapshotFileEnd } = await import('@strongkv/storage');
   progress.update('waiting for the replicas to make a snapshot', undefined);
   const source = await BackupSource.open(kv, await takeCheckpoint(kv, wait));
   const { snapshot } = source;

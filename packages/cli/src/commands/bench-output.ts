@@ -1,4 +1,4 @@
-import type { Latencies, LoadResult } from '#load';
+import type { Latencies, LoadResult } from '@strongkv/load';
 import { byteSize, plural, rounded, table } from '../output.js';
 import type { Workload } from './bench.js';
 

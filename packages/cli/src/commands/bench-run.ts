@@ -1,7 +1,7 @@
 // `strongkv bench` runs on clusters that hold real data, so it keeps to its own keys and leaves room for others.
-import type { Client } from '#client';
-import { Data, fill, gets, type LoadProgress, puts, runLoad, sdkTarget, sweep, transactions } from '#load';
-import { messageOf, randomBytes, toHex } from '#wire';
+import type { Client } from '@strongkv/client';
+import { Data, fill, gets, type LoadProgress, puts, runLoad, sdkTarget, sweep, transactions } from '@strongkv/load';
+import { messageOf, randomBytes, toHex } from '@strongkv/wire';
 import { openClient, withClient } from '../connection.js';
 import { Exit } from '../failure.js';
 import { plural, print, remark, rounded } from '../output.js';

@@ -1,5 +1,5 @@
 // The names that the chaos commands take. The types keep these complete, without loading the package for --help.
-import type { BehaviourName, FaultKind } from '#chaos';
+import type { BehaviourName, FaultKind } from '@strongkv/chaos';
 import { table } from '../output.js';
 
 export const BEHAVIOUR_HELP: Record<BehaviourName, string> = {

@@ -2,15 +2,15 @@ import { randomInt } from 'node:crypto';
 import { access, constants, mkdtemp, rm, stat, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import type { BehaviourName, FaultKind, RunSettings } from '@strongkv/chaos';
+import { DEFAULT_SETTINGS, LIMITS } from '@strongkv/wire';
 import { type Command, InvalidArgumentError } from 'commander';
-import type { BehaviourName, FaultKind, RunSettings } from '#chaos';
-import { DEFAULT_SETTINGS, LIMITS } from '#wire';
 import { duration, examples, wholeNumber } from '../arguments.js';
 import { Exit, UsageError } from '../failure.js';
+import { BIN } from '../installation.js';
 import { commandLine } from '../invocation.js';
 import { print, remark, table } from '../output.js';
 import { checkFaults } from '../plan.js';
-import { BIN } from '../replica-process.js';
 import { stopSignal } from '../signals.js';
 import { BEHAVIOUR_HELP, FAULT_HELP, helpSection } from './chaos-help.js';
 
@@ -33,7 +33,7 @@ interface RunFlags {
   readonly json?: boolean;
 }
 
-type Chaos = typeof import('#chaos');
+type Chaos = typeof import('@strongkv/chaos');
 
 export function registerChaosRun(chaos: Command): void {
   const deltas = `${DEFAULT_SETTINGS.deltaMs}, or ${ROOMY_DELTA_MS} with n-2t liars or more`;
@@ -76,7 +76,7 @@ function namesIn<Name extends string>(known: Record<Name, string>): (text: strin
 
 async function run(flags: RunFlags): Promise<void> {
   const signal = stopSignal();
-  const chaos = await import('#chaos');
+  const chaos = await import('@strongkv/chaos');
   const settings = settingsOf(flags, chaos);
   await checkWritable(flags.report);
   const command = commandOf(settings);

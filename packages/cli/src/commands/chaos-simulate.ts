@@ -1,5 +1,5 @@
+import type { CampaignResult, PromiseName, RunResult } from '@strongkv/chaos';
 import { type Command, Option } from 'commander';
-import type { CampaignResult, PromiseName, RunResult } from '#chaos';
 import { examples, wholeNumber } from '../arguments.js';
 import { Exit } from '../failure.js';
 import { commandLine } from '../invocation.js';
@@ -45,7 +45,7 @@ export function registerSimulator(chaos: Command): void {
 }
 
 async function campaign(flags: SimulateFlags): Promise<void> {
-  const { runCampaign } = await import('#chaos');
+  const { runCampaign } = await import('@strongkv/chaos');
   let shownAtMs = performance.now();
   const onProgress = (runsDone: number): void => {
     if (performance.now() - shownAtMs < PROGRESS_EVERY_MS) return;
@@ -61,7 +61,7 @@ async function campaign(flags: SimulateFlags): Promise<void> {
 }
 
 async function trace(flags: SimulateFlags): Promise<void> {
-  const { simulate } = await import('#chaos');
+  const { simulate } = await import('@strongkv/chaos');
   const steps: string[] = [];
   const run = simulate(flags.seed, { ...flags, trace: (line) => steps.push(line) });
   await printLines([
@@ -73,7 +73,7 @@ async function trace(flags: SimulateFlags): Promise<void> {
 }
 
 async function mutants(flags: { readonly runs: number; readonly json?: boolean }): Promise<void> {
-  const { huntMutants } = await import('#chaos');
+  const { huntMutants } = await import('@strongkv/chaos');
   let missed = 0;
   for await (const { name, runs, caught } of huntMutants(flags.runs)) {
     const violation = caught?.violation;

@@ -1,5 +1,5 @@
+import type { BehaviourName } from '@strongkv/chaos';
 import { type Command, Option } from 'commander';
-import type { BehaviourName } from '#chaos';
 import { examples } from '../arguments.js';
 import { BEHAVIOUR_HELP, helpSection } from './chaos-help.js';
 import { registerChaosRun } from './chaos-run.js';
@@ -28,7 +28,7 @@ function registerLiar(chaos: Command): void {
     .addHelpText('after', examples('strongkv chaos replica --data c/replica-0 --behaviour equivocate'))
     .action((flags: LiarFlags) =>
       runReplica(flags, async (options) => {
-        const { BEHAVIOURS, startLiar } = await import('#chaos');
+        const { BEHAVIOURS, startLiar } = await import('@strongkv/chaos');
         return startLiar(BEHAVIOURS[flags.behaviour], options);
       }),
     );

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { ReplicaStatus, StoreClient } from '@strongkv/client';
+import { StrongKvError, toHex } from '@strongkv/wire';
 import type { Command } from 'commander';
-import type { ReplicaStatus, StoreClient } from '#client';
-import { StrongKvError, toHex } from '#wire';
 import { examples } from '../arguments.js';
 import { type WaitFlags, waitOption } from '../checkpoint-wait.js';
 import { type ClientFlags, clientCommand, withClient } from '../connection.js';
@@ -51,7 +51,7 @@ async function examine(
   kv: StoreClient,
   { wait }: WaitFlags,
 ): Promise<{ height: number; hash: string; replicas: Finding[] }> {
-  const { takeCheckpoint } = await import('#client');
+  const { takeCheckpoint } = await import('@strongkv/client');
   const before = await statusOf(kv);
   const startMs = performance.now();
   const { height, hash } = await takeCheckpoint(kv, wait);

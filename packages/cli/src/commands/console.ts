@@ -1,5 +1,5 @@
+import { type Address, isLoopback, parseAddress } from '@strongkv/wire';
 import { type Command, InvalidArgumentError } from 'commander';
-import { type Address, isLoopback, parseAddress } from '#wire';
 import { examples } from '../arguments.js';
 import { type ClientFlags, clientCommand, clusterFileOf, keyFileOf } from '../connection.js';
 import { print } from '../output.js';
@@ -28,7 +28,7 @@ export function consoleAddress(text: string): Address {
 async function serveConsole(flags: ConsoleFlags): Promise<void> {
   const signal = stopSignal();
   const files = { clusterFile: clusterFileOf(flags), keyFile: keyFileOf(flags) };
-  const { startConsole } = await import('#console');
+  const { startConsole } = await import('@strongkv/console');
   const running = await startConsole({ ...files, listen: flags.listen, timeoutMs: flags.timeout });
   try {
     await print(flags, { url: running.url }, `The console is at ${running.url}`, 'Ctrl-C stops it.');

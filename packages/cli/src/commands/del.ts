@@ -1,5 +1,5 @@
+import type { KeyRange } from '@strongkv/client';
 import { type Command, Option } from 'commander';
-import type { KeyRange } from '#client';
 import { examples } from '../arguments.js';
 import { type CallFlags, call, callCommand } from '../connection.js';
 import { entryJson, entryRow, printValue, quoted } from '../entries.js';

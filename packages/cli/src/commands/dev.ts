@@ -1,9 +1,9 @@
 import { resolve } from 'node:path';
+import type { StoreClient } from '@strongkv/client';
+import type { RunningConsole } from '@strongkv/console';
+import type { ClusterDirectory } from '@strongkv/replica';
+import { type Address, messageOf } from '@strongkv/wire';
 import type { Command } from 'commander';
-import type { StoreClient } from '#client';
-import type { RunningConsole } from '#console';
-import type { ClusterDirectory } from '#replica';
-import { type Address, messageOf } from '#wire';
 import { examples } from '../arguments.js';
 import { DEV_DIR, withClient } from '../connection.js';
 import type { DevCluster } from '../dev-cluster.js';
@@ -69,7 +69,7 @@ async function openConsole(
   { console: listen }: DevFlags,
 ): Promise<RunningConsole | undefined> {
   if (listen === false) return undefined;
-  const { startConsole } = await import('#console');
+  const { startConsole } = await import('@strongkv/console');
   return startConsole({ clusterFile, keyFile: adminKeyFile, listen, supervisor }).catch((error: unknown) => {
     // The cluster is of use without it, as when the admin key has been moved away.
     if (listen) throw error;

@@ -1,5 +1,5 @@
+import type { Election, Entry } from '@strongkv/client';
 import { type Command, Option } from 'commander';
-import type { Election, Entry } from '#client';
 import { examples } from '../arguments.js';
 import { type ClientFlags, clientCommand, withServiceClient } from '../connection.js';
 import { bytesJson, escaped, type JsonObject } from '../entries.js';

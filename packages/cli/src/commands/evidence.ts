@@ -53,7 +53,7 @@ async function exportEvidence(file: string | undefined, flags: ClientFlags): Pro
 
 async function verifyEvidence(given: string | undefined, flags: ClusterFlags): Promise<void> {
   const file = given ?? STDIN;
-  const { loadCluster } = await import('#client');
+  const { loadCluster } = await import('@strongkv/client');
   const charges = checkEvidenceFile(await loadCluster(clusterFileOf(flags)), await readJson(file), nameOf(file));
   const lines = charges.map((charge) => `proven: ${describeCharge(charge)}`);
   await print(flags, { valid: true, evidence: charges }, lines);

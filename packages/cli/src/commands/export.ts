@@ -1,6 +1,6 @@
+import type { StoreClient } from '@strongkv/client';
+import { messageOf } from '@strongkv/wire';
 import type { Command } from 'commander';
-import type { StoreClient } from '#client';
-import { messageOf } from '#wire';
 import { examples, wholeNumber } from '../arguments.js';
 import { type ClientFlags, clientCommand, withClient } from '../connection.js';
 import { toExportLine } from '../export-file.js';

@@ -1,6 +1,6 @@
+import type { Endpoint, TlsFiles } from '@strongkv/gateway';
+import { parseAddress } from '@strongkv/wire';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { Endpoint, TlsFiles } from '#gateway';
-import { parseAddress } from '#wire';
 import { duration, examples } from '../arguments.js';
 import { type ClientFlags, clientCommand, withClient } from '../connection.js';
 import { UsageError } from '../failure.js';
@@ -69,7 +69,7 @@ async function serve(flags: GatewayFlags): Promise<void> {
   const options = { listen, advertiseUrl, logLevel, timeoutMs, progressIntervalMs, tls: tlsOf(flags) };
   if (options.tls) warnIfExposed(options.tls.key);
   const stopping = aborted(stopSignal());
-  const { startGateway } = await import('#gateway');
+  const { startGateway } = await import('@strongkv/gateway');
   await withClient(
     flags,
     async (kv) => {

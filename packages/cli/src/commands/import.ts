@@ -1,6 +1,6 @@
 import { stat } from 'node:fs/promises';
+import { messageOf } from '@strongkv/wire';
 import type { Command } from 'commander';
-import { messageOf } from '#wire';
 import { examples } from '../arguments.js';
 import { type ClientFlags, clientCommand, withClient } from '../connection.js';
 import { readEtcdDump } from '../etcd-dump.js';

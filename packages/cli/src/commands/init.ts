@@ -1,6 +1,6 @@
+import type { ClusterDirectory } from '@strongkv/replica';
+import { toHex } from '@strongkv/wire';
 import type { Command } from 'commander';
-import type { ClusterDirectory } from '#replica';
-import { toHex } from '#wire';
 import { examples } from '../arguments.js';
 import { commandLine } from '../invocation.js';
 import { plural, print } from '../output.js';
@@ -30,7 +30,7 @@ export function registerInit(program: Command): void {
 
 async function init(flags: InitFlags): Promise<void> {
   const plan = planOf(flags);
-  const { initCluster } = await import('#replica');
+  const { initCluster } = await import('@strongkv/replica');
   // It takes a moment, and to stop it half-way would leave files behind.
   stopSignal();
   await printCluster(flags, await initCluster(flags.dir, plan));

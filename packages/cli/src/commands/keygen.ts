@@ -1,5 +1,5 @@
+import { generateKeyFile } from '@strongkv/wire';
 import type { Command } from 'commander';
-import { generateKeyFile } from '#wire';
 import { examples } from '../arguments.js';
 import { print } from '../output.js';
 
@@ -14,7 +14,7 @@ export function registerKeygen(program: Command): void {
 }
 
 async function keygen(file: string, flags: { readonly json?: boolean }): Promise<void> {
-  const { writeNewJsonFile } = await import('#storage');
+  const { writeNewJsonFile } = await import('@strongkv/storage');
   const key = generateKeyFile();
   await writeNewJsonFile(file, key, { mode: 0o600 });
   await print(flags, { publicKey: key.publicKey }, key.publicKey);

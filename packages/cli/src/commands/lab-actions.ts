@@ -9,8 +9,8 @@ import {
   type LabOptions,
   type LabReport,
   runLab,
-} from '#agreement';
-import { messageOf } from '#wire';
+} from '@strongkv/agreement';
+import { messageOf } from '@strongkv/wire';
 import { UsageError } from '../failure.js';
 import { print, remark } from '../output.js';
 import { formatComparison, formatReport, holds } from './lab-output.js';

@@ -1,4 +1,4 @@
-import { formatDecision, type LabRefusal, type LabReport } from '#agreement';
+import { formatDecision, type LabRefusal, type LabReport } from '@strongkv/agreement';
 import { table } from '../output.js';
 
 const count = (value: number): string => value.toLocaleString('en-US');

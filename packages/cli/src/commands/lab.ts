@@ -1,5 +1,5 @@
+import type { AdversaryName, AlgorithmName, ProblemName } from '@strongkv/agreement';
 import type { Command } from 'commander';
-import type { AdversaryName, AlgorithmName, ProblemName } from '#agreement';
 import { examples, wholeNumber } from '../arguments.js';
 import { table } from '../output.js';
 import type { CompareFlags, RunFlags } from './lab-actions.js';

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { LeaseInfo, StoreClient } from '@strongkv/client';
+import { messageOf } from '@strongkv/wire';
 import type { Command } from 'commander';
-import type { LeaseInfo, StoreClient } from '#client';
-import { messageOf } from '#wire';
 import { examples, leaseId, leaseTtl } from '../arguments.js';
 import {
   type CallFlags,

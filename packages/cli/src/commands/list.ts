@@ -1,5 +1,5 @@
+import type { Entry, KeyRange } from '@strongkv/client';
 import { type Command, Option } from 'commander';
-import type { Entry, KeyRange } from '#client';
 import { examples, wholeNumber } from '../arguments.js';
 import { type CallFlags, call, callCommand } from '../connection.js';
 import { entryJson, entryRow } from '../entries.js';

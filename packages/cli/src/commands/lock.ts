@@ -1,6 +1,6 @@
+import type { Lock, StoreClient } from '@strongkv/client';
+import { messageOf, StrongKvError } from '@strongkv/wire';
 import type { Command } from 'commander';
-import type { Lock, StoreClient } from '#client';
-import { messageOf, StrongKvError } from '#wire';
 import { duration, examples } from '../arguments.js';
 import { type ClientFlags, clientCommand, withServiceClient } from '../connection.js';
 import { Exit } from '../failure.js';

@@ -1,8 +1,8 @@
 // "prepare" and "join" as one step that a service manager can take before every start.
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { type Cluster, fromHex, messageOf, seatOf, toHex } from '@strongkv/wire';
 import type { Command } from 'commander';
-import { type Cluster, fromHex, messageOf, seatOf, toHex } from '#wire';
 import { type ClusterFlags, clusterFileOf, offlineCommand } from '../connection.js';
 import { printOrDrop, remark } from '../output.js';
 import { stopSignal } from '../signals.js';
@@ -23,10 +23,10 @@ async function enrol(flags: ClusterFlags & { readonly data: string }): Promise<v
   const stopping = stopSignal();
   const { data } = flags;
   const file = clusterFileOf(flags);
-  const { isDataDirectory } = await import('#storage');
+  const { isDataDirectory } = await import('@strongkv/storage');
   if (isDataDirectory(data)) return printOrDrop(flags, { joined: false }, `${data} has joined a cluster already.`);
 
-  const { joinCluster, prepareNewcomer } = await import('#replica');
+  const { joinCluster, prepareNewcomer } = await import('@strongkv/replica');
   const publicKey = await prepareNewcomer(data);
   remark(`The public key of ${data} is ${publicKey}`);
   const cluster = await clusterListing(publicKey, file, stopping);
@@ -38,7 +38,7 @@ async function enrol(flags: ClusterFlags & { readonly data: string }): Promise<v
 
 /** A file that cannot be read may be half copied, so that is a reason to wait too. */
 async function clusterListing(publicKey: string, file: string, stopping: AbortSignal): Promise<Cluster> {
-  const { loadCluster } = await import('#client');
+  const { loadCluster } = await import('@strongkv/client');
   for (let told: string | undefined; !stopping.aborted; await sleep(POLL_MS)) {
     let obstacle = `${file} does not exist: make it with "strongkv member form", or copy it here`;
     try {

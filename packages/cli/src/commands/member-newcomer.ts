@@ -1,6 +1,7 @@
 // The member commands that need no running cluster. None of them takes a secret key, or prints one.
+
+import { createCluster, DEFAULT_SETTINGS, fromHex, randomBytes, toHex } from '@strongkv/wire';
 import type { Command } from 'commander';
-import { createCluster, DEFAULT_SETTINGS, fromHex, randomBytes, toHex } from '#wire';
 import { publicKey } from '../arguments.js';
 import { type ClusterFlags, clusterFileOf, offlineCommand } from '../connection.js';
 import { UsageError } from '../failure.js';
@@ -51,13 +52,16 @@ export function registerNewcomer(member: Command): void {
 }
 
 async function prepare(flags: DataFlags): Promise<void> {
-  const { prepareNewcomer } = await import('#replica');
+  const { prepareNewcomer } = await import('@strongkv/replica');
   const key = await prepareNewcomer(flags.data);
   await print(flags, { publicKey: key }, key);
 }
 
 async function join(flags: DataFlags): Promise<void> {
-  const [{ loadCluster }, { joinCluster }] = await Promise.all([import('#client'), import('#replica')]);
+  const [{ loadCluster }, { joinCluster }] = await Promise.all([
+    import('@strongkv/client'),
+    import('@strongkv/replica'),
+  ]);
   const cluster = await loadCluster(clusterFileOf(flags));
   // To stop it half-way would cost the key.
   stopSignal();
@@ -81,7 +85,7 @@ async function form(file: string, flags: FormFlags): Promise<void> {
   const chosen = Object.fromEntries(Object.entries(plan).filter(([, value]) => value !== undefined));
   const settings = { ...DEFAULT_SETTINGS, ...chosen, faults, members };
   const cluster = createCluster({ nonce: randomBytes(16), admins: flags.admins.map(fromHex), settings }, Date.now());
-  await (await import('#storage')).writeNewFile(file, clusterFileText(cluster));
+  await (await import('@strongkv/storage')).writeNewFile(file, clusterFileText(cluster));
   await print(flags, { id: toHex(cluster.id), faults, clusterFile: file }, [
     `The cluster ${toHex(cluster.id)} has ${describeSize({ members: keys.length, faults })}.`,
     ...plaintextNote(cluster),

@@ -1,5 +1,5 @@
+import type { ClusterSettings, Replica } from '@strongkv/client';
 import { type Command, Option } from 'commander';
-import type { ClusterSettings, Replica } from '#client';
 import { duration, examples, hostAndPort, publicKey, wholeNumber } from '../arguments.js';
 import { type ClientFlags, clientCommand, clusterFileOf, withClient } from '../connection.js';
 import { UsageError } from '../failure.js';
@@ -123,7 +123,7 @@ function registerSettingChanges(member: Command): void {
 }
 
 async function list(flags: ClientFlags): Promise<void> {
-  const { clusterSettingsOf } = await import('#client');
+  const { clusterSettingsOf } = await import('@strongkv/client');
   // Whoever answers brings the client up to its epoch, so this needs no quorum.
   const settings = await withClient(
     flags,
@@ -197,6 +197,6 @@ async function refresh(flags: ClientFlags & { readonly output?: string }): Promi
   const cluster = await withClient(flags, (kv) => kv.membership.get().then(() => kv.cluster));
   const file = flags.output ?? clusterFileOf(flags);
   if (flags.output === undefined) await refreshClusterFile(file, cluster);
-  else await (await import('#storage')).writeNewFile(file, clusterFileText(cluster));
+  else await (await import('@strongkv/storage')).writeNewFile(file, clusterFileText(cluster));
   await print(flags, { file, epoch: cluster.epoch }, `${file} is of the present epoch, ${cluster.epoch}.`);
 }

@@ -1,5 +1,5 @@
+import { LIMITS } from '@strongkv/wire';
 import type { Command } from 'commander';
-import { LIMITS } from '#wire';
 import { examples, leaseId } from '../arguments.js';
 import { type CallFlags, call, callCommand } from '../connection.js';
 import { entryJson, printValue } from '../entries.js';

@@ -1,7 +1,7 @@
 import { readSync } from 'node:fs';
+import type { ReplicaOptions, RunningReplica } from '@strongkv/replica';
+import type { Address } from '@strongkv/wire';
 import { type Command, Option } from 'commander';
-import type { ReplicaOptions, RunningReplica } from '#replica';
-import type { Address } from '#wire';
 import { address, examples } from '../arguments.js';
 import { UsageError } from '../failure.js';
 import { aborted, stopSignal } from '../signals.js';
@@ -30,7 +30,7 @@ export function registerReplica(program: Command): void {
       ),
     )
     .action((flags: ReplicaFlags) =>
-      runReplica(flags, async (options) => (await import('#replica')).startReplica(options)),
+      runReplica(flags, async (options) => (await import('@strongkv/replica')).startReplica(options)),
     );
 }
 

@@ -1,5 +1,5 @@
+import { DEFAULT_SETTINGS, dateOf, printable, StrongKvError, toHex } from '@strongkv/wire';
 import { type Command, InvalidArgumentError } from 'commander';
-import { DEFAULT_SETTINGS, dateOf, printable, StrongKvError, toHex } from '#wire';
 import { examples, wholeNumber } from '../arguments.js';
 import { remark } from '../output.js';
 import { addPlanOptions, hostsOption, planOf } from '../plan.js';
@@ -44,7 +44,7 @@ function hash(text: string): string {
 
 async function restore(file: string, flags: RestoreFlags): Promise<void> {
   const plan = planOf(flags);
-  const { initCluster, openBackup } = await import('#replica');
+  const { initCluster, openBackup } = await import('@strongkv/replica');
   const backup = await openBackup(file, flags.bumpRevision);
   const backupHash = toHex(backup.hash);
   if (flags.hash !== undefined && flags.hash !== backupHash) {

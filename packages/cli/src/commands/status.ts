@@ -1,5 +1,5 @@
+import type { ReplicaStatus, Status, StoreClient } from '@strongkv/client';
 import type { Command } from 'commander';
-import type { ReplicaStatus, Status, StoreClient } from '#client';
 import { examples } from '../arguments.js';
 import { type ClientFlags, clientCommand, withClient } from '../connection.js';
 import { type Charge, chargeOf, describeCharge } from '../evidence-file.js';

@@ -1,6 +1,6 @@
+import type { Entry, OperationResult, Txn } from '@strongkv/client';
+import { invalidField } from '@strongkv/wire';
 import type { Command } from 'commander';
-import type { Entry, OperationResult, Txn } from '#client';
-import { invalidField } from '#wire';
 import { examples } from '../arguments.js';
 import { type CallFlags, call, callCommand } from '../connection.js';
 import { entryJson, escaped, fromBase64, type JsonObject } from '../entries.js';
@@ -29,7 +29,7 @@ async function txn(given: string | undefined, flags: CallFlags): Promise<void> {
   const file = given ?? STDIN;
   const request = withBytes(await readJson(file), nameOf(file), 0) as Txn;
   // The SDK checks every field and limit, and names the one that is wrong. That needs no wait for the cluster.
-  const { encodeCommand, txnStep } = await import('#client');
+  const { encodeCommand, txnStep } = await import('@strongkv/client');
   encodeCommand(txnStep(request).operation);
   const { succeeded, revision, results } = await call(flags, (kv, options) => kv.txn(request, options));
   const json = { succeeded, revision, results: results.map(resultJson) };

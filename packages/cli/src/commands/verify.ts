@@ -16,7 +16,7 @@ export function registerVerify(program: Command): void {
 }
 
 async function verify(file: string, flags: ClusterFlags): Promise<void> {
-  const { verifyReceipt } = await import('#client');
+  const { verifyReceipt } = await import('@strongkv/client');
   const proven = await verifyReceipt(clusterFileOf(flags), file);
   const facts = table([
     ['client', proven.client],

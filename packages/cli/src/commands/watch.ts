@@ -1,5 +1,5 @@
+import type { WatchEvent, WatchOptions } from '@strongkv/client';
 import { type Command, Option } from 'commander';
-import type { WatchEvent, WatchOptions } from '#client';
 import { examples, wholeNumber } from '../arguments.js';
 import { type ClientFlags, clientCommand, withServiceClient } from '../connection.js';
 import { bytesJson, entryJson, escaped } from '../entries.js';

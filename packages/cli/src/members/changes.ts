@@ -1,6 +1,6 @@
 // The changes of members. Each starts from what it finds, so one that was interrupted can be run again.
-import type { ClusterSettings, Replica } from '#client';
-import { nowhere, parseAddress } from '#wire';
+import type { ClusterSettings, Replica } from '@strongkv/client';
+import { nowhere, parseAddress } from '@strongkv/wire';
 import { commandLine } from '../invocation.js';
 import { remark } from '../output.js';
 import { checkFaults } from '../plan.js';

@@ -1,6 +1,6 @@
 // Bringing a cluster file up to date. A reader sees the old file or the new one, and never a part.
 import { access, constants, open, realpath, rename, rm, stat } from 'node:fs/promises';
-import { type Cluster, messageOf, toClusterFile } from '#wire';
+import { type Cluster, messageOf, toClusterFile } from '@strongkv/wire';
 import { codeOf } from '../failure.js';
 
 const READ_ONLY: readonly unknown[] = ['EACCES', 'EPERM', 'EROFS'];
@@ -11,7 +11,7 @@ export function clusterFileText(cluster: Cluster): string {
 
 /** Gives false if the file was up to date. */
 export async function refreshClusterFile(path: string, cluster: Cluster): Promise<boolean> {
-  const { loadCluster } = await import('#client');
+  const { loadCluster } = await import('@strongkv/client');
   try {
     const stats = await stat(path);
     if (!stats.isFile()) throw new Error('it is not a regular file');

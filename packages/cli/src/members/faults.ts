@@ -6,8 +6,8 @@ import {
   type Status,
   type StoreClient,
   withLiars,
-} from '#client';
-import { equalBytes, plural } from '#wire';
+} from '@strongkv/client';
+import { equalBytes, plural } from '@strongkv/wire';
 
 const REMEDIES: Partial<Record<FaultCause, string>> = {
   'cut-off': 'Check the network between the members, in both directions.',

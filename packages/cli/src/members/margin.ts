@@ -1,6 +1,6 @@
 // The measured delay against Δ, in plain words.
-import type { ReplicaUp, Status } from '#client';
-import { isMarginThin } from '#wire';
+import type { ReplicaUp, Status } from '@strongkv/client';
+import { isMarginThin } from '@strongkv/wire';
 
 export const delayText = (ms: number): string => `${ms < 10 ? ms.toFixed(1) : Math.ceil(ms)} ms`;
 

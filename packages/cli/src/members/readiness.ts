@@ -1,6 +1,6 @@
 // Which replicas could vote at once, as `status` judges it.
-import { countFaults, type Dispute, type ReplicaStatus, type StoreClient, stopsVotes } from '#client';
-import { MAX_LAG_HEIGHTS } from '#wire';
+import { countFaults, type Dispute, type ReplicaStatus, type StoreClient, stopsVotes } from '@strongkv/client';
+import { MAX_LAG_HEIGHTS } from '@strongkv/wire';
 
 export interface Readiness {
   readonly isUp: boolean;

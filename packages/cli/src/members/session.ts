@@ -1,7 +1,7 @@
 // What every change has in common: look first, change, refresh the cluster file, and wait.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ClusterSettings, Replica, StoreClient } from '#client';
-import { messageOf } from '#wire';
+import type { ClusterSettings, Replica, StoreClient } from '@strongkv/client';
+import { messageOf } from '@strongkv/wire';
 import { type ClientFlags, clusterFileOf, withClient } from '../connection.js';
 import { codeOf } from '../failure.js';
 import { print, remark } from '../output.js';

@@ -1,5 +1,5 @@
 // Choosing t for a number of members.
-import { type ClusterSize, liarsUnderAnyDelay, plural } from '#wire';
+import { type ClusterSize, liarsUnderAnyDelay, plural } from '@strongkv/wire';
 
 export function mostFaults(members: number): number {
   return Math.max(0, Math.floor((members - 1) / 2));

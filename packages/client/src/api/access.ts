@@ -1,6 +1,6 @@
-import { copyBytes, EMPTY, fromHex, toHex, type Role as WireRole } from '#wire';
+import { copyBytes, EMPTY, fromHex, toHex, type Role as WireRole } from '@strongkv/wire';
 import { invalid } from '../errors.js';
-import type { Access, CallOptions, Grant, GrantOptions, RevokeOptions, Role } from '../types.js';
+import type { Access, CallOptions, Grant, GrantOptions, RevokeOptions, Role } from '../types/index.js';
 import { bytesOf, type Fields, fieldsOf, optionsOf } from './arguments.js';
 import { CALL_OPTIONS, type Caller, resultAs } from './caller.js';
 import { textOf } from './entry.js';

@@ -20,7 +20,7 @@ import {
   type Verify,
   type ViewChangeRecord,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Connection, Terms } from '../links/connection.js';
 import { survey } from '../links/survey.js';
 

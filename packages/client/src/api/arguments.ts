@@ -1,5 +1,5 @@
 // JavaScript callers can pass anything. Each function checks one kind of argument, and names it in its error.
-import { EMPTY, type KeyRange, LIMITS, StrongKvError, utf8 } from '#wire';
+import { EMPTY, type KeyRange, LIMITS, StrongKvError, utf8 } from '@strongkv/wire';
 import { invalid, tooLarge } from '../errors.js';
 
 export type Fields = Readonly<Record<string, unknown>>;

@@ -9,7 +9,7 @@ import {
   type ReplicaMessage,
   type Snapshot,
   StrongKvError,
-} from '#wire';
+} from '@strongkv/wire';
 import { Alarm, now } from '../alarm.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { Connection } from '../links/connection.js';

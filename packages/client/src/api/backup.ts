@@ -1,5 +1,5 @@
 // Taking a checkpoint. The replicas' vote vouches for its hash.
-import { type Checkpoint, StrongKvError } from '#wire';
+import { type Checkpoint, StrongKvError } from '@strongkv/wire';
 import { Alarm, now } from '../alarm.js';
 import { resultAs } from './caller.js';
 import type { StoreClient } from './client.js';

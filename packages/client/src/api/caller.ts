@@ -8,7 +8,7 @@ import {
   printable,
   type Result,
   StrongKvError,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Agreed } from '../core/contract.js';
 import { UNREADABLE } from '../core/excuses.js';
 import { defaultTimeoutMs } from '../defaults.js';

@@ -1,4 +1,4 @@
-import { type Cluster, type Command, type Outcome, type Signer, toHex } from '#wire';
+import { type Cluster, type Command, type Outcome, type Signer, toHex } from '@strongkv/wire';
 import type { ClientIdentity } from '../core/contract.js';
 import type { SpanQuery } from '../core/watches.js';
 import { CLIENT_LIMITS } from '../limits.js';
@@ -6,7 +6,7 @@ import { Connection } from '../links/connection.js';
 import { electionOf } from '../recipes/election.js';
 import { Line } from '../recipes/line.js';
 import { acquire, tryAcquire } from '../recipes/lock.js';
-import type * as api from '../types.js';
+import type * as api from '../types/index.js';
 import { AccessCalls } from './access.js';
 import { type Activity, fetchActivity } from './activity.js';
 import {

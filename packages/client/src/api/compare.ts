@@ -1,5 +1,5 @@
 // A transaction's conditions, from users' form to the wire's.
-import { type Compare, type CompareField, EMPTY, type Relation } from '#wire';
+import { type Compare, type CompareField, EMPTY, type Relation } from '@strongkv/wire';
 import { invalid } from '../errors.js';
 import { bytesOf, fieldsOf, integerOf, kindOf, leaseIdOf, RANGE_FIELDS, targetOf } from './arguments.js';
 

@@ -1,6 +1,6 @@
 // Deleting a range: in one revision, or in parts if it may be too large for that.
-import { copyBytes, type Delete, type KeyRange, type Range, StrongKvError } from '#wire';
-import type { DeleteResult, Entry } from '../types.js';
+import { copyBytes, type Delete, type KeyRange, type Range, StrongKvError } from '@strongkv/wire';
+import type { DeleteResult, Entry } from '../types/index.js';
 import type { Fields } from './arguments.js';
 import { type Caller, resultAs } from './caller.js';
 import { deleteResult } from './operations.js';

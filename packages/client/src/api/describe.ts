@@ -1,6 +1,6 @@
 // A command or a result as JSON, with nothing left out.
-import { toByteString, toHex } from '#wire';
-import type { Json } from '../types.js';
+import { toByteString, toHex } from '@strongkv/wire';
+import type { Json } from '../types/index.js';
 import { formatLeaseId, isByteArray } from './arguments.js';
 
 const strictDecoder = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });

@@ -1,6 +1,6 @@
-import { copyBytes, type Entry as WireEntry } from '#wire';
+import { copyBytes, type Entry as WireEntry } from '@strongkv/wire';
 import { invalid } from '../errors.js';
-import type { Entry, Json } from '../types.js';
+import type { Entry, Json } from '../types/index.js';
 import { formatLeaseId } from './arguments.js';
 import { describeBytes } from './describe.js';
 

@@ -1,5 +1,5 @@
 // Knows until when one lease is surely ours, renews it if asked to, and tells its holder once that time is over.
-import { type Cluster, leaseMarginMs, StrongKvError } from '#wire';
+import { type Cluster, leaseMarginMs, StrongKvError } from '@strongkv/wire';
 import { Alarm, now } from '../alarm.js';
 
 export const RETRY_MS = 100;

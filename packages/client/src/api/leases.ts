@@ -1,8 +1,16 @@
-import { type Command, copyBytes, type LeaseResult, StrongKvError } from '#wire';
+import { type Command, copyBytes, type LeaseResult, StrongKvError } from '@strongkv/wire';
 import { onAbort } from '../abort.js';
 import { now } from '../alarm.js';
 import type { Agreed } from '../core/contract.js';
-import type { CallOptions, InspectLeaseOptions, Lease, LeaseInfo, LeaseOptions, Leases, Revised } from '../types.js';
+import type {
+  CallOptions,
+  InspectLeaseOptions,
+  Lease,
+  LeaseInfo,
+  LeaseOptions,
+  Leases,
+  Revised,
+} from '../types/index.js';
 import { type Fields, fieldsOf, flagOf, formatLeaseId, integerOf, leaseIdOf, optionsOf } from './arguments.js';
 import { CALL_OPTIONS, type Caller, errorOfFailure, resultAs } from './caller.js';
 import { textOf } from './entry.js';

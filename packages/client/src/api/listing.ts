@@ -1,8 +1,8 @@
 // Ranges of any size, read page by page at one revision.
-import { copyBytes, type RangeResult } from '#wire';
+import { copyBytes, type RangeResult } from '@strongkv/wire';
 import { UNREADABLE } from '../core/excuses.js';
 import { unavailable } from '../errors.js';
-import type { Entry, Listing, Page } from '../types.js';
+import type { Entry, Listing, Page } from '../types/index.js';
 import type { Fields } from './arguments.js';
 import { type Caller, resultAs } from './caller.js';
 import { entryOf } from './entry.js';

@@ -1,5 +1,5 @@
 // Reading and changing the members and settings.
-import * as z from 'zod/mini';
+
 import {
   type Cluster,
   clusterInEpoch,
@@ -11,10 +11,11 @@ import {
   settingsOf,
   settingsToJson,
   toClusterFile,
-} from '#wire';
+} from '@strongkv/wire';
+import * as z from 'zod/mini';
 import { invalid } from '../errors.js';
-import type { ClusterSettings, Membership, SettingsChange } from '../membership.js';
-import type { CallOptions, ClusterFile, Status, WaitOptions } from '../types.js';
+import type { CallOptions, ClusterFile, Status, WaitOptions } from '../types/index.js';
+import type { ClusterSettings, Membership, SettingsChange } from '../types/membership.js';
 import { type Fields, fieldsOf, integerOf, optionsOf } from './arguments.js';
 import { CALL_OPTIONS, type Caller, WAIT_OPTIONS } from './caller.js';
 import { getOperation } from './operations.js';

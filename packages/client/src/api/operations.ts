@@ -1,6 +1,6 @@
 // Operations on keys, from users' arguments to the wire and back. Calls and transactions share these.
-import type * as wire from '#wire';
-import type { Entry } from '../types.js';
+import type * as wire from '@strongkv/wire';
+import type { Entry } from '../types/index.js';
 import {
   bytesOf,
   type Fields,

@@ -1,5 +1,5 @@
 // Receipts: an answer kept with the signatures of those who voted for it, and checked with the cluster file alone.
-import * as z from 'zod/mini';
+
 import {
   type Cluster,
   checkFormat,
@@ -23,11 +23,12 @@ import {
   StrongKvError,
   toHex,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
+import * as z from 'zod/mini';
 import type { Proof } from '../core/contract.js';
 import { invalid } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { ClusterFile, Receipt, VerifiedReceipt } from '../types.js';
+import type { ClusterFile, Receipt, VerifiedReceipt } from '../types/index.js';
 import { describe } from './describe.js';
 import { load, loadCluster } from './sources.js';
 

@@ -1,7 +1,15 @@
 // The cluster, the key and receipts, each given as a path, as JSON text or as a parsed value.
 
+import {
+  type Cluster,
+  FILE_LIMITS,
+  fromClusterFile,
+  fromKeyFile,
+  parseJson,
+  printable,
+  type Signer,
+} from '@strongkv/wire';
 import { readSmallFile } from '#client/platform';
-import { type Cluster, FILE_LIMITS, fromClusterFile, fromKeyFile, parseJson, printable, type Signer } from '#wire';
 import { invalid } from '../errors.js';
 import { isByteArray, kindOf } from './arguments.js';
 

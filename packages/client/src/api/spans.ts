@@ -1,5 +1,5 @@
 // A watch's spans as an async iterator. It reads a bounded way ahead, and then asks for nothing until its reader does.
-import type { StrongKvError } from '#wire';
+import type { StrongKvError } from '@strongkv/wire';
 import { onAbort } from '../abort.js';
 import { type Follower, type Span, weightOf } from '../core/follower.js';
 import type { SpanQuery } from '../core/watches.js';

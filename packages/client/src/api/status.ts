@@ -12,12 +12,12 @@ import {
   senderOf,
   toHex,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
 import { canCommit, toleranceGiven } from '../health/count.js';
 import { diagnose, type Finding } from '../health/diagnose.js';
 import type { Connection, Terms } from '../links/connection.js';
 import { type Response, survey } from '../links/survey.js';
-import type { MeasuredDelay, ReplicaStatus, Status } from '../types.js';
+import type { MeasuredDelay, ReplicaStatus, Status } from '../types/index.js';
 
 /** `id` tells this question's answers from those to earlier ones. */
 export async function fetchStatus(connection: Connection, id: number, terms: Terms): Promise<Status> {

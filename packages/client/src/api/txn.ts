@@ -1,9 +1,9 @@
 // Transactions. Each operation is translated together with the way to read its result.
-import type * as wire from '#wire';
+import type * as wire from '@strongkv/wire';
 import { checkTxnDepth, checkTxnList } from '../core/encode.js';
 import { UNREADABLE } from '../core/excuses.js';
 import { invalid, outcomeUnknown } from '../errors.js';
-import type { OperationResult } from '../types.js';
+import type { OperationResult } from '../types/index.js';
 import { fieldsOf, kindOf, RANGE_FIELDS, targetOf } from './arguments.js';
 import { resultAs } from './caller.js';
 import { comparesOf } from './compare.js';

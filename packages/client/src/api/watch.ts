@@ -1,8 +1,8 @@
 // The watch that users see: a start at a linearizable revision, and then one event at a time.
-import { copyBytes, type KeyEvent, type KeyRange } from '#wire';
+import { copyBytes, type KeyEvent, type KeyRange } from '@strongkv/wire';
 import { onAbort } from '../abort.js';
 import type { Span } from '../core/follower.js';
-import type { Watch, WatchBatch, WatchEvent } from '../types.js';
+import type { Watch, WatchBatch, WatchEvent } from '../types/index.js';
 import { type Fields, flagOf, optionsOf, positiveOrUnset, RANGE_FIELDS, rangeOf, targetOf } from './arguments.js';
 import { type Caller, WAIT_OPTIONS } from './caller.js';
 import { entryOf, textOf } from './entry.js';

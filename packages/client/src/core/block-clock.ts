@@ -3,7 +3,7 @@
 // Even honest replicas can be wrong: their estimates run on while no block commits, and then drop back. A read with a
 // wrong expiry is signed anew. A write never can be, since a liar may keep the first request until its time comes. So
 // a write is signed only with an expiry that is known to do, and otherwise waits for a read to try one.
-import { type Cluster, LIMITS, maxBlockAgeMs } from '#wire';
+import { type Cluster, LIMITS, maxBlockAgeMs } from '@strongkv/wire';
 import { CLIENT_LIMITS } from '../limits.js';
 
 /** For the journey of a reading, and of the request that relies on it. */

@@ -13,7 +13,7 @@ import {
   type StrongKvError,
   signEncodedRequest,
   toByteString,
-} from '#wire';
+} from '@strongkv/wire';
 import { CLOSED, type Interruption, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { BlockClock, Expiry } from './block-clock.js';

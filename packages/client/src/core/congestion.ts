@@ -1,6 +1,6 @@
 // Whether answers are late because the links are full. A liar can keep its own link full for ever, so only what holds
 // for the links that a majority needs may delay anything beyond that link.
-import type { Cluster } from '#wire';
+import type { Cluster } from '@strongkv/wire';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { ClientPorts, LinkCongestion } from './contract.js';
 import type { Roster } from './roster.js';

@@ -1,6 +1,6 @@
 // What the core needs from the world, and what it gives back. The SDK drives it with sockets and timers, and the
 // simulator with virtual ones.
-import type { Cluster, Outcome, Reply, SignedRequest, Signer, StrongKvError, Verify } from '#wire';
+import type { Cluster, Outcome, Reply, SignedRequest, Signer, StrongKvError, Verify } from '@strongkv/wire';
 
 export interface ClientIdentity {
   readonly cluster: Cluster;

@@ -1,5 +1,5 @@
 // A replica drops the link of a client that breaks a limit, and with it everybody's calls. So each is checked first.
-import { Command, checkAddresses, checkSettings, countOperations, LIMITS, type Txn } from '#wire';
+import { Command, checkAddresses, checkSettings, countOperations, LIMITS, type Txn } from '@strongkv/wire';
 import { invalid, tooLarge } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 

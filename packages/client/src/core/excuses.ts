@@ -1,5 +1,5 @@
 // The errors of calls that got no result. Each says what is known, and no more.
-import { type Cluster, StrongKvError } from '#wire';
+import { type Cluster, StrongKvError } from '@strongkv/wire';
 import { type Interruption, outcomeUnknown, unavailable } from '../errors.js';
 import type { Flight } from './flight.js';
 import type { Call } from './lane.js';

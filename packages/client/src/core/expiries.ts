@@ -1,5 +1,5 @@
 // Which expiry a request gets, and when it is wrong or past.
-import { type Command, LIMITS } from '#wire';
+import { type Command, LIMITS } from '@strongkv/wire';
 import { CLIENT_LIMITS } from '../limits.js';
 import { BlockClock, type Expiry } from './block-clock.js';
 import type { CallTerms } from './contract.js';

@@ -1,5 +1,12 @@
 // One signed request on its way: sending it, sending it again, and collecting what the replicas say.
-import { ClientMessage, type Cluster, type Refusal, type RefusalReason, type Reply, type SignedRequest } from '#wire';
+import {
+  ClientMessage,
+  type Cluster,
+  type Refusal,
+  type RefusalReason,
+  type Reply,
+  type SignedRequest,
+} from '@strongkv/wire';
 import { CLIENT_LIMITS, delayMs } from '../limits.js';
 import type { Expiry } from './block-clock.js';
 import type { Congestion } from './congestion.js';

@@ -11,7 +11,7 @@ import {
   type Reply,
   type SignedWatch,
   StrongKvError,
-} from '#wire';
+} from '@strongkv/wire';
 import { CompactedError, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import { UNREADABLE } from './excuses.js';

@@ -1,5 +1,5 @@
 // Calls of one kind, waiting to share a request.
-import { type Command, isReadOnly, isUrgent, LIMITS, maySkipLog } from '#wire';
+import { type Command, isReadOnly, isUrgent, LIMITS, maySkipLog } from '@strongkv/wire';
 import { unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { Settlement } from './contract.js';

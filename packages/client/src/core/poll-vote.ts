@@ -1,5 +1,5 @@
 // The vote on one poll. It keeps hashes alone, so a liar's spans cost no memory, however many watches there are.
-import { answerHash, equalBytes, type Poll, type Reply, toByteString } from '#wire';
+import { answerHash, equalBytes, type Poll, type Reply, toByteString } from '@strongkv/wire';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { Surroundings } from './flight.js';
 

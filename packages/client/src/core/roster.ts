@@ -1,5 +1,5 @@
 // What the client knows of each replica: whether it is reachable, why not, and whether a read can count on it.
-import { type Cluster, messageOf, obstacleOf, type StatusReport, StrongKvError } from '#wire';
+import { type Cluster, messageOf, obstacleOf, type StatusReport, StrongKvError } from '@strongkv/wire';
 import { CLIENT_LIMITS, delayMs } from '../limits.js';
 
 /** The share of one answer in a replica's lag. A single slow answer costs an honest replica nothing. */

@@ -1,5 +1,5 @@
 // The vote on one request in one mode. Signatures are checked only when they would complete a quorum.
-import { answerHash, equalBytes, isSignedReply, type Reply, toByteString, type Verify } from '#wire';
+import { answerHash, equalBytes, isSignedReply, type Reply, toByteString, type Verify } from '@strongkv/wire';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { ClientIdentity, Votes } from './contract.js';
 

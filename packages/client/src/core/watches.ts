@@ -10,7 +10,7 @@ import {
   signWatch,
   spanWeight,
   watchHash,
-} from '#wire';
+} from '@strongkv/wire';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { ClientIdentity } from './contract.js';
 import type { Surroundings } from './flight.js';

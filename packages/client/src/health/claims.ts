@@ -13,9 +13,9 @@ import {
   peerFaults,
   type StatusReport,
   senderOf,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Answered } from '../links/survey.js';
-import type { Fault } from '../types.js';
+import type { Fault } from '../types/index.js';
 
 export type Reporter = Answered<StatusReport> & { readonly member: Member };
 

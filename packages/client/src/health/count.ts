@@ -1,6 +1,6 @@
 // How many faults a cluster has, given what was found.
-import { toleranceOf } from '#wire';
-import type { Dispute, Fault, ReplicaStatus, Status, Tolerance } from '../types.js';
+import { toleranceOf } from '@strongkv/wire';
+import type { Dispute, Fault, ReplicaStatus, Status, Tolerance } from '../types/index.js';
 
 type Pair = readonly [string, string];
 type Judged = { readonly id: string; readonly fault: Fault | null };

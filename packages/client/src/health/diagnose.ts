@@ -1,8 +1,8 @@
 // Who is at fault, from every replica's report. A replica is named on its own word, or on that of t+1 members.
 // So t liars can neither name an honest one, nor clear one whose fault the honest see.
-import { type Cluster, equalBytes, MAX_LAG_HEIGHTS, type Member, ownFaults, type StatusReport } from '#wire';
+import { type Cluster, equalBytes, MAX_LAG_HEIGHTS, type Member, ownFaults, type StatusReport } from '@strongkv/wire';
 import type { Response } from '../links/survey.js';
-import type { Dispute, Fault, FaultCause, ReplicaUp } from '../types.js';
+import type { Dispute, Fault, FaultCause, ReplicaUp } from '../types/index.js';
 import { type Claim, claimsAmong, missedByWitnesses, type Reporter } from './claims.js';
 import { canCommit, PROVEN_LIAR, stopsVotes } from './count.js';
 

@@ -1,6 +1,5 @@
 // Joins the core to links and timers, and gives its callbacks the form of promises.
 
-import { defer } from '#client/platform';
 import {
   type Cluster,
   type Command,
@@ -9,7 +8,8 @@ import {
   type Signer,
   type StrongKvError,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
+import { defer } from '#client/platform';
 import { onAbort } from '../abort.js';
 import { Alarm, now } from '../alarm.js';
 import { ClientCore } from '../core/client-core.js';

@@ -1,6 +1,5 @@
 // The connection to one replica. It dials, shakes hands, notices silence, and dials again until it is closed.
 
-import { defer, openSocket, SEES_ONLY_FRAMES, type Socket } from '#client/platform';
 import {
   ClientMessage,
   channelUrl,
@@ -15,7 +14,8 @@ import {
   randomBytes,
   StrongKvError,
   type Welcome,
-} from '#wire';
+} from '@strongkv/wire';
+import { defer, openSocket, SEES_ONLY_FRAMES, type Socket } from '#client/platform';
 import { Alarm, now } from '../alarm.js';
 import type { ClientIdentity, LinkCongestion } from '../core/contract.js';
 import { CLIENT_LIMITS, delayMs } from '../limits.js';

@@ -1,5 +1,5 @@
 // A question to every replica. Each speaks for itself: there is no vote, and so no need for a quorum.
-import { ClientMessage, type Member, type ReplicaMessage } from '#wire';
+import { ClientMessage, type Member, type ReplicaMessage } from '@strongkv/wire';
 import { now } from '../alarm.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { Connection, LinkEvent, Terms } from './connection.js';

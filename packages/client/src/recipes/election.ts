@@ -1,8 +1,8 @@
 // An election is a lock whose keys carry the candidates' values.
-import { copyBytes } from '#wire';
+import { copyBytes } from '@strongkv/wire';
 import { bytesOf, optionsOf } from '../api/arguments.js';
 import { termsOf, WAIT_OPTIONS } from '../api/caller.js';
-import type { Election, Entry, Leadership, WaitOptions } from '../types.js';
+import type { Election, Entry, Leadership, WaitOptions } from '../types/index.js';
 import { followFirst } from './leaders.js';
 import type { Line } from './line.js';
 import { waitForTurn } from './lock.js';

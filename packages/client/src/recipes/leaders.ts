@@ -1,9 +1,9 @@
 // Following the front of a line. It lists the line once, and then spends a constant time on each change.
-import { utf8 } from '#wire';
+import { utf8 } from '@strongkv/wire';
 import { prefixRange } from '../api/arguments.js';
 import { entryOf } from '../api/entry.js';
 import type { SpanStream } from '../api/spans.js';
-import type { Entry, WaitOptions } from '../types.js';
+import type { Entry, WaitOptions } from '../types/index.js';
 import { byArrival, type Line } from './line.js';
 import { hasCode, persist } from './persist.js';
 

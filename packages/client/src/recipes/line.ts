@@ -1,5 +1,5 @@
 // Those who want one lock. Each has the key NAME/LEASE, as in etcd's recipes, and the oldest key holds the lock.
-import { type Command, EMPTY, utf8 } from '#wire';
+import { type Command, EMPTY, utf8 } from '@strongkv/wire';
 import { keyOf, kindOf, leaseIdOf } from '../api/arguments.js';
 import { resultAs } from '../api/caller.js';
 import type { StoreClient } from '../api/client.js';
@@ -7,7 +7,7 @@ import { entryOf } from '../api/entry.js';
 import { getOperation, listOperation, type RangeOperation } from '../api/operations.js';
 import { invalid } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { Entry, WaitOptions } from '../types.js';
+import type { Entry, WaitOptions } from '../types/index.js';
 import { hasCode, persist } from './persist.js';
 
 /** All of a line or a stretch of it, at one revision. */

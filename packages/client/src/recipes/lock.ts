@@ -5,7 +5,7 @@ import { optionsOf, positiveOrUnset } from '../api/arguments.js';
 import { termsOf, WAIT_OPTIONS } from '../api/caller.js';
 import { defaultLockTtlMs } from '../defaults.js';
 import { aborted, CLOSED, unavailable } from '../errors.js';
-import type { Bytes, Lock } from '../types.js';
+import type { Bytes, Lock } from '../types/index.js';
 import { whenRoomToJoin } from './join-limit.js';
 import type { Line } from './line.js';
 import { hasCode } from './persist.js';

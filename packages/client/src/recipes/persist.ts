@@ -1,4 +1,4 @@
-import { StrongKvError } from '#wire';
+import { StrongKvError } from '@strongkv/wire';
 import { Alarm, now } from '../alarm.js';
 import { CLIENT_LIMITS } from '../limits.js';
 

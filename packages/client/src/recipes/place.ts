@@ -1,10 +1,10 @@
 // One place in a lock's line, from joining to leaving. It has a lease of its own, so ending that removes the key, and
 // also stops a put of it whose outcome was never learnt.
-import type { StrongKvError } from '#wire';
+import type { StrongKvError } from '@strongkv/wire';
 import { onAbort } from '../abort.js';
 import { leaseEnded } from '../api/lease-watch.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { Bytes, Compare, Lease, WaitOptions } from '../types.js';
+import type { Bytes, Compare, Lease, WaitOptions } from '../types/index.js';
 import type { Line } from './line.js';
 import { hasCode, pause, persist } from './persist.js';
 

@@ -4,9 +4,9 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { type ClusterFile, type ConnectOptions, connect, type StoreClient } from '#client';
-import { createReplicaDirectory, type RunningReplica, startReplica } from '#replica';
-import { toClusterFile } from '#wire';
+import { type ClusterFile, type ConnectOptions, connect, type StoreClient } from '@strongkv/client';
+import { createReplicaDirectory, type RunningReplica, startReplica } from '@strongkv/replica';
+import { toClusterFile } from '@strongkv/wire';
 import { Members } from './members.js';
 
 async function freePorts(count: number): Promise<number[]> {

@@ -15,7 +15,7 @@ import {
   randomBytes,
   type Signer,
   signReplies,
-} from '#wire';
+} from '@strongkv/wire';
 
 export const stranger: Signer = createSigner(new Uint8Array(32).fill(9));
 

@@ -1,5 +1,5 @@
 // The core on a virtual clock, with the test playing every replica.
-import { type Call, type CallTerms, ClientCore, type Settlement } from '#client';
+import { type Call, type CallTerms, ClientCore, type Settlement } from '@strongkv/client';
 import {
   type Answer,
   ClientMessage,
@@ -18,7 +18,7 @@ import {
   utf8,
   type Verify,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
 import { getOperation, putOperation } from '../../src/api/operations.js';
 import { at, Members } from './members.js';
 

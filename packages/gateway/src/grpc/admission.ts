@@ -4,7 +4,7 @@ import { createServer as createHttp2Server, type ServerHttp2Stream } from 'node:
 import type { Socket } from 'node:net';
 import { createServer as createTlsServer, type TlsOptions, type Server as TlsServer } from 'node:tls';
 import { status } from '@grpc/grpc-js';
-import type { ConnectionRoom } from '#system';
+import type { ConnectionRoom } from '@strongkv/system';
 
 export interface AdmissionTerms {
   readonly room: ConnectionRoom;

@@ -1,4 +1,4 @@
-import type { Entry } from '#wire';
+import type { Entry } from '@strongkv/wire';
 
 /** About what a message's or an entry's objects take, beside their bytes. */
 export const OVERHEAD_BYTES = 256;

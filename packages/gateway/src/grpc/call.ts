@@ -1,6 +1,6 @@
 // One unary call, as its handler sees it.
 import { type ServerUnaryCall, status } from '@grpc/grpc-js';
-import { CLIENT_LIMITS } from '#client';
+import { CLIENT_LIMITS } from '@strongkv/client';
 import { ownError } from '../errors.js';
 import type { Patience } from '../store.js';
 import type { Budget } from './budget.js';

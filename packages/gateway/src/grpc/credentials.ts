@@ -1,4 +1,5 @@
 import type { TlsOptions } from 'node:tls';
+import { loadOwnCertificate, readCertificates } from '@strongkv/system';
 
 /** Paths of PEM files. */
 export interface TlsFiles {
@@ -11,7 +12,6 @@ export interface TlsFiles {
 /** TLS is always mutual. */
 export async function credentialsOf(files: TlsFiles): Promise<TlsOptions> {
   // Nothing else here needs the replica's code.
-  const { loadOwnCertificate, readCertificates } = await import('#replica');
   const { cert, key } = await loadOwnCertificate({ certFile: files.cert, keyFile: files.key }, undefined);
   const authorities = await readCertificates(files.clientCa, `the clients' authority ${files.clientCa}`);
   return { cert, key, ca: authorities.join(''), requestCert: true, rejectUnauthorized: true };

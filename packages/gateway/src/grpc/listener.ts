@@ -5,7 +5,7 @@ import { lstat, unlink } from 'node:fs/promises';
 import { type AddressInfo, connect, createServer, type Server, type Socket } from 'node:net';
 import { hostname } from 'node:os';
 import { resolve } from 'node:path';
-import { type Address, isLoopback, messageOf, StrongKvError } from '#wire';
+import { type Address, isLoopback, messageOf, StrongKvError } from '@strongkv/wire';
 
 /** Port 0 takes a free one. */
 export type Endpoint = Address | { readonly path: string };

@@ -1,6 +1,6 @@
 // What all methods share: admission, deadlines, and the turning of errors into statuses.
 import * as grpc from '@grpc/grpc-js';
-import { messageOf } from '#wire';
+import { messageOf } from '@strongkv/wire';
 import { type EtcdError, etcdError, ownError, toEtcdError } from '../errors.js';
 import type { GatewayLimits } from '../limits.js';
 import { Schema } from '../schema.js';

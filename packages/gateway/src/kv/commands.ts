@@ -1,7 +1,7 @@
 // etcd's requests as the store's commands. Their form is checked in etcd's order, so that a request with two faults
 // gets the same error.
 import { status } from '@grpc/grpc-js';
-import { type Compare, EMPTY, type KeyRange, type Operation, type RevisionFilter } from '#wire';
+import { type Compare, EMPTY, type KeyRange, type Operation, type RevisionFilter } from '@strongkv/wire';
 import { etcdError, ownError } from '../errors.js';
 import type * as etcd from '../messages.js';
 

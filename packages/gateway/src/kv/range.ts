@@ -1,6 +1,6 @@
 // Range. etcd answers in one message what the store gives in pages, so these are gathered, all at one revision.
 import { status } from '@grpc/grpc-js';
-import { EMPTY, type Entry } from '#wire';
+import { EMPTY, type Entry } from '@strongkv/wire';
 import { hasReason, ownError } from '../errors.js';
 import { entryWeight } from '../grpc/budget.js';
 import type { Call } from '../grpc/call.js';

@@ -1,7 +1,7 @@
 // A sorted read costs the replicas a scan of its range, and in etcd's lock every contender makes one of the whole queue.
 // So when many reads of one range are under way, the next ones share a scan.
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { EMPTY, type Entry, type Range, toByteString } from '#wire';
+import { EMPTY, type Entry, type Range, toByteString } from '@strongkv/wire';
 import { GATEWAY_LIMITS } from '../limits.js';
 import { glanceAt, type Patience, type Store } from '../store.js';
 import { orderOf, passesFilter } from './sorting.js';

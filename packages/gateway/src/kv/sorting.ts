@@ -1,5 +1,5 @@
 // Sorting and filtering entries as the store does, for the reads that the gateway answers from plain pages.
-import { compareBytes, type Entry, type Range, type SortField } from '#wire';
+import { compareBytes, type Entry, type Range, type SortField } from '@strongkv/wire';
 
 type Order = (a: Entry, b: Entry) => number;
 

@@ -1,6 +1,6 @@
 // A transaction on its way to the store, and its result on the way back.
-import { resultAs } from '#client';
-import { type Cluster, countOperations, LIMITS, type Operation, type OperationResult, txnDepth } from '#wire';
+import { resultAs } from '@strongkv/client';
+import { type Cluster, countOperations, LIMITS, type Operation, type OperationResult, txnDepth } from '@strongkv/wire';
 import { etcdError } from '../errors.js';
 import type * as etcd from '../messages.js';
 import type { Patience, Store } from '../store.js';

@@ -1,8 +1,8 @@
 // One Watch stream, with its many watches. Requests are handled in turn, since clients match answers by their order.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorOfFailure } from '#client';
-import { compareBytes, copyBytes, type KeyRange, StrongKvError } from '#wire';
+import { errorOfFailure } from '@strongkv/client';
+import { compareBytes, copyBytes, type KeyRange, StrongKvError } from '@strongkv/wire';
 import type { Stream } from '../grpc/stream.js';
 import { clamped } from '../kv/commands.js';
 import { GATEWAY_LIMITS } from '../limits.js';

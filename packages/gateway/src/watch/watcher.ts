@@ -1,7 +1,7 @@
 // One watch. It never holds an event: what it may not send now, it drops, and fetches again later.
 import { status } from '@grpc/grpc-js';
-import { CompactedError, type Follower, type Span, type SpanQuery } from '#client';
-import type { KeyEvent, StrongKvError } from '#wire';
+import { CompactedError, type Follower, type Span, type SpanQuery } from '@strongkv/client';
+import type { KeyEvent, StrongKvError } from '@strongkv/wire';
 import { toEtcdError } from '../errors.js';
 import { entryWeight } from '../grpc/budget.js';
 import type { Stream } from '../grpc/stream.js';

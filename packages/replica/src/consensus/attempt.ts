@@ -8,7 +8,7 @@ import {
   makeBlock,
   openBlock,
   type Proposal,
-} from '#wire';
+} from '@strongkv/wire';
 import { isDue } from './block-time.js';
 import { type Context, demand } from './context.js';
 import type { Parent } from './contract.js';

@@ -1,4 +1,4 @@
-import { type Evidence, equalBytes, type Signature, type Vote, type VoteKind } from '#wire';
+import { type Evidence, equalBytes, type Signature, type Vote, type VoteKind } from '@strongkv/wire';
 
 /** The checked votes of one instance. It keeps each signer's first of a kind, so a liar cannot make it grow. */
 export class BallotBox {

@@ -1,5 +1,5 @@
 // Block time: the one clock that execution sees. It never goes back.
-import type { Header } from '#wire';
+import type { Header } from '@strongkv/wire';
 import type { Now, Parent } from './contract.js';
 
 export type Stamp = Pick<Header, 'timeMs' | 'clockOffsetMs' | 'wallTimeMs'>;

@@ -1,6 +1,6 @@
 // What the other members' clocks showed when we last asked. Clocks are compared by their offsets from our own
 // monotonic time, so that a reading does not age.
-import type { Cluster } from '#wire';
+import type { Cluster } from '@strongkv/wire';
 
 export interface Reading {
   /** The member's clock was read after our query left and before its answer came, so it lies between these. */

@@ -1,7 +1,7 @@
 // Block time from feature version 2 on. Each member counts it on its monotonic clock, and follows the committed blocks
 // and its peers. Setting it back only lengthens leases, so it moves forward only as far as an honest clock has come.
 // The section "Block time" of docs/protocol.md has the rules and the argument.
-import type { ClockReport, Cluster } from '#wire';
+import type { ClockReport, Cluster } from '@strongkv/wire';
 import { type BlockClock, LATEST_WALL_TIME_MS, type Objection, type Stamp } from './block-time.js';
 import { ClockReadings, UNKNOWN_CLOCK } from './clock-readings.js';
 import type { Now } from './contract.js';

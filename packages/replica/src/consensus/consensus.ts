@@ -12,7 +12,7 @@ import {
   type PeerMessage,
   ProtocolViolation,
   sameInstance,
-} from '#wire';
+} from '@strongkv/wire';
 import { Attempt } from './attempt.js';
 import { type BlockClock, isDue } from './block-time.js';
 import { ClusterClock } from './cluster-clock.js';

@@ -1,4 +1,4 @@
-import { type Cluster, Notary, type PeerMessage, ProtocolViolation, type Signer, type Verify } from '#wire';
+import { type Cluster, Notary, type PeerMessage, ProtocolViolation, type Signer, type Verify } from '@strongkv/wire';
 import type { BlockClock } from './block-time.js';
 import type { Effect, Notice, Now, Workload } from './contract.js';
 import { type Timing, timingOf } from './timing.js';

@@ -9,7 +9,7 @@ import type {
   PeerMessage,
   Settings,
   VotingRecord,
-} from '#wire';
+} from '@strongkv/wire';
 
 export interface Now {
   /** Times the protocol. */

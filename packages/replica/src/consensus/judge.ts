@@ -1,5 +1,5 @@
 // Rule 3: whether a block is acceptable.
-import { type Block, equalBytes, type Instance } from '#wire';
+import { type Block, equalBytes, type Instance } from '@strongkv/wire';
 import type { Context } from './context.js';
 import type { Parent } from './contract.js';
 import type { Candidate } from './round.js';

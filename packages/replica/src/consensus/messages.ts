@@ -1,5 +1,5 @@
 // Where a message belongs.
-import type { Instance, PeerMessage } from '#wire';
+import type { Instance, PeerMessage } from '@strongkv/wire';
 
 export type InstanceMessage = Extract<PeerMessage, { type: 'proposal' | 'relay' | 'vote' | 'decided' | 'lock' }>;
 

@@ -1,6 +1,6 @@
 // A replica that is no member in its epoch. As the passive processors of Dolev and Strong's Theorem 6 do, it signs
 // nothing, and believes what enough members have signed.
-import type { Block, Commit, Instance } from '#wire';
+import type { Block, Commit, Instance } from '@strongkv/wire';
 import type { BlockClock } from './block-time.js';
 import { type ConsensusOptions, clockFor } from './consensus.js';
 import { Context } from './context.js';

@@ -1,6 +1,6 @@
 // The timeout of rule 8. It runs for a marked set of requests, so a sender can neither censor nor trickle. Whatever
 // lengthens it has a bound that no liar can move.
-import type { PeerMessage } from '#wire';
+import type { PeerMessage } from '@strongkv/wire';
 import type { Context } from './context.js';
 import { MAX_DOUBLINGS } from './timing.js';
 

@@ -1,5 +1,5 @@
 // One instance: a Dolev-Strong broadcast on our own clock, and the votes that certify its outcome (rules 1 to 5).
-import { DolevStrong } from '#agreement';
+import { DolevStrong } from '@strongkv/agreement';
 import {
   type Block,
   type Certificate,
@@ -13,7 +13,7 @@ import {
   statementBytes,
   type Vote,
   type VoteKind,
-} from '#wire';
+} from '@strongkv/wire';
 import { BallotBox } from './ballot-box.js';
 import { type Context, demand } from './context.js';
 import type { Now } from './contract.js';

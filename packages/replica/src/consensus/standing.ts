@@ -11,7 +11,7 @@ import {
   type PeerMessage,
   ProtocolViolation,
   type VotingRecord,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Context } from './context.js';
 
 export interface Lock {

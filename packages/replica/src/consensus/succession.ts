@@ -11,7 +11,7 @@ import {
   type Member,
   Notary,
   transitionsSince,
-} from '#wire';
+} from '@strongkv/wire';
 import type { BlockClock } from './block-time.js';
 import { Consensus, type ConsensusOptions } from './consensus.js';
 import type { Effect, Event, Now, Parent } from './contract.js';

@@ -1,4 +1,4 @@
-import type { Settings } from '#wire';
+import type { Settings } from '@strongkv/wire';
 
 /** Every wait of the protocol. */
 export interface Timing {

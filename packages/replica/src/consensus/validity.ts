@@ -8,7 +8,7 @@ import {
   requestsOf,
   Settings,
   sameCheckpoint,
-} from '#wire';
+} from '@strongkv/wire';
 import { isDue, LATEST_WALL_TIME_MS } from './block-time.js';
 import type { Parent, Workload } from './contract.js';
 

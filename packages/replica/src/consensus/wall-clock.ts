@@ -1,5 +1,5 @@
 // Block time at feature version 1. It follows the wall clocks, which must agree within `maxClockSkewMs`.
-import { maxBlockAgeMs, type Settings } from '#wire';
+import { maxBlockAgeMs, type Settings } from '@strongkv/wire';
 import type { BlockClock, Objection, Stamp } from './block-time.js';
 import type { Now } from './contract.js';
 

@@ -1,7 +1,14 @@
 // A backup file, as the source of a new cluster's first state.
-import { type Head, Restoration } from '#state';
-import { badSnapshotError, type Origin, type Row, RowReader, readSnapshotChunk, readSnapshotFile } from '#storage';
-import type { Cluster, Snapshot } from '#wire';
+import { type Head, Restoration } from '@strongkv/state';
+import {
+  badSnapshotError,
+  type Origin,
+  type Row,
+  RowReader,
+  readSnapshotChunk,
+  readSnapshotFile,
+} from '@strongkv/storage';
+import type { Cluster, Snapshot } from '@strongkv/wire';
 
 export interface Backup {
   readonly hash: Uint8Array;

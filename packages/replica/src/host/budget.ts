@@ -1,6 +1,6 @@
 // What one peer may make us do. Costs are in microseconds of a modest core, but are counted and not timed, so that
 // a busy machine never throttles an honest peer.
-import { type Cluster, LIMITS } from '#wire';
+import { type Cluster, LIMITS } from '@strongkv/wire';
 
 export const COST = { frame: 5, byte: 0.002, signatureCheck: 150 } as const;
 

@@ -1,6 +1,6 @@
 // The clients' connections. They share one slice of each turn of the event loop, by the time that each key
 // takes, so no flood of requests makes the replica late or keeps another key waiting.
-import type { ConnectionRoom } from '#system';
+import type { ConnectionRoom } from '@strongkv/system';
 import {
   ClientMessage,
   fragmentsOf,
@@ -11,7 +11,7 @@ import {
   SIGN_OF_LIFE,
   StrongKvError,
   toHex,
-} from '#wire';
+} from '@strongkv/wire';
 import { REPLICA_LIMITS } from '../limits.js';
 import { FairQueue } from '../node/fair-queue.js';
 import type { ClientLink } from '../node/ports.js';

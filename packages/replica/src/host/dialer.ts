@@ -1,7 +1,6 @@
 // Keeps one link to one peer open.
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { WebSocket } from 'ws';
 import {
   bindingOf,
   type Channel,
@@ -13,7 +12,8 @@ import {
   Outdated,
   parseAddress,
   tlsDialOptions,
-} from '#wire';
+} from '@strongkv/wire';
+import { WebSocket } from 'ws';
 import type { Identity } from '../consensus/context.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Link } from './link.js';

@@ -1,6 +1,6 @@
 // The node's ports, on real clocks, sockets and LevelDB.
-import type { Disk } from '#storage';
-import { type FetchRequest, PeerMessage, type StrongKvError } from '#wire';
+import type { Disk } from '@strongkv/storage';
+import { type FetchRequest, PeerMessage, type StrongKvError } from '@strongkv/wire';
 import type { Now } from '../consensus/contract.js';
 import type { Ports, Report } from '../node/ports.js';
 import type { Monitor } from './monitor/monitor.js';

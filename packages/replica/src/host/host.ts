@@ -1,7 +1,8 @@
 // Joins a node to its disk, its peers and its clients, and takes them apart again.
-import type { Logger } from 'pino';
-import { createDataDirectory, type LevelDisk, type Origin, openDataDirectory } from '#storage';
-import { ConnectionRoom } from '#system';
+
+import { createDataDirectory, type LevelDisk, type Origin, openDataDirectory } from '@strongkv/storage';
+import type { CertificateFiles } from '@strongkv/system';
+import { ConnectionRoom } from '@strongkv/system';
 import {
   type Address,
   type Cluster,
@@ -17,7 +18,8 @@ import {
   toHex,
   type Verify,
   verifyEd25519,
-} from '#wire';
+} from '@strongkv/wire';
+import type { Logger } from 'pino';
 import type { Identity } from '../consensus/context.js';
 import { setAsideFalseBranch } from '../node/false-branch.js';
 import { firstRows, ReplicaNode } from '../node/node.js';
@@ -33,7 +35,6 @@ import { serveProbes } from './monitor/probes.js';
 import { REPLICA_FILES } from './open-files.js';
 import { Peers } from './peers.js';
 import { CONGESTION_RETRY_MS, type Runtime } from './runtime.js';
-import type { CertificateFiles } from './tls/own-certificate.js';
 
 const CATCHING_UP = 'it is catching up, and does not know this key yet';
 

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { mkdir, rm, rmdir } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { makeDirectory, writeNewJsonFile } from '#storage';
+import { makeDirectory, writeNewJsonFile } from '@strongkv/storage';
 import {
   type Cluster,
   createCluster,
@@ -14,7 +14,7 @@ import {
   randomBytes,
   StrongKvError,
   toClusterFile,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Backup } from './backup.js';
 import { createReplicaDirectory } from './host.js';
 

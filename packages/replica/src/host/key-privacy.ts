@@ -1,5 +1,5 @@
+import { makePrivate, replicaKeyFileIn } from '@strongkv/storage';
 import type { Logger } from 'pino';
-import { makePrivate, replicaKeyFileIn } from '#storage';
 
 /** A copy or an archive easily loses a file's mode. To stop for that would cost a replica, and unsay nothing. */
 export async function guardKeyFile(dataDir: string, log: Logger): Promise<void> {

@@ -1,7 +1,7 @@
 // One WebSocket, with bounded buffers in both directions and a check that the other end is alive.
 import type { Duplex } from 'node:stream';
+import { ProtocolViolation } from '@strongkv/wire';
 import type { WebSocket } from 'ws';
-import { ProtocolViolation } from '#wire';
 import { REPLICA_LIMITS } from '../limits.js';
 import { type ClockOffset, tellTime } from './monitor/clock-offset.js';
 import type { Stopwatch } from './stopwatch.js';

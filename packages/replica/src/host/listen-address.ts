@@ -1,6 +1,6 @@
 // Where a replica may listen, and why it cannot.
 import { lookup } from 'node:dns/promises';
-import { type Address, isLoopback, messageOf, StrongKvError } from '#wire';
+import { type Address, isLoopback, messageOf, StrongKvError } from '@strongkv/wire';
 
 const UNKNOWN_HOST = 'that host name is unknown here; make it known, or give --listen';
 

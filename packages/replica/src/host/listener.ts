@@ -2,7 +2,6 @@
 import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
 import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
-import { WebSocketServer } from 'ws';
 import {
   AcceptorHandshake,
   type Address,
@@ -12,7 +11,8 @@ import {
   messageOf,
   StrongKvError,
   transitionsSince,
-} from '#wire';
+} from '@strongkv/wire';
+import { WebSocketServer } from 'ws';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Link } from './link.js';
 import { requireLoopback } from './listen-address.js';

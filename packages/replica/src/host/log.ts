@@ -1,9 +1,9 @@
+import { type Cluster, clusterInEpoch, settingsOf, settingsToJson, toHex } from '@strongkv/wire';
 import type { Logger } from 'pino';
-import { type Cluster, clusterInEpoch, settingsOf, settingsToJson, toHex } from '#wire';
 import { hashOf, heightOf } from '../consensus/standing.js';
 import type { Report } from '../node/ports.js';
 
-export { createLogger } from '#system';
+export { createLogger } from '@strongkv/system';
 
 const SPARING_LINES_PER_SECOND = 20;
 

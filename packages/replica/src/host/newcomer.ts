@@ -2,7 +2,7 @@
 // The key waits under a name of its own, which joining removes. No key can thus start twice from nothing (rule 12).
 import { readdir, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
-import { loadLevel, makeDirectory, readSettingsFile, writeNewJsonFile } from '#storage';
+import { loadLevel, makeDirectory, readSettingsFile, writeNewJsonFile } from '@strongkv/storage';
 import {
   activeSeats,
   type Cluster,
@@ -14,7 +14,7 @@ import {
   StrongKvError,
   seatOf,
   toHex,
-} from '#wire';
+} from '@strongkv/wire';
 import { createReplicaDirectory } from './host.js';
 
 const WAITING_KEY_FILE = 'newcomer.key';

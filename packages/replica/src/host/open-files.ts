@@ -1,6 +1,6 @@
-import { diskFilesUnder } from '#storage';
-import type { FileNeeds } from '#system';
-import { LIMITS } from '#wire';
+import { diskFilesUnder } from '@strongkv/storage';
+import type { FileNeeds } from '@strongkv/system';
+import { LIMITS } from '@strongkv/wire';
 import { REPLICA_LIMITS } from '../limits.js';
 
 /** Four with each peer of the largest cluster, since members may join while clients hold all the rest. */

@@ -9,7 +9,7 @@ import {
   PeerMessage,
   ProtocolViolation,
   StrongKvError,
-} from '#wire';
+} from '@strongkv/wire';
 import { timingOf } from '../consensus/timing.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Budget, COST } from './budget.js';

@@ -1,5 +1,5 @@
 // The peers of the present epoch, by seat.
-import { activeSeats, type Hello, StrongKvError, seatOf } from '#wire';
+import { activeSeats, type Hello, StrongKvError, seatOf } from '@strongkv/wire';
 import type { Link } from './link.js';
 import { Peer } from './peer.js';
 import type { Runtime } from './runtime.js';

@@ -2,7 +2,7 @@
 // it serves, and it bounds the connections that have proved no key.
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
-import { type Address, messageOf } from '#wire';
+import { type Address, messageOf } from '@strongkv/wire';
 import { REPLICA_LIMITS } from '../limits.js';
 import { listenError } from './listen-address.js';
 import type { Runtime } from './runtime.js';

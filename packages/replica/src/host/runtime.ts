@@ -1,5 +1,5 @@
 // What the parts of the host share.
-import { type HandshakeSide, ProtocolViolation, randomBytes } from '#wire';
+import { type HandshakeSide, ProtocolViolation, randomBytes } from '@strongkv/wire';
 import type { Identity } from '../consensus/context.js';
 import type { ReplicaNode } from '../node/node.js';
 import type { Link } from './link.js';

@@ -1,6 +1,6 @@
 // Times round trips on a link. A ping queues behind the frames that were sent before it, and is answered only when
 // the other end has read them, so it meets the delay that they meet.
-import { equalBytes, randomBytes } from '#wire';
+import { equalBytes, randomBytes } from '@strongkv/wire';
 
 const NONCE_BYTES = 8;
 /** A ping follows a frame only so often. Large frames are the slow ones, and are timed more closely. */

@@ -1,4 +1,4 @@
-import type { OpenedRequest } from '#wire';
+import type { OpenedRequest } from '@strongkv/wire';
 import type { Load, WaitingLimits } from '../limits.js';
 import { bytesOf, flowOf } from './cost.js';
 

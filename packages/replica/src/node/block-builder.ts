@@ -1,4 +1,4 @@
-import type { OpenedRequest } from '#wire';
+import type { OpenedRequest } from '@strongkv/wire';
 import { BLOCK_LOAD } from '../limits.js';
 import { Meter } from './allowance.js';
 import { roomCostOf } from './cost.js';

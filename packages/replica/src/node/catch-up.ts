@@ -12,7 +12,7 @@ import {
   openBlock,
   ProtocolViolation,
   type Verify,
-} from '#wire';
+} from '@strongkv/wire';
 import { hashOf, heightOf } from '../consensus/standing.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import type { EpochChains } from './epoch-chains.js';

@@ -1,5 +1,5 @@
 // What the replica remembers of its latest blocks and view changes, for the console. It does nothing for a request.
-import type { Head } from '#state';
+import type { Head } from '@strongkv/state';
 import {
   type ActivityQuery,
   type ActivityReport,
@@ -11,7 +11,7 @@ import {
   LIMITS,
   type ViewChangeRecord,
   type VotingRecord,
-} from '#wire';
+} from '@strongkv/wire';
 import type { ComplaintCause } from '../consensus/contract.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import type { Journal } from './journal.js';

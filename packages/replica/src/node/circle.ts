@@ -1,4 +1,4 @@
-import { activeSeats, type Cluster } from '#wire';
+import { activeSeats, type Cluster } from '@strongkv/wire';
 
 /**
  * The seats that a replica listens to and fetches from: the members and observers, and until it has executed the

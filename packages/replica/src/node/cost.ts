@@ -1,6 +1,6 @@
 // What a request costs, and to whose account. Costs are in blocks: 1 is all that a block has of some resource.
-import { type Response, STATE_LIMITS } from '#state';
-import { isUrgent, type OpenedRequest, REQUEST_ENVELOPE_BYTES } from '#wire';
+import { type Response, STATE_LIMITS } from '@strongkv/state';
+import { isUrgent, type OpenedRequest, REQUEST_ENVELOPE_BYTES } from '@strongkv/wire';
 import { BLOCK_LOAD } from '../limits.js';
 
 const URGENT = '!';

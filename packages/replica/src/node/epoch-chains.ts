@@ -9,7 +9,7 @@ import {
   Notary,
   ProtocolViolation,
   type Verify,
-} from '#wire';
+} from '@strongkv/wire';
 import { hashOf, heightOf } from '../consensus/standing.js';
 import type { Journal } from './journal.js';
 

@@ -1,5 +1,5 @@
 // Keeps and reports what proves that a replica lied.
-import { type Cluster, type Commit, clusterInEpoch, type Evidence, sameInstance } from '#wire';
+import { type Cluster, type Commit, clusterInEpoch, type Evidence, sameInstance } from '@strongkv/wire';
 import type { Journal } from './journal.js';
 import type { Ports } from './ports.js';
 

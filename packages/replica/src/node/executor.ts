@@ -10,8 +10,8 @@ import {
   type Reading,
   type Response,
   STATE_LIMITS,
-} from '#state';
-import { ABSENT_STORE, read, type Store, tryNow, type Writes } from '#storage';
+} from '@strongkv/state';
+import { ABSENT_STORE, read, type Store, tryNow, type Writes } from '@strongkv/storage';
 import {
   type Block,
   type Cluster,
@@ -20,7 +20,7 @@ import {
   equalBytes,
   type OpenedRequest,
   requestsOf,
-} from '#wire';
+} from '@strongkv/wire';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Allowance } from './allowance.js';
 import { costOf, type Served } from './cost.js';

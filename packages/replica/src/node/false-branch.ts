@@ -1,7 +1,7 @@
 // Takes a replica off a history that the keys of a finished epoch made up, on the word of its cluster file.
 // This runs before there is a node, so nothing is signed or answered meanwhile.
-import { type Disk, type Store, TABLES } from '#storage';
-import { type Cluster, type Commit, clusterInEpoch, equalBytes, transitionsSince } from '#wire';
+import { type Disk, type Store, TABLES } from '@strongkv/storage';
+import { type Cluster, type Commit, clusterInEpoch, equalBytes, transitionsSince } from '@strongkv/wire';
 import { epochOfCommit, hashOf, heightOf } from '../consensus/standing.js';
 import { EvidenceLog } from './evidence-log.js';
 import { heightKey, Journal } from './journal.js';

@@ -1,4 +1,4 @@
-import { type FetchRequest, ProtocolViolation } from '#wire';
+import { type FetchRequest, ProtocolViolation } from '@strongkv/wire';
 import type { Ports } from './ports.js';
 
 /** A peer has one request of ours open at most, be it for the log or for a snapshot. */

@@ -1,5 +1,5 @@
 // The replica's side of its clients: it admits their requests and signs the answers.
-import { mayPassLater, type Response } from '#state';
+import { mayPassLater, type Response } from '@strongkv/state';
 import {
   type Answer,
   type Cluster,
@@ -14,7 +14,7 @@ import {
   signReplies,
   toByteString,
   transitionsSince,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Identity } from '../consensus/context.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import type { Served } from './cost.js';

@@ -1,5 +1,5 @@
 // Answers questions about the replica itself. They are its own word, and pass through no block.
-import type { Head } from '#state';
+import type { Head } from '@strongkv/state';
 import {
   activeSeats,
   type ClientMessage,
@@ -8,7 +8,7 @@ import {
   type Instance,
   type Member,
   type StatusReport,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Chronicle } from './chronicle.js';
 import type { Journal } from './journal.js';
 import type { ClientLink } from './ports.js';

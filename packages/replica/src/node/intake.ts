@@ -1,6 +1,6 @@
 // Which requests may wait in the pool, as the state sees them.
-import { attestedBy, mayPassLater, type Response, recall } from '#state';
-import { tryNow } from '#storage';
+import { attestedBy, mayPassLater, type Response, recall } from '@strongkv/state';
+import { tryNow } from '@strongkv/storage';
 import {
   type Body,
   type Cluster,
@@ -12,7 +12,7 @@ import {
   openRequests,
   ProtocolViolation,
   type Verify,
-} from '#wire';
+} from '@strongkv/wire';
 import { timingOf } from '../consensus/timing.js';
 import type { Executor } from './executor.js';
 import { Pool } from './pool.js';

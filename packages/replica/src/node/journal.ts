@@ -1,5 +1,5 @@
 // The protocol's rows in the store: the voting record, the block log and evidence.
-import { type Store, type StoreKey, TABLES, type Writes } from '#storage';
+import { type Store, type StoreKey, TABLES, type Writes } from '@strongkv/storage';
 import {
   type Block,
   type Checkpoint,
@@ -19,7 +19,7 @@ import {
   toByteString,
   uint64Bytes,
   VotingRecord,
-} from '#wire';
+} from '@strongkv/wire';
 import { epochOfCommit, heightOf, type Saved } from '../consensus/standing.js';
 
 /** The newest heights stay in memory, so that the usual block is never read back or hashed again. */

@@ -1,6 +1,6 @@
 // The requests that a sender owes a replica (rule 8). That replica times them, and a sender that is handed them keeps
 // the same account, so that both know when the debt is paid.
-import type { OpenedRequest } from '#wire';
+import type { OpenedRequest } from '@strongkv/wire';
 import { flowOf, HEAVY_WORK } from './cost.js';
 
 export class MarkedSet {

@@ -1,6 +1,6 @@
 // A whole replica but for its I/O. It carries a request from the desk through pool, consensus and executor, and back.
-import { genesisRows, type Head, isFullAdmin, isKnownKey } from '#state';
-import { tryNow, type Writes } from '#storage';
+import { genesisRows, type Head, isFullAdmin, isKnownKey } from '@strongkv/state';
+import { tryNow, type Writes } from '@strongkv/storage';
 import {
   type ClientMessage,
   type Cluster,
@@ -16,7 +16,7 @@ import {
   type StatusReport,
   type StrongKvError,
   transitionsSince,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Identity } from '../consensus/context.js';
 import type { Effect, Event, Parent } from '../consensus/contract.js';
 import { epochOfCommit, heightOf } from '../consensus/standing.js';

@@ -1,4 +1,4 @@
-import { invariant } from '#wire';
+import { invariant } from '@strongkv/wire';
 
 /** Keeps what the world may see behind the syncs that it depends on, and in order. */
 export class Outbox {

@@ -1,5 +1,5 @@
 // The requests that wait for a block, and the order in which they get one.
-import { equalBytes, isSignedByClient, type OpenedRequest, toByteString, type Verify } from '#wire';
+import { equalBytes, isSignedByClient, type OpenedRequest, toByteString, type Verify } from '@strongkv/wire';
 import type { LastBlock, Workload } from '../consensus/contract.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { Allowance } from './allowance.js';

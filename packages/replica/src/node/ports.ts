@@ -1,5 +1,5 @@
 // What a node needs from the world. The host gives it sockets and LevelDB, and the simulator gives it virtual ones.
-import type { Disk } from '#storage';
+import type { Disk } from '@strongkv/storage';
 import type {
   Cluster,
   Commit,
@@ -9,7 +9,7 @@ import type {
   PeerMessage,
   ReplicaMessage,
   StrongKvError,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Notice, Now } from '../consensus/contract.js';
 
 export type Report =

@@ -1,4 +1,4 @@
-import { DamagedStoreError, type ReadResult, type Store, type Task } from '#storage';
+import { DamagedStoreError, type ReadResult, type Store, type Task } from '@strongkv/storage';
 import { REPLICA_LIMITS } from '../limits.js';
 import type { Ports } from './ports.js';
 

@@ -1,7 +1,7 @@
 // The replica's side of watches. A poll waits here until the state determines its answer. It never enters the log,
 // and nothing is queued for a client that does not ask.
-import { answerPoll, type Head, RevisionCache, regrantedKeys, WatchIndex } from '#state';
-import { type Store, tryNow, type Writes } from '#storage';
+import { answerPoll, type Head, RevisionCache, regrantedKeys, WatchIndex } from '@strongkv/state';
+import { type Store, tryNow, type Writes } from '@strongkv/storage';
 import {
   type Answer,
   type ClientMessage,
@@ -15,7 +15,7 @@ import {
   signReplies,
   spanWeight,
   watchHash,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Identity } from '../consensus/context.js';
 import { REPLICA_LIMITS } from '../limits.js';
 import { FairQueue } from './fair-queue.js';

@@ -1,6 +1,6 @@
 // What a replica holds for an open watch, and for the connection that it came on. None of it outlives that.
-import type { Quiet } from '#state';
-import { copyBytes, LIMITS, type Poll, toByteString, type Watch } from '#wire';
+import type { Quiet } from '@strongkv/state';
+import { copyBytes, LIMITS, type Poll, toByteString, type Watch } from '@strongkv/wire';
 import type { ClientLink } from './ports.js';
 
 /** A watch counts once more against the limits for each so many bytes of its bounds. */

@@ -1,5 +1,5 @@
 // A cluster whose every key is in the test's hands.
-import { STATE_LIMITS } from '#state';
+import { STATE_LIMITS } from '@strongkv/state';
 import {
   clusterOf,
   complaintBytes,
@@ -12,7 +12,7 @@ import {
   statementBytes,
   toHex,
   utf8,
-} from '#wire';
+} from '@strongkv/wire';
 
 export const DELTA = DEFAULT_SETTINGS.deltaMs;
 export const WALL = Date.UTC(2030, 0, 1);

@@ -1,7 +1,8 @@
 // One whole replica, on a disk whose syncs and scans end only when the test says so.
+
+import { MemoryDisk } from '@strongkv/storage';
+import { utf8, verifyEd25519 } from '@strongkv/wire';
 import { expect } from 'vitest';
-import { MemoryDisk } from '#storage';
-import { utf8, verifyEd25519 } from '#wire';
 import { setAsideFalseBranch } from '../../src/node/false-branch.js';
 import { firstRows, ReplicaNode } from '../../src/node/node.js';
 import { Cast, DELTA, WALL } from './cast.js';

@@ -2,9 +2,12 @@
 // `level` accepts a range of bindings, so a package manager may give it others than those that we pin.
 import { createRequire } from 'node:module';
 import { dirname, sep } from 'node:path';
+import { messageOf } from '@strongkv/wire';
 import type { Level } from 'level';
-import { messageOf } from '#wire';
 import { storageError } from '../errors.js';
+
+/** As package.json has them. */
+const PINNED = { 'abstract-level': '3.1.1', 'classic-level': '3.0.0' };
 
 const ownRequire = createRequire(import.meta.url);
 
@@ -22,8 +25,8 @@ export function loadLevel(): typeof Level {
   return loaded;
 }
 
-function checkVersion(name: string, fromDependent: NodeJS.Require): void {
-  const pinned: string = ownRequire('strongkv/package.json').dependencies[name];
+function checkVersion(name: keyof typeof PINNED, fromDependent: NodeJS.Require): void {
+  const pinned = PINNED[name];
   const found: string = fromDependent(`${name}/package.json`).version;
   if (found === pinned) return;
   const remedy = `put "overrides": { "${name}": "${pinned}" } in your package.json, and install again`;

@@ -1,7 +1,8 @@
 // An iterator that steers round the defects of LevelDB 1.20 and its binding. It relies on more than classic-level
 // promises, so package.json pins that, and test/iterator.test.ts would show a change.
+
+import { fromByteString } from '@strongkv/wire';
 import type { ClassicLevel, Iterator } from 'classic-level';
-import { fromByteString } from '#wire';
 import { codeOf } from '../errors.js';
 import type { KeyRange } from '../store.js';
 

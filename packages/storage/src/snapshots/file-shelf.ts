@@ -1,7 +1,7 @@
 // The shelf on disk: one file for each snapshot.
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { equalBytes, type Snapshot, StrongKvError, sameCheckpoint } from '#wire';
+import { equalBytes, type Snapshot, StrongKvError, sameCheckpoint } from '@strongkv/wire';
 import { diskError } from '../errors.js';
 import { makeDirectory } from '../files.js';
 import type { StoreHooks } from '../level-store.js';

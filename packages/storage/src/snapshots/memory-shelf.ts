@@ -1,5 +1,5 @@
 // A shelf whose files are arrays, for the simulator and for tests.
-import { isChunkOf, type Snapshot } from '#wire';
+import { isChunkOf, type Snapshot } from '@strongkv/wire';
 import type { Shelf, SnapshotDraft } from './shelf.js';
 
 export class MemoryShelf implements Shelf {

@@ -1,5 +1,5 @@
 // The snapshot at height 0, with which each replica of a restored cluster starts.
-import type { Cluster } from '#wire';
+import type { Cluster } from '@strongkv/wire';
 import { diskError } from '../errors.js';
 import { makeDirectory } from '../files.js';
 import type { Row } from '../store.js';

@@ -8,7 +8,7 @@ import {
   SNAPSHOT_FORMAT_VERSION,
   type Snapshot,
   snapshotOf,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Row } from '../store.js';
 
 const LENGTHS_BYTES = 8;

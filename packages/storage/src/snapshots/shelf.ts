@@ -1,5 +1,5 @@
 // Where a replica keeps its snapshots. As with a store, callbacks never run before the call that took them returns.
-import type { Snapshot } from '#wire';
+import type { Snapshot } from '@strongkv/wire';
 
 export interface Shelf {
   /** Those that are whole and durable, by height. */

@@ -15,7 +15,7 @@ import {
   StrongKvError,
   toByteString,
   uint64Bytes,
-} from '#wire';
+} from '@strongkv/wire';
 import { diskError } from '../errors.js';
 
 const NAME = 'strongkv-snapshot';

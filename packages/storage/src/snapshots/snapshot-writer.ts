@@ -1,6 +1,6 @@
 import { type FileHandle, open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import type { Snapshot } from '#wire';
+import type { Snapshot } from '@strongkv/wire';
 import { syncDirectory } from '../files.js';
 import { SNAPSHOT_FILE_START, snapshotFileEnd } from './snapshot-file.js';
 

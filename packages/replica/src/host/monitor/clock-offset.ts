@@ -1,6 +1,6 @@
 // How far a peer's wall clock is from ours. Question and answer are a WebSocket ping and pong, which a release that
 // does not know them echoes and ignores.
-import { concatBytes, equalBytes, randomBytes } from '#wire';
+import { concatBytes, equalBytes, randomBytes } from '@strongkv/wire';
 
 /** No other ping has this length. */
 const QUESTION_BYTES = 6;

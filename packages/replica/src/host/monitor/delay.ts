@@ -1,5 +1,5 @@
 // What is measured against Δ. docs/monitoring.md says how, and what it can miss.
-import type { Cluster, DelayReport, Member } from '#wire';
+import type { Cluster, DelayReport, Member } from '@strongkv/wire';
 
 /** Each is the worst of the last minute. */
 export interface Measurements {

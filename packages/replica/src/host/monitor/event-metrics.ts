@@ -1,6 +1,7 @@
 // The counters and histograms: what is counted as it happens.
+
+import type { RefusalReason } from '@strongkv/wire';
 import { Counter, exponentialBuckets, Histogram, type Registry } from 'prom-client';
-import type { RefusalReason } from '#wire';
 import type { ComplaintCause } from '../../consensus/contract.js';
 import type { Report } from '../../node/ports.js';
 

@@ -1,4 +1,4 @@
-import { type Cluster, ownFaults, peerFaults, type SelfReport } from '#wire';
+import { type Cluster, ownFaults, peerFaults, type SelfReport } from '@strongkv/wire';
 
 const QUIET_MS = 5 * 60_000;
 /** These have lines of their own. */

@@ -1,6 +1,6 @@
 // The metrics that are read at each scrape.
-import { Counter, Gauge, type Registry } from 'prom-client';
-import { droppedLogLines } from '#system';
+
+import { droppedLogLines } from '@strongkv/system';
 import {
   activeSeats,
   type Cluster,
@@ -13,7 +13,8 @@ import {
   type SelfReport,
   type StatusReport,
   senderOf,
-} from '#wire';
+} from '@strongkv/wire';
+import { Counter, Gauge, type Registry } from 'prom-client';
 import type { Delay } from './delay.js';
 
 /** One moment of a replica, so that the figures of a scrape fit together. */

@@ -1,6 +1,6 @@
 // Puts together what a replica reports of its own health and its peers'.
-import type { Disk } from '#storage';
-import { activeSeats, type Cluster, type PeerHealth, type SelfReport } from '#wire';
+import type { Disk } from '@strongkv/storage';
+import { activeSeats, type Cluster, type PeerHealth, type SelfReport } from '@strongkv/wire';
 import type { Peer } from '../peer.js';
 import type { Peers } from '../peers.js';
 import type { Runtime } from '../runtime.js';

@@ -1,4 +1,4 @@
-import { isMarginThin } from '#wire';
+import { isMarginThin } from '@strongkv/wire';
 import type { Delay } from './delay.js';
 
 const QUIET_MS = 5 * 60_000;

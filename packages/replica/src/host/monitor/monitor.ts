@@ -1,6 +1,7 @@
 // Watches a replica for its operator. Nothing here bears on what the replica does.
+
+import { activeSeats, obstacleOf, ownFaults, peerFaults, type ReplicaMessage, type SelfReport } from '@strongkv/wire';
 import { Registry } from 'prom-client';
-import { activeSeats, obstacleOf, ownFaults, peerFaults, type ReplicaMessage, type SelfReport } from '#wire';
 import type { Report } from '../../node/ports.js';
 import type { Runtime } from '../runtime.js';
 import { type Delay, delayOf, toDelayReport } from './delay.js';

@@ -1,7 +1,7 @@
 // /healthz, /readyz and /metrics.
 import type { RequestListener, ServerResponse } from 'node:http';
+import { messageOf } from '@strongkv/wire';
 import { Registry } from 'prom-client';
-import { messageOf } from '#wire';
 
 export interface Vitals {
   /** Why the replica cannot serve now, if it cannot. */

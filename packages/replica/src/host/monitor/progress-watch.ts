@@ -1,5 +1,5 @@
 // Whether a replica's disk and log move when they should. Links say nothing of either.
-import { type Cluster, type HealthReport, MAX_LAG_HEIGHTS } from '#wire';
+import { type Cluster, type HealthReport, MAX_LAG_HEIGHTS } from '@strongkv/wire';
 import { timingOf } from '../../consensus/timing.js';
 
 /** Work may wait through two changes of sender, and this long at any Δ. */

@@ -1,4 +1,4 @@
-import { LIMITS } from '#wire';
+import { LIMITS } from '@strongkv/wire';
 
 /** Above what the pool and the waiting reads can hold. Only requests that got no answer are ever pushed out. */
 const MAX_OPEN = 16_384;

@@ -1,6 +1,6 @@
 // Whose votes have come, block after block. A certificate cannot tell, as it holds only the first n − t.
 // Signatures are not checked here: a liar gains no more by a false vote than by a true one that comes too late to matter.
-import { type Cluster, type MissedBlocks, type PeerMessage, senderOf } from '#wire';
+import { type Cluster, type MissedBlocks, type PeerMessage, senderOf } from '@strongkv/wire';
 import { timingOf } from '../../consensus/timing.js';
 
 /** A restart bars a member from two blocks at most. */

@@ -1,11 +1,11 @@
 // The certificate that a replica shows: its own making, or the operator's, which it follows through renewals.
 import { X509Certificate } from 'node:crypto';
 import { createServer, type Server, type TLSSocket } from 'node:tls';
+import { isReadableByAll } from '@strongkv/storage';
+import { type CertificateFiles, type Credentials, loadOwnCertificate } from '@strongkv/system';
+import { messageOf, TLS_VERSION } from '@strongkv/wire';
 import type { Logger } from 'pino';
-import { isReadableByAll } from '#storage';
-import { messageOf, TLS_VERSION } from '#wire';
 import { REPLICA_LIMITS } from '../../limits.js';
-import { type CertificateFiles, type Credentials, loadOwnCertificate } from './own-certificate.js';
 
 export interface CertificateOptions {
   readonly id: string;

@@ -1,6 +1,6 @@
 // Reads through what a state would be rebuilt from.
-import type { Shelf } from '#storage';
-import type { Snapshot } from '#wire';
+import type { Shelf } from '@strongkv/storage';
+import type { Snapshot } from '@strongkv/wire';
 import type { Journal } from '../journal.js';
 import type { Ports } from '../ports.js';
 

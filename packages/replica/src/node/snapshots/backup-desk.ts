@@ -1,5 +1,5 @@
 // Hands the parts of a snapshot to an admin who is making a backup.
-import { type PartRequest, ProtocolViolation, toByteString } from '#wire';
+import { type PartRequest, ProtocolViolation, toByteString } from '@strongkv/wire';
 import { REPLICA_LIMITS } from '../../limits.js';
 import type { ClientLink } from '../ports.js';
 import type { Keeper } from './keeper.js';

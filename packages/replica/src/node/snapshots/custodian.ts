@@ -1,6 +1,6 @@
 // Looks after the state's life: its snapshots, its repair and its replacement. This is all that the node sees of them.
-import { attestedBy, type Head, isFullAdmin, signAttestation } from '#state';
-import { tryNow } from '#storage';
+import { attestedBy, type Head, isFullAdmin, signAttestation } from '@strongkv/state';
+import { tryNow } from '@strongkv/storage';
 import {
   activeSeats,
   type Checkpoint,
@@ -10,7 +10,7 @@ import {
   type OpenedRequest,
   type StatusReport,
   type StrongKvError,
-} from '#wire';
+} from '@strongkv/wire';
 import type { Identity } from '../../consensus/context.js';
 import { isFull, readLog } from '../catch-up.js';
 import type { Executor } from '../executor.js';

@@ -1,5 +1,5 @@
 // Gets some certified snapshot from peers, while newer ones may be certified.
-import { type Checkpoint, type FetchRequest, type Snapshot, sameCheckpoint } from '#wire';
+import { type Checkpoint, type FetchRequest, type Snapshot, sameCheckpoint } from '@strongkv/wire';
 import type { FetchLinks } from '../fetch-links.js';
 import type { Ports } from '../ports.js';
 import { Transfer, type TransferListener } from './transfer.js';

@@ -1,6 +1,6 @@
-import { HEAD_ROW } from '#state';
-import { type Disk, type Row, RowReader } from '#storage';
-import { invariant, type Snapshot } from '#wire';
+import { HEAD_ROW } from '@strongkv/state';
+import { type Disk, type Row, RowReader } from '@strongkv/storage';
+import { invariant, type Snapshot } from '@strongkv/wire';
 
 /** A chunk can hold tens of thousands of small rows, which would be too many for one slice of time. */
 const ROWS_PER_WRITE = 2000;

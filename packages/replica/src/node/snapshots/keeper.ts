@@ -1,6 +1,13 @@
 // Takes a snapshot at each checkpoint, attests it, and prunes the log once it is certified.
-import type { Head } from '#state';
-import { type Checkpoint, type Cluster, clusterInEpoch, type PartRequest, type Snapshot, sameCheckpoint } from '#wire';
+import type { Head } from '@strongkv/state';
+import {
+  type Checkpoint,
+  type Cluster,
+  clusterInEpoch,
+  type PartRequest,
+  type Snapshot,
+  sameCheckpoint,
+} from '@strongkv/wire';
 import type { Ports } from '../ports.js';
 import { type Borrower, Loans } from './loans.js';
 import { LogStart } from './log-start.js';

@@ -1,4 +1,4 @@
-import type { Head } from '#state';
+import type { Head } from '@strongkv/state';
 import { REPLICA_LIMITS } from '../../limits.js';
 
 /** A peer's seat, or a client's session. */

@@ -1,6 +1,6 @@
 // Where our log begins, and the removal of all before that.
-import { type Store, type StoreKey, TABLES } from '#storage';
-import { type Checkpoint, invariant, LogStartRecord } from '#wire';
+import { type Store, type StoreKey, TABLES } from '@strongkv/storage';
+import { type Checkpoint, invariant, LogStartRecord } from '@strongkv/wire';
 import { heightIn, heightKey } from '../journal.js';
 
 const HEIGHTS_PER_STEP = 512;

@@ -1,6 +1,6 @@
-import { chunkBytesOf, type Head, STATE_ROWS } from '#state';
-import { Chunker, type Disk } from '#storage';
-import type { Cluster, Snapshot } from '#wire';
+import { chunkBytesOf, type Head, STATE_ROWS } from '@strongkv/state';
+import { Chunker, type Disk } from '@strongkv/storage';
+import type { Cluster, Snapshot } from '@strongkv/wire';
 
 export type Cancel = () => void;
 

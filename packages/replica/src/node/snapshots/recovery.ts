@@ -1,7 +1,14 @@
 // Replaces a state that is damaged, unfinished, or too old for any peer's log. It is always built from a snapshot on
 // our own shelf, or from nothing; if neither will do, a snapshot is fetched first.
-import { genesisRows, type Head } from '#state';
-import { type Checkpoint, type Cluster, clusterInEpoch, type FetchRequest, type Snapshot, StrongKvError } from '#wire';
+import { genesisRows, type Head } from '@strongkv/state';
+import {
+  type Checkpoint,
+  type Cluster,
+  clusterInEpoch,
+  type FetchRequest,
+  type Snapshot,
+  StrongKvError,
+} from '@strongkv/wire';
 import type { FetchLinks } from '../fetch-links.js';
 import type { Ports } from '../ports.js';
 import { auditSnapshot } from './audit.js';

@@ -1,6 +1,13 @@
 // Fetches one certified snapshot onto the shelf.
-import type { Shelf, SnapshotDraft } from '#storage';
-import { type Checkpoint, ChunkWindow, isChunkOf, openManifest, ProtocolViolation, type Snapshot } from '#wire';
+import type { Shelf, SnapshotDraft } from '@strongkv/storage';
+import {
+  type Checkpoint,
+  ChunkWindow,
+  isChunkOf,
+  openManifest,
+  ProtocolViolation,
+  type Snapshot,
+} from '@strongkv/wire';
 import type { FetchLinks } from '../fetch-links.js';
 
 export interface TransferListener {

@@ -1,5 +1,5 @@
 // A browser's part of a link and of the event loop.
-import { LIMITS, messageOf } from '#wire';
+import { LIMITS, messageOf } from '@strongkv/wire';
 import type * as node from '../node/socket.js';
 
 /** Browsers keep the cause from scripts, so that a page cannot scan a network. */

@@ -1,13 +1,13 @@
 // The types that users see. They import no other package, so that they compile without the types of any.
 
-import type { Dispute, Fault, Tolerance } from './fault-types.js';
-import type { Election, Lock, LockOptions } from './lock-types.js';
+import type { Dispute, Fault, Tolerance } from './faults.js';
+import type { Election, Lock, LockOptions } from './locks.js';
 import type { Membership } from './membership.js';
-import type { Watch, WatchOptions } from './watch-types.js';
+import type { Watch, WatchOptions } from './watches.js';
 
-export type * from './fault-types.js';
-export type * from './lock-types.js';
-export type * from './watch-types.js';
+export type * from './faults.js';
+export type * from './locks.js';
+export type * from './watches.js';
 
 declare global {
   /** Merges with the full type of Node or the DOM, and stands in for it in a project that has neither. */

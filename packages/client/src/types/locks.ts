@@ -1,4 +1,4 @@
-import type { Bytes, Compare, Entry, WaitOptions } from './types.js';
+import type { Bytes, Compare, Entry, WaitOptions } from './index.js';
 
 export interface LockOptions extends WaitOptions {
   /** How long the lock outlives a holder that has crashed or is cut off. Unless set, 10 s or enough for a failover. */

@@ -1,4 +1,4 @@
-import type { Bytes, Entry, KeyRange, Revised, WaitOptions } from './types.js';
+import type { Bytes, Entry, KeyRange, Revised, WaitOptions } from './index.js';
 
 /** One key, a range, or with neither every key. */
 export interface WatchOptions extends KeyRange, WaitOptions {

@@ -1,5 +1,5 @@
 // The types of `Client.membership`. Like types.ts, they need no other package.
-import type { CallOptions, ClusterFile, WaitOptions } from './types.js';
+import type { CallOptions, ClusterFile, WaitOptions } from './index.js';
 
 export interface Replica {
   readonly id: string;

@@ -1,4 +1,4 @@
-import { invalid } from '../errors.js';
+import { invalid } from '../../errors.js';
 import type * as node from '../node/files.js';
 
 export const readSmallFile: typeof node.readSmallFile = async (_path, source) => {

@@ -2,7 +2,7 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
-import { detectEncoding, messageOf, printable, StrongKvError } from '#wire';
+import { detectEncoding, messageOf, printable, StrongKvError } from '@strongkv/wire';
 
 const MAX_FILE_BYTES = 1024 * 1024;
 const BLOCK = /-----BEGIN ([A-Z0-9 ]{1,40})-----((?:(?!-----)[\s\S])*)(-----END \1-----)?/g;

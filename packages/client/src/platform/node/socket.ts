@@ -1,7 +1,7 @@
 // Node's part of a link and of the event loop.
 import type { Socket as TcpSocket } from 'node:net';
+import { bindingOf, LIMITS, tlsDialOptions } from '@strongkv/wire';
 import { WebSocket } from 'ws';
-import { bindingOf, LIMITS, tlsDialOptions } from '#wire';
 
 export interface SocketEvents {
   onFrame(frame: Uint8Array): void;

@@ -3,7 +3,7 @@
 import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import { createSecureContext } from 'node:tls';
-import { messageOf } from '#wire';
+import { messageOf } from '@strongkv/wire';
 import { readCertificates, readPrivateKey, unusable } from './pem.js';
 
 export interface CertificateFiles {

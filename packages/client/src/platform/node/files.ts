@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
-import { concatBytes, messageOf } from '#wire';
-import { invalid } from '../errors.js';
+import { concatBytes, messageOf } from '@strongkv/wire';
+import { invalid } from '../../errors.js';
 
 const PROBLEMS: Record<string, string> = {
   ENOENT: 'does not exist: check the path',

@@ -1,4 +1,4 @@
-// Makes test/fixtures/VERSION with the built code. test/compatibility.test.ts says what the files must hold.
+// Makes test/fixtures/VERSION with the built code. test/project/compatibility.test.ts says what the files must hold.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync } from 'node:fs';

@@ -2,8 +2,8 @@
 
 import type { StoreClient } from '@strongkv/client';
 import { beforeAll, expect, test, vi } from 'vitest';
-import { Budget } from '../../packages/gateway/src/grpc/budget.js';
-import { Stream } from '../../packages/gateway/src/grpc/stream.js';
+import { Budget } from '../../packages/gateway/src/grpc/byte-limit.js';
+import { Stream } from '../../packages/gateway/src/grpc/duplex-stream.js';
 import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';

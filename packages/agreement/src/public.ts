@@ -1,5 +1,5 @@
 // What `import ... from 'strongkv/agreement'` gives.
-export type { AuthenticatedOptions, SignedMessage } from './algorithms/chains.js';
+
 export {
   type Claim,
   ConsistentBroadcast,
@@ -13,6 +13,7 @@ export * from './algorithms/interactive-consistency.js';
 export { type OralMessage, type OralOptions, oral } from './algorithms/oral.js';
 export * from './algorithms/oral-regular.js';
 export type { BroadcastOptions, ProtocolOptions } from './algorithms/setting.js';
+export type { AuthenticatedOptions, SignedMessage } from './algorithms/signature-chains.js';
 export * from './algorithms/signed.js';
 export { type Choice, majority, median } from './choice.js';
 export * from './dolev-strong.js';

@@ -1,6 +1,6 @@
 // The workload's grants and revocations.
 import { type Command, type Outcome, type Role, toByteString, utf8 } from '@strongkv/wire';
-import type { Random } from './random.js';
+import type { Random } from './seeded-random.js';
 
 /** No command revokes a user's grant on this prefix alone, so only a whole revocation takes its last grant. */
 const LASTING_PREFIX = utf8('unused/');

@@ -10,7 +10,7 @@ import {
 import { AccessWorkload } from './access-workload.js';
 import { leasesNamedBy, visitResults } from './check/parts.js';
 import { comparison, EVERY_KEY, get, put, remove, type Target, txn } from './commands.js';
-import type { Random } from './random.js';
+import type { Random } from './seeded-random.js';
 
 /** How often each kind of command is chosen. */
 const WEIGHTS = {

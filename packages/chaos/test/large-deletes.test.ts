@@ -2,7 +2,7 @@
 
 import { STATE_LIMITS } from '@strongkv/state';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { LargeDelete } from '../../state/src/large-delete.js';
+import { LargeDelete } from '../../state/src/kv/large-delete.js';
 import { simulate } from '../src/simulator/simulation.js';
 
 it('the histories and watches are those of one correct store, and the replicas agree', () => {

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { FAULT_KINDS, type Findings, possibleKinds, promiseOf, Random, reportPage } from '../src/index.js';
-import { LOOPBACK, listenOnFreePort, Network } from '../src/processes/network.js';
+import { LOOPBACK, listenOnFreePort, Network } from '../src/processes/proxy-network.js';
 import { type Fault, faultsOf, type Shape } from '../src/processes/schedule.js';
 
 function schedule(seed: number, shape: Shape): Fault[] {

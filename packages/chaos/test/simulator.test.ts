@@ -1,7 +1,7 @@
 import { runCampaign } from '@strongkv/chaos';
 import { describe, expect, it } from 'vitest';
-import { Random } from '../src/random.js';
-import { inventScenario } from '../src/simulator/invent-scenario.js';
+import { Random } from '../src/seeded-random.js';
+import { inventScenario } from '../src/simulator/scenarios/generate-scenario.js';
 import { simulate } from '../src/simulator/simulation.js';
 
 const LONG = 10 * 60_000;

@@ -1,6 +1,6 @@
 // Snapshots and repair in spelt-out scenarios, which reach moments that random ones seldom do.
 import { expect, it } from 'vitest';
-import type { Fault, Scenario } from '../src/simulator/scenario.js';
+import type { Fault, Scenario } from '../src/simulator/scenarios/scenario.js';
 import { simulate } from '../src/simulator/simulation.js';
 
 const OFTEN: Scenario = {

@@ -1,8 +1,9 @@
 // Beside `main`, what the tools in bench/ share with the command.
-export { duration, examples, wholeNumber } from './arguments.js';
-export { exitWith } from './exit.js';
-export { reportFailure, UsageError } from './failure.js';
+
 export { BIN } from './installation.js';
 export { main } from './main.js';
-export { byteSize, print, printLines, remark, rounded, table } from './output.js';
-export { STOP_SIGNALS } from './signals.js';
+export { duration, examples, wholeNumber } from './options/parsers.js';
+export { byteSize, print, printLines, remark, rounded, table } from './output/print.js';
+export { exitWith } from './process/exit.js';
+export { reportFailure, UsageError } from './process/failure.js';
+export { STOP_SIGNALS } from './process/signals.js';

@@ -1,4 +1,4 @@
-import { reportFailure } from './failure.js';
+import { reportFailure } from './process/failure.js';
 import { createProgram } from './program.js';
 
 function ignore(): void {}

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { bytesJson, escaped } from '../src/entries.js';
-import { fromExportLine } from '../src/export-file.js';
-import { jsonLine } from '../src/output.js';
+import { fromExportLine } from '../src/files/export-file.js';
+import { bytesJson, escaped } from '../src/output/entries.js';
+import { jsonLine } from '../src/output/print.js';
 
 const UNSAFE = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/u;
 const awkward = fc.constantFrom('\\', 'x', '85', '\x85', '\n', '\x1b', '\u202e', '\uFEFF', 'é', '😀');

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { readEtcdDump } from '../src/etcd-dump.js';
+import { readEtcdDump } from '../src/files/etcd-dump.js';
 
 const HEADER = '"header":{"cluster_id":14841639068965178418,"revision":4}';
 const KVS = '"kvs":[{"key":"YQ==","version":1,"value":"Lys="},{"key":"Yg==","lease":7587883154361512965}]';

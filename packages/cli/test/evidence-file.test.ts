@@ -1,7 +1,7 @@
 import { type Commit, randomBytes, settingsOf, statementBytes, type Vote, withSettings } from '@strongkv/wire';
 import { expect, it } from 'vitest';
 import { CLUSTER, signerOf } from '../../wire/test/support.js';
-import { checkEvidenceFile, toEvidenceFile } from '../src/evidence-file.js';
+import { checkEvidenceFile, toEvidenceFile } from '../src/files/evidence-file.js';
 
 /** In epoch 1, the name replica-0 has passed to the key 7, which is the only member. */
 const successor = { id: 'replica-0', publicKey: signerOf(7).publicKey, address: '127.0.0.1:1' };

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { type Line, MAX_LINE_LENGTH, readLines } from '../src/lines.js';
+import { type Line, MAX_LINE_LENGTH, readLines } from '../src/files/lines.js';
 
 const ENCODINGS: Record<string, (text: string) => Buffer> = {
   'UTF-8': (text) => Buffer.from(text),

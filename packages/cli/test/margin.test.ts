@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { describeMargin } from '../src/members/margin.js';
+import { describeMargin } from '../src/commands/cluster/describe-margin.js';
 
 const replica = (id, ms, peers = {}) => {
   const delay = { ms, syncMs: 3, pauseMs: 20, peers: Object.entries(peers).map(([id, ms]) => ({ id, ms })) };

@@ -1,6 +1,6 @@
 import { toleranceOf } from '@strongkv/wire';
 import { expect, it } from 'vitest';
-import { chooseFaults } from '../src/members/tolerance.js';
+import { chooseFaults } from '../src/commands/member/tolerance.js';
 
 it.each([
   [1, 0, 2, 0],

@@ -1,7 +1,7 @@
 import type { StoreClient } from '@strongkv/client';
 import { ActivityReport, LIMITS, randomBytes, statementBytes, verifyEd25519 } from '@strongkv/wire';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
-import { checkActivity } from '../src/api/activity.js';
+import { checkActivity } from '../src/api/admin/activity.js';
 import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
 import { at } from './support/members.js';
 

@@ -1,6 +1,6 @@
 import { type Command, LIMITS, type Operation, type Outcome } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { COMMANDS_BYTES, encodeCommand } from '../src/core/encode.js';
+import { COMMANDS_BYTES, encodeCommand } from '../src/core/requests/encode.js';
 import { aborted } from '../src/errors.js';
 import { CLIENT_LIMITS } from '../src/limits.js';
 import { at } from './support/members.js';

@@ -3,7 +3,7 @@ import { ClientMessage, fromHex, fromKeyFile, openRequest, toClusterFile } from 
 import { expect, test } from 'vitest';
 import * as browser from '../../wire/src/platform/browser/index.js';
 import { torsionSigner } from '../../wire/test/crafted-signatures.js';
-import { receiptOf, verifyReceipt } from '../src/api/receipt.js';
+import { receiptOf, verifyReceipt } from '../src/api/receipts/receipt.js';
 import { Members } from './support/members.js';
 import { BLOCK_TIME_MS, put } from './support/stage.js';
 

@@ -1,7 +1,7 @@
 import { timingOf } from '@strongkv/replica';
 import { DEFAULT_SETTINGS } from '@strongkv/wire';
 import { expect, it } from 'vitest';
-import { assuredMs } from '../src/api/lease-watch.js';
+import { assuredMs } from '../src/api/leases/lease-keep-alive.js';
 import { defaultLockTtlMs, defaultTimeoutMs } from '../src/defaults.js';
 
 const settingsOf = (faults, deltaMs) => ({ ...DEFAULT_SETTINGS, faults, deltaMs, members: Array(2 * faults + 1) });

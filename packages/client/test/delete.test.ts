@@ -2,7 +2,7 @@
 
 import { StrongKvError, toByteString, utf8 } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { deleteInParts } from '../src/api/delete.js';
+import { deleteInParts } from '../src/api/kv/delete.js';
 
 const TOO_LARGE = new StrongKvError('TOO_LARGE', 'too large', { reason: 'change-too-large' });
 

@@ -19,7 +19,7 @@ import {
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { CLIENT_LIMITS } from '../src/limits.js';
-import type { LinkEvent } from '../src/links/connection.js';
+import type { LinkEvent } from '../src/links/cluster-connection.js';
 import { at, Members, stranger } from './support/members.js';
 
 interface Behaviour {

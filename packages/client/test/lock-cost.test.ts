@@ -4,7 +4,7 @@ import { CLIENT_LIMITS, ClientCore, type StoreClient } from '@strongkv/client';
 import { RevisionCache } from '@strongkv/state';
 import { ReplicaMessage } from '@strongkv/wire';
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
-import { Draft } from '../../state/src/draft.js';
+import { Draft } from '../../state/src/rows/pending-state.js';
 import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
 
 /** So that no renewal falls into a count. lease-watch.test.ts has their cost. */

@@ -1,9 +1,9 @@
 import { Outcomes, StrongKvError, signReplies, verifyEd25519 } from '@strongkv/wire';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Flight } from '../src/core/flight.js';
-import { Roster } from '../src/core/roster.js';
-import { replyChecker } from '../src/core/tally.js';
+import { Roster } from '../src/core/replica-tracker.js';
+import { Flight } from '../src/core/requests/inflight-request.js';
+import { replyChecker } from '../src/core/requests/reply-vote.js';
 import { CLIENT_LIMITS } from '../src/limits.js';
 import { at, Members, stranger } from './support/members.js';
 import { get, put, type Script, Stage } from './support/stage.js';

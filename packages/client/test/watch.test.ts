@@ -1,7 +1,7 @@
 import { CLIENT_LIMITS, prefixRange, type StoreClient, type WatchEvent } from '@strongkv/client';
 import { generateKeyFile, utf8 } from '@strongkv/wire';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { Turns } from '../src/core/turns.js';
+import { Turns } from '../src/core/watches/semaphore.js';
 import { LiveCluster } from './support/live-cluster.js';
 
 let live: LiveCluster;

@@ -1,6 +1,6 @@
 // The page's calls to the console. Addresses are relative, and so carry the token.
 import { useCallback, useEffect, useRef, useState } from 'preact/hooks';
-import type { Calls, Live } from '../src/shapes.js';
+import type { Calls, Live } from '../src/api-types.js';
 
 const POLL_MS = 1000;
 const LEAST_PAUSE_MS = 200;

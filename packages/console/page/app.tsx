@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import type { Live } from '../src/shapes.js';
+import type { Live } from '../src/api-types.js';
 import { useLive } from './api.js';
 import { Blocks } from './blocks.js';
 import { Charts } from './charts.js';

@@ -1,5 +1,5 @@
 import type { JSX } from 'preact';
-import type { BlockView, Live } from '../src/shapes.js';
+import type { BlockView, Live } from '../src/api-types.js';
 import { clock, figure, listOf, NONE } from './format.js';
 import { Badge, Hearsay, Panel } from './parts.js';
 

@@ -1,6 +1,6 @@
 // Rate and latency over the last minute.
 import type { JSX } from 'preact';
-import type { Live, Sample } from '../src/shapes.js';
+import type { Live, Sample } from '../src/api-types.js';
 import { figure } from './format.js';
 import { Panel } from './parts.js';
 

@@ -1,6 +1,6 @@
 // The state of the editor. Every write names the revision that the user has been shown, and fails on any other.
 import { useState } from 'preact/hooks';
-import type { History, Stored } from '../src/shapes.js';
+import type { History, Stored } from '../src/api-types.js';
 import { call, problemOf } from './api.js';
 import { type Draft, draftOf, editableText, hexDraft, hexOfDraft } from './bytes.js';
 import type { Tone } from './parts.js';

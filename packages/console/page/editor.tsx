@@ -1,6 +1,6 @@
 import type { JSX, RefObject } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import type { History, KeyRow } from '../src/shapes.js';
+import type { History, KeyRow } from '../src/api-types.js';
 import { hexOfText } from './bytes.js';
 import { confirm } from './confirm.js';
 import { useEditing } from './editing.js';

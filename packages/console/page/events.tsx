@@ -1,6 +1,6 @@
 // Evidence against liars, and changes of sender.
 import type { JSX } from 'preact';
-import type { Live, ViewChangeView } from '../src/shapes.js';
+import type { Live, ViewChangeView } from '../src/api-types.js';
 import { clock, figure, listOf } from './format.js';
 import { Hearsay, Panel } from './parts.js';
 

@@ -1,7 +1,7 @@
 // The list of keys, beside the editor of one.
 import type { JSX } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import type { Calls, KeyRow } from '../src/shapes.js';
+import type { Calls, KeyRow } from '../src/api-types.js';
 import { call, problemOf } from './api.js';
 import { hexOfText } from './bytes.js';
 import { confirm } from './confirm.js';

@@ -1,7 +1,7 @@
 // Small pieces that several panels use.
 import type { ComponentChildren, JSX } from 'preact';
 import { useId } from 'preact/hooks';
-import type { Shown } from '../src/shapes.js';
+import type { Shown } from '../src/api-types.js';
 
 export type Tone = 'good' | 'warn' | 'bad' | 'plain' | 'accent';
 

@@ -1,7 +1,7 @@
 // The buttons of `strongkv dev`.
 import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
-import { type Action, LIES, type Lie, type Live, type LoadLevel, type ProcessView } from '../src/shapes.js';
+import { type Action, LIES, type Lie, type Live, type LoadLevel, type ProcessView } from '../src/api-types.js';
 import { call, problemOf } from './api.js';
 import { confirm } from './confirm.js';
 import { count, figure } from './format.js';

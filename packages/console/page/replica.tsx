@@ -1,6 +1,6 @@
 // One replica's card.
 import type { JSX } from 'preact';
-import type { Live, ProcessView, ReplicaView } from '../src/shapes.js';
+import type { Live, ProcessView, ReplicaView } from '../src/api-types.js';
 import { figure, NONE } from './format.js';
 import { Badge, Hearsay, type Tone } from './parts.js';
 import { LIE_NAMES, type Play, ReplicaButtons } from './play.js';

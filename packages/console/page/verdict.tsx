@@ -1,6 +1,6 @@
 // The top of the page: how the cluster is, in one sentence.
 import type { JSX } from 'preact';
-import type { Live, ReplicaView } from '../src/shapes.js';
+import type { Live, ReplicaView } from '../src/api-types.js';
 import { figure, listOf } from './format.js';
 import type { Tone } from './parts.js';
 

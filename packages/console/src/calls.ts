@@ -2,10 +2,10 @@
 
 import { fromHex, integerField, parseFields } from '@strongkv/wire';
 import * as z from 'zod/mini';
+import { ACTIONS, type Calls, LIES, LOAD_LEVELS } from './api-types.js';
+import type { Playground } from './fault-controls.js';
 import { deleteKey, getKey, historyOf, listKeys, putKey } from './keys.js';
-import type { Playground } from './playground.js';
-import { ACTIONS, type Calls, LIES, LOAD_LEVELS } from './shapes.js';
-import type { Visit } from './visits.js';
+import type { Visit } from './on-demand-connection.js';
 
 export type Handler<Answer = unknown> = (body: unknown, visit: Visit) => Promise<Answer>;
 type Handlers = { readonly [Name in keyof Calls]?: Handler<Calls[Name][1]> };

@@ -1,9 +1,9 @@
 // Browsing and editing keys.
 import { type Entry, type Operation, prefixRange, type StoreClient } from '@strongkv/client';
 import { concatBytes, LIMITS, StrongKvError, toHex } from '@strongkv/wire';
+import type { Calls, History, KeyRow, Stored, Version } from './api-types.js';
+import { show } from './format.js';
 import { CONSOLE_LIMITS } from './limits.js';
-import type { Calls, History, KeyRow, Stored, Version } from './shapes.js';
-import { show } from './show.js';
 
 export async function listKeys(kv: StoreClient, prefix: Uint8Array, after?: Uint8Array): Promise<Calls['list'][1]> {
   const { pageKeys, pageBytes, briefBytes } = CONSOLE_LIMITS;

@@ -15,12 +15,12 @@ import {
   StrongKvError,
   toHex,
 } from '@strongkv/wire';
+import { admit, readBody, SAFETY_HEADERS } from './access-checks.js';
 import { type Handler, handlersOf } from './calls.js';
-import { admit, readBody, SAFETY_HEADERS } from './guard.js';
+import { Playground, type Supervisor } from './fault-controls.js';
+import { Refusal } from './http-error.js';
 import { CONSOLE_LIMITS } from './limits.js';
-import { Playground, type Supervisor } from './playground.js';
-import { Refusal } from './refusal.js';
-import { Visits } from './visits.js';
+import { Visits } from './on-demand-connection.js';
 
 /** The same from the sources, from their build and from the command's bundle. */
 const PAGE = new URL('../../../dist/console/page/', import.meta.url);

@@ -4,7 +4,7 @@ import { randomBytes } from '@strongkv/wire';
 import { expect, test } from 'vitest';
 import { Members, stranger } from '../../client/test/support/members.js';
 import { CONSOLE_LIMITS } from '../src/limits.js';
-import { Votes } from '../src/votes.js';
+import { Votes } from '../src/vote-recorder.js';
 
 const members = new Members([1, 2, 3, 4]);
 const requestHash = randomBytes(32);

@@ -2,9 +2,9 @@
 import { status as codes } from '@grpc/grpc-js';
 import type { ReplicaUp } from '@strongkv/client';
 import type { Member } from '@strongkv/wire';
+import { type Patience, type Store, shortId } from './cluster-backend.js';
 import { etcdError, ownError } from './errors.js';
 import type { Response } from './messages.js';
-import { type Patience, type Store, shortId } from './store.js';
 
 /** Clients choose features by it. It is the release whose answers the gateway's are tested against. */
 const ETCD_VERSION = '3.4.23';

@@ -5,7 +5,8 @@ import { defaultTimeoutMs, type StoreClient } from '@strongkv/client';
 import { ConnectionRoom, createLogger } from '@strongkv/system';
 import { LIMITS, messageOf } from '@strongkv/wire';
 import { alarm, memberList, status } from './cluster.js';
-import { Admission } from './grpc/admission.js';
+import { Store } from './cluster-backend.js';
+import { Admission } from './grpc/connection-admission.js';
 import { credentialsOf, type TlsFiles } from './grpc/credentials.js';
 import { type Endpoint, Listener } from './grpc/listener.js';
 import { Router } from './grpc/router.js';
@@ -17,9 +18,8 @@ import * as leases from './leases.js';
 import { GATEWAY_LIMITS, type GatewayLimits } from './limits.js';
 import { refusalLog, troubleLog } from './log.js';
 import type { RangeRequest, WatchRequest, WatchResponse } from './messages.js';
-import { Store } from './store.js';
 import { UNIMPLEMENTED } from './unimplemented.js';
-import { WatchSession } from './watch/session.js';
+import { WatchSession } from './watch/watch-stream.js';
 
 /** etcd's default. */
 const PROGRESS_INTERVAL_MS = 10 * 60_000;

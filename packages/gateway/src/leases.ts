@@ -3,13 +3,13 @@
 // An etcd client trusts a lease for its whole TTL, while the store's clock may end one a margin early. So the store
 // is asked for the TTL plus that margin, and the client never hears of the margin.
 import { leaseMarginMs, type Outcome } from '@strongkv/wire';
+import { answerOf, type Patience, type Store } from './cluster-backend.js';
 import { etcdError } from './errors.js';
-import { OVERHEAD_BYTES } from './grpc/budget.js';
-import type { Call } from './grpc/call.js';
-import type { Stream } from './grpc/stream.js';
+import { OVERHEAD_BYTES } from './grpc/byte-limit.js';
+import type { Stream } from './grpc/duplex-stream.js';
+import type { Call } from './grpc/unary-call.js';
 import { GATEWAY_LIMITS } from './limits.js';
 import type { LeaseRequest, LeaseResponse, Response } from './messages.js';
-import { answerOf, type Patience, type Store } from './store.js';
 
 /** etcd's bounds, in seconds. The upper one is the store's too, which leaves no room for a margin there. */
 const MIN_TTL = 2;

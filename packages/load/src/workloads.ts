@@ -1,5 +1,5 @@
-import type { Data } from './data.js';
 import type { Call } from './loop.js';
+import type { Data } from './random-data.js';
 import type { Pair, Target } from './target.js';
 
 const FILL = { inFlight: 8, pairs: 128, bytes: 512 * 1024 };

@@ -3,8 +3,8 @@
 import type { Head } from '@strongkv/state';
 import { describe, expect, it } from 'vitest';
 import { REPLICA_LIMITS } from '../src/limits.js';
-import { LogShortage } from '../src/node/log-shortage.js';
-import { Loans } from '../src/node/snapshots/loans.js';
+import { LogShortage } from '../src/node/catch-up/pruned-log-detector.js';
+import { Loans } from '../src/node/snapshots/snapshot-pins.js';
 
 const DELTA_MS = 100;
 const PATIENCE_MS = 30 * DELTA_MS;

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { FairQueue } from '../src/node/fair-queue.js';
+import { FairQueue } from '../src/node/mempool/fair-queue.js';
 
 /** Serves flows that always have an item, and gives the flow of each turn. */
 function serve(queue, costs, turns) {

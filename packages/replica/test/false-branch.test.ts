@@ -4,10 +4,10 @@ import { signAttestation } from '@strongkv/state';
 import { TABLES } from '@strongkv/storage';
 import { Commit, settingsOf, toHex } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { readLog } from '../src/node/catch-up.js';
-import { setAsideFalseBranch } from '../src/node/false-branch.js';
+import { readLog } from '../src/node/catch-up/block-fetcher.js';
+import { setAsideFalseBranch } from '../src/node/catch-up/false-branch.js';
 import { Journal } from '../src/node/journal.js';
-import { LogStart } from '../src/node/snapshots/log-start.js';
+import { LogStart } from '../src/node/snapshots/log-pruner.js';
 import { DELTA } from './support/cast.js';
 import { answerFetches, Rig } from './support/rig.js';
 

@@ -2,7 +2,7 @@
 
 import { LIMITS, settingsOf } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { readLog } from '../src/node/catch-up.js';
+import { readLog } from '../src/node/catch-up/block-fetcher.js';
 import { Journal } from '../src/node/journal.js';
 import { answerFetches, Rig } from './support/rig.js';
 

@@ -3,8 +3,8 @@
 import { EMPTY, HealthReport, obstacleOf } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
 import { ClockOffset, tellTime } from '../src/host/monitor/clock-offset.js';
-import { ProgressWatch } from '../src/host/monitor/progress-watch.js';
-import { Sustained } from '../src/host/monitor/sustained.js';
+import { ProgressWatch } from '../src/host/monitor/stall-detector.js';
+import { Sustained } from '../src/host/monitor/sustained-delay.js';
 import { VoteTracker } from '../src/host/monitor/vote-tracker.js';
 import { Cast } from './support/cast.js';
 

@@ -2,9 +2,9 @@
 import { describe, expect, it } from 'vitest';
 import { delayOf } from '../src/host/monitor/delay.js';
 import { MarginWarnings } from '../src/host/monitor/margin-warnings.js';
-import { Peak } from '../src/host/monitor/peak.js';
-import { RequestClock } from '../src/host/monitor/request-clock.js';
-import { Stopwatch } from '../src/host/stopwatch.js';
+import { Peak } from '../src/host/monitor/recent-maximum.js';
+import { RequestClock } from '../src/host/monitor/request-latency.js';
+import { Stopwatch } from '../src/host/network/round-trip-timer.js';
 import { Cast, DELTA } from './support/cast.js';
 
 const { cluster } = new Cast(4);

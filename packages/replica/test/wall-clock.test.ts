@@ -1,8 +1,8 @@
 import { DEFAULT_SETTINGS as settings } from '@strongkv/wire';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { isDue } from '../src/consensus/block-time.js';
-import { WallClock } from '../src/consensus/wall-clock.js';
+import { isDue } from '../src/consensus/block-time/block-clock.js';
+import { WallClock } from '../src/consensus/block-time/wall-clock.js';
 
 const WALL = 10 ** 12;
 const SKEW = settings.maxClockSkewMs;

@@ -1,7 +1,7 @@
 import { RevisionCache, STATE_LIMITS } from '@strongkv/state';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { numberAt, SECTION_LENGTH, SECTIONS } from '../src/layout.js';
+import { numberAt, SECTION_LENGTH, SECTIONS } from '../src/rows/layout.js';
 import { compact, get, numbered, put, times } from './commands.js';
 import { allEvents } from './events.js';
 import { Machine } from './machine.js';

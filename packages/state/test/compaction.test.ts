@@ -1,7 +1,7 @@
 import { loadHead, STATE_LIMITS } from '@strongkv/state';
 import { runNow } from '@strongkv/storage';
 import { describe, expect, it } from 'vitest';
-import { SECTIONS } from '../src/layout.js';
+import { SECTIONS } from '../src/rows/layout.js';
 import { ALL, compact, del, get, grantLease, numbered, put, times, txn } from './commands.js';
 import { allEvents } from './events.js';
 import { Machine, pairs, testCluster } from './machine.js';

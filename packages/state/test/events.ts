@@ -1,9 +1,9 @@
 import { answerPoll, RevisionCache } from '@strongkv/state';
 import type { Task } from '@strongkv/storage';
 import { invariant, type KeyEvent, type Poll, toByteString } from '@strongkv/wire';
-import { ChangeLog, entryAfter, entryBefore, loadPart } from '../src/change-log.js';
-import { Draft } from '../src/draft.js';
-import type { Head } from '../src/head.js';
+import { ChangeLog, entryAfter, entryBefore, loadPart } from '../src/history/change-log.js';
+import type { Head } from '../src/rows/head.js';
+import { Draft } from '../src/rows/pending-state.js';
 import { type Keys, keyRange } from './commands.js';
 import { ADMIN } from './machine.js';
 import type { ModelEvent } from './model.js';

@@ -4,7 +4,7 @@ import { loadHead } from '@strongkv/state';
 import { runNow } from '@strongkv/storage';
 import { type Command, toByteString } from '@strongkv/wire';
 import { beforeEach, expect, it } from 'vitest';
-import { SECTIONS } from '../src/layout.js';
+import { SECTIONS } from '../src/rows/layout.js';
 import {
   ALL,
   compact,

@@ -20,7 +20,7 @@ import {
   signRequest,
   toByteString,
 } from '@strongkv/wire';
-import { rowsUnder } from '../src/layout.js';
+import { rowsUnder } from '../src/rows/layout.js';
 import { ALL, get } from './commands.js';
 
 export const signerOf = (seed: number): Signer => createSigner(new Uint8Array(32).fill(seed));

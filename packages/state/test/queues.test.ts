@@ -2,7 +2,7 @@ import { answerRead, STATE_LIMITS } from '@strongkv/state';
 import { toByteString } from '@strongkv/wire';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { SECTIONS } from '../src/layout.js';
+import { SECTIONS } from '../src/rows/layout.js';
 import { bytes, del, get, grant, grantLease, numbered, put, revokeLease, times, txn } from './commands.js';
 import { ALICE, Machine, outcomesOf, pairs, testCluster, verdict } from './machine.js';
 import { scaleLimits } from './scaled-limits.js';

@@ -2,7 +2,7 @@ import { type Response, recall, STATE_LIMITS } from '@strongkv/state';
 import { runNow } from '@strongkv/storage';
 import { AccountRecord, LIMITS, type OpenedRequest, toByteString, uint64Bytes } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { SECTIONS } from '../src/layout.js';
+import { SECTIONS } from '../src/rows/layout.js';
 import { get, grant, put, revoke, times, txn } from './commands.js';
 import { ADMIN, ALICE, Machine } from './machine.js';
 

@@ -2,7 +2,7 @@ import { answerPoll, type Quiet, RevisionCache, STATE_LIMITS } from '@strongkv/s
 import { invariant, type KeyEvent, type Poll, type PollAnswer, toByteString } from '@strongkv/wire';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import type { Finding } from '../src/watch.js';
+import type { Finding } from '../src/watches/poll-reader.js';
 import { ALL, compact, del, grant, type Keys, keyRange, numbered, put, times, txn } from './commands.js';
 import { watchedSpans } from './events.js';
 import { ADMIN, ALICE, BOB, Machine } from './machine.js';

@@ -1,6 +1,6 @@
 // All that a replica keeps: the journal, which it cannot replace, and the state and snapshots, which it can.
-import type { Shelf } from './snapshots/shelf.js';
-import type { Store } from './store.js';
+import type { Shelf } from './snapshots/snapshot-store.js';
+import type { Store } from './store/store.js';
 
 export interface Disk {
   /** The voting record, the block log and evidence. */

@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import { DamagedStoreError } from '@strongkv/storage';
 import { Level } from 'level';
 import { describe, expect, test, vi } from 'vitest';
-import { CheckedLevel } from '../src/checked-level.js';
-import { liveTableNames } from '../src/leveldb/manifest.js';
-import { verifyTables } from '../src/leveldb/tables.js';
+import { CheckedLevel } from '../src/leveldb/checksummed-level.js';
+import { liveTableNames } from '../src/leveldb/integrity/manifest-file.js';
+import { verifyTables } from '../src/leveldb/integrity/table-files.js';
 import {
   alter,
   EVERYTHING,

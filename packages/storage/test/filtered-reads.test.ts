@@ -1,9 +1,9 @@
 import { fromByteString, toByteString, uint64Bytes } from '@strongkv/wire';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { CheckedLevel } from '../src/checked-level.js';
-import { FilteredReads, MISSES_BEFORE_FILTER } from '../src/filtered-reads.js';
-import { KeyFilter } from '../src/key-filter.js';
+import { KeyFilter } from '../src/leveldb/bloom-filter.js';
+import { FilteredReads, MISSES_BEFORE_FILTER } from '../src/leveldb/bloom-filtered-reads.js';
+import { CheckedLevel } from '../src/leveldb/checksummed-level.js';
 import { alter, durably, flip, newDirectory, newestFile, open, rows, textOf, writeBatches } from './support.js';
 
 /** A database whose listing of keys ends only when it is told to. */

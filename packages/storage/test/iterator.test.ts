@@ -2,7 +2,7 @@
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { CheckedLevel } from '../src/checked-level.js';
+import { CheckedLevel } from '../src/leveldb/checksummed-level.js';
 import { entriesOf, rows, scratch, textOf } from './support.js';
 
 const MIB = 1024 * 1024;

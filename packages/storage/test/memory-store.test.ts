@@ -1,6 +1,6 @@
 import { MemoryStore, read, runToEnd, scan, type Task } from '@strongkv/storage';
 import { expect, test, vi } from 'vitest';
-import { LAZY_SYNC_BYTES } from '../src/write-queue.js';
+import { LAZY_SYNC_BYTES } from '../src/store/write-queue.js';
 import { EVERYTHING, entriesOf, rows, textOf } from './support.js';
 
 function stepped(): { store: MemoryStore; waiting: () => string[]; step: () => void } {

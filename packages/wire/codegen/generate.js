@@ -166,8 +166,8 @@ export function generateCodecs() {
   writeFileSync(
     new URL('messages.ts', OUTPUT),
     `// Generated from proto/ by codegen/generate.js. Do not edit.
-import { EMPTY } from '../bytes.js';
-import * as c from '../codec.js';
+import { EMPTY } from '../encoding/bytes.js';
+import * as c from '../encoding/codec.js';
 
 ${root.lookup('strongkv').nestedArray.map(declaration).join('\n\n')}
 `,

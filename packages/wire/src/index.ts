@@ -1,26 +1,8 @@
-export * from './address.js';
-export * from './blocks.js';
-export * from './bytes.js';
-export { ChunkWindow } from './chunk-window.js';
-export * from './cluster.js';
-export * from './cluster-file.js';
-export type { Codec } from './codec.js';
-export * from './crypto.js';
-export * from './domains.js';
-export * from './epochs.js';
-export * from './errors.js';
-export * from './features.js';
-export * from './fragments.js';
-export * from './generated/messages.js';
-export * from './handshake.js';
-export * from './health.js';
-export * from './json-file.js';
-export * from './key-file.js';
-export * from './limits.js';
-export * from './notary.js';
-export * from './reasons.js';
-export * from './replies.js';
-export * from './requests.js';
+export * from './cluster/cluster.js';
+export * from './cluster/epochs.js';
+export * from './cluster/fault-tolerance.js';
+export * from './cluster/feature-versions.js';
+export * from './cluster/health-reports.js';
 export {
   checkKey,
   checkSettings,
@@ -30,9 +12,27 @@ export {
   SETTINGS_FIELDS,
   type SettingsJson,
   settingsToJson,
-} from './settings.js';
-export * from './snapshots.js';
-export * from './text.js';
-export * from './tls.js';
-export * from './tolerance.js';
-export * from './watches.js';
+} from './cluster/settings.js';
+export * from './crypto/domains.js';
+export * from './crypto/primitives.js';
+export * from './encoding/bytes.js';
+export type { Codec } from './encoding/codec.js';
+export * from './encoding/text.js';
+export * from './errors.js';
+export * from './files/cluster-file.js';
+export * from './files/json-file.js';
+export * from './files/key-file.js';
+export * from './generated/messages.js';
+export * from './limits.js';
+export * from './protocol/blocks.js';
+export * from './protocol/certificates.js';
+export { ChunkWindow } from './protocol/chunk-scheduler.js';
+export * from './protocol/failure-reasons.js';
+export * from './protocol/replies.js';
+export * from './protocol/requests.js';
+export * from './protocol/snapshots.js';
+export * from './protocol/watches.js';
+export * from './transport/address.js';
+export * from './transport/fragments.js';
+export * from './transport/handshake.js';
+export * from './transport/tls-binding.js';

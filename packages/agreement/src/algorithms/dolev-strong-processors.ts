@@ -1,8 +1,8 @@
 import { DolevStrong, type Verdict } from '../dolev-strong.js';
 import type { Graph } from '../graph/graph.js';
 import type { Incoming, Outgoing, Processor } from '../protocol.js';
-import { type Arrival, type Chains, type SignedMessage, unsigned } from './chains.js';
 import type { Setting } from './setting.js';
+import { type Arrival, type Chains, type SignedMessage, unsigned } from './signature-chains.js';
 
 export interface DolevStrongSetting<Value> extends Setting<Value> {
   readonly chains: Chains<Value>;

@@ -2,9 +2,9 @@ import { Graph, range } from '../graph/graph.js';
 import { kDiameter } from '../graph/paths.js';
 import { requireAffordable } from '../limits.js';
 import type { Broadcast } from '../protocol.js';
-import { type AuthenticatedOptions, Chains, type SignedMessage, settlePhases } from './chains.js';
 import { ActiveProcessor, PassiveProcessor } from './dolev-strong-processors.js';
 import { requireBound, requireGraphSize, type Setting, senderInput, settle } from './setting.js';
+import { type AuthenticatedOptions, Chains, type SignedMessage, settlePhases } from './signature-chains.js';
 
 export interface DolevStrongGraphOptions<Value> extends AuthenticatedOptions<Value> {
   readonly graph: Graph;

@@ -5,9 +5,9 @@ import { Graph } from '../graph/graph.js';
 import { requireAffordable } from '../limits.js';
 import { type Broadcast, type Incoming, type Outgoing, type Processor, verdictOf } from '../protocol.js';
 import { compareText } from '../values.js';
-import { type AuthenticatedOptions, Chains, type SignedMessage, settlePhases, unsigned } from './chains.js';
 import { pathCount } from './oral.js';
 import { requireBound, requireGraphSize, type Setting, senderInput, settle } from './setting.js';
+import { type AuthenticatedOptions, Chains, type SignedMessage, settlePhases, unsigned } from './signature-chains.js';
 
 export interface SignedOptions<Value> extends AuthenticatedOptions<Value> {
   /** Applied to the set of orders received. Unless set, any number but one means a faulty sender. */

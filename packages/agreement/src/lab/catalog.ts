@@ -1,4 +1,3 @@
-import { type AuthenticatedOptions, Chains, type SignedMessage } from '../algorithms/chains.js';
 import {
   dolevStrong,
   dolevStrongActive,
@@ -9,6 +8,7 @@ import { echoBroadcast } from '../algorithms/echo-broadcast.js';
 import { type OralMessage, oral } from '../algorithms/oral.js';
 import { oralRegular } from '../algorithms/oral-regular.js';
 import { settle } from '../algorithms/setting.js';
+import { type AuthenticatedOptions, Chains, type SignedMessage } from '../algorithms/signature-chains.js';
 import { signed, signedGraph } from '../algorithms/signed.js';
 import type { Graph } from '../graph/graph.js';
 import type { Broadcast } from '../protocol.js';

@@ -1,5 +1,5 @@
-import { Chains, unsigned } from '../../src/algorithms/chains.js';
 import { settle } from '../../src/algorithms/setting.js';
+import { Chains, unsigned } from '../../src/algorithms/signature-chains.js';
 import type { Adversary, AuthenticatedOptions, Envelope, SignedMessage, Simulation, Verdict } from '../../src/index.js';
 import { labKeyring } from '../../src/lab/keys.js';
 import { valueIn } from '../../src/protocol.js';

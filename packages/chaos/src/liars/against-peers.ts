@@ -10,7 +10,7 @@ import {
   sameInstance,
 } from '@strongkv/wire';
 import { putsOf } from '../check/parts.js';
-import { Random } from '../random.js';
+import { Random } from '../seeded-random.js';
 import { type ProposalMessage, proposalOf, requestsIn, rivalOf, signedVote } from './forgery.js';
 import type { Behaviour } from './liar.js';
 

@@ -1,7 +1,7 @@
 // Liars that attack the links: with frames that make no sense, and with too many that do.
 import { dial } from '@strongkv/replica';
 import { FetchRequest, type Member, PeerMessage, randomBytes } from '@strongkv/wire';
-import { Random } from '../random.js';
+import { Random } from '../seeded-random.js';
 import { signedVote } from './forgery.js';
 import type { Behaviour, Stage } from './liar.js';
 

@@ -8,18 +8,18 @@ const AMBUSH = { ambush: 1, endorse: 0, flatter: 0, move: 0.3 };
 export const AGREEMENT_MUTANTS: readonly Mutant[] = [
   {
     name: 'early quorum lowered to Q',
-    edits: edit('wire/src/cluster', 'Math.max(n - t, Math.floor((n + t) / 2) + 1)', 'n - t'),
+    edits: edit('wire/src/cluster/cluster', 'Math.max(n - t, Math.floor((n + t) / 2) + 1)', 'n - t'),
     where: lyingSenders(1, { equivocate: 1 }),
   },
   {
     name: 'no relay',
-    edits: consensus('round', "this.announce({ type: 'relay'", "void ({ type: 'relay'"),
+    edits: consensus('broadcast-instance', "this.announce({ type: 'relay'", "void ({ type: 'relay'"),
     where: lyingSenders(1, { equivocate: 1 }),
   },
   {
     name: 'a wait of Δ before deciding',
     edits: consensus(
-      'round',
+      'broadcast-instance',
       '(this.broadcast.phases - 1) * this.context.timing.phaseMs',
       'this.context.cluster.deltaMs',
     ),
@@ -32,7 +32,11 @@ export const AGREEMENT_MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'no lock check',
-    edits: consensus('judge', "return this.refuse('locked elsewhere', 'we are locked on another block');", ';'),
+    edits: consensus(
+      'block-validator',
+      "return this.refuse('locked elsewhere', 'we are locked on another block');",
+      ';',
+    ),
     where: lyingSenders(2, AMBUSH),
   },
   {
@@ -52,13 +56,13 @@ export const AGREEMENT_MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'no horizon',
-    edits: consensus('standing', 'this.height <= this.atRestart.horizon', 'false'),
+    edits: consensus('hard-state', 'this.height <= this.atRestart.horizon', 'false'),
     where: powerCuts([0, 1, 2], 'before a sync ends'),
   },
   {
     name: 'a lock that is not synced',
     edits: consensus(
-      'standing',
+      'hard-state',
       'horizon: this.height + 1 }, isStored ? undefined : block, true)',
       'horizon: this.record.horizon }, isStored ? undefined : block, false)',
     ),
@@ -66,22 +70,22 @@ export const AGREEMENT_MUTANTS: readonly Mutant[] = [
   },
   {
     name: "members' signatures that are not checked",
-    edits: edit('wire/src/notary', 'this.verify(member.publicKey, message, value)', 'true'),
+    edits: edit('wire/src/protocol/certificates', 'this.verify(member.publicKey, message, value)', 'true'),
     where: oneLiar({ moves: ['forgeCommit'] }),
   },
   {
     name: 'a justification that is not checked',
-    edits: consensus('attempt', 'this.context.notary.isDecision(certificate));', 'true);'),
+    edits: consensus('instance-driver', 'this.context.notary.isDecision(certificate));', 'true);'),
     where: lyingSenders(3, { ...AMBUSH, justifyFalsely: 1, moves: ['hangUp'] }),
   },
   {
     name: 'two countersignatures taken for evidence',
-    edits: consensus('ballot-box', "kind !== 'COUNTERSIGN'", 'true'),
+    edits: consensus('vote-keeper', "kind !== 'COUNTERSIGN'", 'true'),
     where: lyingSenders(2, { equivocate: 1, flaw: 1, flaws: ['otherDigest'] }),
   },
   {
     name: 'a relay that a replica signs again after a restart',
-    edits: consensus('round', 'if (isNew)', 'if (true)'),
+    edits: consensus('broadcast-instance', 'if (isNew)', 'if (true)'),
     where: powerCuts([1], 'before a sync ends', {
       earlyStop: false,
       replicas: 4,

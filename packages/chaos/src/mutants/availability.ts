@@ -1,5 +1,5 @@
 // Breaks of the rules that keep one liar or one client from halting the cluster or shutting a key out.
-import { DELTA_MS } from '../simulator/scenario.js';
+import { DELTA_MS } from '../simulator/scenarios/scenario.js';
 import { consensus, type Mutant, node } from './mutant.js';
 import { FOUNDER_DEFECTS, lyingSenders, spelledOut } from './scenarios.js';
 
@@ -7,16 +7,24 @@ export const AVAILABILITY_MUTANTS: readonly Mutant[] = [
   {
     name: "a finished epoch's log taken on its certificates alone",
     edits: [
-      ...node('epoch-chains', 'return height < (this.latest', 'return false && height < (this.latest'),
-      ...node('catch-up', 'new Notary(this.cluster,', 'new Notary(clusterAtHeight(this.cluster, height),'),
-      ...node('catch-up', 'import { hashOf,', "import { clusterAtHeight } from '@strongkv/wire'; import { hashOf,"),
+      ...node('catch-up/history-verifier', 'return height < (this.latest', 'return false && height < (this.latest'),
+      ...node(
+        'catch-up/block-fetcher',
+        'new Notary(this.cluster,',
+        'new Notary(clusterAtHeight(this.cluster, height),',
+      ),
+      ...node(
+        'catch-up/block-fetcher',
+        'import { hashOf,',
+        "import { clusterAtHeight } from '@strongkv/wire'; import { hashOf,",
+      ),
     ],
     where: FOUNDER_DEFECTS,
     caughtAs: ['fork'],
   },
   {
     name: "a halt on a finished epoch's second end",
-    edits: consensus('succession', "type: 'conflict'", "type: 'fork'"),
+    edits: consensus('epoch-manager', "type: 'conflict'", "type: 'fork'"),
     where: FOUNDER_DEFECTS,
     // The replica stops, and gives a fork as its reason.
     caughtAs: ['fork'],
@@ -24,7 +32,7 @@ export const AVAILABILITY_MUTANTS: readonly Mutant[] = [
   {
     name: 'a timeout that pauses while execution lags',
     edits: consensus(
-      'patience',
+      'view-timer',
       'executedHeight >= wait.verdictHeight || this.clockMs >= dueMs + this.context.timing.maxLagMs',
       'executedHeight >= height - 1',
     ),
@@ -38,7 +46,7 @@ export const AVAILABILITY_MUTANTS: readonly Mutant[] = [
   {
     name: 'order of arrival in place of the fair order',
     edits: node(
-      'pool',
+      'mempool/mempool',
       'if (this.isOthersTurn) {',
       `return block.fillFrom([['', [...this.entries.values()].map(({ request }) => request)]]).requests;
        {`,
@@ -51,7 +59,11 @@ export const AVAILABILITY_MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'a refusal from an older state',
-    edits: node('executor', 'this.head.height < Math.max(this.reachedHeight, this.committedHeight - 1)', 'false'),
+    edits: node(
+      'execution/executor',
+      'this.head.height < Math.max(this.reachedHeight, this.committedHeight - 1)',
+      'false',
+    ),
     where: spelledOut({
       ...{ shaky: [3], users: 1, syncMs: 5, callsPerClient: 12, stormMs: 3000 },
       events: [{ type: 'damage', atMs: 2000, forMs: 10, replica: 3, kind: 'state' }],

@@ -5,22 +5,22 @@ import { oneLiar, only } from './scenarios.js';
 export const BLOCK_MUTANTS: readonly Mutant[] = [
   {
     name: "clients' signatures in a block that are not checked",
-    edits: consensus('validity', 'workload.isAuthentic(request)', 'true'),
+    edits: consensus('block-rules', 'workload.isAuthentic(request)', 'true'),
     where: oneLiar({ flaw: 0.5, flaws: ['forgedRequest'] }),
   },
   {
     name: "another cluster's request in a block",
-    edits: consensus('validity', 'equalBytes(request.clusterId, cluster.id)', 'true'),
+    edits: consensus('block-rules', 'equalBytes(request.clusterId, cluster.id)', 'true'),
     where: oneLiar({ flaw: 0.5, flaws: ['foreignRequest'] }),
   },
   {
     name: "clients' signatures in a handover that are not checked",
-    edits: node('intake', 'this.pool.isAuthentic(each)', 'true'),
+    edits: node('mempool/admission', 'this.pool.isAuthentic(each)', 'true'),
     where: oneLiar({ moves: ['handOverForgery'] }, { liars: [3] }),
   },
   {
     name: 'a snapshot that is not checked',
-    edits: edit('wire/src/snapshots', 'return equalBytes(manifest', 'return true || equalBytes(manifest'),
+    edits: edit('wire/src/protocol/snapshots', 'return equalBytes(manifest', 'return true || equalBytes(manifest'),
     where: oneLiar(
       {},
       {
@@ -31,12 +31,12 @@ export const BLOCK_MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'no deduplication',
-    edits: edit('state/src/execute', 'session && (yield* session.recall(request))', 'undefined'),
+    edits: edit('state/src/execution/execute', 'session && (yield* session.recall(request))', 'undefined'),
     where: oneLiar({}),
   },
   {
     name: 'a session that is forgotten before its requests expire',
-    edits: edit('state/src/session', 'record.lastExpiryMs < draft.head.timeMs', 'true'),
+    edits: edit('state/src/execution/client-session', 'record.lastExpiryMs < draft.head.timeMs', 'true'),
     where: oneLiar(
       { move: 0 },
       { ...{ clients: 1, callsPerClient: 100, stormMs: 9000 }, workload: { weights: only({ put: 1 }) } },
@@ -44,17 +44,17 @@ export const BLOCK_MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'an expired request that runs',
-    edits: edit('state/src/execute', 'request.expiresAtMs < nowMs', 'false'),
+    edits: edit('state/src/execution/execute', 'request.expiresAtMs < nowMs', 'false'),
     where: oneLiar({ move: 0 }, { callsPerClient: 1, stormMs: 9000, workload: { weights: only({ put: 1 }) } }),
   },
   {
     name: 'a block that names any checkpoint',
-    edits: consensus('validity', '!sameCheckpoint(header.checkpoint, parent.certified)', 'false'),
+    edits: consensus('block-rules', '!sameCheckpoint(header.checkpoint, parent.certified)', 'false'),
     where: oneLiar({ flaw: 0.3, flaws: ['otherCheckpoint'] }, { checkpointBytes: 256 }),
   },
   {
     name: 'a block that announces any members',
-    edits: consensus('validity', '!areSame(header.nextSettings, parent.nextSettings)', 'false'),
+    edits: consensus('block-rules', '!areSame(header.nextSettings, parent.nextSettings)', 'false'),
     where: oneLiar(
       { flaw: 1, flaws: ['takeOver'], move: 0 },
       { changes: [{ members: [3, 2, 1, 0], observers: [], faults: 1, earlyStop: true }] },

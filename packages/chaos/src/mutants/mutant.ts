@@ -1,4 +1,4 @@
-import type { ScenarioOptions } from '../simulator/scenario.js';
+import type { ScenarioOptions } from '../simulator/scenarios/scenario.js';
 import type { ViolationKind } from '../simulator/world.js';
 
 export interface Edit {

@@ -1,6 +1,13 @@
 // Where the mutants are looked for. These are spelled out, so that a seed chooses only timing, commands and lies.
-import { type CrashPoint, type Fault, range, type Scenario, type ScenarioOptions } from '../simulator/scenario.js';
-import type { Tactics } from '../simulator/tactics.js';
+
+import type { Tactics } from '../simulator/adversary/attack-mix.js';
+import {
+  type CrashPoint,
+  type Fault,
+  range,
+  type Scenario,
+  type ScenarioOptions,
+} from '../simulator/scenarios/scenario.js';
 import type { WorkloadOptions } from '../workload.js';
 
 /** Four replicas, and nothing goes wrong unless `differences` says so. */

@@ -1,6 +1,6 @@
 // Which faults strike whom, drawn from a seed, and kept within what the protocol promises to survive.
-import type { Random } from '../random.js';
-import type { Endpoint, Impairment } from './network.js';
+import type { Random } from '../seeded-random.js';
+import type { Endpoint, Impairment } from './proxy-network.js';
 
 export const FAULT_KINDS = [
   'kill',

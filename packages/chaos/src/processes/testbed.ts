@@ -3,8 +3,8 @@ import { loadKey, StoreClient } from '@strongkv/client';
 import { type ClusterPlan, initCluster } from '@strongkv/replica';
 import { type Cluster, invariant, type Signer } from '@strongkv/wire';
 import type { BehaviourName } from '../liars/behaviours.js';
-import { Network } from './network.js';
-import { Subject } from './subject.js';
+import { Network } from './proxy-network.js';
+import { Subject } from './replica-under-test.js';
 
 /** With the usual interval, no run would last until there is a snapshot to lie about. */
 const FREQUENT_CHECKPOINT_BYTES = 32 * 1024;

@@ -2,7 +2,7 @@
 import { fork } from 'node:child_process';
 import { availableParallelism } from 'node:os';
 import { compiledModule } from '../compiled.js';
-import type { ScenarioOptions } from './scenario.js';
+import type { ScenarioOptions } from './scenarios/scenario.js';
 import type { Counts, RunResult } from './simulation.js';
 
 /** A new process takes a second to warm up, which fewer runs than this do not repay. */

@@ -3,20 +3,20 @@ import { activeSeats, equalBytes, invariant, leaseMarginMs, toHex } from '@stron
 import type { Operation } from '../check/history.js';
 import { checkHistory } from '../check/search.js';
 import { EVERY_KEY, get, put, rangeOf } from '../commands.js';
-import { Random } from '../random.js';
-import { Watcher } from '../watcher.js';
+import { Random } from '../seeded-random.js';
+import { Watcher } from '../watch-recorder.js';
 import { Workload } from '../workload.js';
-import { type Backup, takeBackup } from './backup.js';
-import type { Caller } from './caller.js';
-import { Deployment } from './deployment.js';
-import { FloodTrial } from './flood.js';
-import type { Inspector } from './inspector.js';
-import { inventScenario } from './invent-scenario.js';
-import { LeaseTrial } from './lease-trial.js';
-import type { Machine } from './machine.js';
-import { Operator } from './operator.js';
-import { Probe } from './probe.js';
-import { callTimeoutMs, DELTA_MS, range, type Scenario, type ScenarioOptions } from './scenario.js';
+import { LeaseTrial } from './checkers/lease-checker.js';
+import { Probe } from './checkers/progress-checker.js';
+import type { Inspector } from './checkers/snapshot-checker.js';
+import { Operator } from './environment/admin.js';
+import { type Backup, takeBackup } from './environment/backup.js';
+import type { Caller } from './environment/client.js';
+import { Deployment } from './environment/cluster.js';
+import type { Machine } from './environment/machine.js';
+import { FloodTrial } from './faults/client-flood.js';
+import { inventScenario } from './scenarios/generate-scenario.js';
+import { callTimeoutMs, DELTA_MS, range, type Scenario, type ScenarioOptions } from './scenarios/scenario.js';
 import { CLIENT, createWorld, EPOCH_MS, Violation, type ViolationKind, type World } from './world.js';
 
 /** Room for t+1 views at the longest timeout, and for a request that a jumped clock made expire. */

@@ -9,13 +9,13 @@ import {
   type Signer,
   withSettings,
 } from '@strongkv/wire';
-import type { Random } from '../random.js';
-import type { Backup } from './backup.js';
-import type { Lineup } from './lineups.js';
-import { Network } from './network.js';
-import { DELTA_MS, range, type Scenario, seatsIn } from './scenario.js';
-import { standInSigner } from './stand-in-keys.js';
-import { Timeline } from './timeline.js';
+import type { Random } from '../seeded-random.js';
+import type { Backup } from './environment/backup.js';
+import { Timeline } from './environment/event-queue.js';
+import { standInSigner } from './environment/fake-signatures.js';
+import { Network } from './environment/network.js';
+import type { Lineup } from './scenarios/membership-plan.js';
+import { DELTA_MS, range, type Scenario, seatsIn } from './scenarios/scenario.js';
 
 /** The wall clock at the start of every run. */
 export const EPOCH_MS = Date.UTC(2030, 0, 1);

@@ -1,14 +1,16 @@
 import { type Cluster, type Command, type Outcome, type Signer, toHex } from '@strongkv/wire';
-import type { ClientIdentity } from '../core/contract.js';
-import type { SpanQuery } from '../core/watches.js';
+import type { ClientIdentity } from '../core/ports.js';
+import type { SpanQuery } from '../core/watches/watch-registry.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import { Connection } from '../links/connection.js';
+import { Connection } from '../links/cluster-connection.js';
 import { electionOf } from '../recipes/election.js';
-import { Line } from '../recipes/line.js';
 import { acquire, tryAcquire } from '../recipes/lock.js';
+import { Line } from '../recipes/lock-queue.js';
 import type * as api from '../types/index.js';
-import { AccessCalls } from './access.js';
-import { type Activity, fetchActivity } from './activity.js';
+import { AccessCalls } from './admin/access.js';
+import { type Activity, fetchActivity } from './admin/activity.js';
+import { MembershipCalls } from './admin/membership.js';
+import { type EvidenceSurvey, fetchEvidence, fetchStatus } from './admin/status.js';
 import {
   bytesOf,
   fieldsOf,
@@ -21,18 +23,16 @@ import {
   singleKey,
   targetOf,
 } from './arguments.js';
-import { CALL_OPTIONS, Caller, resultAs, termsOf, WAIT_OPTIONS } from './caller.js';
-import { comparesOf } from './compare.js';
-import { deleteAtOnce, deleteInParts } from './delete.js';
-import { LeaseCalls } from './leases.js';
-import { countKeys, listingOf } from './listing.js';
-import { MembershipCalls } from './membership.js';
-import * as operations from './operations.js';
-import { loadCluster, loadKey } from './sources.js';
-import { SpanStream } from './spans.js';
-import { type EvidenceSurvey, fetchEvidence, fetchStatus } from './status.js';
-import { txnStep } from './txn.js';
-import { watchOf } from './watch.js';
+import { CALL_OPTIONS, Caller, resultAs, termsOf, WAIT_OPTIONS } from './call-runner.js';
+import { comparesOf } from './kv/compare.js';
+import { deleteAtOnce, deleteInParts } from './kv/delete.js';
+import { countKeys, listingOf } from './kv/listing.js';
+import * as operations from './kv/operations.js';
+import { txnStep } from './kv/txn.js';
+import { LeaseCalls } from './leases/leases.js';
+import { loadCluster, loadKey } from './load-files.js';
+import { watchOf } from './watches/key-watch.js';
+import { SpanStream } from './watches/span-stream.js';
 
 const { OPTIONS } = operations;
 const PUT_OPTIONS = [...OPTIONS.put, ...CALL_OPTIONS];

@@ -16,18 +16,18 @@ import {
 } from '@strongkv/wire';
 import { CLOSED, type Interruption, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { BlockClock, Expiry } from './block-clock.js';
-import { Congestion } from './congestion.js';
-import type { CallTerms, ClientIdentity, ClientPorts, Settlement, Votes } from './contract.js';
-import { encodeCommand } from './encode.js';
-import * as excuses from './excuses.js';
-import { Expiries } from './expiries.js';
-import { Flight, type Surroundings } from './flight.js';
-import type { Follower, SpanListener } from './follower.js';
-import { type Call, Lane, type LaneKind, laneKindOf } from './lane.js';
-import { Roster } from './roster.js';
-import { replyChecker } from './tally.js';
-import { type SpanQuery, Watches } from './watches.js';
+import type { BlockClock, Expiry } from './block-time-estimator.js';
+import { Congestion } from './congestion-tracker.js';
+import type { CallTerms, ClientIdentity, ClientPorts, Settlement, Votes } from './ports.js';
+import { Roster } from './replica-tracker.js';
+import { type Call, Lane, type LaneKind, laneKindOf } from './requests/call-batcher.js';
+import { encodeCommand } from './requests/encode.js';
+import { Flight, type Surroundings } from './requests/inflight-request.js';
+import * as excuses from './requests/no-result-errors.js';
+import { replyChecker } from './requests/reply-vote.js';
+import { Expiries } from './requests/request-expiry.js';
+import type { Follower, SpanListener } from './watches/watch-poller.js';
+import { type SpanQuery, Watches } from './watches/watch-registry.js';
 
 export class ClientCore {
   private surroundings: Surroundings;

@@ -1,6 +1,6 @@
 // Tells whether a link is full. A heartbeat queues behind the frames before it, in both directions, so it
 // measures what no socket shows: the bytes that wait in the buffers of the kernel and of the network.
-import type { LinkCongestion } from '../core/contract.js';
+import type { LinkCongestion } from '../core/ports.js';
 
 /** Less than this fills no line that is worth using. */
 const BULK_BYTES = 8 * 1024;

@@ -1,6 +1,6 @@
 // Notices that this process has not run for a while. If it was stopped, the monotonic clock jumps. If the machine was
 // suspended, only the wall clock does, and so does a wall clock that is set: nothing here can tell those two apart.
-import { Alarm, now } from '../alarm.js';
+import { Alarm, now } from '../deadline-timer.js';
 import { CLIENT_LIMITS } from '../limits.js';
 
 const REMEMBERED_JUMPS = 16;

@@ -1,8 +1,8 @@
 // A question to every replica. Each speaks for itself: there is no vote, and so no need for a quorum.
 import { ClientMessage, type Member, type ReplicaMessage } from '@strongkv/wire';
-import { now } from '../alarm.js';
+import { now } from '../deadline-timer.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { Connection, LinkEvent, Terms } from './connection.js';
+import type { Connection, LinkEvent, Terms } from './cluster-connection.js';
 
 /** The replica spoke between these two readings of our monotonic clock. */
 export interface Answered<Answer> {

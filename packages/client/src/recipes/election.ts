@@ -1,12 +1,12 @@
 // An election is a lock whose keys carry the candidates' values.
 import { copyBytes } from '@strongkv/wire';
 import { bytesOf, optionsOf } from '../api/arguments.js';
-import { termsOf, WAIT_OPTIONS } from '../api/caller.js';
+import { termsOf, WAIT_OPTIONS } from '../api/call-runner.js';
 import type { Election, Entry, Leadership, WaitOptions } from '../types/index.js';
-import { followFirst } from './leaders.js';
-import type { Line } from './line.js';
 import { waitForTurn } from './lock.js';
-import { keyDeleted, type Place } from './place.js';
+import { keyDeleted, type Place } from './lock-contender.js';
+import type { Line } from './lock-queue.js';
+import { followFirst } from './observe-leaders.js';
 
 export function electionOf(line: Line): Election {
   return {

@@ -2,7 +2,7 @@
 // reads and watches would stand before the renewals on each connection, until the leases were lost.
 import { onAbort } from '../abort.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { Line } from './line.js';
+import type { Line } from './lock-queue.js';
 
 interface Joiners {
   active: number;

@@ -1,15 +1,15 @@
 // Taking a lock: a place in its line, and a wait for the front that a signal or a timeout can end.
 import { onAbort } from '../abort.js';
-import { Alarm, now } from '../alarm.js';
 import { optionsOf, positiveOrUnset } from '../api/arguments.js';
-import { termsOf, WAIT_OPTIONS } from '../api/caller.js';
+import { termsOf, WAIT_OPTIONS } from '../api/call-runner.js';
+import { Alarm, now } from '../deadline-timer.js';
 import { defaultLockTtlMs } from '../defaults.js';
 import { aborted, CLOSED, unavailable } from '../errors.js';
 import type { Bytes, Lock } from '../types/index.js';
 import { whenRoomToJoin } from './join-limit.js';
-import type { Line } from './line.js';
-import { hasCode } from './persist.js';
-import { Place } from './place.js';
+import { Place } from './lock-contender.js';
+import type { Line } from './lock-queue.js';
+import { hasCode } from './retry.js';
 
 const TIMED_OUT = { message: 'the lock was not free in time: raise timeoutMs, or try again', reason: 'lock-timeout' };
 

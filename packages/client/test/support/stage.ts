@@ -19,7 +19,7 @@ import {
   type Verify,
   verifyEd25519,
 } from '@strongkv/wire';
-import { getOperation, putOperation } from '../../src/api/operations.js';
+import { getOperation, putOperation } from '../../src/api/kv/operations.js';
 import { at, Members } from './members.js';
 
 export const BLOCK_TIME_MS = 1_800_000_000_000;

@@ -1,14 +1,14 @@
 // What all methods share: admission, deadlines, and the turning of errors into statuses.
 import * as grpc from '@grpc/grpc-js';
 import { messageOf } from '@strongkv/wire';
+import type { Store } from '../cluster-backend.js';
 import { type EtcdError, etcdError, ownError, toEtcdError } from '../errors.js';
 import type { GatewayLimits } from '../limits.js';
 import { Schema } from '../schema.js';
-import type { Store } from '../store.js';
-import { Budget } from './budget.js';
-import { Call } from './call.js';
-import { Lobby } from './lobby.js';
-import { Stream, type StreamTerms } from './stream.js';
+import { Budget } from './byte-limit.js';
+import { Stream, type StreamTerms } from './duplex-stream.js';
+import { Lobby } from './incomplete-requests.js';
+import { Call } from './unary-call.js';
 
 /** etcd's texts are fixed, so the cause in our own words goes into this trailer. */
 const CAUSE_TRAILER = 'strongkv-cause';

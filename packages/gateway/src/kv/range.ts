@@ -1,12 +1,12 @@
 // Range. etcd answers in one message what the store gives in pages, so these are gathered, all at one revision.
 import { status } from '@grpc/grpc-js';
 import { EMPTY, type Entry } from '@strongkv/wire';
+import type { Answer, Store } from '../cluster-backend.js';
 import { hasReason, ownError } from '../errors.js';
-import { entryWeight } from '../grpc/budget.js';
-import type { Call } from '../grpc/call.js';
+import { entryWeight } from '../grpc/byte-limit.js';
+import type { Call } from '../grpc/unary-call.js';
 import { GATEWAY_LIMITS } from '../limits.js';
 import type { RangeRequest, RangeResponse } from '../messages.js';
-import type { Answer, Store } from '../store.js';
 import { countCommand, type OperationOf, rangeCommand } from './commands.js';
 import type { Found, SharedScans } from './shared-scans.js';
 import { orderOf } from './sorting.js';

@@ -2,8 +2,8 @@
 // So when many reads of one range are under way, the next ones share a scan.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { EMPTY, type Entry, type Range, toByteString } from '@strongkv/wire';
+import { glanceAt, type Patience, type Store } from '../cluster-backend.js';
 import { GATEWAY_LIMITS } from '../limits.js';
-import { glanceAt, type Patience, type Store } from '../store.js';
 import { orderOf, passesFilter } from './sorting.js';
 
 export interface Found {

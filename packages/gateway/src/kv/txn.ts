@@ -1,9 +1,9 @@
 // A transaction on its way to the store, and its result on the way back.
 import { resultAs } from '@strongkv/client';
 import { type Cluster, countOperations, LIMITS, type Operation, type OperationResult, txnDepth } from '@strongkv/wire';
+import type { Patience, Store } from '../cluster-backend.js';
 import { etcdError } from '../errors.js';
 import type * as etcd from '../messages.js';
-import type { Patience, Store } from '../store.js';
 import { compareOf, countCommand, deleteCommand, type OperationOf, putCommand, rangeCommand } from './commands.js';
 
 /** An operation, and how to read its result. */

@@ -1,7 +1,8 @@
 // Put, DeleteRange and Compact.
+
+import type { Patience, Store } from '../cluster-backend.js';
 import { etcdError, hasReason } from '../errors.js';
 import type * as etcd from '../messages.js';
-import type { Patience, Store } from '../store.js';
 import { clamped, deleteCommand, putCommand } from './commands.js';
 
 export async function put(store: Store, request: etcd.PutRequest, patience: Patience): Promise<etcd.PutResponse> {

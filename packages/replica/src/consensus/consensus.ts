@@ -13,16 +13,16 @@ import {
   ProtocolViolation,
   sameInstance,
 } from '@strongkv/wire';
-import { Attempt } from './attempt.js';
-import { type BlockClock, isDue } from './block-time.js';
-import { ClusterClock } from './cluster-clock.js';
+import { type BlockClock, isDue } from './block-time/block-clock.js';
+import { ClusterClock } from './block-time/cluster-clock.js';
+import { WallClock } from './block-time/wall-clock.js';
 import { Context, demand, type Identity } from './context.js';
-import type { Effect, Event, Now, Parent, Workload } from './contract.js';
+import type { Effect, Event, Now, Parent, Workload } from './events.js';
+import { heightOf, type Saved, Standing } from './hard-state.js';
+import { Attempt } from './instance-driver.js';
 import { type ClockMessage, type InstanceMessage, instanceOf } from './messages.js';
-import { Patience } from './patience.js';
-import { heightOf, type Saved, Standing } from './standing.js';
 import { View } from './view.js';
-import { WallClock } from './wall-clock.js';
+import { Patience } from './view-timer.js';
 
 /** How far back a second, different commit is noticed here. Further back, it shows in catch-up and execution. */
 const REMEMBERED_COMMITS = 64;

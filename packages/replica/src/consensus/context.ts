@@ -1,6 +1,6 @@
 import { type Cluster, Notary, type PeerMessage, ProtocolViolation, type Signer, type Verify } from '@strongkv/wire';
-import type { BlockClock } from './block-time.js';
-import type { Effect, Notice, Now, Workload } from './contract.js';
+import type { BlockClock } from './block-time/block-clock.js';
+import type { Effect, Notice, Now, Workload } from './events.js';
 import { type Timing, timingOf } from './timing.js';
 
 export interface Identity {

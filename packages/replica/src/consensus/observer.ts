@@ -1,11 +1,11 @@
 // A replica that is no member in its epoch. As the passive processors of Dolev and Strong's Theorem 6 do, it signs
 // nothing, and believes what enough members have signed.
 import type { Block, Commit, Instance } from '@strongkv/wire';
-import type { BlockClock } from './block-time.js';
+import type { BlockClock } from './block-time/block-clock.js';
 import { type ConsensusOptions, clockFor } from './consensus.js';
 import { Context } from './context.js';
-import type { Effect, Event } from './contract.js';
-import { heightOf, type Saved, Standing } from './standing.js';
+import type { Effect, Event } from './events.js';
+import { heightOf, type Saved, Standing } from './hard-state.js';
 
 export class Observer {
   successor: Saved | undefined;

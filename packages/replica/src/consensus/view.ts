@@ -1,7 +1,7 @@
 // One sender's term: the complaints against it, and the quiet time with which it begins (rules 8 and 9).
 import { type Complaint, complaintBytes, type PeerMessage, type Signature, senderOf } from '@strongkv/wire';
 import { type Context, demand } from './context.js';
-import type { ComplaintCause } from './contract.js';
+import type { ComplaintCause } from './events.js';
 
 /** An honest peer sends at most eight messages in an instance. */
 const MAX_HELD_PER_PEER = 12;

@@ -1,10 +1,10 @@
 // The node's ports, on real clocks, sockets and LevelDB.
 import type { Disk } from '@strongkv/storage';
 import { type FetchRequest, PeerMessage, type StrongKvError } from '@strongkv/wire';
-import type { Now } from '../consensus/contract.js';
+import type { Now } from '../consensus/events.js';
 import type { Ports, Report } from '../node/ports.js';
-import type { Monitor } from './monitor/monitor.js';
-import type { Peers } from './peers.js';
+import type { Monitor } from './monitor/replica-monitor.js';
+import type { Peers } from './network/peer-table.js';
 
 export interface PortOwner {
   readonly peers: Peers;

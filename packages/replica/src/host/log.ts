@@ -1,6 +1,6 @@
 import { type Cluster, clusterInEpoch, settingsOf, settingsToJson, toHex } from '@strongkv/wire';
 import type { Logger } from 'pino';
-import { hashOf, heightOf } from '../consensus/standing.js';
+import { hashOf, heightOf } from '../consensus/hard-state.js';
 import type { Report } from '../node/ports.js';
 
 export { createLogger } from '@strongkv/system';

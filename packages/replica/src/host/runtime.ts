@@ -1,9 +1,9 @@
 // What the parts of the host share.
 import { type HandshakeSide, ProtocolViolation, randomBytes } from '@strongkv/wire';
 import type { Identity } from '../consensus/context.js';
-import type { ReplicaNode } from '../node/node.js';
-import type { Link } from './link.js';
-import type { Monitor } from './monitor/monitor.js';
+import type { ReplicaNode } from '../node/replica-node.js';
+import type { Monitor } from './monitor/replica-monitor.js';
+import type { Link } from './network/bounded-socket.js';
 
 export interface Runtime {
   /** With the cluster in its latest epoch. */

@@ -1,7 +1,7 @@
 // The causes for which a node stops, and will not start again by itself.
 import { type Cluster, type Commit, FEATURE_VERSION, StrongKvError } from '@strongkv/wire';
-import { epochOfCommit, heightOf } from '../consensus/standing.js';
-import { firstDisputedTransition } from './false-branch.js';
+import { epochOfCommit, heightOf } from '../consensus/hard-state.js';
+import { firstDisputedTransition } from './catch-up/false-branch.js';
 import type { Journal } from './journal.js';
 
 const giveFile = (epoch: number): string =>

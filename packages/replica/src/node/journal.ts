@@ -20,7 +20,7 @@ import {
   uint64Bytes,
   VotingRecord,
 } from '@strongkv/wire';
-import { epochOfCommit, heightOf, type Saved } from '../consensus/standing.js';
+import { epochOfCommit, heightOf, type Saved } from '../consensus/hard-state.js';
 
 /** The newest heights stay in memory, so that the usual block is never read back or hashed again. */
 const CACHED_HEIGHTS = 3;

@@ -10,7 +10,7 @@ import type {
   ReplicaMessage,
   StrongKvError,
 } from '@strongkv/wire';
-import type { Notice, Now } from '../consensus/contract.js';
+import type { Notice, Now } from '../consensus/events.js';
 
 export type Report =
   | Notice

@@ -3,8 +3,8 @@
 import { MemoryDisk } from '@strongkv/storage';
 import { utf8, verifyEd25519 } from '@strongkv/wire';
 import { expect } from 'vitest';
-import { setAsideFalseBranch } from '../../src/node/false-branch.js';
-import { firstRows, ReplicaNode } from '../../src/node/node.js';
+import { setAsideFalseBranch } from '../../src/node/catch-up/false-branch.js';
+import { firstRows, ReplicaNode } from '../../src/node/replica-node.js';
 import { Cast, DELTA, WALL } from './cast.js';
 
 export const range = (start, end = '') => ({

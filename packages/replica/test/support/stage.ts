@@ -1,7 +1,7 @@
 // Plays events to one consensus core, and gives back what it does as lines of a transcript.
 import { headerHash, verifyEd25519 } from '@strongkv/wire';
 import { Consensus } from '../../src/consensus/consensus.js';
-import { Pool } from '../../src/node/pool.js';
+import { Pool } from '../../src/node/mempool/mempool.js';
 import { Cast, DELTA, parentFrom, WALL } from './cast.js';
 
 export class Stage extends Cast {

@@ -4,7 +4,7 @@
 import { fromByteString } from '@strongkv/wire';
 import type { ClassicLevel, Iterator } from 'classic-level';
 import { codeOf } from '../errors.js';
-import type { KeyRange } from '../store.js';
+import type { KeyRange } from '../store/store.js';
 
 const CHUNK_BYTES = 256 * 1024;
 const WORTH_FREEING_BYTES = 16 * 1024;

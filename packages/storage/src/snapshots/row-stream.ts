@@ -9,7 +9,7 @@ import {
   type Snapshot,
   snapshotOf,
 } from '@strongkv/wire';
-import type { Row } from '../store.js';
+import type { Row } from '../store/store.js';
 
 const LENGTHS_BYTES = 8;
 

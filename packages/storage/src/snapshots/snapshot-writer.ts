@@ -1,7 +1,7 @@
 import { type FileHandle, open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Snapshot } from '@strongkv/wire';
-import { syncDirectory } from '../files.js';
+import { syncDirectory } from '../files/durable-files.js';
 import { SNAPSHOT_FILE_START, snapshotFileEnd } from './snapshot-file.js';
 
 /** One large sync at the end could hold up the journal's, on the same disk. */

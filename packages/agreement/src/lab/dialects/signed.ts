@@ -1,4 +1,4 @@
-import { type Chains, type SignedMessage, unsigned } from '../../algorithms/chains.js';
+import { type Chains, type SignedMessage, unsigned } from '../../algorithms/signature-chains.js';
 import { SIGNATURE_BYTES } from '../../keyring.js';
 import { remember } from '../keys.js';
 import { type Dialect, describeValue, type Lie, NUMBER_BYTES, otherThan, type Turn } from './dialect.js';

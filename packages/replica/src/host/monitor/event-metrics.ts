@@ -2,7 +2,7 @@
 
 import type { RefusalReason } from '@strongkv/wire';
 import { Counter, exponentialBuckets, Histogram, type Registry } from 'prom-client';
-import type { ComplaintCause } from '../../consensus/contract.js';
+import type { ComplaintCause } from '../../consensus/events.js';
 import type { Report } from '../../node/ports.js';
 
 /** From 0.25 ms to 16 s. */

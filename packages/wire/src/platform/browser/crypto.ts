@@ -1,9 +1,9 @@
 // For clients alone.
 import * as noble from '@noble/ed25519';
 import * as sha2 from '@noble/hashes/sha2.js';
-import type { Signer } from '../../crypto.js';
+import type { Signer } from '../../crypto/primitives.js';
 
-export { verifyPortably as verifyEd25519 } from '../../portable-verify.js';
+export { verifyPortably as verifyEd25519 } from '../../crypto/portable-verify.js';
 
 // The browser's own hashes are asynchronous, and absent from pages on plain HTTP.
 noble.hashes.sha512 = sha2.sha512;

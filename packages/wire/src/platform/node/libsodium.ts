@@ -1,7 +1,7 @@
 // Ed25519 libraries differ on crafted signatures, and so do libsodium's branches. The rules of its release 1.0.21 are
 // part of the protocol: portable-verify.ts spells them out, and a test holds every verifier to them.
 import { createRequire } from 'node:module';
-import type { Signer, Verify } from '../../crypto.js';
+import type { Signer, Verify } from '../../crypto/primitives.js';
 
 interface Sodium {
   crypto_sign_seed_keypair(publicKey: Uint8Array, secretKey: Uint8Array, seed: Uint8Array): void;

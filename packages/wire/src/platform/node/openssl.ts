@@ -1,6 +1,6 @@
 // Ed25519 from Node's own OpenSSL, for a client that has no native add-on. It accepts what libsodium accepts.
 import { ed25519Keyring, ed25519PublicKey, type Keyring } from '@strongkv/agreement';
-import type { Signer, Verify } from '../../crypto.js';
+import type { Signer, Verify } from '../../crypto/primitives.js';
 import { toByteString } from './bytes.js';
 
 /** Importing a key costs as much as a check. A client checks only replicas' keys, and has far fewer than this. */

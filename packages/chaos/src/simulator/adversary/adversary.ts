@@ -1,0 +1,135 @@
+// What colluding liars know and can do. They see every honest message at once, and their own arrive when they like.
+import {
+  type Block,
+  type Certificate,
+  type Instance,
+  makeBlock,
+  type PeerMessage,
+  type Relay,
+  type SignedRequest,
+  senderOf,
+} from '@strongkv/wire';
+import type { Random } from '../../seeded-random.js';
+import type { Machine } from '../environment/machine.js';
+import { DELTA_MS } from '../scenarios/scenario.js';
+import { describeMessage } from '../trace.js';
+import { clusterIn, type World } from '../world.js';
+import { drawTactics, type Tactics } from './attack-mix.js';
+import { drawFlaw } from './block-flaws.js';
+import type { Archive } from './message-archive.js';
+
+/** Moments just before, at and just after the protocol's deadlines. */
+const AWKWARD_DELAYS_MS = [
+  0,
+  0,
+  0,
+  0,
+  1,
+  ...[1, 2, 4].flatMap((k) => [k * DELTA_MS - 1, k * DELTA_MS, k * DELTA_MS + 1]),
+];
+
+export class Plot {
+  readonly random: Random;
+  readonly liars: readonly number[];
+  readonly requests: SignedRequest[] = [];
+  readonly overheard: PeerMessage[] = [];
+  readonly tactics: Tactics;
+
+  constructor(
+    readonly world: World,
+    readonly archive: Archive,
+    readonly victims: readonly Machine[],
+  ) {
+    this.random = world.random.fork();
+    this.liars = world.scenario.liars;
+    this.tactics = { ...drawTactics(this.random), ...world.scenario.tactics };
+  }
+
+  awkwardDelayMs(): number {
+    return this.random.chance(0.8) ? this.random.pick(AWKWARD_DELAYS_MS) : this.random.between(0, 6 * DELTA_MS);
+  }
+
+  /** One, some or all. */
+  someVictims(): Machine[] {
+    const { random, victims } = this;
+    return random.shuffled(victims).slice(0, random.pick([1, random.between(1, victims.length), victims.length]));
+  }
+
+  /** Its seat. */
+  senderOf(instance: Instance): number {
+    const cluster = clusterIn(this.world, instance);
+    return cluster.memberSeats[senderOf(cluster, instance.view)] ?? -1;
+  }
+
+  lyingSenderOf(instance: Instance): number | undefined {
+    const sender = this.senderOf(instance);
+    return this.liars.includes(sender) ? sender : undefined;
+  }
+
+  tell(victim: Machine, message: PeerMessage, delayMs = 0, liar = this.random.pick(this.liars)): void {
+    this.reach(victim, delayMs, ({ node }) => {
+      this.world.trace?.(`liar replica-${liar} tells ${victim.name}: ${describeMessage(message)}`);
+      node.onPeerMessage(liar, message);
+    });
+  }
+
+  /** The surest way to draw a complaint from an honest replica. */
+  hangUp(victim: Machine, liar: number): void {
+    this.reach(victim, 0, ({ node }) => {
+      node.onPeerLink(liar, false);
+      node.onPeerLink(liar, true);
+      node.onFetchLinkLost(liar);
+    });
+  }
+
+  reach(victim: Machine, delayMs: number, action: (process: NonNullable<Machine['process']>) => void): void {
+    this.world.timeline.after(delayMs, () => {
+      const { process } = victim;
+      process?.run(() => action(process));
+    });
+  }
+
+  /** A block that honest replicas would accept, as a rule: new requests, replayed ones, or both. */
+  forgeBlock(height: number): Block | undefined {
+    const { random, requests, world } = this;
+    const parent = this.victims.map(({ process }) => process?.node.head).find((head) => head?.height === height - 1);
+    if (parent === undefined || requests.length === 0) return undefined;
+    const some = [...requests.slice(-random.between(1, 3)), ...(random.chance(0.3) ? [random.pick(requests)] : [])];
+    const body = parent.nextSettings && random.chance(0.9) ? [] : some;
+    const fields = {
+      ...{ clusterId: world.cluster.id, epoch: parent.epoch, height, nextSettings: parent.nextSettings },
+      ...{ parentHash: parent.blockHash, parentDigest: parent.digest, checkpoint: parent.certified },
+      clockOffsetMs: parent.clockOffsetMs,
+      timeMs: Math.max(parent.timeMs, this.stampMs()),
+    };
+    const { request, ...flaw } = drawFlaw(this, fields);
+    const block = makeBlock({ ...fields, ...flaw }, random.shuffled(request ? [...body, request] : body));
+    this.archive.addBlock(block);
+    return block;
+  }
+
+  /** By some replica's clock, and often as far ahead as that replica allows. */
+  private stampMs(): number {
+    const { random, world } = this;
+    const clockMs = random.pick(this.victims).process?.node.blockTimeMs ?? 0;
+    return clockMs + random.pick([random.between(0, 200), world.cluster.maxClockSkewMs]);
+  }
+
+  proposal(instance: Instance, block: Block, justification?: Certificate): PeerMessage {
+    const { value } = this.archive.signAs(this.senderOf(instance), 'ENDORSE', instance, block.hash);
+    return { type: 'proposal', instance, block: block.encoded, signature: value, justification };
+  }
+
+  /** A hash without its body, endorsed by the first `signers` liars. The sender is one of them. */
+  chain(instance: Instance, hash: Uint8Array, signers = this.liars.length): Relay & { type: 'relay' } {
+    const sender = this.senderOf(instance);
+    const names = [sender, ...this.liars.filter((liar) => liar !== sender)].slice(0, signers);
+    const endorsements = names.map((liar) => this.archive.signAs(liar, 'ENDORSE', instance, hash));
+    return { type: 'relay', instance, hash, endorsements, countersignatures: [] };
+  }
+
+  lock(certificate: Certificate): PeerMessage {
+    const block = this.archive.blockOf(certificate.statement);
+    return block ? { type: 'lock', certificate, block: block.encoded } : { type: 'decided', ...certificate };
+  }
+}

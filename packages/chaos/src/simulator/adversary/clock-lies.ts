@@ -1,0 +1,25 @@
+// What liars say when they are asked for their cluster clocks. They tell each replica another story.
+import type { ClockQuery } from '@strongkv/wire';
+import type { Machine } from '../environment/machine.js';
+import type { Plot } from './adversary.js';
+
+/** From the asker's own clock. Undefined: no answer. */
+const ERRORS_MS = [undefined, 0, 400, -400, 86_400_000, -86_400_000];
+
+export class ClockLies {
+  private readonly errorsMs: ReadonlyMap<Machine, number | undefined>;
+
+  constructor(private readonly plot: Plot) {
+    this.errorsMs = new Map(plot.victims.map((victim) => [victim, plot.random.pick(ERRORS_MS)]));
+  }
+
+  answer(asker: Machine, { askedAtMs }: ClockQuery): void {
+    const { plot } = this;
+    const errorMs = this.errorsMs.get(asker);
+    const node = asker.process?.node;
+    if (node === undefined || errorMs === undefined) return;
+    const report = { askedAtMs, height: node.instance.height, timeMs: Math.max(0, node.blockTimeMs + errorMs) };
+    for (const liar of plot.liars) plot.tell(asker, { type: 'clockReport', ...report }, 0, liar);
+    plot.world.counts.falseClocks++;
+  }
+}

@@ -1,0 +1,59 @@
+// The attack that the guard on reads at an epoch's end exists for. It needs the network, so only `any-delay` allows it.
+import type { Certificate } from '@strongkv/wire';
+import type { Plot } from '../adversary/adversary.js';
+import type { Machine } from '../environment/machine.js';
+import { range } from '../scenarios/scenario.js';
+import { clusterIn, liarsIn } from '../world.js';
+
+/**
+ * Lets some members vote for the block that ends an epoch, and keeps its commit from them and from some clients until
+ * the faults end. With the liars they are enough to answer a read, while the next epoch takes writes without them.
+ */
+export class EpochPartition {
+  /** The replicas that are to enter the next epoch, by the epoch that ends. */
+  private readonly ahead = new Map<number, readonly Machine[]>();
+
+  constructor(private readonly plot: Plot) {}
+
+  onPossible(certificate: Certificate): void {
+    const { plot } = this;
+    const { scenario, timeline } = plot.world;
+    const { kind, instance } = certificate.statement;
+    if (scenario.promise !== 'any-delay' || timeline.nowMs >= scenario.stormMs) return;
+    if (plot.archive.blockOf(certificate.statement)?.header.nextSettings === undefined) return;
+    if (kind === 'COMMIT') {
+      const commit = plot.archive.commitOf(certificate);
+      for (const victim of this.ahead.get(instance.epoch) ?? []) {
+        if (commit) plot.tell(victim, { type: 'commit', ...commit });
+      }
+    } else if (!this.ahead.has(instance.epoch)) {
+      this.ahead.set(instance.epoch, this.partition(instance));
+      for (const victim of plot.victims) plot.tell(victim, plot.lock(certificate));
+    }
+  }
+
+  /** Returns the replicas that are not left behind. */
+  private partition(at: { readonly epoch: number }): Machine[] {
+    const { world, random, victims } = this.plot;
+    const { memberSeats, quorums } = clusterIn(world, at);
+    const next = clusterIn(world, { epoch: at.epoch + 1 }).memberSeats;
+    // The next epoch can best spare those that leave, and then those whose turn as the sender comes last.
+    const turnOf = ({ index }: Machine): number => (next.includes(index) ? next.indexOf(index) : next.length);
+    const behind = victims
+      .filter(({ index }) => memberSeats.includes(index) && world.scenario.shaky.includes(index))
+      .sort((a, b) => turnOf(b) - turnOf(a))
+      .slice(0, quorums.unordered - liarsIn(world, at).length);
+    const ahead = victims.filter((victim) => !behind.includes(victim));
+    const clients = random.shuffled(range(world.scenario.clients)).slice(0, world.scenario.clients >> 1);
+    for (const to of behind) for (const from of victims) this.stall(from.name, to.name);
+    for (const client of clients) for (const from of ahead) this.stall(from.name, `client-${client}`);
+    return ahead;
+  }
+
+  private stall(from: string, to: string): void {
+    const { network, scenario, trace } = this.plot.world;
+    const path = network.path(from, to);
+    trace?.(`the liars stall the link from ${from} to ${to}`);
+    path.stalledUntilMs = Math.max(path.stalledUntilMs, scenario.stormMs);
+  }
+}

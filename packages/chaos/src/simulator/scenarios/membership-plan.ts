@@ -1,0 +1,56 @@
+// Changes of members, planned ahead so that the run's promise holds in every epoch.
+import type { Random } from '../../seeded-random.js';
+import { DELTA_MS } from './scenario.js';
+
+/** The replicas of one epoch, by seat. */
+export interface Lineup {
+  readonly members: readonly number[];
+  readonly observers: readonly number[];
+  readonly faults: number;
+  readonly earlyStop: boolean;
+  /** Never below the network's bound, which is the default. */
+  readonly deltaMs?: number | undefined;
+  /** The first epoch's, unless given. */
+  readonly featureVersion?: number | undefined;
+}
+
+/** The lineups after `first`. A newcomer takes the next free seat, and observes for an epoch before it votes. */
+export function inventChanges(random: Random, first: Lineup, isSound: (lineup: Lineup) => boolean): Lineup[] {
+  const changes: Lineup[] = [];
+  let seats = first.members.length;
+  for (let count = random.between(1, 2); count > 0; count--) {
+    const last = changes.at(-1) ?? first;
+    const leaver = random.pick(last.members);
+    const others = last.members.filter((seat) => seat !== leaver);
+    const joined = (members: readonly number[]): Lineup[] => [
+      { ...last, observers: [...last.observers, seats] },
+      { ...last, members: random.shuffled([...members, seats]) },
+    ];
+    const smaller = { ...last, members: others, faults: Math.min(last.faults, (others.length - 1) >> 1) };
+    const steps = random.pick([
+      joined(others),
+      joined(others),
+      joined(last.members),
+      [smaller],
+      [{ ...smaller, observers: [...last.observers, leaver] }],
+      [{ ...last, deltaMs: last.deltaMs ? undefined : random.pick([1.5, 2]) * DELTA_MS }],
+      [{ ...last, members: random.shuffled(last.members), earlyStop: !last.earlyStop }],
+      [{ ...last, faults: last.faults + 1 }],
+      [{ ...last, members: [leaver], faults: 0 }],
+    ]);
+    if (!steps.every((step) => step.faults >= 0 && step.members.length > 2 * step.faults && isSound(step))) continue;
+    changes.push(...steps);
+    seats += steps.length - 1;
+  }
+  return changes;
+}
+
+/** From one member to four at once. A fifth replica may then join, and take the founder's place. */
+export function inventGrowth(random: Random, first: Lineup): Lineup[] {
+  const four = { ...first, members: random.shuffled([0, 1, 2, 3]), faults: 1 };
+  const replaced = { ...four, members: four.members.map((seat) => (seat === 0 ? 4 : seat)) };
+  return [{ ...first, observers: [1, 2, 3] }, four, { ...four, observers: [4] }, replaced].slice(
+    0,
+    random.between(2, 4),
+  );
+}

@@ -1,0 +1,90 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { ReplicaStatus, StoreClient } from '@strongkv/client';
+import { StrongKvError, toHex } from '@strongkv/wire';
+import type { Command } from 'commander';
+import { type WaitFlags, waitOption } from '../../options/checkpoint-wait.js';
+import { type ClientFlags, clientCommand, withClient } from '../../options/connection.js';
+import { examples } from '../../options/parsers.js';
+import { print } from '../../output/print.js';
+
+const POLL_MS = 100;
+/** Once a quorum is done, the others get this long, and this many times what the quorum took: a repair is slower. */
+const GRACE = { ms: 60_000, times: 10 } as const;
+
+const VERDICTS = {
+  sound: 'sound',
+  repaired: 'was damaged, and has repaired itself',
+  repairing: 'is damaged, and is repairing itself',
+  unfinished: 'has not finished: it is slow, behind, or was restarted',
+  unreachable: 'unreachable',
+} as const;
+
+interface Finding {
+  readonly id: string;
+  readonly verdict: keyof typeof VERDICTS;
+}
+
+export function registerCheck(program: Command): void {
+  clientCommand(program, 'check')
+    .description(
+      'make every replica read all of its state and compare it with the others; a damaged one repairs itself',
+    )
+    .summary("compare the replicas' states, and repair any damage")
+    .addOption(waitOption())
+    .addHelpText('after', examples('strongkv check'))
+    .action(check);
+}
+
+async function check(flags: ClientFlags & WaitFlags): Promise<void> {
+  const result = await withClient(flags, (kv) => examine(kv, flags));
+  await print(flags, result, [
+    `A quorum agrees on the state at height ${result.height}: ${result.hash}`,
+    ...result.replicas.map(({ id, verdict }) => `${id}: ${VERDICTS[verdict]}`),
+  ]);
+  const unproven = result.replicas.filter(({ verdict }) => verdict !== 'sound' && verdict !== 'repaired');
+  if (unproven.length === 0) return;
+  const cause = `not known to be sound: ${unproven.map(({ id }) => id).join(', ')}`;
+  throw new StrongKvError('UNAVAILABLE', `${cause}: see "strongkv status", and check again`);
+}
+
+async function examine(
+  kv: StoreClient,
+  { wait }: WaitFlags,
+): Promise<{ height: number; hash: string; replicas: Finding[] }> {
+  const { takeCheckpoint } = await import('@strongkv/client');
+  const before = await statusOf(kv);
+  const startMs = performance.now();
+  const { height, hash } = await takeCheckpoint(kv, wait);
+  const endMs = startMs + Math.min(wait, GRACE.ms + GRACE.times * (performance.now() - startMs));
+  for (;;) {
+    const after = await statusOf(kv);
+    const replicas = after.map((status) =>
+      judge(
+        before.find(({ id }) => id === status.id),
+        status,
+        height,
+      ),
+    );
+    const isAwaited = ({ id, verdict }: Finding): boolean =>
+      verdict === 'unreachable'
+        ? before.some((each) => each.id === id && each.up)
+        : verdict === 'repairing' || verdict === 'unfinished';
+    if (!replicas.some(isAwaited) || performance.now() >= endMs) return { height, hash: toHex(hash), replicas };
+    await sleep(POLL_MS);
+  }
+}
+
+async function statusOf(kv: StoreClient): Promise<ReplicaStatus[]> {
+  const { replicas, observers } = await kv.status();
+  return [...replicas, ...observers];
+}
+
+/** A replica keeps a checkpoint only if its own snapshot has the certified hash. */
+function judge(before: ReplicaStatus | undefined, after: ReplicaStatus, height: number): Finding {
+  const { id } = after;
+  if (!after.up) return { id, verdict: 'unreachable' };
+  const wasDamaged = after.repairs > (before?.up ? before.repairs : 0);
+  if (after.checkpointHeight >= height && after.height >= height)
+    return { id, verdict: wasDamaged ? 'repaired' : 'sound' };
+  return { id, verdict: wasDamaged ? 'repairing' : 'unfinished' };
+}

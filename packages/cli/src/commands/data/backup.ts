@@ -1,0 +1,47 @@
+import { dirname } from 'node:path';
+import type { StoreClient } from '@strongkv/client';
+import { type Snapshot, toHex } from '@strongkv/wire';
+import type { Command } from 'commander';
+import { type Write, writeWholeFile } from '../../files/atomic-write.js';
+import { type WaitFlags, waitOption } from '../../options/checkpoint-wait.js';
+import { type ClientFlags, clientCommand, withClient } from '../../options/connection.js';
+import { examples } from '../../options/parsers.js';
+import { print } from '../../output/print.js';
+import { Progress } from '../../output/progress-bar.js';
+
+export function registerBackup(program: Command): void {
+  clientCommand(program, 'backup')
+    .description('save the whole store as a quorum of replicas attests it, while the cluster serves')
+    .summary('save the whole store to a file')
+    .argument('<file>', 'it appears only when complete, and nothing is overwritten')
+    .addOption(waitOption())
+    .addHelpText('after', examples('strongkv backup monday.backup'))
+    .action(backup);
+}
+
+async function backup(file: string, flags: ClientFlags & WaitFlags): Promise<void> {
+  const { syncDirectory } = await import('@strongkv/storage');
+  const progress = new Progress();
+  const { height, hash, manifest } = await writeWholeFile(file, (write) =>
+    withClient(flags, (kv) => progress.during(() => copy(kv, flags, write, progress))),
+  );
+  await syncDirectory(dirname(file));
+  const result = { file, height, hash: toHex(hash), dataBytes: manifest.bytes };
+  await print(flags, result, [`backed up the store at height ${height} to ${file}`, `hash ${result.hash}`]);
+}
+
+async function copy(kv: StoreClient, { wait }: WaitFlags, write: Write, progress: Progress): Promise<Snapshot> {
+  const { BackupSource, takeCheckpoint } = await import('@strongkv/client');
+  const { SNAPSHOT_FILE_START, snapshotFileEnd } = await import('@strongkv/storage');
+  progress.update('waiting for the replicas to make a snapshot', undefined);
+  const source = await BackupSource.open(kv, await takeCheckpoint(kv, wait));
+  const { snapshot } = source;
+  await write(SNAPSHOT_FILE_START);
+  let copied = 0;
+  for await (const chunk of source.chunks()) {
+    await write(chunk);
+    progress.update('copying', ++copied / snapshot.chunks);
+  }
+  await write(snapshotFileEnd(snapshot));
+  return snapshot;
+}

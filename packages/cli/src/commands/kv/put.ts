@@ -1,0 +1,42 @@
+import { LIMITS } from '@strongkv/wire';
+import type { Command } from 'commander';
+import { readAll, STDIN } from '../../files/input.js';
+import { type CallFlags, call, callCommand } from '../../options/connection.js';
+import { exactBytes, hexOption, type KeyFlags, keyOf } from '../../options/keys.js';
+import { examples, leaseId } from '../../options/parsers.js';
+import { entryJson, printValue } from '../../output/entries.js';
+import { print } from '../../output/print.js';
+
+interface PutFlags extends CallFlags, KeyFlags {
+  readonly lease?: string;
+  readonly previous?: boolean;
+}
+
+export function registerPut(program: Command): void {
+  callCommand(program, 'put')
+    .description('set a key')
+    .argument('<key>')
+    .argument('[value]', 'without it, the exact bytes of standard input')
+    .option('--lease <id>', 'delete the key when this lease ends', leaseId)
+    .option('--previous', 'print the value that was replaced')
+    .addOption(hexOption())
+    .addHelpText(
+      'after',
+      examples('strongkv put greeting hello', 'strongkv put logo < logo.png', 'strongkv put -- flags --verbose'),
+    )
+    .action(put);
+}
+
+async function put(keyText: string, valueText: string | undefined, flags: PutFlags): Promise<void> {
+  const key = keyOf(keyText, flags);
+  const value =
+    valueText === undefined
+      ? await readAll(STDIN, { name: 'requestBytes', bytes: LIMITS.requestBytes })
+      : exactBytes(valueText, 'the value', 'leave it out, and send it to standard input');
+  const { revision, previous } = await call(flags, (kv, options) =>
+    kv.put(key, value, { ...options, lease: flags.lease, previous: flags.previous }),
+  );
+  if (flags.json || !flags.previous) {
+    await print(flags, { revision, previous: previous && entryJson(previous) }, `OK, revision ${revision}`);
+  } else if (previous) await printValue(previous.value);
+}

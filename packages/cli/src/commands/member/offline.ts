@@ -1,0 +1,95 @@
+// The member commands that need no running cluster. None of them takes a secret key, or prints one.
+
+import { createCluster, DEFAULT_SETTINGS, fromHex, randomBytes, toHex } from '@strongkv/wire';
+import type { Command } from 'commander';
+import { addPlanOptions, hostsOption, type PlanFlags, plaintextNote, planOf } from '../../options/cluster-plan.js';
+import { type ClusterFlags, clusterFileOf, offlineCommand } from '../../options/connection.js';
+import { publicKey } from '../../options/parsers.js';
+import { commandLine } from '../../output/invocation.js';
+import { print } from '../../output/print.js';
+import { UsageError } from '../../process/failure.js';
+import { stopSignal } from '../../process/signals.js';
+import { describeSize, mostFaults } from './tolerance.js';
+import { clusterFileText } from './update-cluster-file.js';
+
+interface DataFlags extends ClusterFlags {
+  readonly data: string;
+}
+
+interface FormFlags extends PlanFlags {
+  readonly publicKeys: readonly string[];
+  readonly admins: readonly string[];
+  readonly json?: boolean;
+}
+
+const publicKeys = (text: string): string[] => text.split(',').map(publicKey);
+
+export function registerNewcomer(member: Command): void {
+  member
+    .command('prepare')
+    .description("make a new replica's key inside its own data directory, and print the public key")
+    .requiredOption('--data <dir>', 'a missing or empty directory')
+    .option('--json', 'print JSON')
+    .action(prepare);
+  offlineCommand(member, 'join')
+    .description('complete a prepared data directory, once, with a cluster file that lists its key')
+    .requiredOption('--data <dir>', 'the directory that "strongkv member prepare" made')
+    .action(join);
+  const command = member
+    .command('form')
+    .description("write a new cluster's file from public keys alone")
+    .argument('<file>', 'where to write it; nothing is overwritten')
+    .requiredOption(
+      '--public-keys <keys>',
+      "the replicas' keys in the order of --hosts, separated by commas",
+      publicKeys,
+    )
+    .requiredOption('--admins <keys>', 'public keys from "strongkv keygen", separated by commas', publicKeys);
+  addPlanOptions(command, 'how many replicas (default: as many as --public-keys names)')
+    .addOption(hostsOption())
+    .option('--json', 'print JSON')
+    .action(form);
+}
+
+async function prepare(flags: DataFlags): Promise<void> {
+  const { prepareNewcomer } = await import('@strongkv/replica');
+  const key = await prepareNewcomer(flags.data);
+  await print(flags, { publicKey: key }, key);
+}
+
+async function join(flags: DataFlags): Promise<void> {
+  const [{ loadCluster }, { joinCluster }] = await Promise.all([
+    import('@strongkv/client'),
+    import('@strongkv/replica'),
+  ]);
+  const cluster = await loadCluster(clusterFileOf(flags));
+  // To stop it half-way would cost the key.
+  stopSignal();
+  const { id, address } = await joinCluster(flags.data, cluster);
+  const clusterId = toHex(cluster.id);
+  await print(flags, { id, address, clusterId }, [
+    `${flags.data} is now ${id}, at ${address}, of the cluster ${clusterId}. Start it:`,
+    `  ${commandLine('replica', '--data', flags.data)}`,
+  ]);
+}
+
+async function form(file: string, flags: FormFlags): Promise<void> {
+  const keys = flags.publicKeys;
+  if ((flags.replicas ?? flags.hosts?.length ?? keys.length) !== keys.length) {
+    throw new UsageError(`--public-keys names ${keys.length}: give one key for each replica`);
+  }
+  const { addresses, faults = mostFaults(keys.length), ...plan } = planOf({ ...flags, replicas: keys.length });
+  const members = keys.map((key, index) => {
+    return { id: `replica-${index}`, publicKey: fromHex(key), address: addresses[index] ?? '' };
+  });
+  const chosen = Object.fromEntries(Object.entries(plan).filter(([, value]) => value !== undefined));
+  const settings = { ...DEFAULT_SETTINGS, ...chosen, faults, members };
+  const cluster = createCluster({ nonce: randomBytes(16), admins: flags.admins.map(fromHex), settings }, Date.now());
+  await (await import('@strongkv/storage')).writeNewFile(file, clusterFileText(cluster));
+  await print(flags, { id: toHex(cluster.id), faults, clusterFile: file }, [
+    `The cluster ${toHex(cluster.id)} has ${describeSize({ members: keys.length, faults })}.`,
+    ...plaintextNote(cluster),
+    `Copy ${file} to each replica's machine, and run there:`,
+    `  ${commandLine('member', 'join', '--data', 'DIR', '--cluster', 'FILE')}`,
+  ]);
+}

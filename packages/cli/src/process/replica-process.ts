@@ -1,0 +1,79 @@
+// A replica in a process of its own, which ends when this one does.
+import { type ChildProcess, spawn } from 'node:child_process';
+import { appendFile, closeSync, openSync } from 'node:fs';
+import { BIN } from '../installation.js';
+
+const STOP_PATIENCE_MS = 10_000;
+
+export class ReplicaProcess {
+  /** Settles with the reason why the process ended. */
+  readonly ended: Promise<string>;
+  state: 'running' | 'paused' | 'stopped' = 'running';
+  private readonly child: ChildProcess;
+  private readonly listening: Promise<undefined>;
+
+  constructor(
+    readonly id: string,
+    readonly dataDir: string,
+    readonly logFile: string,
+    behaviour?: string,
+  ) {
+    const log = openSync(logFile, 'a');
+    const command = behaviour ? ['chaos', 'replica', '--behaviour', behaviour] : ['replica'];
+    // Detached, so that Ctrl-C reaches only the parent, which can then tell a stop from a crash.
+    this.child = spawn(process.execPath, [BIN, ...command, '--data', dataDir, '--supervised'], {
+      stdio: ['pipe', log, 'pipe', 'ipc'],
+      detached: true,
+      windowsHide: true,
+    });
+    closeSync(log);
+    // It may end just as it is resumed.
+    this.child.stdin?.on('error', () => {});
+    let complaint: string | undefined;
+    this.child.stderr?.setEncoding('utf8').on('data', (text: string) => {
+      complaint = /^strongkv: (.*)/m.exec(text)?.[1] ?? complaint;
+      appendFile(logFile, text, () => {});
+    });
+    this.listening = new Promise((resolve) => this.child.once('message', () => resolve(undefined)));
+    this.ended = new Promise((resolve) => {
+      this.child.on('error', (error) => resolve(error.message));
+      this.child.once('close', (status, signal) => resolve(complaint ?? signal ?? `exit status ${status}`));
+    });
+    void this.ended.then(() => (this.state = 'stopped'));
+  }
+
+  get pid(): number | undefined {
+    return this.child.pid;
+  }
+
+  async started(): Promise<void> {
+    const reason = await Promise.race([this.listening, this.ended]);
+    if (reason !== undefined) throw new Error(`${this.id} did not start: ${reason}`);
+  }
+
+  /** See `freeze` in commands/replica.ts. */
+  pause(): void {
+    if (this.state !== 'running') return;
+    this.state = 'paused';
+    this.child.send('pause', () => {});
+  }
+
+  resume(): void {
+    if (this.state !== 'paused') return;
+    this.state = 'running';
+    this.child.stdin?.write('\n');
+  }
+
+  async kill(): Promise<void> {
+    this.child.kill('SIGKILL');
+    await this.ended;
+  }
+
+  async stop(): Promise<void> {
+    this.resume();
+    this.child.kill('SIGTERM');
+    const timer = setTimeout(() => this.child.kill('SIGKILL'), STOP_PATIENCE_MS);
+    await this.ended;
+    clearTimeout(timer);
+  }
+}

@@ -1,0 +1,165 @@
+// The latest blocks and view changes. Any replica may supply one, since each comes with its certificate.
+import {
+  type ActivityQuery,
+  type ActivityReport,
+  type BlockContent,
+  type BlockRecord,
+  type Cluster,
+  clusterAtHeight,
+  clusterInEpoch,
+  dateOf,
+  equalBytes,
+  Header,
+  type Latency,
+  LIMITS,
+  Notary,
+  type ReplicaMessage,
+  type Signature,
+  senderOf,
+  toHex,
+  type Verify,
+  type ViewChangeRecord,
+  verifyEd25519,
+} from '@strongkv/wire';
+import type { Connection, Terms } from '../../links/cluster-connection.js';
+import { survey } from '../../links/survey.js';
+
+export interface RecentBlock {
+  readonly height: number;
+  readonly hash: string;
+  /** By its sender's wall clock. */
+  readonly timeMs: number;
+  readonly sender: string;
+  /** Those of one commit certificate, which needs no more than a quorum. Others may have signed too. */
+  readonly signers: string[];
+  /** Null if no replica has shown a decision certificate. */
+  readonly ending: 'early' | 'full' | null;
+  /** The word of one replica. All else is certified. */
+  readonly hearsay: (BlockContent & { readonly source: string }) | null;
+}
+
+export interface ViewChange {
+  readonly epoch: number;
+  /** The view that began. */
+  readonly view: number;
+  readonly oldSender: string;
+  readonly newSender: string;
+  readonly complainers: string[];
+  /** The word of one replica, and `cause` is its own text. All else is certified. */
+  readonly hearsay: { readonly source: string; readonly timeMs: number; readonly cause: string } | null;
+}
+
+/** Newest first. */
+export interface Activity {
+  readonly blocks: RecentBlock[];
+  readonly viewChanges: ViewChange[];
+  /** What each member that timed a block says. */
+  readonly latencies: Latency[];
+}
+
+export interface Testimony {
+  readonly source: string;
+  readonly report: ActivityReport;
+}
+
+export async function fetchActivity(connection: Connection, query: ActivityQuery, terms: Terms): Promise<Activity> {
+  const pick = (message: ReplicaMessage): ActivityReport | undefined =>
+    message.type === 'activity' && message.id === query.id ? message : undefined;
+  const responses = await survey(connection, { type: 'activity', ...query }, pick, terms);
+  const { cluster } = connection;
+  const testimonies = responses
+    .slice(0, cluster.members.length)
+    .flatMap((response) => ('answer' in response ? { source: response.member.id, report: response.answer } : []));
+  return checkActivity(cluster, testimonies, verifyEd25519);
+}
+
+export function checkActivity(cluster: Cluster, testimonies: readonly Testimony[], verify: Verify): Activity {
+  const blocks = newestProven(
+    testimonies.flatMap(({ source, report }) =>
+      report.blocks.map((record) => ({
+        source,
+        position: [record.commit.certificate.statement.instance.height, 0],
+        detail: (record.decision ? 2 : 0) + (record.content ? 1 : 0),
+        prove: () => provenBlock(cluster, record, source, verify),
+      })),
+    ),
+  );
+  const viewChanges = newestProven(
+    testimonies.flatMap(({ source, report }) =>
+      report.viewChanges.map((record) => ({
+        source,
+        position: [record.certificate.epoch, record.certificate.view],
+        detail: (record.cause ? 2 : 0) + (record.timeMs ? 1 : 0),
+        prove: () => provenViewChange(cluster, record, source, verify),
+      })),
+    ),
+  );
+  return { blocks, viewChanges, latencies: testimonies.flatMap(({ report }) => report.latency ?? []) };
+}
+
+interface Claim<Proven> {
+  readonly source: string;
+  readonly position: readonly [number, number];
+  /** Of several claims to one position, the fullest is tried first. */
+  readonly detail: number;
+  prove(): Proven | undefined;
+}
+
+/** Checks one claim for each position. A forger loses its say, so that it costs one check and no more. */
+function newestProven<Proven>(claims: Claim<Proven>[]): Proven[] {
+  claims.sort((a, b) => b.position[0] - a.position[0] || b.position[1] - a.position[1] || b.detail - a.detail);
+  const found = new Map<string, Proven>();
+  const forgers = new Set<string>();
+  for (const { source, position, prove } of claims) {
+    if (found.size === LIMITS.recentEvents || found.has(position.join()) || forgers.has(source)) continue;
+    const proven = prove();
+    if (proven) found.set(position.join(), proven);
+    else forgers.add(source);
+  }
+  return [...found.values()];
+}
+
+function provenBlock(latest: Cluster, record: BlockRecord, source: string, verify: Verify): RecentBlock | undefined {
+  const { commit, decision, content } = record;
+  const { instance, hash } = commit.certificate.statement;
+  const cluster = clusterAtHeight(latest, instance.height);
+  const notary = new Notary(cluster, verify);
+  if (!notary.isCommit(commit)) return undefined;
+  if (decision && !(equalBytes(decision.statement.hash, hash) && notary.isDecision(decision))) return undefined;
+  return {
+    height: instance.height,
+    hash: toHex(hash),
+    timeMs: dateOf(Header.decode(commit.header)),
+    sender: senderIn(cluster, instance.view),
+    signers: namesOf(cluster, commit.certificate.signatures),
+    ending: decision ? (decision.statement.kind === 'ENDORSE' ? 'early' : 'full') : null,
+    hearsay: content ? { ...content, source } : null,
+  };
+}
+
+function provenViewChange(
+  latest: Cluster,
+  { certificate, timeMs, cause }: ViewChangeRecord,
+  source: string,
+  verify: Verify,
+): ViewChange | undefined {
+  const { epoch, view, signatures } = certificate;
+  const cluster = clusterInEpoch(latest, epoch);
+  if (!new Notary(cluster, verify).isComplaint(certificate, cluster.quorums.complaints)) return undefined;
+  return {
+    epoch,
+    view: view + 1,
+    oldSender: senderIn(cluster, view),
+    newSender: senderIn(cluster, view + 1),
+    complainers: namesOf(cluster, signatures),
+    hearsay: timeMs === undefined ? null : { source, timeMs, cause },
+  };
+}
+
+function senderIn(cluster: Cluster, view: number): string {
+  return cluster.members[senderOf(cluster, view)]?.id ?? '';
+}
+
+function namesOf({ members }: Cluster, signatures: readonly Signature[]): string[] {
+  return members.filter((_, index) => signatures.some(({ signer }) => signer === index)).map(({ id }) => id);
+}

@@ -1,0 +1,67 @@
+// The errors of calls that got no result. Each says what is known, and no more.
+import { type Cluster, StrongKvError } from '@strongkv/wire';
+import { type Interruption, outcomeUnknown, unavailable } from '../../errors.js';
+import type { Roster } from '../replica-tracker.js';
+import type { Call } from './call-batcher.js';
+import type { Flight } from './inflight-request.js';
+
+/** Only a write that has left can have changed anything. */
+export function interrupted(call: Call, why: Interruption): StrongKvError {
+  if (call.lane.writes && call.flightKey !== undefined) return outcomeUnknown(why);
+  return withoutEffect(why);
+}
+
+export function withoutEffect(why: Interruption): StrongKvError {
+  return why.reason === REJECTED ? unauthenticated(why) : unavailable(why);
+}
+
+const REJECTED = 'rejected';
+export const REVOKED = 'revoked';
+
+function unauthenticated({ message, reason }: Interruption): StrongKvError {
+  return new StrongKvError('UNAUTHENTICATED', message, { reason });
+}
+
+export function rejected(roster: Roster): Interruption {
+  return { message: `the replicas do not accept this client: ${roster.describe()}`, reason: REJECTED };
+}
+
+export function revoked(): StrongKvError {
+  return unauthenticated({ message: "this key's access was revoked: ask an admin for a grant", reason: REVOKED });
+}
+
+export function noMajority(cluster: Cluster, roster: Roster): Interruption {
+  if (roster.rejections > cluster.faults) return rejected(roster);
+  const needed = `${cluster.quorums.majority} of ${cluster.members.length} replicas must be reachable`;
+  return { message: `no quorum, as ${needed}: ${roster.describe()}`, reason: 'no-quorum' };
+}
+
+export function notConnected(cluster: Cluster, roster: Roster): StrongKvError {
+  return withoutEffect(noMajority(cluster, roster));
+}
+
+export function unanswered(roster: Roster, flight: Flight): Interruption {
+  const problems = roster.describe((replica) => flight.problemOf(replica));
+  return { message: `no majority answered in time: ${problems}`, reason: 'timeout' };
+}
+
+/** For a write that waited for a read to try its expiry. */
+export function timeUnconfirmed(roster: Roster, probe: Flight): Interruption {
+  const problems = roster.describe((replica) => probe.problemOf(replica));
+  return { message: `the call was not sent, as no block has confirmed the time: ${problems}`, reason: 'no-quorum' };
+}
+
+export const CLOCKS_DISAGREE: Interruption = {
+  message: 'the reachable replicas disagree about the time: set their clocks, or start the other replicas',
+  reason: 'clocks-disagree',
+};
+
+export const STILL_QUEUED: Interruption = {
+  message: 'the call timed out behind earlier ones: make fewer calls at once, or raise timeoutMs',
+  reason: 'timeout',
+};
+
+export const UNREADABLE: Interruption = {
+  message: 'a majority signed an answer that this client cannot read: upgrade strongkv',
+  reason: 'unreadable',
+};

@@ -1,0 +1,117 @@
+// The watches of one client. They use no lane and no window of calls, so they hold up neither calls nor each other.
+import {
+  ClientMessage,
+  copyBytes,
+  type KeyRange,
+  LIMITS,
+  type ReplicaMessage,
+  type SpanReply,
+  type StrongKvError,
+  signWatch,
+  spanWeight,
+  watchHash,
+} from '@strongkv/wire';
+import { CLIENT_LIMITS } from '../../limits.js';
+import type { ClientIdentity } from '../ports.js';
+import type { Surroundings } from '../requests/inflight-request.js';
+import { Turns } from './semaphore.js';
+import { Follower, type SpanListener, type WatchCommons } from './watch-poller.js';
+
+export interface SpanQuery {
+  readonly range: KeyRange;
+  /** At least 1. It may lie in the future. */
+  readonly fromRevision: number;
+  readonly previous: boolean;
+  /** How long it waits for an event before it settles for an empty span. */
+  readonly progressMs?: number;
+}
+
+export class Watches implements WatchCommons {
+  reached = 0;
+  dueAtMs = Infinity;
+  readonly largeRevisions = new Turns(CLIENT_LIMITS.largeRevisions);
+  private readonly followers = new Map<number, Follower>();
+  /** The highest revision that each replica has claimed. */
+  private readonly claims = new Map<number, number>();
+  private readonly unreportedWeight = new Map<number, number>();
+  private nextId = 1;
+  private reviewByMs = 0;
+
+  constructor(
+    private readonly identity: ClientIdentity,
+    public around: Surroundings,
+  ) {}
+
+  open({ range, fromRevision, previous, progressMs }: SpanQuery, listener: SpanListener): Follower {
+    const { cluster, session, signer } = this.identity;
+    const watch = {
+      id: this.nextId++,
+      range: { start: copyBytes(range.start), end: copyBytes(range.end) },
+      firstRevision: fromRevision,
+      wantPrevious: previous,
+    };
+    const hash = watchHash(cluster.id, session, watch);
+    const follower = new Follower(this, signWatch(watch, hash, signer), hash, listener, progressMs);
+    if (this.followers.size === 0) this.reviewByMs = this.around.ports.now() + CLIENT_LIMITS.congestedTimeoutMs;
+    this.followers.set(watch.id, follower);
+    this.dueAtMs = Math.min(this.dueAtMs, this.around.ports.now() + CLIENT_LIMITS.watchReviewMs);
+    return follower;
+  }
+
+  forget(id: number): void {
+    this.followers.delete(id);
+  }
+
+  failAll(error: StrongKvError): void {
+    for (const follower of this.followers.values()) follower.fail(error);
+  }
+
+  sendToAll(frame: Uint8Array): void {
+    const { cluster, roster, ports } = this.around;
+    for (const replica of cluster.members.keys()) if (roster.isUp(replica)) ports.send(replica, frame);
+  }
+
+  /** In a new epoch the replicas are numbered anew, and only the new members' votes count. */
+  restart(around: Surroundings): void {
+    this.around = around;
+    this.claims.clear();
+    this.unreportedWeight.clear();
+    for (const follower of this.followers.values()) follower.restart();
+  }
+
+  onLinkChange(replica: number): void {
+    this.unreportedWeight.delete(replica);
+    for (const follower of this.followers.values()) follower.openOn(replica);
+  }
+
+  receive(replica: number, message: ReplicaMessage): void {
+    if (message.type === 'status') this.noteClaim(replica, message.revision);
+    else if (message.type === 'span') this.onSpan(replica, message);
+    else if (message.type === 'watchRefused') this.followers.get(message.id)?.onRefusal(replica);
+  }
+
+  tick(nowMs: number): void {
+    if (nowMs < this.dueAtMs) return;
+    this.dueAtMs = this.followers.size > 0 ? nowMs + CLIENT_LIMITS.watchReviewMs : Infinity;
+    // A review asks again for spans that may be on their way. A line that never drains must not put it off for good.
+    if (this.around.congestion.isDraining(nowMs) && nowMs < this.reviewByMs) return;
+    this.reviewByMs = nowMs + CLIENT_LIMITS.congestedTimeoutMs;
+    for (const follower of this.followers.values()) follower.review(nowMs);
+  }
+
+  private onSpan(replica: number, { id, reply, revision }: SpanReply): void {
+    const weight = (this.unreportedWeight.get(replica) ?? 0) + spanWeight(reply);
+    const isWorthReporting = weight >= LIMITS.spanWindowBytes / 4;
+    this.unreportedWeight.set(replica, isWorthReporting ? 0 : weight);
+    if (isWorthReporting) this.around.ports.send(replica, ClientMessage.encode({ type: 'spansRead', weight }));
+    this.noteClaim(replica, revision);
+    this.followers.get(id)?.onReply(replica, reply);
+  }
+
+  /** The (t+1)-th highest claim: liars can neither raise it above every honest one, nor hold it below them all. */
+  private noteClaim(replica: number, revision: number): void {
+    if (revision <= (this.claims.get(replica) ?? 0)) return;
+    this.claims.set(replica, revision);
+    this.reached = [...this.claims.values()].sort((a, b) => b - a)[this.around.cluster.faults] ?? 0;
+  }
+}

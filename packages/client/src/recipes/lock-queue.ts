@@ -1,0 +1,116 @@
+// Those who want one lock. Each has the key NAME/LEASE, as in etcd's recipes, and the oldest key holds the lock.
+import { type Command, EMPTY, utf8 } from '@strongkv/wire';
+import { keyOf, kindOf, leaseIdOf } from '../api/arguments.js';
+import { resultAs } from '../api/call-runner.js';
+import type { StoreClient } from '../api/client.js';
+import { entryOf } from '../api/kv/entry.js';
+import { getOperation, listOperation, type RangeOperation } from '../api/kv/operations.js';
+import { invalid } from '../errors.js';
+import { CLIENT_LIMITS } from '../limits.js';
+import type { Entry, WaitOptions } from '../types/index.js';
+import { hasCode, persist } from './retry.js';
+
+/** All of a line or a stretch of it, at one revision. */
+export interface Standing {
+  /** The oldest first. */
+  readonly places: readonly Entry[];
+  readonly revision: number;
+}
+
+export const byArrival = (a: Entry, b: Entry): number => a.createRevision - b.createRevision;
+
+export class Line {
+  readonly prefix: string;
+  private readonly name: Uint8Array;
+
+  constructor(
+    readonly kv: StoreClient,
+    name: unknown,
+  ) {
+    if (typeof name !== 'string') throw invalid(`name must be a string, not ${kindOf(name)}`);
+    this.name = keyOf(name, 'name');
+    this.prefix = `${name}/`;
+  }
+
+  keyFor(leaseId: string): string {
+    return this.prefix + leaseId.replace(/^0+/, '');
+  }
+
+  /** Other keys under the name, such as data or the places of the lock NAME/MORE, keep nobody waiting. */
+  isPlace({ key, lease }: Entry): boolean {
+    return lease !== undefined && key === this.keyFor(lease);
+  }
+
+  async readAll(options: WaitOptions & { readonly keysOnly?: boolean }): Promise<Standing> {
+    const places: Entry[] = [];
+    let revision = 0;
+    for await (const page of this.kv.list({ ...options, prefix: this.prefix }).pages()) {
+      places.push(...page.entries.filter((entry) => this.isPlace(entry)));
+      revision = page.revision;
+    }
+    return { places: places.sort(byArrival), revision };
+  }
+
+  async readFirst(options: WaitOptions): Promise<Entry | undefined> {
+    const standing = this.hasQueueCommands
+      ? await this.tryRead({ type: 'readQueue', name: this.name, lease: 0n }, options)
+      : undefined;
+    const { places } = standing ?? (await this.trySorted({ limit: 1 }, options)) ?? (await this.readAll(options));
+    return places[0];
+  }
+
+  /** A stretch that has the lease's place, if that is still there, and the one ahead of it, if any is. */
+  async readAround(leaseId: string, token: number, signal: AbortSignal): Promise<Standing> {
+    const query = { name: this.name, lease: leaseIdOf(leaseId, 'lease') };
+    const filter = { minCreate: 0, maxCreate: token, minMod: 0, maxMod: 0 };
+    const standing = this.hasQueueCommands
+      ? ((await this.tryRead({ type: 'readQueue', ...query }, { signal })) ??
+        (await this.tryRead({ type: 'indexQueue', ...query }, { signal })))
+      : await this.trySorted({ limit: 2, reverse: true, keysOnly: true, filter }, { signal });
+    return standing ?? this.readAll({ signal, keysOnly: true });
+  }
+
+  /** Resolves once a place that was there at `revision` is gone. It watches that key alone. */
+  async untilGone(key: string, revision: number, signal: AbortSignal): Promise<void> {
+    const range = { start: utf8(key), end: EMPTY };
+    const query = { range, previous: false, progressMs: CLIENT_LIMITS.lockProgressMs };
+    for (let knownAt = revision; ; ) {
+      try {
+        for await (const { events } of this.kv.spans({ ...query, fromRevision: knownAt + 1 }, signal)) {
+          if (events.some(({ entry }) => !this.isPlace(entryOf(entry)))) return;
+        }
+      } catch (error) {
+        if (!hasCode(error, 'COMPACTED')) throw error;
+      }
+      const standing = await persist(signal, () => this.read({ ...getOperation(key, {}), keysOnly: true }, { signal }));
+      if (!standing.places.some((place) => place.createRevision <= revision)) return;
+      knownAt = standing.revision;
+    }
+  }
+
+  private get hasQueueCommands(): boolean {
+    return this.kv.cluster.featureVersion >= 2;
+  }
+
+  /** The replicas read the whole line, but send only its end. Undefined if other keys crowd the places out. */
+  private async trySorted(fields: Partial<RangeOperation>, options: WaitOptions): Promise<Standing | undefined> {
+    const range = { ...listOperation({ prefix: this.prefix }), sortBy: 'BY_CREATE_REVISION', ...fields } as const;
+    const standing = await this.tryRead(range, options);
+    return standing?.more && standing.places.length < range.limit ? undefined : standing;
+  }
+
+  /** Undefined if there is too much under the name for this way of reading it. */
+  private tryRead(command: Command, options: WaitOptions): Promise<(Standing & { more: boolean }) | undefined> {
+    return this.read(command, options).catch((error: unknown) => {
+      if (hasCode(error, 'TOO_LARGE')) return undefined;
+      throw error;
+    });
+  }
+
+  private async read(command: Command, options: WaitOptions): Promise<Standing & { more: boolean }> {
+    const { result, revision } = await this.kv.execute(command, options);
+    const { entries, more } = resultAs('range', result);
+    const places = entries.map(entryOf).filter((entry) => this.isPlace(entry));
+    return { places: places.sort(byArrival), revision, more };
+  }
+}

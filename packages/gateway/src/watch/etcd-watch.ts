@@ -1,0 +1,129 @@
+// One watch. It never holds an event: what it may not send now, it drops, and fetches again later.
+import { status } from '@grpc/grpc-js';
+import { CompactedError, type Follower, type Span, type SpanQuery } from '@strongkv/client';
+import type { KeyEvent, StrongKvError } from '@strongkv/wire';
+import type { Store } from '../cluster-backend.js';
+import { toEtcdError } from '../errors.js';
+import { entryWeight } from '../grpc/byte-limit.js';
+import type { Stream } from '../grpc/duplex-stream.js';
+import { GATEWAY_LIMITS } from '../limits.js';
+import type { WatchCreateRequest, WatchEvent, WatchRequest, WatchResponse } from '../messages.js';
+import type { Barrier } from './progress-barrier.js';
+
+/** What the watches of one stream share. */
+export interface WatchCommons {
+  readonly store: Store;
+  readonly stream: Stream<WatchRequest, WatchResponse>;
+  readonly barrier: Barrier;
+}
+
+const weightOf = ({ entry, previous }: KeyEvent): number => entryWeight(entry) + (previous ? entryWeight(previous) : 0);
+
+export class Watcher {
+  /** Every event up to the end of this revision has been sent. */
+  through: number;
+  isOver = false;
+  private follower: Follower | undefined;
+  private wasQuiet = true;
+
+  constructor(
+    private readonly commons: WatchCommons,
+    private readonly id: bigint,
+    private readonly query: SpanQuery,
+    private readonly options: Pick<WatchCreateRequest, 'filters' | 'fragment' | 'progressNotify'>,
+  ) {
+    this.through = query.fromRevision - 1;
+    this.open();
+  }
+
+  /** Has it catch up with a revision of the store without waiting for an event. */
+  reach(revision: number): void {
+    this.follower?.reach(revision);
+  }
+
+  /** Called at each interval. A watch that starts in the future has no progress to tell of. */
+  notifyOfProgress(): void {
+    const { store, stream } = this.commons;
+    const hasBegun = this.through > 0 && this.through <= store.latestRevision;
+    if (this.options.progressNotify && this.wasQuiet && hasBegun && !this.isOver && !stream.isFull) {
+      stream.send({ header: store.header(this.through), watchId: this.id });
+    }
+    this.wasQuiet = true;
+  }
+
+  close(): void {
+    this.isOver = true;
+    this.follower?.close();
+    this.commons.barrier.noteProgress(this);
+  }
+
+  private open(): void {
+    const { store, stream, barrier } = this.commons;
+    if (this.isOver || stream.isOver) return;
+    this.follower = store.kv.connection.core.watch(
+      { ...this.query, fromRevision: this.through + 1 },
+      { onSpan: (span) => this.onSpan(span), onEnd: (error) => this.onEnd(error) },
+    );
+    if (barrier.isUp) this.reach(barrier.revision);
+  }
+
+  private onSpan(span: Span): boolean {
+    const { store, stream, barrier } = this.commons;
+    store.noteRevision(span.revision);
+    const { filters } = this.options;
+    const events = span.events.filter(({ deleted }) => !filters.includes(deleted ? 'NODELETE' : 'NOPUT'));
+    if (events.length > 0 && stream.isFull) return this.suspend(stream.drained());
+    if (stream.isTooLargeNow(events.reduce((sum, event) => sum + weightOf(event), 0))) {
+      return this.suspend(stream.untilRoom());
+    }
+    const due = events.filter(({ entry }) => entry.modRevision <= barrier.revision);
+    const isCut = due.length < events.length;
+    if (due.length > 0) this.send(due, Math.min(span.revision, barrier.revision));
+    this.through = Math.max(this.through, isCut ? barrier.revision : span.revision);
+    barrier.noteProgress(this);
+    return isCut ? this.suspend(barrier.lifted) : true;
+  }
+
+  private suspend(until: Promise<void>): false {
+    this.follower?.close();
+    this.follower = undefined;
+    until.then(() => this.open()).catch((error: unknown) => this.commons.stream.fail(error));
+    return false;
+  }
+
+  private send(events: readonly KeyEvent[], revision: number): void {
+    const { store, stream, barrier } = this.commons;
+    const head = { header: store.header(revision), watchId: this.id };
+    let part: WatchEvent[] = [];
+    let bytes = 0;
+    for (const event of events) {
+      const { deleted, entry, previous } = event;
+      const weight = weightOf(event);
+      if (this.options.fragment && part.length > 0 && bytes + weight > GATEWAY_LIMITS.fragmentBytes) {
+        stream.send({ ...head, events: part, fragment: true });
+        [part, bytes] = [[], 0];
+      }
+      part.push({ type: deleted ? 'DELETE' : 'PUT', kv: entry, prevKv: previous });
+      bytes += weight;
+    }
+    stream.send({ ...head, events: part });
+    barrier.noteSent(revision);
+    this.wasQuiet = false;
+  }
+
+  private onEnd(error: StrongKvError): void {
+    const { store, stream } = this.commons;
+    const why =
+      error instanceof CompactedError ? { compactRevision: error.compactRevision } : { cancelReason: reasonOf(error) };
+    // No revision: a client would take it for the one that the watch has reached.
+    stream.send({ header: store.header(0), watchId: this.id, canceled: true, ...why });
+    this.close();
+  }
+}
+
+/** etcd gives a status as Go prints it. */
+export function reasonOf(error: unknown): string {
+  const { code, message } = toEtcdError(error);
+  const name = status[code].toLowerCase().replace(/(?:^|_)(.)/g, (_, first: string) => first.toUpperCase());
+  return `rpc error: code = ${name} desc = ${message}`;
+}

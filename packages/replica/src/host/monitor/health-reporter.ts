@@ -1,0 +1,75 @@
+// Puts together what a replica reports of its own health and its peers'.
+import type { Disk } from '@strongkv/storage';
+import { activeSeats, type Cluster, type PeerHealth, type SelfReport } from '@strongkv/wire';
+import type { Peer } from '../network/peer-links.js';
+import type { Peers } from '../network/peer-table.js';
+import type { Runtime } from '../runtime.js';
+import { hangMsOf, ProgressWatch } from './stall-detector.js';
+import { Sustained } from './sustained-delay.js';
+import { VoteTracker } from './vote-tracker.js';
+
+export interface Watched extends Pick<Runtime, 'node'> {
+  readonly cluster: Cluster;
+  readonly self: number;
+  readonly peers: Peers;
+  readonly disk: Disk;
+}
+
+export class HealthWatch {
+  readonly votes: VoteTracker;
+  private readonly progress = new ProgressWatch();
+  private readonly syncs = new Sustained();
+  private readonly pauses = new Sustained();
+  private startHeight: number | undefined;
+
+  constructor(private readonly host: Watched) {
+    this.votes = new VoteTracker(host);
+  }
+
+  onSync(ms: number, nowMs: number): void {
+    this.syncs.add(ms, nowMs);
+    this.progress.onSync();
+  }
+
+  onPause(ms: number, nowMs: number): void {
+    this.pauses.add(ms, nowMs);
+  }
+
+  /** To be asked at the start, and about once a second. */
+  report(nowMs: number): SelfReport {
+    const { cluster, self, node, peers, disk } = this.host;
+    const { votes } = this;
+    const [height, committedHeight] = [node.head.height, node.instance.height - 1];
+    this.startHeight ??= committedHeight;
+    const waitsForDisk = disk.journal.pendingBytes > 0 || node.isCongested;
+    const position = { cluster, height, committedHeight, waitingRequests: node.waitingRequests, waitsForDisk };
+    const progress = this.progress.at(position, nowMs);
+    // Peers that are handed our work say something, if only a complaint. They owe us nothing while we execute.
+    const isOwedMessages = progress.stuckMs > 0 && height === committedHeight;
+    const syncMs = this.syncs.at(nowMs);
+
+    const healthOf = (peer: Peer): PeerHealth => ({
+      publicKey: peer.publicKey,
+      isHeard: peer.isHeard,
+      isReached: peer.answersWithin(hangMsOf(cluster), nowMs),
+      delayMs: Math.ceil(syncMs + peer.sustainedRoundTripMs(nowMs)),
+      clockAheadMs: Math.max(0, peer.clockAheadMs ?? 0),
+      clockBehindMs: Math.max(0, -(peer.clockAheadMs ?? 0)),
+      missed: votes.missedBy(peer.seat, nowMs),
+      isQuiet: isOwedMessages && cluster.memberSeats.includes(peer.seat) && peer.quietMs(nowMs) > progress.stuckMs,
+    });
+    const health = {
+      ...progress,
+      isRebuilding: !node.hasState,
+      isBarred: node.isBarred,
+      ownDelayMs: Math.ceil(syncMs + this.pauses.at(nowMs)),
+      skippedHeight: Math.max(this.startHeight, votes.skippedHeight),
+      missed: votes.missedBy(self, nowMs),
+      hasRefused: votes.hasRefused,
+      peers: activeSeats(cluster)
+        .flatMap((seat) => peers.get(seat) ?? [])
+        .map(healthOf),
+    };
+    return { height, committedHeight, health };
+  }
+}

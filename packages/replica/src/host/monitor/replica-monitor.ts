@@ -1,0 +1,149 @@
+// Watches a replica for its operator. Nothing here bears on what the replica does.
+
+import { activeSeats, obstacleOf, ownFaults, peerFaults, type ReplicaMessage, type SelfReport } from '@strongkv/wire';
+import { Registry } from 'prom-client';
+import type { Report } from '../../node/ports.js';
+import type { Runtime } from '../runtime.js';
+import { type Delay, delayOf, toDelayReport } from './delay.js';
+import { PauseWatch } from './event-loop-lag.js';
+import { EventMetrics } from './event-metrics.js';
+import { FaultWarnings } from './fault-warnings.js';
+import { registerGauges, registerProcessMetrics } from './gauges.js';
+import { HealthWatch, type Watched } from './health-reporter.js';
+import { MarginWarnings } from './margin-warnings.js';
+import type { Vitals } from './probes.js';
+import { Peak } from './recent-maximum.js';
+import { RequestClock } from './request-latency.js';
+import type { VoteTracker } from './vote-tracker.js';
+
+const REVIEW_MS = 1000;
+
+export interface Monitored extends Watched, Pick<Runtime, 'guard' | 'warnSparingly'> {
+  readonly clientConnections: number;
+  readonly room: { readonly admitted: number };
+}
+
+export class Monitor implements Vitals {
+  private readonly registry = new Registry();
+  readonly events = new EventMetrics(this.registry);
+  private readonly setGauges = registerGauges(this.registry);
+  private readonly requests = new RequestClock();
+  private readonly health: HealthWatch;
+  private readonly faultWarnings = new FaultWarnings((fields, message) => this.host.warnSparingly(fields, message));
+  private readonly warnings = new MarginWarnings((fields, message) => this.host.warnSparingly(fields, message));
+  private readonly syncs = new Peak();
+  private readonly pauses = new Peak();
+  private readonly pauseWatch = new PauseWatch((ms) => {
+    this.pauses.add(ms, performance.now());
+    this.health.onPause(ms, performance.now());
+    this.events.onLateness(ms);
+  });
+  private reviewer: NodeJS.Timeout | undefined;
+  /** The last review's, if it found that the replica cannot serve. Heartbeats are too many to look anew for each. */
+  private trouble: SelfReport | undefined;
+
+  constructor(private readonly host: Monitored) {
+    this.health = new HealthWatch(host);
+    registerProcessMetrics(this.registry);
+  }
+
+  get votes(): VoteTracker {
+    return this.health.votes;
+  }
+
+  start(): void {
+    this.pauseWatch.start();
+    this.reviewer = setInterval(() => this.host.guard(() => this.review()), REVIEW_MS);
+    this.review();
+  }
+
+  stop(): void {
+    this.pauseWatch.stop();
+    clearInterval(this.reviewer);
+  }
+
+  obstacle(report = this.report()): string | undefined {
+    const { cluster, self } = this.host;
+    return activeSeats(cluster).includes(self) ? obstacleOf(cluster, report) : 'retired: it only serves its successors';
+  }
+
+  faults(): string[] {
+    const { cluster } = this.host;
+    const report = this.report();
+    return [
+      ...ownFaults(cluster, report).map(({ cause, detail }) => `[${cause}] ${detail}`),
+      ...peerFaults(cluster, report.health).map(({ cause, predicate }) => `[${cause}] it ${predicate}`),
+    ];
+  }
+
+  async metrics(): Promise<string> {
+    const { cluster, self, node, peers, clientConnections } = this.host;
+    const report = this.report();
+    this.setGauges({
+      ...{ cluster, self, clientConnections, ...report },
+      connectedSeats: peers.all.filter((peer) => peer.isConnected).map((peer) => peer.seat),
+      clocksAheadMs: new Map(peers.all.flatMap(({ id, clockAheadMs: ms }) => (ms === undefined ? [] : [[id, ms]]))),
+      maxClientConnections: this.host.room.admitted,
+      waitingRequests: node.waitingRequests,
+      status: node.status(),
+      delay: this.delay(),
+      isReady: this.obstacle(report) === undefined,
+    });
+    return this.registry.metrics();
+  }
+
+  onReport(report: Report): void {
+    this.events.onReport(report);
+    if (report.type === 'view' || report.type === 'epoch') this.votes.onNewSender();
+    if (report.type === 'refused') this.votes.onRefused(report.height);
+  }
+
+  onSync(ms: number): void {
+    this.syncs.add(ms, performance.now());
+    this.health.onSync(ms, performance.now());
+    this.events.onSync(ms);
+  }
+
+  onRequest(hash: Uint8Array): void {
+    this.requests.start(hash, performance.now());
+  }
+
+  /** Sees each message to a client, and adds to a status what only the host knows. */
+  outgoing(message: ReplicaMessage): ReplicaMessage {
+    if (message.type === 'status') {
+      // An id of zero is a heartbeat. From its answer, a client can say why a call timed out.
+      if (message.id === 0) return this.trouble ? { ...message, health: this.trouble.health } : message;
+      return { ...message, delay: toDelayReport(this.delay()), health: this.report().health };
+    }
+    if (message.type !== 'reply' && message.type !== 'refusal') return message;
+    const tookMs = this.requests.stop(message.requestHash, performance.now());
+    if (message.type === 'refusal') this.events.onRefusal(message.reason);
+    else if (tookMs !== undefined) this.events.onAnswer(message.ordered, tookMs);
+    return message;
+  }
+
+  private review(): void {
+    const { cluster, peers } = this.host;
+    const report = this.report();
+    this.trouble = obstacleOf(cluster, report) === undefined ? undefined : report;
+    this.faultWarnings.review(cluster, report, performance.now());
+    this.warnings.review(this.delay(), cluster.deltaMs, performance.now());
+    for (const peer of peers.all) peer.askTime();
+  }
+
+  private report(): SelfReport {
+    return this.health.report(performance.now());
+  }
+
+  private delay(): Delay {
+    const { cluster, self } = this.host;
+    const nowMs = performance.now();
+    const roundTripsMs = new Map<number, number>();
+    for (const peer of this.host.peers.all) {
+      const ms = peer.worstRoundTripMs(nowMs);
+      if (ms !== undefined) roundTripsMs.set(peer.seat, ms);
+    }
+    const [syncMs, pauseMs] = [this.syncs.at(nowMs) ?? 0, this.pauses.at(nowMs) ?? 0];
+    return delayOf(cluster, self, { syncMs, pauseMs, roundTripsMs });
+  }
+}

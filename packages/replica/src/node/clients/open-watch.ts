@@ -1,0 +1,66 @@
+// What a replica holds for an open watch, and for the connection that it came on. None of it outlives that.
+import type { Quiet } from '@strongkv/state';
+import { copyBytes, LIMITS, type Poll, toByteString, type Watch } from '@strongkv/wire';
+import type { ClientLink } from '../ports.js';
+
+/** A watch counts once more against the limits for each so many bytes of its bounds. */
+const BOUND_BYTES_PER_WATCH = 256;
+const NO_QUIET: Quiet = { from: 0, through: -1 };
+
+export class WatchClient {
+  readonly key: string;
+  readonly watchers = new Map<number, Watcher>();
+  /** Those whose poll may have an answer now, longest waiting first. */
+  readonly due = new Set<Watcher>();
+  /** Of the spans that the client has not yet reported as read. */
+  unreadWeight = 0;
+
+  constructor(readonly link: ClientLink) {
+    this.key = toByteString(link.key);
+  }
+
+  get canBeServed(): boolean {
+    return this.due.size > 0 && this.unreadWeight < LIMITS.spanWindowBytes;
+  }
+}
+
+export class Watcher {
+  readonly watch: Watch;
+  readonly weight: number;
+  /** Undefined between an answer and the next poll. */
+  poll: Poll | undefined;
+  private quiet = NO_QUIET;
+  /** The quiet has lasted until now, so it grows with every block that does not concern the watch. */
+  private isStillQuiet = false;
+
+  constructor(
+    readonly client: WatchClient,
+    watch: Watch,
+    readonly hash: Uint8Array,
+  ) {
+    const { start, end } = watch.range;
+    this.watch = { ...watch, range: { start: copyBytes(start), end: copyBytes(end) } };
+    this.weight = 1 + Math.floor((start.length + end.length) / BOUND_BYTES_PER_WATCH);
+  }
+
+  quietAt(revision: number): Quiet {
+    const { from, through } = this.quiet;
+    return { from, through: this.isStillQuiet ? Math.max(through, revision) : through };
+  }
+
+  learn(quiet: Quiet, revision: number): void {
+    this.quiet = quiet;
+    this.isStillQuiet = quiet.through >= revision;
+  }
+
+  forget(): void {
+    this.quiet = NO_QUIET;
+    this.isStillQuiet = false;
+  }
+
+  /** Something may have happened after this revision. */
+  endQuietAt(revision: number): void {
+    this.quiet = this.quietAt(revision);
+    this.isStillQuiet = false;
+  }
+}

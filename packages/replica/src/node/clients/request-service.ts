@@ -1,0 +1,178 @@
+// The replica's side of its clients: it admits their requests and signs the answers.
+import { mayPassLater, type Response } from '@strongkv/state';
+import {
+  type Answer,
+  type Cluster,
+  detached,
+  equalBytes,
+  featureVersionFor,
+  LIMITS,
+  type OpenedRequest,
+  openRequest,
+  ProtocolViolation,
+  type Submission,
+  signReplies,
+  toByteString,
+  transitionsSince,
+} from '@strongkv/wire';
+import type { Identity } from '../../consensus/context.js';
+import { REPLICA_LIMITS } from '../../limits.js';
+import { type Executor, NEEDS_ORDER, type Responded } from '../execution/executor.js';
+import type { Pool } from '../mempool/mempool.js';
+import type { Served } from '../mempool/request-cost.js';
+import type { ClientLink, Ports } from '../ports.js';
+
+interface Client {
+  readonly link: ClientLink;
+  /** A block can outrun the client's own copy of a request, which must then not start it again. */
+  readonly answeredEarly: Set<string>;
+}
+
+/** What the desk needs to know of the rest of the replica. */
+export interface Backoffice {
+  readonly pool: Pool;
+  readonly executor: Executor;
+  blockTimeMs(): number;
+  /** The response, if the request has run or never can. */
+  recall(request: OpenedRequest): Response | undefined;
+  mayAnswerUnordered(): boolean;
+  onWork(): void;
+}
+
+const BUSY: Response = { type: 'refusal', reason: 'BUSY' };
+/** Answers wait for company, to share a signature, but not beyond this much. */
+const MAX_UNSIGNED = { answers: 1024, bytes: 4 * 1024 * 1024 };
+
+const addressOf = (key: Uint8Array, session: Uint8Array): string => toByteString(key) + toByteString(session);
+
+export class FrontDesk {
+  private readonly clients = new Map<string, Client>();
+  private unsigned: { readonly link: ClientLink; readonly answer: Answer }[] = [];
+  private unsignedBytes = 0;
+  private cluster: Cluster;
+
+  constructor(
+    private readonly identity: Identity,
+    private readonly office: Backoffice,
+    private readonly ports: Ports,
+  ) {
+    this.cluster = identity.cluster;
+  }
+
+  /** Takes over from any earlier link of the same session. */
+  connect(link: ClientLink): void {
+    this.clients.set(addressOf(link.key, link.session), { link, answeredEarly: new Set() });
+    this.update(link, link.epoch);
+  }
+
+  /** Clients send all their requests again in a new epoch, and each must then be answered. */
+  enterEpoch(cluster: Cluster): void {
+    const ended = this.cluster.epoch;
+    this.flush();
+    this.cluster = cluster;
+    for (const { link, answeredEarly } of this.clients.values()) {
+      answeredEarly.clear();
+      this.update(link, Math.max(ended, link.epoch));
+    }
+  }
+
+  disconnect(link: ClientLink): void {
+    const address = addressOf(link.key, link.session);
+    if (this.clients.get(address)?.link === link) this.clients.delete(address);
+  }
+
+  /** Throws ProtocolViolation if the request is malformed, forged or somebody else's. */
+  submit(link: ClientLink, submission: Submission): void {
+    const { office } = this;
+    const { ordered } = submission;
+    const request = openRequest(detached(submission.request));
+    const isOwn = equalBytes(request.clientKey, link.key) && equalBytes(request.session, link.session);
+    if (!isOwn || !equalBytes(request.clusterId, this.identity.cluster.id)) {
+      throw new ProtocolViolation("a request of another cluster, key or session than the connection's");
+    }
+    if (ordered && this.clientOf(request)?.answeredEarly.delete(request.id)) return;
+    if (!office.pool.isAuthentic(request)) throw new ProtocolViolation('a request with a wrong signature');
+
+    link.onRequest?.(request.hash);
+    // The client may have learnt of a new feature version before this replica.
+    const canServe = this.isMember && featureVersionFor(request) <= this.cluster.featureVersion;
+    const response = !canServe ? BUSY : ordered ? this.order(request) : this.read(request);
+    if (response) this.respond({ request, response }, ordered);
+  }
+
+  /** The answers of one block leave at once, under one signature. */
+  onExecuted(responded: readonly Served[]): void {
+    // A request that found its block full must go on waiting, or a sender could censor it by filling blocks.
+    const served = responded.filter(({ response }) => response.type !== 'refusal' || response.reason !== 'BLOCK_FULL');
+    const unsent = this.office.pool.onExecuted(served);
+    for (const each of served) {
+      const early = unsent.has(each.request) ? this.clientOf(each.request)?.answeredEarly : undefined;
+      if (early && each.response.type === 'answer') rememberEarly(early, each.request);
+      this.respond(each, true);
+    }
+    this.flush();
+  }
+
+  respond({ request, response }: Responded, ordered: boolean): void {
+    const link = this.clientOf(request)?.link;
+    if (link === undefined) return;
+    const requestHash = request.hash;
+    if (response.type === 'refusal') {
+      const reason = this.office.executor.isCatchingUp && mayPassLater(response) ? 'BUSY' : response.reason;
+      link.send({ type: 'refusal', requestHash, ordered, reason, timeMs: this.office.blockTimeMs() });
+      return;
+    }
+    if (!this.isMember) return;
+    const { height, outcomes } = response;
+    if (this.unsigned.length === 0) this.ports.defer(() => this.flush());
+    this.unsigned.push({
+      link,
+      answer: { requestHash, ordered, epoch: this.cluster.epoch, height, outcomes },
+    });
+    this.unsignedBytes += outcomes.length;
+    if (this.unsigned.length >= MAX_UNSIGNED.answers || this.unsignedBytes >= MAX_UNSIGNED.bytes) this.flush();
+  }
+
+  private get isMember(): boolean {
+    return this.cluster.memberSeats.includes(this.identity.self);
+  }
+
+  private update(link: ClientLink, knownEpoch: number): void {
+    const commits = transitionsSince(this.cluster, knownEpoch).slice(0, LIMITS.transitions);
+    if (commits.length > 0) link.send({ type: 'transitions', commits });
+  }
+
+  private order(request: OpenedRequest): Response | undefined {
+    const settled = this.office.recall(request);
+    if (settled) return settled;
+    if (!this.office.pool.add(request)) return BUSY;
+    this.office.onWork();
+    return undefined;
+  }
+
+  private read(request: OpenedRequest): Response | undefined {
+    if (!this.office.mayAnswerUnordered()) return NEEDS_ORDER;
+    return this.office.executor.read(request) ? undefined : BUSY;
+  }
+
+  private flush(): void {
+    const { cluster, signer } = this.identity;
+    const { unsigned } = this;
+    this.unsigned = [];
+    this.unsignedBytes = 0;
+    const answers = unsigned.map(({ answer }) => answer);
+    for (const [index, reply] of signReplies(cluster.id, answers, signer).entries()) {
+      unsigned[index]?.link.send({ type: 'reply', ...reply });
+    }
+  }
+
+  private clientOf({ sessionId }: OpenedRequest): Client | undefined {
+    return this.clients.get(sessionId);
+  }
+}
+
+function rememberEarly(early: Set<string>, request: OpenedRequest): void {
+  const [oldest] = early;
+  if (oldest !== undefined && early.size >= REPLICA_LIMITS.answeredEarly) early.delete(oldest);
+  early.add(request.id);
+}

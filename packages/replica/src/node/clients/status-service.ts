@@ -1,0 +1,69 @@
+// Answers questions about the replica itself. They are its own word, and pass through no block.
+import type { Head } from '@strongkv/state';
+import {
+  activeSeats,
+  type ClientMessage,
+  type Cluster,
+  FEATURE_VERSION,
+  type Instance,
+  type Member,
+  type StatusReport,
+} from '@strongkv/wire';
+import type { Journal } from '../journal.js';
+import type { ClientLink } from '../ports.js';
+import type { Custodian } from '../snapshots/snapshot-manager.js';
+import type { Chronicle } from './recent-activity.js';
+
+type Inquiry = Extract<ClientMessage, { type: 'status' | 'activity' | 'evidence' }>;
+
+interface Subject {
+  readonly cluster: Cluster;
+  readonly instance: Instance;
+  readonly head: Head;
+  readonly blockTimeMs: number;
+}
+
+export class InquiryDesk {
+  private readonly endings = { early: 0, full: 0 };
+
+  constructor(
+    private readonly node: Subject,
+    private readonly journal: Journal,
+    private readonly chronicle: Chronicle,
+    private readonly custodian: Custodian,
+  ) {}
+
+  onLocked(early: boolean): void {
+    this.endings[early ? 'early' : 'full']++;
+  }
+
+  status(): Omit<StatusReport, 'id'> {
+    const { epoch, view, height: nextHeight } = this.node.instance;
+    const { height, digest, revision, usedBytes } = this.node.head;
+    return {
+      ...{ epoch, view, height, digest, revision, usedBytes },
+      committedHeight: nextHeight - 1,
+      timeMs: this.node.blockTimeMs,
+      committedTimeMs: this.node.head.timeMs,
+      earlyEndings: this.endings.early,
+      fullEndings: this.endings.full,
+      accused: this.activeReplicas().filter((member) => this.journal.evidenceAgainst(member)),
+      supportedFeatureVersion: FEATURE_VERSION,
+      ...this.custodian.status,
+    };
+  }
+
+  receive(link: ClientLink, message: Inquiry): void {
+    if (message.type === 'status') return link.send({ type: 'status', id: message.id, ...this.status() });
+    if (message.type === 'activity') {
+      return link.send({ type: 'activity', ...this.chronicle.report(message, this.node.head.height) });
+    }
+    const evidence = this.activeReplicas().flatMap((member) => this.journal.evidenceAgainst(member) ?? []);
+    link.send({ type: 'evidence', evidence });
+  }
+
+  private activeReplicas(): Member[] {
+    const { cluster } = this.node;
+    return activeSeats(cluster).flatMap((seat) => cluster.seats[seat] ?? []);
+  }
+}

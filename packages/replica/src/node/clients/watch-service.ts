@@ -1,0 +1,241 @@
+// The replica's side of watches. A poll waits here until the state determines its answer. It never enters the log,
+// and nothing is queued for a client that does not ask.
+import { answerPoll, type Head, RevisionCache, regrantedKeys, WatchIndex } from '@strongkv/state';
+import { type Store, tryNow, type Writes } from '@strongkv/storage';
+import {
+  type Answer,
+  type ClientMessage,
+  type Cluster,
+  isSignedWatch,
+  type Poll,
+  PollAnswer,
+  ProtocolViolation,
+  pollHash,
+  type SignedWatch,
+  signReplies,
+  spanWeight,
+  watchHash,
+} from '@strongkv/wire';
+import type { Identity } from '../../consensus/context.js';
+import { REPLICA_LIMITS } from '../../limits.js';
+import { FairQueue } from '../mempool/fair-queue.js';
+import type { ClientLink, Ports } from '../ports.js';
+import { WatchClient, Watcher } from './open-watch.js';
+
+const POLLS_PER_TURN = 256;
+
+export type WatchMessage = Extract<ClientMessage, { type: 'watch' | 'poll' | 'unwatch' | 'spansRead' }>;
+
+export function isWatchMessage(message: ClientMessage): message is WatchMessage {
+  const { type } = message;
+  return type === 'watch' || type === 'poll' || type === 'unwatch' || type === 'spansRead';
+}
+
+interface Unsigned {
+  readonly watcher: Watcher;
+  readonly answer: Answer;
+}
+
+export class WatchDesk {
+  private readonly clients = new Map<ClientLink, WatchClient>();
+  private readonly index = new WatchIndex<Watcher>();
+  private revisions = new RevisionCache();
+  /** Polls that wait for this replica to reach a revision. */
+  private readonly behind = new Map<Watcher, number>();
+  /** By key. Of one key's connections, whichever was served goes to the back. */
+  private readonly ready = new FairQueue<WatchClient>(REPLICA_LIMITS.fairMs);
+  private readonly weightByKey = new Map<string, number>();
+  private weight = 0;
+  private isTurnScheduled = false;
+  /** The state up to which the watchers have been told of every block. */
+  private seen: Head;
+
+  /** The store must be at `latest.head` whenever the desk is called, or has its turn. */
+  constructor(
+    private readonly identity: Identity,
+    private readonly latest: { readonly head: Head; readonly cluster: Cluster },
+    private readonly state: { readonly store: Store; readonly isCatchingUp: boolean },
+    private readonly ports: Ports,
+  ) {
+    this.seen = latest.head;
+  }
+
+  /** Throws ProtocolViolation if the link should be closed. */
+  receive(link: ClientLink, message: WatchMessage): void {
+    const client = this.clients.get(link) ?? new WatchClient(link);
+    this.clients.set(link, client);
+    switch (message.type) {
+      case 'watch':
+        return this.open(client, message);
+      case 'poll':
+        return this.onPoll(client.watchers.get(message.id), message);
+      case 'unwatch':
+        return this.close(client.watchers.get(message.id));
+      case 'spansRead':
+        client.unreadWeight = Math.max(0, client.unreadWeight - message.weight);
+        return this.enqueue(client);
+    }
+  }
+
+  disconnect(link: ClientLink): void {
+    for (const watcher of this.clients.get(link)?.watchers.values() ?? []) this.close(watcher);
+    this.clients.delete(link);
+  }
+
+  /** `writes` are those of the block that led to the current head. */
+  onExecuted(writes: Writes): void {
+    const { head } = this.latest;
+    if (this.weight === 0) this.seen = head;
+    else if (head.height === this.seen.height + 1) this.advance(head, this.index.concernedBy(writes), writes);
+    else this.noticeJump(head);
+  }
+
+  /** What was learnt from the last state may be wrong, if that was damaged. */
+  onOtherState(): void {
+    this.revisions = new RevisionCache();
+    this.seen = this.latest.head;
+    for (const { watchers } of this.clients.values()) {
+      for (const watcher of watchers.values()) {
+        watcher.forget();
+        this.wake(watcher);
+      }
+    }
+  }
+
+  /** A state that did not come block by block may hold any change. */
+  private noticeJump(head: Head): void {
+    if (head.height === this.seen.height) return;
+    const everyone = [...this.clients.values()].flatMap(({ watchers }) => [...watchers.values()]);
+    this.advance(head, everyone, new Map());
+  }
+
+  private advance(head: Head, concerned: Iterable<Watcher>, writes: Writes): void {
+    for (const watcher of concerned) {
+      watcher.endQuietAt(this.seen.revision);
+      this.wake(watcher);
+    }
+    this.seen = head;
+    for (const [watcher, revision] of this.behind) if (revision <= head.revision) this.wake(watcher);
+    const regranted = new Set(regrantedKeys(writes));
+    if (regranted.size === 0) return;
+    for (const { key, watchers } of this.clients.values()) {
+      if (regranted.has(key)) for (const watcher of watchers.values()) this.wake(watcher);
+    }
+  }
+
+  private open(client: WatchClient, signed: SignedWatch): void {
+    const { link, watchers, key } = client;
+    const { id } = signed.watch;
+    const hash = watchHash(this.identity.cluster.id, link.session, signed.watch);
+    if (!isSignedWatch(signed, hash, link.key, this.identity.verify)) {
+      throw new ProtocolViolation('a watch with a wrong signature');
+    }
+    this.close(watchers.get(id));
+    const watcher = new Watcher(client, signed.watch, hash);
+    const fits =
+      this.weight + watcher.weight <= REPLICA_LIMITS.watches &&
+      (this.weightByKey.get(key) ?? 0) + watcher.weight <= REPLICA_LIMITS.watchesPerKey;
+    if (!fits) return link.send({ type: 'watchRefused', id });
+    watchers.set(id, watcher);
+    this.index.add(watcher.watch.range, watcher);
+    this.count(key, watcher.weight);
+  }
+
+  private close(watcher: Watcher | undefined): void {
+    if (!watcher) return;
+    const { client, watch } = watcher;
+    client.watchers.delete(watch.id);
+    client.due.delete(watcher);
+    this.behind.delete(watcher);
+    this.index.delete(watch.range, watcher);
+    this.count(client.key, -watcher.weight);
+  }
+
+  private count(key: string, weight: number): void {
+    const ofKey = (this.weightByKey.get(key) ?? 0) + weight;
+    if (ofKey > 0) this.weightByKey.set(key, ofKey);
+    else this.weightByKey.delete(key);
+    this.weight += weight;
+  }
+
+  /** A poll follows its watch at once, so it may be for one that was refused. */
+  private onPoll(watcher: Watcher | undefined, poll: Poll): void {
+    if (!watcher) return;
+    if (poll.from.revision < Math.max(1, watcher.watch.firstRevision)) {
+      throw new ProtocolViolation('a poll from before the start of its watch');
+    }
+    watcher.poll = poll;
+    this.wake(watcher);
+  }
+
+  private wake(watcher: Watcher): void {
+    this.behind.delete(watcher);
+    if (!watcher.poll) return;
+    watcher.client.due.add(watcher);
+    this.enqueue(watcher.client);
+  }
+
+  private enqueue(client: WatchClient): void {
+    if (!client.canBeServed) return;
+    this.ready.add(client.key, client);
+    if (this.isTurnScheduled) return;
+    this.isTurnScheduled = true;
+    this.ports.defer(() => this.takeTurn());
+  }
+
+  private takeTurn(): void {
+    const { head } = this.latest;
+    this.noticeJump(head);
+    let nowMs = this.ports.now().monotonicMs;
+    const untilMs = nowMs + REPLICA_LIMITS.sliceMs;
+    const unsigned: Unsigned[] = [];
+    for (let polls = 0; polls < POLLS_PER_TURN && nowMs < untilMs; polls++) {
+      const client = this.ready.first;
+      if (client === undefined) break;
+      this.ready.delete(client.key, client);
+      const [watcher] = client.due;
+      const answer = watcher && client.canBeServed ? this.look(watcher, head) : undefined;
+      if (watcher && answer) unsigned.push({ watcher, answer });
+      this.enqueue(client);
+      const startMs = nowMs;
+      nowMs = this.ports.now().monotonicMs;
+      this.ready.charge(client.key, nowMs - startMs);
+    }
+    this.send(unsigned, head);
+    if (!this.ready.isEmpty) this.ports.defer(() => this.takeTurn());
+    else this.isTurnScheduled = false;
+  }
+
+  private look(watcher: Watcher, head: Head): Answer | undefined {
+    const { client, watch, poll } = watcher;
+    client.due.delete(watcher);
+    if (!poll) return undefined;
+    const question = { clientKey: client.link.key, watch, poll, quiet: watcher.quietAt(head.revision) };
+    const finding = this.state.store.isStopped
+      ? undefined
+      : tryNow(answerPoll(head, this.revisions, question), this.state.store);
+    // The poll is looked at again when there is a new state.
+    if (!finding) return undefined;
+    watcher.learn(finding.quiet, head.revision);
+    if (finding.type === 'unfinished') client.due.add(watcher);
+    if (finding.type === 'behind') this.behind.set(watcher, finding.revision);
+    if (finding.type !== 'answer') return undefined;
+    // The grant that it lacks may be in a block to come, so it is looked at again after each.
+    if (finding.answer.type === 'failure' && this.state.isCatchingUp) return void this.behind.set(watcher, 0);
+
+    const outcomes = PollAnswer.encode(finding.answer);
+    watcher.poll = undefined;
+    client.unreadWeight += spanWeight({ outcomes });
+    const { epoch } = this.latest.cluster;
+    return { requestHash: pollHash(watcher.hash, poll), ordered: false, epoch, height: 0, outcomes };
+  }
+
+  private send(unsigned: readonly Unsigned[], { revision }: Head): void {
+    const { cluster, signer } = this.identity;
+    const answers = unsigned.map(({ answer }) => answer);
+    for (const [index, reply] of signReplies(cluster.id, answers, signer).entries()) {
+      const watcher = unsigned[index]?.watcher;
+      watcher?.client.link.send({ type: 'span', id: watcher.watch.id, reply, revision });
+    }
+  }
+}

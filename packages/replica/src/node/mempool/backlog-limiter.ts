@@ -1,0 +1,69 @@
+import type { OpenedRequest } from '@strongkv/wire';
+import type { Load, WaitingLimits } from '../../limits.js';
+import { bytesOf, flowOf } from './request-cost.js';
+
+/** Counts requests against a limit. */
+export class Meter {
+  private requests = 0;
+  private operations = 0;
+  private bytes = 0;
+
+  constructor(private readonly limit: Load) {}
+
+  get isEmpty(): boolean {
+    return this.requests === 0;
+  }
+
+  fits(request: OpenedRequest, limit = this.limit): boolean {
+    return (
+      this.requests < limit.requests &&
+      this.operations + request.operations <= limit.operations &&
+      this.bytes + bytesOf(request) <= limit.bytes
+    );
+  }
+
+  count(request: OpenedRequest, sign: 1 | -1): void {
+    this.requests += sign;
+    this.operations += sign * request.operations;
+    this.bytes += sign * bytesOf(request);
+  }
+}
+
+/** Limits what clients have waiting: in all, for each key and for each session, so that none crowds out the rest. */
+export class Allowance {
+  private readonly all: Meter;
+  private readonly meters = new Map<string, Meter>();
+
+  constructor(private readonly limits: WaitingLimits) {
+    this.all = new Meter(limits.all);
+  }
+
+  /** Returns false, and takes nothing, if the request does not fit. */
+  take(request: OpenedRequest): boolean {
+    const meters = this.metersOf(request);
+    const isFirst = meters.every(([, meter]) => meter.isEmpty);
+    if (!this.all.fits(request, isFirst ? this.limits.withFirsts : this.limits.all)) return false;
+    if (!meters.every(([, meter]) => meter.fits(request))) return false;
+    this.all.count(request, 1);
+    for (const [name, meter] of meters) {
+      meter.count(request, 1);
+      this.meters.set(name, meter);
+    }
+    return true;
+  }
+
+  giveBack(request: OpenedRequest): void {
+    this.all.count(request, -1);
+    for (const [name, meter] of this.metersOf(request)) {
+      meter.count(request, -1);
+      if (meter.isEmpty) this.meters.delete(name);
+    }
+  }
+
+  private metersOf(request: OpenedRequest): [string, Meter][] {
+    const named = (name: string, limit: Load): [string, Meter] => [name, this.meters.get(name) ?? new Meter(limit)];
+    const flow = flowOf(request);
+    const session = flow === request.keyId ? request.sessionId : flow + request.sessionId;
+    return [named(flow, this.limits.key), named(session, this.limits.session)];
+  }
+}

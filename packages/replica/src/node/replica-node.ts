@@ -1,0 +1,413 @@
+// A whole replica but for its I/O. It carries a request from the desk through pool, consensus and executor, and back.
+import { genesisRows, type Head, isFullAdmin, isKnownKey } from '@strongkv/state';
+import { tryNow, type Writes } from '@strongkv/storage';
+import {
+  type ClientMessage,
+  type Cluster,
+  type Commit,
+  clusterInEpoch,
+  FEATURE_VERSION,
+  type FetchRequest,
+  type FetchResponse,
+  type Instance,
+  type OpenedRequest,
+  type PeerMessage,
+  ProtocolViolation,
+  type StatusReport,
+  type StrongKvError,
+  transitionsSince,
+} from '@strongkv/wire';
+import type { Identity } from '../consensus/context.js';
+import { Succession } from '../consensus/epoch-manager.js';
+import type { Effect, Event, Parent } from '../consensus/events.js';
+import { epochOfCommit, heightOf } from '../consensus/hard-state.js';
+import { REPLICA_LIMITS } from '../limits.js';
+import { CatchUp } from './catch-up/block-fetcher.js';
+import { EpochChains } from './catch-up/history-verifier.js';
+import { FetchLinks } from './catch-up/pending-fetches.js';
+import { Chronicle } from './clients/recent-activity.js';
+import { FrontDesk } from './clients/request-service.js';
+import { InquiryDesk } from './clients/status-service.js';
+import { isWatchMessage, WatchDesk } from './clients/watch-service.js';
+import { featureError, forkError, requireOneHistory } from './errors.js';
+import { EvidenceLog } from './evidence-log.js';
+import { Executor } from './execution/executor.js';
+import { FIRST_JOURNAL_ROWS, Journal } from './journal.js';
+import { circleOf } from './linked-peers.js';
+import { Intake } from './mempool/admission.js';
+import type { Served } from './mempool/request-cost.js';
+import { Outbox } from './outbox.js';
+import type { ClientLink, Ports } from './ports.js';
+import { Custodian } from './snapshots/snapshot-manager.js';
+
+/** What a new replica's disk starts with. The first state of a restored cluster comes from a snapshot instead. */
+export function firstRows(cluster: Cluster): Writes {
+  return new Map([...FIRST_JOURNAL_ROWS, ...(cluster.genesis.backupHash ? [] : genesisRows(cluster))]);
+}
+
+export class ReplicaNode {
+  /** The latest epoch that is on disk, and so may be spoken of. */
+  cluster: Cluster;
+  /** The seats to keep links with. It may change with each report of an epoch or an executed block. */
+  circle: readonly number[] = [];
+  private readonly journal: Journal;
+  private readonly intake: Intake;
+  private readonly executor: Executor;
+  private readonly consensus: Succession;
+  private readonly evidence: EvidenceLog;
+  private readonly chains: EpochChains;
+  private readonly catchUp: CatchUp;
+  private readonly links: FetchLinks;
+  private readonly custodian: Custodian;
+  private readonly desk: FrontDesk;
+  private readonly watches: WatchDesk;
+  private readonly chronicle: Chronicle;
+  private readonly inquiries: InquiryDesk;
+  private readonly outbox = new Outbox();
+  private wakeAtMs = Number.POSITIVE_INFINITY;
+  private circleEpoch = 0;
+  private hasNewWork = false;
+  private isHalted = false;
+
+  constructor(
+    private readonly identity: Identity,
+    private readonly ports: Ports,
+  ) {
+    const { verify } = identity;
+    const journal = new Journal(ports.disk.journal);
+    const cluster = journal.loadCluster(clusterInEpoch(identity.cluster, 0), journal.loadRecord().epoch);
+    requireOneHistory(journal, cluster, identity.cluster);
+    if (cluster.featureVersion > FEATURE_VERSION) throw featureError(cluster);
+    const saved = journal.load();
+    this.cluster = cluster;
+    const executor = new Executor(this, journal, ports, {
+      isTrusted: (height) => this.chains.isTrusted(height),
+      onExecuted: (responded, writes) => this.onExecuted(responded, writes),
+      onRead: (responded) => this.desk.respond(responded, false),
+      onOtherParent: (commit) => this.onOtherParent(commit),
+      onOtherDigest: () => this.custodian.onDamage(`its digest at height ${this.head.height} is not the committed one`),
+    });
+    // The horizon passes a height on disk before that height is executed.
+    executor.reachedHeight = saved.record.horizon - 1;
+    this.journal = journal;
+    this.chronicle = new Chronicle(journal, saved.record);
+    this.intake = new Intake(verify, this, executor);
+    const { pool } = this.intake;
+    this.executor = executor;
+    this.watches = new WatchDesk(identity, this, executor, ports);
+    this.links = new FetchLinks(ports);
+    this.custodian = new Custodian(
+      identity,
+      {
+        ...{ latest: this, journal, executor, pool, links: this.links },
+        publish: (request) => this.publish(request),
+        onOtherState: () => this.onOtherState(),
+        onWork: () => this.onWork(),
+        halt: (cause) => this.halt(cause),
+      },
+      ports,
+    );
+    this.inquiries = new InquiryDesk(this, journal, this.chronicle, this.custodian);
+    this.redrawCircle();
+    this.desk = new FrontDesk(
+      { ...identity, cluster },
+      {
+        pool,
+        executor,
+        blockTimeMs: () => this.blockTimeMs,
+        recall: (request) => this.intake.recall(request),
+        // Rule 11: before the restart, we may have acknowledged writes up to the horizon.
+        mayAnswerUnordered: () =>
+          executor.hasState && this.head.height >= Math.max(saved.record.horizon, executor.reachedHeight),
+        onWork: () => this.onWork(),
+      },
+      ports,
+    );
+    this.consensus = new Succession({
+      ...identity,
+      cluster,
+      workload: pool,
+      saved,
+      parent: this.parent,
+      isAccused: (member) => journal.evidenceAgainst(member) !== undefined,
+      now: ports.now(),
+    });
+    this.evidence = new EvidenceLog(this.consensus, journal, ports);
+    this.chains = new EpochChains(this.consensus, verify, journal, (a, b) => this.evidence.addConflict(a, b));
+    this.catchUp = new CatchUp(cluster, verify, journal, this.links, this.chains);
+  }
+
+  /** The disk is behind. Whoever feeds the node should wait, so that what is held back for the disk stays bounded. */
+  get isCongested(): boolean {
+    const { pendingSyncs, pendingWriteBytes } = REPLICA_LIMITS;
+    const { journal, state } = this.ports.disk;
+    return this.outbox.pendingSyncs > pendingSyncs || journal.pendingBytes + state.pendingBytes > pendingWriteBytes;
+  }
+
+  get blockTimeMs(): number {
+    return this.consensus.clock.stamp(this.executor.head, this.ports.now()).timeMs;
+  }
+
+  get waitingRequests(): number {
+    return this.intake.pool.size;
+  }
+
+  get instance(): Instance {
+    return this.consensus.instance;
+  }
+
+  /** A restart keeps us from backing a block in this instance (rule 11). */
+  get isBarred(): boolean {
+    return this.consensus.isBarred;
+  }
+
+  /** The state after the last executed block. */
+  get head(): Head {
+    return this.executor.head;
+  }
+
+  /** False while a state that was damaged, or too old, is being replaced. */
+  get hasState(): boolean {
+    return this.executor.hasState;
+  }
+
+  /** Rises with each new height or view. */
+  get progress(): number {
+    const { height, view } = this.consensus.instance;
+    return height + view;
+  }
+
+  status(): Omit<StatusReport, 'id'> {
+    return this.inquiries.status();
+  }
+
+  start(): void {
+    this.handle({ type: 'work' });
+    this.executor.allow(this.consensus.instance.height - 1);
+    this.custodian.start();
+    // The cluster file may know of later epochs: a newcomer's does, and an operator can give us a fresh one.
+    this.onTransitions(this.identity.self, transitionsSince(this.identity.cluster, this.cluster.epoch));
+  }
+
+  /** Everything that arrived by `settledMs` has been handed to the node. */
+  tick(settledMs: number): void {
+    this.wakeAtMs = Number.POSITIVE_INFINITY;
+    this.handle({ type: 'tick', settledMs });
+  }
+
+  onListener(peer: number, epoch: number): void {
+    this.handle({ type: 'listener', peer, epoch });
+  }
+
+  /** Takes unchecked transitions, as far as each leads on from the last. */
+  onTransitions(from: number, commits: readonly Commit[]): void {
+    for (const commit of commits) {
+      const epoch = epochOfCommit(commit);
+      if (epoch === this.consensus.cluster.epoch)
+        this.handle({ type: 'message', from, message: { type: 'commit', ...commit } });
+      if (epoch >= this.consensus.cluster.epoch) return;
+    }
+  }
+
+  onPeerLink(peer: number, up: boolean): void {
+    this.handle({ type: 'link', peer, up });
+  }
+
+  onPeerMessage(from: number, message: PeerMessage): void {
+    this.blaming(from, () => {
+      if (message.type === 'handover') {
+        this.intake.onHandover(from, message);
+        return this.onWork();
+      }
+      if (message.type === 'proposal' && this.catchUp.lacks(message.instance.height)) {
+        this.catchUp.offerBlock(message.block);
+        this.executor.wake();
+      }
+      this.handle({ type: 'message', from, message });
+    });
+  }
+
+  onFetchRequest(from: number, request: FetchRequest, respond: (response: FetchResponse) => void): void {
+    const { height, hash, part } = request;
+    if (part !== undefined) return this.custodian.servePart(from, request, respond);
+    const block = hash && (this.consensus.blockWith(hash)?.encoded ?? this.journal.blockWith(height, hash));
+    const response = hash ? { commits: [], blocks: block ? [block] : [] } : this.custodian.serveLog(from, height);
+    // The newest commit may hold our own vote, which must not leave before our lock is on disk.
+    this.outbox.release(() => respond(response));
+  }
+
+  onFetchResponse(from: number, response: FetchResponse): void {
+    this.blaming(from, () => {
+      const request = this.links.settle(from);
+      if (request.part !== undefined) this.custodian.recovery.onPart(from, request, response.part);
+      const block = request.part === undefined ? this.catchUp.onResponse(from, request, response) : undefined;
+      this.handle(block ? { type: 'fetched', block } : { type: 'work' });
+    });
+    this.executor.wake();
+  }
+
+  onFetchLinkLost(peer: number): void {
+    this.catchUp.onLinkLost(peer);
+    this.handle({ type: 'work' });
+  }
+
+  /** Undefined while there is no state to say, or one that may be from before the key's grant. */
+  knows(clientKey: Uint8Array): boolean | undefined {
+    const isKnown = tryNow(isKnownKey(clientKey), this.executor.store);
+    return isKnown === false && this.executor.isCatchingUp ? undefined : isKnown;
+  }
+
+  isFullAdmin(clientKey: Uint8Array): boolean {
+    return tryNow(isFullAdmin(clientKey), this.executor.store) === true;
+  }
+
+  onClientLink(link: ClientLink, up: boolean): void {
+    if (up) this.desk.connect(link);
+    else for (const desk of [this.desk, this.watches, this.custodian.backups]) desk.disconnect(link);
+  }
+
+  /** Throws ProtocolViolation if the link should be closed. */
+  onClientMessage(link: ClientLink, message: ClientMessage): void {
+    if (this.isHalted) return;
+    if (message.type === 'submit') return this.desk.submit(link, message);
+    if (isWatchMessage(message)) return this.watches.receive(link, message);
+    if (message.type === 'part') return this.custodian.backups.receive(link, message);
+    if (this.knows(link.key) === false) throw new ProtocolViolation('a question from a key that was revoked');
+    this.inquiries.receive(link, message);
+  }
+
+  private handle(event: Event): void {
+    if (this.isHalted) return;
+    const { consensus, catchUp, circle, ports } = this;
+    const { recovery } = this.custodian;
+    const now = ports.now();
+    for (const effect of consensus.handle(event, now)) this.carryOut(effect);
+
+    const committedHeight = consensus.instance.height - 1;
+    const needs = { executedHeight: this.custodian.resumesFromHeight, isInHaste: recovery.isBuilding };
+    const { cluster, wanted: wantedHash } = consensus;
+    catchUp.advance({ cluster, circle, committedHeight, wantedHash, ...needs }, now.monotonicMs);
+    if (catchUp.isFollowingJournal) this.executor.wake();
+    recovery.advance(catchUp, now.monotonicMs);
+    // Only an earlier deadline moves the timer. A tick too many is cheaper than a timer set for every message.
+    const deadlineMs = Math.min(...[consensus, catchUp, recovery].map((part) => part.deadlineMs ?? this.wakeAtMs));
+    if (deadlineMs < this.wakeAtMs) {
+      this.wakeAtMs = deadlineMs;
+      ports.wakeAt(deadlineMs);
+    }
+  }
+
+  private carryOut(effect: Effect): void {
+    const { ports, outbox } = this;
+    switch (effect.type) {
+      case 'broadcast':
+        return outbox.release(() => ports.broadcast(effect.message));
+      case 'send':
+        return outbox.release(() => ports.send(effect.to, effect.message));
+      case 'save':
+        if (effect.block && effect.record.lock) this.executor.expect(effect.block);
+        this.journal.save(effect.record, effect.block, effect.sync ? outbox.barrier() : undefined);
+        return outbox.release(() => this.chronicle.onSaved(effect.record, Math.max(0, ports.now().wallMs)));
+      case 'committed':
+        return outbox.release(() => {
+          this.executor.allow(effect.height);
+          // Nothing will execute, but the commit may name the checkpoint that we wait for.
+          if (!this.hasState) this.onWork();
+        });
+      case 'epoch':
+        return outbox.release(() => this.enterEpoch(effect.cluster));
+      case 'evidence':
+        return this.evidence.add(effect.evidence);
+      case 'conflict':
+        return this.evidence.addConflict(...effect.commits);
+      case 'fork':
+        return this.onFork(effect.commits);
+      case 'violation':
+        return ports.dropPeer(effect.peer, effect.reason);
+      case 'notice':
+        if (effect.notice.type === 'locked') this.inquiries.onLocked(effect.notice.early);
+        if (effect.notice.type === 'complained') this.chronicle.onComplaint(this.instance.epoch, effect.notice);
+        return ports.report(effect.notice);
+    }
+  }
+
+  private enterEpoch(cluster: Cluster): void {
+    if (cluster.featureVersion > FEATURE_VERSION) return this.halt(featureError(cluster));
+    this.cluster = cluster;
+    this.redrawCircle();
+    this.desk.enterEpoch(cluster);
+    this.ports.report({ type: 'epoch', cluster });
+    this.onWork();
+  }
+
+  private redrawCircle(): void {
+    this.circleEpoch = this.head.epoch;
+    this.circle = circleOf(this.cluster, this.identity.self, this.circleEpoch);
+  }
+
+  private blaming(peer: number, action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      if (!(error instanceof ProtocolViolation)) throw error;
+      this.ports.dropPeer(peer, error.message);
+    }
+  }
+
+  /** Without a state we are at no height, and so back no block. */
+  private get parent(): Parent {
+    return this.hasState ? this.head : { ...this.head, height: -1 };
+  }
+
+  private publish(request: OpenedRequest): void {
+    if (this.intake.recall(request)) return;
+    this.intake.pool.addHandedOver([request], this.identity.self);
+    this.outbox.release(() => this.ports.broadcast({ type: 'handover', requests: [request.signed] }));
+    this.onWork();
+  }
+
+  private onOtherState(): void {
+    this.watches.onOtherState();
+    if (this.head.epoch !== this.circleEpoch) this.redrawCircle();
+    this.handle({ type: 'executed', parent: this.parent });
+  }
+
+  /** Requests that arrive together should share a block, so consensus hears of them when all are in. */
+  private onWork(): void {
+    if (this.hasNewWork) return;
+    this.hasNewWork = true;
+    this.ports.defer(() => {
+      this.hasNewWork = false;
+      this.chronicle.onWaiting(this.waitingRequests > 0, this.ports.now().monotonicMs);
+      this.handle({ type: 'work' });
+    });
+  }
+
+  private onExecuted(responded: readonly Served[], writes: Writes): void {
+    if (this.isHalted) return;
+    this.desk.onExecuted(responded);
+    this.watches.onExecuted(writes);
+    if (this.head.epoch !== this.circleEpoch) this.redrawCircle();
+    this.intake.onExecuted();
+    this.custodian.onExecuted();
+    this.chronicle.onExecuted(this.head, responded.length, this.waitingRequests > 0, this.ports.now().monotonicMs);
+    this.handle({ type: 'executed', parent: this.parent });
+  }
+
+  /** Before we knew that an epoch was over, its keys could still mislead us. Its end then shows what to run anew. */
+  private onOtherParent(commit: Commit): void {
+    const height = heightOf(commit);
+    if (this.chains.isFinished(height)) this.custodian.onFalseHead(() => this.chains.startOver());
+    else this.onFork([commit, this.journal.commitAt(height - 1) ?? commit]);
+  }
+
+  private onFork(commits: readonly [Commit, Commit]): void {
+    this.isHalted = true;
+    this.journal.addFork(commits, () => this.halt(forkError(commits[0])));
+  }
+
+  private halt(cause: StrongKvError): void {
+    this.isHalted = true;
+    this.ports.halt(cause);
+  }
+}

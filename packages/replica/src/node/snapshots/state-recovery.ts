@@ -1,0 +1,203 @@
+// Replaces a state that is damaged, unfinished, or too old for any peer's log. It is always built from a snapshot on
+// our own shelf, or from nothing; if neither will do, a snapshot is fetched first.
+import { genesisRows, type Head } from '@strongkv/state';
+import {
+  type Checkpoint,
+  type Cluster,
+  clusterInEpoch,
+  type FetchRequest,
+  type Snapshot,
+  StrongKvError,
+} from '@strongkv/wire';
+import type { FetchLinks } from '../catch-up/pending-fetches.js';
+import type { Ports } from '../ports.js';
+import type { Keeper } from './checkpointer.js';
+import { installSnapshot } from './install-snapshot.js';
+import { auditSnapshot } from './integrity-checks.js';
+import { Fetcher, type Sources } from './snapshot-fetcher.js';
+
+/** Damage that comes back so often, with no new block in between, is not mended by another repair. */
+const MAX_FRUITLESS_REPAIRS = 3;
+const BOTH_DAMAGED = 'state and its snapshot are both damaged';
+
+export interface RecoveryOwner {
+  readonly cluster: Cluster;
+  readonly circle: readonly number[];
+  readonly head: Head;
+  /** The cluster has no other replica. */
+  readonly isAlone: boolean;
+  /** It has just taken over, so its predecessors have all that it has. */
+  readonly hasOnlyInherited: boolean;
+  /** The checkpoint that the newest commit names. */
+  certified(): Checkpoint | undefined;
+  /** Reads the committed log from this height on, and gives the first that is missing. */
+  findGap(from: number, onEnd: (gap: number | undefined) => void): void;
+  onShelfChanged(): void;
+  /** Nothing may use the state until `onRebuilt`. */
+  suspend(): void;
+  onRebuilt(): void;
+  /** Asks for a call of `advance`. */
+  onWork(): void;
+  halt(cause: StrongKvError): void;
+}
+
+export interface LogProspects {
+  /** Up to here, our own log is whole. */
+  readonly completeHeight: number;
+  /** Peers have pruned what comes next. */
+  readonly isCutOff: boolean;
+}
+
+export class Recovery {
+  /** Since the replica started. */
+  readonly counts = { repairs: 0, transfers: 0 };
+  private state: 'in use' | 'set aside' | 'being reset' | 'empty' | 'being built' = 'in use';
+  private readonly forState: Fetcher;
+  /** For a kept snapshot that is lost, while the state is sound. */
+  private readonly forShelf: Fetcher;
+  private damage = { height: -1, repairs: 0 };
+
+  constructor(
+    private readonly owner: RecoveryOwner,
+    private readonly keeper: Keeper,
+    links: FetchLinks,
+    private readonly ports: Ports,
+  ) {
+    const fetcher = (use: (snapshot: Snapshot) => void): Fetcher =>
+      new Fetcher(links, ports, {
+        onRoom: () => owner.onWork(),
+        onFetched: (snapshot) => {
+          this.counts.transfers++;
+          use(snapshot);
+        },
+      });
+    this.forState = fetcher((snapshot) => this.adopt(snapshot));
+    this.forShelf = fetcher(() => owner.onShelfChanged());
+  }
+
+  get deadlineMs(): number | undefined {
+    return this.forState.deadlineMs ?? this.forShelf.deadlineMs;
+  }
+
+  /** The log after the snapshot should be fetched now, while our sources still keep it for us. */
+  get isBuilding(): boolean {
+    return this.state === 'being reset' || this.state === 'being built';
+  }
+
+  repair(problem: string): void {
+    const { height } = this.owner.head;
+    this.damage =
+      height > this.damage.height ? { height, repairs: 1 } : { ...this.damage, repairs: this.damage.repairs + 1 };
+    if (this.damage.repairs > MAX_FRUITLESS_REPAIRS) return this.owner.halt(fruitlessError(problem));
+    this.counts.repairs++;
+    this.replace();
+    this.ports.report({ type: 'damaged', problem });
+  }
+
+  /** With no peer, what is left of the state may be the last copy of the data. It goes only if it can be rebuilt. */
+  replace(): void {
+    if (!this.owner.isAlone) return this.rebuild();
+    if (this.state === 'set aside') return;
+    this.state = 'set aside';
+    this.keeper.suspend();
+    this.owner.suspend();
+    this.ports.disk.stopState();
+    this.ports.defer(() => this.rebuildIfSound());
+  }
+
+  rebuild(): void {
+    this.state = 'being reset';
+    this.keeper.suspend();
+    this.owner.suspend();
+    this.ports.disk.resetState(() => {
+      this.state = 'empty';
+      // Only now: after a crash, a wrong snapshot would show once more that the state is damaged.
+      this.keeper.discardUnproven(this.owner.certified());
+      this.build();
+      this.owner.onWork();
+    });
+  }
+
+  advance({ completeHeight, isCutOff }: LogProspects, nowMs: number): void {
+    const { owner, keeper, forState, forShelf } = this;
+    const isInUse = this.state === 'in use';
+    if (this.state === 'empty' && owner.isAlone && !owner.hasOnlyInherited) {
+      return owner.halt(beyondRepairError(BOTH_DAMAGED));
+    }
+    if (isInUse) forState.giveUp(completeHeight);
+    const needsState = forState.isBusy || this.state === 'empty' || (isInUse && isCutOff);
+    const missing = isInUse && !needsState ? keeper.missing : undefined;
+    if (missing) forShelf.advance(missing, this.sources, nowMs);
+    else forShelf.giveUp();
+
+    const target = needsState ? owner.certified() : undefined;
+    if (target === undefined || (isInUse && target.height <= completeHeight)) return;
+    // A crash may have come between a transfer and its use.
+    const fetched = forState.isBusy ? undefined : keeper.find(target);
+    if (fetched) this.adopt(fetched);
+    else forState.advance(target, this.sources, nowMs);
+  }
+
+  /** Throws ProtocolViolation on a lie. */
+  onPart(peer: number, request: FetchRequest, data: Uint8Array | undefined): void {
+    for (const fetcher of [this.forState, this.forShelf]) fetcher.onPart(peer, request, data);
+  }
+
+  private get sources(): Sources {
+    return { circle: this.owner.circle, deltaMs: this.owner.cluster.deltaMs };
+  }
+
+  private get hasWholeHistory(): boolean {
+    return this.keeper.logStart.prunedHeight === 0 && this.owner.cluster.genesis.backupHash === undefined;
+  }
+
+  private rebuildIfSound(): void {
+    const { owner } = this;
+    const { base } = this.keeper;
+    const giveUp = (problem: string): void =>
+      owner.hasOnlyInherited ? this.rebuild() : owner.halt(beyondRepairError(problem));
+    const auditLog = (): void =>
+      owner.findGap((base?.height ?? 0) + 1, (gap) => {
+        if (gap === undefined) this.rebuild();
+        else giveUp(`state is damaged, its log lacks block ${gap}`);
+      });
+    if (base) auditSnapshot(this.ports.disk.shelf, base, (isSound) => (isSound ? auditLog() : this.rebuildIfSound()));
+    else if (this.hasWholeHistory) auditLog();
+    else giveUp(BOTH_DAMAGED);
+  }
+
+  private build(): void {
+    const { disk } = this.ports;
+    const { base } = this.keeper;
+    if (base) {
+      this.state = 'being built';
+      installSnapshot(disk, base, (isInstalled) => (isInstalled ? this.finish() : this.rebuild()));
+    } else if (this.hasWholeHistory) {
+      this.state = 'being built';
+      disk.state.write(genesisRows(clusterInEpoch(this.owner.cluster, 0)), () => this.finish());
+    }
+  }
+
+  private finish(): void {
+    this.state = 'in use';
+    this.owner.onRebuilt();
+  }
+
+  private adopt(snapshot: Snapshot): void {
+    this.forState.giveUp();
+    this.keeper.adopt(snapshot);
+    this.keeper.onShelfChanged();
+    this.rebuild();
+  }
+}
+
+function fruitlessError(problem: string): StrongKvError {
+  const cause = `this replica's state is damaged again after ${MAX_FRUITLESS_REPAIRS} repairs (${problem})`;
+  const remedy = 'check its disk and memory, and that it runs the same release as the others';
+  return new StrongKvError('UNAVAILABLE', `${cause}: ${remedy}`, { reason: 'damaged' });
+}
+
+function beyondRepairError(problem: string): StrongKvError {
+  const cause = `this replica's ${problem}, and it has no peer`;
+  return new StrongKvError('UNAVAILABLE', `${cause}: use "strongkv restore" with a backup`, { reason: 'damaged' });
+}

@@ -1,0 +1,72 @@
+// What a client key may do.
+import { read, type Task } from '@strongkv/storage';
+import { type Grant, GrantsResult, type Role, RoleValues, toByteString } from '@strongkv/wire';
+import { failure } from '../execution/response.js';
+import { covers, prefixSpan, type Span } from '../kv/key-span.js';
+import { WORK } from '../limits.js';
+import { grantsRow } from '../rows/layout.js';
+import type { Draft } from '../rows/pending-state.js';
+
+export function* isKnownKey(publicKey: Uint8Array): Task<boolean> {
+  return (yield* read(grantsRow(publicKey))) !== undefined;
+}
+
+export function* isFullAdmin(publicKey: Uint8Array): Task<boolean> {
+  const row = yield* read(grantsRow(publicKey));
+  return row !== undefined && GrantsResult.decode(row).grants.some(makesFullAdmin);
+}
+
+export function* loadGrants(draft: Draft, publicKey: Uint8Array): Task<readonly Grant[]> {
+  const row = yield* draft.get(grantsRow(publicKey));
+  return row ? decodeGrants(draft, row) : [];
+}
+
+export function decodeGrants(draft: Draft, row: Uint8Array): readonly Grant[] {
+  const { grants } = GrantsResult.decode(row);
+  draft.work += grants.length * WORK.scannedRow;
+  return grants;
+}
+
+export function* loadCaller(draft: Draft, publicKey: Uint8Array): Task<Caller> {
+  return new Caller(publicKey, yield* loadGrants(draft, publicKey));
+}
+
+export function makesFullAdmin({ role, prefix }: Grant): boolean {
+  return role === 'ADMIN' && prefix.length === 0;
+}
+
+const includes = (held: Role, wanted: Role): boolean => RoleValues.indexOf(held) >= RoleValues.indexOf(wanted);
+
+export function denied(lack: string): Error {
+  return failure('permission-denied', `this client key ${lack}: ask an admin for a grant`);
+}
+
+export class Caller {
+  readonly isFullAdmin: boolean;
+  private readonly rights: readonly { readonly role: Role; readonly span: Span }[];
+
+  constructor(
+    readonly publicKey: Uint8Array,
+    readonly grants: readonly Grant[],
+  ) {
+    this.isFullAdmin = grants.some(makesFullAdmin);
+    this.rights = grants.map(({ role, prefix }) => ({ role, span: prefixSpan(toByteString(prefix)) }));
+  }
+
+  /** One grant must cover the whole span. What the span holds plays no part, so a refusal tells nothing of it. */
+  may(role: Role, span: Span): boolean {
+    return this.isFullAdmin || this.rights.some((right) => includes(right.role, role) && covers(right.span, span));
+  }
+
+  maySomewhere(role: Role): boolean {
+    return this.rights.some((right) => includes(right.role, role));
+  }
+
+  require(role: Role, span: Span): void {
+    if (!this.may(role, span)) throw denied(`has no ${role.toLowerCase()} access to all the keys that it named`);
+  }
+
+  requireFullAdmin(): void {
+    if (!this.isFullAdmin) throw denied('is not an admin of the whole store');
+  }
+}

@@ -1,0 +1,97 @@
+// Running the commands of one request, each all or nothing.
+import type { Task } from '@strongkv/storage';
+import { type Cluster, type Command, LIMITS, type Outcome, Outcomes, type Result, StrongKvError } from '@strongkv/wire';
+import { grant, listGrants, revoke } from '../access/grants.js';
+import { type Caller, denied, loadCaller } from '../access/permissions.js';
+import { inspectCheckpoints, requestCheckpoint } from '../cluster/checkpoints.js';
+import { reconfigure } from '../cluster/reconfigure.js';
+import { sealRevision } from '../history/change-log-writer.js';
+import { compact } from '../history/compaction.js';
+import { OVERHEAD_BYTES } from '../kv/entry-sizes.js';
+import { runOperation } from '../kv/txn.js';
+import { grantLease, inspectLease, listLeases, renewLease, revokeLease } from '../leases/leases.js';
+import { STATE_LIMITS } from '../limits.js';
+import { indexQueue, readQueue } from '../locks/read-queue.js';
+import type { Draft } from '../rows/pending-state.js';
+import { Call } from './command-context.js';
+import { failure, Postponed } from './response.js';
+
+/** Gives the encoded Outcomes. The first command is always tried, so a client that resends the skipped ones gets on. */
+export function* runCommands(
+  cluster: Cluster,
+  draft: Draft,
+  signer: Caller,
+  commands: readonly Command[],
+): Task<Uint8Array> {
+  const lastWork = Math.min(draft.work + STATE_LIMITS.requestWork, STATE_LIMITS.blockWork);
+  const outcomes: Outcome[] = [];
+  let caller = signer;
+  let replyBytes = 0;
+  for (const command of commands) {
+    let result: Result = { type: 'skipped' };
+    if (outcomes.length === 0 || (replyBytes < LIMITS.replyBytes && draft.work < lastWork)) {
+      const call = new Call(cluster, draft, caller);
+      result = yield* attempt(call, command);
+      replyBytes += result.type === 'failure' ? result.message.length + OVERHEAD_BYTES : call.resultBytes;
+      if (command.type === 'grant' || command.type === 'revoke') caller = yield* loadCaller(draft, caller.publicKey);
+    }
+    outcomes.push({ revision: draft.head.revision, result });
+  }
+  return Outcomes.encode({ outcomes });
+}
+
+function* attempt(call: Call, command: Command): Task<Result> {
+  try {
+    return yield* call.draft.atomically(run(call, command));
+  } catch (error) {
+    if (error instanceof Postponed) return { type: 'skipped' };
+    if (!(error instanceof StrongKvError)) throw error;
+    return { type: 'failure', code: error.code, message: error.message, reason: error.reason ?? '' };
+  }
+}
+
+function* run(call: Call, command: Command): Task<Result> {
+  const { cluster, draft } = call;
+  if (command.type === 'reconfigure') return reconfigure(call, command);
+  if (command.type === 'checkpoint') return requestCheckpoint(call);
+  if (command.type === 'inspectCheckpoints') return inspectCheckpoints(call);
+  if (command.type === 'attest' || command.type === 'lost') throw denied('is not a member, and only members attest');
+  const result = command.type === 'compact' ? compact(call, command) : yield* dispatch(call, command);
+  if (call.addsData && draft.head.usedBytes > cluster.quotaBytes) {
+    throw failure('no-space', `the store is at its quota of ${cluster.quotaBytes} bytes: delete keys, or compact`);
+  }
+  sealRevision(draft);
+  return result;
+}
+
+type NeverReads = 'compact' | 'reconfigure' | 'checkpoint' | 'inspectCheckpoints' | 'attest' | 'lost';
+
+function dispatch(call: Call, command: Exclude<Command, { type: NeverReads }>): Task<Result> {
+  switch (command.type) {
+    case 'range':
+    case 'put':
+    case 'delete':
+    case 'txn':
+      return runOperation(call, command);
+    case 'grantLease':
+      return grantLease(call, command);
+    case 'renewLease':
+      return renewLease(call, command);
+    case 'revokeLease':
+      return revokeLease(call, command);
+    case 'inspectLease':
+      return inspectLease(call, command);
+    case 'listLeases':
+      return listLeases(call, command);
+    case 'readQueue':
+      return readQueue(call, command);
+    case 'indexQueue':
+      return indexQueue(call, command);
+    case 'grant':
+      return grant(call, command);
+    case 'revoke':
+      return revoke(call, command);
+    case 'listGrants':
+      return listGrants(call);
+  }
+}

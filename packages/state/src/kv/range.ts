@@ -1,0 +1,94 @@
+// Reading a range of keys.
+import type { Task } from '@strongkv/storage';
+import {
+  compareBytes,
+  EMPTY,
+  type Entry,
+  fromByteString,
+  type KeyRange,
+  type Range,
+  type RangeResult,
+  type SortField,
+} from '@strongkv/wire';
+import type { Call } from '../execution/command-context.js';
+import { requireReadable } from '../history/compaction.js';
+import { STATE_LIMITS } from '../limits.js';
+import { entryBytes } from './entry-sizes.js';
+import { type Walk, walk } from './key-iterators.js';
+import { spanOf } from './key-span.js';
+
+const ORDERS: Record<Exclude<SortField, 'BY_KEY'>, (a: Entry, b: Entry) => number> = {
+  BY_VERSION: (a, b) => a.version - b.version,
+  BY_CREATE_REVISION: (a, b) => a.createRevision - b.createRevision,
+  BY_MOD_REVISION: (a, b) => a.modRevision - b.modRevision,
+  BY_VALUE: (a, b) => compareBytes(a.value, b.value),
+};
+
+/** A transaction may not page, since no revision holds what it saw midway. Nor may an order other than the keys'. */
+export function readRange(call: Call, range: Range, mayPage: boolean): Task<RangeResult> {
+  const { revision, sortBy, countOnly, reverse, limit } = range;
+  if (revision !== 0) requireReadable(call.draft.head, revision);
+  const span = spanOf(range.range);
+  if (sortBy !== 'BY_KEY' && !countOnly) {
+    return readSorted(call, range, walk(call.draft, span, { revision }), ORDERS[sortBy]);
+  }
+  const expected = limit === 0 || countOnly ? undefined : limit + 1;
+  return readInKeyOrder(call, range, walk(call.draft, span, { revision, reverse, expected }), mayPage);
+}
+
+function* readInKeyOrder(call: Call, range: Range, keys: Walk, mayPage: boolean): Task<RangeResult> {
+  const { draft } = call;
+  const lastWork = draft.work + STATE_LIMITS.pageWork;
+  const entries: Entry[] = [];
+  let count = 0;
+  for (let isFirst = true; ; isFirst = false) {
+    const visit = yield* mayPage ? keys.next() : call.reading(keys.next());
+    if (!visit) return { entries, count, more: false };
+    const match = visit.entry && passesFilter(range, visit.entry) ? visit.entry : undefined;
+    const entry = match && !range.countOnly ? shown(range, match) : undefined;
+
+    const isAtLimit = entry !== undefined && count > 0 && count === range.limit;
+    const isFull = entry !== undefined && count > 0 && call.resultBytes + entryBytes(entry) > STATE_LIMITS.pageBytes;
+    if (isAtLimit || (mayPage && !isFirst && (isFull || draft.work > lastWork))) {
+      const rest = restFrom(range, visit.name);
+      call.chargeResult(rest.start.length + rest.end.length);
+      return { entries, count, more: true, rest };
+    }
+    if (match) count++;
+    if (entry) entries.push(call.returning(entry));
+  }
+}
+
+function* readSorted(call: Call, range: Range, keys: Walk, order: (a: Entry, b: Entry) => number): Task<RangeResult> {
+  const matches: Entry[] = [];
+  let total = 0;
+  for (let visit = yield* call.reading(keys.next()); visit; visit = yield* call.reading(keys.next())) {
+    if (!visit.entry) continue;
+    total++;
+    if (passesFilter(range, visit.entry)) matches.push(visit.entry);
+  }
+  // The sort is stable, so ties stay in key order in both directions.
+  matches.sort(range.reverse ? (a, b) => order(b, a) : order);
+  const entries = matches.slice(0, range.limit || undefined).map((entry) => call.returning(shown(range, entry)));
+  const result = { entries, count: entries.length, more: entries.length < matches.length };
+  return call.cluster.featureVersion < 2 ? result : { ...result, total };
+}
+
+function passesFilter({ filter }: Range, { createRevision, modRevision }: Entry): boolean {
+  if (!filter) return true;
+  const within = (revision: number, min: number, max: number): boolean =>
+    revision >= min && (max === 0 || revision <= max);
+  return (
+    within(createRevision, filter.minCreate, filter.maxCreate) && within(modRevision, filter.minMod, filter.maxMod)
+  );
+}
+
+function shown({ keysOnly }: Range, entry: Entry): Entry {
+  return keysOnly ? { ...entry, value: EMPTY } : entry;
+}
+
+/** What is left of a range, with `name` as its first key. */
+function restFrom({ range, reverse }: Range, name: string): KeyRange {
+  const { start, end } = range;
+  return reverse ? { start, end: fromByteString(`${name}\0`) } : { start: fromByteString(name), end };
+}

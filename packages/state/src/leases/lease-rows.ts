@@ -1,0 +1,105 @@
+// Leases as they are stored: by id, by expiry, and with their keys.
+import type { StoreKey, Task } from '@strongkv/storage';
+import { compareBytes, EMPTY, type Entry, equalBytes, invariant, LeaseRecord, toByteString } from '@strongkv/wire';
+import { failure, Postponed } from '../execution/response.js';
+import { entryWeight } from '../kv/entry-sizes.js';
+import { STATE_LIMITS } from '../limits.js';
+import { Cursor } from '../rows/cursor.js';
+import { earliest } from '../rows/head.js';
+import { leasePart, numberPart, rowsUnder, SECTIONS } from '../rows/layout.js';
+import type { Draft } from '../rows/pending-state.js';
+
+const leaseRow = (id: bigint): StoreKey => SECTIONS.leases + leasePart(id);
+export const keysOf = (id: bigint): StoreKey => SECTIONS.leaseKeys + leasePart(id);
+const expiryRow = (id: bigint, { expiresAtMs }: LeaseRecord): StoreKey =>
+  SECTIONS.leaseExpiries + numberPart(expiresAtMs) + leasePart(id);
+
+/** Its row stays while any of its entries is not swept, so that the rows of its keys are always counted. */
+export const hasEnded = ({ expiresAtMs }: LeaseRecord): boolean => expiresAtMs === 0;
+
+export function* loadLease(draft: Draft, id: bigint): Task<LeaseRecord | undefined> {
+  const row = yield* draft.get(leaseRow(id));
+  return row && LeaseRecord.decode(row);
+}
+
+export function addLease(draft: Draft, id: bigint, lease: LeaseRecord): void {
+  draft.set(leaseRow(id), LeaseRecord.encode(lease));
+  draft.set(expiryRow(id, lease), EMPTY);
+  draft.head.firstLeaseExpiryMs = earliest(draft.head.firstLeaseExpiryMs, lease.expiresAtMs);
+}
+
+/** Leaves its keys, and leaves the head's first expiry as a lower bound until the block ends. */
+export function removeLease(draft: Draft, id: bigint, lease: LeaseRecord): void {
+  draft.set(leaseRow(id), undefined);
+  draft.set(expiryRow(id, lease), undefined);
+  if (lease.expiresAtMs === draft.head.firstLeaseExpiryMs) draft.hasLostFirstLease = true;
+}
+
+export function keepEndedLease(draft: Draft, id: bigint, lease: LeaseRecord): void {
+  draft.set(leaseRow(id), LeaseRecord.encode({ ...lease, expiresAtMs: 0 }));
+}
+
+/** Steps through a lease's keys in order, as byte strings. Those that are deleted and not yet swept are among them. */
+export class LeaseKeys {
+  private readonly prefix: StoreKey;
+  private readonly cursor: Cursor;
+  private position = 0;
+
+  constructor(
+    draft: Draft,
+    id: bigint,
+    private readonly lease: LeaseRecord,
+  ) {
+    this.prefix = keysOf(id);
+    this.cursor = new Cursor(draft, rowsUnder(this.prefix), {
+      expected: lease.keys,
+      isBulk: draft.featureVersion >= 2,
+    });
+  }
+
+  *next(): Task<string | undefined> {
+    if (this.position === this.lease.keys) return undefined;
+    const listed = this.lease.listedKeys[this.position++];
+    if (listed) return toByteString(listed);
+    const row = yield* this.cursor.next();
+    invariant(row, 'a lease has as many keys as it counts');
+    return row.key.slice(this.prefix.length);
+  }
+}
+
+/** A lease holds no more than one revision can delete, so that it can always end. */
+export function* attach(draft: Draft, name: string, entry: Entry): Task<void> {
+  const lease = yield* loadLease(draft, entry.lease);
+  invariant(lease, "an entry's lease exists");
+  const { featureVersion } = draft;
+  const listedKeys = featureVersion < 2 ? [] : listedWith(lease, entry.key);
+  const grown = { ...lease, keys: lease.keys + 1, weight: lease.weight + entryWeight(entry), listedKeys };
+  const { changeKeys, changeWeight, leaseKeys, deleteWeight } = STATE_LIMITS;
+  const [keys, weight] = featureVersion < 2 ? [changeKeys, changeWeight] : [leaseKeys, deleteWeight];
+  if (grown.keys > keys || grown.weight > weight) {
+    const { pendingDeletes, revision } = draft.head;
+    const mayMakeRoom = pendingDeletes.some(
+      (each) => each.revision <= revision && [0n, entry.lease].includes(each.lease),
+    );
+    if (mayMakeRoom) throw new Postponed();
+    throw failure('lease-full', `a lease holds at most ${keys} keys and ${weight} bytes: use another`);
+  }
+  draft.set(leaseRow(entry.lease), LeaseRecord.encode(grown));
+  draft.set(keysOf(entry.lease) + name, EMPTY);
+}
+
+function listedWith({ keys, listedKeys }: LeaseRecord, key: Uint8Array): Uint8Array[] {
+  if (listedKeys.length < keys || keys >= STATE_LIMITS.listedKeys) return [];
+  const all = [...listedKeys, key].sort(compareBytes);
+  return all.reduce((bytes, { length }) => bytes + length, 0) > STATE_LIMITS.listedBytes ? [] : all;
+}
+
+export function* detach(draft: Draft, name: string, entry: Entry): Task<void> {
+  draft.set(keysOf(entry.lease) + name, undefined);
+  const lease = yield* loadLease(draft, entry.lease);
+  // A lease that ends with few keys is removed before them.
+  if (!lease) return;
+  const listedKeys = lease.listedKeys.filter((key) => !equalBytes(key, entry.key));
+  const shrunk = { ...lease, keys: lease.keys - 1, weight: lease.weight - entryWeight(entry), listedKeys };
+  draft.set(leaseRow(entry.lease), hasEnded(lease) && shrunk.keys === 0 ? undefined : LeaseRecord.encode(shrunk));
+}

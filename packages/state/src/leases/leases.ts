@@ -1,0 +1,222 @@
+// Leases, on block time. A lease belongs to the key that granted it, and to the admins of the whole store.
+import type { Task } from '@strongkv/storage';
+import {
+  type Entry,
+  equalBytes,
+  fromByteString,
+  type GrantLease,
+  type InspectLease,
+  invariant,
+  type LeaseId,
+  LeaseRecord,
+  type ListLeases,
+  type Result,
+  sha256,
+  toByteString,
+  uint64Bytes,
+} from '@strongkv/wire';
+import { type Caller, denied } from '../access/permissions.js';
+import type { Call } from '../execution/command-context.js';
+import { failure, Postponed } from '../execution/response.js';
+import { sealRevision } from '../history/change-log-writer.js';
+import { deleteEntry, loadLiveEntry, loadStoredEntry, retireEntry } from '../kv/entries.js';
+import { keySpan } from '../kv/key-span.js';
+import { hasRoomForLargeDelete, isLarge, LargeDelete } from '../kv/large-delete.js';
+import { mayBeDeleted, pendingDeleteOf } from '../kv/pending-deletes.js';
+import { minLeaseTtlMs, STATE_LIMITS } from '../limits.js';
+import { Cursor } from '../rows/cursor.js';
+import {
+  leaseAt,
+  leasePart,
+  NUMBER_LENGTH,
+  numberAt,
+  numberPart,
+  rowsUnder,
+  SECTION_LENGTH,
+  SECTIONS,
+} from '../rows/layout.js';
+import type { Draft } from '../rows/pending-state.js';
+import { addLease, hasEnded, keepEndedLease, LeaseKeys, loadLease, removeLease } from './lease-rows.js';
+
+/** What a lease counts against the quota. */
+const LEASE_BYTES = 128;
+/** At least what one item of a list takes in a result, beyond a key's own bytes. */
+const ITEM_BYTES = 16;
+
+export function* grantLease(call: Call, command: GrantLease): Task<Result> {
+  const { draft, caller } = call;
+  requireWriter(caller);
+  if (command.ttlMs > STATE_LIMITS.maxLeaseTtlMs) {
+    throw failure('lease-ttl-too-large', `the ttl is over the limit maxLeaseTtlMs (${STATE_LIMITS.maxLeaseTtlMs})`);
+  }
+  const id = command.id || chooseId(draft);
+  const earlier = yield* loadLease(draft, id);
+  if (earlier && !hasEnded(earlier)) throw failure('lease-exists', 'a lease with that id exists: choose another id');
+  const { keys, weight, listedKeys } = earlier ?? { keys: 0, weight: 0, listedKeys: [] };
+  const ttlMs = Math.max(command.ttlMs, minLeaseTtlMs(call.cluster));
+  const expiresAtMs = draft.head.timeMs + ttlMs;
+  addLease(draft, id, { owner: caller.publicKey, ttlMs, expiresAtMs, keys, weight, listedKeys });
+  draft.head.leasesGranted++;
+  draft.head.usedBytes += LEASE_BYTES;
+  draft.markChanged();
+  call.addsData = true;
+  return { type: 'lease', id, ttlMs, remainingMs: ttlMs, keys: [] };
+}
+
+/** Positive, and drawn from the block's hash so that no client can take it beforehand. */
+function chooseId({ head }: Draft): bigint {
+  const hash = sha256(head.blockHash, uint64Bytes(head.leasesGranted));
+  return BigInt.asUintN(63, leaseAt(toByteString(hash), 0)) || 1n;
+}
+
+export function* renewLease(call: Call, { id }: LeaseId): Task<Result> {
+  const { draft } = call;
+  requireWriter(call.caller);
+  const lease = yield* requireLiveLease(call, id);
+  removeLease(draft, id, lease);
+  addLease(draft, id, { ...lease, expiresAtMs: draft.head.timeMs + lease.ttlMs });
+  return { type: 'lease', id, ttlMs: lease.ttlMs, remainingMs: lease.ttlMs, keys: [] };
+}
+
+export function* revokeLease(call: Call, { id }: LeaseId): Task<Result> {
+  const { draft, caller } = call;
+  const lease = yield* requireLiveLease(call, id);
+  if (!mayEndNow(draft, lease)) throw new Postponed();
+  yield* endLease(draft, id, lease, (name) => {
+    if (!caller.may('WRITE', keySpan(name))) throw denied("may not delete all the lease's keys");
+  });
+  return { type: 'done' };
+}
+
+export function* inspectLease(call: Call, { id, wantKeys }: InspectLease): Task<Result> {
+  const { draft, caller } = call;
+  const lease = yield* requireLiveLease(call, id);
+  const names = wantKeys ? yield* liveKeys(draft, id, lease, (name) => caller.may('READ', keySpan(name))) : [];
+  for (const name of names) call.chargeResult(name.length + ITEM_BYTES);
+  const keys = names.map(fromByteString);
+  return { type: 'lease', id, ttlMs: lease.ttlMs, remainingMs: lease.expiresAtMs - draft.head.timeMs, keys };
+}
+
+function* liveKeys(draft: Draft, id: bigint, lease: LeaseRecord, isWanted: (name: string) => boolean): Task<string[]> {
+  const keys = new LeaseKeys(draft, id, lease);
+  const names: string[] = [];
+  for (let name = yield* keys.next(); name !== undefined; name = yield* keys.next()) {
+    if (isWanted(name) && (yield* isLive(draft, id, name))) names.push(name);
+  }
+  return names;
+}
+
+function* isLive(draft: Draft, id: bigint, name: string): Task<boolean> {
+  return !mayBeDeleted(draft.head, name, id) || (yield* loadLiveEntry(draft, name, fromByteString(name))) !== undefined;
+}
+
+/** Paged, or a key that made very many leases could keep even an admin from finding them. */
+export function* listLeases(call: Call, { from = 0n }: ListLeases): Task<Result> {
+  const { draft } = call;
+  const cursor = new Cursor(draft, rowsUnder(SECTIONS.leases, leasePart(from)));
+  const lastWork = draft.work + STATE_LIMITS.pageWork;
+  const leases: LeaseId[] = [];
+  for (let row = yield* cursor.next(); row; row = yield* cursor.next()) {
+    const id = leaseAt(row.key, SECTION_LENGTH);
+    if (draft.work >= lastWork) return { type: 'leases', leases, next: id };
+    const lease = LeaseRecord.decode(row.value);
+    if (hasEnded(lease) || !owns(call.caller, lease)) continue;
+    call.chargeResult(ITEM_BYTES);
+    leases.push({ id });
+  }
+  return { type: 'leases', leases };
+}
+
+/** A lease is over when its time is up, even if a backlog of expiries has yet to reach it. */
+export function* requireLiveLease({ draft, caller }: Call, id: bigint): Task<LeaseRecord> {
+  const lease = yield* loadLease(draft, id);
+  if (!lease || lease.expiresAtMs <= draft.head.timeMs) {
+    throw failure('lease-not-found', 'the lease has expired, was revoked or never existed: grant a new one');
+  }
+  if (!owns(caller, lease))
+    throw failure('permission-denied', 'the lease belongs to another client key: grant your own');
+  return lease;
+}
+
+function owns(caller: Caller, { owner }: LeaseRecord): boolean {
+  return caller.isFullAdmin || equalBytes(owner, caller.publicKey);
+}
+
+function requireWriter(caller: Caller): void {
+  if (!caller.maySomewhere('WRITE')) throw denied('needs write access to some prefix to hold a lease');
+}
+
+function mayEndNow(draft: Draft, { keys, weight }: LeaseRecord): boolean {
+  return !isLarge(keys, weight) || hasRoomForLargeDelete(draft);
+}
+
+/** Is shown each key that is to be deleted, and may throw. */
+type KeyCheck = (name: string) => void;
+
+function* endLease(draft: Draft, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
+  yield* (isLarge(lease.keys, lease.weight) ? endLargeLease : endSmallLease)(draft, id, lease, check);
+  draft.head.usedBytes -= LEASE_BYTES;
+  draft.markChanged();
+}
+
+function* endSmallLease(draft: Draft, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
+  const keys = new LeaseKeys(draft, id, lease);
+  const names: string[] = [];
+  for (let name = yield* keys.next(); name !== undefined; name = yield* keys.next()) names.push(name);
+  if (check) for (const name of names) if (yield* isLive(draft, id, name)) check(name);
+  removeLease(draft, id, lease);
+  for (const name of names) {
+    const entry = yield* loadLeased(draft, name);
+    const deleted = pendingDeleteOf(draft.head, name, entry);
+    yield* deleted ? retireEntry(draft, name, entry, deleted.revision) : deleteEntry(draft, name, entry);
+  }
+}
+
+function* endLargeLease(draft: Draft, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
+  const keys = new LeaseKeys(draft, id, lease);
+  const large = new LargeDelete(draft, id);
+  for (let name = yield* keys.next(); name !== undefined; name = yield* keys.next()) {
+    const entry = yield* loadLeased(draft, name);
+    if (pendingDeleteOf(draft.head, name, entry)) continue;
+    check?.(name);
+    large.add(entry);
+  }
+  large.finish();
+  removeLease(draft, id, lease);
+  keepEndedLease(draft, id, lease);
+}
+
+function* loadLeased(draft: Draft, name: string): Task<Entry> {
+  const entry = yield* loadStoredEntry(draft, name, fromByteString(name));
+  invariant(entry, "a lease's keys exist");
+  return entry;
+}
+
+/** Starts at the first expiry, so that the store need not step over the rows that were deleted before it. */
+function expiries(draft: Draft, fromMs: number): Cursor {
+  return new Cursor(draft, rowsUnder(SECTIONS.leaseExpiries, numberPart(fromMs)), { expected: 4 });
+}
+
+/** Ends the leases that are due, oldest first and each in a revision of its own, as far as one step reaches. */
+export function* expireLeases(draft: Draft): Task<void> {
+  const { firstLeaseExpiryMs, timeMs } = draft.head;
+  if (firstLeaseExpiryMs === undefined || firstLeaseExpiryMs > timeMs) return;
+  const cursor = expiries(draft, firstLeaseExpiryMs);
+  const lastWork = draft.work + (draft.featureVersion < 2 ? STATE_LIMITS.upkeepWork : STATE_LIMITS.expiryWork);
+  for (let row = yield* cursor.next(); row && draft.work < lastWork; row = yield* cursor.next()) {
+    if (numberAt(row.key, SECTION_LENGTH) > timeMs) return;
+    const id = leaseAt(row.key, SECTION_LENGTH + NUMBER_LENGTH);
+    const lease = yield* loadLease(draft, id);
+    invariant(lease, 'an expiry has its lease');
+    if (!mayEndNow(draft, lease)) continue;
+    yield* endLease(draft, id, lease);
+    sealRevision(draft);
+  }
+}
+
+/** Makes the head's first expiry exact again, so that no empty block is due for nothing. */
+export function* findFirstExpiry(draft: Draft): Task<void> {
+  if (!draft.hasLostFirstLease) return;
+  const row = yield* expiries(draft, draft.head.firstLeaseExpiryMs ?? 0).next();
+  draft.head.firstLeaseExpiryMs = row && numberAt(row.key, SECTION_LENGTH);
+}

@@ -1,0 +1,94 @@
+// The index of a lock's queue: a doubly linked list of its keys, oldest first. A list takes only point reads, while a
+// scan would step over all that LevelDB remembers of those who have left. It lasts until the queue is empty.
+import type { StoreKey, Task } from '@strongkv/storage';
+import { invariant, QueueLinks } from '@strongkv/wire';
+import { leasePart, SECTIONS } from '../rows/layout.js';
+import type { Draft } from '../rows/pending-state.js';
+
+/** In the place of a lease. The list is a ring through this row, so the first is behind it and the last ahead of it. */
+export const ENDS = 0n;
+
+/** The key that a lease has in a queue. */
+export function queueKey(prefix: string, lease: bigint): string {
+  return prefix + BigInt.asUintN(64, lease).toString(16);
+}
+
+/** The prefix of the queue that a key with this lease is in, if it is in one. */
+export function queueOf(name: string, lease: bigint): string | undefined {
+  if (lease === 0n) return undefined;
+  const prefix = name.slice(0, name.lastIndexOf('/') + 1);
+  return prefix !== '' && name === queueKey(prefix, lease) ? prefix : undefined;
+}
+
+export class QueueIndex {
+  constructor(
+    private readonly draft: Draft,
+    private readonly prefix: string,
+  ) {}
+
+  /** For ENDS, undefined means that there is no index. A lease may then still have links from an earlier one. */
+  *linksOf(lease: bigint): Task<QueueLinks | undefined> {
+    const row = yield* this.draft.get(this.rowOf(lease));
+    return row && QueueLinks.decode(row);
+  }
+
+  build(leases: readonly bigint[]): void {
+    const ring = [ENDS, ...leases];
+    for (const [index, lease] of ring.entries()) {
+      this.set(lease, { ahead: ring.at(index - 1) ?? ENDS, behind: ring[index + 1] ?? ENDS });
+    }
+  }
+
+  /** In constant time: each lease's links stay until it leaves. */
+  drop(): void {
+    this.set(ENDS, undefined);
+  }
+
+  *append(lease: bigint, last: bigint): Task<void> {
+    this.set(lease, { ahead: last, behind: ENDS });
+    yield* this.update(last, { behind: lease });
+    yield* this.update(ENDS, { ahead: lease });
+  }
+
+  *remove(lease: bigint): Task<void> {
+    const links = yield* this.linksOf(lease);
+    if (!links) return;
+    this.set(lease, undefined);
+    if (!(yield* this.linksOf(ENDS))) return;
+    const { ahead, behind } = links;
+    // An index that is built leaves out keys that are deleted and not yet swept, and their links may be from before.
+    if ((yield* this.linksOf(ahead))?.behind !== lease || (yield* this.linksOf(behind))?.ahead !== lease) return;
+    if (ahead === ENDS && behind === ENDS) return this.drop();
+    yield* this.update(ahead, { behind });
+    yield* this.update(behind, { ahead });
+  }
+
+  private *update(lease: bigint, change: Partial<QueueLinks>): Task<void> {
+    const links = yield* this.linksOf(lease);
+    invariant(links, 'the links of a queue lead to its members');
+    this.set(lease, { ...links, ...change });
+  }
+
+  private set(lease: bigint, links: QueueLinks | undefined): void {
+    this.draft.set(this.rowOf(lease), links && QueueLinks.encode(links));
+  }
+
+  private rowOf(lease: bigint): StoreKey {
+    return SECTIONS.queueLinks + this.prefix + leasePart(lease);
+  }
+}
+
+/** For each change of a key. `lease` is zero if it is deleted. */
+export function* updateQueue(draft: Draft, name: string, previousLease: bigint | undefined, lease: bigint): Task<void> {
+  if (lease === previousLease) return;
+  const left = previousLease && queueOf(name, previousLease);
+  if (left) yield* new QueueIndex(draft, left).remove(previousLease);
+  const joined = queueOf(name, lease);
+  if (joined === undefined) return;
+  const index = new QueueIndex(draft, joined);
+  const ends = yield* index.linksOf(ENDS);
+  if (!ends) return;
+  // Only a new key surely belongs at the end. Among keys of one revision, any order will do.
+  if (previousLease === undefined) yield* index.append(lease, ends.ahead);
+  else index.drop();
+}

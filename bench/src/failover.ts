@@ -1,4 +1,4 @@
-import { type Data, puts } from '@strongkv/load';
+import { puts, type RandomData } from '@strongkv/load';
 import type { Context } from './context.js';
 import type { System } from './systems/system.js';
 import { waitFor } from './workspace.js';
@@ -6,7 +6,7 @@ import { waitFor } from './workspace.js';
 const MAX_WARM_UP_MS = 500;
 
 /** Milliseconds from SIGKILL of the leader, between two puts of one caller, until the second is acknowledged. */
-export async function timeFailover(system: System, data: Data, { options }: Context): Promise<number> {
+export async function timeFailover(system: System, data: RandomData, { options }: Context): Promise<number> {
   const put = puts(data);
   const { leader, client } = await waitFor(system.servers, async () => {
     const leader = await system.leader();

@@ -4,7 +4,7 @@ import { availableParallelism, loadavg, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { BIN, reportFailure, wholeNumber } from '@strongkv/cli';
 import { type Client, connect, type ReplicaUp } from '@strongkv/client';
-import { Data, puts, RANDOM_KEY_BYTES, runLoad, sdkTarget } from '@strongkv/load';
+import { puts, RANDOM_KEY_BYTES, RandomData, runLoad, sdkTarget } from '@strongkv/load';
 import { Command } from 'commander';
 import { sum } from './statistics.js';
 import { freeAddress } from './systems/links.js';
@@ -67,7 +67,7 @@ async function sizeOf(dir: string): Promise<string> {
 }
 
 async function fill(kv: Client): Promise<void> {
-  const data = new Data(valueBytes, Buffer.alloc(keyBytes - RANDOM_KEY_BYTES, 'k'));
+  const data = new RandomData(valueBytes, Buffer.alloc(keyBytes - RANDOM_KEY_BYTES, 'k'));
   const { errors } = await runLoad(puts(data), { targets: [sdkTarget(kv)], inFlight: WRITERS, count: keys });
   const [error] = Object.values(errors);
   if (error) throw new Error(`the fill failed: ${error.message}`);

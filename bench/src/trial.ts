@@ -1,5 +1,5 @@
 // One figure: one kind of work on a new cluster. Nothing here knows which system it drives.
-import { type Call, Data, fill, gets, type LoadResult, puts, runLoad, transactions } from '@strongkv/load';
+import { type Call, fill, gets, type LoadResult, puts, RandomData, runLoad, transactions } from '@strongkv/load';
 import type { Context } from './context.js';
 import { timeFailover } from './failover.js';
 import { median, sum } from './statistics.js';
@@ -64,13 +64,15 @@ export async function runTrial(setup: Setup, work: Work, context: Context): Prom
   }
   const killsMs: number[] = [];
   while (killsMs.length < context.options.kills) {
-    killsMs.push(await withSystem(setup, context, (system) => timeFailover(system, new Data(VALUE_BYTES), context)));
+    killsMs.push(
+      await withSystem(setup, context, (system) => timeFailover(system, new RandomData(VALUE_BYTES), context)),
+    );
   }
   return { value: median(killsMs), flaws: [], killsMs };
 }
 
 async function prepare(system: System, { kind, valueBytes }: Load, { options }: Context): Promise<Call> {
-  const data = new Data(valueBytes);
+  const data = new RandomData(valueBytes);
   if (kind === 'put') return puts(data);
   if (kind === 'txn') return transactions(data, TXN_PUTS);
   const keys = options.keys ?? DEFAULT_READ_KEYS;

@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { readdir, readFile, rename, rm, stat, truncate, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ClientFlood, Nemesis, Random } from '@strongkv/chaos';
+import { ClientFlood, Nemesis, SeededRandom } from '@strongkv/chaos';
 import { loadKey } from '@strongkv/client';
 import { dial } from '@strongkv/replica';
 import {
@@ -26,7 +26,7 @@ const MEGABYTE = 'x'.repeat(1_000_000);
 
 test('replicas that are killed again and again under load come back with one digest', async () => {
   const rig = await Rig.underLoad();
-  const random = new Random(1);
+  const random = new SeededRandom(1);
   for (let round = 0; round < 8; round++) {
     await rig.writes(3);
     // This picks a point within a block's life. Nothing depends on its length.

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { readdir, readFile, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { BackupSource, type Client, connect, type StoreClient, takeCheckpoint } from '@strongkv/client';
+import { BackupReader, type Client, connect, type StoreClient, takeCheckpoint } from '@strongkv/client';
 import { joinCluster, prepareNewcomer } from '@strongkv/replica';
 import { ClientMessage } from '@strongkv/wire';
 import { beforeAll, expect, it } from 'vitest';
@@ -52,7 +52,7 @@ it('a backup is private, needs an admin, and overwrites nothing', async () => {
 });
 
 it('a key that is no admin is given no part of a snapshot', async () => {
-  const source = await BackupSource.open(await old.connect(), await takeCheckpoint(await old.connect(), PATIENCE_MS));
+  const source = await BackupReader.open(await old.connect(), await takeCheckpoint(await old.connect(), PATIENCE_MS));
   const { connection } = await old.connect({ key: join(old.dir, 'app.key') });
   const answers: unknown[] = [];
   const answered = connection.observeUntil(

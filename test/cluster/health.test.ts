@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import { startLiar } from '@strongkv/chaos';
 import type { StoreClient } from '@strongkv/client';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { Monitor } from '../../packages/console/src/cluster-monitor.js';
+import { ClusterMonitor } from '../../packages/console/src/cluster-monitor.js';
 import { status as gatewayStatus } from '../../packages/gateway/src/cluster.js';
-import { Store } from '../../packages/gateway/src/cluster-backend.js';
+import { ClusterBackend } from '../../packages/gateway/src/cluster-backend.js';
 import { PATIENT, Rig } from '../support/chaos-rig.js';
 import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
@@ -72,8 +72,11 @@ describe('three members at feature version 1', () => {
     expect(await outputOf(cli('status'))).toMatch(
       /FAULT \(clock\).*NO QUORUM: 3 of 3 up.*Set the clocks.*more than it can/s,
     );
-    expect(await new Monitor(kv).survey()).toMatchObject({ canCommit: false, tolerance: { moreFaults: -2 } });
-    expect(await gatewayStatus(new Store(kv), {}, PATIENT)).toMatchObject({ leader: 0n, errors: [expect.any(String)] });
+    expect(await new ClusterMonitor(kv).survey()).toMatchObject({ canCommit: false, tolerance: { moreFaults: -2 } });
+    expect(await gatewayStatus(new ClusterBackend(kv), {}, PATIENT)).toMatchObject({
+      leader: 0n,
+      errors: [expect.any(String)],
+    });
     await eventually(() =>
       expect(kv.put('a', '2', { timeoutMs: 500 })).rejects.toThrow(
         /no answer \(it reports: no quorum: finds the clock/,

@@ -5,7 +5,7 @@ import { status } from '@grpc/grpc-js';
 import type { StoreClient } from '@strongkv/client';
 import { leaseMarginMs, toHex } from '@strongkv/wire';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
-import { Store } from '../../packages/gateway/src/cluster-backend.js';
+import { ClusterBackend } from '../../packages/gateway/src/cluster-backend.js';
 import { SharedScans } from '../../packages/gateway/src/kv/shared-scans.js';
 import { GATEWAY_LIMITS } from '../../packages/gateway/src/limits.js';
 import { defer } from '../support/cleanup.js';
@@ -45,12 +45,12 @@ describe('many sorted reads of one range at once', () => {
 
   /** The cluster answers the gateway, but the answers go no further until they are released. */
   function holdReads() {
-    const { submit } = Store.prototype;
+    const { submit } = ClusterBackend.prototype;
     const arrived = vi.spyOn(SharedScans.prototype, 'read');
     const untilArrived = (count: number) => eventually(() => expect(arrived).toHaveBeenCalledTimes(count));
     const reads = { answered: 0, untilArrived, release() {} };
     const released = new Promise<void>((resolve) => (reads.release = resolve));
-    const held = vi.spyOn(Store.prototype, 'submit').mockImplementation(async function (...call) {
+    const held = vi.spyOn(ClusterBackend.prototype, 'submit').mockImplementation(async function (...call) {
       const outcome = await submit.apply(this, call);
       reads.answered++;
       await released;

@@ -1,7 +1,7 @@
 // The same random requests go to the gateway and to Debian's etcd, and the answers must be the same.
 // For a longer run: GATEWAY_SEEDS=2,3,4 GATEWAY_REQUESTS=10000 npx vitest run test/gateway/differential.test.ts
 
-import { Random } from '@strongkv/chaos';
+import { SeededRandom } from '@strongkv/chaos';
 import { expect, test } from 'vitest';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';
@@ -91,7 +91,7 @@ test.for(SEEDS)(
     const etcd = new Side(new EtcdApi(await startEtcd(context)));
     const cluster = await TestCluster.start({ replicas: 1 });
     const gateway = new Side((await gatewayOn(await cluster.connect())).api);
-    const random = new Random(seed);
+    const random = new SeededRandom(seed);
     const requests = new Requests(random);
     const tally = new Map<string, number>();
     const note = (what: string, count = 1) => tally.set(what, (tally.get(what) ?? 0) + count);

@@ -1,5 +1,5 @@
 // Seeded random requests, valid and not. They keep clear only of the differences that docs/gateway.md lists.
-import type { Random } from '@strongkv/chaos';
+import type { SeededRandom } from '@strongkv/chaos';
 import { bytes, type Message } from './etcd-api.js';
 
 /** At most 12: above that, etcd's sort leaves ties in no particular order. */
@@ -18,7 +18,7 @@ export class Requests {
   revision = 1;
   compacted = 0;
 
-  constructor(private readonly random: Random) {}
+  constructor(private readonly random: SeededRandom) {}
 
   call(): [method: string, request: Message] {
     const { random } = this;

@@ -2,8 +2,8 @@
 
 import type { StoreClient } from '@strongkv/client';
 import { beforeAll, expect, test, vi } from 'vitest';
-import { Budget } from '../../packages/gateway/src/grpc/byte-limit.js';
-import { Stream } from '../../packages/gateway/src/grpc/duplex-stream.js';
+import { SharedByteLimit } from '../../packages/gateway/src/grpc/byte-limit.js';
+import { DuplexStream } from '../../packages/gateway/src/grpc/duplex-stream.js';
 import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';
@@ -109,8 +109,8 @@ test.each([
     for (let count = 0; count < WATCHES; count++) await slow.watch({ key: bytes('flood') });
     await quick.watch({ key: bytes('flood') });
     let mostUnsent = 0;
-    const send = Stream.prototype.send;
-    const spy = vi.spyOn(Stream.prototype, 'send').mockImplementation(function (this: Message, ...args) {
+    const send = DuplexStream.prototype.send;
+    const spy = vi.spyOn(DuplexStream.prototype, 'send').mockImplementation(function (this: Message, ...args) {
       send.apply(this, args);
       mostUnsent = Math.max(mostUnsent, this.unsentBytes);
     });
@@ -136,7 +136,7 @@ test('a response over the limit for a stream waits while all streams are at thei
   const open = openWatchesOf(client);
   const stream = (await gatewayOn(client, { limits: { streamBytes: MIB / 2 } })).api.open('Watch/Watch');
   await stream.watch({ key: bytes('wide') });
-  const isSpent = vi.spyOn(Budget.prototype, 'isSpent', 'get').mockReturnValue(true);
+  const isSpent = vi.spyOn(SharedByteLimit.prototype, 'isSpent', 'get').mockReturnValue(true);
   defer(() => isSpent.mockRestore());
   await kv.put('wide', 'small');
   await stream.awaitEvents('0', 1);

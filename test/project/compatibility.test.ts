@@ -41,7 +41,7 @@ async function serve(dataDir: string, clusterFile: string, port: number) {
   await launchStrongkv(args, { ipc: true }).printed(/"msg":"started"/);
   const cluster = fromClusterFile(await readJson(clusterFile), clusterFile);
   const moved = (members: readonly Member[]) => members.map((member) => ({ ...member, address }));
-  const nearby = { ...cluster, members: moved(cluster.members), seats: moved(cluster.seats) };
+  const nearby = { ...cluster, members: moved(cluster.members), replicaNumbers: moved(cluster.allReplicas) };
   return async (keyFile: string) => {
     const kv = new StoreClient(nearby, fromKeyFile(await readJson(keyFile), keyFile), PATIENCE_MS);
     defer(() => kv.close());

@@ -1,6 +1,6 @@
 // A cluster of real processes under load, with the checks that every chaos test ends with.
 import { readFileSync } from 'node:fs';
-import { Load, Observer, Random, Testbed, type TestbedOptions } from '@strongkv/chaos';
+import { RecordedLoad, SeededRandom, StatusPoller, Testbed, type TestbedOptions } from '@strongkv/chaos';
 import { expect } from 'vitest';
 import { EVERY_KEY, get } from '../../packages/chaos/src/commands.js';
 import { defer, scratchDirectory } from './cleanup.js';
@@ -9,11 +9,11 @@ import { BIN, eventually } from './processes.js';
 export const PATIENT = { timeoutMs: 60_000 };
 
 export class Rig {
-  readonly load: Load;
-  private lazyObserver: Observer | undefined;
+  readonly load: RecordedLoad;
+  private lazyObserver: StatusPoller | undefined;
 
   private constructor(readonly testbed: Testbed) {
-    this.load = new Load(testbed, new Random(1));
+    this.load = new RecordedLoad(testbed, new SeededRandom(1));
     defer(() => this.load.stop());
   }
 
@@ -36,8 +36,8 @@ export class Rig {
     return rig;
   }
 
-  get observer(): Observer {
-    this.lazyObserver ??= new Observer(this.testbed, this.load);
+  get observer(): StatusPoller {
+    this.lazyObserver ??= new StatusPoller(this.testbed, this.load);
     return this.lazyObserver;
   }
 

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ClientFlood, commands, FLOOD_PREFIX, type Flood } from '@strongkv/chaos';
 import { remark, rounded, table } from '@strongkv/cli';
 import { connect, type StoreClient } from '@strongkv/client';
-import { Data, fill, sdkTarget } from '@strongkv/load';
+import { fill, RandomData, sdkTarget } from '@strongkv/load';
 import { type Command, fromKeyFile, generateKeyFile, type KeyFile, utf8 } from '@strongkv/wire';
 import type { Context, Suite } from '../context.js';
 import { StrongKv } from '../systems/strongkv.js';
@@ -75,7 +75,7 @@ async function measure(
   const admin = await system.sdk();
   const key = generateKeyFile();
   await admin.access.grant(key.publicKey, { role: 'write', prefix: FLOOD_PREFIX });
-  await fill(sdkTarget(admin), new Data(32, utf8(ALL[0])), { keys: KEYS });
+  await fill(sdkTarget(admin), new RandomData(32, utf8(ALL[0])), { keys: KEYS });
   await admin.put(LARGE_KEY, new Uint8Array(MIB));
   const lease = await admin.leases.grant({ ttlMs: 600_000 });
   const viewBefore = await viewOf(admin);

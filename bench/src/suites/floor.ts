@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { rounded, table } from '@strongkv/cli';
-import { Data } from '@strongkv/load';
+import { RandomData } from '@strongkv/load';
 import { createSigner, generateSecretKey, randomBytes, sha256, verifyEd25519 } from '@strongkv/wire';
 import { Level } from 'level';
 import type { Context, Suite } from '../context.js';
@@ -57,7 +57,7 @@ async function timeSyncedPut({ workspace }: Context, durationMs: number): Promis
     keyEncoding: 'view',
     valueEncoding: 'view',
   });
-  const data = new Data(VALUE_BYTES);
+  const data = new RandomData(VALUE_BYTES);
   await db.open();
   const put = (): Promise<void> => {
     const { key, value } = data.fresh();

@@ -1,6 +1,6 @@
 // What a cluster costs while nobody calls it.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Data } from '@strongkv/load';
+import { RandomData } from '@strongkv/load';
 import { describe, judge } from '../comparison.js';
 import type { Context, Suite } from '../context.js';
 import type { System } from '../systems/system.js';
@@ -33,7 +33,7 @@ export const idle: Suite = {
 
 async function rest(system: System, { options }: Context): Promise<Figure> {
   const { servers } = system;
-  const { key, value } = new Data(VALUE_BYTES).fresh();
+  const { key, value } = new RandomData(VALUE_BYTES).fresh();
   await (await system.connect()).put(key, value);
   const [before, startMs] = [servers.map(({ pid }) => cpuUs(pid)), performance.now()];
   await sleep(options.duration ?? DEFAULT_DURATION_MS);

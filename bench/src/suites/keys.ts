@@ -1,6 +1,6 @@
 // One cluster, measured when it holds a tenth of its keys and when it holds all.
 import { remark, rounded } from '@strongkv/cli';
-import { Data, fill, gets, overwrites } from '@strongkv/load';
+import { fill, gets, overwrites, RandomData } from '@strongkv/load';
 import { describe, type Goal, type Headings, judge } from '../comparison.js';
 import type { Context, Suite } from '../context.js';
 import type { System } from '../systems/system.js';
@@ -36,7 +36,7 @@ export const keys: Suite = {
     const [small, large]: [Stage[], Stage[]] = [[], []];
     while (large.length < runs) {
       await withSystem(STRONGKV, context, async (system) => {
-        const data = new Data(VALUE_BYTES);
+        const data = new RandomData(VALUE_BYTES);
         // This pass does not count, or the smaller store would be measured with colder code than the larger.
         await grow(system, data, { from: 0, keys: few }, jobs, context);
         small.push(await grow(system, data, { from: few, keys: few }, jobs, context));
@@ -62,7 +62,7 @@ export const keys: Suite = {
 
 async function grow(
   system: System,
-  data: Data,
+  data: RandomData,
   plan: { from: number; keys: number },
   jobs: typeof JOBS,
   context: Context,

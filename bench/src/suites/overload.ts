@@ -1,7 +1,7 @@
 // Far more callers than the cluster can serve. They should wait or be told that it is busy, and nothing else happen.
 import { remark, rounded, table } from '@strongkv/cli';
 import { CLIENT_LIMITS, type Client } from '@strongkv/client';
-import { Data, fill, type LoadProgress, type LoadResult, overwrites, runLoad, sdkTarget } from '@strongkv/load';
+import { fill, type LoadProgress, type LoadResult, overwrites, RandomData, runLoad, sdkTarget } from '@strongkv/load';
 import type { Context, Report, Suite } from '../context.js';
 import { sum } from '../statistics.js';
 import { StrongKv } from '../systems/strongkv.js';
@@ -38,7 +38,7 @@ export const overload: Suite = {
 async function flood(system: StrongKv, { options }: Context): Promise<Report> {
   const { duration: durationMs = DEFAULT_DURATION_MS, keys = DEFAULT_READ_KEYS } = options;
   const { servers } = system;
-  const data = new Data(VALUE_BYTES);
+  const data = new RandomData(VALUE_BYTES);
   const observer = await system.sdk();
   await fill(sdkTarget(observer), data, { keys });
   const clients = Array.from({ length: CALLERS.clients }, () => system.sdk(CLIENT_LIMITS.defaultTimeoutMs));

@@ -1,7 +1,7 @@
 // Addresses on loopback, behind delaying proxies if wanted.
 import { randomInt } from 'node:crypto';
 import { createServer } from 'node:net';
-import { Network } from '@strongkv/chaos';
+import { ProxyNetwork } from '@strongkv/chaos';
 
 const LOOPBACK = '127.0.0.1';
 /** Below the ports that outgoing connections are given, which could take one before its server listens. */
@@ -33,7 +33,7 @@ export interface Endpoint {
 }
 
 export class Links {
-  private readonly network = new Network();
+  private readonly network = new ProxyNetwork();
 
   constructor(private readonly delayMs = 0) {}
 

@@ -1,6 +1,6 @@
 // The workload's grants and revocations.
 import { type Command, type Outcome, type Role, toByteString, utf8 } from '@strongkv/wire';
-import type { Random } from './seeded-random.js';
+import type { SeededRandom } from './seeded-random.js';
 
 /** No command revokes a user's grant on this prefix alone, so only a whole revocation takes its last grant. */
 const LASTING_PREFIX = utf8('unused/');
@@ -13,7 +13,7 @@ export class AccessWorkload {
   private readonly unansweredGrants = new Map<string, number>();
 
   constructor(
-    private readonly random: Random,
+    private readonly random: SeededRandom,
     private readonly users: readonly Uint8Array[],
     private readonly permanentUsers: readonly Uint8Array[],
     keys: readonly string[],

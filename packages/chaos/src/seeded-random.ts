@@ -1,7 +1,7 @@
 import { invariant } from '@strongkv/wire';
 
 /** A seeded source of choices (the SplitMix32 generator). Not for keys or nonces outside a simulation. */
-export class Random {
+export class SeededRandom {
   private state: number;
 
   constructor(seed: number) {
@@ -41,7 +41,7 @@ export class Random {
   }
 
   /** An independent stream, so that one part's choices do not shift another's. */
-  fork(): Random {
-    return new Random(this.uint32());
+  fork(): SeededRandom {
+    return new SeededRandom(this.uint32());
   }
 }

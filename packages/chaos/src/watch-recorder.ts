@@ -1,13 +1,13 @@
 // Follows a range from the first revision on, and writes down what it is told. It serves real and virtual clients.
-import { type ClientCore, CompactedError, type Follower } from '@strongkv/client';
+import { type ClientCore, CompactedError, type WatchPoller } from '@strongkv/client';
 import type { KeyRange } from '@strongkv/wire';
 import type { Watched } from './check/history.js';
 import { reachedBy } from './check/watches.js';
 
-export class Watcher {
+export class WatchRecorder {
   /** A new one begins wherever compaction ended the last. */
   readonly watched: Watched[] = [];
-  private follower: Follower;
+  private follower: WatchPoller;
   private awaited = 0;
 
   constructor(
@@ -24,7 +24,7 @@ export class Watcher {
     return this.watched.some((watched) => reachedBy(watched) >= revision);
   }
 
-  private follow(fromRevision: number): Follower {
+  private follow(fromRevision: number): WatchPoller {
     const { range } = this;
     const watched: Watched = { range, fromRevision, spans: [] };
     this.watched.push(watched);

@@ -10,7 +10,7 @@ import {
 import { AccessWorkload } from './access-workload.js';
 import { leasesNamedBy, visitResults } from './check/parts.js';
 import { comparison, EVERY_KEY, get, put, remove, type Target, txn } from './commands.js';
-import type { Random } from './seeded-random.js';
+import type { SeededRandom } from './seeded-random.js';
 
 /** How often each kind of command is chosen. */
 const WEIGHTS = {
@@ -59,7 +59,7 @@ export class Workload {
   private serial = 0;
 
   constructor(
-    private readonly random: Random,
+    private readonly random: SeededRandom,
     { keys = 4, leaseTtlMs = 1500, weights, users = [], permanentUsers = [] }: WorkloadOptions = {},
   ) {
     this.keys = Array.from({ length: keys }, (_, index) => `k${index}`).sort();

@@ -1,7 +1,7 @@
 import { type Command, type Role, utf8 } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
 import { comparison, EVERY_KEY, get, put, remove, txn } from '../src/commands.js';
-import { checkHistory, Random } from '../src/index.js';
+import { checkHistory, SeededRandom } from '../src/index.js';
 import { bruteForce, damage, generate, modelStore, realStore, Script, USERS } from './histories.js';
 
 const [ALICE, BOB] = USERS;
@@ -95,7 +95,7 @@ describe('the checker finds an unanswered step that had to come before', () => {
 });
 
 /** Few keys, prefixes and leases, and users that manage each other, so that a short history has steps that interfere. */
-function denseCommands(random: Random) {
+function denseCommands(random: SeededRandom) {
   const user = () => random.pick([ALICE, ALICE, BOB]);
   const prefix = () => random.pick(['', 'a']);
   const someGrant = (key: Uint8Array) => grant(key, random.pick(['READ', 'WRITE', 'ADMIN', 'ADMIN']), prefix());
@@ -122,7 +122,7 @@ describe('with access control, the checker', () => {
   it('agrees with a brute-force search on small histories, sound and damaged', () => {
     const verdicts = { linearizable: 0, violation: 0, 'gave up': 0 };
     for (let seed = 0; seed < 4000; seed++) {
-      const random = new Random(seed);
+      const random = new SeededRandom(seed);
       const shape = { length: 9, clients: 3, unknown: 0.4, keys: 2, users: [ALICE, BOB], weights: { access: 60 } };
       const sound = generate(seed, modelStore(), shape, seed % 4 > 0 ? denseCommands(random.fork()) : undefined);
       const history = damage(sound, random);
@@ -136,7 +136,7 @@ describe('with access control, the checker', () => {
   it('finds the order of longer histories in which half the outcomes are unknown', () => {
     for (let seed = 0; seed < 4000; seed++) {
       const shape = { length: 20, clients: 3, unknown: 0.5, users: [ALICE, BOB] };
-      const history = generate(seed, modelStore(), shape, denseCommands(new Random(~seed)));
+      const history = generate(seed, modelStore(), shape, denseCommands(new SeededRandom(~seed)));
       expect(checkHistory(history).verdict, `seed ${seed}`).toBe('linearizable');
     }
   });

@@ -2,7 +2,7 @@ import { type Command, toByteString } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
 import { apply, EMPTY_STATE, eventsOf, type Past } from '../src/check/model.js';
 import { comparison, EVERY_KEY, get, put, remove, txn } from '../src/commands.js';
-import { checkHistory, type Operation, Random } from '../src/index.js';
+import { checkHistory, type Operation, SeededRandom } from '../src/index.js';
 import { bruteForce, damage, generate, modelStore, realStore, Script } from './histories.js';
 
 const grant = (id: bigint, ttlMs = 3000): Command => ({ type: 'grantLease', id, ttlMs });
@@ -108,7 +108,7 @@ describe('the checker', () => {
   it('agrees with a brute-force search on small histories, sound and damaged', () => {
     const verdicts = { linearizable: 0, violation: 0, 'gave up': 0 };
     for (let seed = 0; seed < 3000; seed++) {
-      const random = new Random(seed);
+      const random = new SeededRandom(seed);
       const weights = random.pick([{}, { lease: 150 }, { compact: 30, oldRead: 30 }]);
       const shape = { length: 9, clients: 3, unknown: 0.3, keys: 2, leaseTtlMs: 150, weights };
       const history = damage(generate(seed, modelStore(), shape), random);

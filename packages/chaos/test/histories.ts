@@ -4,7 +4,7 @@ import { ADMIN, Machine, outcomesOf, signerOf } from '../../state/test/machine.j
 import type { Operation } from '../src/check/history.js';
 import { explains } from '../src/check/match.js';
 import { apply, EMPTY_STATE, endLease, initialState, NO_ANSWER, type Past, type State } from '../src/check/model.js';
-import { checkHistory, Random, Workload, type WorkloadOptions } from '../src/index.js';
+import { checkHistory, SeededRandom, Workload, type WorkloadOptions } from '../src/index.js';
 
 const SIGNERS = [2, 3, 4].map(signerOf);
 export const USERS = SIGNERS.map(({ publicKey }) => publicKey);
@@ -60,7 +60,7 @@ type Commands = Pick<Workload, 'initialGrants' | 'next' | 'observe'>;
 
 export function generate(seed: number, store: Store, shape: Shape, commands?: Commands): Operation[] {
   const { length, clients, unknown, outageEvery = Infinity, stepMs = 100, users = [] } = shape;
-  const random = new Random(seed);
+  const random = new SeededRandom(seed);
   const workload = commands ?? new Workload(random.fork(), shape);
   const history: Operation[] = [];
   const agenda: { at: number; run: (now: number) => void }[] = [];
@@ -172,7 +172,7 @@ export class Script {
 }
 
 /** Drops, moves, repeats or alters an operation or two. The result may or may not still have an order. */
-export function damage(history: Operation[], random: Random): Operation[] {
+export function damage(history: Operation[], random: SeededRandom): Operation[] {
   let damaged = history;
   for (let times = random.between(0, 2); times > 0; times--) {
     const victim = random.pick(damaged);

@@ -1,12 +1,12 @@
 import { once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { FAULT_KINDS, type Findings, possibleKinds, promiseOf, Random, reportPage } from '../src/index.js';
-import { LOOPBACK, listenOnFreePort, Network } from '../src/processes/proxy-network.js';
+import { FAULT_KINDS, type Findings, possibleKinds, promiseOf, reportPage, SeededRandom } from '../src/index.js';
+import { LOOPBACK, listenOnFreePort, ProxyNetwork } from '../src/processes/proxy-network.js';
 import { type Fault, faultsOf, type Shape } from '../src/processes/schedule.js';
 
 function schedule(seed: number, shape: Shape): Fault[] {
-  const faults = faultsOf(new Random(seed), shape, possibleKinds(shape, FAULT_KINDS), 100);
+  const faults = faultsOf(new SeededRandom(seed), shape, possibleKinds(shape, FAULT_KINDS), 100);
   return Array.from({ length: 200 }, () => faults.next().value as Fault);
 }
 
@@ -32,7 +32,7 @@ test.each([
 
 test('the proxy stalls, delays and resets one flow, and leaves the others alone', async () => {
   const echo = createServer((socket) => socket.on('error', () => {}).pipe(socket));
-  const network = new Network();
+  const network = new ProxyNetwork();
   onTestFinished(async () => {
     await network.close();
     echo.close();

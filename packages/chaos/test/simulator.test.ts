@@ -1,13 +1,14 @@
 import { runCampaign } from '@strongkv/chaos';
 import { describe, expect, it } from 'vitest';
-import { Random } from '../src/seeded-random.js';
+import { SeededRandom } from '../src/seeded-random.js';
 import { inventScenario } from '../src/simulator/scenarios/generate-scenario.js';
 import { simulate } from '../src/simulator/simulation.js';
 
 const LONG = 10 * 60_000;
 
 const special = (name, runs, counted, matches) => ({ name, runs, counted, matches });
-const isDemotion = ({ observers }, before) => observers.some((seat) => before?.members.includes(seat));
+const isDemotion = ({ observers }, before) =>
+  observers.some((replicaNumber) => before?.members.includes(replicaNumber));
 
 /** What too few seeds choose for a short slice to be sure of, with the counts that show it to have happened. */
 const SPECIAL_RUNS = [
@@ -59,7 +60,7 @@ function firstSeeds(count, matches) {
   const seeds = [];
   for (let seed = 1; seeds.length < count; seed++) {
     expect(seed).toBeLessThan(10_000);
-    if (matches(inventScenario(new Random(seed).fork(), {}))) seeds.push(seed);
+    if (matches(inventScenario(new SeededRandom(seed).fork(), {}))) seeds.push(seed);
   }
   return seeds;
 }
@@ -86,7 +87,7 @@ describe('the simulator', () => {
   it('adds no special attack to a scenario that a caller has fixed in part', () => {
     for (let seed = 1; seed <= 300; seed++) {
       const { oldQuorum, censorship, flood, users, isRestored, lastingDelay, probeAtMs, stopsRetired } = inventScenario(
-        new Random(seed),
+        new SeededRandom(seed),
         { fixed: { stormMs: 500 } },
       );
       expect(

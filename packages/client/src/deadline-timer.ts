@@ -8,7 +8,7 @@ export function now(): number {
 }
 
 /** One timer on the monotonic clock. It never rings early, however far ahead it is set. */
-export class Alarm {
+export class DeadlineTimer {
   private timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(private readonly ring: () => void) {}

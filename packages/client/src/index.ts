@@ -1,5 +1,5 @@
 export type { RecentBlock, ViewChange } from './api/admin/activity.js';
-export { BackupSource } from './api/admin/backup-reader.js';
+export { BackupReader } from './api/admin/backup-reader.js';
 export { takeCheckpoint } from './api/admin/checkpoint.js';
 export { clusterSettingsOf } from './api/admin/membership.js';
 export type { Accusation } from './api/admin/status.js';
@@ -13,7 +13,7 @@ export { ClientCore } from './core/client-core.js';
 export type * from './core/ports.js';
 export type { Call } from './core/requests/call-batcher.js';
 export { encodeCommand } from './core/requests/encode.js';
-export type { Follower, Span } from './core/watches/watch-poller.js';
+export type { Span, WatchPoller } from './core/watches/watch-poller.js';
 export type { SpanQuery } from './core/watches/watch-registry.js';
 export { defaultTimeoutMs } from './defaults.js';
 export { CompactedError } from './errors.js';

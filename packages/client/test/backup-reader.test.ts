@@ -3,7 +3,7 @@
 import { Chunker } from '@strongkv/storage';
 import { ClientMessage } from '@strongkv/wire';
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest';
-import { BackupSource } from '../src/api/admin/backup-reader.js';
+import { BackupReader } from '../src/api/admin/backup-reader.js';
 import { Members } from './support/members.js';
 
 const CHUNKS = 100;
@@ -41,7 +41,7 @@ async function backUp(...replicas) {
   const startMs = performance.now();
   const read = async () => {
     const got = [];
-    for await (const chunk of new BackupSource(connectionTo(replicas), snapshot).chunks()) got.push(chunk);
+    for await (const chunk of new BackupReader(connectionTo(replicas), snapshot).chunks()) got.push(chunk);
     expect(got).toEqual(chunks);
     return performance.now() - startMs;
   };
@@ -109,6 +109,6 @@ describe('when a newer checkpoint has been certified', () => {
     ['t members and an observer', 9, [0, 3]],
     ['nobody', 9, []],
   ])('and the older is held by %s, height %i is read', async (_name, height, holders) => {
-    expect((await BackupSource.open(clientOf(holders), snapshot)).snapshot.height).toBe(height);
+    expect((await BackupReader.open(clientOf(holders), snapshot)).snapshot.height).toBe(height);
   });
 });

@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
-import { assuredMs, LeaseWatch, leaseEnded } from '../src/api/leases/lease-keep-alive.js';
+import { assuredMs, LeaseKeepAlive, leaseEnded } from '../src/api/leases/lease-keep-alive.js';
 import { now } from '../src/deadline-timer.js';
 import { Members } from './support/members.js';
 
@@ -15,7 +15,7 @@ test('with n <= 3t, the margin allows for two honest clocks that differ', () => 
 });
 
 test('a lease is lost counting from when its last renewal was sent, not answered', async () => {
-  const watch = new LeaseWatch(() => 3000, undefined);
+  const watch = new LeaseKeepAlive(() => 3000, undefined);
   const startMs = now();
   watch.confirm(startMs);
   await vi.advanceTimersByTimeAsync(2500);
@@ -30,7 +30,7 @@ test('a lease is lost counting from when its last renewal was sent, not answered
 test('renewals go on through failures, and stop with the loss, which names the last', async () => {
   const failure = new Error('no quorum');
   let isReachable = true;
-  const watch: LeaseWatch = new LeaseWatch(
+  const watch: LeaseKeepAlive = new LeaseKeepAlive(
     () => 3000,
     async () => {
       if (!isReachable) throw failure;
@@ -55,13 +55,13 @@ test('renewals go on through failures, and stop with the loss, which names the l
 
 test('leases that were granted at any times are renewed together, and no more often for that', async () => {
   const timesMs: number[] = [];
-  const watches: LeaseWatch[] = [];
+  const watches: LeaseKeepAlive[] = [];
   for (let count = 0; count < 50; count++) {
     const renew = async (): Promise<void> => {
       timesMs.push(now());
       watch.confirm(now());
     };
-    const watch = new LeaseWatch(() => 3000, renew);
+    const watch = new LeaseKeepAlive(() => 3000, renew);
     watch.confirm(now());
     watches.push(watch);
     await vi.advanceTimersByTimeAsync(23);
@@ -73,7 +73,7 @@ test('leases that were granted at any times are renewed together, and no more of
 });
 
 test('a lease longer than a timer can count is not lost early', async () => {
-  const watch = new LeaseWatch(() => 2 ** 32, undefined);
+  const watch = new LeaseKeepAlive(() => 2 ** 32, undefined);
   watch.confirm(now());
   await vi.advanceTimersByTimeAsync(2 ** 32 - 1);
   expect(watch.signal.aborted).toBe(false);

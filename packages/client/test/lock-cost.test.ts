@@ -4,7 +4,7 @@ import { CLIENT_LIMITS, ClientCore, type StoreClient } from '@strongkv/client';
 import { RevisionCache } from '@strongkv/state';
 import { ReplicaMessage } from '@strongkv/wire';
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
-import { Draft } from '../../state/src/rows/pending-state.js';
+import { PendingState } from '../../state/src/rows/pending-state.js';
 import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
 
 /** So that no renewal falls into a count. lease-watch.test.ts has their cost. */
@@ -49,7 +49,7 @@ async function costBehind(length: number, recipe: keyof typeof RECIPES): Promise
   }
   await join(length);
 
-  const rows = vi.spyOn(Draft.prototype, 'charge');
+  const rows = vi.spyOn(PendingState.prototype, 'charge');
   const revisions = vi.spyOn(RevisionCache.prototype, 'at');
   const commands = vi.spyOn(ClientCore.prototype, 'submit');
   const received = vi.spyOn(ClientCore.prototype, 'receive');

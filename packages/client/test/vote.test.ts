@@ -1,8 +1,8 @@
 import { Outcomes, StrongKvError, signReplies, verifyEd25519 } from '@strongkv/wire';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Roster } from '../src/core/replica-tracker.js';
-import { Flight } from '../src/core/requests/inflight-request.js';
+import { ReplicaTracker } from '../src/core/replica-tracker.js';
+import { InflightRequest } from '../src/core/requests/inflight-request.js';
 import { replyChecker } from '../src/core/requests/reply-vote.js';
 import { CLIENT_LIMITS } from '../src/limits.js';
 import { at, Members, stranger } from './support/members.js';
@@ -101,9 +101,9 @@ describe('an ordered request', () => {
 
   test("needs the new members' majority after a change of epoch", () => {
     const { members } = new Stage(1);
-    const around = (cluster) => ({ cluster, roster: new Roster(cluster), checkReply: () => true });
+    const around = (cluster) => ({ cluster, roster: new ReplicaTracker(cluster), checkReply: () => true });
     const request = { payload: new Uint8Array(1), signature: new Uint8Array(64) };
-    const flight = new Flight(around(members.cluster), {
+    const flight = new InflightRequest(around(members.cluster), {
       request,
       lane: { kind: 'write' },
       calls: [],

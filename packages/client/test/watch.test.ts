@@ -1,7 +1,7 @@
 import { CLIENT_LIMITS, prefixRange, type StoreClient, type WatchEvent } from '@strongkv/client';
 import { generateKeyFile, utf8 } from '@strongkv/wire';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { Turns } from '../src/core/watches/semaphore.js';
+import { Semaphore } from '../src/core/watches/semaphore.js';
 import { LiveCluster } from './support/live-cluster.js';
 
 let live: LiveCluster;
@@ -137,13 +137,13 @@ test('only a few watches gather a large revision at once, and the others follow'
   const { revision } = await kv.delete({ prefix: 'heavy/' });
   const mayGoOn = new Set();
   let most = 0;
-  const { take, giveUp } = Turns.prototype;
-  vi.spyOn(Turns.prototype, 'take').mockImplementation(function (follower) {
+  const { take, giveUp } = Semaphore.prototype;
+  vi.spyOn(Semaphore.prototype, 'take').mockImplementation(function (follower) {
     const mayGo = take.call(this, follower);
     if (mayGo) most = Math.max(most, mayGoOn.add(follower).size);
     return mayGo;
   });
-  vi.spyOn(Turns.prototype, 'giveUp').mockImplementation(function (follower) {
+  vi.spyOn(Semaphore.prototype, 'giveUp').mockImplementation(function (follower) {
     mayGoOn.delete(follower);
     giveUp.call(this, follower);
   });

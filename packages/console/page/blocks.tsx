@@ -41,7 +41,7 @@ export function Blocks({ live }: { live: Live }): JSX.Element {
 function Row({ block, members }: { block: BlockView; members: readonly string[] }): JSX.Element {
   const { height, hash, timeMs, sender, signers, ending, hearsay } = block;
   // A signer may have left the cluster since.
-  const seats = [...new Set([...members, ...signers])];
+  const replicaNumbers = [...new Set([...members, ...signers])];
   return (
     <tr>
       <th scope="row">{figure(height)}</th>
@@ -52,7 +52,7 @@ function Row({ block, members }: { block: BlockView; members: readonly string[] 
       <td class="roomy">{sender}</td>
       <td>
         <span class="signers" role="img" aria-label={listOf(signers)}>
-          {seats.map((id) => (
+          {replicaNumbers.map((id) => (
             <span key={id} class={signers.includes(id) ? 'signed' : undefined} title={id}>
               {/\d{1,2}$/.exec(id)?.[0] ?? id[0]}
             </span>

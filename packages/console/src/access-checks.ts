@@ -3,7 +3,7 @@
 import { timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { concatBytes, isLoopback, parseJson, sha256, utf8 } from '@strongkv/wire';
-import { Refusal } from './http-error.js';
+import { HttpError } from './http-error.js';
 import { CONSOLE_LIMITS } from './limits.js';
 
 const POLICY = [
@@ -33,19 +33,19 @@ export const SAFETY_HEADERS = {
 export function admit({ headers: { host = '', origin }, url = '' }: IncomingMessage, token: string): string {
   // Any port will do, since a tunnel may have another.
   const [, ipv6, name] = /^(?:\[(.*)\]|([^:]*))(?::\d+)?$/.exec(host) ?? [];
-  if (!isLoopback(ipv6 ?? name ?? '')) throw new Refusal(403, 'the console answers only to a loopback address');
+  if (!isLoopback(ipv6 ?? name ?? '')) throw new HttpError(403, 'the console answers only to a loopback address');
   if (origin !== undefined && origin !== `http://${host}`)
-    throw new Refusal(403, 'the console answers only its own page');
+    throw new HttpError(403, 'the console answers only its own page');
   const [, given = '', path = ''] = /^\/([^/?]*)([^?]*)/.exec(url) ?? [];
   if (!timingSafeEqual(sha256(utf8(given)), sha256(utf8(token)))) {
-    throw new Refusal(403, 'the token is missing or old: open the whole address that the command printed');
+    throw new HttpError(403, 'the token is missing or old: open the whole address that the command printed');
   }
   return path;
 }
 
 export async function readBody(request: IncomingMessage): Promise<unknown> {
   if (!/^application\/json\b/i.test(request.headers['content-type'] ?? '')) {
-    throw new Refusal(415, 'a call must be application/json');
+    throw new HttpError(415, 'a call must be application/json');
   }
   const chunks: Uint8Array[] = [];
   let bytes = 0;
@@ -54,6 +54,6 @@ export async function readBody(request: IncomingMessage): Promise<unknown> {
     bytes += chunk.length;
     if (bytes <= CONSOLE_LIMITS.bodyBytes) chunks.push(chunk);
   }
-  if (bytes > CONSOLE_LIMITS.bodyBytes) throw new Refusal(413, 'that is more than the store takes in one request');
+  if (bytes > CONSOLE_LIMITS.bodyBytes) throw new HttpError(413, 'that is more than the store takes in one request');
   return parseJson(concatBytes(...chunks), 'the call');
 }

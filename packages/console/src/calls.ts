@@ -3,7 +3,7 @@
 import { fromHex, integerField, parseFields } from '@strongkv/wire';
 import * as z from 'zod/mini';
 import { ACTIONS, type Calls, LIES, LOAD_LEVELS } from './api-types.js';
-import type { Playground } from './fault-controls.js';
+import type { FaultControls } from './fault-controls.js';
 import { deleteKey, getKey, historyOf, listKeys, putKey } from './keys.js';
 import type { Visit } from './on-demand-connection.js';
 
@@ -26,7 +26,7 @@ function handler<Shape extends z.core.$ZodShape, Answer>(
   return (body, visit) => answer(parseFields(schema, body, 'the call'), visit);
 }
 
-export function handlersOf(playground: Playground | undefined): ReadonlyMap<string, Handler> {
+export function handlersOf(playground: FaultControls | undefined): ReadonlyMap<string, Handler> {
   const handlers: Handlers = {
     live: handler({}, async (_, { monitor, load }) => ({
       ...(await monitor.survey()),
@@ -53,7 +53,7 @@ export function handlersOf(playground: Playground | undefined): ReadonlyMap<stri
   return new Map<string, Handler>(Object.entries(handlers));
 }
 
-function devHandlers(playground: Playground): Handlers {
+function devHandlers(playground: FaultControls): Handlers {
   return {
     control: handler({ id, action: oneOf(ACTIONS) }, ({ id, action }) =>
       playground.control(id, action).then(() => ({})),

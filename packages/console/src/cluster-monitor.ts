@@ -11,21 +11,21 @@ import {
 import { isMarginThin, LIMITS, printable, toHex } from '@strongkv/wire';
 import type { Conviction, ReplicaView, Survey, ViewChangeView } from './api-types.js';
 import { CONSOLE_LIMITS } from './limits.js';
-import { Pace } from './throughput-history.js';
-import { Votes } from './vote-recorder.js';
+import { ThroughputHistory } from './throughput-history.js';
+import { VoteRecorder } from './vote-recorder.js';
 
 const CAUSE_CHARACTERS = 40;
 
-export class Monitor {
-  private readonly votes: Votes;
-  private readonly pace = new Pace();
+export class ClusterMonitor {
+  private readonly votes: VoteRecorder;
+  private readonly pace = new ThroughputHistory();
   private readonly convictions = new Map<string, Conviction>();
   private blocks: RecentBlock[] = [];
   private latest: Promise<Survey> | undefined;
   private staleAtMs = 0;
 
   constructor(private readonly kv: StoreClient) {
-    this.votes = new Votes(kv);
+    this.votes = new VoteRecorder(kv);
   }
 
   survey(): Promise<Survey> {

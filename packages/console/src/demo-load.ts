@@ -12,7 +12,7 @@ const PACES: Record<LoadLevel, { readonly workers: number; readonly pauseMs: num
 
 const keyOf = (worker: number): string => `strongkv/load/${worker.toString(16)}`;
 
-export class Load {
+export class DemoLoad {
   /** Settles when the workers that have been started have stopped, and their keys are gone. */
   ended: Promise<void> = Promise.resolve();
   private level: LoadLevel = 'off';

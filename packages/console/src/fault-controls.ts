@@ -2,7 +2,7 @@
 import type { StoreClient } from '@strongkv/client';
 import { liarsUnderAnyDelay, plural } from '@strongkv/wire';
 import type { Action, Lie, ProcessView } from './api-types.js';
-import { Refusal } from './http-error.js';
+import { HttpError } from './http-error.js';
 
 /** Whoever runs the replicas' processes. */
 export interface Supervisor {
@@ -14,7 +14,7 @@ export interface Supervisor {
   restart(id: string, lie?: Lie): Promise<void>;
 }
 
-export class Playground {
+export class FaultControls {
   /** Evidence against these may exist, though nobody has reported it yet. */
   private readonly equivocators = new Set<string>();
   private queue: Promise<unknown> = Promise.resolve();
@@ -31,7 +31,7 @@ export class Playground {
       const { faults } = kv.cluster;
       if (liars.length >= faults) {
         const remedy = faults === 0 ? 'run dev with 4 replicas' : `restart ${liars.join(' or ')} first`;
-        throw new Refusal(409, `this cluster can outvote ${plural(faults, 'liar')}, and no more: ${remedy}`);
+        throw new HttpError(409, `this cluster can outvote ${plural(faults, 'liar')}, and no more: ${remedy}`);
       }
       if (lie === 'equivocate') await this.admitEquivocator(kv, id);
       await this.supervisor.restart(id, lie);
@@ -46,12 +46,12 @@ export class Playground {
     const most = liarsUnderAnyDelay({ members: kv.cluster.members.length, faults: kv.cluster.faults });
     if (most === 0) {
       const remedy = 'choose another lie, or run dev with 4 replicas';
-      throw new Refusal(409, `with a pause beside it, that lie could split this cluster for good: ${remedy}`);
+      throw new HttpError(409, `with a pause beside it, that lie could split this cluster for good: ${remedy}`);
     }
     const convicted = (await kv.evidence()).accusations.map(({ accused }) => accused.id);
     const others = [...new Set([...convicted, ...this.equivocators])].filter((other) => other !== id);
     if (others.length >= most) {
-      throw new Refusal(409, `evidence is kept for good, so only ${others.join(' or ')} may tell that lie again`);
+      throw new HttpError(409, `evidence is kept for good, so only ${others.join(' or ')} may tell that lie again`);
     }
     this.equivocators.add(id);
   }
@@ -59,7 +59,7 @@ export class Playground {
   /** One at a time, so that two pages cannot each add the last liar that is allowed. */
   private inTurn(id: string, act: () => void | Promise<void>): Promise<void> {
     if (!this.supervisor.processes.some((each) => each.id === id)) {
-      throw new Refusal(404, 'this dev command runs no replica of that name');
+      throw new HttpError(404, 'this dev command runs no replica of that name');
     }
     const done = this.queue.then(act);
     this.queue = done.catch(() => {});

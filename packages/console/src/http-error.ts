@@ -1,5 +1,5 @@
 /** An HTTP status, and one line for the user. */
-export class Refusal extends Error {
+export class HttpError extends Error {
   constructor(
     readonly status: number,
     message: string,

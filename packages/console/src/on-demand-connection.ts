@@ -2,15 +2,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { StoreClient } from '@strongkv/client';
 import type { Cluster, Signer } from '@strongkv/wire';
-import { Monitor } from './cluster-monitor.js';
-import { Load } from './demo-load.js';
-import { Refusal } from './http-error.js';
+import { ClusterMonitor } from './cluster-monitor.js';
+import { DemoLoad } from './demo-load.js';
+import { HttpError } from './http-error.js';
 import { CONSOLE_LIMITS } from './limits.js';
 
 export interface Visit {
   readonly kv: StoreClient;
-  readonly monitor: Monitor;
-  readonly load: Load;
+  readonly monitor: ClusterMonitor;
+  readonly load: DemoLoad;
 }
 
 interface Credentials {
@@ -19,7 +19,7 @@ interface Credentials {
   readonly timeoutMs?: number | undefined;
 }
 
-export class Visits {
+export class OnDemandConnection {
   private visit: Visit | undefined;
   private ending: Promise<unknown> = Promise.resolve();
   private idleTimer: NodeJS.Timeout | undefined;
@@ -32,7 +32,7 @@ export class Visits {
   ) {}
 
   async during<Result>(call: (visit: Visit) => Promise<Result>): Promise<Result> {
-    if (this.isClosed) throw new Refusal(503, 'the console is stopping');
+    if (this.isClosed) throw new HttpError(503, 'the console is stopping');
     clearTimeout(this.idleTimer);
     this.visit ??= this.begin();
     this.openCalls++;
@@ -53,7 +53,7 @@ export class Visits {
   private begin(): Visit {
     const { cluster, signer, timeoutMs } = this.credentials;
     const kv = new StoreClient(cluster, signer, timeoutMs, { isOperator: true });
-    return { kv, monitor: new Monitor(kv), load: new Load(kv) };
+    return { kv, monitor: new ClusterMonitor(kv), load: new DemoLoad(kv) };
   }
 
   private end(): void {

@@ -17,10 +17,10 @@ import {
 } from '@strongkv/wire';
 import { admit, readBody, SAFETY_HEADERS } from './access-checks.js';
 import { type Handler, handlersOf } from './calls.js';
-import { Playground, type Supervisor } from './fault-controls.js';
-import { Refusal } from './http-error.js';
+import { FaultControls, type Supervisor } from './fault-controls.js';
+import { HttpError } from './http-error.js';
 import { CONSOLE_LIMITS } from './limits.js';
-import { Visits } from './on-demand-connection.js';
+import { OnDemandConnection } from './on-demand-connection.js';
 
 /** The same from the sources, from their build and from the command's bundle. */
 const PAGE = new URL('../../../dist/console/page/', import.meta.url);
@@ -60,8 +60,8 @@ export async function startConsole(options: ConsoleOptions): Promise<RunningCons
   invariant(isLoopback(host), 'the console listens on loopback');
   const [cluster, signer] = [await loadCluster(options.clusterFile), await loadKey(options.keyFile)];
   const token = toHex(randomBytes(16));
-  const visits = new Visits({ cluster, signer, timeoutMs: options.timeoutMs }, options.idleMs);
-  const handlers = handlersOf(options.supervisor && new Playground(options.supervisor));
+  const visits = new OnDemandConnection({ cluster, signer, timeoutMs: options.timeoutMs }, options.idleMs);
+  const handlers = handlersOf(options.supervisor && new FaultControls(options.supervisor));
   const server = boundedServer((request) => answer(request, token, handlers, visits).catch(refusalOf));
   await once(server.listen(port, host), 'listening').catch((error: NodeJS.ErrnoException) => {
     const problem = error.code === 'EADDRINUSE' ? 'the port is in use' : error.message;
@@ -98,7 +98,7 @@ async function answer(
   request: IncomingMessage,
   token: string,
   handlers: ReadonlyMap<string, Handler>,
-  visits: Visits,
+  visits: OnDemandConnection,
 ): Promise<Answer> {
   const path = admit(request, token);
   // The page's addresses are relative, and need the last slash.
@@ -106,7 +106,7 @@ async function answer(
   const file = ['GET', 'HEAD'].includes(request.method ?? '') && FILES.get(path);
   if (file) return answerOf(200, file.type, await readFile(new URL(file.name, PAGE)));
   const handle = request.method === 'POST' && handlers.get(/^\/api\/(\w+)$/.exec(path)?.[1] ?? '');
-  if (!handle) throw new Refusal(404, 'the console has no such page or call');
+  if (!handle) throw new HttpError(404, 'the console has no such page or call');
   const body = await readBody(request);
   return answerOf(200, 'application/json', JSON.stringify(await visits.during((visit) => handle(body, visit))));
 }
@@ -120,7 +120,7 @@ function refusalOf(error: unknown): Answer {
 }
 
 function statusOf(error: unknown): number {
-  if (error instanceof Refusal) return error.status;
+  if (error instanceof HttpError) return error.status;
   if (!(error instanceof StrongKvError)) return 500;
   return error.code === 'UNAVAILABLE' || error.code === 'OUTCOME_UNKNOWN' ? 503 : 400;
 }

@@ -8,7 +8,7 @@ export interface Progress {
   readonly revision: number | null;
 }
 
-export class Pace {
+export class ThroughputHistory {
   samples: readonly Sample[] = [];
   private last: (Progress & { readonly atMs: number }) | undefined;
 

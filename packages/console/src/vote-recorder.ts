@@ -20,7 +20,7 @@ interface Vote {
   readonly dissenters: readonly Ballot[];
 }
 
-export class Votes {
+export class VoteRecorder {
   /** The latest of each replica. */
   readonly falseAnswers = new Map<string, FalseAnswer>();
   /** Those with a false answer on their present link. */

@@ -24,7 +24,7 @@ export type Answer<Type extends Result['type']> = Extract<Result, { type: Type }
 
 const ANY_KEY: KeyRange = { start: Uint8Array.of(0), end: EMPTY };
 
-export class Store {
+export class ClusterBackend {
   /** The highest that any answer has shown. */
   latestRevision = 0;
   private readonly clusterId: bigint;

@@ -2,7 +2,7 @@
 import { status as codes } from '@grpc/grpc-js';
 import type { ReplicaUp } from '@strongkv/client';
 import type { Member } from '@strongkv/wire';
-import { type Patience, type Store, shortId } from './cluster-backend.js';
+import { type ClusterBackend, type Patience, shortId } from './cluster-backend.js';
 import { etcdError, ownError } from './errors.js';
 import type { Response } from './messages.js';
 
@@ -29,7 +29,7 @@ interface StatusResponse extends Response {
 }
 
 /** Clients that follow the member list dial its client URLs, so each of them is the gateway's own. */
-export function memberList(store: Store, clientUrl: string): Response & { members: EtcdMember[] } {
+export function memberList(store: ClusterBackend, clientUrl: string): Response & { members: EtcdMember[] } {
   const { members, observers } = store.kv.cluster;
   const describe = (member: Member): EtcdMember => ({
     ID: shortId(member.publicKey),
@@ -41,7 +41,7 @@ export function memberList(store: Store, clientUrl: string): Response & { member
   return { header: store.header(0), members: [...members, ...observers].map(describe) };
 }
 
-export async function status(store: Store, _: object, { timeoutMs }: Patience): Promise<StatusResponse> {
+export async function status(store: ClusterBackend, _: object, { timeoutMs }: Patience): Promise<StatusResponse> {
   // A silent replica must not use up the client's whole deadline.
   const { replicas, sender, canCommit, faults } = await store.kv.status({ timeoutMs: timeoutMs / 2 });
   const up = replicas.filter((replica) => replica.up);
@@ -64,7 +64,11 @@ export async function status(store: Store, _: object, { timeoutMs }: Patience): 
 }
 
 /** Health checks list the alarms. A full store refuses writes without one, and recovers by itself. */
-export async function alarm(store: Store, { action }: { action: unknown }, patience: Patience): Promise<Response> {
+export async function alarm(
+  store: ClusterBackend,
+  { action }: { action: unknown },
+  patience: Patience,
+): Promise<Response> {
   if (action !== 'GET')
     throw ownError(codes.UNIMPLEMENTED, 'there are no alarms to set or clear: see "strongkv status"');
   return { header: store.header(await store.revision(patience)) };

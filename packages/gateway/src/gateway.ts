@@ -5,11 +5,11 @@ import { defaultTimeoutMs, type StoreClient } from '@strongkv/client';
 import { ConnectionRoom, createLogger } from '@strongkv/system';
 import { LIMITS, messageOf } from '@strongkv/wire';
 import { alarm, memberList, status } from './cluster.js';
-import { Store } from './cluster-backend.js';
-import { Admission } from './grpc/connection-admission.js';
+import { ClusterBackend } from './cluster-backend.js';
+import { ConnectionAdmission } from './grpc/connection-admission.js';
 import { credentialsOf, type TlsFiles } from './grpc/credentials.js';
-import { type Endpoint, Listener } from './grpc/listener.js';
-import { Router } from './grpc/router.js';
+import { type Endpoint, GrpcListener } from './grpc/listener.js';
+import { MethodRouter } from './grpc/router.js';
 import { range } from './kv/range.js';
 import { SharedScans } from './kv/shared-scans.js';
 import { txn } from './kv/txn.js';
@@ -19,7 +19,7 @@ import { GATEWAY_LIMITS, type GatewayLimits } from './limits.js';
 import { refusalLog, troubleLog } from './log.js';
 import type { RangeRequest, WatchRequest, WatchResponse } from './messages.js';
 import { UNIMPLEMENTED } from './unimplemented.js';
-import { WatchSession } from './watch/watch-stream.js';
+import { WatchStream } from './watch/watch-stream.js';
 
 /** etcd's default. */
 const PROGRESS_INTERVAL_MS = 10 * 60_000;
@@ -49,8 +49,8 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
   const { timeoutMs = defaultTimeoutMs(kv.cluster), progressIntervalMs = PROGRESS_INTERVAL_MS } = options;
   const limits = { ...GATEWAY_LIMITS, ...options.limits };
   const log = createLogger(options.logLevel ?? 'info');
-  const store = new Store(kv);
-  const router = new Router(store, { timeoutMs, limits, onError: troubleLog(log) });
+  const store = new ClusterBackend(kv);
+  const router = new MethodRouter(store, { timeoutMs, limits, onError: troubleLog(log) });
   addMethods(router, new SharedScans(store, { timeoutMs }), progressIntervalMs, () => options.advertiseUrl ?? url);
 
   const connections = { admitted: limits.connections, pending: limits.pendingConnections };
@@ -58,14 +58,14 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
   room.warnIfCut(log);
   // TLS ends before gRPC begins, which would give a stranger two minutes for its handshake.
   const injector = router.server.createConnectionInjector(ServerCredentials.createInsecure());
-  const admission = new Admission({
+  const admission = new ConnectionAdmission({
     room,
     handshakeMs: limits.handshakeMs,
     tls: options.tls && (await credentialsOf(options.tls)),
     serve: (stream) => injector.injectConnection(stream),
     onRefusal: refusalLog(log),
   });
-  const listener = new Listener(room.admitted + room.pending, (socket) => admission.accept(socket));
+  const listener = new GrpcListener(room.admitted + room.pending, (socket) => admission.accept(socket));
   const url: string = await listener.listen(options.listen, options.tls !== undefined);
   listener.onAcceptError(({ message }) => log.warn({ cause: message }, 'could not accept a connection'));
   log.info({ url, publicKey: kv.publicKey }, 'started');
@@ -89,14 +89,19 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
   return { url, stop };
 }
 
-function addMethods(router: Router, scans: SharedScans, progressIntervalMs: number, clientUrl: () => string): void {
+function addMethods(
+  router: MethodRouter,
+  scans: SharedScans,
+  progressIntervalMs: number,
+  clientUrl: () => string,
+): void {
   router.unary('KV/Range', (store, request: RangeRequest, call) => range(store, scans, request, call));
   router.unary('KV/Put', put, { mayWrite: true });
   router.unary('KV/DeleteRange', deleteRange, { mayWrite: true });
   router.unary('KV/Txn', txn, { mayWrite: true });
   router.unary('KV/Compact', compact);
   router.stream<WatchRequest, WatchResponse>('Watch/Watch', (store, stream) =>
-    new WatchSession(store, stream).serve(progressIntervalMs),
+    new WatchStream(store, stream).serve(progressIntervalMs),
   );
   router.unary('Lease/LeaseGrant', leases.grant);
   router.unary('Lease/LeaseRevoke', leases.revoke);

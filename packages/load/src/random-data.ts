@@ -8,7 +8,7 @@ const KEYS_PER_PAGE = 4096;
 const VALUE_POOL_BYTES = 8 * 1024 * 1024;
 
 /** Each key is the prefix and 16 random bytes. */
-export class Data {
+export class RandomData {
   readonly keyBytes: number;
   private readonly values = randomFillSync(new Uint8Array(VALUE_POOL_BYTES));
   private readonly keptPages: Uint8Array[] = [];

@@ -1,5 +1,5 @@
 import type { Call } from './loop.js';
-import type { Data } from './random-data.js';
+import type { RandomData } from './random-data.js';
 import type { Pair, Target } from './target.js';
 
 const FILL = { inFlight: 8, pairs: 128, bytes: 512 * 1024 };
@@ -9,7 +9,7 @@ class WrongAnswer extends Error {
 }
 
 /** Each puts a new key. */
-export function puts(data: Data): (target: Pick<Target, 'put'>) => Promise<unknown> {
+export function puts(data: RandomData): (target: Pick<Target, 'put'>) => Promise<unknown> {
   return (target) => {
     const { key, value } = data.fresh();
     return target.put(key, value);
@@ -17,12 +17,12 @@ export function puts(data: Data): (target: Pick<Target, 'put'>) => Promise<unkno
 }
 
 /** Each puts `size` new keys in one transaction. */
-export function transactions(data: Data, size: number): Call {
+export function transactions(data: RandomData, size: number): Call {
   return (target) => target.putAll(Array.from({ length: size }, () => data.fresh()));
 }
 
 /** Each reads one of the first `keys` that `fill` wrote, and checks the answer. */
-export function gets(data: Data, keys: number): Call {
+export function gets(data: RandomData, keys: number): Call {
   return async (target) => {
     const { key, value } = anyKept(data, keys);
     const found = await target.get(key);
@@ -32,14 +32,14 @@ export function gets(data: Data, keys: number): Call {
 }
 
 /** Each writes one of the first `keys` again, so the number of keys stays as it is. */
-export function overwrites(data: Data, keys: number): Call {
+export function overwrites(data: RandomData, keys: number): Call {
   return (target) => {
     const { key, value } = anyKept(data, keys);
     return target.put(key, value);
   };
 }
 
-function anyKept(data: Data, keys: number): Pair {
+function anyKept(data: RandomData, keys: number): Pair {
   return data.kept(Math.floor(Math.random() * keys));
 }
 
@@ -52,7 +52,7 @@ export interface FillPlan {
 }
 
 /** Writes the kept pairs. If that fails, it throws only when no write is under way any more. */
-export async function fill(target: Target, data: Data, plan: FillPlan): Promise<void> {
+export async function fill(target: Target, data: RandomData, plan: FillPlan): Promise<void> {
   const { from = 0, keys, signal, onProgress } = plan;
   const size = Math.min(FILL.pairs, Math.ceil(FILL.bytes / (data.keyBytes + data.valueBytes)));
   const failures: unknown[] = [];

@@ -1,7 +1,7 @@
 import { setImmediate as turn } from 'node:timers/promises';
 import { StrongKvError, toHex } from '@strongkv/wire';
 import { expect, it } from 'vitest';
-import { Data, fill, gets, type Pair, puts, runLoad } from '../src/index.js';
+import { fill, gets, type Pair, puts, RandomData, runLoad } from '../src/index.js';
 
 class MapStore {
   readonly entries = new Map<string, Uint8Array>();
@@ -29,7 +29,7 @@ class MapStore {
 
 it('makes exactly so many calls, so many at once on each target, each with a new key under the prefix', async () => {
   const targets = [new MapStore(), new MapStore()];
-  const result = await runLoad(puts(new Data(5, Uint8Array.of(0xab))), { targets, inFlight: 7, count: 9000 });
+  const result = await runLoad(puts(new RandomData(5, Uint8Array.of(0xab))), { targets, inFlight: 7, count: 9000 });
   expect(result).toMatchObject({ succeeded: 9000, failed: 0, errors: {} });
   expect(targets.map(({ mostInFlight }) => mostInFlight)).toEqual([7, 7]);
   const entries = new Map(targets.flatMap((target) => [...target.entries]));
@@ -49,7 +49,7 @@ it('counts errors by code, and keeps them out of the rate and the latencies', as
 });
 
 it('takes a get for a success only if it gives what was written', async () => {
-  const [store, data] = [new MapStore(), new Data(8)];
+  const [store, data] = [new MapStore(), new RandomData(8)];
   const read = () => runLoad(gets(data, 300), { targets: [store], inFlight: 20, count: 20 });
   const allWrong = { succeeded: 0, errors: { WRONG_ANSWER: { count: 20 } } };
   expect(await read()).toMatchObject(allWrong);

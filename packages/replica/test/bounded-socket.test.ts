@@ -1,12 +1,12 @@
 import { EventEmitter } from 'node:events';
 import { PassThrough } from 'node:stream';
 import { afterEach, beforeEach, expect, it, vi } from 'vitest';
-import { Link } from '../src/host/network/bounded-socket.js';
+import { BoundedSocket } from '../src/host/network/bounded-socket.js';
 
 function newLink() {
   const sent = [];
   const socket = Object.assign(new EventEmitter(), { bufferedAmount: 0, send: ([name]) => sent.push(name) });
-  return { sent, link: new Link(socket, new PassThrough(), { frameBytes: 10, backlogBytes: 10 }) };
+  return { sent, link: new BoundedSocket(socket, new PassThrough(), { frameBytes: 10, backlogBytes: 10 }) };
 }
 
 beforeEach(() => void vi.useFakeTimers());

@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { PauseWatch } from '../src/host/monitor/event-loop-lag.js';
+import { EventLoopLag } from '../src/host/monitor/event-loop-lag.js';
 
 it('wakes an idle replica 5 times a second, and a busy one 100 times', () => {
   const clock = { nowMs: 0, nodeTiming: { idleTime: 0 }, now: () => clock.nowMs };
@@ -7,7 +7,7 @@ it('wakes an idle replica 5 times a second, and a busy one 100 times', () => {
   vi.stubGlobal('performance', clock);
   onTestFinished(() => void vi.useRealTimers().unstubAllGlobals());
   const onLateness = vi.fn();
-  new PauseWatch(onLateness).start();
+  new EventLoopLag(onLateness).start();
 
   const wakingsInOneSecond = (busyShare: number): number => {
     onLateness.mockClear();

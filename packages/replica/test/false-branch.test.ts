@@ -7,7 +7,7 @@ import { describe, expect, it } from 'vitest';
 import { readLog } from '../src/node/catch-up/block-fetcher.js';
 import { setAsideFalseBranch } from '../src/node/catch-up/false-branch.js';
 import { Journal } from '../src/node/journal.js';
-import { LogStart } from '../src/node/snapshots/log-pruner.js';
+import { LogPruner } from '../src/node/snapshots/log-pruner.js';
 import { DELTA } from './support/cast.js';
 import { answerFetches, Rig } from './support/rig.js';
 
@@ -47,10 +47,12 @@ class History extends Rig {
   /** Takes three blocks. */
   keepCheckpoint() {
     this.commitNext([this.request({ commands: [{ type: 'checkpoint' }] }).signed]);
-    const snapshot = this.disk.shelf.snapshots.get(this.node.head.height);
-    this.commitNext(QUORUM.map((seat) => signAttestation(this.cluster, this.signers[seat], snapshot).signed));
+    const snapshot = this.disk.snapshotStore.snapshots.get(this.node.head.height);
+    this.commitNext(
+      QUORUM.map((replicaNumber) => signAttestation(this.cluster, this.signers[replicaNumber], snapshot).signed),
+    );
     this.commitNext([]);
-    expect(new LogStart(this.disk.journal).kept.height).toBe(snapshot.height);
+    expect(new LogPruner(this.disk.journal).kept.height).toBe(snapshot.height);
     return this;
   }
 
@@ -70,7 +72,7 @@ class History extends Rig {
 
   catchUpWith(truth) {
     const journal = new Journal(truth.disk.journal);
-    const { prunedHeight } = new LogStart(truth.disk.journal);
+    const { prunedHeight } = new LogPruner(truth.disk.journal);
     const serve = (request) => {
       if (request.part === undefined) return readLog(journal, request.height, prunedHeight);
       const responses = [];
@@ -116,7 +118,7 @@ describe('a replica that was led past the end of an epoch', () => {
     rig.restartWithFileOf(truth);
     expect(rig.node.instance).toEqual({ epoch: 1, height: 9, view: 0 });
     rig.catchUpWith(truth);
-    expect(rig.disk.shelf.snapshots.size).toBe(0);
+    expect(rig.disk.snapshotStore.snapshots.size).toBe(0);
     expect(new Journal(rig.disk.journal).commitAt(11)).toBeUndefined();
 
     rig.restartWithFileOf(truth);

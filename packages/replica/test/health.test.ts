@@ -3,8 +3,8 @@
 import { EMPTY, HealthReport, obstacleOf } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
 import { ClockOffset, tellTime } from '../src/host/monitor/clock-offset.js';
-import { ProgressWatch } from '../src/host/monitor/stall-detector.js';
-import { Sustained } from '../src/host/monitor/sustained-delay.js';
+import { StallDetector } from '../src/host/monitor/stall-detector.js';
+import { SustainedDelay } from '../src/host/monitor/sustained-delay.js';
 import { VoteTracker } from '../src/host/monitor/vote-tracker.js';
 import { Cast } from './support/cast.js';
 
@@ -12,7 +12,7 @@ const { cluster } = new Cast(4);
 
 describe('readiness', () => {
   const watch = (settings = {}) => {
-    const progress = new ProgressWatch();
+    const progress = new StallDetector();
     const obstacle = (nowMs, height, { own = {}, peers = {}, ...changes } = {}) => {
       const position = {
         cluster,
@@ -87,7 +87,7 @@ describe('readiness', () => {
 });
 
 it('a delay is sustained only by three slow seconds in a row, and is soon forgotten', () => {
-  const delay = new Sustained();
+  const delay = new SustainedDelay();
   const afterSecond = (second, ...samples) => {
     for (const ms of samples) delay.add(ms, 1000 * second);
     return delay.at(1000 * second + 1000);

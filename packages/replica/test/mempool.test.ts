@@ -1,10 +1,10 @@
 import { LIMITS, makeBlock, openRequest, requestsOf, verifyEd25519 } from '@strongkv/wire';
 import { describe, expect, it, vi } from 'vitest';
-import { Pool } from '../src/node/mempool/mempool.js';
+import { Mempool } from '../src/node/mempool/mempool.js';
 import { answered, Cast, signerOf } from './support/cast.js';
 
 const cast = new Cast(3);
-const newPool = () => new Pool(verifyEd25519, () => true);
+const newPool = () => new Mempool(verifyEd25519, () => true);
 const large = (fields = {}) => cast.request({ value: new Uint8Array(1_000_000), ...fields });
 const session = (byte) => new Uint8Array(16).fill(byte);
 const sequences = (requests) => requests.map(({ sequence }) => sequence);
@@ -29,7 +29,7 @@ describe('the pool', () => {
 
   it('checks a signature once, and never takes it for another', () => {
     const verify = vi.fn(verifyEd25519);
-    const pool = new Pool(verify, () => true);
+    const pool = new Mempool(verify, () => true);
     const [request, other] = [cast.request(), cast.request()];
     const forged = { payload: request.signed.payload, signature: other.signed.signature };
     const open = (signed) => openRequest(signed, (id) => pool.find(id));

@@ -2,9 +2,9 @@
 import { describe, expect, it } from 'vitest';
 import { delayOf } from '../src/host/monitor/delay.js';
 import { MarginWarnings } from '../src/host/monitor/margin-warnings.js';
-import { Peak } from '../src/host/monitor/recent-maximum.js';
-import { RequestClock } from '../src/host/monitor/request-latency.js';
-import { Stopwatch } from '../src/host/network/round-trip-timer.js';
+import { RecentMaximum } from '../src/host/monitor/recent-maximum.js';
+import { RequestLatency } from '../src/host/monitor/request-latency.js';
+import { RoundTripTimer } from '../src/host/network/round-trip-timer.js';
 import { Cast, DELTA } from './support/cast.js';
 
 const { cluster } = new Cast(4);
@@ -28,7 +28,7 @@ describe('the measured delay', () => {
   });
 
   it('is the worst of a minute', () => {
-    const peak = new Peak();
+    const peak = new RecentMaximum();
     peak.add(9, 5000);
     peak.add(4, 30_000);
     expect([55_000, 65_000, 95_000].map((nowMs) => peak.at(nowMs))).toEqual([9, 4, undefined]);
@@ -38,7 +38,7 @@ describe('the measured delay', () => {
 describe('a round trip', () => {
   it('is not ended by a guess or an old answer, and runs from the first ping', () => {
     const trips = [];
-    const stopwatch = new Stopwatch((ms) => trips.push(ms));
+    const stopwatch = new RoundTripTimer((ms) => trips.push(ms));
     const first = stopwatch.start(0);
     stopwatch.onPong(first, 3);
     stopwatch.start(1000);
@@ -50,7 +50,7 @@ describe('a round trip', () => {
   });
 
   it('follows a large frame sooner than a small one, and only one is under way', () => {
-    const stopwatch = new Stopwatch(() => {});
+    const stopwatch = new RoundTripTimer(() => {});
     const nonce = stopwatch.start(0);
     expect(stopwatch.isDueAfter(1e6, 500)).toBe(false);
     stopwatch.onPong(nonce, 1);
@@ -72,7 +72,7 @@ it('a thin margin is logged once in five minutes for each subject, and our slown
 });
 
 it('a request is timed from its first arrival, and those that get no answer do not pile up', () => {
-  const clock = new RequestClock();
+  const clock = new RequestLatency();
   const hashOf = (number) => new Uint8Array(Uint32Array.of(number).buffer);
   for (const nowMs of [10, 20]) clock.start(hashOf(1), nowMs);
   expect([clock.stop(hashOf(1), 35), clock.stop(hashOf(1), 40)]).toEqual([25, undefined]);
@@ -81,7 +81,7 @@ it('a request is timed from its first arrival, and those that get no answer do n
 });
 
 it('a request whose client left unanswered is not timed when its like comes an hour later', () => {
-  const clock = new RequestClock();
+  const clock = new RequestLatency();
   const [hash, hourMs] = [Uint8Array.of(1, 2, 3, 4), 3_600_000];
   clock.start(hash, 0);
   clock.start(hash, hourMs);

@@ -3,10 +3,10 @@
 import { genesisHead } from '@strongkv/state';
 import { Chunker, MemoryDisk } from '@strongkv/storage';
 import { expect, it } from 'vitest';
-import { FetchLinks } from '../src/node/catch-up/pending-fetches.js';
+import { PendingFetches } from '../src/node/catch-up/pending-fetches.js';
 import { firstRows } from '../src/node/replica-node.js';
-import { Keeper } from '../src/node/snapshots/checkpointer.js';
-import { Recovery } from '../src/node/snapshots/state-recovery.js';
+import { Checkpointer } from '../src/node/snapshots/checkpointer.js';
+import { StateRecovery } from '../src/node/snapshots/state-recovery.js';
 import { Cast, DELTA } from './support/cast.js';
 
 const { cluster } = new Cast(3);
@@ -47,8 +47,8 @@ function fetchFrom(peers, certifiedAt = () => 10) {
     suspend() {},
     onWork() {},
   };
-  const links = new FetchLinks(ports);
-  const recovery = new Recovery(owner, new Keeper(owner, ports), links, ports);
+  const links = new PendingFetches(ports);
+  const recovery = new StateRecovery(owner, new Checkpointer(owner, ports), links, ports);
   while (fetched === undefined) {
     recovery.advance({ completeHeight: 0, isCutOff: true }, nowMs);
     expect(recovery.deadlineMs).toBeGreaterThan(nowMs);

@@ -13,7 +13,7 @@ import { expect, test } from 'vitest';
 import { compact, type Keys, keyRange, numbered, put, times } from '../../state/test/commands.js';
 import { ADMIN, Machine, signerOf } from '../../state/test/machine.js';
 import { REPLICA_LIMITS } from '../src/limits.js';
-import { WatchDesk } from '../src/node/clients/watch-service.js';
+import { WatchService } from '../src/node/clients/watch-service.js';
 import type { ClientLink, Ports } from '../src/node/ports.js';
 
 /** A desk on one replica's state, with a client that reads nothing unless told to. */
@@ -25,7 +25,7 @@ class Bench {
     session: new Uint8Array(16),
     send: (each) => this.sent.push(each),
   };
-  readonly desk: WatchDesk;
+  readonly desk: WatchService;
   reads = 0;
   isSignatureGood = true;
   private readonly deferred: (() => void)[] = [];
@@ -42,7 +42,7 @@ class Bench {
     };
     const identity = { cluster, self: 0, signer: signerOf(9), verify: () => this.isSignatureGood };
     this.state = { store: { get }, isCatchingUp: false };
-    this.desk = new WatchDesk(identity, this.machine, this.state, ports as unknown as Ports);
+    this.desk = new WatchService(identity, this.machine, this.state, ports as unknown as Ports);
   }
 
   get answers(): PollAnswer[] {

@@ -1,7 +1,7 @@
 export { isFullAdmin, isKnownKey } from './access/permissions.js';
 export { attestedBy, chunkBytesOf, signAttestation } from './cluster/checkpoints.js';
 export { genesisHead, genesisRows } from './cluster/genesis.js';
-export { Restoration } from './cluster/restore.js';
+export { BackupRestorer } from './cluster/restore.js';
 export { answerRead, type Execution, executeBlock, type Reading, recall } from './execution/execute.js';
 export { mayPassLater, type Response } from './execution/response.js';
 export { RevisionCache } from './history/change-log.js';

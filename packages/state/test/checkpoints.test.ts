@@ -1,4 +1,4 @@
-import { Restoration, recall, signAttestation } from '@strongkv/state';
+import { BackupRestorer, recall, signAttestation } from '@strongkv/state';
 import { runNow } from '@strongkv/storage';
 import {
   type Cluster,
@@ -104,7 +104,7 @@ test('a restored state has the data and the grants, a new admin in place of the 
   const machine = new Machine(fourMembers());
   machine.run(put('a', 'b'));
   machine.run({ type: 'grant', publicKey: ALICE.publicKey, role: 'ADMIN', prefix: EMPTY });
-  const restoration = new Restoration(machine.cluster.genesis.admins);
+  const restoration = new BackupRestorer(machine.cluster.genesis.admins);
   restoration.survey(machine.rows());
   const rows = [
     ...restoration.carriedOver(machine.rows()),

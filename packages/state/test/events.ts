@@ -1,17 +1,17 @@
 import { answerPoll, RevisionCache } from '@strongkv/state';
 import type { Task } from '@strongkv/storage';
 import { invariant, type KeyEvent, type Poll, toByteString } from '@strongkv/wire';
-import { ChangeLog, entryAfter, entryBefore, loadPart } from '../src/history/change-log.js';
+import { ChangeLogReader, entryAfter, entryBefore, loadPart } from '../src/history/change-log.js';
 import type { Head } from '../src/rows/head.js';
-import { Draft } from '../src/rows/pending-state.js';
+import { PendingState } from '../src/rows/pending-state.js';
 import { type Keys, keyRange } from './commands.js';
 import { ADMIN } from './machine.js';
 import type { ModelEvent } from './model.js';
 
 /** All that the change log holds from the compact revision on, by revision and then by key. */
 export function* allEvents(head: Head): Task<ModelEvent[]> {
-  const draft = new Draft(head);
-  const log = new ChangeLog(draft, head.compactRevision);
+  const draft = new PendingState(head);
+  const log = new ChangeLogReader(draft, head.compactRevision);
   const events: ModelEvent[] = [];
   for (let logged = yield* log.next(); logged; logged = yield* log.next()) {
     const { revision, parts } = logged;

@@ -1,5 +1,5 @@
 // One replica's state on a store in memory, driven a block at a time.
-import { executeBlock, genesisRows, type Head, loadHead, type Response, Restoration } from '@strongkv/state';
+import { BackupRestorer, executeBlock, genesisRows, type Head, loadHead, type Response } from '@strongkv/state';
 import { MemoryStore, type Row, runNow, runToEnd, type Task, type Writes } from '@strongkv/storage';
 import {
   type Cluster,
@@ -139,7 +139,7 @@ export class Machine {
 
   /** A new cluster, made from a backup of this state. */
   restored(revisionBump = 0): Machine {
-    const restoration = new Restoration(this.cluster.genesis.admins, revisionBump);
+    const restoration = new BackupRestorer(this.cluster.genesis.admins, revisionBump);
     restoration.survey(this.rows());
     const rows = [...restoration.carriedOver(this.rows()), ...restoration.newRows(this.cluster, this.head)];
     const machine = new Machine(this.cluster, new Map(rows.map(({ key, value }) => [key, value])));

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { executionDigest } from '../src/execution/digest.js';
 import { Cursor } from '../src/rows/cursor.js';
-import { Draft } from '../src/rows/pending-state.js';
+import { PendingState } from '../src/rows/pending-state.js';
 import { Machine } from './machine.js';
 
 function* drain(cursor: Cursor): Task<[string, number][]> {
@@ -24,7 +24,7 @@ it('scans the store and the writes over it as one, wherever the chunks are cut',
   const property = fc.property(writes, fc.tuple(writes, writes), key, options, (stored, rounds, from, how) => {
     const truth = new Map(stored);
     const store = new MemoryStore({ initialRows: truth });
-    const draft = new Draft(head);
+    const draft = new PendingState(head);
     for (const round of rounds) {
       for (const [name, bytes] of round) {
         draft.set(name, bytes);

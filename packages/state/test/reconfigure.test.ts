@@ -16,7 +16,7 @@ const SETTINGS: Settings = {
   observers: [OBSERVER],
   featureVersion: 2,
 };
-const CLUSTER = withSettings({ ...testCluster(), seats: [RETIRED] }, SETTINGS, undefined);
+const CLUSTER = withSettings({ ...testCluster(), allReplicas: [RETIRED] }, SETTINGS, undefined);
 
 const change = (changes: Partial<Settings>, epoch = 0): Command => ({
   type: 'reconfigure',

@@ -1,5 +1,5 @@
 // All that a replica keeps: the journal, which it cannot replace, and the state and snapshots, which it can.
-import type { Shelf } from './snapshots/snapshot-store.js';
+import type { SnapshotStore } from './snapshots/snapshot-store.js';
 import type { Store } from './store/store.js';
 
 export interface Disk {
@@ -10,7 +10,7 @@ export interface Disk {
    * log. Once it is found damaged, or reset, this store is stopped for good.
    */
   readonly state: Store;
-  readonly shelf: Shelf;
+  readonly snapshotStore: SnapshotStore;
   /** The listener is told when the state is found damaged, at opening or later, but never from within a read. */
   watchState(onDamage: (problem: string) => void): void;
   /** Nothing of the state is read, written or called back after this. Its files stay as they are. */

@@ -15,7 +15,7 @@ export type { LevelDisk } from './leveldb/level-disk.js';
 export type { LevelStore } from './leveldb/level-store.js';
 export * from './memory/memory-disk.js';
 export * from './memory/memory-store.js';
-export type { Origin } from './snapshots/genesis-snapshot.js';
+export type { GenesisSnapshot } from './snapshots/genesis-snapshot.js';
 export * from './snapshots/row-stream.js';
 export * from './snapshots/snapshot-file.js';
 export type * from './snapshots/snapshot-store.js';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { DamagedStoreError } from '@strongkv/storage';
 import { Level } from 'level';
 import { describe, expect, test, vi } from 'vitest';
-import { CheckedLevel } from '../src/leveldb/checksummed-level.js';
+import { ChecksummedLevel } from '../src/leveldb/checksummed-level.js';
 import { liveTableNames } from '../src/leveldb/integrity/manifest-file.js';
 import { verifyTables } from '../src/leveldb/integrity/table-files.js';
 import {
@@ -221,7 +221,7 @@ describe('a table', () => {
     ['gone', undefined],
   ])('is refused if it is sound but its voting record is %s', async (_name, vote) => {
     const path = await withTables();
-    const level = await CheckedLevel.open(join(path, 'journal'), 'existing');
+    const level = await ChecksummedLevel.open(join(path, 'journal'), 'existing');
     await level.write(rows({ vote }));
     await level.close();
     await expectRefusal(path, /voting record is not the last/);

@@ -1,4 +1,4 @@
-// The state and the shelf, which unlike the journal can be damaged and replaced.
+// The state and the snapshot store, which unlike the journal can be damaged and replaced.
 import { readdirSync } from 'node:fs';
 import { mkdir, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -12,7 +12,7 @@ import {
   RowReader,
   readSnapshotChunk,
   readSnapshotFile,
-  type Shelf,
+  type SnapshotStore,
 } from '@strongkv/storage';
 import { type Cluster, fromByteString, type Snapshot, toByteString } from '@strongkv/wire';
 import fc from 'fast-check';
@@ -34,8 +34,8 @@ import {
 
 const damageOf = (disk: Disk): Promise<string> => new Promise((resolve) => disk.watchState(resolve));
 const reset = (disk: Disk): Promise<void> => new Promise((resolve) => disk.resetState(resolve));
-const chunkOf = (shelf: Shelf, height: number, index: number): Promise<Uint8Array | undefined> =>
-  new Promise((resolve) => shelf.readChunk(height, index, resolve));
+const chunkOf = (snapshotStore: SnapshotStore, height: number, index: number): Promise<Uint8Array | undefined> =>
+  new Promise((resolve) => snapshotStore.readChunk(height, index, resolve));
 
 describe('the state', () => {
   const VALUE = 'a value that is found in the table';
@@ -149,10 +149,10 @@ test('the chunks depend on the rows alone, not on how they were paged, and give 
   fc.assert(property, { seed: 1, numRuns: 100 });
 });
 
-describe('the shelf', () => {
-  async function shelve(shelf: Shelf, cluster: Cluster, height: number): Promise<Snapshot> {
+describe('the snapshot store', () => {
+  async function shelve(snapshotStore: SnapshotStore, cluster: Cluster, height: number): Promise<Snapshot> {
     const chunker = new Chunker(16);
-    const draft = shelf.begin();
+    const draft = snapshotStore.begin();
     const early = chunker.add([{ key: 'sa', value: fromByteString('a line\nand another\r\n') }]);
     const { chunks, snapshot } = chunker.finish(cluster, height);
     await new Promise<void>((resolve) => draft.append([...early, ...chunks], () => draft.finish(snapshot, resolve)));
@@ -163,9 +163,9 @@ describe('the shelf', () => {
     const content = newContent();
     const path = await newDirectory(content);
     const { disk } = await open(path);
-    const snapshot = await shelve(disk.shelf, content.cluster, 7);
-    await shelve(disk.shelf, content.cluster, 8);
-    disk.shelf.remove(8);
+    const snapshot = await shelve(disk.snapshotStore, content.cluster, 7);
+    await shelve(disk.snapshotStore, content.cluster, 8);
+    disk.snapshotStore.remove(8);
     await disk.close();
     return { path, file: join(path, 'snapshots', '7.snapshot'), snapshot };
   }
@@ -180,9 +180,9 @@ describe('the shelf', () => {
     await writeFile(join(path, 'snapshots', '3.partial'), 'half');
     await writeFile(join(path, 'snapshots', '9.snapshot'), await readFile(file));
     await mkdir(join(path, 'snapshots', 'lost+found'));
-    const { shelf } = (await open(path)).disk;
-    expect([...shelf.snapshots.values()].map(({ hash }) => hash)).toEqual([snapshot.hash]);
-    expect(toByteString((await chunkOf(shelf, 7, 1)) ?? new Uint8Array())).toBe('\nand another\r\n');
+    const { snapshotStore } = (await open(path)).disk;
+    expect([...snapshotStore.snapshots.values()].map(({ hash }) => hash)).toEqual([snapshot.hash]);
+    expect(toByteString((await chunkOf(snapshotStore, 7, 1)) ?? new Uint8Array())).toBe('\nand another\r\n');
     expect((await readdir(join(path, 'snapshots'))).sort()).toEqual(['7.snapshot', 'lost+found']);
   });
 
@@ -190,7 +190,9 @@ describe('the shelf', () => {
     const { disk } = await open((await withSnapshot()).path);
     const openFiles = (): number => readdirSync('/dev/fd').length;
     const before = openFiles();
-    const counts = await Promise.all(Array.from({ length: 200 }, () => chunkOf(disk.shelf, 7, 1).then(openFiles)));
+    const counts = await Promise.all(
+      Array.from({ length: 200 }, () => chunkOf(disk.snapshotStore, 7, 1).then(openFiles)),
+    );
     expect(Math.max(...counts) - before).toBeLessThan(diskFilesUnder(0));
   });
 
@@ -198,7 +200,11 @@ describe('the shelf', () => {
     const { path, file } = await withSnapshot();
     const { disk, failures } = await open(path);
     await alter(file, (bytes) => flip(bytes, bytes.indexOf('another')));
-    expect([await chunkOf(disk.shelf, 7, 1), disk.shelf.snapshots.size, failures]).toEqual([undefined, 0, []]);
+    expect([await chunkOf(disk.snapshotStore, 7, 1), disk.snapshotStore.snapshots.size, failures]).toEqual([
+      undefined,
+      0,
+      [],
+    ]);
   });
 
   test('a file is refused after a flip in any byte, and when cut at any length', async () => {

@@ -1,9 +1,9 @@
 import { fromByteString, toByteString, uint64Bytes } from '@strongkv/wire';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { KeyFilter } from '../src/leveldb/bloom-filter.js';
-import { FilteredReads, MISSES_BEFORE_FILTER } from '../src/leveldb/bloom-filtered-reads.js';
-import { CheckedLevel } from '../src/leveldb/checksummed-level.js';
+import { BloomFilter } from '../src/leveldb/bloom-filter.js';
+import { BloomFilteredReads, MISSES_BEFORE_FILTER } from '../src/leveldb/bloom-filtered-reads.js';
+import { ChecksummedLevel } from '../src/leveldb/checksummed-level.js';
 import { alter, durably, flip, newDirectory, newestFile, open, rows, textOf, writeBatches } from './support.js';
 
 /** A database whose listing of keys ends only when it is told to. */
@@ -12,7 +12,7 @@ class Rig {
   lookUps = 0;
   listings = 0;
   endListing = (): void => {};
-  readonly reads = new FilteredReads({
+  readonly reads = new BloomFilteredReads({
     get: (key) => {
       this.lookUps++;
       return this.durable.get(key);
@@ -86,7 +86,7 @@ test('a filter is made once look-ups have been in vain, and again when deleted k
 });
 
 test('a filter of a million keys holds them all, and few others', () => {
-  const filter = new KeyFilter();
+  const filter = new BloomFilter();
   const keyOf = (index: number): string => `sk${toByteString(uint64Bytes(index))}`;
   let [held, mistaken] = [0, 0];
   for (let index = 0; index < 1_000_000; index++) filter.add(keyOf(2 * index));
@@ -107,7 +107,7 @@ test('on disk, the filter holds the rows of earlier runs and those that were wri
   for (const key of numbered(MISSES_BEFORE_FILTER, 's?')) state.get(key);
   await Promise.all([syncing, durably(state, rows({ sDuring: 'sDuring' }))]);
 
-  const lookUp = vi.spyOn(CheckedLevel.prototype, 'get');
+  const lookUp = vi.spyOn(ChecksummedLevel.prototype, 'get');
   await vi.waitFor(
     () => {
       lookUp.mockClear();

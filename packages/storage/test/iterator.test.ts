@@ -2,7 +2,7 @@
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { CheckedLevel } from '../src/leveldb/checksummed-level.js';
+import { ChecksummedLevel } from '../src/leveldb/checksummed-level.js';
 import { entriesOf, rows, scratch, textOf } from './support.js';
 
 const MIB = 1024 * 1024;
@@ -10,15 +10,15 @@ const MIB = 1024 * 1024;
 const VERSIONS = 12;
 
 /** Newly opened, so that none of the tables has been read. */
-async function withTables(...tables: Record<string, string>[]): Promise<CheckedLevel> {
-  const maker = await CheckedLevel.open(await scratch(), 'create');
+async function withTables(...tables: Record<string, string>[]): Promise<ChecksummedLevel> {
+  const maker = await ChecksummedLevel.open(await scratch(), 'create');
   for (const table of tables) {
     await maker.write(rows(table));
     // A range without rows only empties the write buffer.
     await maker.compact({ from: '0', to: '0' });
   }
   await maker.close();
-  const level = await CheckedLevel.open(maker.path, 'existing');
+  const level = await ChecksummedLevel.open(maker.path, 'existing');
   onTestFinished(() => level.close());
   return level;
 }

@@ -26,7 +26,7 @@ export * from './generated/messages.js';
 export * from './limits.js';
 export * from './protocol/blocks.js';
 export * from './protocol/certificates.js';
-export { ChunkWindow } from './protocol/chunk-scheduler.js';
+export { ChunkScheduler } from './protocol/chunk-scheduler.js';
 export * from './protocol/failure-reasons.js';
 export * from './protocol/replies.js';
 export * from './protocol/requests.js';

@@ -1,10 +1,10 @@
 import {
   type Certificate,
+  CertificateVerifier,
   clusterOf,
   complaintBytes,
   headerHash,
   LIMITS,
-  Notary,
   quorumsOf,
   type Signature,
   type Statement,
@@ -20,7 +20,7 @@ import { CLUSTER, filled, genesisOf, OTHER_CLUSTER, signerOf } from './support.j
 
 /** Q = 3 and E = 4, so that the two cannot be confused. */
 const cluster = clusterOf(genesisOf(5, 2));
-const notary = new Notary(cluster, verifyEd25519);
+const notary = new CertificateVerifier(cluster, verifyEd25519);
 const header = utf8('header');
 const instance = { epoch: 0, height: 5, view: 2 };
 
@@ -75,7 +75,7 @@ test.each<[VoteKind, number[], boolean]>([
 test('without the early stop, only decisions count', () => {
   const slow = clusterOf(genesisOf(5, 2, false));
   const verdicts = (['ENDORSE', 'DECIDE'] as const).map((kind) =>
-    new Notary(slow, verifyEd25519).isDecision(certify(stating(kind), [0, 1, 2, 3, 4], slow.id)),
+    new CertificateVerifier(slow, verifyEd25519).isDecision(certify(stating(kind), [0, 1, 2, 3, 4], slow.id)),
   );
   expect(verdicts).toEqual([false, true]);
 });

@@ -11,7 +11,7 @@ import {
   fromClusterFile,
   type Member,
   makeBlock,
-  Outdated,
+  OutdatedEpochError,
   ProtocolViolation,
   type Settings,
   type Signature,
@@ -61,10 +61,10 @@ const LATEST = enterEpoch(MIDDLE, SECOND);
 const HOSTILE = seating(7, 8, 9);
 
 describe('transitions', () => {
-  test('lead from epoch to epoch, and seats last', () => {
+  test('lead from epoch to epoch, and replica numbers last', () => {
     const cluster = followTransitions(CLUSTER, [FIRST, SECOND], verify);
-    expect(cluster).toMatchObject({ id: CLUSTER.id, epoch: 2, memberSeats: [4, 5, 6], quorums: { full: 2 } });
-    expect(clusterInEpoch(cluster, 1).memberSeats).toEqual([4, 5, 6, 3]);
+    expect(cluster).toMatchObject({ id: CLUSTER.id, epoch: 2, memberNumbers: [4, 5, 6], quorums: { full: 2 } });
+    expect(clusterInEpoch(cluster, 1).memberNumbers).toEqual([4, 5, 6, 3]);
     expect([10, 11, 20, 21].map((height) => clusterAtHeight(cluster, height).epoch)).toEqual([0, 1, 1, 2]);
     expect([0, 1, 2].map((epoch) => transitionsSince(cluster, epoch))).toEqual([[FIRST, SECOND], [SECOND], []]);
   });
@@ -94,7 +94,7 @@ describe('a cluster file', () => {
 
   test('leads to its last epoch', () => {
     const read = fromClusterFile(JSON.parse(JSON.stringify(file)), 'f');
-    expect(read).toMatchObject({ epoch: 2, memberSeats: [4, 5, 6] });
+    expect(read).toMatchObject({ epoch: 2, memberNumbers: [4, 5, 6] });
     expect(toClusterFile(read)).toEqual(file);
   });
 
@@ -136,8 +136,8 @@ describe('a handshake', () => {
   test.each([0, 1])('from epoch %d ends in the transitions that it lacks', (epoch) => {
     const { dialer, update = new Uint8Array() } = dialFrom(epoch);
     const outdated = thrownBy(() => dialer.finish(update));
-    expect(outdated).toBeInstanceOf(Outdated);
-    const { transitions } = outdated as Outdated;
+    expect(outdated).toBeInstanceOf(OutdatedEpochError);
+    const { transitions } = outdated as OutdatedEpochError;
     expect(transitions).toHaveLength(2 - epoch);
     expect(followTransitions(clusterInEpoch(LATEST, epoch), transitions, verify).epoch).toBe(2);
   });

@@ -1,4 +1,4 @@
-import { EMPTY, fragmentsOf, LIMITS, Reassembler, ReplicaMessage, SIGN_OF_LIFE } from '@strongkv/wire';
+import { EMPTY, FragmentReassembler, fragmentsOf, LIMITS, ReplicaMessage, SIGN_OF_LIFE } from '@strongkv/wire';
 import { expect, test } from 'vitest';
 
 const partOf = (bytes: number): Uint8Array =>
@@ -7,7 +7,7 @@ const fragment = (data: Uint8Array, isLast = false): Uint8Array =>
   ReplicaMessage.encode({ type: 'fragment', data, isLast });
 
 test.each([0, 8182, 8183, 16_372, 16_373, 16_374, LIMITS.replicaFrameBytes - 20])('%i bytes arrive whole', (bytes) => {
-  const reassembler = new Reassembler();
+  const reassembler = new FragmentReassembler();
   const frame = partOf(bytes);
   const frames = [SIGN_OF_LIFE, ...fragmentsOf(frame), SIGN_OF_LIFE, ...fragmentsOf(frame)];
   const messages = frames.flatMap((each) => reassembler.add(each) ?? []);
@@ -19,6 +19,6 @@ test.each([
   ['too many fragments', Array(513).fill(fragment(Uint8Array.of(1)))],
   ['within fragments', [fragment(fragment(EMPTY), true)]],
 ])('refuses: %s', (problem, frames) => {
-  const reassembler = new Reassembler();
+  const reassembler = new FragmentReassembler();
   expect(() => frames.map((frame) => reassembler.add(frame))).toThrow(problem);
 });

@@ -2,10 +2,10 @@ import { DolevStrong, type Verdict } from '../dolev-strong.js';
 import type { Graph } from '../graph/graph.js';
 import type { Incoming, Outgoing, Processor } from '../protocol.js';
 import type { Setting } from './setting.js';
-import { type Arrival, type Chains, type SignedMessage, unsigned } from './signature-chains.js';
+import { type Arrival, type SignatureChains, type SignedMessage, unsigned } from './signature-chains.js';
 
 export interface DolevStrongSetting<Value> extends Setting<Value> {
-  readonly chains: Chains<Value>;
+  readonly chains: SignatureChains<Value>;
   readonly graph: Graph;
   readonly phases: number;
   /** The processors whose signatures count: all of them, except in Theorem 6. */

@@ -4,7 +4,7 @@ import { requireAffordable } from '../limits.js';
 import type { Broadcast } from '../protocol.js';
 import { ActiveProcessor, PassiveProcessor } from './dolev-strong-processors.js';
 import { requireBound, requireGraphSize, type Setting, senderInput, settle } from './setting.js';
-import { type AuthenticatedOptions, Chains, type SignedMessage, settlePhases } from './signature-chains.js';
+import { type AuthenticatedOptions, SignatureChains, type SignedMessage, settlePhases } from './signature-chains.js';
 
 export interface DolevStrongGraphOptions<Value> extends AuthenticatedOptions<Value> {
   readonly graph: Graph;
@@ -66,7 +66,7 @@ function variant<Value>(
 ): SignedBroadcast<Value> {
   const messageBound = [...active].reduce((sum, id) => sum + graph.neighbors(id).length, 0);
   requireAffordable(basics.name, messageBound, basics.maxMessages);
-  const setting = { ...basics, chains: new Chains(basics, options), graph, phases, active };
+  const setting = { ...basics, chains: new SignatureChains(basics, options), graph, phases, active };
   return {
     n: basics.n,
     t: basics.t,

@@ -28,7 +28,7 @@ export interface Arrival<Value> extends Incoming<SignedMessage<Value>> {
 const SIGNATURE_DOMAIN = 'strongkv/agreement/1';
 
 /** Makes and checks the chains of signatures of one broadcast. */
-export class Chains<Value> {
+export class SignatureChains<Value> {
   private readonly keyring: Keyring;
   private readonly instance: string;
 

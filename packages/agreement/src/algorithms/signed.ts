@@ -7,7 +7,13 @@ import { type Broadcast, type Incoming, type Outgoing, type Processor, verdictOf
 import { compareText } from '../values.js';
 import { pathCount } from './oral.js';
 import { requireBound, requireGraphSize, type Setting, senderInput, settle } from './setting.js';
-import { type AuthenticatedOptions, Chains, type SignedMessage, settlePhases, unsigned } from './signature-chains.js';
+import {
+  type AuthenticatedOptions,
+  SignatureChains,
+  type SignedMessage,
+  settlePhases,
+  unsigned,
+} from './signature-chains.js';
 
 export interface SignedOptions<Value> extends AuthenticatedOptions<Value> {
   /** Applied to the set of orders received. Unless set, any number but one means a faulty sender. */
@@ -23,7 +29,7 @@ export interface SignedGraphOptions<Value> extends Omit<SignedOptions<Value>, 'r
 }
 
 interface SignedSetting<Value> extends Setting<Value> {
-  readonly chains: Chains<Value>;
+  readonly chains: SignatureChains<Value>;
   readonly choose: Choice<Value>;
   readonly relayAll: boolean;
   readonly graph: Graph;
@@ -61,7 +67,7 @@ function signedBroadcast<Value>(
   const { relayAll = false, choose = majority(basics.encode) } = options;
   const messages = relayAll ? pathCount(n, phases) : 2 * graph.edgeCount;
   requireAffordable(basics.name, messages, basics.maxMessages);
-  const setting = { ...basics, chains: new Chains(basics, options), choose, relayAll, graph, phases };
+  const setting = { ...basics, chains: new SignatureChains(basics, options), choose, relayAll, graph, phases };
   return {
     n,
     t,

@@ -1,6 +1,6 @@
 import { type Graph, range } from '../graph/graph.js';
 import type { Dialect, Lie, Slot } from './dialects/dialect.js';
-import type { Random } from './random.js';
+import type { LabRandom } from './random.js';
 import type { Adversary, Envelope } from './simulate.js';
 
 export const ADVERSARIES = Object.freeze([
@@ -21,7 +21,7 @@ export interface Arena<Message> {
   readonly phases: number;
   readonly traitors: readonly number[];
   readonly dialect: Dialect<Message>;
-  readonly random: Random;
+  readonly random: LabRandom;
 }
 
 /** Shared among the traitors, since each different chain costs signatures. */
@@ -29,7 +29,7 @@ const CHAINS_PER_VALUE = 24;
 const FORGERIES_PER_EDGE = 2;
 
 /** Draws t traitors, the sender among them or not as the adversary needs. */
-export function drawTraitors(name: AdversaryName, n: number, t: number, random: Random): number[] {
+export function drawTraitors(name: AdversaryName, n: number, t: number, random: LabRandom): number[] {
   if (name === 'none' || t === 0) return [];
   const hasSender = name === 'equivocate' || name === 'late' || (name !== 'contradict' && random.coin());
   // The relays and active processors have the low numbers, and most power to harm.
@@ -38,7 +38,7 @@ export function drawTraitors(name: AdversaryName, n: number, t: number, random: 
 }
 
 export function createAdversary<Message>(name: AdversaryName, arena: Arena<Message>): Adversary<Message> {
-  const plot = new Plot(arena);
+  const plot = new TraitorKnowledge(arena);
   const strategy = STRATEGIES[name](plot);
   return {
     traitors: arena.traitors,
@@ -51,7 +51,7 @@ export function createAdversary<Message>(name: AdversaryName, arena: Arena<Messa
 }
 
 /** What the traitors know between them. */
-class Plot<Message> {
+class TraitorKnowledge<Message> {
   readonly overheard: Message[] = [];
   readonly correct: readonly number[];
 
@@ -84,7 +84,7 @@ class Plot<Message> {
 }
 
 type Strategy = <Message>(
-  plot: Plot<Message>,
+  plot: TraitorKnowledge<Message>,
 ) => (phase: number, honest: readonly Envelope<Message>[]) => readonly Envelope<Message>[];
 
 function dissent<Message>(slot: Slot<Message>): Lie<Message> | undefined {

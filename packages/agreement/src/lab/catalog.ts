@@ -8,7 +8,7 @@ import { echoBroadcast } from '../algorithms/echo-broadcast.js';
 import { type OralMessage, oral } from '../algorithms/oral.js';
 import { oralRegular } from '../algorithms/oral-regular.js';
 import { settle } from '../algorithms/setting.js';
-import { type AuthenticatedOptions, Chains, type SignedMessage } from '../algorithms/signature-chains.js';
+import { type AuthenticatedOptions, SignatureChains, type SignedMessage } from '../algorithms/signature-chains.js';
 import { signed, signedGraph } from '../algorithms/signed.js';
 import type { Graph } from '../graph/graph.js';
 import type { Broadcast } from '../protocol.js';
@@ -62,7 +62,7 @@ export function contender<Value>(
   });
   const written = (protocol: Broadcast<Value, SignedMessage<Value>>): Contender<Value> => {
     const setting = settle(algorithm, parameters);
-    return { protocol, dialect: signedDialect(new Chains(setting, parameters), setting.sender, values) };
+    return { protocol, dialect: signedDialect(new SignatureChains(setting, parameters), setting.sender, values) };
   };
   switch (algorithm) {
     case 'oral':

@@ -6,7 +6,7 @@ import { ALGORITHMS, type AlgorithmName, connectivityNeeded } from './catalog.js
 import { labKeyring } from './keys.js';
 import { parseGraph } from './named-graphs.js';
 import { createGame, defaultInputs, type Game, PROBLEMS, type ProblemName, takesOneInput } from './problems.js';
-import { Random } from './random.js';
+import { LabRandom } from './random.js';
 
 export interface LabOptions {
   readonly algorithm: AlgorithmName;
@@ -42,7 +42,7 @@ export interface Experiment {
   readonly graph: string;
   readonly traitors: readonly number[];
   readonly inputs: readonly string[];
-  readonly random: Random;
+  readonly random: LabRandom;
 }
 
 const DRAWS_FOR_CONNECTED_LOYALISTS = 50;
@@ -58,7 +58,7 @@ export function prepare(options: LabOptions): Experiment {
   const { graph: graphName = connectivity === undefined ? 'complete' : 'harary' } = options;
   const graph = parseGraph(graphName, n, options.p ?? connectivity ?? n - 1);
   requireApplicable(options, graph);
-  const random = new Random(String(seed));
+  const random = new LabRandom(String(seed));
   const traitors = chooseTraitors(options, adversary, graph, random);
   const count = takesOneInput(problem, algorithm) ? 1 : n;
   const inputs = spread(
@@ -90,7 +90,7 @@ function requireApplicable({ algorithm, n, t, phases, p, relayAll }: LabOptions,
   if (relayAll && algorithm !== 'signed') refuse('cannot relay every message; use signed');
 }
 
-function chooseTraitors(options: LabOptions, adversary: AdversaryName, graph: Graph, random: Random): number[] {
+function chooseTraitors(options: LabOptions, adversary: AdversaryName, graph: Graph, random: LabRandom): number[] {
   const { algorithm, n, t } = options;
   if (options.traitors) {
     const traitors = [...new Set(options.traitors)].sort((a, b) => a - b);

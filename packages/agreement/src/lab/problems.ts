@@ -14,7 +14,7 @@ import { type AlgorithmName, contender, type Parameters } from './catalog.js';
 import type { Dialect } from './dialects/dialect.js';
 import { echoDialect } from './dialects/echo.js';
 import { vectorDialect } from './dialects/vector.js';
-import type { Random } from './random.js';
+import type { LabRandom } from './random.js';
 
 /** What the processors can be asked to agree on. */
 export const PROBLEMS = Object.freeze(['order', 'vector', 'majority', 'median', 'commit'] as const);
@@ -48,7 +48,7 @@ export function takesOneInput(problem: ProblemName, algorithm: AlgorithmName): b
 }
 
 /** Readings always differ. Opinions do only in `mixed` runs. */
-export function defaultInputs(problem: ProblemName, count: number, mixed: boolean, random: Random): string[] {
+export function defaultInputs(problem: ProblemName, count: number, mixed: boolean, random: LabRandom): string[] {
   if (problem === 'median') return range(count).map(() => String((200 + random.below(20)) / 10));
   if (problem === 'commit') return range(count).map(() => (mixed && random.below(count) === 0 ? 'no' : 'yes'));
   return range(count).map(() => (mixed && count > 1 && random.coin() ? 'retreat' : 'attack'));

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 
 /** A stream of choices that a seed repeats: SHA-256 in counter mode. */
-export class Random {
+export class LabRandom {
   private block: Buffer = Buffer.alloc(0);
   private offset = 0;
   private counter = 0;

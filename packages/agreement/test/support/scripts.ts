@@ -1,5 +1,5 @@
 import { settle } from '../../src/algorithms/setting.js';
-import { Chains, unsigned } from '../../src/algorithms/signature-chains.js';
+import { SignatureChains, unsigned } from '../../src/algorithms/signature-chains.js';
 import type { Adversary, AuthenticatedOptions, Envelope, SignedMessage, Simulation, Verdict } from '../../src/index.js';
 import { labKeyring } from '../../src/lab/keys.js';
 import { valueIn } from '../../src/protocol.js';
@@ -13,7 +13,7 @@ export function signing<Value = string>(n: number, t: number): AuthenticatedOpti
 /** `value` with true signatures of `signers`, in that order. */
 export function chain(value: string, signers: readonly number[], instance = 'test'): SignedMessage<string> {
   const options = { ...signing(16, 1), instance };
-  const chains = new Chains(settle('test', options), options);
+  const chains = new SignatureChains(settle('test', options), options);
   return signers.reduce((message, signer) => chains.extend(message, signer), unsigned(value));
 }
 

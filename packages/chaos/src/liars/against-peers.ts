@@ -10,7 +10,7 @@ import {
   sameInstance,
 } from '@strongkv/wire';
 import { putsOf } from '../check/parts.js';
-import { Random } from '../seeded-random.js';
+import { SeededRandom } from '../seeded-random.js';
 import { type ProposalMessage, proposalOf, requestsIn, rivalOf, signedVote } from './forgery.js';
 import type { Behaviour } from './liar.js';
 
@@ -52,7 +52,7 @@ export const censor: Behaviour = () => ({
 const HELD_BACK: readonly PeerMessage['type'][] = ['proposal', 'relay', 'vote', 'decided'];
 
 export const lateRelay: Behaviour = ({ identity: { cluster, self }, ports, peers, signal }) => {
-  const random = new Random(self);
+  const random = new SeededRandom(self);
   const lastPhaseMs = cluster.faults * timingOf(cluster).phaseMs;
   return {
     toPeer(peer, message) {
@@ -67,7 +67,7 @@ export const lateRelay: Behaviour = ({ identity: { cluster, self }, ports, peers
 };
 
 export const replay: Behaviour = ({ identity, ports, peers }) => {
-  const random = new Random(identity.self);
+  const random = new SeededRandom(identity.self);
   const messages: PeerMessage[] = [];
   const requests: SignedRequest[] = [];
   let stuffed: ProposalMessage | undefined;

@@ -1,12 +1,12 @@
 // Liars that attack the links: with frames that make no sense, and with too many that do.
 import { dial } from '@strongkv/replica';
 import { FetchRequest, type Member, PeerMessage, randomBytes } from '@strongkv/wire';
-import { Random } from '../seeded-random.js';
+import { SeededRandom } from '../seeded-random.js';
 import { signedVote } from './forgery.js';
 import type { Behaviour, Stage } from './liar.js';
 
 export const garbage: Behaviour = ({ identity, ports, peers }) => {
-  const random = new Random(identity.self);
+  const random = new SeededRandom(identity.self);
   const flipped = (bytes: Uint8Array): Uint8Array => {
     const at = random.between(0, bytes.length - 1);
     return Uint8Array.from(bytes, (byte, index) => (index === at ? byte ^ (1 << random.between(0, 7)) : byte));

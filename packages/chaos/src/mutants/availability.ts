@@ -10,8 +10,8 @@ export const AVAILABILITY_MUTANTS: readonly Mutant[] = [
       ...node('catch-up/history-verifier', 'return height < (this.latest', 'return false && height < (this.latest'),
       ...node(
         'catch-up/block-fetcher',
-        'new Notary(this.cluster,',
-        'new Notary(clusterAtHeight(this.cluster, height),',
+        'new CertificateVerifier(this.cluster,',
+        'new CertificateVerifier(clusterAtHeight(this.cluster, height),',
       ),
       ...node(
         'catch-up/block-fetcher',

@@ -73,7 +73,7 @@ export const LAGGARD_TAKES_OVER = spelledOut({
 
 /** The founder of a cluster that grows to four then lies to the others, with a key that was once a quorum. */
 export const FOUNDER_DEFECTS = spelledOut({
-  ...{ replicas: 1, faults: 0, oldQuorum: { defector: { seat: 0, fromEpoch: 2 } } },
+  ...{ replicas: 1, faults: 0, oldQuorum: { defector: { replicaNumber: 0, fromEpoch: 2 } } },
   changes: [
     { members: [0], observers: [1, 2, 3], faults: 0, earlyStop: true },
     { members: [0, 1, 2, 3], observers: [], faults: 1, earlyStop: true },

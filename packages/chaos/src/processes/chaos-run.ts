@@ -3,12 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { StoreClient } from '@strongkv/client';
 import { type Command, invariant, messageOf, type Result } from '@strongkv/wire';
 import { EVERY_KEY, get, put } from '../commands.js';
-import { Random } from '../seeded-random.js';
+import { SeededRandom } from '../seeded-random.js';
 import type { Episode, Findings, Problem, Run, RunSettings } from './findings.js';
 import { Nemesis } from './nemesis.js';
-import { Load } from './recorded-load.js';
+import { RecordedLoad } from './recorded-load.js';
 import { faultsOf, possibleKinds, promiseOf, type Shape } from './schedule.js';
-import { Observer } from './status-poller.js';
+import { StatusPoller } from './status-poller.js';
 import { Testbed } from './testbed.js';
 
 export interface RunContext {
@@ -40,17 +40,17 @@ export async function runChaos(settings: RunSettings, context: RunContext): Prom
   });
   try {
     await testbed.start();
-    return await new Trial(testbed, settings, context).run();
+    return await new ChaosRun(testbed, settings, context).run();
   } finally {
     await testbed.close();
   }
 }
 
-class Trial {
-  private readonly random: Random;
+class ChaosRun {
+  private readonly random: SeededRandom;
   private readonly shape: Shape;
-  private readonly load: Load;
-  private readonly observer: Observer;
+  private readonly load: RecordedLoad;
+  private readonly observer: StatusPoller;
   private readonly nemesis: Nemesis;
   private readonly admin: StoreClient;
   private readonly recoveryMs: number;
@@ -62,10 +62,10 @@ class Trial {
     private readonly settings: RunSettings,
     private readonly context: RunContext,
   ) {
-    this.random = new Random(settings.seed);
+    this.random = new SeededRandom(settings.seed);
     this.shape = { ...settings, liars: settings.liars.length };
-    this.load = new Load(testbed, this.random.fork());
-    this.observer = new Observer(testbed, this.load);
+    this.load = new RecordedLoad(testbed, this.random.fork());
+    this.observer = new StatusPoller(testbed, this.load);
     this.nemesis = new Nemesis(testbed);
     this.admin = testbed.connect();
     this.recoveryMs = Math.max(MIN_RECOVERY_MS, RECOVERY_DELTAS * settings.deltaMs);

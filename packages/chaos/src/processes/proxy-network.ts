@@ -1,7 +1,7 @@
 // A TCP proxy in front of each replica, so that links can be cut and slowed without root.
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Server, type Socket } from 'node:net';
-import { Pipe } from './proxy-pipe.js';
+import { ProxyPipe } from './proxy-pipe.js';
 
 export const LOOPBACK = '127.0.0.1';
 
@@ -21,7 +21,7 @@ export interface Impairment {
 interface Flow {
   readonly from: Endpoint;
   readonly to: Endpoint;
-  readonly pipe: Pipe;
+  readonly pipe: ProxyPipe;
 }
 
 /** More than the first line of any request of ours. */
@@ -32,7 +32,7 @@ export async function listenOnFreePort(server: Server): Promise<number> {
   return (server.address() as AddressInfo).port;
 }
 
-export class Network {
+export class ProxyNetwork {
   /** What the cluster file must give for the replicas. */
   readonly addresses: string[] = [];
   /** Where each running replica really listens. */
@@ -97,7 +97,7 @@ export class Network {
     const port = this.ports.get(replica);
     if (port === undefined) return void dialer.destroy();
     const acceptor = this.track(connect({ host: LOOPBACK, port, noDelay: true }));
-    const [down, up] = [new Pipe(acceptor, dialer), new Pipe(dialer, acceptor)];
+    const [down, up] = [new ProxyPipe(acceptor, dialer), new ProxyPipe(dialer, acceptor)];
     acceptor.on('data', ({ length }: Buffer) => {
       this.traffic.set(`${replica} ${origin}`, this.bytesBetween(replica, origin) + length);
     });

@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 const MAX_HELD_BYTES = 1024 * 1024;
 
 /** One direction of a proxied connection. Bytes stay in order, and the end of the stream comes after them. */
-export class Pipe {
+export class ProxyPipe {
   private readonly held: { readonly chunk: Buffer | 'end'; readonly arrivedMs: number }[] = [];
   private heldBytes = 0;
   private isStalled = false;

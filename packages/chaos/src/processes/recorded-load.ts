@@ -6,8 +6,8 @@ import { type Command, leaseMarginMs, type Outcome, StrongKvError } from '@stron
 import type { CheckResult, Operation } from '../check/history.js';
 import { checkHistory } from '../check/search.js';
 import { EVERY_KEY, rangeOf } from '../commands.js';
-import type { Random } from '../seeded-random.js';
-import { Watcher } from '../watch-recorder.js';
+import type { SeededRandom } from '../seeded-random.js';
+import { WatchRecorder } from '../watch-recorder.js';
 import { Workload } from '../workload.js';
 import type { Testbed } from './testbed.js';
 
@@ -22,7 +22,7 @@ interface CallTerms {
   readonly signal?: AbortSignal;
 }
 
-export class Load {
+export class RecordedLoad {
   readonly history: Operation[] = [];
   /** When each call began that the client said had changed nothing. The checker holds it to that, by not being told. */
   readonly refusedAt: number[] = [];
@@ -30,12 +30,12 @@ export class Load {
   private readonly startMs = performance.now();
   private readonly workload: Workload;
   private loops: Promise<void>[] = [];
-  private watchers: Watcher[] = [];
+  private watchers: WatchRecorder[] = [];
   private isRunning = false;
 
   constructor(
     private readonly testbed: Testbed,
-    private readonly random: Random,
+    private readonly random: SeededRandom,
   ) {
     this.workload = new Workload(random.fork(), { leaseTtlMs: minLeaseTtlMs(testbed.cluster) });
   }
@@ -48,7 +48,9 @@ export class Load {
   start(clients: number): void {
     this.isRunning = true;
     const { core } = this.testbed.connect().connection;
-    this.watchers = [EVERY_KEY, 'k1', ['lease-', 'lease.'] as const].map((keys) => new Watcher(core, rangeOf(keys)));
+    this.watchers = [EVERY_KEY, 'k1', ['lease-', 'lease.'] as const].map(
+      (keys) => new WatchRecorder(core, rangeOf(keys)),
+    );
     this.loops = Array.from({ length: clients }, (_, index) => this.loop(index + 1));
     // A failure comes out of `stop`.
     void Promise.allSettled(this.loops);

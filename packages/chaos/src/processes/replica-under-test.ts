@@ -3,12 +3,12 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import { appendFileSync, closeSync, openSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import type { BehaviourName } from '../liars/behaviours.js';
-import { LOOPBACK, listenOnFreePort, type Network } from './proxy-network.js';
+import { LOOPBACK, listenOnFreePort, type ProxyNetwork } from './proxy-network.js';
 
 /** Another program can take a free port before the replica does. */
 const PORT_ATTEMPTS = 5;
 
-export interface SubjectOptions {
+export interface ReplicaUnderTestOptions {
   readonly index: number;
   readonly id: string;
   readonly dataDir: string;
@@ -18,7 +18,7 @@ export interface SubjectOptions {
   readonly logLevel: string;
 }
 
-export class Subject {
+export class ReplicaUnderTest {
   readonly logFile: string;
   /** Why it ended, for each time that it did so unasked. */
   readonly crashes: string[] = [];
@@ -29,8 +29,8 @@ export class Subject {
   private isListening = false;
 
   constructor(
-    readonly options: SubjectOptions,
-    private readonly network: Network,
+    readonly options: ReplicaUnderTestOptions,
+    private readonly network: ProxyNetwork,
   ) {
     this.logFile = `${options.dataDir}.log`;
   }

@@ -1,5 +1,5 @@
 // Which faults strike whom, drawn from a seed, and kept within what the protocol promises to survive.
-import type { Random } from '../seeded-random.js';
+import type { SeededRandom } from '../seeded-random.js';
 import type { Endpoint, Impairment } from './proxy-network.js';
 
 export const FAULT_KINDS = [
@@ -48,7 +48,7 @@ export function possibleKinds(shape: Shape, kinds: readonly FaultKind[]): FaultK
 
 /** Every kind comes once before any comes again, so a short run meets as many as it can. */
 export function* faultsOf(
-  random: Random,
+  random: SeededRandom,
   shape: Shape,
   kinds: readonly FaultKind[],
   deltaMs: number,
@@ -56,7 +56,7 @@ export function* faultsOf(
   while (kinds.length > 0) for (const kind of random.shuffled(kinds)) yield draw(random, shape, kind, deltaMs);
 }
 
-function draw(random: Random, shape: Shape, kind: FaultKind, deltaMs: number): Fault {
+function draw(random: SeededRandom, shape: Shape, kind: FaultKind, deltaMs: number): Fault {
   const { replicas, faults } = shape;
   const all = Array.from({ length: replicas }, (_, index) => index);
   // Under the first promise the same t replicas bear every fault, since one that is catching up still counts as late.
@@ -73,7 +73,7 @@ function draw(random: Random, shape: Shape, kind: FaultKind, deltaMs: number): F
 }
 
 function impairmentsOf(
-  random: Random,
+  random: SeededRandom,
   kind: FaultKind,
   victims: readonly number[],
   others: readonly number[],

@@ -4,7 +4,7 @@ import type { Testbed } from './testbed.js';
 
 type Up = Extract<ReplicaStatus, { up: true }>;
 
-export class Observer {
+export class StatusPoller {
   /** When each view was first seen. */
   readonly views: { readonly atMs: number; readonly view: number }[] = [];
   readonly accused = new Set<string>();

@@ -3,8 +3,8 @@ import { loadKey, StoreClient } from '@strongkv/client';
 import { type ClusterPlan, initCluster } from '@strongkv/replica';
 import { type Cluster, invariant, type Signer } from '@strongkv/wire';
 import type { BehaviourName } from '../liars/behaviours.js';
-import { Network } from './proxy-network.js';
-import { Subject } from './replica-under-test.js';
+import { ProxyNetwork } from './proxy-network.js';
+import { ReplicaUnderTest } from './replica-under-test.js';
 
 /** With the usual interval, no run would last until there is a snapshot to lie about. */
 const FREQUENT_CHECKPOINT_BYTES = 32 * 1024;
@@ -25,8 +25,8 @@ export class Testbed {
 
   private constructor(
     readonly cluster: Cluster,
-    readonly network: Network,
-    readonly subjects: readonly Subject[],
+    readonly network: ProxyNetwork,
+    readonly subjects: readonly ReplicaUnderTest[],
     private readonly admin: Signer,
   ) {}
 
@@ -34,7 +34,7 @@ export class Testbed {
   static async create(options: TestbedOptions): Promise<Testbed> {
     const { dir, replicas, liars = [], program, logLevel = 'info', ...plan } = options;
     const defaults = liars.includes('bad-snapshot') ? { checkpointBytes: FREQUENT_CHECKPOINT_BYTES } : {};
-    const network = new Network();
+    const network = new ProxyNetwork();
     try {
       for (let index = 0; index < replicas; index++) await network.addReplica();
       const { cluster, adminKeyFile, dataDirs } = await initCluster(dir, {
@@ -44,7 +44,7 @@ export class Testbed {
       });
       const subjects = cluster.members.map(({ id }, index) => {
         const dataDir = dataDirs[index] ?? '';
-        return new Subject({ index, id, dataDir, behaviour: liars[index], program, logLevel }, network);
+        return new ReplicaUnderTest({ index, id, dataDir, behaviour: liars[index], program, logLevel }, network);
       });
       return new Testbed(cluster, network, subjects, await loadKey(adminKeyFile));
     } catch (error) {
@@ -53,18 +53,18 @@ export class Testbed {
     }
   }
 
-  get honest(): Subject[] {
+  get honest(): ReplicaUnderTest[] {
     return this.subjects.filter(({ options }) => options.behaviour === undefined);
   }
 
-  subject(index: number): Subject {
+  subject(index: number): ReplicaUnderTest {
     const subject = this.subjects[index];
     invariant(subject, 'the replica exists');
     return subject;
   }
 
   /** Throws only when every start has settled, so that `close` finds all processes. */
-  async start(subjects: readonly Subject[] = this.subjects): Promise<void> {
+  async start(subjects: readonly ReplicaUnderTest[] = this.subjects): Promise<void> {
     const starts = await Promise.allSettled(subjects.map((subject) => subject.start()));
     for (const start of starts) if (start.status === 'rejected') throw start.reason;
   }

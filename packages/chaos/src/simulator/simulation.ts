@@ -1,20 +1,20 @@
 // One run: a storm of faults under load, then calm, in which the cluster must serve again and have lost nothing.
-import { activeSeats, equalBytes, invariant, leaseMarginMs, toHex } from '@strongkv/wire';
+import { activeReplicaNumbers, equalBytes, invariant, leaseMarginMs, toHex } from '@strongkv/wire';
 import type { Operation } from '../check/history.js';
 import { checkHistory } from '../check/search.js';
 import { EVERY_KEY, get, put, rangeOf } from '../commands.js';
-import { Random } from '../seeded-random.js';
-import { Watcher } from '../watch-recorder.js';
+import { SeededRandom } from '../seeded-random.js';
+import { WatchRecorder } from '../watch-recorder.js';
 import { Workload } from '../workload.js';
-import { LeaseTrial } from './checkers/lease-checker.js';
-import { Probe } from './checkers/progress-checker.js';
-import type { Inspector } from './checkers/snapshot-checker.js';
-import { Operator } from './environment/admin.js';
+import { LeaseChecker } from './checkers/lease-checker.js';
+import { ProgressChecker } from './checkers/progress-checker.js';
+import type { SnapshotChecker } from './checkers/snapshot-checker.js';
+import { SimulatedAdmin } from './environment/admin.js';
 import { type Backup, takeBackup } from './environment/backup.js';
-import type { Caller } from './environment/client.js';
-import { Deployment } from './environment/cluster.js';
-import type { Machine } from './environment/machine.js';
-import { FloodTrial } from './faults/client-flood.js';
+import type { SimulatedClient } from './environment/client.js';
+import { SimulatedCluster } from './environment/cluster.js';
+import type { SimulatedMachine } from './environment/machine.js';
+import { SimulatedFlood } from './faults/client-flood.js';
 import { inventScenario } from './scenarios/generate-scenario.js';
 import { callTimeoutMs, DELTA_MS, range, type Scenario, type ScenarioOptions } from './scenarios/scenario.js';
 import { CLIENT, createWorld, EPOCH_MS, Violation, type ViolationKind, type World } from './world.js';
@@ -44,8 +44,8 @@ export interface RunResult {
   readonly fingerprint: string;
 }
 
-export type Counts = Inspector['counts'] &
-  Deployment['counts'] &
+export type Counts = SnapshotChecker['counts'] &
+  SimulatedCluster['counts'] &
   World['counts'] &
   Record<'blocks' | 'answered' | 'unknown', number>;
 
@@ -57,7 +57,7 @@ interface Past {
 }
 
 export function simulate(seed: number, options: RunOptions = {}): RunResult {
-  const random = new Random(seed);
+  const random = new SeededRandom(seed);
   const scenario = options.scenario ?? inventScenario(random.fork(), options);
   const { trace } = options;
   let simulation = new Simulation(
@@ -82,16 +82,16 @@ export function simulate(seed: number, options: RunOptions = {}): RunResult {
 }
 
 class Simulation {
-  private readonly deployment: Deployment;
+  private readonly deployment: SimulatedCluster;
   /** Those whose calls are the history. */
-  private readonly recorded: Caller[];
+  private readonly recorded: SimulatedClient[];
   private workload: Workload | undefined;
 
   constructor(
     private readonly world: World,
     private readonly past?: Past,
   ) {
-    this.deployment = new Deployment(world);
+    this.deployment = new SimulatedCluster(world);
     this.recorded = [...this.deployment.callers];
     if (past) world.counts.restores++;
   }
@@ -100,15 +100,15 @@ class Simulation {
     const { world, deployment } = this;
     deployment.start();
     const keys = rangeOf(world.random.pick([EVERY_KEY, EVERY_KEY, 'k1']));
-    const watcher = new Watcher(this.firstCaller.core, keys);
+    const watcher = new WatchRecorder(this.firstCaller.core, keys);
     this.runStorm();
     this.awaitRecovery(watcher);
     if (deployment.inspector.unsound.length > 0) this.runCheck();
     this.checkStates();
     this.checkLinearizable(watcher);
     const { flood, leaseTrial } = world.scenario;
-    if (flood) this.runTrial(new FloodTrial(world, deployment, flood), 'a flood was never ended');
-    if (leaseTrial) this.runTrial(new LeaseTrial(world, deployment, leaseTrial), 'a lease was never granted');
+    if (flood) this.runTrial(new SimulatedFlood(world, deployment, flood), 'a flood was never ended');
+    if (leaseTrial) this.runTrial(new LeaseChecker(world, deployment, leaseTrial), 'a lease was never granted');
   }
 
   /** After `run`. */
@@ -142,8 +142,8 @@ class Simulation {
   }
 
   /** Always an admin. */
-  private get firstCaller(): Caller {
-    return this.deployment.callers[0] as Caller;
+  private get firstCaller(): SimulatedClient {
+    return this.deployment.callers[0] as SimulatedClient;
   }
 
   private get history(): Operation[] {
@@ -151,9 +151,9 @@ class Simulation {
   }
 
   /** The honest members and observers of the last epoch. */
-  private get active(): Machine[] {
-    const seats = activeSeats(this.deployment.admin.core.cluster);
-    return this.deployment.honest.filter(({ index }) => seats.includes(index));
+  private get active(): SimulatedMachine[] {
+    const replicaNumbers = activeReplicaNumbers(this.deployment.admin.core.cluster);
+    return this.deployment.honest.filter(({ index }) => replicaNumbers.includes(index));
   }
 
   private runStorm(): void {
@@ -170,7 +170,7 @@ class Simulation {
         this.work(caller, workload, scenario.callsPerClient, () => working--);
       }
     });
-    const operator = new Operator(world, admin, machines, clients);
+    const operator = new SimulatedAdmin(world, admin, machines, clients);
     operator.start();
     const probe = scenario.probeAtMs === undefined ? undefined : this.startProbe(scenario.probeAtMs);
     this.require(() => working === 0 && timeline.nowMs >= scenario.stormMs, 'a call never ended');
@@ -178,16 +178,16 @@ class Simulation {
     this.require(() => probe?.isServed ?? true, 'a write was never answered');
   }
 
-  private runTrial(trial: FloodTrial | LeaseTrial, failure: string): void {
+  private runTrial(trial: SimulatedFlood | LeaseChecker, failure: string): void {
     trial.start();
     this.require(() => trial.isOver, failure);
     this.checkStates();
   }
 
-  private startProbe(atMs: number): Probe {
+  private startProbe(atMs: number): ProgressChecker {
     const { world, deployment } = this;
     const caller = deployment.addClient(CLIENT);
-    const probe = new Probe(world, caller, () => deployment.counts.views);
+    const probe = new ProgressChecker(world, caller, () => deployment.counts.views);
     this.recorded.push(caller);
     world.timeline.at(atMs, () => probe.start());
     return probe;
@@ -207,7 +207,7 @@ class Simulation {
   }
 
   /** One call after another, or two at once, until the storm is over. */
-  private work(caller: Caller, workload: Workload, callsLeft: number, done: () => void): void {
+  private work(caller: SimulatedClient, workload: Workload, callsLeft: number, done: () => void): void {
     const { timeline, random, scenario } = this.world;
     timeline.after(random.between(1, random.pick([1, 5 * DELTA_MS])), () => {
       if (callsLeft <= 0 || timeline.nowMs >= scenario.stormMs) return done();
@@ -223,7 +223,7 @@ class Simulation {
     });
   }
 
-  private awaitRecovery(watcher: Watcher): void {
+  private awaitRecovery(watcher: WatchRecorder): void {
     const { referee, honest } = this.deployment;
     // The last read sees every key, so the checker notices any acknowledged write that was lost or ran twice.
     for (const command of [put('last', 'write'), get(EVERY_KEY)]) {
@@ -233,7 +233,7 @@ class Simulation {
     }
     const { active } = this;
     const height = referee.executedHeight;
-    const hasCaughtUp = ({ process }: Machine): boolean => (process?.node.head.height ?? 0) >= height;
+    const hasCaughtUp = ({ process }: SimulatedMachine): boolean => (process?.node.head.height ?? 0) >= height;
     this.require(() => active.every(hasCaughtUp), `an honest replica never reached height ${height}`);
     const revision = Math.max(...honest.map(({ process }) => process?.node.head.revision ?? 0));
     this.require(() => watcher.hasReached(revision), `a watch never reached revision ${revision}`);
@@ -248,7 +248,8 @@ class Simulation {
         if (type !== 'agreed') this.world.timeline.after(DELTA_MS, ask);
       });
     ask();
-    const isChecked = ({ process }: Machine): boolean => (process?.node.status().checkpointHeight ?? 0) > height;
+    const isChecked = ({ process }: SimulatedMachine): boolean =>
+      (process?.node.status().checkpointHeight ?? 0) > height;
     this.require(() => active.every(isChecked), 'a check never ended');
   }
 
@@ -266,7 +267,7 @@ class Simulation {
     inspector.checkStates(honest);
   }
 
-  private checkLinearizable({ watched }: Watcher): void {
+  private checkLinearizable({ watched }: WatchRecorder): void {
     const { epochs, scenario } = this.world;
     const result = checkHistory(this.history, {
       clockSlackMs: Math.max(...epochs.map(leaseMarginMs)),

@@ -9,13 +9,13 @@ import {
   type Signer,
   withSettings,
 } from '@strongkv/wire';
-import type { Random } from '../seeded-random.js';
+import type { SeededRandom } from '../seeded-random.js';
 import type { Backup } from './environment/backup.js';
-import { Timeline } from './environment/event-queue.js';
+import { EventQueue } from './environment/event-queue.js';
 import { standInSigner } from './environment/fake-signatures.js';
-import { Network } from './environment/network.js';
+import { SimulatedNetwork } from './environment/network.js';
 import type { Lineup } from './scenarios/membership-plan.js';
-import { DELTA_MS, range, type Scenario, seatsIn } from './scenarios/scenario.js';
+import { DELTA_MS, range, replicaCountOf, type Scenario } from './scenarios/scenario.js';
 
 /** The wall clock at the start of every run. */
 export const EPOCH_MS = Date.UTC(2030, 0, 1);
@@ -47,11 +47,11 @@ export interface World {
   readonly cluster: Cluster;
   /** As the scenario plans them, without their certificates. */
   readonly epochs: readonly Cluster[];
-  /** By seat. */
+  /** By replica number. */
   readonly signers: readonly Signer[];
-  readonly timeline: Timeline;
-  readonly network: Network;
-  readonly random: Random;
+  readonly timeline: EventQueue;
+  readonly network: SimulatedNetwork;
+  readonly random: SeededRandom;
   /** The wall clock when the timeline starts. */
   readonly startMs: number;
   /** What the first members of a restored cluster start from. */
@@ -65,13 +65,17 @@ export const CLIENT = standInSigner(0xff);
 
 export function createWorld(
   scenario: Scenario,
-  random: Random,
+  random: SeededRandom,
   trace: World['trace'],
   { startMs = EPOCH_MS, backup }: Partial<Pick<World, 'startMs' | 'backup'>> = {},
 ): World {
-  const signers = range(seatsIn(scenario)).map((seat) => standInSigner(seat + 1));
-  const replicaAt = (seat: number): Member => {
-    return { id: `replica-${seat}`, publicKey: (signers[seat] as Signer).publicKey, address: `replica-${seat}:1` };
+  const signers = range(replicaCountOf(scenario)).map((replicaNumber) => standInSigner(replicaNumber + 1));
+  const replicaAt = (replicaNumber: number): Member => {
+    return {
+      id: `replica-${replicaNumber}`,
+      publicKey: (signers[replicaNumber] as Signer).publicKey,
+      address: `replica-${replicaNumber}:1`,
+    };
   };
   const settingsFor = ({
     members,
@@ -93,11 +97,11 @@ export function createWorld(
   for (const lineup of scenario.changes) {
     epochs.push({ ...withSettings(epochs.at(-1) ?? cluster, settingsFor(lineup), undefined), epoch: epochs.length });
   }
-  const timeline = new Timeline();
+  const timeline = new EventQueue();
   return {
     ...{ scenario, cluster, epochs, signers, timeline, random, startMs, backup },
     counts: Object.fromEntries(COUNTED.map((name) => [name, 0])) as World['counts'],
-    network: new Network(timeline, random.fork(), scenario),
+    network: new SimulatedNetwork(timeline, random.fork(), scenario),
     trace: trace && ((line) => trace(`${String(timeline.nowMs).padStart(6)} ${line}`)),
   };
 }
@@ -106,9 +110,9 @@ export function clusterIn({ epochs, cluster }: World, { epoch }: { readonly epoc
   return epochs[epoch] ?? cluster;
 }
 
-/** The seats of the liars that are members in an epoch. */
+/** The replica numbers of the liars that are members in an epoch. */
 export function liarsIn(world: World, at: { readonly epoch: number }): number[] {
-  return clusterIn(world, at).memberSeats.filter((seat) => world.scenario.liars.includes(seat));
+  return clusterIn(world, at).memberNumbers.filter((replicaNumber) => world.scenario.liars.includes(replicaNumber));
 }
 
 export type ViolationKind =

@@ -8,7 +8,7 @@ const ENTRY_DEPTH = 3;
 const MAX_MARKS = 1000;
 
 /** Cuts the entries out of each answer, by their brackets alone. What is left of the answer has an empty list. */
-export class DumpScanner {
+export class EtcdDumpScanner {
   private depth = 0;
   private isInString = false;
   private entry = '';

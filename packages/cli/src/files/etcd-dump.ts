@@ -2,7 +2,7 @@
 
 import { checkJsonValues, detectEncoding, parseFields, StrongKvError } from '@strongkv/wire';
 import * as z from 'zod/mini';
-import { DumpScanner, HOW_TO_DUMP } from './etcd-dump-scanner.js';
+import { EtcdDumpScanner, HOW_TO_DUMP } from './etcd-dump-scanner.js';
 import { base64Field, checkSizes, type ExportedEntry } from './export-file.js';
 
 const ENCODING_MARK_BYTES = 4;
@@ -19,7 +19,7 @@ const answerSchema = z.object({
 
 /** An entry's `line` is its place among the entries. Dumps may be joined. */
 export async function* readEtcdDump(chunks: AsyncIterable<Uint8Array>, source: string): AsyncGenerator<ExportedEntry> {
-  const scanner = new DumpScanner(source);
+  const scanner = new EtcdDumpScanner(source);
   let entries = 0;
   let answers = 0;
   let inEarlierAnswers = 0;

@@ -15,26 +15,26 @@ const strictUtf8 = new TextDecoder('utf-8', { fatal: true });
 
 /** Leaves out blank lines. A byte-order mark may start any line, as it does where files were joined. */
 export async function* readLines(chunks: AsyncIterable<Uint8Array>, source: string): AsyncGenerator<Line> {
-  let splitter: Splitter | undefined;
+  let splitter: LineSplitter | undefined;
   let start = Buffer.alloc(0);
   for await (const chunk of chunks) {
     if (splitter) yield* splitter.push(chunk);
     else {
       start = Buffer.concat([start, chunk]);
       if (start.length < ENCODING_MARK_BYTES) continue;
-      splitter = new Splitter(detectEncoding(start, source), source);
+      splitter = new LineSplitter(detectEncoding(start, source), source);
       yield* splitter.push(start);
     }
   }
   if (splitter === undefined) {
-    splitter = new Splitter(detectEncoding(start, source), source);
+    splitter = new LineSplitter(detectEncoding(start, source), source);
     yield* splitter.push(start);
   }
   yield* splitter.end();
 }
 
 /** Splits code units first and decodes each line after, so that a bad byte is known by its line. */
-class Splitter {
+class LineSplitter {
   private number = 1;
   private unfinished = '';
   private oddByte: Uint8Array = new Uint8Array(0);

@@ -3,7 +3,7 @@ const REDRAW_MS = 100;
 const BAR_WIDTH = 30;
 const ERASE_LINE = '\r\x1b[K';
 
-export class Progress {
+export class ProgressBar {
   readonly isShown: boolean;
   private drawnAtMs = Number.NEGATIVE_INFINITY;
 

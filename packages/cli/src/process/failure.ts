@@ -10,7 +10,7 @@ const WRONG_USAGE = 2;
 export class UsageError extends Error {}
 
 /** Ends with a status and no message, for a command that has already said all there is to say. */
-export class Exit extends Error {
+export class SilentExit extends Error {
   constructor(readonly status: number) {
     super(`exit status ${status}`);
   }
@@ -21,7 +21,7 @@ export function codeOf(error: unknown): unknown {
 }
 
 export function reportFailure(error: unknown): number {
-  if (error instanceof Exit) return error.status;
+  if (error instanceof SilentExit) return error.status;
   // The reader of our output has all that it wants, as `head` does.
   if (codeOf(error) === 'EPIPE') return 0;
   if (error instanceof CommanderError) return reportCommanderError(error);

@@ -14,7 +14,7 @@ import { UNREADABLE } from '../core/requests/no-result-errors.js';
 import { defaultTimeoutMs } from '../defaults.js';
 import { invalid, outcomeUnknown } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { Connection, Terms } from '../links/cluster-connection.js';
+import type { ClusterConnection, Terms } from '../links/cluster-connection.js';
 import { type Fields, kindOf } from './arguments.js';
 import { receiptOf } from './receipts/receipt.js';
 
@@ -34,9 +34,9 @@ export function termsOf({ signal, timeoutMs, onReceipt }: Fields, unlessGivenMs:
   return { signal, timeoutMs: timeoutMs ?? unlessGivenMs, alone: onReceipt !== undefined };
 }
 
-export class Caller {
+export class CallRunner {
   constructor(
-    readonly connection: Connection,
+    readonly connection: ClusterConnection,
     private readonly timeoutMs: number | undefined,
   ) {}
 

@@ -2,14 +2,14 @@ import { type Cluster, type Command, type Outcome, type Signer, toHex } from '@s
 import type { ClientIdentity } from '../core/ports.js';
 import type { SpanQuery } from '../core/watches/watch-registry.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import { Connection } from '../links/cluster-connection.js';
+import { ClusterConnection } from '../links/cluster-connection.js';
 import { electionOf } from '../recipes/election.js';
 import { acquire, tryAcquire } from '../recipes/lock.js';
-import { Line } from '../recipes/lock-queue.js';
+import { LockQueue } from '../recipes/lock-queue.js';
 import type * as api from '../types/index.js';
-import { AccessCalls } from './admin/access.js';
+import { AccessApi } from './admin/access.js';
 import { type Activity, fetchActivity } from './admin/activity.js';
-import { MembershipCalls } from './admin/membership.js';
+import { MembershipApi } from './admin/membership.js';
 import { type EvidenceSurvey, fetchEvidence, fetchStatus } from './admin/status.js';
 import {
   bytesOf,
@@ -23,13 +23,13 @@ import {
   singleKey,
   targetOf,
 } from './arguments.js';
-import { CALL_OPTIONS, Caller, resultAs, termsOf, WAIT_OPTIONS } from './call-runner.js';
+import { CALL_OPTIONS, CallRunner, resultAs, termsOf, WAIT_OPTIONS } from './call-runner.js';
 import { comparesOf } from './kv/compare.js';
 import { deleteAtOnce, deleteInParts } from './kv/delete.js';
 import { countKeys, listingOf } from './kv/listing.js';
 import * as operations from './kv/operations.js';
 import { txnStep } from './kv/txn.js';
-import { LeaseCalls } from './leases/leases.js';
+import { LeaseApi } from './leases/leases.js';
 import { loadCluster, loadKey } from './load-files.js';
 import { watchOf } from './watches/key-watch.js';
 import { SpanStream } from './watches/span-stream.js';
@@ -63,20 +63,20 @@ export async function connectAs(role: Role, options: api.ConnectOptions): Promis
 /** The public Client, and what only our own packages use. It starts to connect as it is made. */
 export class StoreClient implements api.Client {
   readonly publicKey: string;
-  readonly leases: LeaseCalls;
+  readonly leases: LeaseApi;
   readonly access: api.Access;
-  readonly membership: MembershipCalls;
-  readonly connection: Connection;
-  private readonly caller: Caller;
+  readonly membership: MembershipApi;
+  readonly connection: ClusterConnection;
+  private readonly caller: CallRunner;
   private statusQueries = 0;
 
   constructor(cluster: Cluster, signer: Signer, timeoutMs?: number, role: Role = {}) {
     this.publicKey = toHex(signer.publicKey);
-    this.connection = new Connection(cluster, signer, role.isOperator);
-    this.caller = new Caller(this.connection, timeoutMs);
-    this.leases = new LeaseCalls(this.caller);
-    this.access = new AccessCalls(this.caller);
-    this.membership = new MembershipCalls(this.caller, (options) => this.status(options));
+    this.connection = new ClusterConnection(cluster, signer, role.isOperator);
+    this.caller = new CallRunner(this.connection, timeoutMs);
+    this.leases = new LeaseApi(this.caller);
+    this.access = new AccessApi(this.caller);
+    this.membership = new MembershipApi(this.caller, (options) => this.status(options));
   }
 
   /** In the latest epoch that is known. */
@@ -157,15 +157,15 @@ export class StoreClient implements api.Client {
   }
 
   async lock(name: string, options?: api.LockOptions): Promise<api.Lock> {
-    return acquire(new Line(this, name), '', options);
+    return acquire(new LockQueue(this, name), '', options);
   }
 
   async tryLock(name: string, options?: api.LockOptions): Promise<api.Lock | undefined> {
-    return tryAcquire(new Line(this, name), options);
+    return tryAcquire(new LockQueue(this, name), options);
   }
 
   election(name: string): api.Election {
-    return electionOf(new Line(this, name));
+    return electionOf(new LockQueue(this, name));
   }
 
   async status(options?: api.WaitOptions): Promise<api.Status> {

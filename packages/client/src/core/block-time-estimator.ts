@@ -32,7 +32,7 @@ interface Confirmation extends Expiry {
   readonly atMs: number;
 }
 
-export class BlockClock {
+export class BlockTimeEstimator {
   /** Each replica's block time, less our monotonic time. */
   private readonly offsets = new Map<number, number>();
   private readonly committedTimes = new Map<number, number>();

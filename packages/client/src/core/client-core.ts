@@ -16,32 +16,32 @@ import {
 } from '@strongkv/wire';
 import { CLOSED, type Interruption, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { BlockClock, Expiry } from './block-time-estimator.js';
-import { Congestion } from './congestion-tracker.js';
+import type { BlockTimeEstimator, Expiry } from './block-time-estimator.js';
+import { CongestionTracker } from './congestion-tracker.js';
 import type { CallTerms, ClientIdentity, ClientPorts, Settlement, Votes } from './ports.js';
-import { Roster } from './replica-tracker.js';
-import { type Call, Lane, type LaneKind, laneKindOf } from './requests/call-batcher.js';
+import { ReplicaTracker } from './replica-tracker.js';
+import { type Call, CallBatcher, type LaneKind, laneKindOf } from './requests/call-batcher.js';
 import { encodeCommand } from './requests/encode.js';
-import { Flight, type Surroundings } from './requests/inflight-request.js';
+import { InflightRequest, type Surroundings } from './requests/inflight-request.js';
 import * as excuses from './requests/no-result-errors.js';
 import { replyChecker } from './requests/reply-vote.js';
-import { Expiries } from './requests/request-expiry.js';
-import type { Follower, SpanListener } from './watches/watch-poller.js';
-import { type SpanQuery, Watches } from './watches/watch-registry.js';
+import { RequestExpiry } from './requests/request-expiry.js';
+import type { SpanListener, WatchPoller } from './watches/watch-poller.js';
+import { type SpanQuery, WatchRegistry } from './watches/watch-registry.js';
 
 export class ClientCore {
   private surroundings: Surroundings;
-  private expiries: Expiries;
-  private readonly watches: Watches;
-  private readonly lanes: Record<LaneKind, Lane> = {
-    check: new Lane('check'),
-    urgent: new Lane('urgent'),
-    write: new Lane('write'),
-    orderedRead: new Lane('orderedRead'),
-    read: new Lane('read'),
+  private expiries: RequestExpiry;
+  private readonly watches: WatchRegistry;
+  private readonly lanes: Record<LaneKind, CallBatcher> = {
+    check: new CallBatcher('check'),
+    urgent: new CallBatcher('urgent'),
+    write: new CallBatcher('write'),
+    orderedRead: new CallBatcher('orderedRead'),
+    read: new CallBatcher('read'),
   };
   /** By request hash, in the order of their sequence numbers. */
-  private readonly flights = new Map<string, Flight>();
+  private readonly flights = new Map<string, InflightRequest>();
   private suspensions = 0;
   private pausedUntilMs = -Infinity;
   private nextSequence = 1;
@@ -56,7 +56,7 @@ export class ClientCore {
   ) {
     this.surroundings = this.surroundingsIn(identity.cluster);
     this.expiries = this.expiriesIn(this.surroundings);
-    this.watches = new Watches(identity, this.surroundings);
+    this.watches = new WatchRegistry(identity, this.surroundings);
   }
 
   /** In the latest epoch that is known. */
@@ -64,11 +64,11 @@ export class ClientCore {
     return this.surroundings.cluster;
   }
 
-  private get roster(): Roster {
+  private get roster(): ReplicaTracker {
     return this.surroundings.roster;
   }
 
-  private get clock(): BlockClock {
+  private get clock(): BlockTimeEstimator {
     return this.expiries.clock;
   }
 
@@ -76,7 +76,7 @@ export class ClientCore {
     return this.roster.hasMajority;
   }
 
-  get congestion(): Congestion {
+  get congestion(): CongestionTracker {
     return this.surroundings.congestion;
   }
 
@@ -121,7 +121,7 @@ export class ClientCore {
   }
 
   /** Throws StrongKvError if the client is closed. The listener is not called before this returns. */
-  watch(query: SpanQuery, listener: SpanListener): Follower {
+  watch(query: SpanQuery, listener: SpanListener): WatchPoller {
     if (this.isClosed) throw unavailable(CLOSED);
     const follower = this.watches.open(query, listener);
     this.wakeBy(this.watches.dueAtMs);
@@ -220,18 +220,20 @@ export class ClientCore {
 
   private surroundingsIn(cluster: Cluster): Surroundings {
     const { ports } = this;
-    const roster = new Roster(cluster);
-    const congestion = new Congestion(cluster, roster, ports);
+    const roster = new ReplicaTracker(cluster);
+    const congestion = new CongestionTracker(cluster, roster, ports);
     return { cluster, ports, roster, congestion, checkReply: replyChecker({ ...this.identity, cluster }) };
   }
 
-  private expiriesIn(around: Surroundings): Expiries {
+  private expiriesIn(around: Surroundings): RequestExpiry {
     // The writes that wait for a probe would have met the same revocation.
     const onProbed = (settlement: Settlement): void => {
       if (settlement.type === 'agreed' || settlement.error.reason !== excuses.REVOKED) return;
       for (const call of [...this.lanes.urgent.waiting(), ...this.lanes.write.waiting()]) this.settle(call, settlement);
     };
-    return new Expiries(around, (probe, terms) => (this.isClosed ? undefined : this.submit(probe, terms, onProbed)));
+    return new RequestExpiry(around, (probe, terms) =>
+      this.isClosed ? undefined : this.submit(probe, terms, onProbed),
+    );
   }
 
   private clusterAfter(transitions: readonly Commit[]): Cluster {
@@ -262,7 +264,7 @@ export class ClientCore {
     for (const lane of this.suspensions > 0 ? [check, urgent] : Object.values(this.lanes)) this.launchFrom(lane, nowMs);
   }
 
-  private launchFrom(lane: Lane, nowMs: number): void {
+  private launchFrom(lane: CallBatcher, nowMs: number): void {
     while (lane.canLaunch) {
       const calls = lane.nextBatch();
       const flyingBytes = Object.values(this.lanes).reduce((sum, each) => sum + each.flyingBytes, 0);
@@ -272,7 +274,7 @@ export class ClientCore {
     }
   }
 
-  private launch(lane: Lane, calls: readonly Call[], expiry: Expiry, nowMs: number): void {
+  private launch(lane: CallBatcher, calls: readonly Call[], expiry: Expiry, nowMs: number): void {
     const { cluster, signer, session } = this.identity;
     for (const call of calls) lane.remove(call);
     const sequence = this.nextSequence++;
@@ -289,7 +291,7 @@ export class ClientCore {
     const key = toByteString(hash);
     for (const call of calls) call.flightKey = key;
     const manifest = { key, request, sequence, lane, calls, sentAtMs: nowMs, expiry };
-    const flight = new Flight(this.surroundings, manifest);
+    const flight = new InflightRequest(this.surroundings, manifest);
     this.flights.set(key, flight);
     lane.occupyWindow(request.payload.length);
     this.wakeBy(flight.dueAtMs);
@@ -311,14 +313,14 @@ export class ClientCore {
     this.launchSoon();
   }
 
-  private onReply(flight: Flight, replica: number, reply: Reply, nowMs: number): void {
+  private onReply(flight: InflightRequest, replica: number, reply: Reply, nowMs: number): void {
     const votes = flight.onReply(replica, reply, nowMs);
     if (votes && reply.ordered) this.clock.confirm(flight.manifest.expiry, nowMs);
     if (votes) this.onAgreed(flight, reply, votes);
     else this.wakeBy(flight.dueAtMs);
   }
 
-  private onAgreed(flight: Flight, reply: Reply, votes: Votes): void {
+  private onAgreed(flight: InflightRequest, reply: Reply, votes: Votes): void {
     const { request, calls, lane, sentAtMs } = flight.manifest;
     const outcomes = outcomesOf(reply);
     const proof = { request, votes };
@@ -331,7 +333,7 @@ export class ClientCore {
     }
   }
 
-  private onRefusal(flight: Flight, replica: number, refusal: Refusal, nowMs: number): void {
+  private onRefusal(flight: InflightRequest, replica: number, refusal: Refusal, nowMs: number): void {
     const { lane, calls } = flight.manifest;
     flight.onRefusal(replica, refusal, nowMs);
     if (this.roster.barsMajority(flight.countRefusals('UNKNOWN_KEY')) && !(lane.writes && flight.hasReplies)) {
@@ -346,7 +348,7 @@ export class ClientCore {
   }
 
   /** A read can be signed anew. A write cannot: it may have run, and would then run twice. */
-  private onExpired(flight: Flight): void {
+  private onExpired(flight: InflightRequest): void {
     const { lane, calls } = flight.manifest;
     const why = excuses.unanswered(this.roster, flight);
     this.retire(flight);
@@ -356,7 +358,7 @@ export class ClientCore {
     }
   }
 
-  private requeue(lane: Lane, call: Call): void {
+  private requeue(lane: CallBatcher, call: Call): void {
     lane.takeBack(call);
     // A callback of the same request may have closed the client while this call was in no queue.
     if (this.isClosed) this.cancel(call, CLOSED);
@@ -373,7 +375,7 @@ export class ClientCore {
     done(settlement);
   }
 
-  private retire({ manifest }: Flight): void {
+  private retire({ manifest }: InflightRequest): void {
     this.flights.delete(manifest.key);
     manifest.lane.leaveWindow(manifest.request.payload.length);
     this.launchSoon();
@@ -382,7 +384,7 @@ export class ClientCore {
   /** One pass over all calls in place of a timer for each. */
   private sweep(nowMs: number): void {
     const excusedUntilMs = Math.max(this.congestion.lastAtMs, this.pausedUntilMs);
-    const excuseByFlight = new Map<Flight | undefined, Interruption>();
+    const excuseByFlight = new Map<InflightRequest | undefined, Interruption>();
     const overdue = new Map<Call, Interruption>();
     let nextMs = Infinity;
     for (const call of this.openCalls()) {
@@ -400,7 +402,7 @@ export class ClientCore {
     for (const [call, why] of overdue) this.cancel(call, why);
   }
 
-  private excuseForTimeout(flight: Flight | undefined, nowMs: number): Interruption {
+  private excuseForTimeout(flight: InflightRequest | undefined, nowMs: number): Interruption {
     if (!this.roster.hasMajority) return excuses.noMajority(this.cluster, this.roster);
     if (flight) return excuses.unanswered(this.roster, flight);
     const probe = this.expiries.probe && this.flightOf(this.expiries.probe);
@@ -418,7 +420,7 @@ export class ClientCore {
     return flying.concat(...Object.values(this.lanes).map((lane) => [...lane.waiting()]));
   }
 
-  private flightOf({ flightKey }: Call): Flight | undefined {
+  private flightOf({ flightKey }: Call): InflightRequest | undefined {
     return flightKey === undefined ? undefined : this.flights.get(flightKey);
   }
 

@@ -3,14 +3,14 @@
 import type { Cluster } from '@strongkv/wire';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { ClientPorts, LinkCongestion } from './ports.js';
-import type { Roster } from './replica-tracker.js';
+import type { ReplicaTracker } from './replica-tracker.js';
 
 const NEVER: LinkCongestion = { atMs: -Infinity, lagMs: 0 };
 
-export class Congestion {
+export class CongestionTracker {
   constructor(
     private readonly cluster: Cluster,
-    private readonly roster: Roster,
+    private readonly roster: ReplicaTracker,
     private readonly ports: ClientPorts,
   ) {}
 

@@ -18,7 +18,7 @@ interface Standing {
   lagMs: number;
 }
 
-export class Roster {
+export class ReplicaTracker {
   private readonly standings: Standing[];
 
   constructor(private readonly cluster: Cluster) {

@@ -13,12 +13,12 @@ import { defer } from '#client/platform';
 import { onAbort } from '../abort.js';
 import { ClientCore } from '../core/client-core.js';
 import type { Agreed, CallTerms, ClientIdentity } from '../core/ports.js';
-import { Alarm, now } from '../deadline-timer.js';
+import { DeadlineTimer, now } from '../deadline-timer.js';
 import { aborted, CLOSED, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import { type Pause, PauseDetector } from './pause-detector.js';
 import { RenewalBypass, type Route } from './renewal-bypass.js';
-import { Link } from './replica-link.js';
+import { ReplicaLink } from './replica-link.js';
 
 export interface Terms extends CallTerms {
   readonly signal?: AbortSignal | undefined;
@@ -34,14 +34,14 @@ export type LinkEvent =
 
 export type LinkObserver = (replica: number, event: LinkEvent) => void;
 
-export class Connection implements Route {
+export class ClusterConnection implements Route {
   readonly core: ClientCore;
   readonly pauses = new PauseDetector();
   /** To the members, and then to the observers. Replaced with each epoch. */
-  links: readonly Link[];
+  links: readonly ReplicaLink[];
   private readonly identity: ClientIdentity;
-  private readonly alarm = new Alarm(() => this.awake(() => this.core.tick()));
-  private readonly bypass = new RenewalBypass(this, () => new Connection(this.cluster, this.signer));
+  private readonly alarm = new DeadlineTimer(() => this.awake(() => this.core.tick()));
+  private readonly bypass = new RenewalBypass(this, () => new ClusterConnection(this.cluster, this.signer));
   private readonly suspensions = new Set<Promise<void>>();
   private readonly observers = new Set<LinkObserver>();
   private readonly closing = new AbortController();
@@ -143,12 +143,12 @@ export class Connection implements Route {
         else resolve();
       };
       const lastDeadlineMs = now() + maxTimeoutMs;
-      const alarm: Alarm = new Alarm(() => {
+      const alarm: DeadlineTimer = new DeadlineTimer(() => {
         const deadlineMs = Math.min(this.core.congestion.lastAtMs + timeoutMs, lastDeadlineMs);
         if (now() < deadlineMs) alarm.set(deadlineMs);
         else end();
       });
-      const patience: Alarm = new Alarm(() => {
+      const patience: DeadlineTimer = new DeadlineTimer(() => {
         if (this.core.congestion.isDraining(now())) patience.setPatience(patienceMs ?? 0);
         else end();
       });
@@ -199,11 +199,11 @@ export class Connection implements Route {
     for (const link of this.links) link.verify(mayBeDead);
   }
 
-  private dialAll(): Link[] {
+  private dialAll(): ReplicaLink[] {
     const { core, cluster } = this;
     const links = [...cluster.members, ...cluster.observers].map((member, replica) => {
       const hasVote = replica < cluster.members.length;
-      return new Link({ ...this.identity, cluster }, member, {
+      return new ReplicaLink({ ...this.identity, cluster }, member, {
         onWake: () => this.pauses.check(),
         onFresh: () => core.linkFresh(replica),
         onUp: ({ timeMs, committedTimeMs }) => {

@@ -1,6 +1,6 @@
 // Notices that this process has not run for a while. If it was stopped, the monotonic clock jumps. If the machine was
 // suspended, only the wall clock does, and so does a wall clock that is set: nothing here can tell those two apart.
-import { Alarm, now } from '../deadline-timer.js';
+import { DeadlineTimer, now } from '../deadline-timer.js';
 import { CLIENT_LIMITS } from '../limits.js';
 
 const REMEMBERED_JUMPS = 16;
@@ -13,7 +13,7 @@ export interface Pause {
 
 export class PauseDetector {
   private readonly listeners: ((pause: Pause) => void)[] = [];
-  private readonly alarm = new Alarm(() => this.poll());
+  private readonly alarm = new DeadlineTimer(() => this.poll());
   /** How far the wall clock went on alone, oldest first. */
   private readonly jumps: { readonly atMs: number; lengthMs: number }[] = [];
   private monotonicMs = now();

@@ -2,7 +2,7 @@
 // the links are congested, renewals take a second connection. It is safe to send one on both.
 import type { Command } from '@strongkv/wire';
 import type { Agreed } from '../core/ports.js';
-import { Alarm, now } from '../deadline-timer.js';
+import { DeadlineTimer, now } from '../deadline-timer.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { Terms } from './cluster-connection.js';
 
@@ -17,8 +17,8 @@ export interface Route {
 export class RenewalBypass {
   /** For each renewal that has only taken the main route, what sends it on the other. */
   private readonly waiting = new Set<() => void>();
-  private readonly review = new Alarm(() => this.divertIfCongested());
-  private readonly idle = new Alarm(() => this.closeSpare());
+  private readonly review = new DeadlineTimer(() => this.divertIfCongested());
+  private readonly idle = new DeadlineTimer(() => this.closeSpare());
   private spare: Route | undefined;
 
   constructor(

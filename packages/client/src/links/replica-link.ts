@@ -4,12 +4,12 @@ import {
   ClientMessage,
   channelUrl,
   DialerHandshake,
+  FragmentReassembler,
   type Member,
   messageOf,
-  Outdated,
+  OutdatedEpochError,
   parseAddress,
   printable,
-  Reassembler,
   type ReplicaMessage,
   randomBytes,
   StrongKvError,
@@ -17,7 +17,7 @@ import {
 } from '@strongkv/wire';
 import { defer, openSocket, SEES_ONLY_FRAMES, type Socket } from '#client/platform';
 import type { ClientIdentity, LinkCongestion } from '../core/ports.js';
-import { Alarm, now } from '../deadline-timer.js';
+import { DeadlineTimer, now } from '../deadline-timer.js';
 import { CLIENT_LIMITS, delayMs } from '../limits.js';
 import { CongestionMeter } from './congestion-meter.js';
 
@@ -52,17 +52,17 @@ interface Up {
   readonly type: 'up';
   readonly socket: Socket;
   readonly meter: CongestionMeter;
-  readonly reassembler: Reassembler;
+  readonly reassembler: FragmentReassembler;
   beatAtMs: number;
   /** After a pause: the number of the heartbeat whose answer shows that the link has survived. */
   awaited: number | undefined;
 }
 
-export class Link {
+export class ReplicaLink {
   private state: State = { type: 'resting' };
-  private readonly alarm = new Alarm(() => this.ifUnchanged(() => this.onAlarm()));
-  private readonly timing = new Alarm(() => this.timeIfDue());
-  private readonly silence = new Alarm(() => this.fail('it stopped answering'));
+  private readonly alarm = new DeadlineTimer(() => this.ifUnchanged(() => this.onAlarm()));
+  private readonly timing = new DeadlineTimer(() => this.timeIfDue());
+  private readonly silence = new DeadlineTimer(() => this.fail('it stopped answering'));
   private failures = 0;
   private silentHeartbeats = 0;
 
@@ -165,7 +165,7 @@ export class Link {
     } else if (state.type === 'greeting') {
       const welcome = this.parse(() => state.handshake.finish(frame));
       if (!welcome) return;
-      const [meter, reassembler] = [new CongestionMeter(now() - state.sinceMs), new Reassembler()];
+      const [meter, reassembler] = [new CongestionMeter(now() - state.sinceMs), new FragmentReassembler()];
       this.state = { type: 'up', socket: state.socket, meter, reassembler, beatAtMs: now(), awaited: undefined };
       this.alarm.set(now() + CLIENT_LIMITS.heartbeatMs);
       events.onUp(welcome);
@@ -207,7 +207,8 @@ export class Link {
     try {
       return read();
     } catch (error) {
-      if (error instanceof Outdated) this.events.onMessage({ type: 'transitions', commits: error.transitions });
+      if (error instanceof OutdatedEpochError)
+        this.events.onMessage({ type: 'transitions', commits: error.transitions });
       // If they were genuine, the client has moved on and closed this link.
       if (this.state.type === 'closed') return undefined;
       this.fail(error instanceof StrongKvError ? error : `it broke the protocol: ${messageOf(error)}`);

@@ -2,7 +2,7 @@
 import { ClientMessage, type Member, type ReplicaMessage } from '@strongkv/wire';
 import { now } from '../deadline-timer.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { Connection, LinkEvent, Terms } from './cluster-connection.js';
+import type { ClusterConnection, LinkEvent, Terms } from './cluster-connection.js';
 
 /** The replica spoke between these two readings of our monotonic clock. */
 export interface Answered<Answer> {
@@ -16,7 +16,7 @@ export type Response<Answer> = Said<Answer> & { readonly member: Member };
 
 /** One response for each member and observer. `pick` recognises the answer among a replica's messages. */
 export async function survey<Answer>(
-  connection: Connection,
+  connection: ClusterConnection,
   question: ClientMessage,
   pick: (message: ReplicaMessage) => Answer | undefined,
   terms: Terms,

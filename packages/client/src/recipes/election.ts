@@ -4,11 +4,11 @@ import { bytesOf, optionsOf } from '../api/arguments.js';
 import { termsOf, WAIT_OPTIONS } from '../api/call-runner.js';
 import type { Election, Entry, Leadership, WaitOptions } from '../types/index.js';
 import { waitForTurn } from './lock.js';
-import { keyDeleted, type Place } from './lock-contender.js';
-import type { Line } from './lock-queue.js';
+import { keyDeleted, type LockContender } from './lock-contender.js';
+import type { LockQueue } from './lock-queue.js';
 import { followFirst } from './observe-leaders.js';
 
-export function electionOf(line: Line): Election {
+export function electionOf(line: LockQueue): Election {
   return {
     async campaign(value, options) {
       return leadershipOf(line, await waitForTurn(line, copyBytes(bytesOf(value, 'value')), options));
@@ -25,7 +25,7 @@ function checked(options: WaitOptions | undefined): WaitOptions {
   return { ...options };
 }
 
-function leadershipOf(line: Line, place: Place): Leadership {
+function leadershipOf(line: LockQueue, place: LockContender): Leadership {
   const { key, token, held, signal, lease } = place;
   return {
     ...{ key, token, held, signal },
@@ -38,7 +38,7 @@ function leadershipOf(line: Line, place: Place): Leadership {
   };
 }
 
-async function* observe(line: Line, options: WaitOptions): AsyncGenerator<Entry | undefined> {
+async function* observe(line: LockQueue, options: WaitOptions): AsyncGenerator<Entry | undefined> {
   const { signal } = options;
   try {
     let shown: { readonly leader: Entry | undefined } | undefined;

@@ -2,7 +2,7 @@
 // reads and watches would stand before the renewals on each connection, until the leases were lost.
 import { onAbort } from '../abort.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { Line } from './lock-queue.js';
+import type { LockQueue } from './lock-queue.js';
 
 interface Joiners {
   active: number;
@@ -14,7 +14,7 @@ const joinersByClient = new WeakMap<object, Map<string, Joiners>>();
 
 /** Runs `join` when there is room. Throws the signal's reason if that aborts first. */
 export async function whenRoomToJoin<Result>(
-  line: Line,
+  line: LockQueue,
   signal: AbortSignal,
   join: () => Promise<Result>,
 ): Promise<Result> {

@@ -5,13 +5,13 @@ import { onAbort } from '../abort.js';
 import { leaseEnded } from '../api/leases/lease-keep-alive.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { Bytes, Compare, Lease, WaitOptions } from '../types/index.js';
-import type { Line } from './lock-queue.js';
+import type { LockQueue } from './lock-queue.js';
 import { hasCode, pause, persist } from './retry.js';
 
 export const keyDeleted = (): StrongKvError =>
   leaseEnded("the lock's key was deleted, or its lease ended", 'lock-lost');
 
-export class Place {
+export class LockContender {
   readonly key: string;
   /** Zero until it has joined. */
   token = 0;
@@ -19,7 +19,7 @@ export class Place {
   private hasLeft = false;
 
   constructor(
-    private readonly line: Line,
+    private readonly line: LockQueue,
     readonly lease: Lease,
   ) {
     this.key = line.keyFor(lease.id);

@@ -19,7 +19,7 @@ export interface Standing {
 
 export const byArrival = (a: Entry, b: Entry): number => a.createRevision - b.createRevision;
 
-export class Line {
+export class LockQueue {
   readonly prefix: string;
   private readonly name: Uint8Array;
 

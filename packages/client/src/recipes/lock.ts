@@ -2,29 +2,29 @@
 import { onAbort } from '../abort.js';
 import { optionsOf, positiveOrUnset } from '../api/arguments.js';
 import { termsOf, WAIT_OPTIONS } from '../api/call-runner.js';
-import { Alarm, now } from '../deadline-timer.js';
+import { DeadlineTimer, now } from '../deadline-timer.js';
 import { defaultLockTtlMs } from '../defaults.js';
 import { aborted, CLOSED, unavailable } from '../errors.js';
 import type { Bytes, Lock } from '../types/index.js';
 import { whenRoomToJoin } from './join-limit.js';
-import { Place } from './lock-contender.js';
-import type { Line } from './lock-queue.js';
+import { LockContender } from './lock-contender.js';
+import type { LockQueue } from './lock-queue.js';
 import { hasCode } from './retry.js';
 
 const TIMED_OUT = { message: 'the lock was not free in time: raise timeoutMs, or try again', reason: 'lock-timeout' };
 
-export async function acquire(line: Line, value: Bytes, options: unknown): Promise<Lock> {
+export async function acquire(line: LockQueue, value: Bytes, options: unknown): Promise<Lock> {
   return lockOf(await waitForTurn(line, value, options));
 }
 
-export function waitForTurn(line: Line, value: Bytes, options: unknown): Promise<Place> {
+export function waitForTurn(line: LockQueue, value: Bytes, options: unknown): Promise<LockContender> {
   return withPlace(line, value, options, async (place) => {
     await place.reachFront(true);
     return place;
   });
 }
 
-export function tryAcquire(line: Line, options: unknown): Promise<Lock | undefined> {
+export function tryAcquire(line: LockQueue, options: unknown): Promise<Lock | undefined> {
   return withPlace(line, '', options, async (place) => {
     if (await place.reachFront(false)) return lockOf(place);
     await place.abandon();
@@ -32,26 +32,26 @@ export function tryAcquire(line: Line, options: unknown): Promise<Lock | undefin
   });
 }
 
-function lockOf(place: Place): Lock {
+function lockOf(place: LockContender): Lock {
   const { key, token, held, signal } = place;
   return { key, token, held, signal, release: (options) => place.leave(options) };
 }
 
 /** If it throws, the place has been given up. */
 async function withPlace<Result>(
-  line: Line,
+  line: LockQueue,
   value: Bytes,
   options: unknown,
-  wait: (place: Place) => Promise<Result>,
+  wait: (place: LockContender) => Promise<Result>,
 ): Promise<Result> {
   const fields = optionsOf(options, ['ttlMs', ...WAIT_OPTIONS]);
   const ttlMs = positiveOrUnset(fields.ttlMs, 'ttlMs') || defaultLockTtlMs(line.kv.connection.cluster);
   const patience = patienceOf(termsOf(fields, Infinity));
   const { signal } = patience;
-  let place: Place | undefined;
+  let place: LockContender | undefined;
   try {
     const joined = await whenRoomToJoin(line, signal, async () => {
-      place = new Place(line, await line.kv.lease({ ttlMs, keepAlive: true, signal }));
+      place = new LockContender(line, await line.kv.lease({ ttlMs, keepAlive: true, signal }));
       signal.throwIfAborted();
       onAbort(signal, () => place?.end(signal.reason));
       await place.join(value);
@@ -79,7 +79,7 @@ interface Patience {
 function patienceOf({ signal, timeoutMs }: ReturnType<typeof termsOf>): Patience {
   if (signal?.aborted) throw unavailable(aborted(signal.reason));
   const controller = new AbortController();
-  const alarm = new Alarm(() => controller.abort(unavailable(TIMED_OUT)));
+  const alarm = new DeadlineTimer(() => controller.abort(unavailable(TIMED_OUT)));
   alarm.set(now() + timeoutMs);
   const stopListening = signal && onAbort(signal, () => controller.abort(unavailable(aborted(signal.reason))));
   return {

@@ -4,11 +4,11 @@ import { prefixRange } from '../api/arguments.js';
 import { entryOf } from '../api/kv/entry.js';
 import type { SpanStream } from '../api/watches/span-stream.js';
 import type { Entry, WaitOptions } from '../types/index.js';
-import { byArrival, type Line } from './lock-queue.js';
+import { byArrival, type LockQueue } from './lock-queue.js';
 import { hasCode, persist } from './retry.js';
 
 /** The first in line now, and after each revision that changes a key under the name. It skips compacted revisions. */
-export async function* followFirst(line: Line, options: WaitOptions): AsyncGenerator<Entry | undefined> {
+export async function* followFirst(line: LockQueue, options: WaitOptions): AsyncGenerator<Entry | undefined> {
   const { signal } = options;
   const range = prefixRange(utf8(line.prefix));
   for (let standing = await line.readAll(options); ; standing = await persist(signal, () => line.readAll({ signal }))) {
@@ -24,7 +24,7 @@ export async function* followFirst(line: Line, options: WaitOptions): AsyncGener
 
 const byKey = (places: readonly Entry[]): Map<string, Entry> => new Map(places.map((place) => [place.key, place]));
 
-async function* replay(line: Line, first: readonly Entry[], spans: SpanStream): AsyncGenerator<Entry | undefined> {
+async function* replay(line: LockQueue, first: readonly Entry[], spans: SpanStream): AsyncGenerator<Entry | undefined> {
   // A map keeps the order in which its keys came.
   let places = byKey(first);
   for await (const { events } of spans) {

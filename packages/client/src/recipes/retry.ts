@@ -1,5 +1,5 @@
 import { StrongKvError } from '@strongkv/wire';
-import { Alarm, now } from '../deadline-timer.js';
+import { DeadlineTimer, now } from '../deadline-timer.js';
 import { CLIENT_LIMITS } from '../limits.js';
 
 export function hasCode(error: unknown, ...codes: readonly string[]): error is StrongKvError {
@@ -8,7 +8,7 @@ export function hasCode(error: unknown, ...codes: readonly string[]): error is S
 
 /** Timers ring in order, so those that are overdue have rung when this resolves. */
 export function pause(ms: number): Promise<void> {
-  return new Promise((resolve) => new Alarm(resolve).set(now() + ms));
+  return new Promise((resolve) => new DeadlineTimer(resolve).set(now() + ms));
 }
 
 /** Repeats a call that is safe to repeat, until it has a result, the signal aborts or the client is closed. */

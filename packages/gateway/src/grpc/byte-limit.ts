@@ -8,7 +8,7 @@ export function entryWeight({ key, value }: Entry): number {
 }
 
 /** Bytes that several calls hold against one limit. */
-export class Budget {
+export class SharedByteLimit {
   used = 0;
 
   constructor(readonly limit: number) {}

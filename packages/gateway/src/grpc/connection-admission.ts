@@ -15,7 +15,7 @@ export interface AdmissionTerms {
   onRefusal(reason: string): void;
 }
 
-export class Admission {
+export class ConnectionAdmission {
   private readonly tls: TlsServer | undefined;
   private readonly refuser = createHttp2Server().on('stream', (call) => this.refuseCall(call));
   private served = 0;

@@ -2,18 +2,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ServerDuplexStream, StatusObject } from '@grpc/grpc-js';
 import type { Patience } from '../cluster-backend.js';
-import { type Budget, OVERHEAD_BYTES } from './byte-limit.js';
+import { OVERHEAD_BYTES, type SharedByteLimit } from './byte-limit.js';
 
 const ROOM_CHECK_MS = 100;
 
 export interface StreamTerms extends Patience {
   readonly streamBytes: number;
   /** Shared by all streams. */
-  readonly unsent: Budget;
+  readonly unsent: SharedByteLimit;
   statusOf(error: unknown): Partial<StatusObject>;
 }
 
-export class Stream<Request, Response> implements Patience {
+export class DuplexStream<Request, Response> implements Patience {
   readonly timeoutMs: number;
   /** Resolves when either side has ended the stream. */
   readonly ended: Promise<void>;

@@ -14,7 +14,7 @@ interface Arrival {
   readonly timer: NodeJS.Timeout;
 }
 
-export class Lobby {
+export class IncompleteRequests {
   private readonly reading = new Set<Arrival>();
   /** Oldest first. HTTP/2's flow control holds their requests back. */
   private readonly waiting = new Set<Arrival>();

@@ -24,7 +24,7 @@ const PROBLEMS: Readonly<Record<string, string>> = {
 const codeOf = (error: unknown): string => (error instanceof Error && 'code' in error ? String(error.code) : '');
 const hostAndPort = (host: string, port: number): string => `${host.includes(':') ? `[${host}]` : host}:${port}`;
 
-export class Listener {
+export class GrpcListener {
   private readonly server: Server;
   private readonly sockets = new Set<Socket>();
 

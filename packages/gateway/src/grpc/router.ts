@@ -1,14 +1,14 @@
 // What all methods share: admission, deadlines, and the turning of errors into statuses.
 import * as grpc from '@grpc/grpc-js';
 import { messageOf } from '@strongkv/wire';
-import type { Store } from '../cluster-backend.js';
+import type { ClusterBackend } from '../cluster-backend.js';
 import { type EtcdError, etcdError, ownError, toEtcdError } from '../errors.js';
 import type { GatewayLimits } from '../limits.js';
 import { Schema } from '../schema.js';
-import { Budget } from './byte-limit.js';
-import { Stream, type StreamTerms } from './duplex-stream.js';
-import { Lobby } from './incomplete-requests.js';
-import { Call } from './unary-call.js';
+import { SharedByteLimit } from './byte-limit.js';
+import { DuplexStream, type StreamTerms } from './duplex-stream.js';
+import { IncompleteRequests } from './incomplete-requests.js';
+import { UnaryCall } from './unary-call.js';
 
 /** etcd's texts are fixed, so the cause in our own words goes into this trailer. */
 const CAUSE_TRAILER = 'strongkv-cause';
@@ -28,27 +28,27 @@ type AnyCall = grpc.ServerUnaryCall<unknown, unknown> | grpc.ServerDuplexStream<
 const requiresLeader = ({ metadata }: AnyCall): boolean => metadata.get('hasleader')[0] === 'true';
 const asIs = (bytes: Buffer): Buffer => bytes;
 
-export class Router {
+export class MethodRouter {
   readonly server: grpc.Server;
   private readonly schema = new Schema();
-  private readonly gathered: Budget;
+  private readonly gathered: SharedByteLimit;
   private readonly streamTerms: StreamTerms;
-  private readonly streams = new Set<Pick<Stream<unknown, unknown>, 'fail'>>();
+  private readonly streams = new Set<Pick<DuplexStream<unknown, unknown>, 'fail'>>();
   private calls = 0;
 
   constructor(
-    private readonly store: Store,
+    private readonly store: ClusterBackend,
     private readonly terms: RouterTerms,
   ) {
     const { timeoutMs, limits } = terms;
-    const lobby = new Lobby({ timeoutMs, limits, refusal: () => this.statusOf(etcdError('queue-full')) });
+    const lobby = new IncompleteRequests({ timeoutMs, limits, refusal: () => this.statusOf(etcdError('queue-full')) });
     this.server = new grpc.Server({
       interceptors: [lobby.intercept],
       'grpc.max_receive_message_length': limits.messageBytes,
       'grpc.enable_channelz': 0,
     });
-    this.gathered = new Budget(limits.gatheredBytes);
-    const unsent = new Budget(limits.allStreamsBytes);
+    this.gathered = new SharedByteLimit(limits.gatheredBytes);
+    const unsent = new SharedByteLimit(limits.allStreamsBytes);
     this.streamTerms = {
       timeoutMs,
       streamBytes: limits.streamBytes,
@@ -59,12 +59,12 @@ export class Router {
 
   unary<Request, Response extends object>(
     name: string,
-    handle: (store: Store, request: Request, call: Call) => Response | Promise<Response>,
+    handle: (store: ClusterBackend, request: Request, call: UnaryCall) => Response | Promise<Response>,
     { mayWrite = false } = {},
   ): void {
     const { path, encode, decode } = this.schema.method<Request, Response>(name);
     const handler: grpc.handleUnaryCall<Request, Buffer> = async (raw, respond) => {
-      const call = new Call(raw, this.terms.timeoutMs, this.gathered);
+      const call = new UnaryCall(raw, this.terms.timeoutMs, this.gathered);
       try {
         this.admit(raw, () => call.release());
         const answer = encode(await handle(this.store, raw.request, call));
@@ -79,11 +79,11 @@ export class Router {
 
   stream<Request, Response extends object>(
     name: string,
-    handle: (store: Store, stream: Stream<Request, Response>) => Promise<void>,
+    handle: (store: ClusterBackend, stream: DuplexStream<Request, Response>) => Promise<void>,
   ): void {
     const { path, encode, decode } = this.schema.method<Request, Response>(name);
     const handler: grpc.handleBidiStreamingCall<Request, Buffer> = async (raw) => {
-      const stream = new Stream(raw, encode, this.streamTerms);
+      const stream = new DuplexStream(raw, encode, this.streamTerms);
       try {
         this.admit(raw, () => this.streams.delete(stream));
         this.streams.add(stream);
@@ -120,7 +120,7 @@ export class Router {
     });
   }
 
-  private endWithoutLeader<Request, Response>(stream: Stream<Request, Response>): void {
+  private endWithoutLeader<Request, Response>(stream: DuplexStream<Request, Response>): void {
     let leaderlessMs = 0;
     const timer = setInterval(() => {
       leaderlessMs = this.store.hasMajority ? 0 : leaderlessMs + LEADER_CHECK_MS;
@@ -146,7 +146,7 @@ export class Router {
 }
 
 /** A write has run by now, so its client must not be told that it was refused. */
-function holdAnswer(call: Call, answer: Buffer, mayWrite: boolean): void {
+function holdAnswer(call: UnaryCall, answer: Buffer, mayWrite: boolean): void {
   try {
     call.hold(answer.length);
   } catch (error) {

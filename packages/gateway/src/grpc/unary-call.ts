@@ -3,19 +3,19 @@ import { type ServerUnaryCall, status } from '@grpc/grpc-js';
 import { CLIENT_LIMITS } from '@strongkv/client';
 import type { Patience } from '../cluster-backend.js';
 import { ownError } from '../errors.js';
-import type { Budget } from './byte-limit.js';
+import type { SharedByteLimit } from './byte-limit.js';
 
 /** We answer this much before the client's deadline. Go's client takes gRPC's own timeout as a cue to write again. */
 const LEAD = { ms: 50, share: 0.1 };
 
-export class Call implements Patience {
+export class UnaryCall implements Patience {
   private readonly giveUpAtMs: number;
   private held = 0;
 
   constructor(
     private readonly call: ServerUnaryCall<unknown, unknown>,
     private readonly answerTimeoutMs: number,
-    private readonly gathered: Budget,
+    private readonly gathered: SharedByteLimit,
   ) {
     const deadline = Number(call.getDeadline());
     this.giveUpAtMs = deadline - Math.min(LEAD.ms, (deadline - Date.now()) * LEAD.share);

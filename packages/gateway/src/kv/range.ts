@@ -1,10 +1,10 @@
 // Range. etcd answers in one message what the store gives in pages, so these are gathered, all at one revision.
 import { status } from '@grpc/grpc-js';
 import { EMPTY, type Entry } from '@strongkv/wire';
-import type { Answer, Store } from '../cluster-backend.js';
+import type { Answer, ClusterBackend } from '../cluster-backend.js';
 import { hasReason, ownError } from '../errors.js';
 import { entryWeight } from '../grpc/byte-limit.js';
-import type { Call } from '../grpc/unary-call.js';
+import type { UnaryCall } from '../grpc/unary-call.js';
 import { GATEWAY_LIMITS } from '../limits.js';
 import type { RangeRequest, RangeResponse } from '../messages.js';
 import { countCommand, type OperationOf, rangeCommand } from './commands.js';
@@ -15,10 +15,10 @@ type Range = OperationOf<'range'>;
 type Entries = Pick<Found, 'kvs' | 'more'> & { readonly total?: number | undefined };
 
 export async function range(
-  store: Store,
+  store: ClusterBackend,
   scans: SharedScans,
   request: RangeRequest,
-  call: Call,
+  call: UnaryCall,
 ): Promise<RangeResponse> {
   const command = rangeCommand(request);
   const { revision, kvs, more, count } = await scans.read(command, () => readAlone(store, command, call));
@@ -26,9 +26,9 @@ export async function range(
   return { header: store.header(revision), kvs, more, count };
 }
 
-async function readAlone(store: Store, command: Range, call: Call): Promise<Found> {
+async function readAlone(store: ClusterBackend, command: Range, call: UnaryCall): Promise<Found> {
   for (let tries = 0; tries <= GATEWAY_LIMITS.rereads; tries++) {
-    const reading = new Reading(store, call);
+    const reading = new PagedRangeRead(store, call);
     try {
       const found = await reading.read(command);
       return { ...found, revision: reading.revision };
@@ -40,13 +40,13 @@ async function readAlone(store: Store, command: Range, call: Call): Promise<Foun
   throw ownError(status.UNAVAILABLE, 'compactions keep overtaking this read: try again, or read less at a time');
 }
 
-class Reading {
+class PagedRangeRead {
   /** The store's, when it gave the first page. */
   revision = 0;
 
   constructor(
-    private readonly store: Store,
-    private readonly call: Call,
+    private readonly store: ClusterBackend,
+    private readonly call: UnaryCall,
   ) {}
 
   async read(command: Range): Promise<Omit<Found, 'revision'>> {

@@ -2,7 +2,7 @@
 // So when many reads of one range are under way, the next ones share a scan.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { EMPTY, type Entry, type Range, toByteString } from '@strongkv/wire';
-import { glanceAt, type Patience, type Store } from '../cluster-backend.js';
+import { type ClusterBackend, glanceAt, type Patience } from '../cluster-backend.js';
 import { GATEWAY_LIMITS } from '../limits.js';
 import { orderOf, passesFilter } from './sorting.js';
 
@@ -14,7 +14,7 @@ export interface Found {
 }
 
 /** All of a range, at one revision. */
-class Scan {
+class RangeScan {
   private readonly sorted = new Map<string, Entry[]>();
 
   constructor(
@@ -37,7 +37,7 @@ class Scan {
 interface Readers {
   count: number;
   /** A scan that has not begun. One that has might miss a write that ended before a later read came. */
-  gathering?: Promise<Scan | undefined> | undefined;
+  gathering?: Promise<RangeScan | undefined> | undefined;
   latest?: Promise<unknown>;
 }
 
@@ -45,7 +45,7 @@ export class SharedScans {
   private readonly byRange = new Map<string, Readers>();
 
   constructor(
-    private readonly store: Store,
+    private readonly store: ClusterBackend,
     private readonly patience: Patience,
   ) {}
 
@@ -64,12 +64,12 @@ export class SharedScans {
   }
 
   /** Undefined if the range has more than a page. */
-  private nextScan(readers: Readers, { range }: Range): Promise<Scan | undefined> {
+  private nextScan(readers: Readers, { range }: Range): Promise<RangeScan | undefined> {
     if (readers.gathering) return readers.gathering;
     const scan = Promise.all([readers.latest, nextTurn()]).then(async () => {
       readers.gathering = undefined;
       const page = await this.store.run('range', { ...glanceAt(range), limit: 0, keysOnly: false }, this.patience);
-      return page.more ? undefined : new Scan(page.entries, page.revision);
+      return page.more ? undefined : new RangeScan(page.entries, page.revision);
     });
     readers.gathering = scan;
     readers.latest = scan.catch(() => {});

@@ -1,7 +1,7 @@
 // A transaction on its way to the store, and its result on the way back.
 import { resultAs } from '@strongkv/client';
 import { type Cluster, countOperations, LIMITS, type Operation, type OperationResult, txnDepth } from '@strongkv/wire';
-import type { Patience, Store } from '../cluster-backend.js';
+import type { ClusterBackend, Patience } from '../cluster-backend.js';
 import { etcdError } from '../errors.js';
 import type * as etcd from '../messages.js';
 import { compareOf, countCommand, deleteCommand, type OperationOf, putCommand, rangeCommand } from './commands.js';
@@ -18,7 +18,11 @@ interface Clock {
   revision: number;
 }
 
-export async function txn(store: Store, request: etcd.TxnRequest, patience: Patience): Promise<etcd.TxnResponse> {
+export async function txn(
+  store: ClusterBackend,
+  request: etcd.TxnRequest,
+  patience: Patience,
+): Promise<etcd.TxnResponse> {
   const { operation, read } = txnStep(request, LIMITS.txnOperations, store.kv.cluster);
   if (countOperations(operation) > LIMITS.requestOperations || txnDepth(operation) > LIMITS.txnDepth) {
     throw etcdError('too-many-operations');

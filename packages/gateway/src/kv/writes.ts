@@ -1,11 +1,15 @@
 // Put, DeleteRange and Compact.
 
-import type { Patience, Store } from '../cluster-backend.js';
+import type { ClusterBackend, Patience } from '../cluster-backend.js';
 import { etcdError, hasReason } from '../errors.js';
 import type * as etcd from '../messages.js';
 import { clamped, deleteCommand, putCommand } from './commands.js';
 
-export async function put(store: Store, request: etcd.PutRequest, patience: Patience): Promise<etcd.PutResponse> {
+export async function put(
+  store: ClusterBackend,
+  request: etcd.PutRequest,
+  patience: Patience,
+): Promise<etcd.PutResponse> {
   try {
     const { revision, previous } = await store.run('put', putCommand(request), patience);
     return { header: store.header(revision), prevKv: previous };
@@ -19,7 +23,7 @@ export async function put(store: Store, request: etcd.PutRequest, patience: Pati
 }
 
 export async function deleteRange(
-  store: Store,
+  store: ClusterBackend,
   request: etcd.DeleteRangeRequest,
   patience: Patience,
 ): Promise<etcd.DeleteRangeResponse> {
@@ -27,7 +31,11 @@ export async function deleteRange(
   return { header: store.header(revision), deleted, prevKvs: previous };
 }
 
-export async function compact(store: Store, request: { revision: bigint }, patience: Patience): Promise<etcd.Response> {
+export async function compact(
+  store: ClusterBackend,
+  request: { revision: bigint },
+  patience: Patience,
+): Promise<etcd.Response> {
   if (request.revision < 0n) throw etcdError('compacted');
   const { revision } = await store.run('done', { type: 'compact', revision: clamped(request.revision) }, patience);
   return { header: store.header(revision) };

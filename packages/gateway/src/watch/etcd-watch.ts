@@ -1,29 +1,29 @@
 // One watch. It never holds an event: what it may not send now, it drops, and fetches again later.
 import { status } from '@grpc/grpc-js';
-import { CompactedError, type Follower, type Span, type SpanQuery } from '@strongkv/client';
+import { CompactedError, type Span, type SpanQuery, type WatchPoller } from '@strongkv/client';
 import type { KeyEvent, StrongKvError } from '@strongkv/wire';
-import type { Store } from '../cluster-backend.js';
+import type { ClusterBackend } from '../cluster-backend.js';
 import { toEtcdError } from '../errors.js';
 import { entryWeight } from '../grpc/byte-limit.js';
-import type { Stream } from '../grpc/duplex-stream.js';
+import type { DuplexStream } from '../grpc/duplex-stream.js';
 import { GATEWAY_LIMITS } from '../limits.js';
 import type { WatchCreateRequest, WatchEvent, WatchRequest, WatchResponse } from '../messages.js';
-import type { Barrier } from './progress-barrier.js';
+import type { ProgressBarrier } from './progress-barrier.js';
 
 /** What the watches of one stream share. */
 export interface WatchCommons {
-  readonly store: Store;
-  readonly stream: Stream<WatchRequest, WatchResponse>;
-  readonly barrier: Barrier;
+  readonly store: ClusterBackend;
+  readonly stream: DuplexStream<WatchRequest, WatchResponse>;
+  readonly barrier: ProgressBarrier;
 }
 
 const weightOf = ({ entry, previous }: KeyEvent): number => entryWeight(entry) + (previous ? entryWeight(previous) : 0);
 
-export class Watcher {
+export class EtcdWatch {
   /** Every event up to the end of this revision has been sent. */
   through: number;
   isOver = false;
-  private follower: Follower | undefined;
+  private follower: WatchPoller | undefined;
   private wasQuiet = true;
 
   constructor(

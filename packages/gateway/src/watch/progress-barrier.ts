@@ -7,7 +7,7 @@ export interface Runner {
   reach(revision: number): void;
 }
 
-export class Barrier {
+export class ProgressBarrier {
   /** No event beyond it may be sent. */
   revision = Infinity;
   lifted: Promise<void> = Promise.resolve();

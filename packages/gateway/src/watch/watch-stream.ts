@@ -3,27 +3,27 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorOfFailure } from '@strongkv/client';
 import { compareBytes, copyBytes, type KeyRange, StrongKvError } from '@strongkv/wire';
-import { glanceAt, type Store } from '../cluster-backend.js';
-import type { Stream } from '../grpc/duplex-stream.js';
+import { type ClusterBackend, glanceAt } from '../cluster-backend.js';
+import type { DuplexStream } from '../grpc/duplex-stream.js';
 import { clamped } from '../kv/commands.js';
 import { GATEWAY_LIMITS } from '../limits.js';
 import type { WatchCreateRequest, WatchRequest, WatchResponse } from '../messages.js';
-import { reasonOf, type WatchCommons, Watcher } from './etcd-watch.js';
-import { Barrier } from './progress-barrier.js';
+import { EtcdWatch, reasonOf, type WatchCommons } from './etcd-watch.js';
+import { ProgressBarrier } from './progress-barrier.js';
 
 const NO_WATCH = -1n;
 const SMALLEST_KEY = Uint8Array.of(0);
 const RETRY_MS = 100;
 
-export class WatchSession implements WatchCommons {
-  readonly barrier = new Barrier();
+export class WatchStream implements WatchCommons {
+  readonly barrier = new ProgressBarrier();
   /** As in etcd, a watch that was compacted keeps its id until the client cancels it. */
-  private readonly watchers = new Map<bigint, Watcher>();
+  private readonly watchers = new Map<bigint, EtcdWatch>();
   private nextId = 0n;
 
   constructor(
-    readonly store: Store,
-    readonly stream: Stream<WatchRequest, WatchResponse>,
+    readonly store: ClusterBackend,
+    readonly stream: DuplexStream<WatchRequest, WatchResponse>,
   ) {}
 
   /** The watches go on after the client's last request. */
@@ -59,7 +59,7 @@ export class WatchSession implements WatchCommons {
     const fromRevision = startRevision === 0n ? revision + 1 : Math.max(1, clamped(startRevision));
     const options = { filters: [...new Set(filters)], fragment, progressNotify };
     stream.send({ header, watchId, created: true });
-    this.watchers.set(watchId, new Watcher(this, watchId, { range, fromRevision, previous }, options));
+    this.watchers.set(watchId, new EtcdWatch(this, watchId, { range, fromRevision, previous }, options));
   }
 
   /** An outage must not end the stream: Go's client would give up all its watches. */

@@ -2,21 +2,21 @@
 import { type Block, equalBytes, type Instance } from '@strongkv/wire';
 import { flawOf } from './block-rules.js';
 import type { Candidate } from './broadcast-instance.js';
-import type { Context } from './context.js';
+import type { ConsensusContext } from './context.js';
 import type { Parent } from './events.js';
-import type { Standing } from './hard-state.js';
+import type { HardState } from './hard-state.js';
 
 export type Judgement = 'acceptable' | 'invalid' | 'untimely' | 'locked elsewhere';
 
 /** Judges the first block of one instance. The costly part runs once, though the question comes up often. */
-export class Judge {
+export class BlockValidator {
   timelyAtMs: number | undefined;
   private isValid: boolean | undefined;
   private reported: Judgement | undefined;
 
   constructor(
-    private readonly context: Context,
-    private readonly standing: Standing,
+    private readonly context: ConsensusContext,
+    private readonly standing: HardState,
     private readonly instance: Instance,
   ) {}
 

@@ -14,9 +14,9 @@ import {
   type Vote,
   type VoteKind,
 } from '@strongkv/wire';
-import { type Context, demand } from './context.js';
+import { type ConsensusContext, demand } from './context.js';
 import type { Now } from './events.js';
-import { BallotBox } from './vote-keeper.js';
+import { VoteKeeper } from './vote-keeper.js';
 
 /** A hash that we extracted. */
 export interface Candidate {
@@ -28,7 +28,7 @@ export interface Candidate {
   relayed: boolean;
 }
 
-export class Round {
+export class BroadcastInstance {
   readonly sender: number;
   /** Our messages, for peers that connect later (rule 10). */
   readonly sent: PeerMessage[] = [];
@@ -36,13 +36,13 @@ export class Round {
   decision: Certificate | undefined;
   private readonly broadcast: DolevStrong<Uint8Array>;
   private readonly candidates: Candidate[] = [];
-  private readonly ballots = new BallotBox();
+  private readonly ballots = new VoteKeeper();
   /** Of the candidates and the decision, so three at most. */
   private readonly blocks: Block[] = [];
   private readonly signed = new Set<VoteKind>();
 
   constructor(
-    private readonly context: Context,
+    private readonly context: ConsensusContext,
     readonly instance: Instance,
     private readonly onEvidence: (evidence: Evidence) => void,
   ) {

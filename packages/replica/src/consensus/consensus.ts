@@ -16,13 +16,13 @@ import {
 import { type BlockClock, isDue } from './block-time/block-clock.js';
 import { ClusterClock } from './block-time/cluster-clock.js';
 import { WallClock } from './block-time/wall-clock.js';
-import { Context, demand, type Identity } from './context.js';
+import { ConsensusContext, demand, type Identity } from './context.js';
 import type { Effect, Event, Now, Parent, Workload } from './events.js';
-import { heightOf, type Saved, Standing } from './hard-state.js';
-import { Attempt } from './instance-driver.js';
+import { HardState, heightOf, type Saved } from './hard-state.js';
+import { InstanceDriver } from './instance-driver.js';
 import { type ClockMessage, type InstanceMessage, instanceOf } from './messages.js';
 import { View } from './view.js';
-import { Patience } from './view-timer.js';
+import { ViewTimer } from './view-timer.js';
 
 /** How far back a second, different commit is noticed here. Further back, it shows in catch-up and execution. */
 const REMEMBERED_COMMITS = 64;
@@ -33,7 +33,7 @@ export interface ConsensusOptions extends Identity {
   readonly parent: Parent;
   /** By index, the members against whom we already hold evidence. */
   readonly accused: Iterable<number>;
-  /** By seat, the peers whose links were lost before the epoch began. */
+  /** By replica number, the peers whose links were lost before the epoch began. */
   readonly lostLinks?: Iterable<number>;
   readonly now: Now;
 }
@@ -52,23 +52,23 @@ export class Consensus {
   readonly clock: BlockClock;
   /** The same clock, if it is one that the members keep together. */
   private readonly clusterClock: ClusterClock | undefined;
-  private readonly context: Context;
-  private readonly standing: Standing;
-  private readonly patience: Patience;
+  private readonly context: ConsensusContext;
+  private readonly standing: HardState;
+  private readonly patience: ViewTimer;
   private readonly accused: Set<number>;
   private readonly lostLinks: Set<number>;
   private readonly recentCommits = new Map<number, Commit>();
   private view: View;
-  private attempt: Attempt;
+  private attempt: InstanceDriver;
   private executed: Parent;
   private unseenHeight = 0;
 
   constructor(options: ConsensusOptions) {
     this.clock = clockFor(options);
     this.clusterClock = this.clock instanceof ClusterClock ? this.clock : undefined;
-    this.context = new Context(options, options.workload, this.clock, options.now);
-    this.standing = new Standing(this.context, options.saved);
-    this.patience = new Patience(this.context);
+    this.context = new ConsensusContext(options, options.workload, this.clock, options.now);
+    this.standing = new HardState(this.context, options.saved);
+    this.patience = new ViewTimer(this.context);
     this.accused = new Set(options.accused);
     this.lostLinks = new Set(options.lostLinks);
     this.executed = options.parent;
@@ -209,7 +209,7 @@ export class Consensus {
   private onClockMessage(from: number, message: ClockMessage): void {
     const { clusterClock, context } = this;
     const nowMs = context.now.monotonicMs;
-    if (clusterClock === undefined || !context.cluster.memberSeats.includes(from)) return;
+    if (clusterClock === undefined || !context.cluster.memberNumbers.includes(from)) return;
     if (message.type === 'clockReport') clusterClock.onReport(from, message, nowMs);
     else context.send(from, { type: 'clockReport', ...clusterClock.report(message.askedAtMs, nowMs) });
   }
@@ -288,7 +288,7 @@ export class Consensus {
   /** Rule 8. */
   private complainIfCause(): void {
     const { view, standing, parent, unseenHeight } = this;
-    if (this.lostLinks.has(this.context.seatOf(view.sender) ?? -1)) view.complain('link lost');
+    if (this.lostLinks.has(this.context.replicaNumberOf(view.sender) ?? -1)) view.complain('link lost');
     // Rule 11. When t+1 replicas cannot vote there is no quorum, and their complaints are just enough to end the view.
     if (standing.mayHaveVoted && (view.isOurs || !view.isQuiet)) view.complain('restarted');
     if (this.clusterClock?.isHeldBack) view.complain('time held back');
@@ -356,7 +356,7 @@ export class Consensus {
     return view;
   }
 
-  private beginAttempt(): Attempt {
-    return new Attempt(this.context, this.standing, this.view, (evidence) => this.onEvidence(evidence, true));
+  private beginAttempt(): InstanceDriver {
+    return new InstanceDriver(this.context, this.standing, this.view, (evidence) => this.onEvidence(evidence, true));
   }
 }

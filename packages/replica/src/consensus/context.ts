@@ -1,23 +1,30 @@
-import { type Cluster, Notary, type PeerMessage, ProtocolViolation, type Signer, type Verify } from '@strongkv/wire';
+import {
+  CertificateVerifier,
+  type Cluster,
+  type PeerMessage,
+  ProtocolViolation,
+  type Signer,
+  type Verify,
+} from '@strongkv/wire';
 import type { BlockClock } from './block-time/block-clock.js';
 import type { Effect, Notice, Now, Workload } from './events.js';
 import { type Timing, timingOf } from './timing.js';
 
 export interface Identity {
   readonly cluster: Cluster;
-  /** Our seat. Peers go by their seats too, but signatures name the signer's index among the epoch's members. */
+  /** Our replica number. Peers go by their replica numbers too, but signatures name the signer's index among the epoch's members. */
   readonly self: number;
   readonly signer: Signer;
   readonly verify: Verify;
 }
 
 /** What every layer of the core shares: who we are, what time it is, and the effects of the event at hand. */
-export class Context {
+export class ConsensusContext {
   readonly cluster: Cluster;
   /** Our index among the members. */
   readonly self: number;
   readonly signer: Signer;
-  readonly notary: Notary;
+  readonly notary: CertificateVerifier;
   readonly timing: Timing;
   /** Deadlines are judged by this and not by `now`, so that messages that came in time are handled first. */
   settledMs = Number.NEGATIVE_INFINITY;
@@ -30,14 +37,14 @@ export class Context {
     public now: Now,
   ) {
     this.cluster = identity.cluster;
-    this.self = identity.cluster.memberSeats.indexOf(identity.self);
+    this.self = identity.cluster.memberNumbers.indexOf(identity.self);
     this.signer = identity.signer;
-    this.notary = new Notary(identity.cluster, identity.verify);
+    this.notary = new CertificateVerifier(identity.cluster, identity.verify);
     this.timing = timingOf(identity.cluster);
   }
 
-  seatOf(member: number): number | undefined {
-    return this.cluster.memberSeats[member];
+  replicaNumberOf(member: number): number | undefined {
+    return this.cluster.memberNumbers[member];
   }
 
   hasPassed(deadlineMs: number): boolean {

@@ -1,6 +1,7 @@
 // The protocol across epochs. In each, the replica starts afresh, as a member or as an observer.
 import {
   type Block,
+  CertificateVerifier,
   type Cluster,
   type Commit,
   clusterInEpoch,
@@ -9,7 +10,6 @@ import {
   type Instance,
   invariant,
   type Member,
-  Notary,
   transitionsSince,
 } from '@strongkv/wire';
 import type { BlockClock } from './block-time/block-clock.js';
@@ -19,17 +19,17 @@ import { epochOfCommit, hashOf, heightOf, type Saved } from './hard-state.js';
 import { epochOf } from './messages.js';
 import { Observer } from './observer.js';
 
-export interface SuccessionOptions extends Omit<ConsensusOptions, 'accused' | 'lostLinks'> {
+export interface EpochManagerOptions extends Omit<ConsensusOptions, 'accused' | 'lostLinks'> {
   isAccused(member: Member): boolean;
 }
 
-export class Succession {
+export class EpochManager {
   cluster: Cluster;
   private role: Consensus | Observer;
   private parent: Parent;
   private readonly lostLinks = new Set<number>();
 
-  constructor(private readonly options: SuccessionOptions) {
+  constructor(private readonly options: EpochManagerOptions) {
     this.cluster = options.cluster;
     this.parent = options.parent;
     this.role = this.takeRole(options.saved, options.now);
@@ -91,7 +91,7 @@ export class Succession {
     if (origin?.previous.epoch !== epoch || heightOf(commit) !== heightOf(origin.transition)) return [];
     if (equalBytes(hashOf(commit), hashOf(origin.transition))) return [];
     const violation: Effect = { type: 'violation', peer: from, reason: `a second end of epoch ${epoch}` };
-    if (!new Notary(origin.previous, this.options.verify).isCommit(commit)) return [violation];
+    if (!new CertificateVerifier(origin.previous, this.options.verify).isCommit(commit)) return [violation];
     return [{ type: 'conflict', commits: [origin.transition, commit] }, violation];
   }
 
@@ -99,6 +99,6 @@ export class Succession {
     const { cluster, parent, lostLinks } = this;
     const accused = cluster.members.flatMap((member, index) => (this.options.isAccused(member) ? index : []));
     const options = { ...this.options, cluster, saved, parent, accused, lostLinks, now };
-    return cluster.memberSeats.includes(options.self) ? new Consensus(options) : new Observer(options);
+    return cluster.memberNumbers.includes(options.self) ? new Consensus(options) : new Observer(options);
   }
 }

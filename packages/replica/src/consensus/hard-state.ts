@@ -12,7 +12,7 @@ import {
   ProtocolViolation,
   type VotingRecord,
 } from '@strongkv/wire';
-import type { Context } from './context.js';
+import type { ConsensusContext } from './context.js';
 
 export interface Lock {
   readonly certificate: Certificate;
@@ -43,13 +43,13 @@ function endsEpoch(commit: Commit): boolean {
   }
 }
 
-export class Standing {
+export class HardState {
   private record: VotingRecord;
   private lockedBlock: Block | undefined;
   private readonly atRestart: { readonly view: number; readonly horizon: number };
 
   constructor(
-    private readonly context: Context,
+    private readonly context: ConsensusContext,
     saved: Saved,
   ) {
     this.record = saved.record;

@@ -10,27 +10,27 @@ import {
   type Proposal,
 } from '@strongkv/wire';
 import { isDue } from './block-time/block-clock.js';
-import { Judge } from './block-validator.js';
-import { type Candidate, Round } from './broadcast-instance.js';
-import { type Context, demand } from './context.js';
+import { BlockValidator } from './block-validator.js';
+import { BroadcastInstance, type Candidate } from './broadcast-instance.js';
+import { type ConsensusContext, demand } from './context.js';
 import type { Parent } from './events.js';
-import { type Standing, viewOf } from './hard-state.js';
+import { type HardState, viewOf } from './hard-state.js';
 import type { InstanceMessage } from './messages.js';
 import type { View } from './view.js';
 
 /** Drives a round with what outlasts it: the lock, the view and the executed parent. */
-export class Attempt {
-  readonly round: Round;
-  private readonly judge: Judge;
+export class InstanceDriver {
+  readonly round: BroadcastInstance;
+  private readonly judge: BlockValidator;
 
   constructor(
-    private readonly context: Context,
-    private readonly standing: Standing,
+    private readonly context: ConsensusContext,
+    private readonly standing: HardState,
     private readonly view: View,
     onEvidence: (evidence: Evidence) => void,
   ) {
-    this.round = new Round(context, standing.instance, onEvidence);
-    this.judge = new Judge(context, standing, standing.instance);
+    this.round = new BroadcastInstance(context, standing.instance, onEvidence);
+    this.judge = new BlockValidator(context, standing, standing.instance);
   }
 
   /** When a block that was stamped too far ahead of our clock will no longer be. */
@@ -102,7 +102,7 @@ export class Attempt {
 
   private onProposal(from: number, { instance, signature, justification, ...proposal }: Proposal): void {
     const { round } = this;
-    demand(from === this.context.seatOf(round.sender), 'a proposal from the sender alone');
+    demand(from === this.context.replicaNumberOf(round.sender), 'a proposal from the sender alone');
     const block = openBlock(proposal.block);
     if (justification) demand(this.justifies(justification, block), 'a justification that certifies the block');
     const endorsements = [{ signer: round.sender, value: signature }];

@@ -3,9 +3,9 @@
 import type { Block, Commit, Instance } from '@strongkv/wire';
 import type { BlockClock } from './block-time/block-clock.js';
 import { type ConsensusOptions, clockFor } from './consensus.js';
-import { Context } from './context.js';
+import { ConsensusContext } from './context.js';
 import type { Effect, Event } from './events.js';
-import { heightOf, type Saved, Standing } from './hard-state.js';
+import { HardState, heightOf, type Saved } from './hard-state.js';
 
 export class Observer {
   successor: Saved | undefined;
@@ -13,13 +13,13 @@ export class Observer {
   readonly wanted = undefined;
   readonly deadlineMs = undefined;
   readonly clock: BlockClock;
-  private readonly context: Context;
-  private readonly standing: Standing;
+  private readonly context: ConsensusContext;
+  private readonly standing: HardState;
 
   constructor(options: ConsensusOptions) {
     this.clock = clockFor(options);
-    this.context = new Context(options, options.workload, this.clock, options.now);
-    this.standing = new Standing(this.context, options.saved);
+    this.context = new ConsensusContext(options, options.workload, this.clock, options.now);
+    this.standing = new HardState(this.context, options.saved);
   }
 
   get instance(): Instance {

@@ -1,7 +1,7 @@
 // The timeout of rule 8. It runs for a marked set of requests, so a sender can neither censor nor trickle. Whatever
 // lengthens it has a bound that no liar can move.
 import type { PeerMessage } from '@strongkv/wire';
-import type { Context } from './context.js';
+import type { ConsensusContext } from './context.js';
 import { MAX_DOUBLINGS } from './timing.js';
 
 const PROMPT_MARKS_TO_SHRINK = 8;
@@ -35,7 +35,7 @@ interface Wait {
   verdictHeight: number | undefined;
 }
 
-export class Patience {
+export class ViewTimer {
   private wait: Wait | undefined;
   private clockMs = Number.NEGATIVE_INFINITY;
   private notBeforeMs = 0;
@@ -49,7 +49,7 @@ export class Patience {
   /** When a sender that is half as fast as we are will have executed the last block. */
   private senderBusyUntilMs = Number.NEGATIVE_INFINITY;
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly context: ConsensusContext) {}
 
   get deadlineMs(): number | undefined {
     const { wait } = this;

@@ -1,6 +1,6 @@
 // One sender's term: the complaints against it, and the quiet time with which it begins (rules 8 and 9).
 import { type Complaint, complaintBytes, type PeerMessage, type Signature, senderOf } from '@strongkv/wire';
-import { type Context, demand } from './context.js';
+import { type ConsensusContext, demand } from './context.js';
 import type { ComplaintCause } from './events.js';
 
 /** An honest peer sends at most eight messages in an instance. */
@@ -21,7 +21,7 @@ export class View {
   private held: HeldMessage[] = [];
 
   constructor(
-    private readonly context: Context,
+    private readonly context: ConsensusContext,
     readonly number: number,
   ) {
     this.sender = senderOf(context.cluster, number);

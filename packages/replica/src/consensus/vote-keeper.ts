@@ -1,7 +1,7 @@
 import { type Evidence, equalBytes, type Signature, type Vote, type VoteKind } from '@strongkv/wire';
 
 /** The checked votes of one instance. It keeps each signer's first of a kind, so a liar cannot make it grow. */
-export class BallotBox {
+export class VoteKeeper {
   private readonly votes: Record<VoteKind, Map<number, Vote>> = {
     ENDORSE: new Map(),
     COUNTERSIGN: new Map(),

@@ -3,12 +3,12 @@ import type { Disk } from '@strongkv/storage';
 import { type FetchRequest, PeerMessage, type StrongKvError } from '@strongkv/wire';
 import type { Now } from '../consensus/events.js';
 import type { Ports, Report } from '../node/ports.js';
-import type { Monitor } from './monitor/replica-monitor.js';
-import type { Peers } from './network/peer-table.js';
+import type { ReplicaMonitor } from './monitor/replica-monitor.js';
+import type { PeerTable } from './network/peer-table.js';
 
 export interface PortOwner {
-  readonly peers: Peers;
-  readonly monitor: Monitor;
+  readonly peers: PeerTable;
+  readonly monitor: ReplicaMonitor;
   guard(action: () => void): void;
   tick(settledMs: number): void;
   report(report: Report): void;

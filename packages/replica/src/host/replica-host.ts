@@ -1,6 +1,6 @@
 // Joins a node to its disk, its peers and its clients, and takes them apart again.
 
-import { createDataDirectory, type LevelDisk, type Origin, openDataDirectory } from '@strongkv/storage';
+import { createDataDirectory, type GenesisSnapshot, type LevelDisk, openDataDirectory } from '@strongkv/storage';
 import type { CertificateFiles } from '@strongkv/system';
 import { ConnectionRoom } from '@strongkv/system';
 import {
@@ -12,9 +12,9 @@ import {
   messageOf,
   parseAddress,
   REBUILDING,
+  replicaNumberOf,
   type Signer,
   StrongKvError,
-  seatOf,
   toHex,
   type Verify,
   verifyEd25519,
@@ -28,11 +28,11 @@ import { HostPorts } from './host-ports.js';
 import { guardKeyFile } from './key-privacy.js';
 import { createLogger, logReport, sparingly } from './log.js';
 import { serveProbes } from './monitor/probes.js';
-import { Monitor } from './monitor/replica-monitor.js';
-import type { Link } from './network/bounded-socket.js';
-import { Clients } from './network/client-connections.js';
-import { Listener } from './network/http-server.js';
-import { Peers } from './network/peer-table.js';
+import { ReplicaMonitor } from './monitor/replica-monitor.js';
+import type { BoundedSocket } from './network/bounded-socket.js';
+import { ClientConnections } from './network/client-connections.js';
+import { ReplicaHttpServer } from './network/http-server.js';
+import { PeerTable } from './network/peer-table.js';
 import { REPLICA_FILES } from './open-files.js';
 import { CONGESTION_RETRY_MS, type Runtime } from './runtime.js';
 
@@ -60,12 +60,17 @@ export interface RunningReplica {
 }
 
 /** The only way in which a data directory comes to be. A replica's start never makes one (rule 12). */
-export function createReplicaDirectory(path: string, cluster: Cluster, key: KeyFile, origin?: Origin): Promise<void> {
+export function createReplicaDirectory(
+  path: string,
+  cluster: Cluster,
+  key: KeyFile,
+  origin?: GenesisSnapshot,
+): Promise<void> {
   return createDataDirectory(path, { cluster, key, initialRows: firstRows(cluster), origin });
 }
 
 export async function startReplica(options: ReplicaOptions): Promise<RunningReplica> {
-  let host: Host | undefined;
+  let host: ReplicaHost | undefined;
   let failBeforeHost: (error: unknown) => void = () => {};
   const guardBeforeHost = (action: () => void): void => {
     try {
@@ -80,13 +85,13 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
     onSync: (ms) => host?.monitor.onSync(ms),
   });
   try {
-    const replica = cluster.seats[seatOf(cluster, signer.publicKey) ?? -1]?.id;
+    const replica = cluster.allReplicas[replicaNumberOf(cluster, signer.publicKey) ?? -1]?.id;
     const log = createLogger(options.logLevel ?? 'info').child({ replica });
     await new Promise<void>((resolve, reject) => {
       failBeforeHost = reject;
       setAsideFalseBranch(disk, cluster, (report) => logReport(log, cluster, report), resolve);
     });
-    host = new Host(cluster, signer, disk, log, options);
+    host = new ReplicaHost(cluster, signer, disk, log, options);
     await host.start(options);
     return host;
   } catch (error) {
@@ -96,12 +101,12 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
   }
 }
 
-class Host implements Runtime, RunningReplica {
+class ReplicaHost implements Runtime, RunningReplica {
   readonly id: string;
   readonly node: ReplicaNode;
   readonly room = new ConnectionRoom(REPLICA_FILES);
-  readonly peers = new Peers(this);
-  readonly monitor: Monitor = new Monitor(this);
+  readonly peers = new PeerTable(this);
+  readonly monitor: ReplicaMonitor = new ReplicaMonitor(this);
   readonly warnSparingly = sparingly((fields, message) => this.log.warn(fields, message));
   readonly informSparingly = sparingly((fields, message) => this.log.info(fields, message));
   readonly stopped: Promise<Error | undefined>;
@@ -109,8 +114,8 @@ class Host implements Runtime, RunningReplica {
   /** With the cluster as the data directory's file has it. */
   private readonly asFiled: Identity;
   private readonly ports: HostPorts;
-  private readonly clients = new Clients(this, this.room);
-  private readonly listener = new Listener(this, (hello) => this.admit(hello), serveProbes(this.monitor));
+  private readonly clients = new ClientConnections(this, this.room);
+  private readonly listener = new ReplicaHttpServer(this, (hello) => this.admit(hello), serveProbes(this.monitor));
   private isStopping = false;
   private beginStopping: (cause: Error | undefined) => void = () => {};
 
@@ -121,14 +126,14 @@ class Host implements Runtime, RunningReplica {
     readonly log: Logger,
     options: ReplicaOptions,
   ) {
-    const self = seatOf(cluster, signer.publicKey) ?? -1;
-    const seat = cluster.seats[self];
-    invariant(seat, 'a data directory holds the key of one of its replicas');
+    const self = replicaNumberOf(cluster, signer.publicKey) ?? -1;
+    const replicaNumber = cluster.allReplicas[self];
+    invariant(replicaNumber, 'a data directory holds the key of one of its replicas');
     const verify: Verify = (publicKey, message, signature) => {
       if (this.node.cluster.members.some((member) => member.publicKey === publicKey)) this.signatureChecks++;
       return verifyEd25519(publicKey, message, signature);
     };
-    this.id = seat.id;
+    this.id = replicaNumber.id;
     this.asFiled = { cluster, self, signer, verify };
     this.ports = new HostPorts(this, disk);
     this.node = options.createNode?.(this.asFiled, this.ports) ?? new ReplicaNode(this.asFiled, this.ports);
@@ -155,7 +160,7 @@ class Host implements Runtime, RunningReplica {
   async start({ dataDir, listen, certificate, allowPlaintext = false }: ReplicaOptions): Promise<void> {
     const { cluster: filed, self } = this.asFiled;
     const cluster = filed.epoch > this.node.cluster.epoch ? filed : this.node.cluster;
-    const known = parseAddress(cluster.seats[self]?.address ?? '');
+    const known = parseAddress(cluster.allReplicas[self]?.address ?? '');
     const address = listen ?? known;
     if (address === undefined)
       throw new StrongKvError('INVALID_ARGUMENT', `${this.id} has no usable address: give --listen`);
@@ -206,7 +211,7 @@ class Host implements Runtime, RunningReplica {
     this.monitor.onReport(report);
   }
 
-  private admit(hello: Hello): (link: Link) => void {
+  private admit(hello: Hello): (link: BoundedSocket) => void {
     if (hello.channel === 'CLIENT') {
       const isKnown = this.node.knows(hello.publicKey);
       if (isKnown === undefined) throw new StrongKvError('UNAVAILABLE', this.node.hasState ? CATCHING_UP : REBUILDING);

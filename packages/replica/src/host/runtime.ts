@@ -2,14 +2,14 @@
 import { type HandshakeSide, ProtocolViolation, randomBytes } from '@strongkv/wire';
 import type { Identity } from '../consensus/context.js';
 import type { ReplicaNode } from '../node/replica-node.js';
-import type { Monitor } from './monitor/replica-monitor.js';
-import type { Link } from './network/bounded-socket.js';
+import type { ReplicaMonitor } from './monitor/replica-monitor.js';
+import type { BoundedSocket } from './network/bounded-socket.js';
 
 export interface Runtime {
   /** With the cluster in its latest epoch. */
   readonly identity: Identity;
   readonly node: ReplicaNode;
-  readonly monitor: Monitor;
+  readonly monitor: ReplicaMonitor;
   /** For what others can make happen at will: at most a few lines a second. */
   warnSparingly(fields: object, message: string): void;
   informSparingly(fields: object, message: string): void;
@@ -27,7 +27,7 @@ export function handshakeSide({ cluster, signer, verify }: Identity): HandshakeS
 }
 
 /** Handles a frame. If the frame is at fault, its link is closed and the replica goes on. */
-export function handleFrame(runtime: Runtime, link: Link, from: string, action: () => void): void {
+export function handleFrame(runtime: Runtime, link: BoundedSocket, from: string, action: () => void): void {
   runtime.guard(() => {
     try {
       action();

@@ -31,7 +31,7 @@ export type Report =
   | { readonly type: 'misled'; readonly epoch: number; readonly fromHeight: number }
   | { readonly type: 'evidence'; readonly evidence: Evidence; readonly accused: Member };
 
-/** Peers go by their seats. No method calls back into the node before it returns. */
+/** Peers go by their replica numbers. No method calls back into the node before it returns. */
 export interface Ports {
   readonly disk: Disk;
   now(): Now;

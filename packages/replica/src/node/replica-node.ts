@@ -18,27 +18,27 @@ import {
   transitionsSince,
 } from '@strongkv/wire';
 import type { Identity } from '../consensus/context.js';
-import { Succession } from '../consensus/epoch-manager.js';
+import { EpochManager } from '../consensus/epoch-manager.js';
 import type { Effect, Event, Parent } from '../consensus/events.js';
 import { epochOfCommit, heightOf } from '../consensus/hard-state.js';
 import { REPLICA_LIMITS } from '../limits.js';
-import { CatchUp } from './catch-up/block-fetcher.js';
-import { EpochChains } from './catch-up/history-verifier.js';
-import { FetchLinks } from './catch-up/pending-fetches.js';
-import { Chronicle } from './clients/recent-activity.js';
-import { FrontDesk } from './clients/request-service.js';
-import { InquiryDesk } from './clients/status-service.js';
-import { isWatchMessage, WatchDesk } from './clients/watch-service.js';
+import { BlockFetcher } from './catch-up/block-fetcher.js';
+import { HistoryVerifier } from './catch-up/history-verifier.js';
+import { PendingFetches } from './catch-up/pending-fetches.js';
+import { RecentActivity } from './clients/recent-activity.js';
+import { RequestService } from './clients/request-service.js';
+import { StatusService } from './clients/status-service.js';
+import { isWatchMessage, WatchService } from './clients/watch-service.js';
 import { featureError, forkError, requireOneHistory } from './errors.js';
 import { EvidenceLog } from './evidence-log.js';
 import { Executor } from './execution/executor.js';
 import { FIRST_JOURNAL_ROWS, Journal } from './journal.js';
-import { circleOf } from './linked-peers.js';
-import { Intake } from './mempool/admission.js';
+import { linkedPeersOf } from './linked-peers.js';
+import { MempoolAdmission } from './mempool/admission.js';
 import type { Served } from './mempool/request-cost.js';
 import { Outbox } from './outbox.js';
 import type { ClientLink, Ports } from './ports.js';
-import { Custodian } from './snapshots/snapshot-manager.js';
+import { SnapshotManager } from './snapshots/snapshot-manager.js';
 
 /** What a new replica's disk starts with. The first state of a restored cluster comes from a snapshot instead. */
 export function firstRows(cluster: Cluster): Writes {
@@ -48,21 +48,21 @@ export function firstRows(cluster: Cluster): Writes {
 export class ReplicaNode {
   /** The latest epoch that is on disk, and so may be spoken of. */
   cluster: Cluster;
-  /** The seats to keep links with. It may change with each report of an epoch or an executed block. */
+  /** The replica numbers to keep links with. It may change with each report of an epoch or an executed block. */
   circle: readonly number[] = [];
   private readonly journal: Journal;
-  private readonly intake: Intake;
+  private readonly intake: MempoolAdmission;
   private readonly executor: Executor;
-  private readonly consensus: Succession;
+  private readonly consensus: EpochManager;
   private readonly evidence: EvidenceLog;
-  private readonly chains: EpochChains;
-  private readonly catchUp: CatchUp;
-  private readonly links: FetchLinks;
-  private readonly custodian: Custodian;
-  private readonly desk: FrontDesk;
-  private readonly watches: WatchDesk;
-  private readonly chronicle: Chronicle;
-  private readonly inquiries: InquiryDesk;
+  private readonly chains: HistoryVerifier;
+  private readonly catchUp: BlockFetcher;
+  private readonly links: PendingFetches;
+  private readonly custodian: SnapshotManager;
+  private readonly desk: RequestService;
+  private readonly watches: WatchService;
+  private readonly chronicle: RecentActivity;
+  private readonly inquiries: StatusService;
   private readonly outbox = new Outbox();
   private wakeAtMs = Number.POSITIVE_INFINITY;
   private circleEpoch = 0;
@@ -90,13 +90,13 @@ export class ReplicaNode {
     // The horizon passes a height on disk before that height is executed.
     executor.reachedHeight = saved.record.horizon - 1;
     this.journal = journal;
-    this.chronicle = new Chronicle(journal, saved.record);
-    this.intake = new Intake(verify, this, executor);
+    this.chronicle = new RecentActivity(journal, saved.record);
+    this.intake = new MempoolAdmission(verify, this, executor);
     const { pool } = this.intake;
     this.executor = executor;
-    this.watches = new WatchDesk(identity, this, executor, ports);
-    this.links = new FetchLinks(ports);
-    this.custodian = new Custodian(
+    this.watches = new WatchService(identity, this, executor, ports);
+    this.links = new PendingFetches(ports);
+    this.custodian = new SnapshotManager(
       identity,
       {
         ...{ latest: this, journal, executor, pool, links: this.links },
@@ -107,9 +107,9 @@ export class ReplicaNode {
       },
       ports,
     );
-    this.inquiries = new InquiryDesk(this, journal, this.chronicle, this.custodian);
+    this.inquiries = new StatusService(this, journal, this.chronicle, this.custodian);
     this.redrawCircle();
-    this.desk = new FrontDesk(
+    this.desk = new RequestService(
       { ...identity, cluster },
       {
         pool,
@@ -123,7 +123,7 @@ export class ReplicaNode {
       },
       ports,
     );
-    this.consensus = new Succession({
+    this.consensus = new EpochManager({
       ...identity,
       cluster,
       workload: pool,
@@ -133,8 +133,8 @@ export class ReplicaNode {
       now: ports.now(),
     });
     this.evidence = new EvidenceLog(this.consensus, journal, ports);
-    this.chains = new EpochChains(this.consensus, verify, journal, (a, b) => this.evidence.addConflict(a, b));
-    this.catchUp = new CatchUp(cluster, verify, journal, this.links, this.chains);
+    this.chains = new HistoryVerifier(this.consensus, verify, journal, (a, b) => this.evidence.addConflict(a, b));
+    this.catchUp = new BlockFetcher(cluster, verify, journal, this.links, this.chains);
   }
 
   /** The disk is behind. Whoever feeds the node should wait, so that what is held back for the disk stays bounded. */
@@ -342,7 +342,7 @@ export class ReplicaNode {
 
   private redrawCircle(): void {
     this.circleEpoch = this.head.epoch;
-    this.circle = circleOf(this.cluster, this.identity.self, this.circleEpoch);
+    this.circle = linkedPeersOf(this.cluster, this.identity.self, this.circleEpoch);
   }
 
   private blaming(peer: number, action: () => void): void {

@@ -1,7 +1,7 @@
 // Plays events to one consensus core, and gives back what it does as lines of a transcript.
 import { headerHash, verifyEd25519 } from '@strongkv/wire';
 import { Consensus } from '../../src/consensus/consensus.js';
-import { Pool } from '../../src/node/mempool/mempool.js';
+import { Mempool } from '../../src/node/mempool/mempool.js';
 import { Cast, DELTA, parentFrom, WALL } from './cast.js';
 
 export class Stage extends Cast {
@@ -9,7 +9,7 @@ export class Stage extends Cast {
   clockErrorMs = 0;
   /** How far each member's cluster clock is from the true time. Undefined: it does not answer. */
   peerClockErrorsMs = Array(7).fill(0);
-  pool = new Pool(verifyEd25519, (request) => request.expiresAtMs >= WALL + this.nowMs);
+  pool = new Mempool(verifyEd25519, (request) => request.expiresAtMs >= WALL + this.nowMs);
   /** Only what was synced. */
   disk = { record: { epoch: 0, horizon: 0 }, lockedBlock: undefined };
 

@@ -9,19 +9,19 @@ import {
   type Revoke,
   toByteString,
 } from '@strongkv/wire';
-import type { Call } from '../execution/command-context.js';
+import type { CommandContext } from '../execution/command-context.js';
 import { failure } from '../execution/response.js';
 import { prefixSpan } from '../kv/key-span.js';
 import { STATE_LIMITS, WORK } from '../limits.js';
 import { Cursor } from '../rows/cursor.js';
 import { grantsRow, rowsUnder, SECTIONS } from '../rows/layout.js';
-import type { Draft } from '../rows/pending-state.js';
-import { type Caller, decodeGrants, loadGrants, makesFullAdmin } from './permissions.js';
+import type { PendingState } from '../rows/pending-state.js';
+import { decodeGrants, loadGrants, makesFullAdmin, type Permissions } from './permissions.js';
 
 /** At least what a grant takes in a result. */
 export const grantBytes = (prefix: Uint8Array): number => prefix.length + 48;
 
-export function* grant({ draft, caller }: Call, { publicKey, role, prefix }: Grant): Task<Result> {
+export function* grant({ draft, caller }: CommandContext, { publicKey, role, prefix }: Grant): Task<Result> {
   requireAdminOf(caller, prefix);
   const before = yield* loadGrants(draft, publicKey);
   if (before.length === 0) {
@@ -43,7 +43,7 @@ export function* grant({ draft, caller }: Call, { publicKey, role, prefix }: Gra
   return { type: 'done' };
 }
 
-export function* revoke({ draft, caller }: Call, { publicKey, prefix }: Revoke): Task<Result> {
+export function* revoke({ draft, caller }: CommandContext, { publicKey, prefix }: Revoke): Task<Result> {
   if (prefix) requireAdminOf(caller, prefix);
   else caller.requireFullAdmin();
   const before = yield* loadGrants(draft, publicKey);
@@ -56,7 +56,7 @@ export function* revoke({ draft, caller }: Call, { publicKey, prefix }: Revoke):
 }
 
 /** The caller's own grants, and those that it manages. */
-export function* listGrants(call: Call): Task<Result> {
+export function* listGrants(call: CommandContext): Task<Result> {
   const { draft, caller } = call;
   const grants: Grant[] = [];
   if (caller.maySomewhere('ADMIN')) {
@@ -71,18 +71,23 @@ export function* listGrants(call: Call): Task<Result> {
   return { type: 'grants', grants };
 }
 
-function isShownTo(caller: Caller, { publicKey, prefix }: Grant): boolean {
+function isShownTo(caller: Permissions, { publicKey, prefix }: Grant): boolean {
   return equalBytes(publicKey, caller.publicKey) || caller.may('ADMIN', prefixSpan(toByteString(prefix)));
 }
 
-function requireAdminOf(caller: Caller, prefix: Uint8Array): void {
+function requireAdminOf(caller: Permissions, prefix: Uint8Array): void {
   if (prefix.length > STATE_LIMITS.prefixBytes) {
     throw failure('key-too-large', `the prefix is over the limit prefixBytes (${STATE_LIMITS.prefixBytes})`);
   }
   caller.require('ADMIN', prefixSpan(toByteString(prefix)));
 }
 
-function replaceGrants(draft: Draft, publicKey: Uint8Array, before: readonly Grant[], after: readonly Grant[]): void {
+function replaceGrants(
+  draft: PendingState,
+  publicKey: Uint8Array,
+  before: readonly Grant[],
+  after: readonly Grant[],
+): void {
   const { head } = draft;
   head.fullAdmins += Number(after.some(makesFullAdmin)) - Number(before.some(makesFullAdmin));
   if (head.fullAdmins === 0) {

@@ -2,10 +2,10 @@
 import { read, type Task } from '@strongkv/storage';
 import { type Grant, GrantsResult, type Role, RoleValues, toByteString } from '@strongkv/wire';
 import { failure } from '../execution/response.js';
-import { covers, prefixSpan, type Span } from '../kv/key-span.js';
+import { covers, type KeySpan, prefixSpan } from '../kv/key-span.js';
 import { WORK } from '../limits.js';
 import { grantsRow } from '../rows/layout.js';
-import type { Draft } from '../rows/pending-state.js';
+import type { PendingState } from '../rows/pending-state.js';
 
 export function* isKnownKey(publicKey: Uint8Array): Task<boolean> {
   return (yield* read(grantsRow(publicKey))) !== undefined;
@@ -16,19 +16,19 @@ export function* isFullAdmin(publicKey: Uint8Array): Task<boolean> {
   return row !== undefined && GrantsResult.decode(row).grants.some(makesFullAdmin);
 }
 
-export function* loadGrants(draft: Draft, publicKey: Uint8Array): Task<readonly Grant[]> {
+export function* loadGrants(draft: PendingState, publicKey: Uint8Array): Task<readonly Grant[]> {
   const row = yield* draft.get(grantsRow(publicKey));
   return row ? decodeGrants(draft, row) : [];
 }
 
-export function decodeGrants(draft: Draft, row: Uint8Array): readonly Grant[] {
+export function decodeGrants(draft: PendingState, row: Uint8Array): readonly Grant[] {
   const { grants } = GrantsResult.decode(row);
   draft.work += grants.length * WORK.scannedRow;
   return grants;
 }
 
-export function* loadCaller(draft: Draft, publicKey: Uint8Array): Task<Caller> {
-  return new Caller(publicKey, yield* loadGrants(draft, publicKey));
+export function* loadCaller(draft: PendingState, publicKey: Uint8Array): Task<Permissions> {
+  return new Permissions(publicKey, yield* loadGrants(draft, publicKey));
 }
 
 export function makesFullAdmin({ role, prefix }: Grant): boolean {
@@ -41,9 +41,9 @@ export function denied(lack: string): Error {
   return failure('permission-denied', `this client key ${lack}: ask an admin for a grant`);
 }
 
-export class Caller {
+export class Permissions {
   readonly isFullAdmin: boolean;
-  private readonly rights: readonly { readonly role: Role; readonly span: Span }[];
+  private readonly rights: readonly { readonly role: Role; readonly span: KeySpan }[];
 
   constructor(
     readonly publicKey: Uint8Array,
@@ -54,7 +54,7 @@ export class Caller {
   }
 
   /** One grant must cover the whole span. What the span holds plays no part, so a refusal tells nothing of it. */
-  may(role: Role, span: Span): boolean {
+  may(role: Role, span: KeySpan): boolean {
     return this.isFullAdmin || this.rights.some((right) => includes(right.role, role) && covers(right.span, span));
   }
 
@@ -62,7 +62,7 @@ export class Caller {
     return this.rights.some((right) => includes(right.role, role));
   }
 
-  require(role: Role, span: Span): void {
+  require(role: Role, span: KeySpan): void {
     if (!this.may(role, span)) throw denied(`has no ${role.toLowerCase()} access to all the keys that it named`);
   }
 

@@ -16,12 +16,12 @@ import {
   type Signer,
   signRequest,
 } from '@strongkv/wire';
-import type { Call } from '../execution/command-context.js';
+import type { CommandContext } from '../execution/command-context.js';
 import { type Response, refusal } from '../execution/response.js';
 import { STATE_LIMITS } from '../limits.js';
 import type { Head } from '../rows/head.js';
 import { SECTIONS } from '../rows/layout.js';
-import type { Draft } from '../rows/pending-state.js';
+import type { PendingState } from '../rows/pending-state.js';
 
 /** About what a header and a commit certificate add to a block's body, and the latter for each member. */
 const LOG_OVERHEAD = { block: 512, member: 72 } as const;
@@ -82,7 +82,7 @@ export function* recallAttestation(
  * Q attestations certify, though t+1 would hold an honest one: a replica that is damaged and does not know it attests
  * too. t+1 losses bring on a new checkpoint, which liars alone therefore cannot.
  */
-export function* attest(cluster: Cluster, draft: Draft, signer: Uint8Array, word: Word): Task<Response> {
+export function* attest(cluster: Cluster, draft: PendingState, signer: Uint8Array, word: Word): Task<Response> {
   const { head } = draft;
   const isMember = (key: Uint8Array): boolean => memberIndexOf(cluster, key) !== undefined;
   if (!isTimely(head, word) || !isMember(signer)) return SETTLED;
@@ -105,20 +105,20 @@ function decodeAttestations(row: Uint8Array | undefined): Attestations['attestat
   return row ? Attestations.decode(row).attestations : [];
 }
 
-export function requestCheckpoint(call: Call): Result {
+export function requestCheckpoint(call: CommandContext): Result {
   call.caller.requireFullAdmin();
   call.draft.head.isCheckpointWanted = true;
   return inspectCheckpoints(call);
 }
 
-export function inspectCheckpoints({ caller, draft: { head } }: Call): Result {
+export function inspectCheckpoints({ caller, draft: { head } }: CommandContext): Result {
   caller.requireFullAdmin();
   const begunHeight = head.isCheckpointWanted ? head.height : head.checkpointHeight;
   return { type: 'checkpoints', begunHeight, certified: head.certified };
 }
 
 /** Counts the block into the log, and makes the state after it a checkpoint if it is time for one. */
-export function weighBlock(cluster: Cluster, draft: Draft, block: Block): void {
+export function weighBlock(cluster: Cluster, draft: PendingState, block: Block): void {
   const { head } = draft;
   head.logBytes += block.encoded.body.length + LOG_OVERHEAD.block + cluster.members.length * LOG_OVERHEAD.member;
   if (!head.isCheckpointWanted && head.logBytes - head.checkpointLogBytes < intervalBytes(cluster, head, block)) return;

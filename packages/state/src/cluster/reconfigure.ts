@@ -8,18 +8,18 @@ import {
   messageOf,
   type Reconfigure,
   type Result,
+  replicaNumberOf,
   replicasIn,
   type Settings,
   StrongKvError,
-  seatOf,
 } from '@strongkv/wire';
-import type { Call } from '../execution/command-context.js';
+import type { CommandContext } from '../execution/command-context.js';
 import { failure } from '../execution/response.js';
 import { WORK } from '../limits.js';
 
 const SOURCE = 'the new settings';
 
-export function reconfigure({ cluster, draft, caller }: Call, { epoch, settings }: Reconfigure): Result {
+export function reconfigure({ cluster, draft, caller }: CommandContext, { epoch, settings }: Reconfigure): Result {
   caller.requireFullAdmin();
   if (epoch !== draft.head.epoch || draft.head.nextSettings) {
     throw failure('stale-epoch', `the settings have changed since epoch ${epoch}: look at them again, and retry`);
@@ -41,7 +41,8 @@ function checkChange(cluster: Cluster, next: Settings): Settings {
   for (const [field, { id, publicKey }] of replicasIn(next)) {
     if (memberIndexOf(current, publicKey) !== undefined) continue;
     // Its disk may be gone, or its key stolen, and that may be why it left.
-    if (seatOf(cluster, publicKey) !== undefined) throw refuse(`the key of ${id} was retired, so it needs a new one`);
+    if (replicaNumberOf(cluster, publicKey) !== undefined)
+      throw refuse(`the key of ${id} was retired, so it needs a new one`);
     // Its links and its log must be there before its vote is needed.
     if (field.startsWith('members')) throw refuse(`${id} must be an observer before it can be a member`);
     checkKey(publicKey, SOURCE, `${field}.publicKey`);

@@ -26,7 +26,7 @@ const HISTORY: readonly StoreKey[] = [
 const MAX_FIRST_REVISION = 2 ** 52;
 
 /** It is shown all of the backup's rows once, and can then translate them. */
-export class Restoration {
+export class BackupRestorer {
   private readonly founderRows: ReadonlySet<StoreKey>;
   private readonly sections: ReadonlySet<StoreKey>;
   private readonly dropped = { grantBytes: 0, fullAdmins: 0 };

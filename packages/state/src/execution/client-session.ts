@@ -5,7 +5,7 @@ import { STATE_LIMITS } from '../limits.js';
 import { Cursor } from '../rows/cursor.js';
 import { earliest, type Mutable } from '../rows/head.js';
 import { NUMBER_LENGTH, numberAt, numberPart, rowsUnder, SECTION_LENGTH, SECTIONS } from '../rows/layout.js';
-import type { Draft } from '../rows/pending-state.js';
+import type { PendingState } from '../rows/pending-state.js';
 import { type Response, refusal } from './response.js';
 
 const PUBLIC_KEY_LENGTH = 32;
@@ -16,9 +16,9 @@ const FEW = 16;
 /** Lets sessions that expire close together be swept by one scan. */
 const SWEEP_DELAY_MS = 1000;
 
-export class Session {
+export class ClientSession {
   private constructor(
-    private readonly draft: Draft,
+    private readonly draft: PendingState,
     /** The public key and the session id. */
     private readonly id: string,
     private readonly record: Mutable<SessionRecord>,
@@ -26,15 +26,21 @@ export class Session {
     private isStored: boolean,
   ) {}
 
-  static of(draft: Draft, { sessionId }: OpenedRequest): Task<Session> {
-    return Session.load(draft, sessionId);
+  static of(draft: PendingState, { sessionId }: OpenedRequest): Task<ClientSession> {
+    return ClientSession.load(draft, sessionId);
   }
 
-  static *load(draft: Draft, id: string): Task<Session> {
+  static *load(draft: PendingState, id: string): Task<ClientSession> {
     const row = yield* draft.get(SECTIONS.sessions + id);
     const account = yield* draft.get(accountRow(id));
     // No bytes decode to all zeros.
-    return new Session(draft, id, SessionRecord.decode(row ?? EMPTY), AccountRecord.decode(account ?? EMPTY), !!row);
+    return new ClientSession(
+      draft,
+      id,
+      SessionRecord.decode(row ?? EMPTY),
+      AccountRecord.decode(account ?? EMPTY),
+      !!row,
+    );
   }
 
   /** Undefined if the request's sequence number is still free. */
@@ -142,7 +148,7 @@ function accountRow(sessionId: string): StoreKey {
 }
 
 /** One bounded step. It rides on blocks that are made anyway, and is never the reason for one. */
-export function* sweepSessions(draft: Draft): Task<void> {
+export function* sweepSessions(draft: PendingState): Task<void> {
   const { head } = draft;
   if (head.firstSessionExpiryMs === undefined || head.firstSessionExpiryMs + SWEEP_DELAY_MS >= head.timeMs) return;
   const filed = rowsUnder(SECTIONS.sessionExpiries, numberPart(head.firstSessionExpiryMs));
@@ -150,7 +156,7 @@ export function* sweepSessions(draft: Draft): Task<void> {
   const lastWork = draft.work + STATE_LIMITS.upkeepWork;
   for (let row = yield* cursor.next(); row && draft.work < lastWork; row = yield* cursor.next()) {
     draft.set(row.key, undefined);
-    const session = yield* Session.load(draft, row.key.slice(SECTION_LENGTH + NUMBER_LENGTH));
+    const session = yield* ClientSession.load(draft, row.key.slice(SECTION_LENGTH + NUMBER_LENGTH));
     yield* session.sweep(lastWork);
   }
   const first = yield* new Cursor(draft, filed, { expected: 16 }).next();

@@ -1,15 +1,15 @@
 import type { Task } from '@strongkv/storage';
 import { type Cluster, type Entry, LIMITS } from '@strongkv/wire';
-import type { Caller } from '../access/permissions.js';
+import type { Permissions } from '../access/permissions.js';
 import { entryBytes, entryWeight, OVERHEAD_BYTES } from '../kv/entry-sizes.js';
 import { STATE_LIMITS, WORK } from '../limits.js';
-import type { Draft } from '../rows/pending-state.js';
-import { failure, Postponed } from './response.js';
+import type { PendingState } from '../rows/pending-state.js';
+import { CommandPostponed, failure } from './response.js';
 
 /** Generous enough to cover an entry's share of its scan. */
 const FREE_READING = { perEntry: WORK.scannedRow + 1, bytesPerUnit: (WORK.bytesPerUnit * 3) / 4 } as const;
 
-class Tally {
+class EntryCounter {
   keys = 0;
   weight = 0;
 
@@ -24,21 +24,21 @@ class Tally {
 }
 
 /** One command as it runs: for whom, on what, and how much of each limit it has used. */
-export class Call {
+export class CommandContext {
   /** Never less than the size of the encoded result. */
   resultBytes = OVERHEAD_BYTES;
   /** Whether the quota may refuse it. */
   addsData = false;
-  readonly deleted = new Tally();
-  private readonly replaced = new Tally();
-  private readonly retired = new Tally();
+  readonly deleted = new EntryCounter();
+  private readonly replaced = new EntryCounter();
+  private readonly retired = new EntryCounter();
   private readingWork = 0;
   private hasMetUnswept = false;
 
   constructor(
     readonly cluster: Cluster,
-    readonly draft: Draft,
-    readonly caller: Caller,
+    readonly draft: PendingState,
+    readonly caller: Permissions,
   ) {}
 
   chargeResult(bytes: number): void {
@@ -79,7 +79,7 @@ export class Call {
   /** Counts a deleted entry that a put must move out of its way, ahead of the sweep. */
   retiring(entry: Entry): void {
     this.retired.add(entry);
-    if (this.retired.weight > STATE_LIMITS.changeWeight) throw new Postponed();
+    if (this.retired.weight > STATE_LIMITS.changeWeight) throw new CommandPostponed();
   }
 
   /** Runs and counts one step of a read that cannot be paged. */
@@ -89,7 +89,7 @@ export class Call {
     this.readingWork += this.draft.work - work;
     this.hasMetUnswept ||= this.draft.unsweptEntries > unsweptEntries;
     // Well before `commandWork`, so that the commands behind it in its request can still run.
-    if (this.hasMetUnswept && this.readingWork > STATE_LIMITS.pageWork) throw new Postponed();
+    if (this.hasMetUnswept && this.readingWork > STATE_LIMITS.pageWork) throw new CommandPostponed();
     if (this.readingWork > STATE_LIMITS.commandWork) {
       const limit = `the limit commandWork (${STATE_LIMITS.commandWork})`;
       throw failure('read-too-large', `the command reads more than ${limit} allows: narrow it, or page in key order`);

@@ -2,7 +2,7 @@
 import type { Task } from '@strongkv/storage';
 import { type Cluster, type Command, LIMITS, type Outcome, Outcomes, type Result, StrongKvError } from '@strongkv/wire';
 import { grant, listGrants, revoke } from '../access/grants.js';
-import { type Caller, denied, loadCaller } from '../access/permissions.js';
+import { denied, loadCaller, type Permissions } from '../access/permissions.js';
 import { inspectCheckpoints, requestCheckpoint } from '../cluster/checkpoints.js';
 import { reconfigure } from '../cluster/reconfigure.js';
 import { sealRevision } from '../history/change-log-writer.js';
@@ -12,15 +12,15 @@ import { runOperation } from '../kv/txn.js';
 import { grantLease, inspectLease, listLeases, renewLease, revokeLease } from '../leases/leases.js';
 import { STATE_LIMITS } from '../limits.js';
 import { indexQueue, readQueue } from '../locks/read-queue.js';
-import type { Draft } from '../rows/pending-state.js';
-import { Call } from './command-context.js';
-import { failure, Postponed } from './response.js';
+import type { PendingState } from '../rows/pending-state.js';
+import { CommandContext } from './command-context.js';
+import { CommandPostponed, failure } from './response.js';
 
 /** Gives the encoded Outcomes. The first command is always tried, so a client that resends the skipped ones gets on. */
 export function* runCommands(
   cluster: Cluster,
-  draft: Draft,
-  signer: Caller,
+  draft: PendingState,
+  signer: Permissions,
   commands: readonly Command[],
 ): Task<Uint8Array> {
   const lastWork = Math.min(draft.work + STATE_LIMITS.requestWork, STATE_LIMITS.blockWork);
@@ -30,7 +30,7 @@ export function* runCommands(
   for (const command of commands) {
     let result: Result = { type: 'skipped' };
     if (outcomes.length === 0 || (replyBytes < LIMITS.replyBytes && draft.work < lastWork)) {
-      const call = new Call(cluster, draft, caller);
+      const call = new CommandContext(cluster, draft, caller);
       result = yield* attempt(call, command);
       replyBytes += result.type === 'failure' ? result.message.length + OVERHEAD_BYTES : call.resultBytes;
       if (command.type === 'grant' || command.type === 'revoke') caller = yield* loadCaller(draft, caller.publicKey);
@@ -40,17 +40,17 @@ export function* runCommands(
   return Outcomes.encode({ outcomes });
 }
 
-function* attempt(call: Call, command: Command): Task<Result> {
+function* attempt(call: CommandContext, command: Command): Task<Result> {
   try {
     return yield* call.draft.atomically(run(call, command));
   } catch (error) {
-    if (error instanceof Postponed) return { type: 'skipped' };
+    if (error instanceof CommandPostponed) return { type: 'skipped' };
     if (!(error instanceof StrongKvError)) throw error;
     return { type: 'failure', code: error.code, message: error.message, reason: error.reason ?? '' };
   }
 }
 
-function* run(call: Call, command: Command): Task<Result> {
+function* run(call: CommandContext, command: Command): Task<Result> {
   const { cluster, draft } = call;
   if (command.type === 'reconfigure') return reconfigure(call, command);
   if (command.type === 'checkpoint') return requestCheckpoint(call);
@@ -66,7 +66,7 @@ function* run(call: Call, command: Command): Task<Result> {
 
 type NeverReads = 'compact' | 'reconfigure' | 'checkpoint' | 'inspectCheckpoints' | 'attest' | 'lost';
 
-function dispatch(call: Call, command: Exclude<Command, { type: NeverReads }>): Task<Result> {
+function dispatch(call: CommandContext, command: Exclude<Command, { type: NeverReads }>): Task<Result> {
   switch (command.type) {
     case 'range':
     case 'put':

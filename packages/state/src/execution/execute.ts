@@ -11,7 +11,7 @@ import {
   requestsOf,
   sameCheckpoint,
 } from '@strongkv/wire';
-import { type Caller, loadCaller } from '../access/permissions.js';
+import { loadCaller, type Permissions } from '../access/permissions.js';
 import { attest, attestedBy, recallAttestation, weighBlock } from '../cluster/checkpoints.js';
 import { logRun } from '../history/change-log-writer.js';
 import { compactionDueAtMs, compactStep } from '../history/compaction.js';
@@ -20,8 +20,8 @@ import { expireLeases, findFirstExpiry } from '../leases/leases.js';
 import { STATE_LIMITS } from '../limits.js';
 import { earliest, type Head } from '../rows/head.js';
 import { SECTIONS } from '../rows/layout.js';
-import { Draft } from '../rows/pending-state.js';
-import { Session, sweepSessions } from './client-session.js';
+import { PendingState } from '../rows/pending-state.js';
+import { ClientSession, sweepSessions } from './client-session.js';
 import { runCommands } from './commands.js';
 import { executionDigest } from './digest.js';
 import { type Response, refusal } from './response.js';
@@ -43,7 +43,7 @@ export interface Reading {
 /** `cluster` is that of the parent's epoch. The store must be at `parent`, and stay there until the task ends. */
 export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Task<Execution> {
   const { height, timeMs, clockOffsetMs, checkpoint: announced } = block.header;
-  const draft = new Draft(parent);
+  const draft = new PendingState(parent);
   draft.featureVersion = cluster.featureVersion;
   Object.assign(draft.head, {
     height,
@@ -89,10 +89,10 @@ export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Tas
   return { head, writes, responses, work };
 }
 
-function* executeRequest(cluster: Cluster, draft: Draft, request: OpenedRequest): Task<Response> {
+function* executeRequest(cluster: Cluster, draft: PendingState, request: OpenedRequest): Task<Response> {
   const { height, timeMs } = draft.head;
   const caller = yield* loadCaller(draft, request.clientKey);
-  const session = request.readOnly ? undefined : yield* Session.of(draft, request);
+  const session = request.readOnly ? undefined : yield* ClientSession.of(draft, request);
   const settled = yield* screen(caller, session, request, timeMs);
   if (settled) return settled;
 
@@ -110,8 +110,8 @@ function* executeRequest(cluster: Cluster, draft: Draft, request: OpenedRequest)
 
 /** A remembered answer comes first: it is still true after the request has expired or its key was revoked. */
 function* screen(
-  caller: Caller,
-  session: Session | undefined,
+  caller: Permissions,
+  session: ClientSession | undefined,
   request: OpenedRequest,
   nowMs: number,
 ): Task<Response | undefined> {
@@ -122,7 +122,7 @@ function* screen(
   return request.expiresAtMs > nowMs + LIMITS.expiryDistanceMs ? refusal('TOO_EARLY') : undefined;
 }
 
-function* keepUp(cluster: Cluster, draft: Draft): Task<void> {
+function* keepUp(cluster: Cluster, draft: PendingState): Task<void> {
   const { blockWork, upkeepWork } = STATE_LIMITS;
   // Purging a change is cheaper than making it, so a step that grows with the block keeps up with any load. A
   // block with an outsize command takes the smallest step.
@@ -148,7 +148,7 @@ export function* answerRead(cluster: Cluster, head: Head, request: OpenedRequest
   // The next members may already be taking writes that a quorum of the present ones has not seen.
   const isEpochOver = head.nextSettings !== undefined || head.epoch < cluster.epoch;
   if (isEpochOver || !request.commands.every(maySkipLog)) return { response: refusal('NEEDS_ORDER'), work: 0 };
-  const draft = new Draft(head);
+  const draft = new PendingState(head);
   const caller = yield* loadCaller(draft, request.clientKey);
   if (caller.grants.length === 0) return { response: refusal('UNKNOWN_KEY'), work: draft.work };
   const outcomes = yield* runCommands(cluster, draft, caller, request.commands);
@@ -164,8 +164,8 @@ export function* recall(
 ): Task<Response | undefined> {
   const attested = attestedBy(request);
   if (attested) return yield* recallAttestation(cluster, head, request.clientKey, attested);
-  const draft = new Draft(head);
+  const draft = new PendingState(head);
   const caller = yield* loadCaller(draft, request.clientKey);
-  const session = request.readOnly ? undefined : yield* Session.of(draft, request);
+  const session = request.readOnly ? undefined : yield* ClientSession.of(draft, request);
   return yield* screen(caller, session, request, Math.max(nowMs, head.timeMs));
 }

@@ -25,4 +25,4 @@ export function failure(reason: FailureReason, message: string): StrongKvError {
  * Thrown to undo a command that would pass a limit only because of entries that are yet to be swept. It is answered as
  * skipped, so its client sends it again.
  */
-export class Postponed extends Error {}
+export class CommandPostponed extends Error {}

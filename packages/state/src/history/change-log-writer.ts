@@ -3,10 +3,10 @@ import { compareBytes, type KeyChange, Revision, RevisionRun } from '@strongkv/w
 import { OVERHEAD_BYTES } from '../kv/entry-sizes.js';
 import { STATE_LIMITS } from '../limits.js';
 import { partRow, revisionRow } from '../rows/layout.js';
-import type { Draft } from '../rows/pending-state.js';
+import type { PendingState } from '../rows/pending-state.js';
 
 /** Makes one revision of the changes so far, if there are any. It cannot be undone, so it comes last. */
-export function sealRevision(draft: Draft): void {
+export function sealRevision(draft: PendingState): void {
   if (!draft.hasChanges) return;
   if (draft.parts.length > 0) logParts(draft);
   const { head, changes, parts } = draft;
@@ -22,7 +22,7 @@ export function sealRevision(draft: Draft): void {
 }
 
 /** Revisions share a row, because a row of its own would cost a put nearly as much as its entry does. */
-export function logRun(draft: Draft): void {
+export function logRun(draft: PendingState): void {
   const { head, run } = draft;
   if (run.length === 0) return;
   draft.set(revisionRow(head.revision), RevisionRun.encode({ timeMs: head.timeMs, revisions: run }));
@@ -31,7 +31,7 @@ export function logRun(draft: Draft): void {
 }
 
 /** Moves the changes so far into parts, so that nobody need hold all those of a large revision at once. */
-export function logParts(draft: Draft): void {
+export function logParts(draft: PendingState): void {
   let part: KeyChange[] = [];
   let bytes = 0;
   for (const change of draft.changes) {
@@ -45,7 +45,7 @@ export function logParts(draft: Draft): void {
   draft.changes = [];
 }
 
-function logPart(draft: Draft, changes: readonly KeyChange[]): void {
+function logPart(draft: PendingState, changes: readonly KeyChange[]): void {
   const keys = changes.map(({ key }) => key);
   const lowest = keys.reduce((a, b) => (compareBytes(a, b) <= 0 ? a : b));
   const highest = keys.reduce((a, b) => (compareBytes(a, b) >= 0 ? a : b));

@@ -24,7 +24,7 @@ import {
   SECTIONS,
   versionRow,
 } from '../rows/layout.js';
-import type { Draft } from '../rows/pending-state.js';
+import type { PendingState } from '../rows/pending-state.js';
 
 const CACHE_BYTES = 8 * 1024 * 1024;
 /** About what the objects of one decoded change take. */
@@ -48,7 +48,7 @@ function revisionsIn({ key, value }: Row): LoggedRevision[] {
   }));
 }
 
-export function* loadPart(draft: Draft, revision: number, index: number): Task<readonly KeyChange[]> {
+export function* loadPart(draft: PendingState, revision: number, index: number): Task<readonly KeyChange[]> {
   return changesIn(yield* draft.get(partRow(revision, index)));
 }
 
@@ -58,13 +58,13 @@ function changesIn(part: Uint8Array | undefined): readonly KeyChange[] {
 }
 
 /** Steps through the revisions from `first` on. It holds keys alone, so others' values cost a reader nothing. */
-export class ChangeLog {
+export class ChangeLogReader {
   private readonly cursor: Cursor;
   private unread: LoggedRevision[] = [];
 
   /** Complete from the head's compact revision on, that one included. */
   constructor(
-    draft: Draft,
+    draft: PendingState,
     private readonly first: number,
   ) {
     this.cursor = new Cursor(draft, rowsUnder(SECTIONS.revisions, numberPart(first)), { expected: 16 });
@@ -160,14 +160,18 @@ function* rowWith(revision: number): Task<Row> {
 }
 
 /** The entry that a change wrote. A delete wrote none. */
-export function* entryAfter(draft: Draft, revision: number, { key, deleted }: KeyChange): Task<Entry | undefined> {
+export function* entryAfter(
+  draft: PendingState,
+  revision: number,
+  { key, deleted }: KeyChange,
+): Task<Entry | undefined> {
   if (deleted) return undefined;
   const stored = yield* loadStoredEntry(draft, toByteString(key), key);
   return stored?.modRevision === revision ? stored : yield* loadVersion(draft, key, revision);
 }
 
 /** The entry that a change replaced. At the compact revision that is compacted, though the change itself is not. */
-export function* entryBefore(draft: Draft, revision: number, change: KeyChange): Task<Entry | undefined> {
+export function* entryBefore(draft: PendingState, revision: number, change: KeyChange): Task<Entry | undefined> {
   if (change.previousRevision === 0 || revision <= draft.head.compactRevision) return undefined;
   const { key, deleted, previousRevision } = change;
   const mayBeUnswept = deleted && draft.head.pendingDeletes.some((each) => each.revision === revision);
@@ -175,7 +179,7 @@ export function* entryBefore(draft: Draft, revision: number, change: KeyChange):
   return stored?.modRevision === previousRevision ? stored : yield* loadVersion(draft, key, previousRevision);
 }
 
-function* loadVersion(draft: Draft, key: Uint8Array, modRevision: number): Task<Entry> {
+function* loadVersion(draft: PendingState, key: Uint8Array, modRevision: number): Task<Entry> {
   const row = yield* draft.get(versionRow(toByteString(key), modRevision));
   invariant(row, 'a version is kept until the revision that replaced it is compacted');
   return withKey(PastVersion.decode(row).entry, key);

@@ -9,13 +9,13 @@ import {
   toByteString,
   uint64Bytes,
 } from '@strongkv/wire';
-import type { Call } from '../execution/command-context.js';
+import type { CommandContext } from '../execution/command-context.js';
 import { failure } from '../execution/response.js';
 import { STATE_LIMITS, WORK } from '../limits.js';
 import { earliest, type Head } from '../rows/head.js';
 import { partRow, revisionRow, SECTIONS, versionRow } from '../rows/layout.js';
-import type { Draft } from '../rows/pending-state.js';
-import { ChangeLog, type LoggedRevision, loadPart } from './change-log.js';
+import type { PendingState } from '../rows/pending-state.js';
+import { ChangeLogReader, type LoggedRevision, loadPart } from './change-log.js';
 
 /** How far history may outgrow its window before a step is due. Without it, every block would purge a crumb. */
 interface Slack {
@@ -39,7 +39,7 @@ function compacted(revision: number, compactRevision: number): Error {
   return failure('compacted', `revision ${revision} has been compacted: the oldest one left is ${compactRevision}`);
 }
 
-export function compact({ draft, caller }: Call, { revision }: Compact): Result {
+export function compact({ draft, caller }: CommandContext, { revision }: Compact): Result {
   caller.requireFullAdmin();
   const { head } = draft;
   requireReadable(head, revision);
@@ -69,11 +69,11 @@ function purgeableAtMs({ quotaBytes }: Settings, head: Head, slack: Slack): numb
 }
 
 /** Purges whole revisions or parts, at least one if any is due, until it has done about `work`. */
-export function* compactStep(settings: Settings, draft: Draft, work: number): Task<void> {
+export function* compactStep(settings: Settings, draft: PendingState, work: number): Task<void> {
   const { head } = draft;
   const isDue = (slack: Slack): boolean => (purgeableAtMs(settings, head, slack) ?? Infinity) <= head.timeMs;
   if (!isDue(SLACK)) return;
-  const log = new ChangeLog(draft, head.purgedRevision + 1);
+  const log = new ChangeLogReader(draft, head.purgedRevision + 1);
   let oldest = yield* log.next();
   const lastWork = draft.work + work;
   while (oldest && draft.work < lastWork && isDue(NO_SLACK)) {
@@ -86,7 +86,7 @@ export function* compactStep(settings: Settings, draft: Draft, work: number): Ta
 }
 
 /** Drops what a revision replaced, or what its next part did. Tells whether that was all. */
-function* purgeNext(draft: Draft, { revision, changes, parts }: LoggedRevision): Task<boolean> {
+function* purgeNext(draft: PendingState, { revision, changes, parts }: LoggedRevision): Task<boolean> {
   const { head } = draft;
   head.compactRevision = Math.max(head.compactRevision, revision);
   const { kept = 0, purged = 0 } = head.partsInPurge ?? {};
@@ -96,7 +96,7 @@ function* purgeNext(draft: Draft, { revision, changes, parts }: LoggedRevision):
   return false;
 }
 
-function* purge(draft: Draft, revision: number, changes: readonly KeyChange[]): Task<void> {
+function* purge(draft: PendingState, revision: number, changes: readonly KeyChange[]): Task<void> {
   const { head } = draft;
   for (const { key, deleted, previousRevision, historyBytes } of changes) {
     const name = toByteString(key);
@@ -110,7 +110,7 @@ function* purge(draft: Draft, revision: number, changes: readonly KeyChange[]): 
 }
 
 /** A revision stays in the log until the next one is purged, for a watch that starts there. */
-function finishPurge(draft: Draft, { revision, parts, startsRow }: LoggedRevision): void {
+function finishPurge(draft: PendingState, { revision, parts, startsRow }: LoggedRevision): void {
   const { head } = draft;
   if (startsRow) draft.set(revisionRow(revision - 1), undefined);
   for (let index = 0; index < (head.partsInPurge?.kept ?? 0); index++)

@@ -2,9 +2,9 @@ import type { Row, Task } from '@strongkv/storage';
 import { Entry, fromByteString, toByteString } from '@strongkv/wire';
 import { Cursor, type CursorOptions } from '../rows/cursor.js';
 import { numberAt, rowsUnder, SECTION_LENGTH, SECTIONS } from '../rows/layout.js';
-import type { Draft } from '../rows/pending-state.js';
+import type { PendingState } from '../rows/pending-state.js';
 import { loadPastEntry, loadStoredEntry, withKey } from './entries.js';
-import type { Span } from './key-span.js';
+import type { KeySpan } from './key-span.js';
 import { pendingDeleteOf } from './pending-deletes.js';
 
 /** One key. It has no entry if it did not exist at the walk's revision. */
@@ -23,19 +23,19 @@ export interface WalkOptions extends CursorOptions {
   readonly revision?: number;
 }
 
-export function walk(draft: Draft, span: Span, options: WalkOptions = {}): Walk {
+export function walk(draft: PendingState, span: KeySpan, options: WalkOptions = {}): Walk {
   const isNow = options.revision === draft.head.revision && !draft.hasChanges;
   const revision = isNow ? 0 : (options.revision ?? 0);
-  if (span.isSingle) return new KeyWalk(draft, span.from, revision);
+  if (span.isSingle) return new CurrentKeyIterator(draft, span.from, revision);
   const cursorOn = (section: string): Cursor => new Cursor(draft, rowsUnder(section, span.from, span.to), options);
   const entries = cursorOn(SECTIONS.entries);
   if (revision === 0) return { next: () => nextLive(draft, entries) };
-  return new PastWalk(draft, entries, cursorOn(SECTIONS.tombstones), revision, options.reverse ?? false);
+  return new HistoricalKeyIterator(draft, entries, cursorOn(SECTIONS.tombstones), revision, options.reverse ?? false);
 }
 
 const entryIn = (row: Row, name: string): Entry => withKey(Entry.decode(row.value), fromByteString(name));
 
-function* nextLive(draft: Draft, entries: Cursor): Task<Visit | undefined> {
+function* nextLive(draft: PendingState, entries: Cursor): Task<Visit | undefined> {
   const row = yield* entries.next();
   if (!row) return undefined;
   const name = row.key.slice(SECTION_LENGTH);
@@ -48,7 +48,7 @@ function* nextLive(draft: Draft, entries: Cursor): Task<Visit | undefined> {
 }
 
 /** For a stored entry that is not newer than the revision. */
-function visitAt(draft: Draft, name: string, stored: Entry | undefined, revision: number): Visit {
+function visitAt(draft: PendingState, name: string, stored: Entry | undefined, revision: number): Visit {
   const deleted = stored && pendingDeleteOf(draft.head, name, stored);
   if (!deleted || (revision !== 0 && revision < deleted.revision)) return { name, entry: stored };
   // A transaction must not wait for the sweep of its own delete.
@@ -56,11 +56,11 @@ function visitAt(draft: Draft, name: string, stored: Entry | undefined, revision
   return { name, entry: undefined };
 }
 
-class KeyWalk implements Walk {
+class CurrentKeyIterator implements Walk {
   private isDone = false;
 
   constructor(
-    private readonly draft: Draft,
+    private readonly draft: PendingState,
     private readonly name: string,
     private readonly revision: number,
   ) {}
@@ -77,9 +77,9 @@ class KeyWalk implements Walk {
 }
 
 /** A key that existed at an old revision has an entry now or a tombstone, so this merges the two. */
-class PastWalk implements Walk {
+class HistoricalKeyIterator implements Walk {
   constructor(
-    private readonly draft: Draft,
+    private readonly draft: PendingState,
     private readonly entries: Cursor,
     private readonly tombstones: Cursor,
     private readonly revision: number,

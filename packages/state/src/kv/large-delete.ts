@@ -8,7 +8,7 @@ import { STATE_LIMITS } from '../limits.js';
 import { Cursor } from '../rows/cursor.js';
 import { FORMATS } from '../rows/head.js';
 import { rowsUnder, SECTIONS } from '../rows/layout.js';
-import type { Draft } from '../rows/pending-state.js';
+import type { PendingState } from '../rows/pending-state.js';
 import { loadStoredEntry, logChange, retireEntry, withKey } from './entries.js';
 import { type NamedDelete, pendingDeleteOf, pendingDeletesOf } from './pending-deletes.js';
 
@@ -16,7 +16,7 @@ export function isLarge(keys: number, weight: number): boolean {
   return keys > STATE_LIMITS.eagerKeys || weight > STATE_LIMITS.eagerWeight;
 }
 
-export function hasRoomForLargeDelete({ head }: Draft): boolean {
+export function hasRoomForLargeDelete({ head }: PendingState): boolean {
   return head.pendingDeletes.length < STATE_LIMITS.pendingDeletes;
 }
 
@@ -26,7 +26,7 @@ export class LargeDelete {
   private unloggedBytes = 0;
 
   constructor(
-    private readonly draft: Draft,
+    private readonly draft: PendingState,
     private readonly lease = 0n,
   ) {}
 
@@ -54,7 +54,7 @@ export class LargeDelete {
 }
 
 /** One bounded step. */
-export function* sweepDeletes(draft: Draft): Task<void> {
+export function* sweepDeletes(draft: PendingState): Task<void> {
   const { head } = draft;
   const lastWork = draft.work + STATE_LIMITS.sweepWork;
   while (head.pendingDeletes.length > 0 && draft.work < lastWork) {
@@ -70,7 +70,7 @@ export function* sweepDeletes(draft: Draft): Task<void> {
 }
 
 /** Gives the key to go on from, if the work ran out. */
-function* sweep(draft: Draft, pending: NamedDelete, lastWork: number): Task<Uint8Array | undefined> {
+function* sweep(draft: PendingState, pending: NamedDelete, lastWork: number): Task<Uint8Array | undefined> {
   const isRange = pending.lease === 0n;
   const prefix = isRange ? SECTIONS.entries : keysOf(pending.lease);
   const cursor = new Cursor(draft, rowsUnder(prefix, pending.firstName, `${pending.lastName}\0`), { isBulk: true });

@@ -1,11 +1,11 @@
 // Put and delete.
 import type { Task } from '@strongkv/storage';
 import { type Delete, type DeleteResult, type Entry, type Put, type PutResult, toByteString } from '@strongkv/wire';
-import type { Call } from '../execution/command-context.js';
-import { failure, Postponed } from '../execution/response.js';
+import type { CommandContext } from '../execution/command-context.js';
+import { CommandPostponed, failure } from '../execution/response.js';
 import { requireLiveLease } from '../leases/leases.js';
 import { STATE_LIMITS } from '../limits.js';
-import type { Draft } from '../rows/pending-state.js';
+import type { PendingState } from '../rows/pending-state.js';
 import { deleteEntry, loadLiveEntry, loadStoredEntry, putEntry, retireEntry } from './entries.js';
 import { walk } from './key-iterators.js';
 import { spanOf } from './key-span.js';
@@ -13,14 +13,14 @@ import { hasRoomForLargeDelete, isLarge, LargeDelete } from './large-delete.js';
 import { pendingDeleteOf } from './pending-deletes.js';
 
 /** What a put needs of the store. A transaction checks all its puts before it runs any. */
-export function* checkPut(call: Call, { key, lease, keepValue, keepLease }: Put): Task<void> {
+export function* checkPut(call: CommandContext, { key, lease, keepValue, keepLease }: Put): Task<void> {
   if ((keepValue || keepLease) && !(yield* call.reading(loadLiveEntry(call.draft, toByteString(key), key)))) {
     throw failure('key-not-found', 'the key does not exist, so it has no value or lease to keep');
   }
   if (lease !== 0n) yield* requireLiveLease(call, lease);
 }
 
-export function* put(call: Call, command: Put): Task<PutResult> {
+export function* put(call: CommandContext, command: Put): Task<PutResult> {
   const { draft } = call;
   const { key } = command;
   const name = toByteString(key);
@@ -45,7 +45,7 @@ export function* put(call: Call, command: Put): Task<PutResult> {
   return previous && command.wantPrevious ? { previous: call.returning(previous) } : {};
 }
 
-export function* deleteRange(call: Call, command: Delete): Task<DeleteResult> {
+export function* deleteRange(call: CommandContext, command: Delete): Task<DeleteResult> {
   if (call.draft.featureVersion < 2) return yield* deleteRangeAtVersion1(call, command);
   const { draft, deleted } = call;
   const keys = walk(draft, spanOf(command.range), { isBulk: true });
@@ -72,10 +72,10 @@ export function* deleteRange(call: Call, command: Delete): Task<DeleteResult> {
   return { deleted: deleted.keys - deletedBefore, previous };
 }
 
-function beginLargeDelete(draft: Draft): LargeDelete {
+function beginLargeDelete(draft: PendingState): LargeDelete {
   if (hasRoomForLargeDelete(draft)) return new LargeDelete(draft);
   const { pendingDeletes, revision } = draft.head;
-  if (pendingDeletes.some((each) => each.revision <= revision)) throw new Postponed();
+  if (pendingDeletes.some((each) => each.revision <= revision)) throw new CommandPostponed();
   const limit = `the limit pendingDeletes (${STATE_LIMITS.pendingDeletes})`;
   throw failure(
     'change-too-large',
@@ -83,7 +83,7 @@ function beginLargeDelete(draft: Draft): LargeDelete {
   );
 }
 
-function* deleteRangeAtVersion1(call: Call, { range, wantPrevious }: Delete): Task<DeleteResult> {
+function* deleteRangeAtVersion1(call: CommandContext, { range, wantPrevious }: Delete): Task<DeleteResult> {
   const keys = walk(call.draft, spanOf(range));
   const doomed = new Map<string, Entry>();
   // All are read before any is deleted, so that a range over the limit is refused cheaply.

@@ -2,7 +2,7 @@
 // Until then the head lists it, and every reader of entries asks here which of them are deleted.
 import { type Entry, type PendingDelete, toByteString } from '@strongkv/wire';
 import type { Head } from '../rows/head.js';
-import type { Draft } from '../rows/pending-state.js';
+import type { PendingState } from '../rows/pending-state.js';
 
 /** With its bounds as byte strings. */
 export interface NamedDelete extends PendingDelete {
@@ -42,7 +42,7 @@ export function mayBeDeleted(head: Head, name: string, lease: bigint): boolean {
 }
 
 /** For a key that is put. A range read can then no longer jump over the deleted entries around it. */
-export function noteLiveKey({ head }: Draft, name: string): void {
+export function noteLiveKey({ head }: PendingState, name: string): void {
   if (head.pendingDeletes.length === 0) return;
   const becomesMixed = pendingDeletesOf(head).map((each) => !each.isMixed && spans(each, name));
   if (!becomesMixed.includes(true)) return;

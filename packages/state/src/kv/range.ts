@@ -10,7 +10,7 @@ import {
   type RangeResult,
   type SortField,
 } from '@strongkv/wire';
-import type { Call } from '../execution/command-context.js';
+import type { CommandContext } from '../execution/command-context.js';
 import { requireReadable } from '../history/compaction.js';
 import { STATE_LIMITS } from '../limits.js';
 import { entryBytes } from './entry-sizes.js';
@@ -25,7 +25,7 @@ const ORDERS: Record<Exclude<SortField, 'BY_KEY'>, (a: Entry, b: Entry) => numbe
 };
 
 /** A transaction may not page, since no revision holds what it saw midway. Nor may an order other than the keys'. */
-export function readRange(call: Call, range: Range, mayPage: boolean): Task<RangeResult> {
+export function readRange(call: CommandContext, range: Range, mayPage: boolean): Task<RangeResult> {
   const { revision, sortBy, countOnly, reverse, limit } = range;
   if (revision !== 0) requireReadable(call.draft.head, revision);
   const span = spanOf(range.range);
@@ -36,7 +36,7 @@ export function readRange(call: Call, range: Range, mayPage: boolean): Task<Rang
   return readInKeyOrder(call, range, walk(call.draft, span, { revision, reverse, expected }), mayPage);
 }
 
-function* readInKeyOrder(call: Call, range: Range, keys: Walk, mayPage: boolean): Task<RangeResult> {
+function* readInKeyOrder(call: CommandContext, range: Range, keys: Walk, mayPage: boolean): Task<RangeResult> {
   const { draft } = call;
   const lastWork = draft.work + STATE_LIMITS.pageWork;
   const entries: Entry[] = [];
@@ -59,7 +59,12 @@ function* readInKeyOrder(call: Call, range: Range, keys: Walk, mayPage: boolean)
   }
 }
 
-function* readSorted(call: Call, range: Range, keys: Walk, order: (a: Entry, b: Entry) => number): Task<RangeResult> {
+function* readSorted(
+  call: CommandContext,
+  range: Range,
+  keys: Walk,
+  order: (a: Entry, b: Entry) => number,
+): Task<RangeResult> {
   const matches: Entry[] = [];
   let total = 0;
   for (let visit = yield* call.reading(keys.next()); visit; visit = yield* call.reading(keys.next())) {

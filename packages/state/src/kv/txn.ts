@@ -9,7 +9,7 @@ import {
   type Relation,
   type Txn,
 } from '@strongkv/wire';
-import type { Call } from '../execution/command-context.js';
+import type { CommandContext } from '../execution/command-context.js';
 import { requireReadable } from '../history/compaction.js';
 import { OVERHEAD_BYTES } from './entry-sizes.js';
 import { walk } from './key-iterators.js';
@@ -27,7 +27,7 @@ interface Plan {
   readonly steps: readonly Step[];
 }
 
-export function* runOperation(call: Call, operation: Operation): Task<OperationResult> {
+export function* runOperation(call: CommandContext, operation: Operation): Task<OperationResult> {
   vet(call.caller, operation);
   if (operation.type === 'range') return { type: 'range', ...(yield* readRange(call, operation, true)) };
   const step = operation.type === 'txn' ? yield* plan(call, operation) : operation;
@@ -41,7 +41,7 @@ export function* runOperation(call: Call, operation: Operation): Task<OperationR
 }
 
 /** As in etcd, every compare sees the store as it was before the transaction, however deeply it is nested. */
-function* plan(call: Call, txn: Txn): Task<Plan> {
+function* plan(call: CommandContext, txn: Txn): Task<Plan> {
   let succeeded = true;
   for (const compare of txn.compare) succeeded &&= yield* holds(call, compare);
   const steps: Step[] = [];
@@ -55,7 +55,7 @@ function leavesOf(step: Step): Step[] {
   return step.type === 'txn' ? step.steps.flatMap(leavesOf) : [step];
 }
 
-function* runStep(call: Call, step: Step): Task<OperationResult> {
+function* runStep(call: CommandContext, step: Step): Task<OperationResult> {
   switch (step.type) {
     case 'range':
       return { type: 'range', ...(yield* readRange(call, step, false)) };
@@ -86,7 +86,7 @@ const NUMBER_FIELDS = {
   LEASE: 'lease',
 } as const;
 
-function* holds(call: Call, compare: Compare): Task<boolean> {
+function* holds(call: CommandContext, compare: Compare): Task<boolean> {
   const keys = walk(call.draft, spanOf(compare.range), { expected: 16 });
   let isEmpty = true;
   for (let visit = yield* call.reading(keys.next()); visit; visit = yield* call.reading(keys.next())) {

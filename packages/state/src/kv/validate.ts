@@ -1,10 +1,10 @@
 // The checks of an operation that need no look at the store. They cover both branches of a transaction.
 import { type KeyRange, LIMITS, type Operation, type Put, type Role, toByteString } from '@strongkv/wire';
-import type { Caller } from '../access/permissions.js';
+import type { Permissions } from '../access/permissions.js';
 import { failure } from '../execution/response.js';
-import { contains, keySpan, type Span, spanOf } from './key-span.js';
+import { contains, type KeySpan, keySpan, spanOf } from './key-span.js';
 
-export function vet(caller: Caller, operation: Operation): void {
+export function vet(caller: Permissions, operation: Operation): void {
   checkForm(operation);
   if (operation.type === 'txn') footprintOf(operation);
   if (!caller.isFullAdmin) authorize(caller, operation);
@@ -40,7 +40,7 @@ function checkKeyLength(length: number): void {
   }
 }
 
-function authorize(caller: Caller, operation: Operation): void {
+function authorize(caller: Permissions, operation: Operation): void {
   const require = (role: Role, range: KeyRange): void => caller.require(role, spanOf(range));
   if (operation.type === 'put') {
     caller.require('WRITE', keySpan(toByteString(operation.key)));
@@ -55,7 +55,7 @@ function authorize(caller: Caller, operation: Operation): void {
 /** What an operation may write, whichever way its compares go. */
 interface Footprint {
   readonly puts: readonly string[];
-  readonly deletes: readonly Span[];
+  readonly deletes: readonly KeySpan[];
 }
 
 /** Throws if one run could change a key twice. Deletes may overlap, since the second finds nothing. */
@@ -76,7 +76,7 @@ function footprintOf(operation: Operation): Footprint {
 
 function branchFootprint(operations: readonly Operation[]): Footprint {
   const puts = new Set<string>();
-  const deletes: Span[] = [];
+  const deletes: KeySpan[] = [];
   for (const next of operations.map(footprintOf)) {
     const clashes =
       next.puts.some((key) => puts.has(key) || deletes.some((span) => contains(span, key))) ||

@@ -1,13 +1,13 @@
 // Leases as they are stored: by id, by expiry, and with their keys.
 import type { StoreKey, Task } from '@strongkv/storage';
 import { compareBytes, EMPTY, type Entry, equalBytes, invariant, LeaseRecord, toByteString } from '@strongkv/wire';
-import { failure, Postponed } from '../execution/response.js';
+import { CommandPostponed, failure } from '../execution/response.js';
 import { entryWeight } from '../kv/entry-sizes.js';
 import { STATE_LIMITS } from '../limits.js';
 import { Cursor } from '../rows/cursor.js';
 import { earliest } from '../rows/head.js';
 import { leasePart, numberPart, rowsUnder, SECTIONS } from '../rows/layout.js';
-import type { Draft } from '../rows/pending-state.js';
+import type { PendingState } from '../rows/pending-state.js';
 
 const leaseRow = (id: bigint): StoreKey => SECTIONS.leases + leasePart(id);
 export const keysOf = (id: bigint): StoreKey => SECTIONS.leaseKeys + leasePart(id);
@@ -17,25 +17,25 @@ const expiryRow = (id: bigint, { expiresAtMs }: LeaseRecord): StoreKey =>
 /** Its row stays while any of its entries is not swept, so that the rows of its keys are always counted. */
 export const hasEnded = ({ expiresAtMs }: LeaseRecord): boolean => expiresAtMs === 0;
 
-export function* loadLease(draft: Draft, id: bigint): Task<LeaseRecord | undefined> {
+export function* loadLease(draft: PendingState, id: bigint): Task<LeaseRecord | undefined> {
   const row = yield* draft.get(leaseRow(id));
   return row && LeaseRecord.decode(row);
 }
 
-export function addLease(draft: Draft, id: bigint, lease: LeaseRecord): void {
+export function addLease(draft: PendingState, id: bigint, lease: LeaseRecord): void {
   draft.set(leaseRow(id), LeaseRecord.encode(lease));
   draft.set(expiryRow(id, lease), EMPTY);
   draft.head.firstLeaseExpiryMs = earliest(draft.head.firstLeaseExpiryMs, lease.expiresAtMs);
 }
 
 /** Leaves its keys, and leaves the head's first expiry as a lower bound until the block ends. */
-export function removeLease(draft: Draft, id: bigint, lease: LeaseRecord): void {
+export function removeLease(draft: PendingState, id: bigint, lease: LeaseRecord): void {
   draft.set(leaseRow(id), undefined);
   draft.set(expiryRow(id, lease), undefined);
   if (lease.expiresAtMs === draft.head.firstLeaseExpiryMs) draft.hasLostFirstLease = true;
 }
 
-export function keepEndedLease(draft: Draft, id: bigint, lease: LeaseRecord): void {
+export function keepEndedLease(draft: PendingState, id: bigint, lease: LeaseRecord): void {
   draft.set(leaseRow(id), LeaseRecord.encode({ ...lease, expiresAtMs: 0 }));
 }
 
@@ -46,7 +46,7 @@ export class LeaseKeys {
   private position = 0;
 
   constructor(
-    draft: Draft,
+    draft: PendingState,
     id: bigint,
     private readonly lease: LeaseRecord,
   ) {
@@ -68,7 +68,7 @@ export class LeaseKeys {
 }
 
 /** A lease holds no more than one revision can delete, so that it can always end. */
-export function* attach(draft: Draft, name: string, entry: Entry): Task<void> {
+export function* attach(draft: PendingState, name: string, entry: Entry): Task<void> {
   const lease = yield* loadLease(draft, entry.lease);
   invariant(lease, "an entry's lease exists");
   const { featureVersion } = draft;
@@ -81,7 +81,7 @@ export function* attach(draft: Draft, name: string, entry: Entry): Task<void> {
     const mayMakeRoom = pendingDeletes.some(
       (each) => each.revision <= revision && [0n, entry.lease].includes(each.lease),
     );
-    if (mayMakeRoom) throw new Postponed();
+    if (mayMakeRoom) throw new CommandPostponed();
     throw failure('lease-full', `a lease holds at most ${keys} keys and ${weight} bytes: use another`);
   }
   draft.set(leaseRow(entry.lease), LeaseRecord.encode(grown));
@@ -94,7 +94,7 @@ function listedWith({ keys, listedKeys }: LeaseRecord, key: Uint8Array): Uint8Ar
   return all.reduce((bytes, { length }) => bytes + length, 0) > STATE_LIMITS.listedBytes ? [] : all;
 }
 
-export function* detach(draft: Draft, name: string, entry: Entry): Task<void> {
+export function* detach(draft: PendingState, name: string, entry: Entry): Task<void> {
   draft.set(keysOf(entry.lease) + name, undefined);
   const lease = yield* loadLease(draft, entry.lease);
   // A lease that ends with few keys is removed before them.

@@ -15,9 +15,9 @@ import {
   toByteString,
   uint64Bytes,
 } from '@strongkv/wire';
-import { type Caller, denied } from '../access/permissions.js';
-import type { Call } from '../execution/command-context.js';
-import { failure, Postponed } from '../execution/response.js';
+import { denied, type Permissions } from '../access/permissions.js';
+import type { CommandContext } from '../execution/command-context.js';
+import { CommandPostponed, failure } from '../execution/response.js';
 import { sealRevision } from '../history/change-log-writer.js';
 import { deleteEntry, loadLiveEntry, loadStoredEntry, retireEntry } from '../kv/entries.js';
 import { keySpan } from '../kv/key-span.js';
@@ -35,7 +35,7 @@ import {
   SECTION_LENGTH,
   SECTIONS,
 } from '../rows/layout.js';
-import type { Draft } from '../rows/pending-state.js';
+import type { PendingState } from '../rows/pending-state.js';
 import { addLease, hasEnded, keepEndedLease, LeaseKeys, loadLease, removeLease } from './lease-rows.js';
 
 /** What a lease counts against the quota. */
@@ -43,7 +43,7 @@ const LEASE_BYTES = 128;
 /** At least what one item of a list takes in a result, beyond a key's own bytes. */
 const ITEM_BYTES = 16;
 
-export function* grantLease(call: Call, command: GrantLease): Task<Result> {
+export function* grantLease(call: CommandContext, command: GrantLease): Task<Result> {
   const { draft, caller } = call;
   requireWriter(caller);
   if (command.ttlMs > STATE_LIMITS.maxLeaseTtlMs) {
@@ -64,12 +64,12 @@ export function* grantLease(call: Call, command: GrantLease): Task<Result> {
 }
 
 /** Positive, and drawn from the block's hash so that no client can take it beforehand. */
-function chooseId({ head }: Draft): bigint {
+function chooseId({ head }: PendingState): bigint {
   const hash = sha256(head.blockHash, uint64Bytes(head.leasesGranted));
   return BigInt.asUintN(63, leaseAt(toByteString(hash), 0)) || 1n;
 }
 
-export function* renewLease(call: Call, { id }: LeaseId): Task<Result> {
+export function* renewLease(call: CommandContext, { id }: LeaseId): Task<Result> {
   const { draft } = call;
   requireWriter(call.caller);
   const lease = yield* requireLiveLease(call, id);
@@ -78,17 +78,17 @@ export function* renewLease(call: Call, { id }: LeaseId): Task<Result> {
   return { type: 'lease', id, ttlMs: lease.ttlMs, remainingMs: lease.ttlMs, keys: [] };
 }
 
-export function* revokeLease(call: Call, { id }: LeaseId): Task<Result> {
+export function* revokeLease(call: CommandContext, { id }: LeaseId): Task<Result> {
   const { draft, caller } = call;
   const lease = yield* requireLiveLease(call, id);
-  if (!mayEndNow(draft, lease)) throw new Postponed();
+  if (!mayEndNow(draft, lease)) throw new CommandPostponed();
   yield* endLease(draft, id, lease, (name) => {
     if (!caller.may('WRITE', keySpan(name))) throw denied("may not delete all the lease's keys");
   });
   return { type: 'done' };
 }
 
-export function* inspectLease(call: Call, { id, wantKeys }: InspectLease): Task<Result> {
+export function* inspectLease(call: CommandContext, { id, wantKeys }: InspectLease): Task<Result> {
   const { draft, caller } = call;
   const lease = yield* requireLiveLease(call, id);
   const names = wantKeys ? yield* liveKeys(draft, id, lease, (name) => caller.may('READ', keySpan(name))) : [];
@@ -97,7 +97,12 @@ export function* inspectLease(call: Call, { id, wantKeys }: InspectLease): Task<
   return { type: 'lease', id, ttlMs: lease.ttlMs, remainingMs: lease.expiresAtMs - draft.head.timeMs, keys };
 }
 
-function* liveKeys(draft: Draft, id: bigint, lease: LeaseRecord, isWanted: (name: string) => boolean): Task<string[]> {
+function* liveKeys(
+  draft: PendingState,
+  id: bigint,
+  lease: LeaseRecord,
+  isWanted: (name: string) => boolean,
+): Task<string[]> {
   const keys = new LeaseKeys(draft, id, lease);
   const names: string[] = [];
   for (let name = yield* keys.next(); name !== undefined; name = yield* keys.next()) {
@@ -106,12 +111,12 @@ function* liveKeys(draft: Draft, id: bigint, lease: LeaseRecord, isWanted: (name
   return names;
 }
 
-function* isLive(draft: Draft, id: bigint, name: string): Task<boolean> {
+function* isLive(draft: PendingState, id: bigint, name: string): Task<boolean> {
   return !mayBeDeleted(draft.head, name, id) || (yield* loadLiveEntry(draft, name, fromByteString(name))) !== undefined;
 }
 
 /** Paged, or a key that made very many leases could keep even an admin from finding them. */
-export function* listLeases(call: Call, { from = 0n }: ListLeases): Task<Result> {
+export function* listLeases(call: CommandContext, { from = 0n }: ListLeases): Task<Result> {
   const { draft } = call;
   const cursor = new Cursor(draft, rowsUnder(SECTIONS.leases, leasePart(from)));
   const lastWork = draft.work + STATE_LIMITS.pageWork;
@@ -128,7 +133,7 @@ export function* listLeases(call: Call, { from = 0n }: ListLeases): Task<Result>
 }
 
 /** A lease is over when its time is up, even if a backlog of expiries has yet to reach it. */
-export function* requireLiveLease({ draft, caller }: Call, id: bigint): Task<LeaseRecord> {
+export function* requireLiveLease({ draft, caller }: CommandContext, id: bigint): Task<LeaseRecord> {
   const lease = yield* loadLease(draft, id);
   if (!lease || lease.expiresAtMs <= draft.head.timeMs) {
     throw failure('lease-not-found', 'the lease has expired, was revoked or never existed: grant a new one');
@@ -138,28 +143,28 @@ export function* requireLiveLease({ draft, caller }: Call, id: bigint): Task<Lea
   return lease;
 }
 
-function owns(caller: Caller, { owner }: LeaseRecord): boolean {
+function owns(caller: Permissions, { owner }: LeaseRecord): boolean {
   return caller.isFullAdmin || equalBytes(owner, caller.publicKey);
 }
 
-function requireWriter(caller: Caller): void {
+function requireWriter(caller: Permissions): void {
   if (!caller.maySomewhere('WRITE')) throw denied('needs write access to some prefix to hold a lease');
 }
 
-function mayEndNow(draft: Draft, { keys, weight }: LeaseRecord): boolean {
+function mayEndNow(draft: PendingState, { keys, weight }: LeaseRecord): boolean {
   return !isLarge(keys, weight) || hasRoomForLargeDelete(draft);
 }
 
 /** Is shown each key that is to be deleted, and may throw. */
 type KeyCheck = (name: string) => void;
 
-function* endLease(draft: Draft, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
+function* endLease(draft: PendingState, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
   yield* (isLarge(lease.keys, lease.weight) ? endLargeLease : endSmallLease)(draft, id, lease, check);
   draft.head.usedBytes -= LEASE_BYTES;
   draft.markChanged();
 }
 
-function* endSmallLease(draft: Draft, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
+function* endSmallLease(draft: PendingState, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
   const keys = new LeaseKeys(draft, id, lease);
   const names: string[] = [];
   for (let name = yield* keys.next(); name !== undefined; name = yield* keys.next()) names.push(name);
@@ -172,7 +177,7 @@ function* endSmallLease(draft: Draft, id: bigint, lease: LeaseRecord, check?: Ke
   }
 }
 
-function* endLargeLease(draft: Draft, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
+function* endLargeLease(draft: PendingState, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
   const keys = new LeaseKeys(draft, id, lease);
   const large = new LargeDelete(draft, id);
   for (let name = yield* keys.next(); name !== undefined; name = yield* keys.next()) {
@@ -186,19 +191,19 @@ function* endLargeLease(draft: Draft, id: bigint, lease: LeaseRecord, check?: Ke
   keepEndedLease(draft, id, lease);
 }
 
-function* loadLeased(draft: Draft, name: string): Task<Entry> {
+function* loadLeased(draft: PendingState, name: string): Task<Entry> {
   const entry = yield* loadStoredEntry(draft, name, fromByteString(name));
   invariant(entry, "a lease's keys exist");
   return entry;
 }
 
 /** Starts at the first expiry, so that the store need not step over the rows that were deleted before it. */
-function expiries(draft: Draft, fromMs: number): Cursor {
+function expiries(draft: PendingState, fromMs: number): Cursor {
   return new Cursor(draft, rowsUnder(SECTIONS.leaseExpiries, numberPart(fromMs)), { expected: 4 });
 }
 
 /** Ends the leases that are due, oldest first and each in a revision of its own, as far as one step reaches. */
-export function* expireLeases(draft: Draft): Task<void> {
+export function* expireLeases(draft: PendingState): Task<void> {
   const { firstLeaseExpiryMs, timeMs } = draft.head;
   if (firstLeaseExpiryMs === undefined || firstLeaseExpiryMs > timeMs) return;
   const cursor = expiries(draft, firstLeaseExpiryMs);
@@ -215,7 +220,7 @@ export function* expireLeases(draft: Draft): Task<void> {
 }
 
 /** Makes the head's first expiry exact again, so that no empty block is due for nothing. */
-export function* findFirstExpiry(draft: Draft): Task<void> {
+export function* findFirstExpiry(draft: PendingState): Task<void> {
   if (!draft.hasLostFirstLease) return;
   const row = yield* expiries(draft, draft.head.firstLeaseExpiryMs ?? 0).next();
   draft.head.firstLeaseExpiryMs = row && numberAt(row.key, SECTION_LENGTH);

@@ -3,7 +3,7 @@
 import type { StoreKey, Task } from '@strongkv/storage';
 import { invariant, QueueLinks } from '@strongkv/wire';
 import { leasePart, SECTIONS } from '../rows/layout.js';
-import type { Draft } from '../rows/pending-state.js';
+import type { PendingState } from '../rows/pending-state.js';
 
 /** In the place of a lease. The list is a ring through this row, so the first is behind it and the last ahead of it. */
 export const ENDS = 0n;
@@ -20,9 +20,9 @@ export function queueOf(name: string, lease: bigint): string | undefined {
   return prefix !== '' && name === queueKey(prefix, lease) ? prefix : undefined;
 }
 
-export class QueueIndex {
+export class LockQueueIndex {
   constructor(
-    private readonly draft: Draft,
+    private readonly draft: PendingState,
     private readonly prefix: string,
   ) {}
 
@@ -79,13 +79,18 @@ export class QueueIndex {
 }
 
 /** For each change of a key. `lease` is zero if it is deleted. */
-export function* updateQueue(draft: Draft, name: string, previousLease: bigint | undefined, lease: bigint): Task<void> {
+export function* updateQueue(
+  draft: PendingState,
+  name: string,
+  previousLease: bigint | undefined,
+  lease: bigint,
+): Task<void> {
   if (lease === previousLease) return;
   const left = previousLease && queueOf(name, previousLease);
-  if (left) yield* new QueueIndex(draft, left).remove(previousLease);
+  if (left) yield* new LockQueueIndex(draft, left).remove(previousLease);
   const joined = queueOf(name, lease);
   if (joined === undefined) return;
-  const index = new QueueIndex(draft, joined);
+  const index = new LockQueueIndex(draft, joined);
   const ends = yield* index.linksOf(ENDS);
   if (!ends) return;
   // Only a new key surely belongs at the end. Among keys of one revision, any order will do.

@@ -11,7 +11,7 @@ import {
   type Role,
   toByteString,
 } from '@strongkv/wire';
-import type { Call } from '../execution/command-context.js';
+import type { CommandContext } from '../execution/command-context.js';
 import { failure } from '../execution/response.js';
 import { loadLiveEntry } from '../kv/entries.js';
 import { walk } from '../kv/key-iterators.js';
@@ -19,9 +19,9 @@ import { keySpan, prefixSpan } from '../kv/key-span.js';
 import { mayBeDeleted } from '../kv/pending-deletes.js';
 import { checkRangeForm } from '../kv/validate.js';
 import { STATE_LIMITS } from '../limits.js';
-import { ENDS, QueueIndex, queueKey, queueOf } from './queue-index.js';
+import { ENDS, LockQueueIndex, queueKey, queueOf } from './queue-index.js';
 
-export function* readQueue(call: Call, query: QueueQuery): Task<Result> {
+export function* readQueue(call: CommandContext, query: QueueQuery): Task<Result> {
   const prefix = prefixOf(call, query, 'READ');
   const wanted =
     (yield* findInIndex(call, prefix, query.lease)) ??
@@ -36,9 +36,9 @@ export function* readQueue(call: Call, query: QueueQuery): Task<Result> {
   return { type: 'range', entries, count: entries.length, more: false };
 }
 
-export function* indexQueue(call: Call, query: QueueQuery): Task<Result> {
+export function* indexQueue(call: CommandContext, query: QueueQuery): Task<Result> {
   const prefix = prefixOf(call, query, 'WRITE');
-  const index = new QueueIndex(call.draft, prefix);
+  const index = new LockQueueIndex(call.draft, prefix);
   if (!(yield* index.linksOf(ENDS))) {
     const leases = yield* scanQueue(call, prefix, Infinity);
     if (leases.length === 0) return { type: 'range', entries: [], count: 0, more: false };
@@ -48,7 +48,7 @@ export function* indexQueue(call: Call, query: QueueQuery): Task<Result> {
   return yield* readQueue(call, query);
 }
 
-function prefixOf({ caller }: Call, { name }: QueueQuery, role: Role): string {
+function prefixOf({ caller }: CommandContext, { name }: QueueQuery, role: Role): string {
   checkRangeForm({ start: name, end: EMPTY });
   const prefix = `${toByteString(name)}/`;
   caller.require(role, prefixSpan(prefix));
@@ -56,8 +56,8 @@ function prefixOf({ caller }: Call, { name }: QueueQuery, role: Role): string {
 }
 
 /** The leases whose keys answer the query. Undefined if the queue has no index. */
-function* findInIndex(call: Call, prefix: string, lease: bigint): Task<bigint[] | undefined> {
-  const index = new QueueIndex(call.draft, prefix);
+function* findInIndex(call: CommandContext, prefix: string, lease: bigint): Task<bigint[] | undefined> {
+  const index = new LockQueueIndex(call.draft, prefix);
   const ends = yield* index.linksOf(ENDS);
   if (!ends) return undefined;
   if (lease === 0n) return yield* nearestLive(call, prefix, ends.behind, 'behind');
@@ -67,8 +67,8 @@ function* findInIndex(call: Call, prefix: string, lease: bigint): Task<bigint[] 
 }
 
 /** Gives one lease or none. A key that a large delete has ended stays in the index until it is swept. */
-function* nearestLive(call: Call, prefix: string, first: bigint, side: keyof QueueLinks): Task<bigint[]> {
-  const index = new QueueIndex(call.draft, prefix);
+function* nearestLive(call: CommandContext, prefix: string, first: bigint, side: keyof QueueLinks): Task<bigint[]> {
+  const index = new LockQueueIndex(call.draft, prefix);
   for (let lease = first; lease !== ENDS; ) {
     if (yield* isLive(call, prefix, lease)) return [lease];
     const links = yield* call.reading(index.linksOf(lease));
@@ -78,7 +78,7 @@ function* nearestLive(call: Call, prefix: string, first: bigint, side: keyof Que
   return [];
 }
 
-function* isLive(call: Call, prefix: string, lease: bigint): Task<boolean> {
+function* isLive(call: CommandContext, prefix: string, lease: bigint): Task<boolean> {
   const name = queueKey(prefix, lease);
   if (!mayBeDeleted(call.draft.head, name, lease)) return true;
   return (yield* call.reading(walk(call.draft, keySpan(name)).next()))?.entry !== undefined;
@@ -90,7 +90,7 @@ function findInList(leases: readonly bigint[], lease: bigint): bigint[] {
 }
 
 /** The leases of the queue, oldest first. */
-function* scanQueue(call: Call, prefix: string, maxKeys: number): Task<bigint[]> {
+function* scanQueue(call: CommandContext, prefix: string, maxKeys: number): Task<bigint[]> {
   const keys = walk(call.draft, prefixSpan(prefix), { expected: maxKeys + 1 });
   const members: Pick<Entry, 'lease' | 'createRevision'>[] = [];
   for (let count = 0; ; ) {

@@ -1,6 +1,6 @@
 import type { Row, StoreKey, Task } from '@strongkv/storage';
 import type { RowRange } from './layout.js';
-import type { Draft } from './pending-state.js';
+import type { PendingState } from './pending-state.js';
 
 const CHUNK = { rows: 256, bytes: 256 * 1024 } as const;
 /** Each chunk is several trips to another thread, which on a busy machine take longer than the reading. */
@@ -23,7 +23,7 @@ export class Cursor {
   private position = 0;
 
   constructor(
-    private readonly draft: Draft,
+    private readonly draft: PendingState,
     private unread: RowRange,
     { reverse = false, expected = CHUNK.rows, isBulk = false }: CursorOptions = {},
   ) {

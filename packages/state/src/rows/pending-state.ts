@@ -18,7 +18,7 @@ interface Undo {
 }
 
 /** The state as a block has left it so far: the store, under the writes that are still to be made. */
-export class Draft {
+export class PendingState {
   head: Mutable<Head>;
   readonly writes = new Map<StoreKey, Uint8Array | undefined>();
   /** The revision that is being made: the parts that have their rows already, and the changes after those. */

@@ -22,11 +22,11 @@ import {
   type RevisionCache,
 } from '../history/change-log.js';
 import { entryBytes } from '../kv/entry-sizes.js';
-import { contains, overlaps, type Span, spanOf } from '../kv/key-span.js';
+import { contains, type KeySpan, overlaps, spanOf } from '../kv/key-span.js';
 import { checkRangeForm } from '../kv/validate.js';
 import { STATE_LIMITS, WORK } from '../limits.js';
 import type { Head } from '../rows/head.js';
-import { Draft } from '../rows/pending-state.js';
+import { PendingState } from '../rows/pending-state.js';
 
 /** Revisions, both included, that hold no event of a watch. Knowing them, a replica needs none of their history. */
 export interface Quiet {
@@ -53,7 +53,7 @@ export type Finding = { readonly quiet: Quiet } & (
 
 /** Never scans, and does bounded work, so it can run at once between two blocks. */
 export function* answerPoll(head: Head, revisions: RevisionCache, question: Question): Task<Finding> {
-  const draft = new Draft(head);
+  const draft = new PendingState(head);
   try {
     yield* authorize(draft, question);
   } catch (error) {
@@ -61,10 +61,10 @@ export function* answerPoll(head: Head, revisions: RevisionCache, question: Ques
     const { code, message, reason = '' } = error;
     return { type: 'answer', answer: { type: 'failure', code, message, reason }, quiet: question.quiet };
   }
-  return yield* new SpanReader(draft, revisions, question).read();
+  return yield* new WatchPollReader(draft, revisions, question).read();
 }
 
-function* authorize(draft: Draft, { clientKey, watch }: Question): Task<void> {
+function* authorize(draft: PendingState, { clientKey, watch }: Question): Task<void> {
   const caller = yield* loadCaller(draft, clientKey);
   if (caller.grants.length === 0) throw failure('revoked', "this key's access was revoked: ask an admin for a grant");
   checkRangeForm(watch.range);
@@ -81,11 +81,11 @@ interface Filling {
   work: number;
 }
 
-class SpanReader {
-  private readonly keys: Span;
+class WatchPollReader {
+  private readonly keys: KeySpan;
 
   constructor(
-    private readonly draft: Draft,
+    private readonly draft: PendingState,
     private readonly revisions: RevisionCache,
     private readonly question: Question,
   ) {

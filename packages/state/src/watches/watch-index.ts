@@ -2,7 +2,7 @@
 import type { Writes } from '@strongkv/storage';
 import { type KeyRange, toByteString } from '@strongkv/wire';
 import { partsIn } from '../history/change-log.js';
-import { type Bounds, overlaps, type Span, spanOf } from '../kv/key-span.js';
+import { type Bounds, type KeySpan, overlaps, spanOf } from '../kv/key-span.js';
 import { SECTION_LENGTH, SECTIONS } from '../rows/layout.js';
 import { SortedKeys } from '../rows/sorted-keys.js';
 
@@ -29,7 +29,7 @@ function boundsOfParts(writes: Writes): Bounds | undefined {
 }
 
 interface Group<Watcher> {
-  readonly span: Span;
+  readonly span: KeySpan;
   readonly watchers: Set<Watcher>;
 }
 

@@ -8,15 +8,15 @@ import {
   fromClusterFile,
   fromKeyFile,
   type KeyFile,
+  replicaNumberOf,
   type Signer,
-  seatOf,
   toClusterFile,
 } from '@strongkv/wire';
 import { codeOf, DamagedStoreError, diskError, LOST_IDENTITY_REMEDY, storageError } from '../errors.js';
 import { loadLevel } from '../leveldb/bindings.js';
 import { LevelDisk, type Owner, SNAPSHOTS } from '../leveldb/level-disk.js';
 import type { StoreHooks } from '../leveldb/level-store.js';
-import { type Origin, writeOrigin } from '../snapshots/genesis-snapshot.js';
+import { type GenesisSnapshot, writeOrigin } from '../snapshots/genesis-snapshot.js';
 import type { Writes } from '../store/store.js';
 import { existsError, makeDirectory, readSettingsFile, writeNewJsonFile } from './durable-files.js';
 
@@ -31,7 +31,7 @@ export interface NewDataDirectory {
   readonly key: KeyFile;
   readonly initialRows: Writes;
   /** Of a restored cluster. The replica builds its state from this at its first start. */
-  readonly origin?: Origin | undefined;
+  readonly origin?: GenesisSnapshot | undefined;
 }
 
 export interface DataDirectory {
@@ -71,7 +71,7 @@ export async function openDataDirectory(path: string, hooks: StoreHooks): Promis
 }
 
 function ownerOf(cluster: Cluster, { publicKey }: Signer, path: string): Owner {
-  if (seatOf(cluster, publicKey) === undefined) {
+  if (replicaNumberOf(cluster, publicKey) === undefined) {
     const remedy = 'use the key and cluster files that were made together';
     throw storageError('not-a-member', `the key of ${path} is not a member of its cluster: ${remedy}`);
   }

@@ -4,7 +4,7 @@ import type { StoreKey } from '../store/store.js';
 /** 8 MiB. It takes one absent key in 100 for present when it holds 4 million, and one in 4 at 20 million. */
 const WORDS = 2 ** 21;
 
-export class KeyFilter {
+export class BloomFilter {
   private readonly words = new Int32Array(WORDS);
 
   add(key: StoreKey): void {

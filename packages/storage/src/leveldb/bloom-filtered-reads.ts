@@ -1,7 +1,7 @@
 // Spares LevelDB the look-up of an absent key, which every put of a new key needs.
 
 import type { StoreKey, Writes } from '../store/store.js';
-import { KeyFilter } from './bloom-filter.js';
+import { BloomFilter } from './bloom-filter.js';
 
 /** So many vain look-ups show that a filter is worth its memory. */
 export const MISSES_BEFORE_FILTER = 16_384;
@@ -13,11 +13,11 @@ export interface Source {
   listKeys(onKey: (key: StoreKey) => void, onEnd: () => void): void;
 }
 
-export class FilteredReads {
+export class BloomFilteredReads {
   /** Holds every durable key, and also those that were deleted since it was made. */
-  private filter: KeyFilter | undefined;
+  private filter: BloomFilter | undefined;
   /** Is being made, and so says nothing yet. */
-  private nextFilter: KeyFilter | undefined;
+  private nextFilter: BloomFilter | undefined;
   private missesLeft = MISSES_BEFORE_FILTER;
 
   constructor(private readonly source: Source) {}
@@ -40,7 +40,7 @@ export class FilteredReads {
 
   /** Deleted keys clog a filter. The next is made when vain look-ups have cost more than making this one did. */
   private makeFilter(): void {
-    const filter = new KeyFilter();
+    const filter = new BloomFilter();
     let keys = 0;
     this.nextFilter = filter;
     this.source.listKeys(

@@ -23,13 +23,13 @@ export interface RowCursor {
   close(): Promise<void>;
 }
 
-export class CheckedLevel {
+export class ChecksummedLevel {
   private constructor(
     readonly path: string,
     private readonly level: Database,
   ) {}
 
-  static async open(path: string, mode: 'create' | 'existing'): Promise<CheckedLevel> {
+  static async open(path: string, mode: 'create' | 'existing'): Promise<ChecksummedLevel> {
     const Level = loadLevel();
     const location = await realpath(path);
     if (openPaths.has(location)) throw inUseError(path);
@@ -54,7 +54,7 @@ export class CheckedLevel {
       throw error;
     });
     // On Node, `Level` is `ClassicLevel`, though its types do not say so.
-    return new CheckedLevel(path, level as Database);
+    return new ChecksummedLevel(path, level as Database);
   }
 
   get(key: StoreKey): Uint8Array | undefined {

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { concatBytes, type StrongKvError } from '@strongkv/wire';
 import type { Disk } from '../disk.js';
 import { DamagedStoreError, diskError } from '../errors.js';
-import { FileShelf } from '../snapshots/file-snapshot-store.js';
+import { FileSnapshotStore } from '../snapshots/file-snapshot-store.js';
 import { ABSENT_STORE } from '../store/absent-store.js';
 import { type Store, splitRows, type Writes } from '../store/store.js';
 import { LevelStore, type StoreHooks } from './level-store.js';
@@ -33,7 +33,7 @@ export class LevelDisk implements Disk {
     private readonly owner: Owner,
     private readonly hooks: StoreHooks,
     readonly journal: LevelStore,
-    readonly shelf: FileShelf,
+    readonly snapshotStore: FileSnapshotStore,
   ) {}
 
   static async create(directory: string, owner: Owner, initialRows: Writes): Promise<void> {
@@ -48,8 +48,8 @@ export class LevelDisk implements Disk {
     // First, because its lock guards the whole directory.
     const journal = await LevelStore.open(join(directory, JOURNAL), bytesOf(owner), hooks);
     try {
-      const shelf = await FileShelf.open(join(directory, SNAPSHOTS), owner.clusterId, hooks);
-      const opened = new LevelDisk(directory, owner, given, journal, shelf);
+      const snapshotStore = await FileSnapshotStore.open(join(directory, SNAPSHOTS), owner.clusterId, hooks);
+      const opened = new LevelDisk(directory, owner, given, journal, snapshotStore);
       opened.stateStore = await opened.openState().catch((error: unknown) => {
         if (!(error instanceof DamagedStoreError)) throw error;
         opened.stateDamage = error.problem;
@@ -102,7 +102,7 @@ export class LevelDisk implements Disk {
 
   private async closeAll(): Promise<void> {
     try {
-      await Promise.all([this.resetting, this.shelf.close()]);
+      await Promise.all([this.resetting, this.snapshotStore.close()]);
       await this.stateStore?.close();
     } finally {
       await this.journal.close();

@@ -5,7 +5,7 @@ import type { StrongKvError } from '@strongkv/wire';
 import { diskError } from '../errors.js';
 import { makeDirectory, syncDirectory } from '../files/durable-files.js';
 import { ABSENT_STORE } from '../store/absent-store.js';
-import { Overlay } from '../store/pending-writes.js';
+import { PendingWrites } from '../store/pending-writes.js';
 import {
   type KeyRange,
   type Page,
@@ -18,10 +18,10 @@ import {
   type Writes,
 } from '../store/store.js';
 import { type Medium, WriteQueue } from '../store/write-queue.js';
-import { FilteredReads } from './bloom-filtered-reads.js';
-import { CheckedLevel } from './checksummed-level.js';
+import { BloomFilteredReads } from './bloom-filtered-reads.js';
+import { ChecksummedLevel } from './checksummed-level.js';
 import { BatchCounter } from './integrity/batch-counter.js';
-import { Ledger } from './integrity/batch-markers.js';
+import { BatchMarkers } from './integrity/batch-markers.js';
 import { assertLogsReadable } from './integrity/log-files.js';
 import { verifyTables } from './integrity/table-files.js';
 
@@ -42,7 +42,7 @@ export interface StoreHooks {
 
 export class LevelStore implements Store {
   private readonly queue: WriteQueue;
-  private readonly reads: FilteredReads;
+  private readonly reads: BloomFilteredReads;
   /** How much an earlier run left is unknown. */
   private unreclaimedBytes = RECLAIM_AFTER_BYTES;
   private reclaiming: Promise<void> = Promise.resolve();
@@ -50,9 +50,9 @@ export class LevelStore implements Store {
   private endFlush: (() => void) | undefined;
 
   private constructor(
-    private readonly level: CheckedLevel,
+    private readonly level: ChecksummedLevel,
     private readonly counter: BatchCounter,
-    private readonly ledger: Ledger,
+    private readonly ledger: BatchMarkers,
     private readonly hooks: StoreHooks,
     after: LevelStore | undefined,
   ) {
@@ -66,7 +66,7 @@ export class LevelStore implements Store {
       afterLazyDelay: (run) => setTimeout(run, LAZY_SYNC_MS),
     };
     this.queue = new WriteQueue(medium, after?.queue);
-    this.reads = new FilteredReads({
+    this.reads = new BloomFilteredReads({
       get: (key) => level.get(key),
       listKeys: (onKey, onEnd) => this.callBack('read', this.listStateKeys(onKey), onEnd),
     });
@@ -77,8 +77,8 @@ export class LevelStore implements Store {
     try {
       await BatchCounter.create(counterOf(path));
       await makeDirectory(path);
-      const level = await CheckedLevel.open(path, 'create');
-      await level.write(initialRows, Ledger.begin(owner, initialRows)).finally(() => level.close());
+      const level = await ChecksummedLevel.open(path, 'create');
+      await level.write(initialRows, BatchMarkers.begin(owner, initialRows)).finally(() => level.close());
       await syncDirectory(path);
     } catch (error) {
       throw diskError('create', path, error);
@@ -95,14 +95,14 @@ export class LevelStore implements Store {
 
   /** No write becomes durable before the earlier ones of `after`. */
   static async open(path: string, owner: Uint8Array, hooks: StoreHooks, after?: LevelStore): Promise<LevelStore> {
-    let level: CheckedLevel | undefined;
+    let level: ChecksummedLevel | undefined;
     let counter: BatchCounter | undefined;
     try {
       await verifyTables(path);
       await assertLogsReadable(path);
-      level = await CheckedLevel.open(path, 'existing');
+      level = await ChecksummedLevel.open(path, 'existing');
       counter = await BatchCounter.open(counterOf(path));
-      const ledger = await Ledger.load(level, owner, counter.initial);
+      const ledger = await BatchMarkers.load(level, owner, counter.initial);
       // A crash may have come between a sync and its count, and the replica is about to act on that batch.
       counter.set(ledger.batch);
       await syncDirectory(path);
@@ -137,7 +137,7 @@ export class LevelStore implements Store {
 
   view(range: KeyRange): View {
     if (this.isStopped) return ABSENT_STORE.view(range);
-    const overlay = new Overlay(this.queue.pendingIn(range));
+    const overlay = new PendingWrites(this.queue.pendingIn(range));
     const cursor = this.level.cursor(range);
     let isClosed = false;
     return {

@@ -3,19 +3,19 @@
 import type { Disk } from '../disk.js';
 import { ABSENT_STORE } from '../store/absent-store.js';
 import { type Row, type Store, splitRows, type Writes } from '../store/store.js';
-import { MemoryShelf } from './memory-snapshot-store.js';
+import { MemorySnapshotStore } from './memory-snapshot-store.js';
 import { MemoryStore, type Schedule } from './memory-store.js';
 
 interface Contents {
   readonly journal: Writes;
   /** Undefined if it cannot be opened. */
   readonly state: Writes | undefined;
-  readonly shelf?: MemoryShelf;
+  readonly snapshotStore?: MemorySnapshotStore;
 }
 
 export class MemoryDisk implements Disk {
   readonly journal: MemoryStore;
-  readonly shelf: MemoryShelf;
+  readonly snapshotStore: MemorySnapshotStore;
   private stateStore: MemoryStore | undefined;
   private isStateDamaged: boolean;
   private onDamage: ((problem: string) => void) | undefined;
@@ -24,10 +24,10 @@ export class MemoryDisk implements Disk {
 
   private constructor(
     private readonly schedule: Schedule,
-    { journal, state, shelf }: Contents,
+    { journal, state, snapshotStore }: Contents,
   ) {
     this.journal = new MemoryStore({ schedule, initialRows: journal });
-    this.shelf = new MemoryShelf((run) => this.later(run), shelf);
+    this.snapshotStore = new MemorySnapshotStore((run) => this.later(run), snapshotStore);
     this.stateStore = state && new MemoryStore({ schedule, initialRows: state, after: this.journal });
     this.isStateDamaged = state === undefined;
   }
@@ -81,7 +81,7 @@ export class MemoryDisk implements Disk {
     this.hasCrashed = true;
     const journal = this.journal.cutPower(keepInFlight);
     const state = this.stateStore?.cutPower(keepInFlight);
-    return new MemoryDisk(this.schedule, { journal, state, shelf: this.shelf });
+    return new MemoryDisk(this.schedule, { journal, state, snapshotStore: this.snapshotStore });
   }
 
   private reportDamage(): void {

@@ -1,16 +1,16 @@
-// A shelf whose files are arrays, for the simulator and for tests.
+// A snapshot store whose files are arrays, for the simulator and for tests.
 import { isChunkOf, type Snapshot } from '@strongkv/wire';
-import type { Shelf, SnapshotDraft } from '../snapshots/snapshot-store.js';
+import type { SnapshotDraft, SnapshotStore } from '../snapshots/snapshot-store.js';
 
-export class MemoryShelf implements Shelf {
+export class MemorySnapshotStore implements SnapshotStore {
   readonly snapshots: Map<number, Snapshot>;
   private readonly files: Map<number, Uint8Array[]>;
   private onLoss = (): void => {};
 
-  /** `earlier` is the shelf as a crash left it. */
+  /** `earlier` is the snapshot store as a crash left it. */
   constructor(
     private readonly later: (run: () => void) => void,
-    earlier?: MemoryShelf,
+    earlier?: MemorySnapshotStore,
   ) {
     this.snapshots = new Map(earlier?.snapshots);
     this.files = new Map(earlier?.files);

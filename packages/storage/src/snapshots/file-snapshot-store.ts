@@ -1,4 +1,4 @@
-// The shelf on disk: one file for each snapshot.
+// The snapshot store on disk: one file for each snapshot.
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { equalBytes, type Snapshot, StrongKvError, sameCheckpoint } from '@strongkv/wire';
@@ -7,7 +7,7 @@ import { makeDirectory } from '../files/durable-files.js';
 import { CHUNK_READS } from '../files/open-files.js';
 import type { StoreHooks } from '../leveldb/level-store.js';
 import { readSnapshotChunk, readSnapshotFile } from './snapshot-file.js';
-import type { Shelf, SnapshotDraft } from './snapshot-store.js';
+import type { SnapshotDraft, SnapshotStore } from './snapshot-store.js';
 import { SnapshotWriter } from './snapshot-writer.js';
 
 /** How often each file is looked at, all but its chunks. Nothing else would miss one that was deleted. */
@@ -23,7 +23,7 @@ function asAbsent(error: unknown): undefined {
 
 const ignore = (): void => {};
 
-export class FileShelf implements Shelf {
+export class FileSnapshotStore implements SnapshotStore {
   readonly snapshots = new Map<number, Snapshot>();
   private readonly drafts = new Set<SnapshotDraft>();
   /** Changes run one after another, so that a removal never overtakes a later file of the same name. */
@@ -41,18 +41,19 @@ export class FileShelf implements Shelf {
   ) {}
 
   /** Removes drafts that a crash left, and snapshots that are damaged or another cluster's. */
-  static async open(directory: string, clusterId: Uint8Array, hooks: StoreHooks): Promise<FileShelf> {
-    const shelf = new FileShelf(directory, hooks);
+  static async open(directory: string, clusterId: Uint8Array, hooks: StoreHooks): Promise<FileSnapshotStore> {
+    const snapshotStore = new FileSnapshotStore(directory, hooks);
     try {
       await makeDirectory(directory);
       for (const name of (await readdir(directory)).filter((each) => /^\d+\.(snapshot|partial)$/.test(each))) {
         const path = join(directory, name);
         const snapshot = name.endsWith('.snapshot') ? await readSnapshotFile(path).catch(asAbsent) : undefined;
         const isOurs = snapshot && equalBytes(snapshot.manifest.clusterId, clusterId);
-        if (isOurs && path === snapshotPath(directory, snapshot.height)) shelf.snapshots.set(snapshot.height, snapshot);
+        if (isOurs && path === snapshotPath(directory, snapshot.height))
+          snapshotStore.snapshots.set(snapshot.height, snapshot);
         else await rm(path);
       }
-      return shelf;
+      return snapshotStore;
     } catch (error) {
       throw diskError('open', directory, error);
     }

@@ -10,9 +10,9 @@ import { SnapshotWriter } from './snapshot-writer.js';
 const CHUNK_BYTES = 1024 * 1024;
 
 /** The rows, a few at a time. */
-export type Origin = AsyncIterable<readonly Row[]>;
+export type GenesisSnapshot = AsyncIterable<readonly Row[]>;
 
-export async function writeOrigin(directory: string, cluster: Cluster, origin: Origin): Promise<void> {
+export async function writeOrigin(directory: string, cluster: Cluster, origin: GenesisSnapshot): Promise<void> {
   const path = snapshotPath(directory, 0);
   const chunker = new Chunker(CHUNK_BYTES);
   let writer: SnapshotWriter | undefined;

@@ -1,14 +1,14 @@
 // Where a replica keeps its snapshots. As with a store, callbacks never run before the call that took them returns.
 import type { Snapshot } from '@strongkv/wire';
 
-export interface Shelf {
+export interface SnapshotStore {
   /** Those that are whole and durable, by height. */
   readonly snapshots: ReadonlyMap<number, Snapshot>;
   begin(): SnapshotDraft;
-  /** Gives undefined if the snapshot is gone. One with a damaged chunk is taken off the shelf. */
+  /** Gives undefined if the snapshot is gone. One with a damaged chunk is taken off the snapshot store. */
   readChunk(height: number, index: number, onChunk: (chunk: Uint8Array | undefined) => void): void;
   remove(height: number): void;
-  /** The listener is told when a snapshot has been found damaged or gone, and taken off the shelf. */
+  /** The listener is told when a snapshot has been found damaged or gone, and taken off the snapshot store. */
   watch(onLoss: () => void): void;
 }
 

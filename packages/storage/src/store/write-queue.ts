@@ -15,7 +15,7 @@ export interface Medium {
   afterLazyDelay(run: () => void): void;
 }
 
-class Batch {
+class WriteBatch {
   readonly writes = new Map<StoreKey, Uint8Array | undefined>();
   readonly callbacks: (() => void)[] = [];
   bytes = 0;
@@ -26,8 +26,8 @@ const WIDER_THAN_A_BYTE = /[\u0100-\uffff]/;
 
 /** One batch is being synced, at most, while the next one fills. */
 export class WriteQueue {
-  private filling = new Batch();
-  private syncing: Batch | undefined;
+  private filling = new WriteBatch();
+  private syncing: WriteBatch | undefined;
   /** Lasts through a batch's callbacks, so that all they write shares one sync. */
   private busy = false;
   private isHeldBack = false;
@@ -96,7 +96,7 @@ export class WriteQueue {
     this.stopped = true;
   }
 
-  private syncLater(batch: Batch): void {
+  private syncLater(batch: WriteBatch): void {
     batch.urgency = 'lazy';
     this.medium.afterLazyDelay(() => {
       if (this.filling === batch) this.hurry();
@@ -113,7 +113,7 @@ export class WriteQueue {
     if (this.stopped || this.busy || batch.urgency !== 'due') return;
     this.busy = true;
     this.syncing = batch;
-    this.filling = new Batch();
+    this.filling = new WriteBatch();
     const sync = (): void => {
       this.isHeldBack = false;
       if (!this.stopped) this.medium.sync(batch.writes, () => this.acknowledge(batch));
@@ -123,7 +123,7 @@ export class WriteQueue {
     else sync();
   }
 
-  private acknowledge(batch: Batch): void {
+  private acknowledge(batch: WriteBatch): void {
     this.syncing = undefined;
     for (const callback of batch.callbacks) {
       if (!this.stopped) callback();

@@ -35,10 +35,10 @@ export interface Cluster extends Settings {
   readonly genesis: Genesis;
   readonly epoch: number;
   readonly quorums: Quorums;
-  /** Every replica that the cluster has had, in the order of joining. A replica's *seat*, its index here, lasts. */
-  readonly seats: readonly Member[];
-  /** The seat of each member. */
-  readonly memberSeats: readonly number[];
+  /** Every replica that the cluster has had, in the order of joining. A replica's *replica number*, its index here, lasts. */
+  readonly allReplicas: readonly Member[];
+  /** The replica number of each member. */
+  readonly memberNumbers: readonly number[];
   /** Undefined in the first epoch. */
   readonly origin:
     | { readonly previous: Cluster; readonly transition: Commit; readonly firstHeight: number }
@@ -59,43 +59,49 @@ export function quorumsOf(n: number, t: number): Quorums {
 /** The first epoch. It checks nothing: settings that come from users go through `createCluster`. */
 export function clusterOf(genesis: Genesis): Cluster {
   const id = sha256(DOMAINS.genesis, Genesis.encode(genesis));
-  return withSettings({ id, genesis, seats: [] }, genesis.settings, undefined);
+  return withSettings({ id, genesis, allReplicas: [] }, genesis.settings, undefined);
 }
 
 export function withSettings(
-  before: Pick<Cluster, 'id' | 'genesis' | 'seats'>,
+  before: Pick<Cluster, 'id' | 'genesis' | 'allReplicas'>,
   settings: Settings,
   origin: Cluster['origin'],
 ): Cluster {
-  const seats = [...before.seats];
+  const replicaNumbers = [...before.allReplicas];
   const seatsTaken = [...settings.members, ...settings.observers].map((replica) => {
-    const seat = seatOf({ seats }, replica.publicKey) ?? seats.length;
-    seats[seat] = replica;
-    return seat;
+    const replicaNumber = replicaNumberOf({ allReplicas: replicaNumbers }, replica.publicKey) ?? replicaNumbers.length;
+    replicaNumbers[replicaNumber] = replica;
+    return replicaNumber;
   });
   return {
     ...settings,
-    ...{ id: before.id, genesis: before.genesis, seats, origin },
+    ...{ id: before.id, genesis: before.genesis, allReplicas: replicaNumbers, origin },
     featureVersion: featureVersionOf(settings, before.genesis),
     epoch: origin ? origin.previous.epoch + 1 : 0,
     quorums: quorumsOf(settings.members.length, settings.faults),
-    memberSeats: seatsTaken.slice(0, settings.members.length),
+    memberNumbers: seatsTaken.slice(0, settings.members.length),
   };
 }
 
 /** The settings alone, to be changed and proposed. */
 export function settingsOf(cluster: Cluster): Settings {
-  const { id, genesis, epoch, quorums, seats, memberSeats, origin, ...settings } = cluster;
+  const { id, genesis, epoch, quorums, allReplicas: replicaNumbers, memberNumbers, origin, ...settings } = cluster;
   return settings;
 }
 
-export function seatOf({ seats }: Pick<Cluster, 'seats'>, publicKey: Uint8Array): number | undefined {
-  return indexOfKey(seats, publicKey);
+export function replicaNumberOf(
+  { allReplicas: replicaNumbers }: Pick<Cluster, 'allReplicas'>,
+  publicKey: Uint8Array,
+): number | undefined {
+  return indexOfKey(replicaNumbers, publicKey);
 }
 
-/** The seats of the members and the observers. */
-export function activeSeats(cluster: Cluster): number[] {
-  return [...cluster.memberSeats, ...cluster.observers.flatMap(({ publicKey }) => seatOf(cluster, publicKey) ?? [])];
+/** The replica numbers of the members and the observers. */
+export function activeReplicaNumbers(cluster: Cluster): number[] {
+  return [
+    ...cluster.memberNumbers,
+    ...cluster.observers.flatMap(({ publicKey }) => replicaNumberOf(cluster, publicKey) ?? []),
+  ];
 }
 
 export function senderOf(cluster: Cluster, view: number): number {

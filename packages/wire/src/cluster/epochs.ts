@@ -3,7 +3,7 @@
 import type { Verify } from '../crypto/primitives.js';
 import { ProtocolViolation } from '../errors.js';
 import { type Commit, type Evidence, Header } from '../generated/messages.js';
-import { Notary } from '../protocol/certificates.js';
+import { CertificateVerifier } from '../protocol/certificates.js';
 import { type Cluster, withSettings } from './cluster.js';
 
 export function isTransition(commit: Commit): boolean {
@@ -22,7 +22,7 @@ export function followTransitions(start: Cluster, transitions: readonly Commit[]
   let cluster = start;
   for (const transition of transitions) {
     if (transition.certificate.statement.instance.epoch < cluster.epoch) continue;
-    if (!new Notary(cluster, verify).isCommit(transition)) {
+    if (!new CertificateVerifier(cluster, verify).isCommit(transition)) {
       throw new ProtocolViolation(`the end of epoch ${cluster.epoch} is not certified by its members`);
     }
     cluster = enterEpoch(cluster, transition);
@@ -51,9 +51,9 @@ export function clusterAtHeight(cluster: Cluster, height: number): Cluster {
   return at;
 }
 
-/** The seat of the replica that the evidence convicts, by the members of its own epoch. Undefined if it proves nothing. */
+/** The replica number of the replica that the evidence convicts, by the members of its own epoch. Undefined if it proves nothing. */
 export function seatProvedLiar(cluster: Cluster, evidence: Evidence, verify: Verify): number | undefined {
   const { statement, signature } = evidence.first;
   const then = clusterInEpoch(cluster, statement.instance.epoch);
-  return new Notary(then, verify).isEvidence(evidence) ? then.memberSeats[signature.signer] : undefined;
+  return new CertificateVerifier(then, verify).isEvidence(evidence) ? then.memberNumbers[signature.signer] : undefined;
 }

@@ -29,7 +29,7 @@ export function sameInstance(a: Instance, b: Instance): boolean {
 }
 
 /** Checks signatures and certificates of one epoch. Every count is of distinct signers. */
-export class Notary {
+export class CertificateVerifier {
   constructor(
     private readonly cluster: Cluster,
     private readonly verify: Verify,

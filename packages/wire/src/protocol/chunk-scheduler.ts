@@ -13,7 +13,7 @@ export type Assignment = { readonly index: number } | { readonly notBeforeMs: nu
  * Each source has one request open, so the fast ones bring the most. A chunk is late by the measure of the source
  * that would take it over, and so a slow one can hold up the window for only two of the fastest one's round trips.
  */
-export class ChunkWindow {
+export class ChunkScheduler {
   private next = 0;
   private readonly received = new Map<number, Uint8Array>();
   /** By chunk. */

@@ -19,7 +19,7 @@ export function* fragmentsOf(frame: Uint8Array): Generator<Uint8Array> {
 }
 
 /** Decodes the frames of one link. */
-export class Reassembler {
+export class FragmentReassembler {
   private pieces: Uint8Array[] = [];
 
   /** Gives the message that this frame completes, if any. Throws ProtocolViolation. */

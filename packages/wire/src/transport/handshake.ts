@@ -44,7 +44,7 @@ export interface HandshakeSide {
 }
 
 /** The dialer is in an earlier epoch. The transitions are unchecked, and so is whoever sent them. */
-export class Outdated extends Error {
+export class OutdatedEpochError extends Error {
   constructor(readonly transitions: readonly Commit[]) {
     super('it is in a later epoch');
   }
@@ -107,7 +107,7 @@ export class DialerHandshake {
   /** Takes the second frame. */
   finish(frame: Uint8Array): Welcome {
     const greeting = Greeting.decode(frame);
-    if (greeting.type === 'outdated') throw new Outdated(greeting.commits);
+    if (greeting.type === 'outdated') throw new OutdatedEpochError(greeting.commits);
     if (greeting.type === 'rejection') {
       const code = isErrorCode(greeting.code) ? greeting.code : 'UNAVAILABLE';
       throw new StrongKvError(code, printable(greeting.message.slice(0, REJECTION_CHARACTERS)));

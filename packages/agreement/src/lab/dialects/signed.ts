@@ -1,11 +1,11 @@
-import { type Chains, type SignedMessage, unsigned } from '../../algorithms/signature-chains.js';
+import { type SignatureChains, type SignedMessage, unsigned } from '../../algorithms/signature-chains.js';
 import { SIGNATURE_BYTES } from '../../keyring.js';
 import { remember } from '../keys.js';
 import { type Dialect, describeValue, type Lie, NUMBER_BYTES, otherThan, type Turn } from './dialect.js';
 
 /** Traitors share their keys. They can lengthen any chain that they overheard, and start one if the sender is theirs. */
 export function signedDialect<Value>(
-  chains: Chains<Value>,
+  chains: SignatureChains<Value>,
   sender: number,
   values: readonly Value[],
 ): Dialect<SignedMessage<Value>> {

@@ -9,14 +9,14 @@ import {
   type SignedRequest,
   senderOf,
 } from '@strongkv/wire';
-import type { Random } from '../../seeded-random.js';
-import type { Machine } from '../environment/machine.js';
+import type { SeededRandom } from '../../seeded-random.js';
+import type { SimulatedMachine } from '../environment/machine.js';
 import { DELTA_MS } from '../scenarios/scenario.js';
 import { describeMessage } from '../trace.js';
 import { clusterIn, type World } from '../world.js';
 import { drawTactics, type Tactics } from './attack-mix.js';
 import { drawFlaw } from './block-flaws.js';
-import type { Archive } from './message-archive.js';
+import type { MessageArchive } from './message-archive.js';
 
 /** Moments just before, at and just after the protocol's deadlines. */
 const AWKWARD_DELAYS_MS = [
@@ -28,8 +28,8 @@ const AWKWARD_DELAYS_MS = [
   ...[1, 2, 4].flatMap((k) => [k * DELTA_MS - 1, k * DELTA_MS, k * DELTA_MS + 1]),
 ];
 
-export class Plot {
-  readonly random: Random;
+export class Adversary {
+  readonly random: SeededRandom;
   readonly liars: readonly number[];
   readonly requests: SignedRequest[] = [];
   readonly overheard: PeerMessage[] = [];
@@ -37,8 +37,8 @@ export class Plot {
 
   constructor(
     readonly world: World,
-    readonly archive: Archive,
-    readonly victims: readonly Machine[],
+    readonly archive: MessageArchive,
+    readonly victims: readonly SimulatedMachine[],
   ) {
     this.random = world.random.fork();
     this.liars = world.scenario.liars;
@@ -50,15 +50,15 @@ export class Plot {
   }
 
   /** One, some or all. */
-  someVictims(): Machine[] {
+  someVictims(): SimulatedMachine[] {
     const { random, victims } = this;
     return random.shuffled(victims).slice(0, random.pick([1, random.between(1, victims.length), victims.length]));
   }
 
-  /** Its seat. */
+  /** Its replica number. */
   senderOf(instance: Instance): number {
     const cluster = clusterIn(this.world, instance);
-    return cluster.memberSeats[senderOf(cluster, instance.view)] ?? -1;
+    return cluster.memberNumbers[senderOf(cluster, instance.view)] ?? -1;
   }
 
   lyingSenderOf(instance: Instance): number | undefined {
@@ -66,7 +66,7 @@ export class Plot {
     return this.liars.includes(sender) ? sender : undefined;
   }
 
-  tell(victim: Machine, message: PeerMessage, delayMs = 0, liar = this.random.pick(this.liars)): void {
+  tell(victim: SimulatedMachine, message: PeerMessage, delayMs = 0, liar = this.random.pick(this.liars)): void {
     this.reach(victim, delayMs, ({ node }) => {
       this.world.trace?.(`liar replica-${liar} tells ${victim.name}: ${describeMessage(message)}`);
       node.onPeerMessage(liar, message);
@@ -74,7 +74,7 @@ export class Plot {
   }
 
   /** The surest way to draw a complaint from an honest replica. */
-  hangUp(victim: Machine, liar: number): void {
+  hangUp(victim: SimulatedMachine, liar: number): void {
     this.reach(victim, 0, ({ node }) => {
       node.onPeerLink(liar, false);
       node.onPeerLink(liar, true);
@@ -82,7 +82,11 @@ export class Plot {
     });
   }
 
-  reach(victim: Machine, delayMs: number, action: (process: NonNullable<Machine['process']>) => void): void {
+  reach(
+    victim: SimulatedMachine,
+    delayMs: number,
+    action: (process: NonNullable<SimulatedMachine['process']>) => void,
+  ): void {
     this.world.timeline.after(delayMs, () => {
       const { process } = victim;
       process?.run(() => action(process));

@@ -1,6 +1,6 @@
 // How the schemers of one run behave. Each run draws its own, since one fixed mix would hide the faults that need a
 // rare move made often, or a common one left out.
-import type { Random } from '../../seeded-random.js';
+import type { SeededRandom } from '../../seeded-random.js';
 import { FLAWS, type FlawName } from './block-flaws.js';
 import { MOVES, type MoveName } from './consensus-attacks.js';
 
@@ -26,7 +26,7 @@ export interface Tactics extends Readonly<Record<Chance, number>> {
   readonly partitionsEpochs: boolean;
 }
 
-export function drawTactics(random: Random): Tactics {
+export function drawTactics(random: SeededRandom): Tactics {
   return {
     moves: (Object.keys(MOVES) as MoveName[]).filter(() => random.chance(0.6)),
     flaws: random.shuffled(Object.keys(FLAWS) as FlawName[]).slice(0, 3),

@@ -1,19 +1,19 @@
 // Decides when the liars do what.
 import type { Certificate, FetchRequest, FetchResponse, Instance, PeerMessage } from '@strongkv/wire';
-import type { Machine } from '../environment/machine.js';
+import type { SimulatedMachine } from '../environment/machine.js';
 import { EpochPartition } from '../faults/epoch-partition.js';
 import { DELTA_MS, range } from '../scenarios/scenario.js';
-import type { Plot } from './adversary.js';
+import type { Adversary } from './adversary.js';
 import { ambush, endorse, flatter, justifyFalsely, MOVES, propose, revealChainLate } from './consensus-attacks.js';
 import { attestFalsely, forgePart } from './snapshot-attacks.js';
 
 const OVERHEARD_MESSAGES = 200;
 
-export class Schemers {
+export class AttackScheduler {
   private readonly proposedIn = new Set<string>();
   private readonly partition: EpochPartition | undefined;
 
-  constructor(private readonly plot: Plot) {
+  constructor(private readonly plot: Adversary) {
     this.partition = plot.tactics.partitionsEpochs ? new EpochPartition(plot) : undefined;
   }
 
@@ -23,7 +23,7 @@ export class Schemers {
     world.timeline.after(random.between(DELTA_MS / 2, 3 * DELTA_MS), () => this.start());
   }
 
-  overhear(from: Machine, message: PeerMessage): void {
+  overhear(from: SimulatedMachine, message: PeerMessage): void {
     const { plot } = this;
     const { random, overheard, tactics } = plot;
     overheard[overheard.length < OVERHEARD_MESSAGES ? overheard.length : random.between(0, overheard.length - 1)] =
@@ -45,7 +45,7 @@ export class Schemers {
   }
 
   /** Stays silent, or answers with whatever blocks of those heights there are, committed or not. */
-  onFetch(victim: Machine, liar: number, request: FetchRequest): void {
+  onFetch(victim: SimulatedMachine, liar: number, request: FetchRequest): void {
     const { plot } = this;
     const { random } = plot;
     if (random.chance(0.3)) return;
@@ -66,7 +66,7 @@ export class Schemers {
     };
   }
 
-  private act(near: Machine): void {
+  private act(near: SimulatedMachine): void {
     const { plot } = this;
     const { moves } = plot.tactics;
     const instance = near.process?.node.instance;

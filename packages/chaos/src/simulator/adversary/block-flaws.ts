@@ -1,19 +1,19 @@
 // What a lying sender may get wrong in a block that would otherwise be acceptable.
 import { type Header, type SignedRequest, settingsOf } from '@strongkv/wire';
 import { clusterIn, liarsIn } from '../world.js';
-import type { Plot } from './adversary.js';
+import type { Adversary } from './adversary.js';
 import { forgeRequest, requestOfAnotherCluster } from './forged-signatures.js';
 
 export type BlockFields = Omit<Header, 'bodyHash'>;
 
 /** Gives the fields to replace, and a request to add. */
-type Flaw = (plot: Plot, sound: BlockFields) => Partial<BlockFields> & { readonly request?: SignedRequest };
+type Flaw = (plot: Adversary, sound: BlockFields) => Partial<BlockFields> & { readonly request?: SignedRequest };
 
 /** In the block that ends an epoch: the liars alone as the next members. */
 const takeOver: Flaw = ({ world }, sound) => {
   if (sound.nextSettings === undefined) return {};
   const cluster = clusterIn(world, sound);
-  const liars = liarsIn(world, sound).flatMap((seat) => cluster.seats[seat] ?? []);
+  const liars = liarsIn(world, sound).flatMap((replicaNumber) => cluster.allReplicas[replicaNumber] ?? []);
   return { nextSettings: { ...settingsOf(cluster), members: liars, observers: [], faults: 0 } };
 };
 
@@ -36,7 +36,7 @@ export const FLAWS = {
 
 export type FlawName = keyof typeof FLAWS;
 
-export function drawFlaw(plot: Plot, sound: BlockFields): ReturnType<Flaw> {
+export function drawFlaw(plot: Adversary, sound: BlockFields): ReturnType<Flaw> {
   const { random, tactics } = plot;
   return random.chance(tactics.flaw) ? FLAWS[random.pick(tactics.flaws)](plot, sound) : {};
 }

@@ -13,19 +13,19 @@ import {
 } from '@strongkv/wire';
 import { get } from '../../commands.js';
 import { standInSigner } from '../environment/fake-signatures.js';
-import type { Machine } from '../environment/machine.js';
+import type { SimulatedMachine } from '../environment/machine.js';
 import { BYSTANDER, COSTLY_OPERATIONS } from '../faults/client-flood.js';
 import { type Censorship, DELTA_MS } from '../scenarios/scenario.js';
-import type { Plot } from './adversary.js';
+import type { Adversary } from './adversary.js';
 
 const STRANGER = standInSigner(0xe0);
 /** The second finds the block's work used up. */
 const COSTLY_PER_BLOCK = 2;
 const CHEAP_PER_BLOCK = 16;
 
-export class Censors {
+export class CensoringSenders {
   /** They get the liars' blocks and votes. */
-  private readonly fed: readonly Machine[];
+  private readonly fed: readonly SimulatedMachine[];
   private readonly proposedIn = new Set<string>();
   /** By id, in order of arrival: what the liars know of and have not proposed since. */
   private readonly held = new Map<string, OpenedRequest>();
@@ -33,7 +33,7 @@ export class Censors {
   private sequence = 0;
 
   constructor(
-    private readonly plot: Plot,
+    private readonly plot: Adversary,
     private readonly censorship: Censorship,
   ) {
     this.fed = plot.victims.filter(({ index }) => !censorship.starved.includes(index));
@@ -51,7 +51,7 @@ export class Censors {
     this.plot.world.timeline.after(this.censorship.paceMs, () => this.start());
   }
 
-  overhear(_from: Machine, message: PeerMessage): void {
+  overhear(_from: SimulatedMachine, message: PeerMessage): void {
     if (message.type === 'handover') for (const request of message.requests) this.hold(request);
   }
 
@@ -66,7 +66,7 @@ export class Censors {
   }
 
   /** An empty answer, and not silence, so that they are asked again. */
-  onFetch(victim: Machine, liar: number, _request: FetchRequest): void {
+  onFetch(victim: SimulatedMachine, liar: number, _request: FetchRequest): void {
     const { process } = victim;
     this.plot.world.timeline.after(DELTA_MS, () => {
       process?.run(() => process.node.onFetchResponse(liar, { commits: [], blocks: [] }));

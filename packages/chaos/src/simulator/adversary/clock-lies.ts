@@ -1,19 +1,19 @@
 // What liars say when they are asked for their cluster clocks. They tell each replica another story.
 import type { ClockQuery } from '@strongkv/wire';
-import type { Machine } from '../environment/machine.js';
-import type { Plot } from './adversary.js';
+import type { SimulatedMachine } from '../environment/machine.js';
+import type { Adversary } from './adversary.js';
 
 /** From the asker's own clock. Undefined: no answer. */
 const ERRORS_MS = [undefined, 0, 400, -400, 86_400_000, -86_400_000];
 
 export class ClockLies {
-  private readonly errorsMs: ReadonlyMap<Machine, number | undefined>;
+  private readonly errorsMs: ReadonlyMap<SimulatedMachine, number | undefined>;
 
-  constructor(private readonly plot: Plot) {
+  constructor(private readonly plot: Adversary) {
     this.errorsMs = new Map(plot.victims.map((victim) => [victim, plot.random.pick(ERRORS_MS)]));
   }
 
-  answer(asker: Machine, { askedAtMs }: ClockQuery): void {
+  answer(asker: SimulatedMachine, { askedAtMs }: ClockQuery): void {
     const { plot } = this;
     const errorMs = this.errorsMs.get(asker);
     const node = asker.process?.node;

@@ -1,14 +1,14 @@
 // The liars' moves. Each is tried at random moments, on whatever instance some honest replica has reached.
 import type { Certificate, Instance, PeerMessage, Relay, Statement } from '@strongkv/wire';
-import type { Machine } from '../environment/machine.js';
+import type { SimulatedMachine } from '../environment/machine.js';
 import { DELTA_MS } from '../scenarios/scenario.js';
-import type { Plot } from './adversary.js';
+import type { Adversary } from './adversary.js';
 import { forgeCommit, forgeComplaints, handOverForgery } from './forged-signatures.js';
 
-type Move = (plot: Plot, instance: Instance) => void;
+type Move = (plot: Adversary, instance: Instance) => void;
 
 /** As the sender: one block or two, new or from an earlier view, to some or all, with the body or without. */
-export function propose(plot: Plot, instance: Instance, equivocates: boolean): void {
+export function propose(plot: Adversary, instance: Instance, equivocates: boolean): void {
   const { random, archive } = plot;
   const sender = plot.lyingSenderOf(instance);
   const older = archive
@@ -31,7 +31,7 @@ export function propose(plot: Plot, instance: Instance, equivocates: boolean): v
 }
 
 /** As the sender: a new block for replicas that may be locked, with a justification that is not its own. */
-export function justifyFalsely(plot: Plot, instance: Instance): void {
+export function justifyFalsely(plot: Adversary, instance: Instance): void {
   const { random, archive, liars } = plot;
   const sender = plot.lyingSenderOf(instance);
   const block = plot.forgeBlock(instance.height);
@@ -128,7 +128,7 @@ export const MOVES = {
 export type MoveName = keyof typeof MOVES;
 
 /** Adds the liars' endorsements to an honest relay, for some eyes only. */
-export function endorse(plot: Plot, relay: Relay): void {
+export function endorse(plot: Adversary, relay: Relay): void {
   const { instance, hash } = relay;
   const signed = new Set([...relay.endorsements, ...relay.countersignatures].map(({ signer }) => signer));
   const added = plot.liars.map((liar) => plot.archive.signAs(liar, 'ENDORSE', instance, hash));
@@ -139,7 +139,7 @@ export function endorse(plot: Plot, relay: Relay): void {
 }
 
 /** Tells a replica that the liars vote as it does, whatever they tell the others. */
-export function flatter(plot: Plot, voter: Machine, statement: Statement): void {
+export function flatter(plot: Adversary, voter: SimulatedMachine, statement: Statement): void {
   for (const liar of plot.liars) {
     const signature = plot.archive.signAs(liar, statement.kind, statement.instance, statement.hash);
     plot.tell(voter, { type: 'vote', statement, signature }, 0, liar);
@@ -147,7 +147,7 @@ export function flatter(plot: Plot, voter: Machine, statement: Statement): void 
 }
 
 /** The attack that t+1 phases exist for: a second hash, shown to one replica at the last moment that it counts. */
-export function revealChainLate(plot: Plot, instance: Instance, justStarted: Machine): void {
+export function revealChainLate(plot: Adversary, instance: Instance, justStarted: SimulatedMachine): void {
   const { random, liars } = plot;
   const block = plot.lyingSenderOf(instance) === undefined ? undefined : plot.forgeBlock(instance.height);
   if (block === undefined) return;
@@ -157,7 +157,7 @@ export function revealChainLate(plot: Plot, instance: Instance, justStarted: Mac
 }
 
 /** The attack that locks and the quiet time exist for: one replica alone learns of a decision as the view ends. */
-export function ambush(plot: Plot, decision: Certificate): void {
+export function ambush(plot: Adversary, decision: Certificate): void {
   const { random, archive, victims } = plot;
   const { instance } = decision.statement;
   const [loner, ...others] = random.shuffled(victims);

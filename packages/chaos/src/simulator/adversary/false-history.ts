@@ -14,7 +14,7 @@ import {
   toHex,
 } from '@strongkv/wire';
 import { clusterIn, type World } from '../world.js';
-import type { Archive } from './message-archive.js';
+import type { MessageArchive } from './message-archive.js';
 
 export interface CommittedBlock {
   readonly commit: Commit;
@@ -30,7 +30,7 @@ export class FalseHistory {
 
   constructor(
     private readonly world: World,
-    private readonly archive: Archive,
+    private readonly archive: MessageArchive,
   ) {}
 
   onExecuted(commit: Commit): void {
@@ -66,8 +66,8 @@ export class FalseHistory {
     const { cluster, signers } = this.world;
     const statement: Statement = { kind: 'COMMIT', instance, hash };
     const bytes = statementBytes(cluster.id, statement);
-    const signatures = clusterIn(this.world, instance).memberSeats.map((seat, signer) => {
-      return { signer, value: (signers[seat] as Signer).sign(bytes) };
+    const signatures = clusterIn(this.world, instance).memberNumbers.map((replicaNumber, signer) => {
+      return { signer, value: (signers[replicaNumber] as Signer).sign(bytes) };
     });
     this.forgedHashes.add(toHex(hash));
     return { certificate: { statement, signatures }, header };

@@ -2,38 +2,38 @@
 import { type Instance, openRequest, Request, type Signature, type SignedRequest, signRequest } from '@strongkv/wire';
 import { put } from '../../commands.js';
 import { CLIENT, clusterIn } from '../world.js';
-import type { Plot } from './adversary.js';
+import type { Adversary } from './adversary.js';
 
 /** A write that no client asked for, in the name of one that the liars have heard from. */
-function unaskedWrite({ random, requests }: Plot): Request {
+function unaskedWrite({ random, requests }: Adversary): Request {
   const model = openRequest(random.pick(requests.slice(-3)));
   return { ...model, session: random.bytes(16), commands: [put('k1', 'forged')] };
 }
 
 /** With the signature of another request. */
-export function forgeRequest(plot: Plot): SignedRequest {
+export function forgeRequest(plot: Adversary): SignedRequest {
   return { payload: Request.encode(unaskedWrite(plot)), signature: plot.random.pick(plot.requests).signature };
 }
 
 /** Truly signed, by a client that uses one key in two clusters. */
-export function requestOfAnotherCluster(plot: Plot): SignedRequest {
+export function requestOfAnotherCluster(plot: Adversary): SignedRequest {
   return signRequest({ ...unaskedWrite(plot), clientKey: CLIENT.publicKey, clusterId: plot.random.bytes(32) }, CLIENT)
     .signed;
 }
 
 /** A request in the pool counts as checked when it comes again in a block, so this is a second way in. */
-export function handOverForgery(plot: Plot): void {
+export function handOverForgery(plot: Adversary): void {
   if (plot.requests.length === 0) return;
   const requests = [plot.random.pick([forgeRequest, requestOfAnotherCluster])(plot)];
   for (const victim of plot.victims) plot.tell(victim, { type: 'handover', requests });
 }
 
-function inEveryName({ world }: Plot, instance: Instance, { value }: Signature): Signature[] {
+function inEveryName({ world }: Adversary, instance: Instance, { value }: Signature): Signature[] {
   return clusterIn(world, instance).members.map((_, signer) => ({ signer, value }));
 }
 
 /** A block for one replica alone, with a commit certificate in which a liar has signed for every member. */
-export function forgeCommit(plot: Plot, instance: Instance): void {
+export function forgeCommit(plot: Adversary, instance: Instance): void {
   const { random, archive, liars } = plot;
   const block = plot.forgeBlock(instance.height);
   if (block === undefined) return;
@@ -44,7 +44,7 @@ export function forgeCommit(plot: Plot, instance: Instance): void {
   plot.tell(victim, plot.proposal(instance, block));
 }
 
-export function forgeComplaints(plot: Plot, instance: Instance): void {
+export function forgeComplaints(plot: Adversary, instance: Instance): void {
   const { random, archive, liars } = plot;
   const signatures = inEveryName(plot, instance, archive.complaintOf(random.pick(liars), instance));
   plot.tell(random.pick(plot.victims), { type: 'complaint', epoch: instance.epoch, view: instance.view, signatures });

@@ -58,7 +58,7 @@ function ownVotesIn(message: PeerMessage, signer: number): Vote[] {
   }
 }
 
-export class Archive {
+export class MessageArchive {
   private readonly heights = new Map<number, HeightRecord>();
   private readonly firstSeenMs = new Map<string, number>();
   private readonly complaints = new Map<string, Map<number, Signature>>();
@@ -89,8 +89,8 @@ export class Archive {
     return this.at(instance.height).blocks.get(toHex(hash));
   }
 
-  add(seat: number, message: PeerMessage): void {
-    const signer = clusterIn(this.world, { epoch: epochOf(message) ?? 0 }).memberSeats.indexOf(seat);
+  add(replicaNumber: number, message: PeerMessage): void {
+    const signer = clusterIn(this.world, { epoch: epochOf(message) ?? 0 }).memberNumbers.indexOf(replicaNumber);
     const votes = ownVotesIn(message, signer);
     if (message.type === 'proposal') {
       const block = openBlock(message.block);
@@ -98,7 +98,7 @@ export class Archive {
       const statement: Statement = { kind: 'ENDORSE', instance: message.instance, hash: block.hash };
       votes.push({ statement, signature: { signer, value: message.signature } });
     }
-    if (this.world.scenario.liars.includes(seat)) return;
+    if (this.world.scenario.liars.includes(replicaNumber)) return;
     for (const vote of votes) this.addVote(vote);
     if (message.type === 'complaint') {
       const name = `${message.epoch} ${message.view}`;
@@ -153,7 +153,7 @@ export class Archive {
 
   /** A retired liar signs in a member's place, in vain. */
   private sign(liar: number, instance: Instance, message: Uint8Array): Signature {
-    const signer = Math.max(0, clusterIn(this.world, instance).memberSeats.indexOf(liar));
+    const signer = Math.max(0, clusterIn(this.world, instance).memberNumbers.indexOf(liar));
     return { signer, value: (this.world.signers[liar] as Signer).sign(message) };
   }
 }

@@ -10,23 +10,23 @@ import {
   settingsOf,
   transitionsSince,
 } from '@strongkv/wire';
-import type { Random } from '../../seeded-random.js';
-import type { Machine } from '../environment/machine.js';
+import type { SeededRandom } from '../../seeded-random.js';
+import type { SimulatedMachine } from '../environment/machine.js';
 import { DELTA_MS, type OldQuorum } from '../scenarios/scenario.js';
 import type { World } from '../world.js';
 import { type CommittedBlock, FalseHistory } from './false-history.js';
-import type { Archive } from './message-archive.js';
+import type { MessageArchive } from './message-archive.js';
 
 export class OldQuorumLiars {
-  private readonly random: Random;
+  private readonly random: SeededRandom;
   private readonly history: FalseHistory;
   private readonly chances: Record<'falseLog' | 'secondHeader', number>;
   private readonly defector: OldQuorum['defector'];
 
   constructor(
     private readonly world: World,
-    archive: Archive,
-    private readonly honest: readonly Machine[],
+    archive: MessageArchive,
+    private readonly honest: readonly SimulatedMachine[],
   ) {
     this.random = world.random.fork();
     this.history = new FalseHistory(world, archive);
@@ -52,8 +52,8 @@ export class OldQuorumLiars {
   }
 
   /** Returns true if the peer is a defector that may have lied to the machine, and then breaks their links. */
-  onDropped(machine: Machine, peer: number): boolean {
-    if (peer !== this.defector?.seat || !this.liarsTo(machine).includes(peer)) return false;
+  onDropped(machine: SimulatedMachine, peer: number): boolean {
+    if (peer !== this.defector?.replicaNumber || !this.liarsTo(machine).includes(peer)) return false;
     const { network } = this.world;
     const path = network.path(machine.name, `replica-${peer}`);
     path.cuts++;
@@ -63,7 +63,7 @@ export class OldQuorumLiars {
   }
 
   /** Undefined if the server does not lie this time. */
-  falseLog(victim: Machine, server: number, { height, hash, part }: FetchRequest): FetchResponse | undefined {
+  falseLog(victim: SimulatedMachine, server: number, { height, hash, part }: FetchRequest): FetchResponse | undefined {
     const { random, history, world } = this;
     const lastHeight = (victim.process?.node.cluster.origin?.firstHeight ?? 1) - 1;
     if (hash || part !== undefined || height > lastHeight || !this.liarsTo(victim).includes(server)) return undefined;
@@ -94,7 +94,7 @@ export class OldQuorumLiars {
   }
 
   /** Most often for a transition's height, and then perhaps with other members or with none. */
-  private sendSecondHeader(victim: Machine): void {
+  private sendSecondHeader(victim: SimulatedMachine): void {
     const { random, history, world } = this;
     const { process } = victim;
     const liars = this.liarsTo(victim).filter((liar) => process?.node.circle.includes(liar));
@@ -116,11 +116,12 @@ export class OldQuorumLiars {
     });
   }
 
-  private liarsTo({ process, index, isHonest }: Machine): number[] {
+  private liarsTo({ process, index, isHonest }: SimulatedMachine): number[] {
     const { defector } = this;
     const { liars, liarStyle } = this.world.scenario;
     if (!isHonest) return [];
-    const hasDefected = defector && defector.seat !== index && (process?.node.cluster.epoch ?? 0) >= defector.fromEpoch;
-    return [...(liarStyle === 'schemers' ? liars : []), ...(hasDefected ? [defector.seat] : [])];
+    const hasDefected =
+      defector && defector.replicaNumber !== index && (process?.node.cluster.epoch ?? 0) >= defector.fromEpoch;
+    return [...(liarStyle === 'schemers' ? liars : []), ...(hasDefected ? [defector.replicaNumber] : [])];
   }
 }

@@ -13,16 +13,16 @@ import {
   toHex,
 } from '@strongkv/wire';
 import { SpanForger } from '../../liars/against-watchers.js';
-import type { Caller } from '../environment/client.js';
+import type { SimulatedClient } from '../environment/client.js';
 import { EPOCH_MS, liarsIn } from '../world.js';
-import type { Plot } from './adversary.js';
+import type { Adversary } from './adversary.js';
 
-export class Impostors {
-  private readonly callers = new Map<string, Caller>();
+export class ReplyForger {
+  private readonly callers = new Map<string, SimulatedClient>();
 
-  constructor(private readonly plot: Plot) {}
+  constructor(private readonly plot: Adversary) {}
 
-  connect(caller: Caller): void {
+  connect(caller: SimulatedClient): void {
     const { random, world } = this.plot;
     const { core } = caller;
     const { cluster } = core;
@@ -32,11 +32,11 @@ export class Impostors {
       caller.links.set(liar, (message) => {
         const lies = this.plot.tactics.invent > 0 ? forger.liesFor(message, world.signers[liar] as Signer) : [];
         for (const lie of lies) {
-          world.timeline.after(0, () => core.receive(core.cluster.memberSeats.indexOf(liar), lie));
+          world.timeline.after(0, () => core.receive(core.cluster.memberNumbers.indexOf(liar), lie));
         }
         if (position === 0) this.onMessage(caller, message);
       });
-      caller.core.linkUp(cluster.memberSeats.indexOf(liar), random.pick([EPOCH_MS, EPOCH_MS, 0, 2 * EPOCH_MS]));
+      caller.core.linkUp(cluster.memberNumbers.indexOf(liar), random.pick([EPOCH_MS, EPOCH_MS, 0, 2 * EPOCH_MS]));
     }
   }
 
@@ -47,7 +47,7 @@ export class Impostors {
     if (caller && this.plot.random.chance(this.plot.tactics.echo)) this.answer(caller, answer);
   }
 
-  private onMessage(caller: Caller, message: ClientMessage): void {
+  private onMessage(caller: SimulatedClient, message: ClientMessage): void {
     if (message.type !== 'submit') return;
     const { random, requests } = this.plot;
     const request = openRequest(message.request);
@@ -68,7 +68,7 @@ export class Impostors {
     return { requestHash: hash, ordered, epoch, height: 1, outcomes: Outcomes.encode({ outcomes }) };
   }
 
-  private answer(caller: Caller, answer: Answer): void {
+  private answer(caller: SimulatedClient, answer: Answer): void {
     const { cluster, signers } = this.plot.world;
     this.tell(caller, (liar) => ({
       type: 'reply',
@@ -76,12 +76,12 @@ export class Impostors {
     }));
   }
 
-  private tell(caller: Caller, messageOf: (liar: number) => ReplicaMessage): void {
+  private tell(caller: SimulatedClient, messageOf: (liar: number) => ReplicaMessage): void {
     const { world } = this.plot;
     const { core } = caller;
     world.timeline.after(0, () => {
       for (const liar of liarsIn(world, core.cluster))
-        core.receive(core.cluster.memberSeats.indexOf(liar), messageOf(liar));
+        core.receive(core.cluster.memberNumbers.indexOf(liar), messageOf(liar));
     });
   }
 }

@@ -2,17 +2,17 @@
 // takes that word from a majority as final, and gives up its calls and watches.
 import { type Command, equalBytes, PollAnswer, type ReplicaMessage } from '@strongkv/wire';
 import { rangeOf } from '../../commands.js';
-import type { Caller } from '../environment/client.js';
-import type { Machine } from '../environment/machine.js';
+import type { SimulatedClient } from '../environment/client.js';
+import type { SimulatedMachine } from '../environment/machine.js';
 import { Violation, type World } from '../world.js';
 
 export class AccessChecker {
   /** For each user that nobody has tried to revoke, the honest replicas that have answered it. */
-  private readonly answeredBy = new Map<Caller, Set<Machine>>();
+  private readonly answeredBy = new Map<SimulatedClient, Set<SimulatedMachine>>();
 
   constructor(
     private readonly world: World,
-    users: readonly Caller[],
+    users: readonly SimulatedClient[],
   ) {
     for (const user of users) {
       this.answeredBy.set(user, new Set());
@@ -21,7 +21,7 @@ export class AccessChecker {
   }
 
   /** Keeps a watch open, so that its polls meet whatever state a replica has. */
-  watchAs({ core }: Caller): void {
+  watchAs({ core }: SimulatedClient): void {
     core.watch({ range: rangeOf(['k', 'l']), fromRevision: 1, previous: false }, { onSpan: () => true, onEnd() {} });
   }
 
@@ -34,7 +34,7 @@ export class AccessChecker {
   }
 
   /** The host may ask at any moment, in a handshake or to close the links of revoked keys. */
-  onOtherState(machine: Machine): void {
+  onOtherState(machine: SimulatedMachine): void {
     this.world.timeline.after(0, () => {
       for (const user of this.answeredBy.keys()) {
         if (machine.process?.node.knows(user.signer.publicKey) === false) this.onDenial(user, machine, 'a handshake');
@@ -42,7 +42,7 @@ export class AccessChecker {
     });
   }
 
-  private onMessage(user: Caller, machine: Machine, message: ReplicaMessage): void {
+  private onMessage(user: SimulatedClient, machine: SimulatedMachine, message: ReplicaMessage): void {
     if (!machine.isHonest) return;
     if (message.type === 'reply') {
       this.answeredBy.get(user)?.add(machine);
@@ -53,7 +53,7 @@ export class AccessChecker {
     if (answer?.type === 'failure' && answer.reason === 'revoked') this.onDenial(user, machine, "a watch's end");
   }
 
-  private onDenial(user: Caller, machine: Machine, how: string): void {
+  private onDenial(user: SimulatedClient, machine: SimulatedMachine, how: string): void {
     if (!this.answeredBy.get(user)?.has(machine)) return;
     throw new Violation(
       'valid key refused',

@@ -1,7 +1,7 @@
 // One lease, after the storm: it must outlive an outage of the cluster, and then end although a sender may lie.
 import type { Command } from '@strongkv/wire';
-import type { Caller } from '../environment/client.js';
-import type { Deployment } from '../environment/cluster.js';
+import type { SimulatedClient } from '../environment/client.js';
+import type { SimulatedCluster } from '../environment/cluster.js';
 import { DELTA_MS, type LeaseTrialPlan, type Outage } from '../scenarios/scenario.js';
 import { CLIENT, Violation, type World } from '../world.js';
 import { boundForLeaseMs } from './progress-bounds.js';
@@ -12,13 +12,13 @@ const GRANT: Command = { type: 'grantLease', id: LEASE, ttlMs: TTL_MS };
 const RENEWAL: Command = { type: 'renewLease', id: LEASE };
 const PATIENT_MS = 240_000;
 
-export class LeaseTrial {
+export class LeaseChecker {
   isOver = false;
-  private readonly holder: Caller;
+  private readonly holder: SimulatedClient;
 
   constructor(
     private readonly world: World,
-    private readonly deployment: Deployment,
+    private readonly deployment: SimulatedCluster,
     private readonly plan: LeaseTrialPlan,
   ) {
     this.holder = deployment.addClient(CLIENT);

@@ -1,6 +1,6 @@
 // A client whose write must get through while the attack goes on, and not only after it.
 import { put } from '../../commands.js';
-import type { Caller } from '../environment/client.js';
+import type { SimulatedClient } from '../environment/client.js';
 import { DELTA_MS } from '../scenarios/scenario.js';
 import { Violation, type World } from '../world.js';
 import { boundUnderAttackMs } from './progress-bounds.js';
@@ -9,14 +9,14 @@ const WRITE = put('probe', 'write');
 const PATIENT_MS = 240_000;
 const IMPATIENT_MS = 10 * DELTA_MS;
 
-export class Probe {
+export class ProgressChecker {
   isServed = false;
   private tries = 0;
 
   /** `viewNow` gives the highest view that an honest replica has entered, in any epoch. */
   constructor(
     private readonly world: World,
-    private readonly caller: Caller,
+    private readonly caller: SimulatedClient,
     private readonly viewNow: () => number,
   ) {}
 

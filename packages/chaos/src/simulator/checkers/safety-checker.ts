@@ -4,13 +4,13 @@ import {
   type Certificate,
   type Cluster,
   equalBytes,
+  replicaNumberOf,
   type StrongKvError,
-  seatOf,
   toHex,
   type Vote,
 } from '@strongkv/wire';
 import type { HeightRecord } from '../adversary/message-archive.js';
-import type { Machine } from '../environment/machine.js';
+import type { SimulatedMachine } from '../environment/machine.js';
 import { Violation, type World } from '../world.js';
 
 export const shortHash = (hash: Uint8Array): string => toHex(hash).slice(0, 6);
@@ -19,7 +19,7 @@ const differ = (a: Certificate, b: Certificate): boolean => !equalBytes(a.statem
 const describe = (certificate: Certificate): string =>
   `${certificate.statement.kind} of ${shortHash(certificate.statement.hash)} in view ${viewOf(certificate)}`;
 
-export class Referee {
+export class SafetyChecker {
   private readonly votes = new Map<string, Uint8Array>();
   private readonly executed = new Map<number, { readonly by: string; readonly hash: Uint8Array }>();
 
@@ -55,11 +55,11 @@ export class Referee {
     }
   }
 
-  onReport(machine: Machine, report: Report): void {
+  onReport(machine: SimulatedMachine, report: Report): void {
     if (report.type === 'evidence')
       this.checkBlame(
         machine,
-        seatOf(this.world.epochs.at(-1) ?? this.world.cluster, report.accused.publicKey) ?? -1,
+        replicaNumberOf(this.world.epochs.at(-1) ?? this.world.cluster, report.accused.publicKey) ?? -1,
         'it holds evidence',
       );
     if (report.type === 'epoch') this.checkMembers(machine, report.cluster);
@@ -73,18 +73,18 @@ export class Referee {
     }
   }
 
-  checkBlame(machine: Machine, peer: number, reason: string): void {
+  checkBlame(machine: SimulatedMachine, peer: number, reason: string): void {
     if (this.world.scenario.liars.includes(peer)) return;
     throw new Violation('honest replica blamed', `${machine.name} blames replica-${peer}: ${reason}`);
   }
 
-  onHalted(machine: Machine, cause: StrongKvError): never {
+  onHalted(machine: SimulatedMachine, cause: StrongKvError): never {
     throw new Violation(cause.reason === 'fork' ? 'fork' : 'replica stopped', `${machine.name}: ${cause.message}`);
   }
 
-  private checkMembers(machine: Machine, { epoch, memberSeats }: Cluster): void {
-    if (this.world.epochs[epoch]?.memberSeats.join() === memberSeats.join()) return;
-    const what = `${machine.name} entered epoch ${epoch} with the members ${memberSeats.join(', ')}`;
+  private checkMembers(machine: SimulatedMachine, { epoch, memberNumbers }: Cluster): void {
+    if (this.world.epochs[epoch]?.memberNumbers.join() === memberNumbers.join()) return;
+    const what = `${machine.name} entered epoch ${epoch} with the members ${memberNumbers.join(', ')}`;
     throw new Violation('wrong state', `${what}, which no admin asked for`);
   }
 }

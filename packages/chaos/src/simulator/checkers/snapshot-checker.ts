@@ -1,18 +1,18 @@
 // The checks on snapshots and repair. They compare the rows themselves, and trust none of the product's hashes.
 import type { Report } from '@strongkv/replica';
 import { toByteString } from '@strongkv/wire';
-import type { Machine } from '../environment/machine.js';
+import type { SimulatedMachine } from '../environment/machine.js';
 import { Violation, type World } from '../world.js';
 
-const contentOf = ({ disk }: Machine): string =>
+const contentOf = ({ disk }: SimulatedMachine): string =>
   disk
     .stateRows()
     .map(({ key, value }) => `${key}=${toByteString(value)}`)
     .join();
 
-export class Inspector {
+export class SnapshotChecker {
   readonly counts = { checkpoints: 0, transfers: 0, repairs: 0 };
-  /** The seats whose state may be wrong without their knowing it. */
+  /** The replica numbers whose state may be wrong without their knowing it. */
   readonly unsound: readonly number[];
   /** By height, as a sound replica executed them. */
   private readonly checkpoints = new Map<number, string>();
@@ -24,7 +24,7 @@ export class Inspector {
   }
 
   /** Of an honest replica. */
-  onReport(machine: Machine, report: Report): void {
+  onReport(machine: SimulatedMachine, report: Report): void {
     if (report.type === 'executed') this.note(machine);
     if (report.type === 'checkpoint') this.counts.checkpoints++;
     if (report.type === 'transfer') this.counts.transfers++;
@@ -40,7 +40,7 @@ export class Inspector {
     }
   }
 
-  checkStates(machines: readonly Machine[]): void {
+  checkStates(machines: readonly SimulatedMachine[]): void {
     const contents = new Map<number, string>();
     for (const machine of machines) {
       const { node } = machine.process ?? {};
@@ -52,7 +52,7 @@ export class Inspector {
     }
   }
 
-  private note(machine: Machine): void {
+  private note(machine: SimulatedMachine): void {
     const head = machine.process?.node.head;
     if (head === undefined || head.height === 0 || head.height !== head.checkpointHeight) return;
     if (this.checkpoints.has(head.height) || this.unsound.includes(machine.index)) return;

@@ -3,7 +3,7 @@
 
 import type { Commit } from '@strongkv/wire';
 import { Header, leaseMarginMs } from '@strongkv/wire';
-import type { Archive } from '../adversary/message-archive.js';
+import type { MessageArchive } from '../adversary/message-archive.js';
 import { clusterIn, Violation, type World } from '../world.js';
 
 export class TimeChecker {
@@ -13,7 +13,7 @@ export class TimeChecker {
 
   constructor(
     private readonly world: World,
-    private readonly archive: Archive,
+    private readonly archive: MessageArchive,
   ) {}
 
   onExecuted({ header: encoded, certificate }: Commit): void {

@@ -1,22 +1,22 @@
 // The admin who carries out a scenario's changes of members, one epoch after another.
-import { activeSeats, type Cluster, seatOf, settingsOf, transitionsSince } from '@strongkv/wire';
+import { activeReplicaNumbers, type Cluster, replicaNumberOf, settingsOf, transitionsSince } from '@strongkv/wire';
 import { callTimeoutMs, DELTA_MS } from '../scenarios/scenario.js';
 import type { World } from '../world.js';
-import type { Caller } from './client.js';
-import type { Machine } from './machine.js';
+import type { SimulatedClient } from './client.js';
+import type { SimulatedMachine } from './machine.js';
 
 /** As in `strongkv member`: a replica that is further behind is not ready. */
 const MAX_LAG_HEIGHTS = 16;
 
-export class Operator {
+export class SimulatedAdmin {
   /** The last epoch whose beginning has been seen to. */
   private epoch = 0;
 
   constructor(
     private readonly world: World,
-    private readonly admin: Caller,
-    private readonly machines: readonly Machine[],
-    private readonly clients: readonly Caller[],
+    private readonly admin: SimulatedClient,
+    private readonly machines: readonly SimulatedMachine[],
+    private readonly clients: readonly SimulatedClient[],
   ) {}
 
   get isDone(): boolean {
@@ -45,13 +45,15 @@ export class Operator {
     const { cluster } = this.admin.core;
     const before = cluster.origin?.previous;
     if (before === undefined || cluster.epoch === this.epoch) return then();
-    const retired = activeSeats(before).filter((seat) => !activeSeats(cluster).includes(seat));
+    const retired = activeReplicaNumbers(before).filter(
+      (replicaNumber) => !activeReplicaNumbers(cluster).includes(replicaNumber),
+    );
     if (scenario.stopsRetired && retired.length > 0) {
       if (!this.hasReadyQuorum(cluster)) return timeline.after(DELTA_MS / 4, () => this.finishChange(then));
       this.stopForGood(retired, cluster);
     }
     const wasMember = ({ publicKey }: Cluster['observers'][number]): boolean =>
-      before.memberSeats.includes(seatOf(cluster, publicKey) ?? -1);
+      before.memberNumbers.includes(replicaNumberOf(cluster, publicKey) ?? -1);
     counts.demotions += cluster.observers.filter(wasMember).length;
     counts.deltaChanges += Number(cluster.deltaMs !== before.deltaMs);
     counts.upgrades += cluster.featureVersion - before.featureVersion;
@@ -60,9 +62,9 @@ export class Operator {
   }
 
   /** Whoever is still in an old epoch may now know of no replica that runs, and so gets the new cluster file. */
-  private stopForGood(seats: readonly number[], cluster: Cluster): void {
+  private stopForGood(replicaNumbers: readonly number[], cluster: Cluster): void {
     const { timeline, scenario, counts, trace } = this.world;
-    for (const machine of this.machines.filter(({ index }) => seats.includes(index))) {
+    for (const machine of this.machines.filter(({ index }) => replicaNumbers.includes(index))) {
       trace?.(`${machine.name} is stopped for good`);
       machine.isStoppedForGood = true;
       machine.crash();
@@ -80,7 +82,7 @@ export class Operator {
   private areGoodOnesIn(epoch: number, next: Cluster): boolean {
     const { promise, shaky } = this.world.scenario;
     const good = this.machines.filter(({ isHonest, index }) => isHonest && !shaky.includes(index));
-    const voters = good.filter(({ index }) => next.memberSeats.includes(index));
+    const voters = good.filter(({ index }) => next.memberNumbers.includes(index));
     return promise !== 'bounded-delay' || voters.every(({ process }) => process?.node.cluster.epoch === epoch);
   }
 
@@ -88,21 +90,23 @@ export class Operator {
   private mayChangeTo(next: Cluster): boolean {
     const { stopsRetired, isRestored } = this.world.scenario;
     if (!stopsRetired && !isRestored) return true;
-    const promoted = next.memberSeats.filter((seat) => !this.admin.core.cluster.memberSeats.includes(seat));
-    return promoted.every((seat) => this.isReady(seat)) && this.hasReadyQuorum(next);
+    const promoted = next.memberNumbers.filter(
+      (replicaNumber) => !this.admin.core.cluster.memberNumbers.includes(replicaNumber),
+    );
+    return promoted.every((replicaNumber) => this.isReady(replicaNumber)) && this.hasReadyQuorum(next);
   }
 
-  private hasReadyQuorum({ memberSeats, quorums }: Cluster): boolean {
-    return memberSeats.filter((seat) => this.isReady(seat)).length >= quorums.full;
+  private hasReadyQuorum({ memberNumbers, quorums }: Cluster): boolean {
+    return memberNumbers.filter((replicaNumber) => this.isReady(replicaNumber)).length >= quorums.full;
   }
 
   /** By its own word, so a liar always is. */
-  private isReady(seat: number): boolean {
-    if (this.world.scenario.liars.includes(seat)) return true;
-    const { origin, memberSeats, faults } = this.admin.core.cluster;
+  private isReady(replicaNumber: number): boolean {
+    if (this.world.scenario.liars.includes(replicaNumber)) return true;
+    const { origin, memberNumbers, faults } = this.admin.core.cluster;
     const nodeAt = (at: number) => this.machines.find(({ index }) => index === at)?.process?.node;
-    const heights = memberSeats.map((member) => (nodeAt(member)?.instance.height ?? 1) - 1).sort((a, b) => b - a);
+    const heights = memberNumbers.map((member) => (nodeAt(member)?.instance.height ?? 1) - 1).sort((a, b) => b - a);
     const needed = Math.max((heights[faults] ?? 0) - MAX_LAG_HEIGHTS, (origin?.firstHeight ?? 1) - 1);
-    return (nodeAt(seat)?.head.height ?? -1) >= needed;
+    return (nodeAt(replicaNumber)?.head.height ?? -1) >= needed;
   }
 }

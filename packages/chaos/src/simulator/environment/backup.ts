@@ -1,5 +1,5 @@
 // `strongkv backup` and `strongkv restore`, with the file in memory.
-import { Restoration } from '@strongkv/state';
+import { BackupRestorer } from '@strongkv/state';
 import { Chunker, type MemoryDisk, type Row, RowReader } from '@strongkv/storage';
 import { type Cluster, invariant } from '@strongkv/wire';
 
@@ -11,13 +11,13 @@ export interface Backup {
   rowsFor(cluster: Cluster): Row[];
 }
 
-/** Of a snapshot on the disk's shelf. */
-export function takeBackup({ shelf }: MemoryDisk, height: number): Backup {
-  const snapshot = shelf.snapshots.get(height);
+/** Of a snapshot on the disk's snapshot store. */
+export function takeBackup({ snapshotStore }: MemoryDisk, height: number): Backup {
+  const snapshot = snapshotStore.snapshots.get(height);
   invariant(snapshot, 'a kept checkpoint has its snapshot');
   const reader = new RowReader();
-  const rows = shelf.chunksAt(height).flatMap((chunk) => reader.add(chunk));
-  const restoration = new Restoration(snapshot.manifest.founders);
+  const rows = snapshotStore.chunksAt(height).flatMap((chunk) => reader.add(chunk));
+  const restoration = new BackupRestorer(snapshot.manifest.founders);
   restoration.survey(rows);
   const head = restoration.oldHead;
   invariant(head, 'a snapshot holds a state');
@@ -28,10 +28,10 @@ export function takeBackup({ shelf }: MemoryDisk, height: number): Backup {
 }
 
 /** Leaves the snapshot at height 0 from which the replica builds its state. */
-export function installBackup(backup: Backup, cluster: Cluster, { shelf }: MemoryDisk): void {
+export function installBackup(backup: Backup, cluster: Cluster, { snapshotStore }: MemoryDisk): void {
   const chunker = new Chunker(CHUNK_BYTES);
   const first = chunker.add(backup.rowsFor(cluster));
   const { chunks, snapshot } = chunker.finish(cluster, 0);
-  const draft = shelf.begin();
+  const draft = snapshotStore.begin();
   draft.append([...first, ...chunks], () => draft.finish(snapshot, () => {}));
 }

@@ -13,17 +13,17 @@ import type { Operation } from '../../check/history.js';
 import { DELTA_MS } from '../scenarios/scenario.js';
 import { CLIENT, type World } from '../world.js';
 import { verifyStandIn } from './fake-signatures.js';
-import type { Machine } from './machine.js';
+import type { SimulatedMachine } from './machine.js';
 import type { Process } from './network.js';
 
-export class Caller implements ClientPorts {
+export class SimulatedClient implements ClientPorts {
   /** A new one for each epoch, which ends all links. */
   process: Process = { run: (action) => action() };
   onEpoch: () => void = () => {};
   /** Is told of each message as a replica sends it. */
-  onSentBy: (machine: Machine, message: ReplicaMessage) => void = () => {};
+  onSentBy: (machine: SimulatedMachine, message: ReplicaMessage) => void = () => {};
   readonly core: ClientCore;
-  /** By seat. */
+  /** By replica number. */
   readonly links = new Map<number, (message: ClientMessage) => void>();
   readonly history: Operation[] = [];
   readonly session: Uint8Array;
@@ -72,11 +72,11 @@ export class Caller implements ClientPorts {
     });
   }
 
-  connectTo(machine: Machine): void {
+  connectTo(machine: SimulatedMachine): void {
     const { network, timeline } = this.world;
     const { core, links, session } = this;
-    const seat = machine.index;
-    const [here, there] = [this.name, `replica-${seat}`];
+    const replicaNumber = machine.index;
+    const [here, there] = [this.name, `replica-${replicaNumber}`];
     network.add({
       ...{
         dialer: this,
@@ -84,10 +84,10 @@ export class Caller implements ClientPorts {
         toAcceptor: network.path(here, there),
         toDialer: network.path(there, here),
       },
-      isAllowed: () => core.cluster.memberSeats.includes(seat),
+      isAllowed: () => core.cluster.memberNumbers.includes(replicaNumber),
       admits: ({ node }) => node.knows(this.signer.publicKey) === true,
       connect: (life, { node }, { toAcceptor, toDialer }) => {
-        const replica = core.cluster.memberSeats.indexOf(seat);
+        const replica = core.cluster.memberNumbers.indexOf(replicaNumber);
         const isCurrent = (): boolean => life === this.process;
         const [timeMs, committedTimeMs] = [node.blockTimeMs, node.head.timeMs];
         const link: ClientLink = {
@@ -103,7 +103,7 @@ export class Caller implements ClientPorts {
         const send = (message: ClientMessage): void => toAcceptor.send(() => node.onClientMessage(link, message));
         // The answers keep the client's estimate of block time fresh.
         const beat = (): void => {
-          if (links.get(seat) !== send) return;
+          if (links.get(replicaNumber) !== send) return;
           toAcceptor.send(() => node.knows(link.key) && node.onClientMessage(link, { type: 'status', id: 0 }));
           timeline.after(CLIENT_LIMITS.heartbeatMs, beat);
         };
@@ -112,13 +112,13 @@ export class Caller implements ClientPorts {
           acceptorDown: () => node.onClientLink(link, false),
           dialerUp() {
             if (!isCurrent()) return;
-            links.set(seat, send);
+            links.set(replicaNumber, send);
             timeline.after(CLIENT_LIMITS.heartbeatMs, beat);
             core.linkUp(replica, timeMs, committedTimeMs);
           },
           dialerDown() {
             if (!isCurrent()) return;
-            links.delete(seat);
+            links.delete(replicaNumber);
             core.linkDown(replica, new Error('the link broke'));
           },
         };
@@ -149,6 +149,6 @@ export class Caller implements ClientPorts {
   }
 
   send(replica: number, frame: Uint8Array): void {
-    this.links.get(this.core.cluster.memberSeats[replica] ?? -1)?.(ClientMessage.decode(frame));
+    this.links.get(this.core.cluster.memberNumbers[replica] ?? -1)?.(ClientMessage.decode(frame));
   }
 }

@@ -10,7 +10,7 @@ const LAST = 2 ** 40;
 const isBefore = (a: Entry, b: Entry): boolean => a.atMs < b.atMs || (a.atMs === b.atMs && a.order < b.order);
 
 /** Virtual time: a heap of things to happen. Ties go by the order of scheduling, so a run is repeatable. */
-export class Timeline {
+export class EventQueue {
   nowMs = 0;
   steps = 0;
   private readonly heap: Entry[] = [];

@@ -2,7 +2,7 @@
 import { firstRows, type Now, type Ports, ReplicaNode, type Report } from '@strongkv/replica';
 import { MemoryDisk, type Schedule } from '@strongkv/storage';
 import type { FetchRequest, FetchResponse, PeerMessage, Reply, Signer, StrongKvError } from '@strongkv/wire';
-import type { Random } from '../../seeded-random.js';
+import type { SeededRandom } from '../../seeded-random.js';
 import type { CrashPoint } from '../scenarios/scenario.js';
 import { EPOCH_MS, type World } from '../world.js';
 import { installBackup } from './backup.js';
@@ -16,20 +16,25 @@ const WRONG_CLOCKS_MS = [0, 0, 1000, -1000, 3_600_000, -86_400_000, -EPOCH_MS, 3
 
 /** Is told all that a replica does. */
 export interface Witness {
-  onStarted(machine: Machine): void;
-  onSent(machine: Machine, message: PeerMessage): void;
-  onReply(machine: Machine, reply: Reply): void;
-  onReport(machine: Machine, report: Report): void;
-  onDropped(machine: Machine, peer: number, reason: string): void;
-  onHalted(machine: Machine, cause: StrongKvError): void;
+  onStarted(machine: SimulatedMachine): void;
+  onSent(machine: SimulatedMachine, message: PeerMessage): void;
+  onReply(machine: SimulatedMachine, reply: Reply): void;
+  onReport(machine: SimulatedMachine, report: Report): void;
+  onDropped(machine: SimulatedMachine, peer: number, reason: string): void;
+  onHalted(machine: SimulatedMachine, cause: StrongKvError): void;
   /** Returns false unless the peer is a schemer, which has no machine. */
-  onFetch(machine: Machine, peer: number, request: FetchRequest): boolean;
+  onFetch(machine: SimulatedMachine, peer: number, request: FetchRequest): boolean;
   /** Gives what the server sends, which is its node's response unless it has defected. */
-  onServed(server: Machine, fetcher: Machine, request: FetchRequest, response: FetchResponse): FetchResponse;
+  onServed(
+    server: SimulatedMachine,
+    fetcher: SimulatedMachine,
+    request: FetchRequest,
+    response: FetchResponse,
+  ): FetchResponse;
 }
 
-export class Machine {
-  process: ReplicaProcess | undefined;
+export class SimulatedMachine {
+  process: SimulatedProcess | undefined;
   clockErrorMs: number;
   /** Set by a fault that waits for its moment. */
   trap: { readonly point: CrashPoint; spring(): void } | undefined;
@@ -40,7 +45,7 @@ export class Machine {
   isStoppedForGood = false;
   /** In any of its lives. */
   executedHeight = 0;
-  readonly random: Random;
+  readonly random: SeededRandom;
 
   constructor(
     readonly world: World,
@@ -70,7 +75,7 @@ export class Machine {
   start(): void {
     if (this.process || this.isStoppedForGood) return;
     this.world.trace?.(`${this.name} starts`);
-    this.process = new ReplicaProcess(this);
+    this.process = new SimulatedProcess(this);
     this.process.node.start();
     this.witness.onStarted(this);
     this.world.network.update();
@@ -109,12 +114,12 @@ export class Machine {
   };
 }
 
-export class ReplicaProcess implements Process, Ports {
+export class SimulatedProcess implements Process, Ports {
   readonly node: ReplicaNode;
   readonly disk: MemoryDisk;
   /** By the machine at the other end, since a liar may have two. */
-  readonly listeners = new Map<Machine, (message: PeerMessage) => void>();
-  readonly fetchers = new Map<Machine, (request: FetchRequest) => void>();
+  readonly listeners = new Map<SimulatedMachine, (message: PeerMessage) => void>();
+  readonly fetchers = new Map<SimulatedMachine, (request: FetchRequest) => void>();
   private pauses = 0;
   private readonly postponed: (() => void)[] = [];
   private timer = 0;
@@ -122,7 +127,7 @@ export class ReplicaProcess implements Process, Ports {
   private originMs: number;
   private circle: readonly number[];
 
-  constructor(readonly machine: Machine) {
+  constructor(readonly machine: SimulatedMachine) {
     const { cluster, signers } = machine.world;
     const identity = { cluster, self: machine.index, signer: signers[machine.index] as Signer, verify: verifyStandIn };
     this.originMs = machine.world.timeline.nowMs - machine.random.between(0, 1000);

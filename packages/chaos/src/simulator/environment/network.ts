@@ -1,7 +1,7 @@
 // Connections as TCP gives them: in order, and losing messages only by breaking.
-import type { Random } from '../../seeded-random.js';
+import type { SeededRandom } from '../../seeded-random.js';
 import { DELTA_MS, type Scenario } from '../scenarios/scenario.js';
-import type { Timeline } from './event-queue.js';
+import type { EventQueue } from './event-queue.js';
 
 /** One life of a replica or client. A restart makes a new one. */
 export interface Process {
@@ -14,7 +14,7 @@ export interface Host<P extends Process> {
 }
 
 /** The state of the way from one place to another. Faults change it. */
-export class Path {
+export class NetworkPath {
   stalledUntilMs = 0;
   /** Every message takes as long as Δ allows. */
   isSlowest = false;
@@ -30,24 +30,24 @@ export interface Ends {
   acceptorDown(): void;
 }
 
-export class Network {
+export class SimulatedNetwork {
   private readonly connectors: Connector<Process, Process>[] = [];
-  private readonly paths = new Map<string, Path>();
+  private readonly paths = new Map<string, NetworkPath>();
 
   constructor(
-    readonly timeline: Timeline,
-    readonly random: Random,
+    readonly timeline: EventQueue,
+    readonly random: SeededRandom,
     private readonly scenario: Scenario,
   ) {}
 
-  path(from: string, to: string): Path {
-    const path = this.paths.get(`${from}>${to}`) ?? new Path();
+  path(from: string, to: string): NetworkPath {
+    const path = this.paths.get(`${from}>${to}`) ?? new NetworkPath();
     this.paths.set(`${from}>${to}`, path);
     return path;
   }
 
   /** With the two syncs that a message can wait for before it is sent, at most Δ. */
-  latencyMs(path: Path): number {
+  latencyMs(path: NetworkPath): number {
     const { latency, syncMs } = this.scenario;
     const mostMs = DELTA_MS - 2 * syncMs;
     if (path.isSlowest) return mostMs;
@@ -69,21 +69,21 @@ export class Network {
 interface ConnectorOptions<D extends Process, A extends Process> {
   readonly dialer: Host<D>;
   readonly acceptor: Host<A>;
-  readonly toAcceptor: Path;
-  readonly toDialer: Path;
+  readonly toAcceptor: NetworkPath;
+  readonly toDialer: NetworkPath;
   isAllowed?(): boolean;
   /** Asked once, in the handshake. A dialer that is turned away tries again after Δ. */
   admits?(acceptor: A): boolean;
   connect(dialer: D, acceptor: A, connection: Connection): Ends;
 }
 
-class Pipe {
+class SimulatedPipe {
   isBroken = false;
   private lastMs = 0;
 
   constructor(
-    private readonly network: Network,
-    private readonly path: Path,
+    private readonly network: SimulatedNetwork,
+    private readonly path: NetworkPath,
     private readonly receiver: Process,
   ) {}
 
@@ -99,8 +99,8 @@ class Pipe {
 }
 
 export interface Connection {
-  readonly toAcceptor: Pipe;
-  readonly toDialer: Pipe;
+  readonly toAcceptor: SimulatedPipe;
+  readonly toDialer: SimulatedPipe;
 }
 
 /** Keeps one dialer connected to one acceptor whenever that is possible. */
@@ -109,7 +109,7 @@ class Connector<D extends Process, A extends Process> {
   private isChanging = false;
 
   constructor(
-    private readonly network: Network,
+    private readonly network: SimulatedNetwork,
     private readonly options: ConnectorOptions<D, A>,
   ) {}
 
@@ -152,8 +152,8 @@ class Connector<D extends Process, A extends Process> {
     const [dialer, acceptor] = [options.dialer.process, options.acceptor.process];
     if (!dialer || !acceptor || !this.isPossible()) return;
     if (options.admits?.(acceptor) === false) return this.after(DELTA_MS, () => {});
-    const toAcceptor = new Pipe(network, options.toAcceptor, acceptor);
-    const toDialer = new Pipe(network, options.toDialer, dialer);
+    const toAcceptor = new SimulatedPipe(network, options.toAcceptor, acceptor);
+    const toDialer = new SimulatedPipe(network, options.toDialer, dialer);
     const connection = { toAcceptor, toDialer };
     const ends = options.connect(dialer, acceptor, connection);
     this.open = { dialer, acceptor, connection, ends };

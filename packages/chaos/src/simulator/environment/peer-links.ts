@@ -1,16 +1,16 @@
 // Links two machines as the real host does: one connection for messages and one for fetches.
-import { activeSeats, transitionsSince } from '@strongkv/wire';
+import { activeReplicaNumbers, transitionsSince } from '@strongkv/wire';
 import { DELTA_MS } from '../scenarios/scenario.js';
 import type { World } from '../world.js';
-import type { Machine } from './machine.js';
+import type { SimulatedMachine } from './machine.js';
 
 const nothing = (): void => {};
 
-const dials = (dialer: Machine, acceptor: Machine): boolean =>
+const dials = (dialer: SimulatedMachine, acceptor: SimulatedMachine): boolean =>
   dialer.process?.node.circle.includes(acceptor.index) ?? false;
 
 /** A dialer that is in an earlier epoch is told of the later ones in the handshake, even if it is then turned away. */
-export function spreadTransitions(world: World, machines: readonly Machine[]): void {
+export function spreadTransitions(world: World, machines: readonly SimulatedMachine[]): void {
   for (const dialer of machines) {
     for (const acceptor of machines.filter((each) => dials(dialer, each))) {
       const [asker, teller] = [dialer.process, acceptor.process];
@@ -23,9 +23,9 @@ export function spreadTransitions(world: World, machines: readonly Machine[]): v
   world.timeline.after(DELTA_MS, () => spreadTransitions(world, machines));
 }
 
-export function wirePeers(dialer: Machine, acceptor: Machine, areOnOneSide: () => boolean): void {
+export function wirePeers(dialer: SimulatedMachine, acceptor: SimulatedMachine, areOnOneSide: () => boolean): void {
   const isAdmitted = (): boolean =>
-    !!acceptor.process && activeSeats(acceptor.process.node.cluster).includes(dialer.index);
+    !!acceptor.process && activeReplicaNumbers(acceptor.process.node.cluster).includes(dialer.index);
   const isAllowed = (): boolean => dials(dialer, acceptor) && isAdmitted() && areOnOneSide();
   const { network } = dialer.world;
   const [here, there] = [`replica-${dialer.index}`, `replica-${acceptor.index}`];

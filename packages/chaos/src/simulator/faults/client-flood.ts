@@ -10,8 +10,8 @@ import {
 } from '@strongkv/wire';
 import { comparison, get, put, txn } from '../../commands.js';
 import { boundUnderAttackMs, boundUnderFloodMs } from '../checkers/progress-bounds.js';
-import type { Caller } from '../environment/client.js';
-import type { Deployment } from '../environment/cluster.js';
+import type { SimulatedClient } from '../environment/client.js';
+import type { SimulatedCluster } from '../environment/cluster.js';
 import { standInSigner } from '../environment/fake-signatures.js';
 import { DELTA_MS, type Flood, type FloodKind, range } from '../scenarios/scenario.js';
 import { CLIENT, Violation, type World } from '../world.js';
@@ -48,16 +48,16 @@ const REQUESTS: Record<FloodKind, readonly (readonly Command[])[]> = {
   grants: [[BOGUS_GRANT, ...COSTLY_READ], range(16).map(() => BOGUS_GRANT)],
 };
 
-export class FloodTrial {
+export class SimulatedFlood {
   isOver = false;
-  private readonly admin: Caller;
-  private readonly bystander: Caller;
-  private readonly flooders: Caller[];
+  private readonly admin: SimulatedClient;
+  private readonly bystander: SimulatedClient;
+  private readonly flooders: SimulatedClient[];
   private sequence = 0;
 
   constructor(
     private readonly world: World,
-    private readonly deployment: Deployment,
+    private readonly deployment: SimulatedCluster,
     private readonly flood: Flood,
   ) {
     this.admin = deployment.addClient(CLIENT);
@@ -88,7 +88,7 @@ export class FloodTrial {
     };
     callAll(admin, setUp, () => {
       callAll(bystander, [lease(BYSTANDERS_LEASE)], () => {
-        callAll(this.flooders[0] as Caller, [lease(FLOODERS_LEASE)], attack);
+        callAll(this.flooders[0] as SimulatedClient, [lease(FLOODERS_LEASE)], attack);
       });
     });
   }
@@ -99,7 +99,7 @@ export class FloodTrial {
   }
 
   /** All at once, and each within the bound. */
-  private demand(caller: Caller, commands: readonly Command[], then: () => void): void {
+  private demand(caller: SimulatedClient, commands: readonly Command[], then: () => void): void {
     const { cluster, scenario, timeline } = this.world;
     const executionMs = SCANS * scenario.syncMs;
     const boundMs = this.isCalm
@@ -132,14 +132,15 @@ export class FloodTrial {
     for (const flooder of this.flooders) {
       for (const commands of range(count).flatMap(() => REQUESTS[flood.kind])) {
         const request = this.sign(flooder, commands, (node?.blockTimeMs ?? 0) + PATIENT_MS);
-        for (const [seat, send] of flooder.links) if (seat !== skipped) send({ type: 'submit', request, ordered });
+        for (const [replicaNumber, send] of flooder.links)
+          if (replicaNumber !== skipped) send({ type: 'submit', request, ordered });
         world.counts.floodRequests++;
       }
     }
     world.timeline.after(2 * DELTA_MS, () => this.send(1, firstView));
   }
 
-  private sign({ session }: Caller, commands: readonly Command[], expiresAtMs: number): SignedRequest {
+  private sign({ session }: SimulatedClient, commands: readonly Command[], expiresAtMs: number): SignedRequest {
     const sequence = ++this.sequence;
     const head = { clusterId: this.world.cluster.id, clientKey: FLOODER.publicKey, session };
     return signRequest({ ...head, sequence, releaseBelow: 0, expiresAtMs, commands }, FLOODER).signed;
@@ -147,7 +148,7 @@ export class FloodTrial {
 }
 
 function callAll(
-  caller: Caller,
+  caller: SimulatedClient,
   commands: readonly Command[],
   then: () => void,
   onAnswer?: (command: Command, outcome: Outcome, tries: number) => void,

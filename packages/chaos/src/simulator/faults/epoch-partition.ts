@@ -1,7 +1,7 @@
 // The attack that the guard on reads at an epoch's end exists for. It needs the network, so only `any-delay` allows it.
 import type { Certificate } from '@strongkv/wire';
-import type { Plot } from '../adversary/adversary.js';
-import type { Machine } from '../environment/machine.js';
+import type { Adversary } from '../adversary/adversary.js';
+import type { SimulatedMachine } from '../environment/machine.js';
 import { range } from '../scenarios/scenario.js';
 import { clusterIn, liarsIn } from '../world.js';
 
@@ -11,9 +11,9 @@ import { clusterIn, liarsIn } from '../world.js';
  */
 export class EpochPartition {
   /** The replicas that are to enter the next epoch, by the epoch that ends. */
-  private readonly ahead = new Map<number, readonly Machine[]>();
+  private readonly ahead = new Map<number, readonly SimulatedMachine[]>();
 
-  constructor(private readonly plot: Plot) {}
+  constructor(private readonly plot: Adversary) {}
 
   onPossible(certificate: Certificate): void {
     const { plot } = this;
@@ -33,14 +33,14 @@ export class EpochPartition {
   }
 
   /** Returns the replicas that are not left behind. */
-  private partition(at: { readonly epoch: number }): Machine[] {
+  private partition(at: { readonly epoch: number }): SimulatedMachine[] {
     const { world, random, victims } = this.plot;
-    const { memberSeats, quorums } = clusterIn(world, at);
-    const next = clusterIn(world, { epoch: at.epoch + 1 }).memberSeats;
+    const { memberNumbers, quorums } = clusterIn(world, at);
+    const next = clusterIn(world, { epoch: at.epoch + 1 }).memberNumbers;
     // The next epoch can best spare those that leave, and then those whose turn as the sender comes last.
-    const turnOf = ({ index }: Machine): number => (next.includes(index) ? next.indexOf(index) : next.length);
+    const turnOf = ({ index }: SimulatedMachine): number => (next.includes(index) ? next.indexOf(index) : next.length);
     const behind = victims
-      .filter(({ index }) => memberSeats.includes(index) && world.scenario.shaky.includes(index))
+      .filter(({ index }) => memberNumbers.includes(index) && world.scenario.shaky.includes(index))
       .sort((a, b) => turnOf(b) - turnOf(a))
       .slice(0, quorums.unordered - liarsIn(world, at).length);
     const ahead = victims.filter((victim) => !behind.includes(victim));

@@ -1,24 +1,24 @@
 // Carries out a scenario's faults, each from its start to its end.
 
-import type { Machine } from '../environment/machine.js';
-import type { Path } from '../environment/network.js';
+import type { SimulatedMachine } from '../environment/machine.js';
+import type { NetworkPath } from '../environment/network.js';
 import type { CrashPoint, Fault, Route } from '../scenarios/scenario.js';
 import type { World } from '../world.js';
 import { damage } from './disk-damage.js';
 
 type Undo = () => void;
 
-export class Storm {
+export class FaultInjector {
   private withSecondTwin: readonly number[] = [];
 
   constructor(
     private readonly world: World,
-    private readonly machines: readonly Machine[],
+    private readonly machines: readonly SimulatedMachine[],
   ) {}
 
   /** An honest replica hears one of a liar's twins at a time, and twins hear only their own side. */
-  areOnOneSide(a: Machine, b: Machine): boolean {
-    const sideOf = (machine: Machine): boolean =>
+  areOnOneSide(a: SimulatedMachine, b: SimulatedMachine): boolean {
+    const sideOf = (machine: SimulatedMachine): boolean =>
       machine.isHonest ? this.withSecondTwin.includes(machine.index) : machine.isSecondTwin;
     return (a.isHonest && b.isHonest) || sideOf(a) === sideOf(b);
   }
@@ -74,7 +74,7 @@ export class Storm {
   }
 
   /** When any of the machines reaches the point, all of them lose power. */
-  private crash(machines: readonly Machine[], point: CrashPoint, forMs: number): Undo {
+  private crash(machines: readonly SimulatedMachine[], point: CrashPoint, forMs: number): Undo {
     const { timeline, scenario } = this.world;
     const spring = (): void => {
       for (const machine of machines) {
@@ -91,11 +91,11 @@ export class Storm {
     return () => {};
   }
 
-  private machinesOf(replicas: readonly number[]): Machine[] {
+  private machinesOf(replicas: readonly number[]): SimulatedMachine[] {
     return this.machines.filter(({ index }) => replicas.includes(index));
   }
 
-  private pathsOf(routes: readonly Route[]): Path[] {
+  private pathsOf(routes: readonly Route[]): NetworkPath[] {
     return routes.map(([from, to]) => this.world.network.path(`replica-${from}`, `replica-${to}`));
   }
 }

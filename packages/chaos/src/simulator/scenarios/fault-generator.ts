@@ -1,4 +1,4 @@
-import type { Random } from '../../seeded-random.js';
+import type { SeededRandom } from '../../seeded-random.js';
 import {
   type CrashPoint,
   type DamageKind,
@@ -19,9 +19,9 @@ const CRASH_POINTS: CrashPoint[] = [
 const CLOCK_JUMPS_MS = [700, 2500, 60_000, 86_400_000];
 
 /** Every fault of a replica or link involves a shaky replica, so the others stay good. */
-export class FaultInventor {
+export class FaultGenerator {
   constructor(
-    private readonly random: Random,
+    private readonly random: SeededRandom,
     private readonly size: Pick<Scenario, 'replicas' | 'clients' | 'stormMs'>,
     private readonly shaky: readonly number[],
   ) {}

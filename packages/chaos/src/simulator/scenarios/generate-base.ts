@@ -1,12 +1,12 @@
 // What every run has: a cluster, its liars, and a storm of faults within one promise.
-import type { Random } from '../../seeded-random.js';
-import { FaultInventor } from './fault-generator.js';
+import type { SeededRandom } from '../../seeded-random.js';
+import { FaultGenerator } from './fault-generator.js';
 import { inventChanges, inventGrowth, type Lineup } from './membership-plan.js';
-import { DELTA_MS, type PromiseName, range, type Scenario, type ScenarioOptions, seatsIn } from './scenario.js';
+import { DELTA_MS, type PromiseName, range, replicaCountOf, type Scenario, type ScenarioOptions } from './scenario.js';
 
 /** What a special run needs of its storm. The seed chooses whatever is left open. */
 export interface StormOptions extends ScenarioOptions {
-  /** `first senders`: as many schemers as the promise allows, in the first seats. */
+  /** `first senders`: as many schemers as the promise allows, in the first replica numbers. */
   readonly liars?: 'none' | 'first senders';
   readonly changes?: 'none' | 'some' | 'growth';
 }
@@ -17,11 +17,11 @@ const CALLS_PER_CLIENT = [1, 2, 2, 3, 4, 12];
 
 /** `faulty` are the liars, and under `bounded-delay` the shaky replicas too. */
 export function keepsPromise(promise: PromiseName, faulty: readonly number[], { members, faults }: Lineup): boolean {
-  const count = members.filter((seat) => faulty.includes(seat)).length;
+  const count = members.filter((replicaNumber) => faulty.includes(replicaNumber)).length;
   return count <= faults && (promise === 'bounded-delay' || count < members.length - 2 * faults);
 }
 
-export function inventStorm(random: Random, options: StormOptions): Scenario {
+export function inventStorm(random: SeededRandom, options: StormOptions): Scenario {
   // Both are drawn even if given, so that the rest of a seed's run does not depend on whether they were.
   const drawn = { replicas: random.pick(SIZES), promise: random.pick<PromiseName>(['bounded-delay', 'any-delay']) };
   const replicas = options.replicas ?? drawn.replicas;
@@ -41,8 +41,10 @@ export function inventStorm(random: Random, options: StormOptions): Scenario {
   const faulty = order.slice(0, promise === 'bounded-delay' ? faults : liarCount);
   const first = { members: range(replicas), observers: [], faults, earlyStop };
   const changes = inventLineups(random, first, options, (lineup) => keepsPromise(promise, faulty, lineup));
-  const seats = seatsIn({ replicas, changes });
-  const shaky = (promise === 'bounded-delay' ? faulty : range(seats)).filter((seat) => !liars.includes(seat));
+  const replicaNumbers = replicaCountOf({ replicas, changes });
+  const shaky = (promise === 'bounded-delay' ? faulty : range(replicaNumbers)).filter(
+    (replicaNumber) => !liars.includes(replicaNumber),
+  );
   const liarStyle =
     liarCount > 0 && !liarsLead && random.chance(0.25)
       ? random.pick(['twins', 'twins', 'twins', 'mutes'] as const)
@@ -50,7 +52,7 @@ export function inventStorm(random: Random, options: StormOptions): Scenario {
   const clients = random.between(2, 3);
   const shortStormMs = random.between(15, 45) * DELTA_MS;
 
-  const inventor = new FaultInventor(random, { replicas: seats, clients, stormMs: shortStormMs }, shaky);
+  const inventor = new FaultGenerator(random, { replicas: replicaNumbers, clients, stormMs: shortStormMs }, shaky);
   const events = range(random.between(0, 7)).map(() => inventor.any());
   if (promise === 'none' && shaky.length > 0) events.push(inventor.lateness());
   if (liarStyle === 'twins')
@@ -61,7 +63,7 @@ export function inventStorm(random: Random, options: StormOptions): Scenario {
   const checkpointBytes = (options.checkpoints ?? isCheckpointDrawn) ? random.pick([256, 256, 2048]) : undefined;
   // Long enough for the log to be pruned while a replica is away.
   const stormMs = shortStormMs + (checkpointBytes ? 20 * DELTA_MS : 0);
-  const spoiler = new FaultInventor(random, { replicas: seats, clients, stormMs }, shaky);
+  const spoiler = new FaultGenerator(random, { replicas: replicaNumbers, clients, stormMs }, shaky);
   // A replica that is wrong unawares, or cannot serve the snapshot that it attested, counts as one of the t.
   if (checkpointBytes) events.push(...spoiler.mishaps(liarCount < faults && changes.length === 0));
   return {
@@ -73,7 +75,7 @@ export function inventStorm(random: Random, options: StormOptions): Scenario {
 }
 
 function inventLineups(
-  random: Random,
+  random: SeededRandom,
   first: Lineup,
   { changes }: StormOptions,
   isSound: (lineup: Lineup) => boolean,

@@ -1,6 +1,6 @@
 // Turns a seed into a scenario. Most are a plain storm, and the rest add one special attack or circumstance to it.
-import type { Random } from '../../seeded-random.js';
-import { FaultInventor } from './fault-generator.js';
+import type { SeededRandom } from '../../seeded-random.js';
+import { FaultGenerator } from './fault-generator.js';
 import { inventStorm, keepsPromise } from './generate-base.js';
 import {
   type CensorshipTactic,
@@ -9,12 +9,12 @@ import {
   type OldQuorum,
   type Route,
   range,
+  replicaCountOf,
   type Scenario,
   type ScenarioOptions,
-  seatsIn,
 } from './scenario.js';
 
-type Invent = (random: Random, options: ScenarioOptions) => Scenario;
+type Invent = (random: SeededRandom, options: ScenarioOptions) => Scenario;
 
 /** In runs out of a thousand. Censorship and floods cost many blocks, and so are rare. */
 const SPECIAL_RUNS: readonly (readonly [number, Invent])[] = [
@@ -27,7 +27,7 @@ const SPECIAL_RUNS: readonly (readonly [number, Invent])[] = [
   [30, withLeaseTrial],
 ];
 
-export function inventScenario(random: Random, options: ScenarioOptions): Scenario {
+export function inventScenario(random: SeededRandom, options: ScenarioOptions): Scenario {
   if (options.fixed || options.promise === 'none') return { ...inventStorm(random, options), ...options.fixed };
   let draw = random.between(0, 999);
   const special = SPECIAL_RUNS.find(([share]) => {
@@ -45,11 +45,11 @@ export function inventScenario(random: Random, options: ScenarioOptions): Scenar
 }
 
 /** Some clusters are at feature version 1, or switch from it. In the others, wall clocks may do anything. */
-function withFeatureVersion(random: Random, scenario: Scenario): Scenario {
+function withFeatureVersion(random: SeededRandom, scenario: Scenario): Scenario {
   const { changes, events, leaseTrial, lastingDelay } = scenario;
   const isLongDelay = scenario.promise === 'any-delay' && (lastingDelay?.byMs ?? 0) > 2 * DELTA_MS;
   if (leaseTrial || isLongDelay || random.chance(changes.length > 0 ? 0.7 : 0.88)) {
-    const inventor = new FaultInventor(random, { ...scenario, replicas: seatsIn(scenario) }, []);
+    const inventor = new FaultGenerator(random, { ...scenario, replicas: replicaCountOf(scenario) }, []);
     const jumps = range(scenario.flood ? 0 : random.between(0, 2)).map(() => inventor.clockJump());
     return { ...scenario, events: [...events, ...jumps].sort((a, b) => a.atMs - b.atMs) };
   }
@@ -63,7 +63,7 @@ function withFeatureVersion(random: Random, scenario: Scenario): Scenario {
   };
 }
 
-function withOldQuorum(random: Random, options: ScenarioOptions): Scenario {
+function withOldQuorum(random: SeededRandom, options: ScenarioOptions): Scenario {
   const grows = (options.replicas ?? 1) === 1 && random.chance(0.3);
   const storm = inventStorm(
     random,
@@ -75,16 +75,19 @@ function withOldQuorum(random: Random, options: ScenarioOptions): Scenario {
 }
 
 /** A first member, and the epoch from which the promise has room for its lies. */
-function findDefector(random: Random, { replicas, promise, liars, shaky, changes }: Scenario): OldQuorum['defector'] {
-  for (const seat of random.shuffled(range(replicas)).filter((each) => !liars.includes(each))) {
-    const faulty = [seat, ...liars, ...(promise === 'bounded-delay' ? shaky : [])];
+function findDefector(
+  random: SeededRandom,
+  { replicas, promise, liars, shaky, changes }: Scenario,
+): OldQuorum['defector'] {
+  for (const replicaNumber of random.shuffled(range(replicas)).filter((each) => !liars.includes(each))) {
+    const faulty = [replicaNumber, ...liars, ...(promise === 'bounded-delay' ? shaky : [])];
     const lastTooTight = changes.findLastIndex((lineup) => !keepsPromise(promise, faulty, lineup));
-    if (lastTooTight + 1 < changes.length) return { seat, fromEpoch: lastTooTight + 2 };
+    if (lastTooTight + 1 < changes.length) return { replicaNumber, fromEpoch: lastTooTight + 2 };
   }
   return undefined;
 }
 
-function withCensorship(random: Random, options: ScenarioOptions): Scenario {
+function withCensorship(random: SeededRandom, options: ScenarioOptions): Scenario {
   const tactic = random.pick<CensorshipTactic>([
     'junk',
     'junk',
@@ -102,7 +105,7 @@ function withCensorship(random: Random, options: ScenarioOptions): Scenario {
     ...{ liars: 'first senders', changes: 'none' },
   });
   if (storm.liars.length === 0 || (isFlooded && storm.checkpointBytes)) return storm;
-  const honest = range(storm.replicas).filter((seat) => !storm.liars.includes(seat));
+  const honest = range(storm.replicas).filter((replicaNumber) => !storm.liars.includes(replicaNumber));
   const starved = random.chance(tactic === 'junk' ? 0.9 : 0.3) ? [random.pick(honest)] : [];
   // To stay ahead of a starved replica, each block must come before the last has reached it.
   const paceMs = tactic === 'junk' ? 0.8 * DELTA_MS : random.pick([3, 5]) * DELTA_MS;
@@ -114,7 +117,7 @@ function withCensorship(random: Random, options: ScenarioOptions): Scenario {
   };
 }
 
-function withFlood(random: Random, options: ScenarioOptions): Scenario {
+function withFlood(random: SeededRandom, options: ScenarioOptions): Scenario {
   const isCalm = random.chance(0.75);
   const storm = inventStorm(random, {
     ...options,
@@ -129,7 +132,7 @@ function withFlood(random: Random, options: ScenarioOptions): Scenario {
   return { ...storm, flood: inventFlood(random), syncMs: 20, callsPerClient: 1, ...(isCalm && { events: [] }) };
 }
 
-function inventFlood(random: Random): Flood {
+function inventFlood(random: SeededRandom): Flood {
   return {
     kind: random.pick(['ordered reads', 'ordered reads', 'unordered reads', 'writes', 'renewals', 'grants'] as const),
     skipsSender: random.chance(0.35),
@@ -137,35 +140,35 @@ function inventFlood(random: Random): Flood {
   };
 }
 
-function withUsers(random: Random, options: ScenarioOptions): Scenario {
+function withUsers(random: SeededRandom, options: ScenarioOptions): Scenario {
   const storm = inventStorm(random, options);
   const stormMs = storm.stormMs + 15 * DELTA_MS;
-  const inventor = new FaultInventor(random, { ...storm, replicas: seatsIn(storm), stormMs }, storm.shaky);
+  const inventor = new FaultGenerator(random, { ...storm, replicas: replicaCountOf(storm), stormMs }, storm.shaky);
   const events = [...storm.events, ...inventor.replay()].sort((a, b) => a.atMs - b.atMs);
   const workload = { weights: { access: random.pick([14, 100]) } };
   return { ...storm, stormMs, events, workload, users: storm.clients - 1, callsPerClient: random.pick([4, 8, 12]) };
 }
 
-function withRestore(random: Random, options: ScenarioOptions): Scenario {
+function withRestore(random: SeededRandom, options: ScenarioOptions): Scenario {
   const storm = inventStorm(random, { ...options, ...(random.chance(0.6) && { changes: 'some' }) });
   return { ...storm, isRestored: true };
 }
 
-function withLastingDelay(random: Random, options: ScenarioOptions): Scenario {
+function withLastingDelay(random: SeededRandom, options: ScenarioOptions): Scenario {
   const storm = inventStorm(random, options);
-  const seats = seatsIn(storm);
-  if (storm.shaky.length === 0 || seats === 1) return storm;
+  const replicaNumbers = replicaCountOf(storm);
+  if (storm.shaky.length === 0 || replicaNumbers === 1) return storm;
   if (storm.promise === 'bounded-delay') {
-    const routes = new FaultInventor(random, { ...storm, replicas: seats }, storm.shaky).routes();
+    const routes = new FaultGenerator(random, { ...storm, replicas: replicaNumbers }, storm.shaky).routes();
     return { ...storm, lastingDelay: { routes, byMs: random.pick([1, 3, 10]) * DELTA_MS } };
   }
-  const routes = range(seats).flatMap((from) =>
-    range(seats).flatMap((to): Route[] => (from === to ? [] : [[from, to]])),
+  const routes = range(replicaNumbers).flatMap((from) =>
+    range(replicaNumbers).flatMap((to): Route[] => (from === to ? [] : [[from, to]])),
   );
   return { ...storm, lastingDelay: { routes, byMs: random.pick([1, 2, 7, 20]) * DELTA_MS } };
 }
 
-function withLeaseTrial(random: Random, options: ScenarioOptions): Scenario {
+function withLeaseTrial(random: SeededRandom, options: ScenarioOptions): Scenario {
   if (random.chance(0.4)) return { ...inventStorm(random, { ...options, changes: 'none' }), leaseTrial: {} };
   // With liars, the others may be a quorum that the trial does not know of.
   const storm = inventStorm(random, { ...options, liars: 'none', changes: 'none' });

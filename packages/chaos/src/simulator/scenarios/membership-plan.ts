@@ -1,8 +1,8 @@
 // Changes of members, planned ahead so that the run's promise holds in every epoch.
-import type { Random } from '../../seeded-random.js';
+import type { SeededRandom } from '../../seeded-random.js';
 import { DELTA_MS } from './scenario.js';
 
-/** The replicas of one epoch, by seat. */
+/** The replicas of one epoch, by replica number. */
 export interface Lineup {
   readonly members: readonly number[];
   readonly observers: readonly number[];
@@ -14,17 +14,17 @@ export interface Lineup {
   readonly featureVersion?: number | undefined;
 }
 
-/** The lineups after `first`. A newcomer takes the next free seat, and observes for an epoch before it votes. */
-export function inventChanges(random: Random, first: Lineup, isSound: (lineup: Lineup) => boolean): Lineup[] {
+/** The lineups after `first`. A newcomer takes the next free replica number, and observes for an epoch before it votes. */
+export function inventChanges(random: SeededRandom, first: Lineup, isSound: (lineup: Lineup) => boolean): Lineup[] {
   const changes: Lineup[] = [];
-  let seats = first.members.length;
+  let replicaNumbers = first.members.length;
   for (let count = random.between(1, 2); count > 0; count--) {
     const last = changes.at(-1) ?? first;
     const leaver = random.pick(last.members);
-    const others = last.members.filter((seat) => seat !== leaver);
+    const others = last.members.filter((replicaNumber) => replicaNumber !== leaver);
     const joined = (members: readonly number[]): Lineup[] => [
-      { ...last, observers: [...last.observers, seats] },
-      { ...last, members: random.shuffled([...members, seats]) },
+      { ...last, observers: [...last.observers, replicaNumbers] },
+      { ...last, members: random.shuffled([...members, replicaNumbers]) },
     ];
     const smaller = { ...last, members: others, faults: Math.min(last.faults, (others.length - 1) >> 1) };
     const steps = random.pick([
@@ -40,15 +40,15 @@ export function inventChanges(random: Random, first: Lineup, isSound: (lineup: L
     ]);
     if (!steps.every((step) => step.faults >= 0 && step.members.length > 2 * step.faults && isSound(step))) continue;
     changes.push(...steps);
-    seats += steps.length - 1;
+    replicaNumbers += steps.length - 1;
   }
   return changes;
 }
 
 /** From one member to four at once. A fifth replica may then join, and take the founder's place. */
-export function inventGrowth(random: Random, first: Lineup): Lineup[] {
+export function inventGrowth(random: SeededRandom, first: Lineup): Lineup[] {
   const four = { ...first, members: random.shuffled([0, 1, 2, 3]), faults: 1 };
-  const replaced = { ...four, members: four.members.map((seat) => (seat === 0 ? 4 : seat)) };
+  const replaced = { ...four, members: four.members.map((replicaNumber) => (replicaNumber === 0 ? 4 : replicaNumber)) };
   return [{ ...first, observers: [1, 2, 3] }, four, { ...four, observers: [4] }, replaced].slice(
     0,
     random.between(2, 4),

@@ -69,7 +69,7 @@ export interface LeaseTrialPlan {
 
 export interface OldQuorum {
   /** It runs the production code, and also lies to any replica that has reached this epoch. */
-  readonly defector?: { readonly seat: number; readonly fromEpoch: number } | undefined;
+  readonly defector?: { readonly replicaNumber: number; readonly fromEpoch: number } | undefined;
 }
 
 export interface Scenario {
@@ -136,6 +136,6 @@ export function callTimeoutMs({ lastingDelay }: Scenario): number {
 }
 
 /** The first members, and the newcomers. */
-export function seatsIn({ replicas, changes }: Pick<Scenario, 'replicas' | 'changes'>): number {
-  return Math.max(replicas, ...changes.flatMap(({ observers }) => observers.map((seat) => seat + 1)));
+export function replicaCountOf({ replicas, changes }: Pick<Scenario, 'replicas' | 'changes'>): number {
+  return Math.max(replicas, ...changes.flatMap(({ observers }) => observers.map((replicaNumber) => replicaNumber + 1)));
 }

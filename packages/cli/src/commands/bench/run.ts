@@ -1,11 +1,21 @@
 // `strongkv bench` runs on clusters that hold real data, so it keeps to its own keys and leaves room for others.
 import type { Client } from '@strongkv/client';
-import { Data, fill, gets, type LoadProgress, puts, runLoad, sdkTarget, sweep, transactions } from '@strongkv/load';
+import {
+  fill,
+  gets,
+  type LoadProgress,
+  puts,
+  RandomData,
+  runLoad,
+  sdkTarget,
+  sweep,
+  transactions,
+} from '@strongkv/load';
 import { messageOf, randomBytes, toHex } from '@strongkv/wire';
 import { openClient, withClient } from '../../options/connection.js';
 import { plural, print, remark, rounded } from '../../output/print.js';
-import { Progress } from '../../output/progress-bar.js';
-import { Exit } from '../../process/failure.js';
+import { ProgressBar } from '../../output/progress-bar.js';
+import { SilentExit } from '../../process/failure.js';
 import { stopSignal } from '../../process/signals.js';
 import type { BenchFlags, Workload } from './bench.js';
 import { describeBench, type Measurement } from './output.js';
@@ -25,7 +35,7 @@ export async function bench(workload: Workload, flags: BenchFlags): Promise<void
     await kv.delete({ prefix });
     const signal = stopSignal();
     remark(`Using only keys under ${prefix}, and deleting them at the end.`);
-    const measuring = measure(kv, workload, new Data(flags.valueBytes, Buffer.from(prefix)), flags, signal);
+    const measuring = measure(kv, workload, new RandomData(flags.valueBytes, Buffer.from(prefix)), flags, signal);
     await measuring.catch(() => {});
     const deleted = await deleteAll(kv, prefix).catch((error: unknown) => {
       remark(`Keys may be left under ${prefix} (${messageOf(error)}): "strongkv bench clean" deletes them.`);
@@ -37,13 +47,13 @@ export async function bench(workload: Workload, flags: BenchFlags): Promise<void
   const tidied = deleted === null ? [] : [`Deleted its ${plural(deleted, 'key')}.`];
   await print(flags, json, describeBench(measurement), tidied);
   if (measurement.errors.OUTCOME_UNKNOWN) remark('A write may still arrive late: "strongkv bench clean" deletes it.');
-  if (measurement.failed > 0 || deleted === null) throw new Exit(1);
+  if (measurement.failed > 0 || deleted === null) throw new SilentExit(1);
 }
 
 async function measure(
   kv: Client,
   workload: Workload,
-  data: Data,
+  data: RandomData,
   flags: BenchFlags,
   signal: AbortSignal,
 ): Promise<Measurement> {
@@ -60,7 +70,7 @@ async function measure(
   const durationMs = flags.count === undefined ? flags.duration : Infinity;
   const call = { put: puts(data), get: gets(data, keys), txn: transactions(data, keysPerCall) }[workload];
 
-  const progress = new Progress();
+  const progress = new ProgressBar();
   const onFilled = (written: number): void => progress.update('writing the keys to read', written / keys);
   const onProgress = ({ succeeded, failed, elapsedMs }: LoadProgress): void => {
     const label = `${plural(succeeded, 'call')}, ${rounded((1000 * succeeded) / elapsedMs)}/s, ${failed} failed`;
@@ -87,7 +97,7 @@ async function measure(
 }
 
 /** How many keys fit half of the quota's free room, each with the history of its put and its delete. */
-async function roomFor(kv: Client, { keyBytes, valueBytes }: Data): Promise<number> {
+async function roomFor(kv: Client, { keyBytes, valueBytes }: RandomData): Promise<number> {
   const [{ quotaBytes }, { replicas }] = await Promise.all([kv.membership.get(), kv.status()]);
   const claims = replicas.flatMap((replica) => (replica.up ? [replica.usedBytes] : [])).sort((a, b) => a - b);
   // The middle claim, since a replica may lie or lag.
@@ -96,7 +106,7 @@ async function roomFor(kv: Client, { keyBytes, valueBytes }: Data): Promise<numb
 }
 
 function deleteAll(kv: Client, prefix: string): Promise<number> {
-  const progress = new Progress();
+  const progress = new ProgressBar();
   return progress.during(() =>
     sweep(kv, prefix, (deleted) => progress.update(`cleaning up: ${plural(deleted, 'key')} deleted`, undefined)),
   );

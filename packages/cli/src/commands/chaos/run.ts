@@ -10,7 +10,7 @@ import { checkFaults } from '../../options/cluster-plan.js';
 import { duration, examples, wholeNumber } from '../../options/parsers.js';
 import { commandLine } from '../../output/invocation.js';
 import { print, remark, table } from '../../output/print.js';
-import { Exit, UsageError } from '../../process/failure.js';
+import { SilentExit, UsageError } from '../../process/failure.js';
 import { stopSignal } from '../../process/signals.js';
 import { BEHAVIOUR_HELP, FAULT_HELP, helpSection } from './help.js';
 
@@ -102,7 +102,7 @@ async function run(flags: RunFlags): Promise<void> {
       `timeline: ${flags.report}${isKept ? `; data and logs: ${dir}` : ''}`,
       `${findings.verdict}: ${chaos.summaryOf(findings)}`,
     );
-    if (findings.verdict !== 'passed') throw new Exit(1);
+    if (findings.verdict !== 'passed') throw new SilentExit(1);
   } finally {
     if (!isKept) await rm(dir, { recursive: true, force: true });
   }

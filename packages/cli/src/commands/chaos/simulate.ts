@@ -3,7 +3,7 @@ import { type Command, Option } from 'commander';
 import { examples, wholeNumber } from '../../options/parsers.js';
 import { commandLine } from '../../output/invocation.js';
 import { plural, print, printLines, remark, table } from '../../output/print.js';
-import { Exit } from '../../process/failure.js';
+import { SilentExit } from '../../process/failure.js';
 
 interface SimulateFlags {
   readonly seed: number;
@@ -57,7 +57,7 @@ async function campaign(flags: SimulateFlags): Promise<void> {
   const replay = failure && replayCommand(failure.seed, flags);
   const verdict = failure ? [...describeFailure(failure), `Replay it with: ${replay}`] : ['No violation.'];
   await print(flags, { ...result, replay }, [...summary(result), ...verdict]);
-  if (failure) throw new Exit(1);
+  if (failure) throw new SilentExit(1);
 }
 
 async function trace(flags: SimulateFlags): Promise<void> {
@@ -69,7 +69,7 @@ async function trace(flags: SimulateFlags): Promise<void> {
     ...steps,
     ...(run.violation ? describeFailure(run) : ['No violation.']),
   ]);
-  if (run.violation) throw new Exit(1);
+  if (run.violation) throw new SilentExit(1);
 }
 
 async function mutants(flags: { readonly runs: number; readonly json?: boolean }): Promise<void> {
@@ -83,7 +83,7 @@ async function mutants(flags: { readonly runs: number; readonly json?: boolean }
     await print(flags, { name, caught: violation !== undefined, runs, violation }, line);
     if (!violation) missed++;
   }
-  if (missed > 0) throw new Exit(1);
+  if (missed > 0) throw new SilentExit(1);
 }
 
 function summary({ runs, mix, counts }: CampaignResult): string[] {

@@ -4,7 +4,7 @@ import type { Command } from 'commander';
 import { type ClientFlags, clientCommand, withServiceClient } from '../../options/connection.js';
 import { duration, examples } from '../../options/parsers.js';
 import { print, remark } from '../../output/print.js';
-import { Exit } from '../../process/failure.js';
+import { SilentExit } from '../../process/failure.js';
 import { stopSignal } from '../../process/signals.js';
 import { checkName, holdUntil, lossOf, ttlOption } from './hold-lock.js';
 import { runGuarded } from './run-under-lock.js';
@@ -55,7 +55,7 @@ async function lock(name: string, [program, ...args]: string[], flags: LockFlags
         graceMs: flags.grace ?? DEFAULT_GRACE_MS,
       });
       if (held.signal.aborted) throw lossOf('the lock, and stopped the command', held);
-      if (status !== 0) throw new Exit(status);
+      if (status !== 0) throw new SilentExit(status);
     } finally {
       if (!held.signal.aborted) await held.release().catch(excuse);
     }

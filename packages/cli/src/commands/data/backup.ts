@@ -7,7 +7,7 @@ import { type WaitFlags, waitOption } from '../../options/checkpoint-wait.js';
 import { type ClientFlags, clientCommand, withClient } from '../../options/connection.js';
 import { examples } from '../../options/parsers.js';
 import { print } from '../../output/print.js';
-import { Progress } from '../../output/progress-bar.js';
+import { ProgressBar } from '../../output/progress-bar.js';
 
 export function registerBackup(program: Command): void {
   clientCommand(program, 'backup')
@@ -21,7 +21,7 @@ export function registerBackup(program: Command): void {
 
 async function backup(file: string, flags: ClientFlags & WaitFlags): Promise<void> {
   const { syncDirectory } = await import('@strongkv/storage');
-  const progress = new Progress();
+  const progress = new ProgressBar();
   const { height, hash, manifest } = await writeWholeFile(file, (write) =>
     withClient(flags, (kv) => progress.during(() => copy(kv, flags, write, progress))),
   );
@@ -30,11 +30,11 @@ async function backup(file: string, flags: ClientFlags & WaitFlags): Promise<voi
   await print(flags, result, [`backed up the store at height ${height} to ${file}`, `hash ${result.hash}`]);
 }
 
-async function copy(kv: StoreClient, { wait }: WaitFlags, write: Write, progress: Progress): Promise<Snapshot> {
-  const { BackupSource, takeCheckpoint } = await import('@strongkv/client');
+async function copy(kv: StoreClient, { wait }: WaitFlags, write: Write, progress: ProgressBar): Promise<Snapshot> {
+  const { BackupReader, takeCheckpoint } = await import('@strongkv/client');
   const { SNAPSHOT_FILE_START, snapshotFileEnd } = await import('@strongkv/storage');
   progress.update('waiting for the replicas to make a snapshot', undefined);
-  const source = await BackupSource.open(kv, await takeCheckpoint(kv, wait));
+  const source = await BackupReader.open(kv, await takeCheckpoint(kv, wait));
   const { snapshot } = source;
   await write(SNAPSHOT_FILE_START);
   let copied = 0;

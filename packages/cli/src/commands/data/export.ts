@@ -8,7 +8,7 @@ import { type ClientFlags, clientCommand, withClient } from '../../options/conne
 import { boundOf, hexOption, type KeyFlags } from '../../options/keys.js';
 import { examples, wholeNumber } from '../../options/parsers.js';
 import { plural, print, write } from '../../output/print.js';
-import { Progress } from '../../output/progress-bar.js';
+import { ProgressBar } from '../../output/progress-bar.js';
 import { codeOf } from '../../process/failure.js';
 
 interface ExportFlags extends ClientFlags, KeyFlags {
@@ -30,13 +30,13 @@ export function registerExport(program: Command): void {
 
 async function exportKeys(file: string | undefined, flags: ExportFlags): Promise<void> {
   const prefix = boundOf(flags.prefix ?? '', flags);
-  const run = (append: Write, progress: Progress): Promise<Exported> =>
+  const run = (append: Write, progress: ProgressBar): Promise<Exported> =>
     withClient(flags, (kv) => progress.during(() => copy(kv, { prefix, revision: flags.revision }, append, progress)));
   if (file === undefined || file === STDIN) {
-    await run(write, new Progress(!process.stdout.isTTY));
+    await run(write, new ProgressBar(!process.stdout.isTTY));
     return;
   }
-  const result = await writeWholeFile(file, (append) => run(append, new Progress()));
+  const result = await writeWholeFile(file, (append) => run(append, new ProgressBar()));
   await print(flags, result, `exported ${plural(result.exported, 'key')} as of revision ${result.revision}`);
 }
 
@@ -49,7 +49,7 @@ async function copy(
   kv: StoreClient,
   range: { readonly prefix: Uint8Array; readonly revision: number | undefined },
   append: Write,
-  progress: Progress,
+  progress: ProgressBar,
 ): Promise<Exported> {
   let result: Exported = { exported: 0, revision: 0 };
   let total: number | undefined;

@@ -8,7 +8,7 @@ import { readLines } from '../../files/lines.js';
 import { type ClientFlags, clientCommand, withClient } from '../../options/connection.js';
 import { examples } from '../../options/parsers.js';
 import { plural, print, remark } from '../../output/print.js';
-import { Progress } from '../../output/progress-bar.js';
+import { ProgressBar } from '../../output/progress-bar.js';
 import { Importer } from './importer.js';
 
 interface ImportFlags extends ClientFlags {
@@ -42,7 +42,7 @@ export function registerImport(program: Command): void {
 
 async function importKeys(given: string | undefined, flags: ImportFlags): Promise<void> {
   const file = given ?? STDIN;
-  const progress = new Progress(file !== STDIN || !process.stdin.isTTY);
+  const progress = new ProgressBar(file !== STDIN || !process.stdin.isTTY);
   const result = await withClient(flags, async (kv) => {
     const importer = new Importer(kv);
     try {
@@ -59,7 +59,7 @@ async function importKeys(given: string | undefined, flags: ImportFlags): Promis
 }
 
 /** Gives the number of entries that it left out. */
-async function load(file: string, importer: Importer, progress: Progress, flags: ImportFlags): Promise<number> {
+async function load(file: string, importer: Importer, progress: ProgressBar, flags: ImportFlags): Promise<number> {
   const total = (await canBeReadTwice(file)) ? await check(file, progress, flags) : undefined;
   let seen = 0;
   let skipped = 0;
@@ -87,7 +87,7 @@ async function canBeReadTwice(file: string): Promise<boolean> {
 }
 
 /** Gives the number of entries. */
-async function check(file: string, progress: Progress, flags: ImportFlags): Promise<number> {
+async function check(file: string, progress: ProgressBar, flags: ImportFlags): Promise<number> {
   let count = 0;
   for await (const { line } of readEntries(file, flags)) {
     count++;

@@ -4,7 +4,7 @@ import { nowhere, parseAddress } from '@strongkv/wire';
 import { checkFaults } from '../../options/cluster-plan.js';
 import { commandLine } from '../../output/invocation.js';
 import { remark } from '../../output/print.js';
-import type { Session } from './membership-change.js';
+import type { MembershipChange } from './membership-change.js';
 import { chooseFaults } from './tolerance.js';
 
 /** Marks a member that has given its name to its successor. */
@@ -16,7 +16,7 @@ const without = (replicas: readonly Replica[], { publicKey }: Replica): Replica[
 export const swapped = (replicas: readonly Replica[], old: Replica, next: Replica): Replica[] =>
   replicas.map((replica) => (replica.publicKey === old.publicKey ? next : replica));
 
-export async function add(session: Session, newcomer: Replica, staysObserver: boolean): Promise<string[]> {
+export async function add(session: MembershipChange, newcomer: Replica, staysObserver: boolean): Promise<string[]> {
   const { id, address, publicKey } = newcomer;
   const known = session.replicas.find((replica) => replica.publicKey === publicKey);
   if (known) requireSame(known, newcomer);
@@ -28,7 +28,7 @@ export async function add(session: Session, newcomer: Replica, staysObserver: bo
   return staysObserver && !session.isMember(newcomer) ? [`${id} is an observer, at ${address}.`] : promote(session, id);
 }
 
-export async function promote(session: Session, id: string): Promise<string[]> {
+export async function promote(session: MembershipChange, id: string): Promise<string[]> {
   const replica = session.named(id);
   if (session.isMember(replica)) return [`${id} is a member already.`];
   const { members, observers } = session.settings;
@@ -38,7 +38,7 @@ export async function promote(session: Session, id: string): Promise<string[]> {
   return [`${id} is a member.`];
 }
 
-export async function demote(session: Session, id: string): Promise<string[]> {
+export async function demote(session: MembershipChange, id: string): Promise<string[]> {
   const replica = session.named(id);
   if (!session.isMember(replica)) return [`${id} is an observer already.`];
   const { members, observers } = session.settings;
@@ -46,7 +46,7 @@ export async function demote(session: Session, id: string): Promise<string[]> {
   return [`${id} is an observer.`];
 }
 
-export async function remove(session: Session, id: string): Promise<string[]> {
+export async function remove(session: MembershipChange, id: string): Promise<string[]> {
   const isRetired = session.hasKnown(id) && !session.replicas.some((replica) => replica.id === id);
   if (!isRetired) {
     const replica = session.named(id);
@@ -61,7 +61,7 @@ export async function remove(session: Session, id: string): Promise<string[]> {
 
 /** The successor takes the old member's name and address, unless it is given its own. n and t hold throughout. */
 export async function replace(
-  session: Session,
+  session: MembershipChange,
   oldId: string,
   given: Pick<Replica, 'publicKey'> & Partial<Replica>,
 ): Promise<string[]> {
@@ -80,7 +80,7 @@ export async function replace(
   return [`${successor.id} is a member.`, await session.farewell(leaverId)];
 }
 
-async function enrolSuccessor(session: Session, old: Replica, given: Partial<Replica>): Promise<Replica> {
+async function enrolSuccessor(session: MembershipChange, old: Replica, given: Partial<Replica>): Promise<Replica> {
   const { members, epoch } = session.settings;
   const successor = { ...requireMember(session, old), ...given };
   if (!parseAddress(successor.address)) throw new Error(`${old.id} has no address to hand on: give --address`);
@@ -93,7 +93,7 @@ async function enrolSuccessor(session: Session, old: Replica, given: Partial<Rep
   return successor;
 }
 
-async function enrol(session: Session, newcomer: Replica, members: readonly Replica[]): Promise<void> {
+async function enrol(session: MembershipChange, newcomer: Replica, members: readonly Replica[]): Promise<void> {
   const { observers } = session.settings;
   const rival = [...members, ...observers].find(
     ({ id, address }) => id === newcomer.id || address === newcomer.address,
@@ -108,7 +108,7 @@ async function enrol(session: Session, newcomer: Replica, members: readonly Repl
   remark(`  ${commandLine('replica', '--data', 'DIR')}`);
 }
 
-function withMembers({ settings, flags }: Session, members: readonly Replica[]): Partial<ClusterSettings> {
+function withMembers({ settings, flags }: MembershipChange, members: readonly Replica[]): Partial<ClusterSettings> {
   if (members.length === 0) throw new Error('a cluster needs a member, and this is its last: add another first');
   const before = { members: settings.members.length, faults: settings.faults };
   const faults = flags.faults ?? chooseFaults(before, members.length);
@@ -116,7 +116,7 @@ function withMembers({ settings, flags }: Session, members: readonly Replica[]):
   return { members, faults };
 }
 
-function requireMember(session: Session, replica: Replica): Replica {
+function requireMember(session: MembershipChange, replica: Replica): Replica {
   if (session.isMember(replica)) return replica;
   throw new Error(`${replica.id} is only an observer: remove it, and add the new one`);
 }

@@ -1,7 +1,7 @@
 // "prepare" and "join" as one step that a service manager can take before every start.
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Cluster, fromHex, messageOf, seatOf, toHex } from '@strongkv/wire';
+import { type Cluster, fromHex, messageOf, replicaNumberOf, toHex } from '@strongkv/wire';
 import type { Command } from 'commander';
 import { type ClusterFlags, clusterFileOf, offlineCommand } from '../../options/connection.js';
 import { printOrDrop, remark } from '../../output/print.js';
@@ -43,7 +43,7 @@ async function clusterListing(publicKey: string, file: string, stopping: AbortSi
     let obstacle = `${file} does not exist: make it with "strongkv member form", or copy it here`;
     try {
       const cluster = existsSync(file) ? await loadCluster(file) : undefined;
-      if (cluster && seatOf(cluster, fromHex(publicKey)) !== undefined) return cluster;
+      if (cluster && replicaNumberOf(cluster, fromHex(publicKey)) !== undefined) return cluster;
       if (cluster) obstacle = `${file} does not list that key: run "strongkv member add" or "replace", and refresh it`;
     } catch (error) {
       obstacle = messageOf(error);

@@ -4,7 +4,7 @@ import type { ClusterSettings, Replica, StoreClient } from '@strongkv/client';
 import { messageOf } from '@strongkv/wire';
 import { type ClientFlags, clusterFileOf, withClient } from '../../options/connection.js';
 import { print, remark } from '../../output/print.js';
-import { Progress } from '../../output/progress-bar.js';
+import { ProgressBar } from '../../output/progress-bar.js';
 import { codeOf } from '../../process/failure.js';
 import { countReady, type Readiness, surveyReadiness } from './readiness.js';
 import { describeSize } from './tolerance.js';
@@ -27,9 +27,9 @@ export interface ChangeFlags extends ClientFlags {
 }
 
 /** Runs `change`, which gives the lines that say what it did, and prints the result. */
-export function inSession(flags: ChangeFlags, change: (session: Session) => Promise<string[]>): Promise<void> {
+export function inSession(flags: ChangeFlags, change: (session: MembershipChange) => Promise<string[]>): Promise<void> {
   return withClient(flags, async (kv) => {
-    const session = new Session(kv, flags, await kv.membership.get());
+    const session = new MembershipChange(kv, flags, await kv.membership.get());
     await session.refreshFile();
     const lines = await change(session);
     const { settings } = session;
@@ -38,7 +38,7 @@ export function inSession(flags: ChangeFlags, change: (session: Session) => Prom
   });
 }
 
-export class Session {
+export class MembershipChange {
   private hasFileFailed = false;
 
   constructor(
@@ -57,7 +57,7 @@ export class Session {
 
   /** Whether the name is one that the cluster has had, now or before. */
   hasKnown(id: string): boolean {
-    return this.kv.cluster.seats.some((seat) => seat.id === id);
+    return this.kv.cluster.allReplicas.some((replicaNumber) => replicaNumber.id === id);
   }
 
   named(id: string): Replica {
@@ -97,7 +97,7 @@ export class Session {
 
   async awaitCaughtUp({ id }: Replica): Promise<void> {
     const deadlineMs = performance.now() + (this.flags.wait ?? DEFAULT_WAIT_MS);
-    const progress = new Progress();
+    const progress = new ProgressBar();
     await progress.during(async () => {
       for (let remarkAtMs = 0; ; await sleep(POLL_MS)) {
         const readiness = (await surveyReadiness(this.kv)).byId.get(id);

@@ -2,13 +2,13 @@ import { copyBytes, EMPTY, fromHex, toHex, type Role as WireRole } from '@strong
 import { invalid } from '../../errors.js';
 import type { Access, CallOptions, Grant, GrantOptions, RevokeOptions, Role } from '../../types/index.js';
 import { bytesOf, type Fields, fieldsOf, optionsOf } from '../arguments.js';
-import { CALL_OPTIONS, type Caller, resultAs } from '../call-runner.js';
+import { CALL_OPTIONS, type CallRunner, resultAs } from '../call-runner.js';
 import { textOf } from '../kv/entry.js';
 
 const ROLE_NAMES: Record<WireRole, Role> = { READ: 'read', WRITE: 'write', ADMIN: 'admin' };
 
-export class AccessCalls implements Access {
-  constructor(private readonly caller: Caller) {}
+export class AccessApi implements Access {
+  constructor(private readonly caller: CallRunner) {}
 
   async grant(publicKey: string, options: GrantOptions): Promise<void> {
     const fields = fieldsOf(options, 'options', ['role', 'prefix', ...CALL_OPTIONS]);

@@ -4,6 +4,7 @@ import {
   type ActivityReport,
   type BlockContent,
   type BlockRecord,
+  CertificateVerifier,
   type Cluster,
   clusterAtHeight,
   clusterInEpoch,
@@ -12,7 +13,6 @@ import {
   Header,
   type Latency,
   LIMITS,
-  Notary,
   type ReplicaMessage,
   type Signature,
   senderOf,
@@ -21,7 +21,7 @@ import {
   type ViewChangeRecord,
   verifyEd25519,
 } from '@strongkv/wire';
-import type { Connection, Terms } from '../../links/cluster-connection.js';
+import type { ClusterConnection, Terms } from '../../links/cluster-connection.js';
 import { survey } from '../../links/survey.js';
 
 export interface RecentBlock {
@@ -62,7 +62,11 @@ export interface Testimony {
   readonly report: ActivityReport;
 }
 
-export async function fetchActivity(connection: Connection, query: ActivityQuery, terms: Terms): Promise<Activity> {
+export async function fetchActivity(
+  connection: ClusterConnection,
+  query: ActivityQuery,
+  terms: Terms,
+): Promise<Activity> {
   const pick = (message: ReplicaMessage): ActivityReport | undefined =>
     message.type === 'activity' && message.id === query.id ? message : undefined;
   const responses = await survey(connection, { type: 'activity', ...query }, pick, terms);
@@ -123,7 +127,7 @@ function provenBlock(latest: Cluster, record: BlockRecord, source: string, verif
   const { commit, decision, content } = record;
   const { instance, hash } = commit.certificate.statement;
   const cluster = clusterAtHeight(latest, instance.height);
-  const notary = new Notary(cluster, verify);
+  const notary = new CertificateVerifier(cluster, verify);
   if (!notary.isCommit(commit)) return undefined;
   if (decision && !(equalBytes(decision.statement.hash, hash) && notary.isDecision(decision))) return undefined;
   return {
@@ -145,7 +149,7 @@ function provenViewChange(
 ): ViewChange | undefined {
   const { epoch, view, signatures } = certificate;
   const cluster = clusterInEpoch(latest, epoch);
-  if (!new Notary(cluster, verify).isComplaint(certificate, cluster.quorums.complaints)) return undefined;
+  if (!new CertificateVerifier(cluster, verify).isComplaint(certificate, cluster.quorums.complaints)) return undefined;
   return {
     epoch,
     view: view + 1,

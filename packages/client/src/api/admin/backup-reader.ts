@@ -1,7 +1,7 @@
 // Reads a certified snapshot from the replicas. Its hash vouches for each part.
 import {
   type Checkpoint,
-  ChunkWindow,
+  ChunkScheduler,
   ClientMessage,
   isChunkOf,
   openManifest,
@@ -10,9 +10,9 @@ import {
   type Snapshot,
   StrongKvError,
 } from '@strongkv/wire';
-import { Alarm, now } from '../../deadline-timer.js';
+import { DeadlineTimer, now } from '../../deadline-timer.js';
 import { CLIENT_LIMITS } from '../../limits.js';
-import type { Connection } from '../../links/cluster-connection.js';
+import type { ClusterConnection } from '../../links/cluster-connection.js';
 import { survey } from '../../links/survey.js';
 import type { StoreClient } from '../client.js';
 import { newestCertified } from './checkpoint.js';
@@ -23,28 +23,28 @@ const ATTEMPTS = 5;
 const REST_MS = 200;
 
 /** Asks all replicas at once, so that one which lies, fails or is slow holds up no other. */
-export class BackupSource {
-  private readonly window: ChunkWindow;
+export class BackupReader {
+  private readonly window: ChunkScheduler;
   private readonly busy = new Set<number>();
   private readonly failures = new Map<number, { readonly inRow: number; readonly restsUntilMs: number }>();
   private error: unknown;
   private wake = (): void => {};
 
   constructor(
-    private readonly connection: Connection,
+    private readonly connection: ClusterConnection,
     readonly snapshot: Snapshot,
   ) {
-    this.window = new ChunkWindow(snapshot.chunks);
+    this.window = new ChunkScheduler(snapshot.chunks);
   }
 
   /** Under load, it may be of a later checkpoint than the one given. */
-  static async open(kv: StoreClient, checkpoint: Checkpoint): Promise<BackupSource> {
+  static async open(kv: StoreClient, checkpoint: Checkpoint): Promise<BackupReader> {
     for (let wanted = checkpoint, attempt = 1; ; attempt++) {
       const { copy, members } = await findCopies(kv.connection, wanted);
       // An outdated snapshot that only liars still hold would come at their pace.
       const newest = members > kv.cluster.faults ? wanted : ((await newestCertified(kv)) ?? wanted);
       const isLastTry = attempt === ATTEMPTS;
-      if (copy && (newest.height === wanted.height || isLastTry)) return new BackupSource(kv.connection, copy);
+      if (copy && (newest.height === wanted.height || isLastTry)) return new BackupReader(kv.connection, copy);
       if (isLastTry) throw goneError(wanted);
       wanted = newest;
     }
@@ -67,7 +67,7 @@ export class BackupSource {
   }
 
   private answerOr(untilMs: number): Promise<void> {
-    const alarm = new Alarm(() => this.wake());
+    const alarm = new DeadlineTimer(() => this.wake());
     alarm.set(untilMs);
     return new Promise<void>((resolve) => (this.wake = resolve)).finally(() => alarm.clear());
   }
@@ -112,7 +112,7 @@ function answerTo(height: number, part: number, message: ReplicaMessage): PartRe
 }
 
 async function askForPart(
-  connection: Connection,
+  connection: ClusterConnection,
   holder: number,
   checkpoint: Checkpoint,
   part: number,
@@ -145,7 +145,7 @@ interface Copies {
 }
 
 /** Asking also makes each holder keep the snapshot for us. */
-async function findCopies(connection: Connection, checkpoint: Checkpoint): Promise<Copies> {
+async function findCopies(connection: ClusterConnection, checkpoint: Checkpoint): Promise<Copies> {
   const pick = (message: ReplicaMessage): PartResponse | undefined => answerTo(checkpoint.height, 0, message);
   const terms = { timeoutMs: CLIENT_LIMITS.defaultTimeoutMs, maxTimeoutMs: CLIENT_LIMITS.congestedTimeoutMs };
   const responses = await survey(connection, { type: 'part', checkpoint, part: 0 }, pick, terms);

@@ -1,6 +1,6 @@
 // Taking a checkpoint. The replicas' vote vouches for its hash.
 import { type Checkpoint, StrongKvError } from '@strongkv/wire';
-import { Alarm, now } from '../../deadline-timer.js';
+import { DeadlineTimer, now } from '../../deadline-timer.js';
 import { resultAs } from '../call-runner.js';
 import type { StoreClient } from '../client.js';
 
@@ -10,7 +10,7 @@ const FIRST_PATIENCE_MS = 30_000;
 /** Asking again throws away the work so far, so a large store first gets the time that a slow disk would take. */
 const SLOW_BYTES_PER_MS = 2000;
 
-const pause = (): Promise<void> => new Promise((resolve) => new Alarm(resolve).set(now() + POLL_MS));
+const pause = (): Promise<void> => new Promise((resolve) => new DeadlineTimer(resolve).set(now() + POLL_MS));
 
 /** A certified checkpoint that holds every write acknowledged before the call. Needs an admin of the whole store. */
 export async function takeCheckpoint(kv: StoreClient, waitMs: number): Promise<Checkpoint> {

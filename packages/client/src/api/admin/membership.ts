@@ -17,7 +17,7 @@ import { invalid } from '../../errors.js';
 import type { CallOptions, ClusterFile, Status, WaitOptions } from '../../types/index.js';
 import type { ClusterSettings, Membership, SettingsChange } from '../../types/membership.js';
 import { type Fields, fieldsOf, integerOf, optionsOf } from '../arguments.js';
-import { CALL_OPTIONS, type Caller, WAIT_OPTIONS } from '../call-runner.js';
+import { CALL_OPTIONS, type CallRunner, WAIT_OPTIONS } from '../call-runner.js';
 import { getOperation } from '../kv/operations.js';
 
 const SOURCE = 'the new settings';
@@ -26,9 +26,9 @@ export function clusterSettingsOf(cluster: Cluster): ClusterSettings {
   return { epoch: cluster.epoch, observers: [], tls: false, ...settingsToJson(settingsOf(cluster)) };
 }
 
-export class MembershipCalls implements Membership {
+export class MembershipApi implements Membership {
   constructor(
-    private readonly caller: Caller,
+    private readonly caller: CallRunner,
     private readonly status: (options: WaitOptions) => Promise<Status>,
   ) {}
 

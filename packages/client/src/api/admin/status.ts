@@ -15,12 +15,12 @@ import {
 } from '@strongkv/wire';
 import { canCommit, toleranceGiven } from '../../health/count.js';
 import { diagnose, type Finding } from '../../health/diagnose.js';
-import type { Connection, Terms } from '../../links/cluster-connection.js';
+import type { ClusterConnection, Terms } from '../../links/cluster-connection.js';
 import { type Response, survey } from '../../links/survey.js';
 import type { MeasuredDelay, ReplicaStatus, Status } from '../../types/index.js';
 
 /** `id` tells this question's answers from those to earlier ones. */
-export async function fetchStatus(connection: Connection, id: number, terms: Terms): Promise<Status> {
+export async function fetchStatus(connection: ClusterConnection, id: number, terms: Terms): Promise<Status> {
   const pick = (message: ReplicaMessage): StatusReport | undefined =>
     message.type === 'status' && message.id === id ? message : undefined;
   const responses = await survey(connection, { type: 'status', id }, pick, terms);
@@ -109,18 +109,22 @@ export interface EvidenceSurvey {
   readonly unanswered: { readonly id: string; readonly problem: string }[];
 }
 
-export async function fetchEvidence(connection: Connection, terms: Terms): Promise<EvidenceSurvey> {
+export async function fetchEvidence(connection: ClusterConnection, terms: Terms): Promise<EvidenceSurvey> {
   const pick = (message: ReplicaMessage): readonly Evidence[] | undefined =>
     message.type === 'evidence' ? message.evidence : undefined;
   const responses = await survey(connection, { type: 'evidence' }, pick, terms);
   const { cluster } = connection;
   const proven = responses.flatMap((response) =>
     ('answer' in response ? response.answer : []).map((evidence) => {
-      return { evidence, seat: seatProvedLiar(cluster, evidence, verifyEd25519), reporter: response.member.id };
+      return {
+        evidence,
+        replicaNumber: seatProvedLiar(cluster, evidence, verifyEd25519),
+        reporter: response.member.id,
+      };
     }),
   );
-  const accusations = cluster.seats.flatMap((accused, index) => {
-    const against = proven.filter(({ seat }) => seat === index);
+  const accusations = cluster.allReplicas.flatMap((accused, index) => {
+    const against = proven.filter(({ replicaNumber }) => replicaNumber === index);
     const reportedBy = [...new Set(against.map(({ reporter }) => reporter))];
     return against[0] ? [{ accused, evidence: against[0].evidence, reportedBy }] : [];
   });

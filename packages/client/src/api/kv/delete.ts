@@ -2,13 +2,13 @@
 import { copyBytes, type Delete, type KeyRange, type Range, StrongKvError } from '@strongkv/wire';
 import type { DeleteResult, Entry } from '../../types/index.js';
 import type { Fields } from '../arguments.js';
-import { type Caller, resultAs } from '../call-runner.js';
+import { type CallRunner, resultAs } from '../call-runner.js';
 import { deleteResult } from './operations.js';
 
 const isTooLarge = (error: unknown): error is StrongKvError =>
   error instanceof StrongKvError && (error.reason === 'change-too-large' || error.reason === 'result-too-large');
 
-export async function deleteAtOnce(caller: Caller, command: Delete, options: Fields): Promise<DeleteResult> {
+export async function deleteAtOnce(caller: CallRunner, command: Delete, options: Fields): Promise<DeleteResult> {
   try {
     return await run(caller, command, options);
   } catch (error) {
@@ -19,7 +19,7 @@ export async function deleteAtOnce(caller: Caller, command: Delete, options: Fie
 }
 
 /** Each part is what one page of a read covers, which fits a delete at every feature version. */
-export async function deleteInParts(caller: Caller, command: Delete, options: Fields): Promise<DeleteResult> {
+export async function deleteInParts(caller: CallRunner, command: Delete, options: Fields): Promise<DeleteResult> {
   const { wantPrevious } = command;
   const previous: Entry[][] = [];
   let deleted = 0;
@@ -46,7 +46,7 @@ export async function deleteInParts(caller: Caller, command: Delete, options: Fi
   }
 }
 
-async function run(caller: Caller, command: Delete, options: Fields): Promise<DeleteResult> {
+async function run(caller: CallRunner, command: Delete, options: Fields): Promise<DeleteResult> {
   const { outcome } = await caller.run({ type: 'delete', ...command }, options);
   return { revision: outcome.revision, ...deleteResult(resultAs('delete', outcome.result)) };
 }

@@ -4,12 +4,12 @@ import { UNREADABLE } from '../../core/requests/no-result-errors.js';
 import { unavailable } from '../../errors.js';
 import type { Entry, Listing, Page } from '../../types/index.js';
 import type { Fields } from '../arguments.js';
-import { type Caller, resultAs } from '../call-runner.js';
+import { type CallRunner, resultAs } from '../call-runner.js';
 import { entryOf } from './entry.js';
 import type { RangeOperation } from './operations.js';
 
 async function* readPages(
-  caller: Caller,
+  caller: CallRunner,
   first: RangeOperation,
   options: Fields,
 ): AsyncGenerator<RangeResult & { revision: number }> {
@@ -24,13 +24,13 @@ async function* readPages(
   }
 }
 
-export async function countKeys(caller: Caller, operation: RangeOperation, options: Fields): Promise<number> {
+export async function countKeys(caller: CallRunner, operation: RangeOperation, options: Fields): Promise<number> {
   let count = 0;
   for await (const page of readPages(caller, operation, options)) count += page.count;
   return count;
 }
 
-export function listingOf(caller: Caller, operation: RangeOperation, options: Fields): Listing {
+export function listingOf(caller: CallRunner, operation: RangeOperation, options: Fields): Listing {
   // The first page is read later, when the caller may have reused its arguments.
   const { start, end } = operation.range;
   const first = { ...operation, range: { start: copyBytes(start), end: copyBytes(end) } };

@@ -1,6 +1,6 @@
 // Knows until when one lease is surely ours, renews it if asked to, and tells its holder once that time is over.
 import { type Cluster, leaseMarginMs, StrongKvError } from '@strongkv/wire';
-import { Alarm, now } from '../../deadline-timer.js';
+import { DeadlineTimer, now } from '../../deadline-timer.js';
 
 export const RETRY_MS = 100;
 
@@ -22,13 +22,13 @@ export function leaseEnded(message: string, reason: string, cause?: unknown): St
   return new StrongKvError('LEASE_NOT_FOUND', message, cause === undefined ? { reason } : { reason, cause });
 }
 
-export class LeaseWatch {
+export class LeaseKeepAlive {
   /** When the last request left that found the lease alive. */
   confirmedAtMs = -Infinity;
   assuredUntilMs = -Infinity;
   private readonly controller = new AbortController();
-  private readonly loss = new Alarm(() => this.onOverdue());
-  private readonly renewal = new Alarm(() => void this.keepAlive());
+  private readonly loss = new DeadlineTimer(() => this.onOverdue());
+  private readonly renewal = new DeadlineTimer(() => void this.keepAlive());
   private lastError: unknown;
 
   constructor(

@@ -12,17 +12,17 @@ import type {
   Revised,
 } from '../../types/index.js';
 import { type Fields, fieldsOf, flagOf, formatLeaseId, integerOf, leaseIdOf, optionsOf } from '../arguments.js';
-import { CALL_OPTIONS, type Caller, errorOfFailure, resultAs } from '../call-runner.js';
+import { CALL_OPTIONS, type CallRunner, errorOfFailure, resultAs } from '../call-runner.js';
 import { textOf } from '../kv/entry.js';
-import { assuredMs, LeaseWatch, leaseEnded, type Renew } from './lease-keep-alive.js';
-import { LeaseAudit } from './wake-up-check.js';
+import { assuredMs, LeaseKeepAlive, leaseEnded, type Renew } from './lease-keep-alive.js';
+import { WakeUpLeaseCheck } from './wake-up-check.js';
 
-export class LeaseCalls implements Leases {
+export class LeaseApi implements Leases {
   /** The leases that this client was granted and still holds. */
-  private readonly watches = new Map<bigint, LeaseWatch>();
-  private readonly audits = new Set<LeaseAudit>();
+  private readonly watches = new Map<bigint, LeaseKeepAlive>();
+  private readonly audits = new Set<WakeUpLeaseCheck>();
 
-  constructor(private readonly caller: Caller) {
+  constructor(private readonly caller: CallRunner) {
     onAbort(caller.connection.closed, () => this.endAll());
     caller.connection.pauses.onPause(() => {
       for (const audit of this.audits) audit.review();
@@ -91,28 +91,28 @@ export class LeaseCalls implements Leases {
     }
   }
 
-  private watch(id: bigint, lastsMs: () => number, keepAlive: boolean): LeaseWatch {
+  private watch(id: bigint, lastsMs: () => number, keepAlive: boolean): LeaseKeepAlive {
     const renew: Renew = (signal, timeoutMs) => this.renew(formatLeaseId(id), { signal, timeoutMs });
-    const watch = new LeaseWatch(lastsMs, keepAlive ? renew : undefined);
+    const watch = new LeaseKeepAlive(lastsMs, keepAlive ? renew : undefined);
     this.watches.set(id, watch);
     onAbort(watch.signal, () => this.watches.delete(id));
     if (this.caller.connection.closed.aborted) this.endAll();
     return watch;
   }
 
-  private audit(id: bigint, watch: LeaseWatch, keepAlive: boolean): void {
+  private audit(id: bigint, watch: LeaseKeepAlive, keepAlive: boolean): void {
     const { signal } = watch;
     if (signal.aborted) return;
     const inquire = (): Promise<unknown> =>
       keepAlive ? this.renew(formatLeaseId(id), { signal }) : this.check(id, watch);
-    const audit = new LeaseAudit(this.caller.connection, watch, inquire);
+    const audit = new WakeUpLeaseCheck(this.caller.connection, watch, inquire);
     this.audits.add(audit);
     onAbort(signal, () => this.audits.delete(audit));
     audit.review();
   }
 
   /** Learns what is left of a lease without prolonging it. */
-  private async check(id: bigint, watch: LeaseWatch): Promise<void> {
+  private async check(id: bigint, watch: LeaseKeepAlive): Promise<void> {
     const { connection } = this.caller;
     const terms = { ...this.caller.termsOf({ signal: watch.signal }), isCheck: true };
     const { outcome, sentAtMs } = await connection.submit({ type: 'inspectLease', id, wantKeys: false }, terms);

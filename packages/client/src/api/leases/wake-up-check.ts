@@ -1,22 +1,22 @@
 // After the wall clock has jumped ahead, either the machine slept and its leases may be over, or the clock was set and
 // they are not. Only the cluster knows which, so it is asked, and other calls wait for the answer.
 import { onAbort } from '../../abort.js';
-import { Alarm, now } from '../../deadline-timer.js';
+import { DeadlineTimer, now } from '../../deadline-timer.js';
 import { CLIENT_LIMITS } from '../../limits.js';
-import type { Connection } from '../../links/cluster-connection.js';
-import { type LeaseWatch, leaseEnded, RETRY_MS } from './lease-keep-alive.js';
+import type { ClusterConnection } from '../../links/cluster-connection.js';
+import { type LeaseKeepAlive, leaseEnded, RETRY_MS } from './lease-keep-alive.js';
 
 /** Lasts until the lease has ended, or has been confirmed by a request that left after the last jump. */
-export class LeaseAudit {
-  private readonly doubt = new Alarm(() => this.review());
-  private readonly retry = new Alarm(() => void this.ask());
+export class WakeUpLeaseCheck {
+  private readonly doubt = new DeadlineTimer(() => this.review());
+  private readonly retry = new DeadlineTimer(() => void this.ask());
   private isAsking = false;
   private resumeCalls: (() => void) | undefined;
   private giveUpAtMs = Infinity;
 
   constructor(
-    private readonly connection: Connection,
-    private readonly watch: LeaseWatch,
+    private readonly connection: ClusterConnection,
+    private readonly watch: LeaseKeepAlive,
     /** Asks the cluster, and reports its answer to the watch. */
     private readonly inquire: () => Promise<unknown>,
   ) {

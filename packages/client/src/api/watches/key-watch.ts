@@ -4,7 +4,7 @@ import { onAbort } from '../../abort.js';
 import type { Span } from '../../core/watches/watch-poller.js';
 import type { Watch, WatchBatch, WatchEvent } from '../../types/index.js';
 import { type Fields, flagOf, optionsOf, positiveOrUnset, RANGE_FIELDS, rangeOf, targetOf } from '../arguments.js';
-import { type Caller, WAIT_OPTIONS } from '../call-runner.js';
+import { type CallRunner, WAIT_OPTIONS } from '../call-runner.js';
 import { entryOf, textOf } from '../kv/entry.js';
 import { listOperation } from '../kv/operations.js';
 import { SpanStream } from './span-stream.js';
@@ -12,7 +12,7 @@ import { SpanStream } from './span-stream.js';
 const TARGET_FIELDS = ['key', ...RANGE_FIELDS] as const;
 const OPTIONS = [...TARGET_FIELDS, 'fromRevision', 'previous', ...WAIT_OPTIONS];
 
-export function watchOf(caller: Caller, options: unknown): Watch {
+export function watchOf(caller: CallRunner, options: unknown): Watch {
   const fields = optionsOf(options, OPTIONS);
   const namesKeys = 'key' in fields || fields.prefix !== undefined;
   const { start, end } = namesKeys ? targetOf(fields, '') : rangeOf(fields, '');
@@ -25,7 +25,7 @@ class KeyWatch implements Watch {
   private readonly stream: Promise<SpanStream>;
   private readonly stopListening: (() => void)[];
 
-  constructor(caller: Caller, range: KeyRange, fields: Fields) {
+  constructor(caller: CallRunner, range: KeyRange, fields: Fields) {
     const { connection } = caller;
     const fromRevision = positiveOrUnset(fields.fromRevision, 'fromRevision');
     const previous = flagOf(fields.previous, 'previous');

@@ -1,15 +1,15 @@
 // A watch's spans as an async iterator. It reads a bounded way ahead, and then asks for nothing until its reader does.
 import type { StrongKvError } from '@strongkv/wire';
 import { onAbort } from '../../abort.js';
-import { type Follower, type Span, weightOf } from '../../core/watches/watch-poller.js';
+import { type Span, type WatchPoller, weightOf } from '../../core/watches/watch-poller.js';
 import type { SpanQuery } from '../../core/watches/watch-registry.js';
 import { aborted, unavailable } from '../../errors.js';
 import { CLIENT_LIMITS } from '../../limits.js';
-import type { Connection } from '../../links/cluster-connection.js';
+import type { ClusterConnection } from '../../links/cluster-connection.js';
 
 /** Starts as it is made, and lasts until it fails, is closed, or its signal aborts, which makes it throw. */
 export class SpanStream implements AsyncIterableIterator<Span> {
-  private readonly follower: Follower;
+  private readonly follower: WatchPoller;
   private readonly stopListening: (() => void) | undefined;
   private unread: Span[] = [];
   private unreadWeight = 0;
@@ -17,7 +17,7 @@ export class SpanStream implements AsyncIterableIterator<Span> {
   private waiting: (() => void)[] = [];
 
   constructor(
-    private readonly connection: Connection,
+    private readonly connection: ClusterConnection,
     query: SpanQuery,
     signal?: AbortSignal,
   ) {

@@ -18,7 +18,7 @@ export function laneKindOf(command: Command): LaneKind {
 }
 
 export interface Call {
-  readonly lane: Lane;
+  readonly lane: CallBatcher;
   readonly command: EncodedCommand;
   readonly alone: boolean;
   readonly timeoutMs: number;
@@ -31,7 +31,7 @@ export interface Call {
   flightKey: string | undefined;
 }
 
-export class Lane {
+export class CallBatcher {
   readonly writes: boolean;
   flyingBytes = 0;
   private readonly returned = new Set<Call>();

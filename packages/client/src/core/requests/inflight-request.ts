@@ -9,17 +9,17 @@ import {
 } from '@strongkv/wire';
 import { CLIENT_LIMITS, delayMs } from '../../limits.js';
 import type { Expiry } from '../block-time-estimator.js';
-import type { Congestion } from '../congestion-tracker.js';
+import type { CongestionTracker } from '../congestion-tracker.js';
 import type { ClientPorts, Votes } from '../ports.js';
-import type { Roster } from '../replica-tracker.js';
-import type { Call, Lane } from './call-batcher.js';
-import { type CheckReply, Tally } from './reply-vote.js';
+import type { ReplicaTracker } from '../replica-tracker.js';
+import type { Call, CallBatcher } from './call-batcher.js';
+import { type CheckReply, ReplyVote } from './reply-vote.js';
 
 export interface Surroundings {
   readonly cluster: Cluster;
   readonly ports: ClientPorts;
-  readonly roster: Roster;
-  readonly congestion: Congestion;
+  readonly roster: ReplicaTracker;
+  readonly congestion: CongestionTracker;
   readonly checkReply: CheckReply;
 }
 
@@ -28,7 +28,7 @@ export interface Manifest {
   readonly key: string;
   readonly request: SignedRequest;
   readonly sequence: number;
-  readonly lane: Lane;
+  readonly lane: CallBatcher;
   /** In the order of the request's commands. */
   readonly calls: readonly Call[];
   readonly sentAtMs: number;
@@ -49,7 +49,7 @@ interface Delivery {
 interface Attempt {
   readonly ordered: boolean;
   readonly frame: Uint8Array;
-  readonly tally: Tally;
+  readonly tally: ReplyVote;
   readonly deliveries: readonly Delivery[];
 }
 
@@ -63,7 +63,7 @@ const REFUSALS: Record<RefusalReason, string> = {
   RELEASED: 'it says that the request was given up',
 };
 
-export class Flight {
+export class InflightRequest {
   /** The calls that still want an answer. */
   openCalls: number;
   /** When the request should have expired, by our monotonic clock. Block time may say otherwise. */
@@ -196,7 +196,7 @@ export class Flight {
       }),
     );
     for (const delivery of deliveries) this.deliver(frame, delivery, nowMs);
-    const tally = new Tally(ordered ? cluster.quorums.majority : cluster.quorums.unordered, checkReply);
+    const tally = new ReplyVote(ordered ? cluster.quorums.majority : cluster.quorums.unordered, checkReply);
     return { ordered, frame, tally, deliveries };
   }
 

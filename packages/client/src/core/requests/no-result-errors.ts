@@ -1,9 +1,9 @@
 // The errors of calls that got no result. Each says what is known, and no more.
 import { type Cluster, StrongKvError } from '@strongkv/wire';
 import { type Interruption, outcomeUnknown, unavailable } from '../../errors.js';
-import type { Roster } from '../replica-tracker.js';
+import type { ReplicaTracker } from '../replica-tracker.js';
 import type { Call } from './call-batcher.js';
-import type { Flight } from './inflight-request.js';
+import type { InflightRequest } from './inflight-request.js';
 
 /** Only a write that has left can have changed anything. */
 export function interrupted(call: Call, why: Interruption): StrongKvError {
@@ -22,7 +22,7 @@ function unauthenticated({ message, reason }: Interruption): StrongKvError {
   return new StrongKvError('UNAUTHENTICATED', message, { reason });
 }
 
-export function rejected(roster: Roster): Interruption {
+export function rejected(roster: ReplicaTracker): Interruption {
   return { message: `the replicas do not accept this client: ${roster.describe()}`, reason: REJECTED };
 }
 
@@ -30,23 +30,23 @@ export function revoked(): StrongKvError {
   return unauthenticated({ message: "this key's access was revoked: ask an admin for a grant", reason: REVOKED });
 }
 
-export function noMajority(cluster: Cluster, roster: Roster): Interruption {
+export function noMajority(cluster: Cluster, roster: ReplicaTracker): Interruption {
   if (roster.rejections > cluster.faults) return rejected(roster);
   const needed = `${cluster.quorums.majority} of ${cluster.members.length} replicas must be reachable`;
   return { message: `no quorum, as ${needed}: ${roster.describe()}`, reason: 'no-quorum' };
 }
 
-export function notConnected(cluster: Cluster, roster: Roster): StrongKvError {
+export function notConnected(cluster: Cluster, roster: ReplicaTracker): StrongKvError {
   return withoutEffect(noMajority(cluster, roster));
 }
 
-export function unanswered(roster: Roster, flight: Flight): Interruption {
+export function unanswered(roster: ReplicaTracker, flight: InflightRequest): Interruption {
   const problems = roster.describe((replica) => flight.problemOf(replica));
   return { message: `no majority answered in time: ${problems}`, reason: 'timeout' };
 }
 
 /** For a write that waited for a read to try its expiry. */
-export function timeUnconfirmed(roster: Roster, probe: Flight): Interruption {
+export function timeUnconfirmed(roster: ReplicaTracker, probe: InflightRequest): Interruption {
   const problems = roster.describe((replica) => probe.problemOf(replica));
   return { message: `the call was not sent, as no block has confirmed the time: ${problems}`, reason: 'no-quorum' };
 }

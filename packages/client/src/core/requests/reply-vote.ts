@@ -32,7 +32,7 @@ interface Ballot {
   isChecked: boolean;
 }
 
-export class Tally {
+export class ReplyVote {
   /** Oldest first. */
   private ballots: Ballot[] = [];
   private readonly forgers = new Set<number>();

@@ -1,17 +1,17 @@
 // Which expiry a request gets, and when it is wrong or past.
 import { type Command, LIMITS } from '@strongkv/wire';
 import { CLIENT_LIMITS } from '../../limits.js';
-import { BlockClock, type Expiry } from '../block-time-estimator.js';
+import { BlockTimeEstimator, type Expiry } from '../block-time-estimator.js';
 import type { CallTerms } from '../ports.js';
-import type { Call, Lane } from './call-batcher.js';
-import type { Flight, Surroundings } from './inflight-request.js';
+import type { Call, CallBatcher } from './call-batcher.js';
+import type { InflightRequest, Surroundings } from './inflight-request.js';
 
 /** It tries an expiry: any key may send it, it changes nothing, and it cannot skip the log. */
 const PROBE: Command = { type: 'inspectLease', id: 0n, wantKeys: false };
 
 /** For one epoch. */
-export class Expiries {
-  readonly clock: BlockClock;
+export class RequestExpiry {
+  readonly clock: BlockTimeEstimator;
   /** The latest, which may have ended. */
   probe: Call | undefined;
 
@@ -19,11 +19,11 @@ export class Expiries {
     private readonly around: Surroundings,
     private readonly submitProbe: (command: Command, terms: CallTerms) => Call | undefined,
   ) {
-    this.clock = new BlockClock(around.cluster);
+    this.clock = new BlockTimeEstimator(around.cluster);
   }
 
   /** Undefined if the calls must wait: for the replicas' readings, or for the probe that this starts. */
-  choose(lane: Lane, calls: readonly Call[], flyingBytes: number, nowMs: number): Expiry | undefined {
+  choose(lane: CallBatcher, calls: readonly Call[], flyingBytes: number, nowMs: number): Expiry | undefined {
     const patienceMs = this.patienceOf(calls, flyingBytes, nowMs);
     const guess = this.clock.expiryOfRead(patienceMs, nowMs);
     if (!guess || !lane.writes) return guess;
@@ -33,7 +33,7 @@ export class Expiries {
   }
 
   /** Refusals that may all be lies count only after a while, or no request would live long enough to be answered. */
-  isWrong(flight: Flight, nowMs: number): boolean {
+  isWrong(flight: InflightRequest, nowMs: number): boolean {
     const { expiry, sentAtMs } = flight.manifest;
     const refusals = flight.countRefusals('EXPIRED', 'TOO_EARLY');
     const isOld = nowMs >= sentAtMs + CLIENT_LIMITS.timeGuessMs;
@@ -45,7 +45,7 @@ export class Expiries {
    * Puts off the flight's end if it is not over. The answer may be on its way. And a write may yet run until the log
    * has passed its expiry, whatever the estimates say: block time stands still through an outage.
    */
-  isOver(flight: Flight, nowMs: number): boolean {
+  isOver(flight: InflightRequest, nowMs: number): boolean {
     if (nowMs < flight.endsAtMs) return false;
     const { lane, expiry } = flight.manifest;
     const { clock } = this;

@@ -3,7 +3,7 @@ export interface Resumable {
 }
 
 /** Lets only so many go on at once. The others are resumed in the order in which they came. */
-export class Turns {
+export class Semaphore {
   private readonly holders = new Set<Resumable>();
   private readonly waiting = new Set<Resumable>();
 

@@ -17,7 +17,7 @@ import { CLIENT_LIMITS } from '../../limits.js';
 import type { Surroundings } from '../requests/inflight-request.js';
 import { UNREADABLE } from '../requests/no-result-errors.js';
 import { PollVote } from './poll-vote.js';
-import type { Turns } from './semaphore.js';
+import type { Semaphore } from './semaphore.js';
 
 /** Every event after the span before, up to the end of `revision`. It may have none, and never splits a revision. */
 export interface Span {
@@ -38,7 +38,7 @@ export interface WatchCommons {
   /** A revision that the store has surely reached. */
   readonly reached: number;
   /** A watch holds all events of a revision before it gives any, so only a few gather a large one at once. */
-  readonly largeRevisions: Turns;
+  readonly largeRevisions: Semaphore;
   sendToAll(frame: Uint8Array): void;
   forget(id: number): void;
 }
@@ -59,7 +59,7 @@ const NO_ROOM = {
   reason: 'too-many-watches',
 };
 
-export class Follower {
+export class WatchPoller {
   private readonly opening: Uint8Array;
   private position: Position;
   /** The events so far of the revision that `position` lies within. */

@@ -14,8 +14,8 @@ import {
 import { CLIENT_LIMITS } from '../../limits.js';
 import type { ClientIdentity } from '../ports.js';
 import type { Surroundings } from '../requests/inflight-request.js';
-import { Turns } from './semaphore.js';
-import { Follower, type SpanListener, type WatchCommons } from './watch-poller.js';
+import { Semaphore } from './semaphore.js';
+import { type SpanListener, type WatchCommons, WatchPoller } from './watch-poller.js';
 
 export interface SpanQuery {
   readonly range: KeyRange;
@@ -26,11 +26,11 @@ export interface SpanQuery {
   readonly progressMs?: number;
 }
 
-export class Watches implements WatchCommons {
+export class WatchRegistry implements WatchCommons {
   reached = 0;
   dueAtMs = Infinity;
-  readonly largeRevisions = new Turns(CLIENT_LIMITS.largeRevisions);
-  private readonly followers = new Map<number, Follower>();
+  readonly largeRevisions = new Semaphore(CLIENT_LIMITS.largeRevisions);
+  private readonly followers = new Map<number, WatchPoller>();
   /** The highest revision that each replica has claimed. */
   private readonly claims = new Map<number, number>();
   private readonly unreportedWeight = new Map<number, number>();
@@ -42,7 +42,7 @@ export class Watches implements WatchCommons {
     public around: Surroundings,
   ) {}
 
-  open({ range, fromRevision, previous, progressMs }: SpanQuery, listener: SpanListener): Follower {
+  open({ range, fromRevision, previous, progressMs }: SpanQuery, listener: SpanListener): WatchPoller {
     const { cluster, session, signer } = this.identity;
     const watch = {
       id: this.nextId++,
@@ -51,7 +51,7 @@ export class Watches implements WatchCommons {
       wantPrevious: previous,
     };
     const hash = watchHash(cluster.id, session, watch);
-    const follower = new Follower(this, signWatch(watch, hash, signer), hash, listener, progressMs);
+    const follower = new WatchPoller(this, signWatch(watch, hash, signer), hash, listener, progressMs);
     if (this.followers.size === 0) this.reviewByMs = this.around.ports.now() + CLIENT_LIMITS.congestedTimeoutMs;
     this.followers.set(watch.id, follower);
     this.dueAtMs = Math.min(this.dueAtMs, this.around.ports.now() + CLIENT_LIMITS.watchReviewMs);

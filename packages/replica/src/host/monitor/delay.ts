@@ -5,7 +5,7 @@ import type { Cluster, DelayReport, Member } from '@strongkv/wire';
 export interface Measurements {
   readonly syncMs: number;
   readonly pauseMs: number;
-  /** By seat, for the peers that have a link and have been timed. */
+  /** By replica number, for the peers that have a link and have been timed. */
   readonly roundTripsMs: ReadonlyMap<number, number>;
 }
 
@@ -23,10 +23,12 @@ export interface Delay {
  */
 export function delayOf(cluster: Cluster, self: number, { syncMs, pauseMs, roundTripsMs }: Measurements): Delay {
   const messageMs = (roundTripMs: number): number => syncMs + Math.max(pauseMs, roundTripMs);
-  const toMembers = cluster.memberSeats.flatMap((seat) => (seat === self ? 0 : (roundTripsMs.get(seat) ?? [])));
+  const toMembers = cluster.memberNumbers.flatMap((replicaNumber) =>
+    replicaNumber === self ? 0 : (roundTripsMs.get(replicaNumber) ?? []),
+  );
   const quorum = toMembers.sort((a, b) => a - b).slice(0, cluster.quorums.full);
-  const peers = cluster.seats.flatMap((peer, seat) => {
-    const roundTripMs = roundTripsMs.get(seat);
+  const peers = cluster.allReplicas.flatMap((peer, replicaNumber) => {
+    const roundTripMs = roundTripsMs.get(replicaNumber);
     return roundTripMs === undefined ? [] : { peer, ms: messageMs(roundTripMs) };
   });
   return { ms: messageMs(quorum.at(-1) ?? 0), syncMs, pauseMs, peers };

@@ -3,7 +3,7 @@ const PERIOD_MS = { busy: 10, idle: 200 } as const;
 const BUSY_SHARE = 0.05;
 
 /** Measures how late the event loop runs a timer, whether for work, garbage collection or want of a core. */
-export class PauseWatch {
+export class EventLoopLag {
   private timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly onLateness: (ms: number) => void) {}

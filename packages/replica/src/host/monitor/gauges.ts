@@ -2,7 +2,7 @@
 
 import { droppedLogLines } from '@strongkv/system';
 import {
-  activeSeats,
+  activeReplicaNumbers,
   type Cluster,
   healthOfPeer,
   type Member,
@@ -21,7 +21,7 @@ import type { Delay } from './delay.js';
 export interface Reading extends SelfReport {
   readonly cluster: Cluster;
   readonly self: number;
-  readonly connectedSeats: readonly number[];
+  readonly connectedReplicas: readonly number[];
   /** By id, for the peers that have told their time. */
   readonly clocksAheadMs: ReadonlyMap<string, number>;
   readonly waitingRequests: number;
@@ -45,8 +45,8 @@ const PLAIN: readonly Plain[] = [
   ['unreachable_members', 'Members without a link in each direction.', unreachableMembers],
   ['faulty_members', 'Members in which this replica sees a fault, itself among them.', faultyMembers],
   ['max_clock_skew_seconds', 'How far apart clocks may be.', (now) => now.cluster.maxClockSkewMs / 1000],
-  ['connected_peers', 'Peers with a link in each direction.', (now) => now.connectedSeats.length],
-  ['is_member', 'Whether this replica has a vote.', (now) => now.cluster.memberSeats.includes(now.self)],
+  ['connected_peers', 'Peers with a link in each direction.', (now) => now.connectedReplicas.length],
+  ['is_member', 'Whether this replica has a vote.', (now) => now.cluster.memberNumbers.includes(now.self)],
   ['is_sender', 'Whether this replica proposes the blocks.', (now) => senderSeat(now) === now.self],
   ['epoch', 'The present epoch.', (now) => now.status.epoch],
   ['view', 'The present view.', (now) => now.status.view],
@@ -112,18 +112,20 @@ export function registerProcessMetrics(registry: Registry): void {
   counter('strongkv_log_lines_dropped_total', 'Lines of the log that could not be written.', droppedLogLines);
 }
 
-const idAt = (cluster: Cluster, seat: number): string => cluster.seats[seat]?.id ?? '';
+const idAt = (cluster: Cluster, replicaNumber: number): string => cluster.allReplicas[replicaNumber]?.id ?? '';
 
 function senderSeat({ cluster, status }: Reading): number | undefined {
-  return cluster.memberSeats[senderOf(cluster, status.view)];
+  return cluster.memberNumbers[senderOf(cluster, status.view)];
 }
 
-function unreachableMembers({ cluster, self, connectedSeats }: Reading): number {
-  return cluster.memberSeats.filter((seat) => seat !== self && !connectedSeats.includes(seat)).length;
+function unreachableMembers({ cluster, self, connectedReplicas }: Reading): number {
+  return cluster.memberNumbers.filter(
+    (replicaNumber) => replicaNumber !== self && !connectedReplicas.includes(replicaNumber),
+  ).length;
 }
 
 function otherMembers({ cluster, self }: Reading): Member[] {
-  return cluster.members.filter((_, index) => cluster.memberSeats[index] !== self);
+  return cluster.members.filter((_, index) => cluster.memberNumbers[index] !== self);
 }
 
 function faultyMembers(now: Reading): number {
@@ -161,12 +163,15 @@ function peerDelays({ delay }: Reading): Series[] {
   return delay.peers.map(({ peer, ms }) => [[peer.id], ms / 1000]);
 }
 
-function peerLinks({ cluster, self, connectedSeats }: Reading): Series[] {
-  const others = cluster.memberSeats.filter((seat) => seat !== self);
-  return others.map((seat) => [[idAt(cluster, seat)], Number(connectedSeats.includes(seat))]);
+function peerLinks({ cluster, self, connectedReplicas }: Reading): Series[] {
+  const others = cluster.memberNumbers.filter((replicaNumber) => replicaNumber !== self);
+  return others.map((replicaNumber) => [
+    [idAt(cluster, replicaNumber)],
+    Number(connectedReplicas.includes(replicaNumber)),
+  ]);
 }
 
 function accusations({ cluster, status }: Reading): Series[] {
-  const ids = activeSeats(cluster).map((seat) => idAt(cluster, seat));
+  const ids = activeReplicaNumbers(cluster).map((replicaNumber) => idAt(cluster, replicaNumber));
   return ids.map((id) => [[id], Number(status.accused.some((accused) => accused.id === id))]);
 }

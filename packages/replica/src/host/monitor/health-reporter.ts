@@ -1,25 +1,25 @@
 // Puts together what a replica reports of its own health and its peers'.
 import type { Disk } from '@strongkv/storage';
-import { activeSeats, type Cluster, type PeerHealth, type SelfReport } from '@strongkv/wire';
-import type { Peer } from '../network/peer-links.js';
-import type { Peers } from '../network/peer-table.js';
+import { activeReplicaNumbers, type Cluster, type PeerHealth, type SelfReport } from '@strongkv/wire';
+import type { PeerLinks } from '../network/peer-links.js';
+import type { PeerTable } from '../network/peer-table.js';
 import type { Runtime } from '../runtime.js';
-import { hangMsOf, ProgressWatch } from './stall-detector.js';
-import { Sustained } from './sustained-delay.js';
+import { hangMsOf, StallDetector } from './stall-detector.js';
+import { SustainedDelay } from './sustained-delay.js';
 import { VoteTracker } from './vote-tracker.js';
 
 export interface Watched extends Pick<Runtime, 'node'> {
   readonly cluster: Cluster;
   readonly self: number;
-  readonly peers: Peers;
+  readonly peers: PeerTable;
   readonly disk: Disk;
 }
 
-export class HealthWatch {
+export class HealthReporter {
   readonly votes: VoteTracker;
-  private readonly progress = new ProgressWatch();
-  private readonly syncs = new Sustained();
-  private readonly pauses = new Sustained();
+  private readonly progress = new StallDetector();
+  private readonly syncs = new SustainedDelay();
+  private readonly pauses = new SustainedDelay();
   private startHeight: number | undefined;
 
   constructor(private readonly host: Watched) {
@@ -48,15 +48,16 @@ export class HealthWatch {
     const isOwedMessages = progress.stuckMs > 0 && height === committedHeight;
     const syncMs = this.syncs.at(nowMs);
 
-    const healthOf = (peer: Peer): PeerHealth => ({
+    const healthOf = (peer: PeerLinks): PeerHealth => ({
       publicKey: peer.publicKey,
       isHeard: peer.isHeard,
       isReached: peer.answersWithin(hangMsOf(cluster), nowMs),
       delayMs: Math.ceil(syncMs + peer.sustainedRoundTripMs(nowMs)),
       clockAheadMs: Math.max(0, peer.clockAheadMs ?? 0),
       clockBehindMs: Math.max(0, -(peer.clockAheadMs ?? 0)),
-      missed: votes.missedBy(peer.seat, nowMs),
-      isQuiet: isOwedMessages && cluster.memberSeats.includes(peer.seat) && peer.quietMs(nowMs) > progress.stuckMs,
+      missed: votes.missedBy(peer.replicaNumber, nowMs),
+      isQuiet:
+        isOwedMessages && cluster.memberNumbers.includes(peer.replicaNumber) && peer.quietMs(nowMs) > progress.stuckMs,
     });
     const health = {
       ...progress,
@@ -66,8 +67,8 @@ export class HealthWatch {
       skippedHeight: Math.max(this.startHeight, votes.skippedHeight),
       missed: votes.missedBy(self, nowMs),
       hasRefused: votes.hasRefused,
-      peers: activeSeats(cluster)
-        .flatMap((seat) => peers.get(seat) ?? [])
+      peers: activeReplicaNumbers(cluster)
+        .flatMap((replicaNumber) => peers.get(replicaNumber) ?? [])
         .map(healthOf),
     };
     return { height, committedHeight, health };

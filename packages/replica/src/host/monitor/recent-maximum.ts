@@ -2,7 +2,7 @@ const SLOT_MS = 10_000;
 const SLOTS = 6;
 
 /** The highest value of the last minute: 50 to 60 seconds, since it is kept in slots. */
-export class Peak {
+export class RecentMaximum {
   private readonly slots = new Map<number, number>();
 
   add(value: number, nowMs: number): void {

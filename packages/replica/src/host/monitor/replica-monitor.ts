@@ -1,19 +1,26 @@
 // Watches a replica for its operator. Nothing here bears on what the replica does.
 
-import { activeSeats, obstacleOf, ownFaults, peerFaults, type ReplicaMessage, type SelfReport } from '@strongkv/wire';
+import {
+  activeReplicaNumbers,
+  obstacleOf,
+  ownFaults,
+  peerFaults,
+  type ReplicaMessage,
+  type SelfReport,
+} from '@strongkv/wire';
 import { Registry } from 'prom-client';
 import type { Report } from '../../node/ports.js';
 import type { Runtime } from '../runtime.js';
 import { type Delay, delayOf, toDelayReport } from './delay.js';
-import { PauseWatch } from './event-loop-lag.js';
+import { EventLoopLag } from './event-loop-lag.js';
 import { EventMetrics } from './event-metrics.js';
 import { FaultWarnings } from './fault-warnings.js';
 import { registerGauges, registerProcessMetrics } from './gauges.js';
-import { HealthWatch, type Watched } from './health-reporter.js';
+import { HealthReporter, type Watched } from './health-reporter.js';
 import { MarginWarnings } from './margin-warnings.js';
 import type { Vitals } from './probes.js';
-import { Peak } from './recent-maximum.js';
-import { RequestClock } from './request-latency.js';
+import { RecentMaximum } from './recent-maximum.js';
+import { RequestLatency } from './request-latency.js';
 import type { VoteTracker } from './vote-tracker.js';
 
 const REVIEW_MS = 1000;
@@ -23,17 +30,17 @@ export interface Monitored extends Watched, Pick<Runtime, 'guard' | 'warnSparing
   readonly room: { readonly admitted: number };
 }
 
-export class Monitor implements Vitals {
+export class ReplicaMonitor implements Vitals {
   private readonly registry = new Registry();
   readonly events = new EventMetrics(this.registry);
   private readonly setGauges = registerGauges(this.registry);
-  private readonly requests = new RequestClock();
-  private readonly health: HealthWatch;
+  private readonly requests = new RequestLatency();
+  private readonly health: HealthReporter;
   private readonly faultWarnings = new FaultWarnings((fields, message) => this.host.warnSparingly(fields, message));
   private readonly warnings = new MarginWarnings((fields, message) => this.host.warnSparingly(fields, message));
-  private readonly syncs = new Peak();
-  private readonly pauses = new Peak();
-  private readonly pauseWatch = new PauseWatch((ms) => {
+  private readonly syncs = new RecentMaximum();
+  private readonly pauses = new RecentMaximum();
+  private readonly pauseWatch = new EventLoopLag((ms) => {
     this.pauses.add(ms, performance.now());
     this.health.onPause(ms, performance.now());
     this.events.onLateness(ms);
@@ -43,7 +50,7 @@ export class Monitor implements Vitals {
   private trouble: SelfReport | undefined;
 
   constructor(private readonly host: Monitored) {
-    this.health = new HealthWatch(host);
+    this.health = new HealthReporter(host);
     registerProcessMetrics(this.registry);
   }
 
@@ -64,7 +71,9 @@ export class Monitor implements Vitals {
 
   obstacle(report = this.report()): string | undefined {
     const { cluster, self } = this.host;
-    return activeSeats(cluster).includes(self) ? obstacleOf(cluster, report) : 'retired: it only serves its successors';
+    return activeReplicaNumbers(cluster).includes(self)
+      ? obstacleOf(cluster, report)
+      : 'retired: it only serves its successors';
   }
 
   faults(): string[] {
@@ -81,7 +90,7 @@ export class Monitor implements Vitals {
     const report = this.report();
     this.setGauges({
       ...{ cluster, self, clientConnections, ...report },
-      connectedSeats: peers.all.filter((peer) => peer.isConnected).map((peer) => peer.seat),
+      connectedReplicas: peers.all.filter((peer) => peer.isConnected).map((peer) => peer.replicaNumber),
       clocksAheadMs: new Map(peers.all.flatMap(({ id, clockAheadMs: ms }) => (ms === undefined ? [] : [[id, ms]]))),
       maxClientConnections: this.host.room.admitted,
       waitingRequests: node.waitingRequests,
@@ -141,7 +150,7 @@ export class Monitor implements Vitals {
     const roundTripsMs = new Map<number, number>();
     for (const peer of this.host.peers.all) {
       const ms = peer.worstRoundTripMs(nowMs);
-      if (ms !== undefined) roundTripsMs.set(peer.seat, ms);
+      if (ms !== undefined) roundTripsMs.set(peer.replicaNumber, ms);
     }
     const [syncMs, pauseMs] = [this.syncs.at(nowMs) ?? 0, this.pauses.at(nowMs) ?? 0];
     return delayOf(cluster, self, { syncMs, pauseMs, roundTripsMs });

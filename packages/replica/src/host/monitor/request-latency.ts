@@ -11,7 +11,7 @@ const tagOf = (hash: Uint8Array): number =>
 const isStale = (startMs: number, nowMs: number): boolean => nowMs - startMs > LIMITS.expiryDistanceMs;
 
 /** Times requests from their first arrival to their answer. */
-export class RequestClock {
+export class RequestLatency {
   private readonly startsMs = new Map<number, number>();
 
   start(hash: Uint8Array, nowMs: number): void {

@@ -19,7 +19,7 @@ export interface Position {
 
 export type Progress = Pick<HealthReport, 'isCatchingUp' | 'diskHangMs' | 'stuckMs'>;
 
-export class ProgressWatch {
+export class StallDetector {
   private firstHeight: number | undefined;
   private waiting: { readonly atHeight: number; readonly sinceMs: number } | undefined;
   private diskSinceMs: number | undefined;

@@ -4,7 +4,7 @@ const SLOTS = 3;
 const MEMORY_MS = 15_000;
 
 /** What a delay keeps reaching: the least of the worst in each of the last three whole seconds that had a sample. */
-export class Sustained {
+export class SustainedDelay {
   private slots: { readonly startMs: number; worst: number }[] = [];
 
   add(value: number, nowMs: number): void {

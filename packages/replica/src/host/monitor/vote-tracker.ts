@@ -50,8 +50,8 @@ export class VoteTracker {
   }
 
   /** Votes are lost with a link, so a new one wipes the record. But not again and again, or a liar would only redial. */
-  onLink(seat: number, isUp: boolean, nowMs: number): void {
-    const voter = this.voterAt(seat);
+  onLink(replicaNumber: number, isUp: boolean, nowMs: number): void {
+    const voter = this.voterAt(replicaNumber);
     voter.isLinked = isUp;
     if (!isUp || nowMs < voter.mayStartAfreshAtMs) return;
     voter.run = undefined;
@@ -71,10 +71,10 @@ export class VoteTracker {
   }
 
   /** `reachedHeight` is the one being agreed on. No honest vote is for a later one (rule 10). */
-  onMessage(seat: number, message: PeerMessage, reachedHeight: number): void {
-    const vote = voteIn(message, seat, this.replica.cluster);
+  onMessage(replicaNumber: number, message: PeerMessage, reachedHeight: number): void {
+    const vote = voteIn(message, replicaNumber, this.replica.cluster);
     if (vote === undefined || vote.height > reachedHeight) return;
-    const voter = this.voterAt(seat);
+    const voter = this.voterAt(replicaNumber);
     const before = votedHeightOf(voter);
     if (vote.isCommit) voter.commitVoteHeight = Math.max(voter.commitVoteHeight, vote.height);
     else voter.backedHeight = Math.max(voter.backedHeight, vote.height);
@@ -84,9 +84,9 @@ export class VoteTracker {
   }
 
   /** An idle cluster cannot show that a member has recovered, so a run counts for as long again as it lasted. */
-  missedBy(seat: number, nowMs: number): MissedBlocks | undefined {
+  missedBy(replicaNumber: number, nowMs: number): MissedBlocks | undefined {
     this.settle(nowMs);
-    const run = this.voters.get(seat)?.run;
+    const run = this.voters.get(replicaNumber)?.run;
     if (run === undefined || run.count < LEAST_MISSED) return undefined;
     const lastedMs = run.lastMs - run.firstMs;
     const isLasting = lastedMs >= LASTING_MS && nowMs - run.lastMs - this.graceMs < lastedMs;
@@ -102,10 +102,12 @@ export class VoteTracker {
     const { cluster, self } = this.replica;
     this.settle(nowMs);
     if (votedHeightOf(this.voterAt(self)) < height) this.skippedHeight = height;
-    if (!cluster.memberSeats.includes(self) || this.pending.length >= MAX_PENDING_BLOCKS) return;
+    if (!cluster.memberNumbers.includes(self) || this.pending.length >= MAX_PENDING_BLOCKS) return;
     // Of a block that we only heard of afterwards, we cannot say who voted.
-    const seats = this.voterAt(self).commitVoteHeight === height ? cluster.memberSeats : [self];
-    const awaited = seats.map((seat) => this.voterAt(seat)).filter((v) => v.isLinked && votedHeightOf(v) < height);
+    const replicaNumbers = this.voterAt(self).commitVoteHeight === height ? cluster.memberNumbers : [self];
+    const awaited = replicaNumbers
+      .map((replicaNumber) => this.voterAt(replicaNumber))
+      .filter((v) => v.isLinked && votedHeightOf(v) < height);
     if (awaited.length > 0) this.pending.push({ height, committedAtMs: nowMs, awaited });
   }
 
@@ -122,10 +124,10 @@ export class VoteTracker {
     }
   }
 
-  private voterAt(seat: number): Voter {
-    let voter = this.voters.get(seat);
+  private voterAt(replicaNumber: number): Voter {
+    let voter = this.voters.get(replicaNumber);
     if (voter === undefined) {
-      const isLinked = seat === this.replica.self;
+      const isLinked = replicaNumber === this.replica.self;
       voter = {
         backedHeight: 0,
         commitVoteHeight: 0,
@@ -134,7 +136,7 @@ export class VoteTracker {
         mayStartAfreshAtMs: 0,
         run: undefined,
       };
-      this.voters.set(seat, voter);
+      this.voters.set(replicaNumber, voter);
     }
     return voter;
   }
@@ -143,10 +145,10 @@ export class VoteTracker {
 /** The member's own vote in a message of its own. A countersignature certifies nothing, and so is none. */
 function voteIn(
   message: PeerMessage,
-  seat: number,
+  replicaNumber: number,
   cluster: Cluster,
 ): { height: number; isCommit: boolean } | undefined {
-  const isItsOwn = (signer: number): boolean => cluster.memberSeats[signer] === seat;
+  const isItsOwn = (signer: number): boolean => cluster.memberNumbers[signer] === replicaNumber;
   if (message.type === 'vote' && isItsOwn(message.signature.signer)) {
     return { height: message.statement.instance.height, isCommit: message.statement.kind === 'COMMIT' };
   }

@@ -4,7 +4,7 @@ import { ProtocolViolation } from '@strongkv/wire';
 import type { WebSocket } from 'ws';
 import { REPLICA_LIMITS } from '../../limits.js';
 import { type ClockOffset, tellTime } from '../monitor/clock-offset.js';
-import type { Stopwatch } from './round-trip-timer.js';
+import type { RoundTripTimer } from './round-trip-timer.js';
 
 /** Pings, pongs and frame headers: what may arrive between two frames, beside the frame itself. */
 const MAX_OVERHEAD_BYTES = 128 * 1024;
@@ -17,7 +17,7 @@ export interface LinkLimits {
   readonly backlogBytes: number;
 }
 
-export class Link {
+export class BoundedSocket {
   /** Called when frames wait to be taken. The socket is not read again until they all have been. */
   onFrames: () => void = () => {};
   /** Called with the size of whatever goes in or out. */
@@ -25,7 +25,7 @@ export class Link {
   /** Called with each ping while a frame is arriving or untaken, and the other end's questions wait behind it. */
   onHeldUp: () => void = () => {};
   /** Set on the links whose round trips are measured. */
-  stopwatch: Stopwatch | undefined;
+  stopwatch: RoundTripTimer | undefined;
   /** Set on the links that ask the other end's time, and on those that tell ours. */
   clockOffset: ClockOffset | undefined;
   tellsTime = false;

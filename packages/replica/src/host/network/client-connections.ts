@@ -16,7 +16,7 @@ import { REPLICA_LIMITS } from '../../limits.js';
 import { FairQueue } from '../../node/mempool/fair-queue.js';
 import type { ClientLink } from '../../node/ports.js';
 import { CONGESTION_RETRY_MS, handleFrame, type Runtime } from '../runtime.js';
-import type { Link } from './bounded-socket.js';
+import type { BoundedSocket } from './bounded-socket.js';
 
 /** The sum of what clients hold is taken again after this much traffic. */
 const AUDIT_BYTES = 8 * 1024 * 1024;
@@ -24,12 +24,12 @@ const AUDIT_BYTES = 8 * 1024 * 1024;
 const REVOKED_GRACE_MS = 2000;
 
 interface Connection {
-  readonly link: Link;
+  readonly link: BoundedSocket;
   readonly client: ClientLink;
   readonly key: string;
 }
 
-export class Clients {
+export class ClientConnections {
   private readonly connections = new Set<Connection>();
   private readonly byKey = new Map<string, Set<Connection>>();
   private revoked = new Set<string>();
@@ -70,7 +70,7 @@ export class Clients {
     clearInterval(this.sweeper);
   }
 
-  accept(hello: Hello, link: Link): void {
+  accept(hello: Hello, link: BoundedSocket): void {
     const { runtime } = this;
     const key = toHex(hello.publicKey);
     const send = (message: ReplicaMessage): void => {

@@ -16,12 +16,12 @@ import { WebSocketServer } from 'ws';
 import { REPLICA_LIMITS } from '../../limits.js';
 import { handshakeSide, type Runtime } from '../runtime.js';
 import type { CertificateOptions } from '../tls/certificate-provider.js';
-import { Link } from './bounded-socket.js';
+import { BoundedSocket } from './bounded-socket.js';
 import { requireLoopback } from './listen-address.js';
-import { Port } from './tcp-server.js';
+import { TcpServer } from './tcp-server.js';
 
 /** Decides on a dialer that has proved its key. Throws StrongKvError to refuse, or returns what takes the link. */
-export type Admit = (hello: Hello) => (link: Link) => void;
+export type Admit = (hello: Hello) => (link: BoundedSocket) => void;
 
 export interface ListenOptions extends CertificateOptions {
   readonly address: Address;
@@ -35,7 +35,7 @@ export interface ListenOptions extends CertificateOptions {
 const REPLICA_PATH = /^\/(peer|fetch)\b/;
 const HANDSHAKE_LIMITS = { frameBytes: LIMITS.handshakeFrameBytes, backlogBytes: LIMITS.handshakeFrameBytes };
 
-export class Listener {
+export class ReplicaHttpServer {
   /** It does not listen: the port hands it connections. */
   private readonly http: Server;
   private readonly webSockets = new WebSocketServer({
@@ -43,7 +43,7 @@ export class Listener {
     clientTracking: false,
     maxPayload: LIMITS.clientFrameBytes,
   });
-  private port: Port | undefined;
+  private port: TcpServer | undefined;
   private requiresTls = false;
 
   constructor(
@@ -69,7 +69,9 @@ export class Listener {
       );
     }
     this.requiresTls = tls;
-    this.port = new Port(this.runtime, options.handshakes, options, (stream) => this.http.emit('connection', stream));
+    this.port = new TcpServer(this.runtime, options.handshakes, options, (stream) =>
+      this.http.emit('connection', stream),
+    );
     if (tls) await this.port.prepareTls();
     await this.port.listen(tls || allowPlaintext ? address : await requireLoopback(address));
   }
@@ -93,11 +95,11 @@ export class Listener {
     const stream = request.socket;
     this.webSockets.handleUpgrade(request, stream, head, (webSocket) => {
       if (REPLICA_PATH.test(request.url ?? '')) this.port?.allow(stream, REPLICA_LIMITS.peerHandshakeMs);
-      void this.shakeHands(new Link(webSocket, stream, HANDSHAKE_LIMITS), stream, stream.remoteAddress);
+      void this.shakeHands(new BoundedSocket(webSocket, stream, HANDSHAKE_LIMITS), stream, stream.remoteAddress);
     });
   }
 
-  private async shakeHands(link: Link, stream: Socket, from: string | undefined): Promise<void> {
+  private async shakeHands(link: BoundedSocket, stream: Socket, from: string | undefined): Promise<void> {
     const { runtime } = this;
     const handshake = new AcceptorHandshake(handshakeSide(runtime.identity));
     try {

@@ -9,7 +9,7 @@ import {
   LIMITS,
   type Member,
   messageOf,
-  Outdated,
+  OutdatedEpochError,
   parseAddress,
   tlsDialOptions,
 } from '@strongkv/wire';
@@ -17,22 +17,27 @@ import { WebSocket } from 'ws';
 import type { Identity } from '../../consensus/context.js';
 import { REPLICA_LIMITS } from '../../limits.js';
 import { handshakeSide, type Runtime } from '../runtime.js';
-import { Link } from './bounded-socket.js';
+import { BoundedSocket } from './bounded-socket.js';
 
 const MIN_BACKOFF_MS = 20;
 const MAX_BACKOFF_MS = 1000;
 
 export interface DialerListener {
-  onUp(link: Link): void;
+  onUp(link: BoundedSocket): void;
   /** A link has closed, or an attempt has failed. */
   onDown(reason: string): void;
 }
 
 /** Opens a link to a member and proves both keys. */
-export async function dial(identity: Identity, peer: Member, channel: Channel, signal: AbortSignal): Promise<Link> {
+export async function dial(
+  identity: Identity,
+  peer: Member,
+  channel: Channel,
+  signal: AbortSignal,
+): Promise<BoundedSocket> {
   if (parseAddress(peer.address) === undefined) throw new Error('its address cannot be dialled');
-  const { tls, seats } = identity.cluster;
-  const url = channelUrl(peer.address, channel, { tls, from: seats[identity.self]?.id });
+  const { tls, allReplicas: replicaNumbers } = identity.cluster;
+  const url = channelUrl(peer.address, channel, { tls, from: replicaNumbers[identity.self]?.id });
   const socket = new WebSocket(url, {
     ...tlsDialOptions(),
     maxPayload: LIMITS.replicaFrameBytes,
@@ -49,10 +54,10 @@ export async function dial(identity: Identity, peer: Member, channel: Channel, s
   signal.addEventListener('abort', abort);
   try {
     const limits = { frameBytes: LIMITS.replicaFrameBytes, backlogBytes: REPLICA_LIMITS.peerBacklogBytes };
-    const [link, stream] = await new Promise<[Link, Duplex]>((resolve, reject) => {
+    const [link, stream] = await new Promise<[BoundedSocket, Duplex]>((resolve, reject) => {
       socket.on('error', reject);
       socket.once('upgrade', (response) =>
-        socket.once('open', () => resolve([new Link(socket, response.socket, limits), response.socket])),
+        socket.once('open', () => resolve([new BoundedSocket(socket, response.socket, limits), response.socket])),
       );
     });
     const binding = bindingOf(stream);
@@ -69,15 +74,15 @@ export async function dial(identity: Identity, peer: Member, channel: Channel, s
   }
 }
 
-export class Dialer {
-  link: Link | undefined;
+export class PeerDialer {
+  link: BoundedSocket | undefined;
   private readonly stopping = new AbortController();
   private hurrying = new AbortController();
   private readonly finished: Promise<void>;
 
   constructor(
     private readonly runtime: Runtime,
-    private readonly seat: number,
+    private readonly replicaNumber: number,
     private readonly channel: Channel,
     private readonly listener: DialerListener,
   ) {
@@ -112,13 +117,14 @@ export class Dialer {
   }
 
   private async connectUntilClosed(): Promise<string> {
-    const { runtime, seat } = this;
+    const { runtime, replicaNumber } = this;
     try {
       // Looked up each time, since an address can change.
-      const peer = runtime.identity.cluster.seats[seat] as Member;
+      const peer = runtime.identity.cluster.allReplicas[replicaNumber] as Member;
       this.link = await dial(runtime.identity, peer, this.channel, this.stopping.signal);
     } catch (error) {
-      if (error instanceof Outdated) runtime.guard(() => runtime.node.onTransitions(seat, error.transitions));
+      if (error instanceof OutdatedEpochError)
+        runtime.guard(() => runtime.node.onTransitions(replicaNumber, error.transitions));
       return messageOf(error);
     }
     if (this.stopping.signal.aborted) this.link.close('the replica is stopping');

@@ -13,13 +13,13 @@ import {
 import { timingOf } from '../../consensus/timing.js';
 import { REPLICA_LIMITS } from '../../limits.js';
 import { ClockOffset } from '../monitor/clock-offset.js';
-import { Peak } from '../monitor/recent-maximum.js';
-import { Sustained } from '../monitor/sustained-delay.js';
+import { RecentMaximum } from '../monitor/recent-maximum.js';
+import { SustainedDelay } from '../monitor/sustained-delay.js';
 import { CONGESTION_RETRY_MS, handleFrame, type Runtime } from '../runtime.js';
-import type { Link } from './bounded-socket.js';
-import { Dialer } from './peer-dialer.js';
-import { Budget, COST } from './peer-rate-limiter.js';
-import { Stopwatch } from './round-trip-timer.js';
+import type { BoundedSocket } from './bounded-socket.js';
+import { PeerDialer } from './peer-dialer.js';
+import { COST, PeerRateLimiter } from './peer-rate-limiter.js';
+import { RoundTripTimer } from './round-trip-timer.js';
 
 const CARRIES_BULK: ReadonlySet<PeerMessage['type']> = new Set(['proposal', 'lock', 'handover']);
 /** What a peer sends only if it takes part in agreement. */
@@ -28,16 +28,16 @@ const SHOWS_WORK: ReadonlySet<PeerMessage['type']> = new Set(['proposal', 'relay
 const GREETING_COST = 3 * LIMITS.blockBytes * COST.byte;
 const UNHURRIED_SHARE_OF_DELTA = 0.1;
 
-export class Peer {
+export class PeerLinks {
   /** Its messages wait for our disk, and not for its budget. */
   isKeptWaiting = false;
-  private dialers: { readonly incoming: Dialer; readonly fetching: Dialer } | undefined;
-  private readonly accepted = new Map<Channel, Link>();
+  private dialers: { readonly incoming: PeerDialer; readonly fetching: PeerDialer } | undefined;
+  private readonly accepted = new Map<Channel, BoundedSocket>();
   /** For what it sends, and for what it asks of us. They outlast its links. */
-  private readonly messageBudget = new Budget();
-  private readonly serviceBudget = new Budget();
-  private readonly roundTrips = new Peak();
-  private readonly sustainedRoundTrips = new Sustained();
+  private readonly messageBudget = new PeerRateLimiter();
+  private readonly serviceBudget = new PeerRateLimiter();
+  private readonly roundTrips = new RecentMaximum();
+  private readonly sustainedRoundTrips = new SustainedDelay();
   private lastMessageMs = 0;
   /** Replicas do not start all at once, so a peer is not lost before this. */
   private patientUntilMs = 0;
@@ -46,15 +46,15 @@ export class Peer {
 
   constructor(
     private readonly runtime: Runtime,
-    readonly seat: number,
+    readonly replicaNumber: number,
   ) {}
 
   get id(): string {
-    return this.runtime.node.cluster.seats[this.seat]?.id ?? '';
+    return this.runtime.node.cluster.allReplicas[this.replicaNumber]?.id ?? '';
   }
 
   get publicKey(): Uint8Array {
-    return this.runtime.node.cluster.seats[this.seat]?.publicKey ?? EMPTY;
+    return this.runtime.node.cluster.allReplicas[this.replicaNumber]?.publicKey ?? EMPTY;
   }
 
   get isHeard(): boolean {
@@ -71,7 +71,7 @@ export class Peer {
   }
 
   /** The open link that carries our messages. */
-  private get outgoing(): Link | undefined {
+  private get outgoing(): BoundedSocket | undefined {
     const link = this.accepted.get('PEER');
     return link?.isOpen ? link : undefined;
   }
@@ -101,17 +101,17 @@ export class Peer {
   }
 
   startDialling(): void {
-    const { runtime, seat } = this;
+    const { runtime, replicaNumber } = this;
     if (this.dialers) return;
     this.patientUntilMs = performance.now() + timingOf(runtime.node.cluster).timeoutMs;
     this.dialers = {
-      incoming: new Dialer(runtime, seat, 'PEER', {
+      incoming: new PeerDialer(runtime, replicaNumber, 'PEER', {
         onUp: (link) => this.onIncoming(link),
         onDown: (reason) => this.onIncomingLost(reason),
       }),
-      fetching: new Dialer(runtime, seat, 'FETCH', {
+      fetching: new PeerDialer(runtime, replicaNumber, 'FETCH', {
         onUp: (link) => this.read(link, undefined, (frame) => this.onFetchResponse(frame)),
-        onDown: () => runtime.guard(() => runtime.node.onFetchLinkLost(seat)),
+        onDown: () => runtime.guard(() => runtime.node.onFetchLinkLost(replicaNumber)),
       }),
     };
   }
@@ -121,7 +121,7 @@ export class Peer {
     if (dialers === undefined) return;
     this.dialers = undefined;
     await Promise.all([dialers.incoming.stop(), dialers.fetching.stop()]);
-    runtime.guard(() => runtime.node.onFetchLinkLost(this.seat));
+    runtime.guard(() => runtime.node.onFetchLinkLost(this.replicaNumber));
   }
 
   stopServing(): void {
@@ -156,42 +156,42 @@ export class Peer {
   }
 
   /** Takes over from any earlier link of the channel. */
-  accept({ channel, epoch }: Hello, link: Link): void {
+  accept({ channel, epoch }: Hello, link: BoundedSocket): void {
     this.accepted.get(channel)?.close('a newer link took over');
     this.accepted.set(channel, link);
     link.limits = { frameBytes: LIMITS.handshakeFrameBytes, backlogBytes: REPLICA_LIMITS.peerBacklogBytes };
     if (channel === 'FETCH') this.serveFetches(link);
     else {
       this.serviceBudget.spend(GREETING_COST);
-      link.stopwatch = new Stopwatch((ms) => {
+      link.stopwatch = new RoundTripTimer((ms) => {
         for (const record of [this.roundTrips, this.sustainedRoundTrips]) record.add(ms, performance.now());
         this.runtime.monitor.events.onRoundTrip(this.id, ms);
       });
       link.clockOffset = new ClockOffset();
       link.onFrames = () => link.close('it sent on a link that is only for listening');
-      this.runtime.guard(() => this.runtime.node.onListener(this.seat, epoch));
+      this.runtime.guard(() => this.runtime.node.onListener(this.replicaNumber, epoch));
     }
     this.dialers?.[channel === 'FETCH' ? 'fetching' : 'incoming'].hurry();
   }
 
-  private onIncoming(link: Link): void {
+  private onIncoming(link: BoundedSocket): void {
     const { runtime } = this;
     this.patientUntilMs = 0;
     this.reportedDown = undefined;
     link.tellsTime = true;
-    runtime.monitor.votes.onLink(this.seat, true, performance.now());
+    runtime.monitor.votes.onLink(this.replicaNumber, true, performance.now());
     runtime.informSparingly({ peer: this.id }, 'connected to a peer');
-    runtime.guard(() => runtime.node.onPeerLink(this.seat, true));
+    runtime.guard(() => runtime.node.onPeerLink(this.replicaNumber, true));
     this.read(link, this.messageBudget, (frame) => this.onMessage(frame));
   }
 
   private onIncomingLost(reason: string): void {
     const { runtime } = this;
-    runtime.monitor.votes.onLink(this.seat, false, performance.now());
+    runtime.monitor.votes.onLink(this.replicaNumber, false, performance.now());
     if (performance.now() < this.patientUntilMs || reason === this.reportedDown) return;
     this.reportedDown = reason;
     runtime.warnSparingly({ peer: this.id, reason }, 'no link to a peer');
-    runtime.guard(() => runtime.node.onPeerLink(this.seat, false));
+    runtime.guard(() => runtime.node.onPeerLink(this.replicaNumber, false));
   }
 
   private onMessage(frame: Uint8Array): void {
@@ -203,8 +203,8 @@ export class Peer {
     // The requests of a proposal are not charged: one block is checked in an instance, whoever brings it.
     if (message.type === 'handover') this.chargeHandover(message.requests.length);
     const { node, monitor } = this.runtime;
-    node.onPeerMessage(this.seat, message);
-    monitor.votes.onMessage(this.seat, message, node.instance.height);
+    node.onPeerMessage(this.replicaNumber, message);
+    monitor.votes.onMessage(this.replicaNumber, message, node.instance.height);
     if (SHOWS_WORK.has(message.type)) this.lastMessageMs = performance.now();
   }
 
@@ -217,15 +217,15 @@ export class Peer {
 
   /** Needs no budget: there is one response to a request, and we choose when to ask. */
   private onFetchResponse(frame: Uint8Array): void {
-    this.runtime.node.onFetchResponse(this.seat, FetchResponse.decode(frame));
+    this.runtime.node.onFetchResponse(this.replicaNumber, FetchResponse.decode(frame));
   }
 
-  private serveFetches(link: Link): void {
+  private serveFetches(link: BoundedSocket): void {
     let isServing = false;
     this.read(link, this.serviceBudget, (frame) => {
       if (isServing) throw new ProtocolViolation('a second fetch before the first was answered');
       isServing = true;
-      this.runtime.node.onFetchRequest(this.seat, FetchRequest.decode(frame), (response) => {
+      this.runtime.node.onFetchRequest(this.replicaNumber, FetchRequest.decode(frame), (response) => {
         const answer = FetchResponse.encode(response);
         const rows = 1 + response.commits.length + response.blocks.length;
         this.serviceBudget.spend(answer.length * COST.byte + rows * 2 * COST.frame);
@@ -236,7 +236,7 @@ export class Peer {
   }
 
   /** Hands frames to `handle` in order, as long as the budget lasts and the disk keeps up. */
-  private read(link: Link, budget: Budget | undefined, handle: (frame: Uint8Array) => void): void {
+  private read(link: BoundedSocket, budget: PeerRateLimiter | undefined, handle: (frame: Uint8Array) => void): void {
     const { runtime } = this;
     let retry: NodeJS.Timeout | undefined;
     const carriesMessages = budget === this.messageBudget;

@@ -23,7 +23,7 @@ function availableMs(): number {
 }
 
 /** A token bucket that also fills with progress, so that honest peers stay within it at any speed. */
-export class Budget {
+export class PeerRateLimiter {
   private balance = BURST;
   private seenMs = 0;
   private seenProgress = 0;

@@ -1,23 +1,23 @@
-// The peers of the present epoch, by seat.
-import { activeSeats, type Hello, StrongKvError, seatOf } from '@strongkv/wire';
+// The peers of the present epoch, by replica number.
+import { activeReplicaNumbers, type Hello, replicaNumberOf, StrongKvError } from '@strongkv/wire';
 import type { Runtime } from '../runtime.js';
-import type { Link } from './bounded-socket.js';
-import { Peer } from './peer-links.js';
+import type { BoundedSocket } from './bounded-socket.js';
+import { PeerLinks } from './peer-links.js';
 
-export class Peers {
-  private readonly bySeat = new Map<number, Peer>();
+export class PeerTable {
+  private readonly byNumber = new Map<number, PeerLinks>();
   private readonly leaving = new Set<Promise<void>>();
   private circle: readonly number[] | undefined;
   private dialsWithTls = false;
 
   constructor(private readonly runtime: Runtime) {}
 
-  get all(): Peer[] {
-    return [...this.bySeat.values()];
+  get all(): PeerLinks[] {
+    return [...this.byNumber.values()];
   }
 
-  get(seat: number): Peer | undefined {
-    return this.bySeat.get(seat);
+  get(replicaNumber: number): PeerLinks | undefined {
+    return this.byNumber.get(replicaNumber);
   }
 
   /** Cheap unless the node's circle has changed, as it does with each epoch. */
@@ -28,22 +28,22 @@ export class Peers {
     // Links that were dialled in plain text end with it.
     if (node.cluster.tls !== this.dialsWithTls) for (const peer of this.all) this.letGo(peer.stopDialling());
     this.dialsWithTls = node.cluster.tls;
-    const served = activeSeats(node.cluster).filter((seat) => seat !== identity.self);
-    for (const seat of new Set([...this.bySeat.keys(), ...served, ...node.circle])) {
-      const peer = this.bySeat.get(seat) ?? new Peer(this.runtime, seat);
-      this.bySeat.set(seat, peer);
-      if (!served.includes(seat)) peer.stopServing();
-      if (node.circle.includes(seat)) peer.startDialling();
+    const served = activeReplicaNumbers(node.cluster).filter((replicaNumber) => replicaNumber !== identity.self);
+    for (const replicaNumber of new Set([...this.byNumber.keys(), ...served, ...node.circle])) {
+      const peer = this.byNumber.get(replicaNumber) ?? new PeerLinks(this.runtime, replicaNumber);
+      this.byNumber.set(replicaNumber, peer);
+      if (!served.includes(replicaNumber)) peer.stopServing();
+      if (node.circle.includes(replicaNumber)) peer.startDialling();
       else this.letGo(peer.stopDialling());
-      if (!served.includes(seat) && !node.circle.includes(seat)) this.bySeat.delete(seat);
+      if (!served.includes(replicaNumber) && !node.circle.includes(replicaNumber)) this.byNumber.delete(replicaNumber);
     }
   }
 
   /** A retired key gets nothing: it may have been retired because it was stolen. */
-  admit(hello: Hello): (link: Link) => void {
+  admit(hello: Hello): (link: BoundedSocket) => void {
     const { cluster } = this.runtime.node;
-    const seat = seatOf(cluster, hello.publicKey) ?? -1;
-    const peer = activeSeats(cluster).includes(seat) ? this.bySeat.get(seat) : undefined;
+    const replicaNumber = replicaNumberOf(cluster, hello.publicKey) ?? -1;
+    const peer = activeReplicaNumbers(cluster).includes(replicaNumber) ? this.byNumber.get(replicaNumber) : undefined;
     if (peer === undefined) throw new StrongKvError('UNAUTHENTICATED', 'this key is not that of another member');
     peer.checkRoom();
     return (link) => peer.accept(hello, link);

@@ -7,7 +7,7 @@ const NONCE_BYTES = 8;
 const GAP_MS = { small: 100, large: 10 } as const;
 const LARGE_FRAME_BYTES = 64 * 1024;
 
-export class Stopwatch {
+export class RoundTripTimer {
   /** Of the ping that is under way. Nobody can answer before it has arrived, and so seem closer than they are. */
   private nonce: Uint8Array | undefined;
   private startMs = Number.NEGATIVE_INFINITY;

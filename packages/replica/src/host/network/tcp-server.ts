@@ -5,7 +5,7 @@ import { createServer, type Socket } from 'node:net';
 import { type Address, messageOf } from '@strongkv/wire';
 import { REPLICA_LIMITS } from '../../limits.js';
 import type { Runtime } from '../runtime.js';
-import { type CertificateOptions, Certificates } from '../tls/certificate-provider.js';
+import { type CertificateOptions, TlsCertificateProvider } from '../tls/certificate-provider.js';
 import { listenError } from './listen-address.js';
 
 const TLS_HANDSHAKE_RECORD = 0x16;
@@ -13,9 +13,9 @@ const TLS_HANDSHAKE_RECORD = 0x16;
 /** The same for a TCP socket and for the TLS session on it. */
 const endsOf = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`;
 
-export class Port {
+export class TcpServer {
   private readonly server = createServer({ noDelay: true }, (socket) => this.onConnection(socket));
-  private readonly certificates: Certificates;
+  private readonly certificates: TlsCertificateProvider;
   private readonly sockets = new Set<Socket>();
   private readonly plain = new Set<Socket>();
   /** By their ends, oldest first. Refusing the newest instead would let idle strangers lock everyone out. */
@@ -28,7 +28,7 @@ export class Port {
     /** Takes a plain socket, or a TLS session. */
     private readonly onStream: (stream: Socket) => void,
   ) {
-    this.certificates = new Certificates(certificate, onStream);
+    this.certificates = new TlsCertificateProvider(certificate, onStream);
   }
 
   /** Throws if the operator's certificate will not do. */

@@ -4,15 +4,15 @@ import { readdir, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import { loadLevel, makeDirectory, readSettingsFile, writeNewJsonFile } from '@strongkv/storage';
 import {
-  activeSeats,
+  activeReplicaNumbers,
   type Cluster,
   fromKeyFile,
   generateKeyFile,
   type KeyFile,
   type Member,
   printable,
+  replicaNumberOf,
   StrongKvError,
-  seatOf,
   toHex,
 } from '@strongkv/wire';
 import { createReplicaDirectory } from '../replica-host.js';
@@ -33,13 +33,13 @@ export async function prepareNewcomer(dir: string): Promise<string> {
 export async function joinCluster(dir: string, cluster: Cluster): Promise<Member> {
   const waiting = await waitingKeyIn(dir);
   if (!waiting) throw refusal(`${dir} holds no new key: run "strongkv member prepare" on it first`);
-  const seat = seatOf(cluster, waiting.publicKey) ?? -1;
-  const replica = cluster.seats[seat];
+  const replicaNumber = replicaNumberOf(cluster, waiting.publicKey) ?? -1;
+  const replica = cluster.allReplicas[replicaNumber];
   if (replica === undefined) {
     const remedy = 'have an admin add it, and use the cluster file as that left it';
     throw refusal(`the cluster file does not list the key ${toHex(waiting.publicKey)}: ${remedy}`);
   }
-  if (!activeSeats(cluster).includes(seat)) {
+  if (!activeReplicaNumbers(cluster).includes(replicaNumber)) {
     throw refusal(`the key in ${dir} has been retired: empty the directory, and prepare it again`);
   }
   // To fail for want of it below would cost the key.

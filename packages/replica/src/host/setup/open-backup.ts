@@ -1,8 +1,8 @@
 // A backup file, as the source of a new cluster's first state.
-import { type Head, Restoration } from '@strongkv/state';
+import { BackupRestorer, type Head } from '@strongkv/state';
 import {
   badSnapshotError,
-  type Origin,
+  type GenesisSnapshot,
   type Row,
   RowReader,
   readSnapshotChunk,
@@ -16,13 +16,13 @@ export interface Backup {
   readonly head: Head;
   /** Of the new cluster. */
   readonly firstRevision: number;
-  rowsFor(cluster: Cluster): Origin;
+  rowsFor(cluster: Cluster): GenesisSnapshot;
 }
 
 /** Reads and checks the whole file, so that a bad one is refused before anything is made. */
 export async function openBackup(path: string, revisionBump = 0): Promise<Backup> {
   const snapshot = await readSnapshotFile(path);
-  const restoration = new Restoration(snapshot.manifest.founders, revisionBump);
+  const restoration = new BackupRestorer(snapshot.manifest.founders, revisionBump);
   for await (const rows of rowsIn(path, snapshot)) restoration.survey(rows);
   const head = restoration.oldHead;
   if (head === undefined) throw badSnapshotError(path, 'holds no state');

@@ -16,7 +16,7 @@ export interface CertificateOptions {
 }
 
 /** Owns a TLS server that does not listen: it is handed connections, and hands on their sessions. */
-export class Certificates {
+export class TlsCertificateProvider {
   private opened: Promise<Server> | undefined;
   private timer: NodeJS.Timeout | undefined;
   private shown: string | undefined;

@@ -1,6 +1,7 @@
 // Fetches what a replica lacks: the log that it missed, and the body of a block that it knows only by hash.
 import {
   type Block,
+  CertificateVerifier,
   type Cluster,
   type Commit,
   type EncodedBlock,
@@ -8,7 +9,6 @@ import {
   type FetchRequest,
   type FetchResponse,
   LIMITS,
-  Notary,
   openBlock,
   ProtocolViolation,
   type Verify,
@@ -16,9 +16,9 @@ import {
 import { hashOf, heightOf } from '../../consensus/hard-state.js';
 import { REPLICA_LIMITS } from '../../limits.js';
 import type { Journal } from '../journal.js';
-import type { EpochChains } from './history-verifier.js';
-import type { FetchLinks } from './pending-fetches.js';
-import { LogShortage } from './pruned-log-detector.js';
+import type { HistoryVerifier } from './history-verifier.js';
+import type { PendingFetches } from './pending-fetches.js';
+import { PrunedLogDetector } from './pruned-log-detector.js';
 
 export interface Position {
   readonly cluster: Cluster;
@@ -45,7 +45,7 @@ interface Need {
  * most, so a liar can cost a Δ now and then, and nothing more: whatever it sends is checked against certificates, or
  * in a finished epoch against the chain from its end.
  */
-export class CatchUp {
+export class BlockFetcher {
   /** Up to here, every height has its trusted commit and its block in the journal. */
   completeHeight = 0;
   /** Peers have pruned what comes next. */
@@ -53,7 +53,7 @@ export class CatchUp {
   /** The last `advance` chained commits that we already held, so execution may be able to go on. */
   isFollowingJournal = false;
   private committedHeight = 0;
-  private readonly shortage = new LogShortage();
+  private readonly shortage = new PrunedLogDetector();
   /** The peer that was asked last, and whether to ask it again. */
   private peer = -1;
   private isPeerGood = false;
@@ -69,8 +69,8 @@ export class CatchUp {
     private cluster: Cluster,
     private readonly verify: Verify,
     private readonly journal: Journal,
-    private readonly links: FetchLinks,
-    private readonly chains: EpochChains,
+    private readonly links: PendingFetches,
+    private readonly chains: HistoryVerifier,
   ) {}
 
   get deadlineMs(): number | undefined {
@@ -166,7 +166,7 @@ export class CatchUp {
     if (height <= this.completeHeight) return;
     if (this.chains.isFinished(height)) return this.chains.offer(commit);
     if (!this.lacks(height) || this.journal.commitAt(height)) return;
-    const isValid = new Notary(this.cluster, this.verify).isCommit(commit);
+    const isValid = new CertificateVerifier(this.cluster, this.verify).isCommit(commit);
     if (!isValid) throw new ProtocolViolation('a fetched commit certificate is not valid');
     this.journal.addCommit(commit);
   }

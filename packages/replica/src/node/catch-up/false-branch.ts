@@ -6,7 +6,7 @@ import { epochOfCommit, hashOf, heightOf } from '../../consensus/hard-state.js';
 import { EvidenceLog } from '../evidence-log.js';
 import { heightKey, Journal } from '../journal.js';
 import type { Ports } from '../ports.js';
-import { LogStart } from '../snapshots/log-pruner.js';
+import { LogPruner } from '../snapshots/log-pruner.js';
 
 const SWEEP_STEP = { maxRows: 512, maxBytes: 4 * 1024 * 1024 };
 
@@ -59,15 +59,15 @@ export function setAsideFalseBranch(disk: Disk, filed: Cluster, report: Ports['r
   const epoch = epochOfCommit(transition);
 
   if (!journal.isLeavingBranch) {
-    journal.setAsideEvidenceAfter(epoch, followed.seats);
+    journal.setAsideEvidenceAfter(epoch, followed.allReplicas);
     if (rival) new EvidenceLog({ cluster: filed }, journal, { report }).addConflict(transition, rival);
     journal.beginLeavingBranch(transition, rival);
   }
   report({ type: 'misled', epoch, fromHeight });
-  const logStart = new LogStart(disk.journal);
+  const logStart = new LogPruner(disk.journal);
   const { kept } = logStart;
   // The node's rebuild removes the other snapshots. It would trust this one at height 0, as a restored cluster's first.
-  if (kept) disk.shelf.remove(kept.height);
+  if (kept) disk.snapshotStore.remove(kept.height);
   const finish = (): void => journal.finishLeavingBranch(transitionsSince(filed, epoch), onEnd);
   const deleteLog = (): void =>
     deleteFrom(disk.journal, TABLES.blocks, fromHeight, () =>

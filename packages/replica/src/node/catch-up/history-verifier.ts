@@ -1,12 +1,12 @@
 // Which blocks of finished epochs are history. Their certificates do not say: the keys that signed them may since have
 // fallen to a liar. A block counts only if parent hashes lead to it from the transition that ended its epoch.
 import {
+  CertificateVerifier,
   type Cluster,
   type Commit,
   clusterAtHeight,
   equalBytes,
   Header,
-  Notary,
   ProtocolViolation,
   type Verify,
 } from '@strongkv/wire';
@@ -25,7 +25,7 @@ interface ChainEnd {
   readonly transitionHeight: number;
 }
 
-export class EpochChains {
+export class HistoryVerifier {
   /** By epoch. Kept in memory alone: after a restart, the journal's commits are followed again. */
   private readonly ends = new Map<number, ChainEnd>();
   private readonly rivals = new Map<number, Commit>();
@@ -76,7 +76,7 @@ export class EpochChains {
     const isTrue = trustedHash === undefined || equalBytes(hashOf(commit), trustedHash);
     if (isTrue && !isNext) return;
     // Even a true one, since we will pass it on.
-    const notary = new Notary(clusterAtHeight(this.latest.cluster, height), this.verify);
+    const notary = new CertificateVerifier(clusterAtHeight(this.latest.cluster, height), this.verify);
     if (!notary.isCommit(commit)) throw new ProtocolViolation('a fetched commit certificate is not valid');
     if (!isTrue) {
       if (stored && equalBytes(hashOf(stored), trustedHash)) this.onConflict(stored, commit);

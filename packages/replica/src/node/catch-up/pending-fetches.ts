@@ -2,7 +2,7 @@ import { type FetchRequest, ProtocolViolation } from '@strongkv/wire';
 import type { Ports } from '../ports.js';
 
 /** A peer has one request of ours open at most, be it for the log or for a snapshot. */
-export class FetchLinks {
+export class PendingFetches {
   private readonly asked = new Map<number, FetchRequest>();
 
   constructor(private readonly ports: Ports) {}

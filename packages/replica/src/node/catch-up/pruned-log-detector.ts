@@ -15,7 +15,7 @@ export interface Gap {
  * Judges whether the log that we lack is beyond reach. A liar's "pruned" starts no transfer while an honest peer
  * serves the log, and a liar that trickles it cannot put one off.
  */
-export class LogShortage {
+export class PrunedLogDetector {
   private readonly prunedHeights = new Map<number, number>();
   private trial: { readonly gap: number; seenMs: number; waitedMs: number; hadFullAnswer: boolean } | undefined;
 

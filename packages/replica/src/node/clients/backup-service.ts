@@ -2,15 +2,15 @@
 import { type PartRequest, ProtocolViolation, toByteString } from '@strongkv/wire';
 import { REPLICA_LIMITS } from '../../limits.js';
 import type { ClientLink } from '../ports.js';
-import type { Keeper } from '../snapshots/checkpointer.js';
+import type { Checkpointer } from '../snapshots/checkpointer.js';
 
 const borrowerOf = (link: ClientLink): string => toByteString(link.key) + toByteString(link.session);
 
-export class BackupDesk {
+export class BackupService {
   private readonly openRequests = new WeakMap<ClientLink, number>();
 
   constructor(
-    private readonly keeper: Keeper,
+    private readonly keeper: Checkpointer,
     private readonly mayRead: (key: Uint8Array, height: number) => boolean,
   ) {}
 

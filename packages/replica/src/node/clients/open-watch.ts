@@ -9,9 +9,9 @@ const NO_QUIET: Quiet = { from: 0, through: -1 };
 
 export class WatchClient {
   readonly key: string;
-  readonly watchers = new Map<number, Watcher>();
+  readonly watchers = new Map<number, OpenWatch>();
   /** Those whose poll may have an answer now, longest waiting first. */
-  readonly due = new Set<Watcher>();
+  readonly due = new Set<OpenWatch>();
   /** Of the spans that the client has not yet reported as read. */
   unreadWeight = 0;
 
@@ -24,7 +24,7 @@ export class WatchClient {
   }
 }
 
-export class Watcher {
+export class OpenWatch {
   readonly watch: Watch;
   readonly weight: number;
   /** Undefined between an answer and the next poll. */

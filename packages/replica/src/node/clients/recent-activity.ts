@@ -26,7 +26,7 @@ interface Executed {
   readonly tookMs: number | undefined;
 }
 
-export class Chronicle {
+export class RecentActivity {
   /** Both are rings, by height. Certificates are kept encoded, since a decoded one keeps its whole frame alive. */
   private readonly executed: Executed[] = [];
   private readonly decisions: Uint8Array[] = [];

@@ -18,7 +18,7 @@ import {
 import type { Identity } from '../../consensus/context.js';
 import { REPLICA_LIMITS } from '../../limits.js';
 import { type Executor, NEEDS_ORDER, type Responded } from '../execution/executor.js';
-import type { Pool } from '../mempool/mempool.js';
+import type { Mempool } from '../mempool/mempool.js';
 import type { Served } from '../mempool/request-cost.js';
 import type { ClientLink, Ports } from '../ports.js';
 
@@ -30,7 +30,7 @@ interface Client {
 
 /** What the desk needs to know of the rest of the replica. */
 export interface Backoffice {
-  readonly pool: Pool;
+  readonly pool: Mempool;
   readonly executor: Executor;
   blockTimeMs(): number;
   /** The response, if the request has run or never can. */
@@ -45,7 +45,7 @@ const MAX_UNSIGNED = { answers: 1024, bytes: 4 * 1024 * 1024 };
 
 const addressOf = (key: Uint8Array, session: Uint8Array): string => toByteString(key) + toByteString(session);
 
-export class FrontDesk {
+export class RequestService {
   private readonly clients = new Map<string, Client>();
   private unsigned: { readonly link: ClientLink; readonly answer: Answer }[] = [];
   private unsignedBytes = 0;
@@ -134,7 +134,7 @@ export class FrontDesk {
   }
 
   private get isMember(): boolean {
-    return this.cluster.memberSeats.includes(this.identity.self);
+    return this.cluster.memberNumbers.includes(this.identity.self);
   }
 
   private update(link: ClientLink, knownEpoch: number): void {

@@ -1,7 +1,7 @@
 // Answers questions about the replica itself. They are its own word, and pass through no block.
 import type { Head } from '@strongkv/state';
 import {
-  activeSeats,
+  activeReplicaNumbers,
   type ClientMessage,
   type Cluster,
   FEATURE_VERSION,
@@ -11,8 +11,8 @@ import {
 } from '@strongkv/wire';
 import type { Journal } from '../journal.js';
 import type { ClientLink } from '../ports.js';
-import type { Custodian } from '../snapshots/snapshot-manager.js';
-import type { Chronicle } from './recent-activity.js';
+import type { SnapshotManager } from '../snapshots/snapshot-manager.js';
+import type { RecentActivity } from './recent-activity.js';
 
 type Inquiry = Extract<ClientMessage, { type: 'status' | 'activity' | 'evidence' }>;
 
@@ -23,14 +23,14 @@ interface Subject {
   readonly blockTimeMs: number;
 }
 
-export class InquiryDesk {
+export class StatusService {
   private readonly endings = { early: 0, full: 0 };
 
   constructor(
     private readonly node: Subject,
     private readonly journal: Journal,
-    private readonly chronicle: Chronicle,
-    private readonly custodian: Custodian,
+    private readonly chronicle: RecentActivity,
+    private readonly custodian: SnapshotManager,
   ) {}
 
   onLocked(early: boolean): void {
@@ -64,6 +64,6 @@ export class InquiryDesk {
 
   private activeReplicas(): Member[] {
     const { cluster } = this.node;
-    return activeSeats(cluster).flatMap((seat) => cluster.seats[seat] ?? []);
+    return activeReplicaNumbers(cluster).flatMap((replicaNumber) => cluster.allReplicas[replicaNumber] ?? []);
   }
 }

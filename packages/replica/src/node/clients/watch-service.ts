@@ -20,7 +20,7 @@ import type { Identity } from '../../consensus/context.js';
 import { REPLICA_LIMITS } from '../../limits.js';
 import { FairQueue } from '../mempool/fair-queue.js';
 import type { ClientLink, Ports } from '../ports.js';
-import { WatchClient, Watcher } from './open-watch.js';
+import { OpenWatch, WatchClient } from './open-watch.js';
 
 const POLLS_PER_TURN = 256;
 
@@ -32,16 +32,16 @@ export function isWatchMessage(message: ClientMessage): message is WatchMessage 
 }
 
 interface Unsigned {
-  readonly watcher: Watcher;
+  readonly watcher: OpenWatch;
   readonly answer: Answer;
 }
 
-export class WatchDesk {
+export class WatchService {
   private readonly clients = new Map<ClientLink, WatchClient>();
-  private readonly index = new WatchIndex<Watcher>();
+  private readonly index = new WatchIndex<OpenWatch>();
   private revisions = new RevisionCache();
   /** Polls that wait for this replica to reach a revision. */
-  private readonly behind = new Map<Watcher, number>();
+  private readonly behind = new Map<OpenWatch, number>();
   /** By key. Of one key's connections, whichever was served goes to the back. */
   private readonly ready = new FairQueue<WatchClient>(REPLICA_LIMITS.fairMs);
   private readonly weightByKey = new Map<string, number>();
@@ -109,7 +109,7 @@ export class WatchDesk {
     this.advance(head, everyone, new Map());
   }
 
-  private advance(head: Head, concerned: Iterable<Watcher>, writes: Writes): void {
+  private advance(head: Head, concerned: Iterable<OpenWatch>, writes: Writes): void {
     for (const watcher of concerned) {
       watcher.endQuietAt(this.seen.revision);
       this.wake(watcher);
@@ -131,7 +131,7 @@ export class WatchDesk {
       throw new ProtocolViolation('a watch with a wrong signature');
     }
     this.close(watchers.get(id));
-    const watcher = new Watcher(client, signed.watch, hash);
+    const watcher = new OpenWatch(client, signed.watch, hash);
     const fits =
       this.weight + watcher.weight <= REPLICA_LIMITS.watches &&
       (this.weightByKey.get(key) ?? 0) + watcher.weight <= REPLICA_LIMITS.watchesPerKey;
@@ -141,7 +141,7 @@ export class WatchDesk {
     this.count(key, watcher.weight);
   }
 
-  private close(watcher: Watcher | undefined): void {
+  private close(watcher: OpenWatch | undefined): void {
     if (!watcher) return;
     const { client, watch } = watcher;
     client.watchers.delete(watch.id);
@@ -159,7 +159,7 @@ export class WatchDesk {
   }
 
   /** A poll follows its watch at once, so it may be for one that was refused. */
-  private onPoll(watcher: Watcher | undefined, poll: Poll): void {
+  private onPoll(watcher: OpenWatch | undefined, poll: Poll): void {
     if (!watcher) return;
     if (poll.from.revision < Math.max(1, watcher.watch.firstRevision)) {
       throw new ProtocolViolation('a poll from before the start of its watch');
@@ -168,7 +168,7 @@ export class WatchDesk {
     this.wake(watcher);
   }
 
-  private wake(watcher: Watcher): void {
+  private wake(watcher: OpenWatch): void {
     this.behind.delete(watcher);
     if (!watcher.poll) return;
     watcher.client.due.add(watcher);
@@ -206,7 +206,7 @@ export class WatchDesk {
     else this.isTurnScheduled = false;
   }
 
-  private look(watcher: Watcher, head: Head): Answer | undefined {
+  private look(watcher: OpenWatch, head: Head): Answer | undefined {
     const { client, watch, poll } = watcher;
     client.due.delete(watcher);
     if (!poll) return undefined;

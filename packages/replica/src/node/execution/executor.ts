@@ -23,7 +23,7 @@ import {
 } from '@strongkv/wire';
 import { REPLICA_LIMITS } from '../../limits.js';
 import type { Journal } from '../journal.js';
-import { Allowance } from '../mempool/backlog-limiter.js';
+import { BacklogLimiter } from '../mempool/backlog-limiter.js';
 import { FairQueue } from '../mempool/fair-queue.js';
 import { costOf, type Served } from '../mempool/request-cost.js';
 import type { Ports } from '../ports.js';
@@ -67,7 +67,7 @@ export class Executor {
   /** Always of a child of `head`. */
   private rehearsal: Rehearsal | undefined;
   private readonly reads = new FairQueue<OpenedRequest>(1);
-  private readonly readers = new Allowance(REPLICA_LIMITS.waitingReads);
+  private readonly readers = new BacklogLimiter(REPLICA_LIMITS.waitingReads);
 
   constructor(
     private readonly latest: { readonly cluster: Cluster },

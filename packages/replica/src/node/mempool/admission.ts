@@ -15,12 +15,12 @@ import {
 } from '@strongkv/wire';
 import { timingOf } from '../../consensus/timing.js';
 import type { Executor } from '../execution/executor.js';
-import { Pool } from './mempool.js';
+import { Mempool } from './mempool.js';
 
 const EXPIRY_SWEEP_MS = 1000;
 
-export class Intake {
-  readonly pool: Pool;
+export class MempoolAdmission {
+  readonly pool: Mempool;
   private nextSweepMs = 0;
 
   constructor(
@@ -28,7 +28,7 @@ export class Intake {
     private readonly latest: { readonly cluster: Cluster; readonly blockTimeMs: number; readonly instance: Instance },
     private readonly executor: Executor,
   ) {
-    this.pool = new Pool(verify, (request, isHandedOver) => {
+    this.pool = new Mempool(verify, (request, isHandedOver) => {
       // What we hand over must still be good when it arrives. From then on, only the sender can settle it.
       return this.mayBeProposed(request, isHandedOver ? Infinity : timingOf(latest.cluster).overdueMs / 2);
     });

@@ -3,7 +3,7 @@ import type { Load, WaitingLimits } from '../../limits.js';
 import { bytesOf, flowOf } from './request-cost.js';
 
 /** Counts requests against a limit. */
-export class Meter {
+export class BacklogCounter {
   private requests = 0;
   private operations = 0;
   private bytes = 0;
@@ -30,12 +30,12 @@ export class Meter {
 }
 
 /** Limits what clients have waiting: in all, for each key and for each session, so that none crowds out the rest. */
-export class Allowance {
-  private readonly all: Meter;
-  private readonly meters = new Map<string, Meter>();
+export class BacklogLimiter {
+  private readonly all: BacklogCounter;
+  private readonly meters = new Map<string, BacklogCounter>();
 
   constructor(private readonly limits: WaitingLimits) {
-    this.all = new Meter(limits.all);
+    this.all = new BacklogCounter(limits.all);
   }
 
   /** Returns false, and takes nothing, if the request does not fit. */
@@ -60,8 +60,11 @@ export class Allowance {
     }
   }
 
-  private metersOf(request: OpenedRequest): [string, Meter][] {
-    const named = (name: string, limit: Load): [string, Meter] => [name, this.meters.get(name) ?? new Meter(limit)];
+  private metersOf(request: OpenedRequest): [string, BacklogCounter][] {
+    const named = (name: string, limit: Load): [string, BacklogCounter] => [
+      name,
+      this.meters.get(name) ?? new BacklogCounter(limit),
+    ];
     const flow = flowOf(request);
     const session = flow === request.keyId ? request.sessionId : flow + request.sessionId;
     return [named(flow, this.limits.key), named(session, this.limits.session)];

@@ -1,6 +1,6 @@
 import type { OpenedRequest } from '@strongkv/wire';
 import { BLOCK_LOAD } from '../../limits.js';
-import { Meter } from './backlog-limiter.js';
+import { BacklogCounter } from './backlog-limiter.js';
 import { roomCostOf } from './request-cost.js';
 
 type Flows = Iterable<readonly [flow: string, requests: Iterable<OpenedRequest>]>;
@@ -14,7 +14,7 @@ interface Candidate {
 
 /** Picks up to a block's worth of requests, in the order in which they should run: the block's work may not last. */
 export class BlockBuilder {
-  private readonly meter = new Meter(BLOCK_LOAD);
+  private readonly meter = new BacklogCounter(BLOCK_LOAD);
   private readonly taken = new Set<OpenedRequest>();
 
   /** `rankOf` gives what a flow has cost so far. Of equals, the one that comes first goes first. */

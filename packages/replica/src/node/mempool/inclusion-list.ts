@@ -3,7 +3,7 @@
 import type { OpenedRequest } from '@strongkv/wire';
 import { flowOf, HEAVY_WORK } from './request-cost.js';
 
-export class MarkedSet {
+export class InclusionList {
   /** For each flow, oldest first. */
   readonly flows = new Map<string, Set<OpenedRequest>>();
   /** One of them was put into a block only when it could no longer run. */

@@ -2,15 +2,15 @@
 import { equalBytes, isSignedByClient, type OpenedRequest, toByteString, type Verify } from '@strongkv/wire';
 import type { LastBlock, Workload } from '../../consensus/events.js';
 import { REPLICA_LIMITS } from '../../limits.js';
-import { Allowance } from './backlog-limiter.js';
+import { BacklogLimiter } from './backlog-limiter.js';
 import { BlockBuilder } from './block-builder.js';
 import { FairQueue } from './fair-queue.js';
-import { MarkedSet } from './inclusion-list.js';
+import { InclusionList } from './inclusion-list.js';
 import { costOf, flowOf, HEAVY_WORK, headStartOf, type Served, workCostOf } from './request-cost.js';
 
 /** In blocks. A block that left a request out for lack of room has used at least this much. */
 const BUSY_BLOCK_COST = 1 / 4;
-/** In place of a seat, for our own marked set once we have handed it over. */
+/** In place of a replica number, for our own marked set once we have handed it over. */
 const OWN = -1;
 
 interface Entry {
@@ -21,14 +21,14 @@ interface Entry {
 }
 
 /** Every request in it has a checked signature. */
-export class Pool implements Workload {
-  marked = new MarkedSet([]);
+export class Mempool implements Workload {
+  marked = new InclusionList([]);
   lastBlock: LastBlock = { wasBusy: false, wentToMarked: false };
   private readonly entries = new Map<string, Entry>();
   private readonly queue = new FairQueue<OpenedRequest>(1);
-  private readonly clients = new Allowance(REPLICA_LIMITS.pool);
+  private readonly clients = new BacklogLimiter(REPLICA_LIMITS.pool);
   /** By peer, in the order of their turns. None is empty. */
-  private readonly handovers = new Map<number, MarkedSet[]>();
+  private readonly handovers = new Map<number, InclusionList[]>();
   /** The peer whose handovers go first in the next block. */
   private favoured: number | undefined;
   /** The flows that took much of the last block's work. */
@@ -59,7 +59,7 @@ export class Pool implements Workload {
   /** Each peer has room of its own, so a full pool refuses no honest peer's marked set. Its oldest gives way. */
   addHandedOver(requests: readonly OpenedRequest[], peer: number): void {
     if (requests.length === 0) return;
-    const set = new MarkedSet(requests.map((request) => this.find(request.id) ?? this.enter(request).request));
+    const set = new InclusionList(requests.map((request) => this.find(request.id) ?? this.enter(request).request));
     const sets = [...(this.handovers.get(peer) ?? []), set];
     const dropped = sets.splice(0, sets.length - REPLICA_LIMITS.handoversPerPeer);
     this.handovers.set(peer, sets);
@@ -138,12 +138,14 @@ export class Pool implements Workload {
     }
     // A flow's first is owed whatever the rest cost, and that must not be a replay.
     const rankOf = ({ id }: OpenedRequest): number => (this.entries.get(id)?.isFromClient ? 0 : 1);
-    this.marked = new MarkedSet(new BlockBuilder().fillFrom(sources).requests.sort((a, b) => rankOf(a) - rankOf(b)));
+    this.marked = new InclusionList(
+      new BlockBuilder().fillFrom(sources).requests.sort((a, b) => rankOf(a) - rankOf(b)),
+    );
   }
 
   handOverMarked(): void {
     // The sender's account starts now, so ours must too.
-    this.marked = new MarkedSet(this.marked.requests);
+    this.marked = new InclusionList(this.marked.requests);
     if (!this.marked.isEmpty) this.handovers.set(OWN, [this.marked]);
   }
 

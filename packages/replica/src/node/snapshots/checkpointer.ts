@@ -9,9 +9,9 @@ import {
   sameCheckpoint,
 } from '@strongkv/wire';
 import type { Ports } from '../ports.js';
-import { LogStart } from './log-pruner.js';
+import { LogPruner } from './log-pruner.js';
 import { type Cancel, makeSnapshot } from './make-snapshot.js';
-import { type Borrower, Loans } from './snapshot-pins.js';
+import { type Borrower, SnapshotPins } from './snapshot-pins.js';
 
 /** The newest part of the log below a checkpoint stays, so that a peer which is a little late needs no snapshot. */
 const TAIL_SHARE = 1 / 4;
@@ -30,9 +30,9 @@ export interface KeeperOwner {
 }
 
 /** Whatever it prunes, it holds a snapshot for: a peer that finds our log too short can get that instead. */
-export class Keeper {
-  readonly logStart: LogStart;
-  readonly loans = new Loans();
+export class Checkpointer {
+  readonly logStart: LogPruner;
+  readonly loans = new SnapshotPins();
   /** By height. */
   private readonly making = new Map<number, Cancel>();
   /** The kept checkpoint as the journal has it on disk. Nothing older is removed before that. */
@@ -47,14 +47,14 @@ export class Keeper {
     private readonly owner: KeeperOwner,
     private readonly ports: Ports,
   ) {
-    this.logStart = new LogStart(ports.disk.journal);
+    this.logStart = new LogPruner(ports.disk.journal);
     this.durableHeight = this.logStart.kept?.height ?? 0;
   }
 
   /** The snapshot from which our own log leads on. In a restored cluster there is one at height 0. */
   get base(): Snapshot | undefined {
     const { kept } = this.logStart;
-    return kept ? this.find(kept) : this.ports.disk.shelf.snapshots.get(0);
+    return kept ? this.find(kept) : this.ports.disk.snapshotStore.snapshots.get(0);
   }
 
   /** The snapshot to fetch in place of a kept one that is lost. Peers hold the newest. */
@@ -66,13 +66,13 @@ export class Keeper {
   }
 
   find(checkpoint: Checkpoint): Snapshot | undefined {
-    const snapshot = this.ports.disk.shelf.snapshots.get(checkpoint.height);
+    const snapshot = this.ports.disk.snapshotStore.snapshots.get(checkpoint.height);
     return sameCheckpoint(snapshot, checkpoint) ? snapshot : undefined;
   }
 
   /** After a start or a rebuild, which may have lost an attestation on its way. */
   resume(): void {
-    const pending = this.ports.disk.shelf.snapshots.get(this.owner.head.checkpointHeight);
+    const pending = this.ports.disk.snapshotStore.snapshots.get(this.owner.head.checkpointHeight);
     if (pending) this.owner.attest(pending);
     this.missedHeight = 0;
     this.onExecuted();
@@ -85,7 +85,7 @@ export class Keeper {
     this.review();
   }
 
-  /** A snapshot has gone from the shelf, or has come back. */
+  /** A snapshot has gone from the snapshot store, or has come back. */
   onShelfChanged(): void {
     const { kept } = this.logStart;
     const lost = kept && !this.find(kept) ? kept : undefined;
@@ -101,10 +101,10 @@ export class Keeper {
 
   /** Removes the snapshots that a damaged state may have been copied into. */
   discardUnproven(certified: Checkpoint | undefined): void {
-    const { shelf } = this.ports.disk;
-    for (const snapshot of shelf.snapshots.values()) {
+    const { snapshotStore } = this.ports.disk;
+    for (const snapshot of snapshotStore.snapshots.values()) {
       const isProven = snapshot.height <= (this.logStart.kept?.height ?? 0) || sameCheckpoint(snapshot, certified);
-      if (!isProven) shelf.remove(snapshot.height);
+      if (!isProven) snapshotStore.remove(snapshot.height);
     }
   }
 
@@ -118,7 +118,7 @@ export class Keeper {
     this.durableHeight = 0;
     this.tailHeight = 0;
     this.logStart.forget(() => {
-      this.ports.disk.shelf.remove(height);
+      this.ports.disk.snapshotStore.remove(height);
       onEnd();
     });
   }
@@ -132,13 +132,14 @@ export class Keeper {
     loans.renew(borrower, nowMs);
     if (part === 0) respond(snapshot.encodedManifest);
     // A wrong snapshot of the same height may have taken its place meanwhile.
-    else ports.disk.shelf.readChunk(snapshot.height, part - 1, (chunk) => respond(this.find(checkpoint) && chunk));
+    else
+      ports.disk.snapshotStore.readChunk(snapshot.height, part - 1, (chunk) => respond(this.find(checkpoint) && chunk));
   }
 
   /** Needs a state. */
   review(): void {
     const { head } = this.owner;
-    const { snapshots } = this.ports.disk.shelf;
+    const { snapshots } = this.ports.disk.snapshotStore;
     const disowned = [head.announced, head.certified].find(
       (each) => each && snapshots.has(each.height) && !this.find(each),
     );
@@ -163,7 +164,7 @@ export class Keeper {
     const { height } = head;
     if (height <= (this.logStart.kept?.height ?? 0)) return;
     // A crash may have left the snapshot, and lost its attestation with the state.
-    const made = ports.disk.shelf.snapshots.get(height);
+    const made = ports.disk.snapshotStore.snapshots.get(height);
     if (made) return owner.attest(made);
     const startMs = ports.now().monotonicMs;
     const cancel = makeSnapshot(ports.disk, clusterInEpoch(owner.cluster, head.epoch), head, (snapshot) => {
@@ -198,12 +199,12 @@ export class Keeper {
 
   private tidy(): void {
     const { head } = this.owner;
-    const { shelf } = this.ports.disk;
+    const { snapshotStore } = this.ports.disk;
     const lent = this.loans.heights(head, this.ports.now().monotonicMs);
     this.logStart.pruneThrough(Math.min(this.tailHeight, ...lent));
     const wanted = [this.durableHeight, this.logStart.kept?.height, this.keepingHeight || undefined, ...lent];
-    for (const height of shelf.snapshots.keys()) {
-      if (height <= head.height && !isCurrent(height, head) && !wanted.includes(height)) shelf.remove(height);
+    for (const height of snapshotStore.snapshots.keys()) {
+      if (height <= head.height && !isCurrent(height, head) && !wanted.includes(height)) snapshotStore.remove(height);
     }
   }
 }

@@ -6,11 +6,11 @@ import { invariant, type Snapshot } from '@strongkv/wire';
 const ROWS_PER_WRITE = 2000;
 
 /**
- * Fills the empty state from a snapshot on the shelf. The head's row goes last, so a state that a crash leaves
+ * Fills the empty state from a snapshot on the snapshot store. The head's row goes last, so a state that a crash leaves
  * without it is known to be unfinished. `onEnd` is not called if the state is reset meanwhile.
  */
 export function installSnapshot(disk: Disk, snapshot: Snapshot, onEnd: (isInstalled: boolean) => void): void {
-  const { state, shelf } = disk;
+  const { state, snapshotStore } = disk;
   const reader = new RowReader();
   let head: Uint8Array | undefined;
 
@@ -27,7 +27,7 @@ export function installSnapshot(disk: Disk, snapshot: Snapshot, onEnd: (isInstal
       state.write(new Map([[HEAD_ROW, head]]), () => onEnd(true));
       return;
     }
-    shelf.readChunk(snapshot.height, index, (chunk) => {
+    snapshotStore.readChunk(snapshot.height, index, (chunk) => {
       if (state.isStopped) return;
       if (chunk) write(reader.add(chunk), () => installFrom(index + 1));
       else onEnd(false);

@@ -1,16 +1,21 @@
 // Reads through what a state would be rebuilt from.
-import type { Shelf } from '@strongkv/storage';
+import type { SnapshotStore } from '@strongkv/storage';
 import type { Snapshot } from '@strongkv/wire';
 import type { Journal } from '../journal.js';
 import type { Ports } from '../ports.js';
 
 const HEIGHTS_PER_TURN = 32;
 
-/** A snapshot that turns out damaged is no longer on the shelf. */
-export function auditSnapshot(shelf: Shelf, snapshot: Snapshot, onEnd: (isSound: boolean) => void, index = 0): void {
+/** A snapshot that turns out damaged is no longer on the snapshot store. */
+export function auditSnapshot(
+  snapshotStore: SnapshotStore,
+  snapshot: Snapshot,
+  onEnd: (isSound: boolean) => void,
+  index = 0,
+): void {
   if (index === snapshot.chunks) return onEnd(true);
-  shelf.readChunk(snapshot.height, index, (chunk) =>
-    chunk ? auditSnapshot(shelf, snapshot, onEnd, index + 1) : onEnd(false),
+  snapshotStore.readChunk(snapshot.height, index, (chunk) =>
+    chunk ? auditSnapshot(snapshotStore, snapshot, onEnd, index + 1) : onEnd(false),
   );
 }
 

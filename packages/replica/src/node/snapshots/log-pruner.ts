@@ -7,7 +7,7 @@ const HEIGHTS_PER_STEP = 512;
 const LOG_TABLES = [TABLES.blocks, TABLES.commits] as const;
 
 /** The record is written before the rows go, so a crash leaves only rows that the next start sweeps away. */
-export class LogStart {
+export class LogPruner {
   private record: LogStartRecord;
   /** For each table, no row is left below this height. */
   private readonly sweptBelow = new Map<string, number>();

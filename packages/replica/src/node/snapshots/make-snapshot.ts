@@ -5,12 +5,12 @@ import type { Cluster, Snapshot } from '@strongkv/wire';
 export type Cancel = () => void;
 
 /**
- * Copies the state, which must be at `head` now, to the shelf while later blocks run. It takes a page at a time, so
+ * Copies the state, which must be at `head` now, to the snapshot store while later blocks run. It takes a page at a time, so
  * it never holds up the protocol's timers. `cluster` is that of the head's epoch.
  */
 export function makeSnapshot(disk: Disk, cluster: Cluster, head: Head, onMade: (snapshot: Snapshot) => void): Cancel {
   const view = disk.state.view(STATE_ROWS);
-  const draft = disk.shelf.begin();
+  const draft = disk.snapshotStore.begin();
   const chunker = new Chunker(chunkBytesOf(cluster, head));
   const copyPage = (): void =>
     view.next(({ rows, more }) => {

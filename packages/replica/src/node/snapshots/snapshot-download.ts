@@ -1,14 +1,14 @@
-// Fetches one certified snapshot onto the shelf.
-import type { Shelf, SnapshotDraft } from '@strongkv/storage';
+// Fetches one certified snapshot onto the snapshot store.
+import type { SnapshotDraft, SnapshotStore } from '@strongkv/storage';
 import {
   type Checkpoint,
-  ChunkWindow,
+  ChunkScheduler,
   isChunkOf,
   openManifest,
   ProtocolViolation,
   type Snapshot,
 } from '@strongkv/wire';
-import type { FetchLinks } from '../catch-up/pending-fetches.js';
+import type { PendingFetches } from '../catch-up/pending-fetches.js';
 
 export interface TransferListener {
   onRoom(): void;
@@ -17,14 +17,14 @@ export interface TransferListener {
 
 interface Plan {
   readonly snapshot: Snapshot;
-  readonly window: ChunkWindow;
+  readonly window: ChunkScheduler;
 }
 
 /**
  * Part 0 is the manifest, and the chunks follow. Each is checked alone, so a lie costs one round trip. Each source
  * lends us the snapshot and the log after it.
  */
-export class Transfer {
+export class SnapshotDownload {
   private plan: Plan | undefined;
   private readonly draft: SnapshotDraft;
   private isWriting = false;
@@ -34,11 +34,11 @@ export class Transfer {
     readonly target: Checkpoint,
     /** When the last new part came, or the transfer began. */
     public progressedAtMs: number,
-    private readonly links: FetchLinks,
-    shelf: Shelf,
+    private readonly links: PendingFetches,
+    snapshotStore: SnapshotStore,
     private readonly listener: TransferListener,
   ) {
-    this.draft = shelf.begin();
+    this.draft = snapshotStore.begin();
   }
 
   get hasBegun(): boolean {
@@ -87,7 +87,7 @@ export class Transfer {
     const snapshot = openManifest(data, this.target.hash);
     if (snapshot === undefined) throw new ProtocolViolation("a snapshot's manifest is not the certified one");
     if (this.plan === undefined) this.progressedAtMs = nowMs;
-    this.plan ??= { snapshot, window: new ChunkWindow(snapshot.chunks) };
+    this.plan ??= { snapshot, window: new ChunkScheduler(snapshot.chunks) };
   }
 
   private onChunk(plan: Plan, peer: number, index: number, data: Uint8Array, nowMs: number): void {

@@ -1,8 +1,8 @@
 // Gets some certified snapshot from peers, while newer ones may be certified.
 import { type Checkpoint, type FetchRequest, type Snapshot, sameCheckpoint } from '@strongkv/wire';
-import type { FetchLinks } from '../catch-up/pending-fetches.js';
+import type { PendingFetches } from '../catch-up/pending-fetches.js';
 import type { Ports } from '../ports.js';
-import { Transfer, type TransferListener } from './snapshot-download.js';
+import { SnapshotDownload, type TransferListener } from './snapshot-download.js';
 
 /** In Δ: how long a peer that lacks a snapshot is left alone, and how long an outdated transfer may stand still. */
 const REFUSAL_PATIENCE = 2;
@@ -18,13 +18,13 @@ export interface Sources {
  * holds an old snapshot cannot pin us to it, and one that denies holding it cannot make us start again. There are
  * never more outdated transfers than peers.
  */
-export class Fetcher {
+export class SnapshotFetcher {
   /** Oldest first. */
-  private transfers: Transfer[] = [];
+  private transfers: SnapshotDownload[] = [];
   private nextLookMs = 0;
 
   constructor(
-    private readonly links: FetchLinks,
+    private readonly links: PendingFetches,
     private readonly ports: Pick<Ports, 'disk' | 'now' | 'report'>,
     private readonly listener: TransferListener,
   ) {}
@@ -38,10 +38,10 @@ export class Fetcher {
   }
 
   advance(newest: Checkpoint, { circle, deltaMs }: Sources, nowMs: number): void {
-    const isNewest = ({ target }: Transfer): boolean => sameCheckpoint(target, newest);
-    const isAlive = (each: Transfer): boolean =>
+    const isNewest = ({ target }: SnapshotDownload): boolean => sameCheckpoint(target, newest);
+    const isAlive = (each: SnapshotDownload): boolean =>
       each.hasBegun && nowMs < each.progressedAtMs + STALL_PATIENCE * deltaMs;
-    const workOf = (peer: number): Transfer | undefined =>
+    const workOf = (peer: number): SnapshotDownload | undefined =>
       this.transfers.find((each) => isNewest(each) || (isAlive(each) && !each.isRefusedBy(peer)));
 
     const manned = new Set(circle.map(workOf));
@@ -64,12 +64,12 @@ export class Fetcher {
     if (this.isBusy) this.keepOnly(({ target }) => target.height > height);
   }
 
-  private keepOnly(isWanted: (transfer: Transfer) => boolean): void {
+  private keepOnly(isWanted: (transfer: SnapshotDownload) => boolean): void {
     for (const transfer of this.transfers) if (!isWanted(transfer)) transfer.abandon();
     this.transfers = this.transfers.filter(isWanted);
   }
 
-  private begin(target: Checkpoint, startMs: number): Transfer {
+  private begin(target: Checkpoint, startMs: number): SnapshotDownload {
     const { ports, listener } = this;
     const onFetched = (snapshot: Snapshot): void => {
       this.giveUp();
@@ -77,7 +77,10 @@ export class Fetcher {
       ports.report({ type: 'transfer', height: snapshot.height, bytes: snapshot.manifest.bytes, tookMs });
       listener.onFetched(snapshot);
     };
-    const transfer = new Transfer(target, startMs, this.links, ports.disk.shelf, { ...listener, onFetched });
+    const transfer = new SnapshotDownload(target, startMs, this.links, ports.disk.snapshotStore, {
+      ...listener,
+      onFetched,
+    });
     this.transfers.push(transfer);
     return transfer;
   }

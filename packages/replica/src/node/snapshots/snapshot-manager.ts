@@ -2,7 +2,7 @@
 import { attestedBy, type Head, isFullAdmin, signAttestation } from '@strongkv/state';
 import { tryNow } from '@strongkv/storage';
 import {
-  activeSeats,
+  activeReplicaNumbers,
   type Checkpoint,
   type Cluster,
   type FetchRequest,
@@ -13,23 +13,23 @@ import {
 } from '@strongkv/wire';
 import type { Identity } from '../../consensus/context.js';
 import { isFull, readLog } from '../catch-up/block-fetcher.js';
-import type { FetchLinks } from '../catch-up/pending-fetches.js';
-import { BackupDesk } from '../clients/backup-service.js';
+import type { PendingFetches } from '../catch-up/pending-fetches.js';
+import { BackupService } from '../clients/backup-service.js';
 import type { Executor } from '../execution/executor.js';
 import type { Journal } from '../journal.js';
-import type { Pool } from '../mempool/mempool.js';
+import type { Mempool } from '../mempool/mempool.js';
 import type { Ports } from '../ports.js';
-import { Keeper, type KeeperOwner } from './checkpointer.js';
+import { Checkpointer, type KeeperOwner } from './checkpointer.js';
 import { auditLog } from './integrity-checks.js';
-import { Recovery, type RecoveryOwner } from './state-recovery.js';
+import { type RecoveryOwner, StateRecovery } from './state-recovery.js';
 
 /** What the custodian needs of the rest of the replica. */
 export interface Household {
   readonly latest: { readonly cluster: Cluster; readonly circle: readonly number[] };
   readonly journal: Journal;
   readonly executor: Executor;
-  readonly pool: Pool;
-  readonly links: FetchLinks;
+  readonly pool: Mempool;
+  readonly links: PendingFetches;
   /** Puts a request of our own before all replicas, unless it is settled. */
   publish(request: OpenedRequest): void;
   /** The executor has let go of its state, or has taken up a new one. */
@@ -38,19 +38,19 @@ export interface Household {
   halt(cause: StrongKvError): void;
 }
 
-export class Custodian implements KeeperOwner, RecoveryOwner {
-  readonly recovery: Recovery;
-  readonly backups: BackupDesk;
-  private readonly keeper: Keeper;
+export class SnapshotManager implements KeeperOwner, RecoveryOwner {
+  readonly recovery: StateRecovery;
+  readonly backups: BackupService;
+  private readonly keeper: Checkpointer;
 
   constructor(
     private readonly identity: Identity,
     private readonly house: Household,
     private readonly ports: Ports,
   ) {
-    this.keeper = new Keeper(this, ports);
-    this.recovery = new Recovery(this, this.keeper, house.links, ports);
-    this.backups = new BackupDesk(this.keeper, (key, height) => {
+    this.keeper = new Checkpointer(this, ports);
+    this.recovery = new StateRecovery(this, this.keeper, house.links, ports);
+    this.backups = new BackupService(this.keeper, (key, height) => {
       // A state from before the snapshot may not know of a revocation.
       return height <= this.head.height && tryNow(isFullAdmin(key), house.executor.store) === true;
     });
@@ -69,14 +69,14 @@ export class Custodian implements KeeperOwner, RecoveryOwner {
   }
 
   get isAlone(): boolean {
-    return activeSeats(this.cluster).every((seat) => seat === this.identity.self);
+    return activeReplicaNumbers(this.cluster).every((replicaNumber) => replicaNumber === this.identity.self);
   }
 
   /** All that we hold came from the members before us, who are to stay until we have caught up. */
   get hasOnlyInherited(): boolean {
-    const { origin, memberSeats } = this.cluster;
+    const { origin, memberNumbers } = this.cluster;
     if (origin === undefined || this.house.executor.committedHeight >= origin.firstHeight) return false;
-    return origin.previous.memberSeats.some((seat) => !memberSeats.includes(seat));
+    return origin.previous.memberNumbers.some((replicaNumber) => !memberNumbers.includes(replicaNumber));
   }
 
   /** The log is needed from the height after this. */
@@ -94,7 +94,7 @@ export class Custodian implements KeeperOwner, RecoveryOwner {
     const { disk } = this.ports;
     keeper.logStart.sweep();
     keeper.onShelfChanged();
-    disk.shelf.watch(() => this.onShelfChanged());
+    disk.snapshotStore.watch(() => this.onShelfChanged());
     disk.watchState((problem) => recovery.repair(problem));
     if (disk.state.isStopped) return;
     if (!this.house.executor.hasState) recovery.rebuild();

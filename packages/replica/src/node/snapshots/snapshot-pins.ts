@@ -1,7 +1,7 @@
 import type { Head } from '@strongkv/state';
 import { REPLICA_LIMITS } from '../../limits.js';
 
-/** A peer's seat, or a client's session. */
+/** A peer's replica number, or a client's session. */
 export type Borrower = number | string;
 
 interface Loan {
@@ -15,7 +15,7 @@ interface Loan {
  * A snapshot that somebody is fetching stays, with the log after it, though a newer one is certified. Otherwise a
  * transfer under load could be overtaken again and again. A loan is limited, so a liar cannot stop the pruning.
  */
-export class Loans {
+export class SnapshotPins {
   private readonly loans = new Map<Borrower, Loan>();
 
   /** Each borrower has one. Asking again for the same snapshot does not extend its limit. */

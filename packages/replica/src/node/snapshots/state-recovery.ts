@@ -1,5 +1,5 @@
 // Replaces a state that is damaged, unfinished, or too old for any peer's log. It is always built from a snapshot on
-// our own shelf, or from nothing; if neither will do, a snapshot is fetched first.
+// our own snapshot store, or from nothing; if neither will do, a snapshot is fetched first.
 import { genesisRows, type Head } from '@strongkv/state';
 import {
   type Checkpoint,
@@ -9,12 +9,12 @@ import {
   type Snapshot,
   StrongKvError,
 } from '@strongkv/wire';
-import type { FetchLinks } from '../catch-up/pending-fetches.js';
+import type { PendingFetches } from '../catch-up/pending-fetches.js';
 import type { Ports } from '../ports.js';
-import type { Keeper } from './checkpointer.js';
+import type { Checkpointer } from './checkpointer.js';
 import { installSnapshot } from './install-snapshot.js';
 import { auditSnapshot } from './integrity-checks.js';
-import { Fetcher, type Sources } from './snapshot-fetcher.js';
+import { SnapshotFetcher, type Sources } from './snapshot-fetcher.js';
 
 /** Damage that comes back so often, with no new block in between, is not mended by another repair. */
 const MAX_FRUITLESS_REPAIRS = 3;
@@ -48,23 +48,23 @@ export interface LogProspects {
   readonly isCutOff: boolean;
 }
 
-export class Recovery {
+export class StateRecovery {
   /** Since the replica started. */
   readonly counts = { repairs: 0, transfers: 0 };
   private state: 'in use' | 'set aside' | 'being reset' | 'empty' | 'being built' = 'in use';
-  private readonly forState: Fetcher;
+  private readonly forState: SnapshotFetcher;
   /** For a kept snapshot that is lost, while the state is sound. */
-  private readonly forShelf: Fetcher;
+  private readonly forShelf: SnapshotFetcher;
   private damage = { height: -1, repairs: 0 };
 
   constructor(
     private readonly owner: RecoveryOwner,
-    private readonly keeper: Keeper,
-    links: FetchLinks,
+    private readonly keeper: Checkpointer,
+    links: PendingFetches,
     private readonly ports: Ports,
   ) {
-    const fetcher = (use: (snapshot: Snapshot) => void): Fetcher =>
-      new Fetcher(links, ports, {
+    const fetcher = (use: (snapshot: Snapshot) => void): SnapshotFetcher =>
+      new SnapshotFetcher(links, ports, {
         onRoom: () => owner.onWork(),
         onFetched: (snapshot) => {
           this.counts.transfers++;
@@ -161,7 +161,8 @@ export class Recovery {
         if (gap === undefined) this.rebuild();
         else giveUp(`state is damaged, its log lacks block ${gap}`);
       });
-    if (base) auditSnapshot(this.ports.disk.shelf, base, (isSound) => (isSound ? auditLog() : this.rebuildIfSound()));
+    if (base)
+      auditSnapshot(this.ports.disk.snapshotStore, base, (isSound) => (isSound ? auditLog() : this.rebuildIfSound()));
     else if (this.hasWholeHistory) auditLog();
     else giveUp(BOTH_DAMAGED);
   }

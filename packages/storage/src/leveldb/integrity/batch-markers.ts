@@ -5,21 +5,21 @@
 import { equalBytes, fromByteString, sha256, toByteString, uint64Bytes } from '@strongkv/wire';
 import { DamagedStoreError, storageError } from '../../errors.js';
 import { type Row, type StoreKey, TABLES, type Writes } from '../../store/store.js';
-import type { CheckedLevel } from '../checksummed-level.js';
+import type { ChecksummedLevel } from '../checksummed-level.js';
 
 const OWNER_KEY = `${TABLES.internal}o`;
 const MARKER_PREFIX = `${TABLES.internal}m`;
 
 const markerKey = (batch: number): StoreKey => MARKER_PREFIX + toByteString(uint64Bytes(batch));
 
-async function rowsUnder(level: CheckedLevel, prefix: StoreKey): Promise<Row[]> {
+async function rowsUnder(level: ChecksummedLevel, prefix: StoreKey): Promise<Row[]> {
   const rows: Row[] = [];
   const to = prefix.slice(0, -1) + String.fromCharCode(prefix.charCodeAt(prefix.length - 1) + 1);
   await level.read({ from: prefix, to, reverse: false }, (row) => rows.push(row));
   return rows;
 }
 
-export class Ledger {
+export class BatchMarkers {
   private constructor(
     private lastBatch: number,
     /** The whole table, which is small. Once it has been checked, it is never read from disk again. */
@@ -28,11 +28,11 @@ export class Ledger {
 
   /** The rows to write with a new database's first ones. */
   static begin(owner: Uint8Array, initialRows: Writes): Writes {
-    return new Map([[OWNER_KEY, owner], ...new Ledger(0, new Map()).next(initialRows)]);
+    return new Map([[OWNER_KEY, owner], ...new BatchMarkers(0, new Map()).next(initialRows)]);
   }
 
   /** Throws unless the database is `owner`'s, and holds every batch up to `counted` at least. */
-  static async load(level: CheckedLevel, owner: Uint8Array, counted: number): Promise<Ledger> {
+  static async load(level: ChecksummedLevel, owner: Uint8Array, counted: number): Promise<BatchMarkers> {
     const damaged = (problem: string): Error => new DamagedStoreError(level.path, problem);
     const storedOwner = level.get(OWNER_KEY);
     if (storedOwner && !equalBytes(storedOwner, owner)) {
@@ -45,7 +45,7 @@ export class Ledger {
     const batch = Number(Buffer.from(marker.key, 'latin1').readBigUInt64BE(MARKER_PREFIX.length));
     if (batch < counted) throw damaged(`it was rolled back from write ${counted} to write ${batch}`);
     const votingRows = await rowsUnder(level, TABLES.votingRecord);
-    const ledger = new Ledger(batch, new Map(votingRows.map(({ key, value }) => [key, value])));
+    const ledger = new BatchMarkers(batch, new Map(votingRows.map(({ key, value }) => [key, value])));
     if (!equalBytes(ledger.votingHash(), marker.value)) throw damaged('its voting record is not the last one written');
     return ledger;
   }

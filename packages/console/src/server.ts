@@ -4,7 +4,7 @@ import { readFile } from 'node:fs/promises';
 import { createServer, type IncomingMessage, type Server } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import { loadCluster, loadKey } from '@strongkv/client';
-import { ConnectionRoom } from '@strongkv/system';
+import { ConnectionCapacity } from '@strongkv/system';
 import {
   type Address,
   invariant,
@@ -79,7 +79,10 @@ export async function startConsole(options: ConsoleOptions): Promise<RunningCons
 /** A connection for which there is no room is told so, and closed. */
 function boundedServer(answerTo: (request: IncomingMessage) => Promise<Answer>): Server {
   const { connections: admitted, pendingConnections: pending, refusalMs } = CONSOLE_LIMITS;
-  const room = new ConnectionRoom({ connections: { admitted, pending }, others: () => LIMITS.members + FILES.size });
+  const room = new ConnectionCapacity({
+    connections: { admitted, pending },
+    others: () => LIMITS.members + FILES.size,
+  });
   const served = new Set<Socket>();
   const full = answerOf(503, 'text/plain', `the console is full: ${room.refusal}\n`);
   const server = createServer(async (request, response) => {

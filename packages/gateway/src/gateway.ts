@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ServerCredentials } from '@grpc/grpc-js';
 import { defaultTimeoutMs, type StoreClient } from '@strongkv/client';
-import { ConnectionRoom, createLogger } from '@strongkv/system';
+import { ConnectionCapacity, createLogger } from '@strongkv/system';
 import { LIMITS, messageOf } from '@strongkv/wire';
 import { alarm, memberList, status } from './cluster.js';
 import { ClusterBackend } from './cluster-backend.js';
@@ -54,8 +54,8 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
   addMethods(router, new SharedScans(store, { timeoutMs }), progressIntervalMs, () => options.advertiseUrl ?? url);
 
   const connections = { admitted: limits.connections, pending: limits.pendingConnections };
-  const room = new ConnectionRoom({ connections, others: () => LIMITS.members });
-  room.warnIfCut(log);
+  const room = new ConnectionCapacity({ connections, others: () => LIMITS.members });
+  room.warnIfReduced(log);
   // TLS ends before gRPC begins, which would give a stranger two minutes for its handshake.
   const injector = router.server.createConnectionInjector(ServerCredentials.createInsecure());
   const admission = new ConnectionAdmission({

@@ -1,6 +1,6 @@
 // What one replica finds out about its own health and its peers'.
 
-import { EMPTY, HealthReport, obstacleOf } from '@strongkv/wire';
+import { EMPTY, HealthReport, notReadyReason } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
 import { ClockOffset, tellTime } from '../src/host/monitor/clock-offset.js';
 import { StallDetector } from '../src/host/monitor/stall-detector.js';
@@ -34,7 +34,7 @@ describe('readiness', () => {
         };
       });
       const health = { ...HealthReport.decode(EMPTY), ...progress.at(position, nowMs), ...own, peers: seen };
-      return obstacleOf({ ...cluster, ...settings }, { ...position, health });
+      return notReadyReason({ ...cluster, ...settings }, { ...position, health });
     };
     return { progress, obstacle };
   };

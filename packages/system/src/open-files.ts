@@ -38,7 +38,7 @@ function readLimit(): number {
   return typeof soft === 'number' ? soft : Number.POSITIVE_INFINITY;
 }
 
-export class ConnectionRoom implements ConnectionLimits {
+export class ConnectionCapacity implements ConnectionLimits {
   readonly admitted: number;
   readonly pending: number;
 
@@ -59,7 +59,7 @@ export class ConnectionRoom implements ConnectionLimits {
     return this.isCut ? `${full}, all that ${this.limit} open files allow: ${RAISE_LIMIT} there` : full;
   }
 
-  warnIfCut(log: Logger): void {
+  warnIfReduced(log: Logger): void {
     if (!this.isCut) return;
     const fields = { openFiles: this.limit, clientConnections: this.admitted, raiseTo: this.sufficientLimit };
     log.warn(fields, `few clients can connect: ${RAISE_LIMIT}`);

@@ -1,4 +1,4 @@
-import { ConnectionRoom } from '@strongkv/system';
+import { ConnectionCapacity } from '@strongkv/system';
 import { expect, test, vi } from 'vitest';
 
 const NEEDS = { connections: { admitted: 8192, pending: 512 }, others: (limit: number) => Math.min(limit / 4, 3000) };
@@ -9,9 +9,9 @@ test.each([
   { limit: 16_384, admitted: 8192, pending: 512, warnings: 0 },
   { limit: Infinity, admitted: 8192, pending: 512, warnings: 0 },
 ])('a limit of $limit leaves room for $admitted', ({ limit, warnings, ...expected }) => {
-  const [room, warn] = [new ConnectionRoom(NEEDS, limit), vi.fn()];
+  const [room, warn] = [new ConnectionCapacity(NEEDS, limit), vi.fn()];
   expect(room).toMatchObject(expected);
-  room.warnIfCut({ warn });
+  room.warnIfReduced({ warn });
   expect(warn.mock.calls.map(([{ raiseTo }]) => raiseTo)).toEqual(Array(warnings).fill(16_384));
   expect(room.refusal.includes('open files')).toBe(warnings > 0);
 });

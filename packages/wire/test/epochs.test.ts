@@ -13,10 +13,10 @@ import {
   makeBlock,
   OutdatedEpochError,
   ProtocolViolation,
+  provenLiarOf,
   type Settings,
   type Signature,
   type Statement,
-  seatProvedLiar,
   settingsOf,
   statementBytes,
   toClusterFile,
@@ -118,7 +118,7 @@ test("evidence convicts by its own epoch's members", () => {
     return { first: vote(1), second: vote(2) };
   };
   const convicted = (epoch: number, key: number): number | undefined =>
-    seatProvedLiar(LATEST, evidence(epoch, key), verify);
+    provenLiarOf(LATEST, evidence(epoch, key), verify);
   expect([convicted(0, 0), convicted(1, 4)]).toEqual([0, 4]);
   expect([convicted(1, 0), convicted(0, 4), convicted(3, 4)]).toEqual([undefined, undefined, undefined]);
 });
@@ -129,7 +129,7 @@ describe('a handshake', () => {
     const side = { clusterId: CLUSTER.id, verify, nonce: filled(32, 1) };
     const acceptor = new AcceptorHandshake({ ...side, signer: signerOf(4) });
     const dialer = new DialerHandshake({ ...side, signer: CLIENT, epoch }, signerOf(0).publicKey, 'CLIENT');
-    const update = acceptor.update(dialer.answer(acceptor.open()), (known) => transitionsSince(LATEST, known));
+    const update = acceptor.greetOutdated(dialer.answer(acceptor.open()), (known) => transitionsSince(LATEST, known));
     return { dialer, update };
   }
 

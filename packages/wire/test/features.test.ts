@@ -2,9 +2,9 @@ import {
   createCluster,
   FEATURE_VERSION,
   fromClusterFile,
+  genesisStartOf,
   packGenesis,
   settingsOf,
-  startOf,
   toClusterFile,
   withSettings,
 } from '@strongkv/wire';
@@ -26,8 +26,8 @@ it("writes a new cluster's file with the only version that the first release's S
 it('starts the block time of a new cluster at the second in which it was made', () => {
   const genesis = genesisOf(4, 1);
   const packed = packGenesis({ ...genesis, settings: { ...genesis.settings, featureVersion: 2 } }, 1_800_000_000_999);
-  expect(startOf(packed)).toEqual({ featureVersion: 2, timeMs: 1_800_000_000_000 });
-  expect(startOf(genesis)).toEqual({ featureVersion: 1, timeMs: 0 });
+  expect(genesisStartOf(packed)).toEqual({ featureVersion: 2, timeMs: 1_800_000_000_000 });
+  expect(genesisStartOf(genesis)).toEqual({ featureVersion: 1, timeMs: 0 });
 });
 
 it('leaves a cluster that started at version 1 there', () => {

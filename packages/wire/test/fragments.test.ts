@@ -1,4 +1,4 @@
-import { EMPTY, FragmentReassembler, fragmentsOf, LIMITS, ReplicaMessage, SIGN_OF_LIFE } from '@strongkv/wire';
+import { EMPTY, FragmentReassembler, fragmentsOf, KEEPALIVE_FRAGMENT, LIMITS, ReplicaMessage } from '@strongkv/wire';
 import { expect, test } from 'vitest';
 
 const partOf = (bytes: number): Uint8Array =>
@@ -9,7 +9,7 @@ const fragment = (data: Uint8Array, isLast = false): Uint8Array =>
 test.each([0, 8182, 8183, 16_372, 16_373, 16_374, LIMITS.replicaFrameBytes - 20])('%i bytes arrive whole', (bytes) => {
   const reassembler = new FragmentReassembler();
   const frame = partOf(bytes);
-  const frames = [SIGN_OF_LIFE, ...fragmentsOf(frame), SIGN_OF_LIFE, ...fragmentsOf(frame)];
+  const frames = [KEEPALIVE_FRAGMENT, ...fragmentsOf(frame), KEEPALIVE_FRAGMENT, ...fragmentsOf(frame)];
   const messages = frames.flatMap((each) => reassembler.add(each) ?? []);
   expect(messages.map((message) => Buffer.compare(ReplicaMessage.encode(message), frame))).toEqual([0, 0]);
 });

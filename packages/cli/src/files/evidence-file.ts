@@ -12,7 +12,7 @@ import {
   invalidField,
   LIMITS,
   parseFields,
-  seatProvedLiar,
+  provenLiarOf,
   toHex,
   type Vote,
   type VoteKind,
@@ -101,7 +101,7 @@ export function checkEvidenceFile(cluster: Cluster, json: unknown, source: strin
       statement: { kind, instance, hash },
       signature: { signer, value: signature },
     });
-    if (seatProvedLiar(cluster, { first: voteOf(first), second: voteOf(second) }, verifyEd25519) !== undefined)
+    if (provenLiarOf(cluster, { first: voteOf(first), second: voteOf(second) }, verifyEd25519) !== undefined)
       return charge;
     throw invalidField(source, `evidence[${index}]`, `proves nothing: it is not two conflicting votes of ${accused}`);
   });

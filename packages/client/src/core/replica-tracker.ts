@@ -1,5 +1,5 @@
 // What the client knows of each replica: whether it is reachable, why not, and whether a read can count on it.
-import { type Cluster, messageOf, obstacleOf, type StatusReport, StrongKvError } from '@strongkv/wire';
+import { type Cluster, messageOf, notReadyReason, type StatusReport, StrongKvError } from '@strongkv/wire';
 import { CLIENT_LIMITS, delayMs } from '../limits.js';
 
 /** The share of one answer in a replica's lag. A single slow answer costs an honest replica nothing. */
@@ -57,7 +57,7 @@ export class ReplicaTracker {
   }
 
   noteStatus(replica: number, { height, committedHeight, health }: StatusReport): void {
-    this.update(replica, { obstacle: health && obstacleOf(this.cluster, { height, committedHeight, health }) });
+    this.update(replica, { obstacle: health && notReadyReason(this.cluster, { height, committedHeight, health }) });
   }
 
   isUp(replica: number): boolean {

@@ -4,10 +4,10 @@ import { createServer as createHttp2Server, type ServerHttp2Stream } from 'node:
 import type { Socket } from 'node:net';
 import { createServer as createTlsServer, type TlsOptions, type Server as TlsServer } from 'node:tls';
 import { status } from '@grpc/grpc-js';
-import type { ConnectionRoom } from '@strongkv/system';
+import type { ConnectionCapacity } from '@strongkv/system';
 
 export interface AdmissionTerms {
-  readonly room: ConnectionRoom;
+  readonly room: ConnectionCapacity;
   readonly handshakeMs: number;
   readonly tls: TlsOptions | undefined;
   /** Takes a plain socket, or a TLS session whose client has proved its certificate. */

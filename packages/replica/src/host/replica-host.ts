@@ -2,7 +2,7 @@
 
 import { createDataDirectory, type GenesisSnapshot, type LevelDisk, openDataDirectory } from '@strongkv/storage';
 import type { CertificateFiles } from '@strongkv/system';
-import { ConnectionRoom } from '@strongkv/system';
+import { ConnectionCapacity } from '@strongkv/system';
 import {
   type Address,
   type Cluster,
@@ -104,7 +104,7 @@ export async function startReplica(options: ReplicaOptions): Promise<RunningRepl
 class ReplicaHost implements Runtime, RunningReplica {
   readonly id: string;
   readonly node: ReplicaNode;
-  readonly room = new ConnectionRoom(REPLICA_FILES);
+  readonly room = new ConnectionCapacity(REPLICA_FILES);
   readonly peers = new PeerTable(this);
   readonly monitor: ReplicaMonitor = new ReplicaMonitor(this);
   readonly warnSparingly = sparingly((fields, message) => this.log.warn(fields, message));
@@ -167,7 +167,7 @@ class ReplicaHost implements Runtime, RunningReplica {
     const { id, log } = this;
     const { tls } = cluster;
     await guardKeyFile(dataDir, log);
-    this.room.warnIfCut(log);
+    this.room.warnIfReduced(log);
     const ownCertificate = { id, host: known?.host, files: certificate, log };
     await this.listener.listen({ address, tls, allowPlaintext, handshakes: this.room.pending, ...ownCertificate });
     this.guard(() => this.node.start());

@@ -5,10 +5,10 @@ import {
   complaintBytes,
   createSigner,
   DEFAULT_SETTINGS,
+  genesisStartOf,
   makeBlock,
   packGenesis,
   signRequest,
-  startOf,
   statementBytes,
   toHex,
   utf8,
@@ -38,7 +38,7 @@ export class Cast {
       settings: { ...DEFAULT_SETTINGS, members, faults: Math.floor((n - 1) / 2), ...settings },
     };
     this.cluster = clusterOf(packGenesis(genesis, WALL));
-    const { timeMs } = startOf(this.cluster.genesis);
+    const { timeMs } = genesisStartOf(this.cluster.genesis);
     this.genesis = { height: 0, blockHash: this.cluster.id, digest: DIGEST, timeMs, clockOffsetMs: 0 };
   }
 

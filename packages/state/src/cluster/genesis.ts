@@ -1,5 +1,5 @@
 import type { StoreKey, Writes } from '@strongkv/storage';
-import { type Cluster, DOMAINS, EMPTY, GrantsResult, HeadRecord, sha256, startOf } from '@strongkv/wire';
+import { type Cluster, DOMAINS, EMPTY, GrantsResult, genesisStartOf, HeadRecord, sha256 } from '@strongkv/wire';
 import { grantBytes } from '../access/grants.js';
 import { FORMATS, type Head } from '../rows/head.js';
 import { grantsRow, SECTIONS } from '../rows/layout.js';
@@ -20,7 +20,7 @@ export function genesisHead(cluster: Cluster): Head {
     blockHash: cluster.id,
     digest: sha256(DOMAINS.execution, cluster.id),
     // A restored cluster goes on from its backup's time, which is no earlier than this.
-    timeMs: cluster.genesis.backupHash ? 0 : startOf(cluster.genesis).timeMs,
+    timeMs: cluster.genesis.backupHash ? 0 : genesisStartOf(cluster.genesis).timeMs,
     clockOffsetMs: 0,
     revision: 1,
     changedAtHeight: 0,

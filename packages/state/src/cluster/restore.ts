@@ -1,6 +1,6 @@
 // The first state of a cluster that is made from another's backup.
 import type { Row, StoreKey } from '@strongkv/storage';
-import { type Cluster, GrantsResult, HeadRecord, RevisionRun, StrongKvError, startOf } from '@strongkv/wire';
+import { type Cluster, GrantsResult, genesisStartOf, HeadRecord, RevisionRun, StrongKvError } from '@strongkv/wire';
 import { grantBytes } from '../access/grants.js';
 import { makesFullAdmin } from '../access/permissions.js';
 import { decodeHead, type Head } from '../rows/head.js';
@@ -75,7 +75,7 @@ export class BackupRestorer {
     const first = genesisHead(cluster);
     const { formatVersion, clockOffsetMs, firstLeaseExpiryMs, leasesGranted, pendingDeletes } = old;
     // Leases that ran on wall clocks keep their deadlines. The others keep the time that they had left.
-    const nowMs = old.wallTimeMs === undefined ? startOf(cluster.genesis).timeMs + clockOffsetMs : 0;
+    const nowMs = old.wallTimeMs === undefined ? genesisStartOf(cluster.genesis).timeMs + clockOffsetMs : 0;
     const timeMs = Math.max(old.timeMs, nowMs);
     const head: Head = {
       ...first,

@@ -52,7 +52,7 @@ export function clusterAtHeight(cluster: Cluster, height: number): Cluster {
 }
 
 /** The replica number of the replica that the evidence convicts, by the members of its own epoch. Undefined if it proves nothing. */
-export function seatProvedLiar(cluster: Cluster, evidence: Evidence, verify: Verify): number | undefined {
+export function provenLiarOf(cluster: Cluster, evidence: Evidence, verify: Verify): number | undefined {
   const { statement, signature } = evidence.first;
   const then = clusterInEpoch(cluster, statement.instance.epoch);
   return new CertificateVerifier(then, verify).isEvidence(evidence) ? then.memberNumbers[signature.signer] : undefined;

@@ -27,7 +27,7 @@ export function packGenesis(genesis: Genesis, nowMs: number): Genesis {
 }
 
 /** What a cluster starts at. */
-export function startOf({ nonce }: Genesis): { readonly featureVersion: number; readonly timeMs: number } {
+export function genesisStartOf({ nonce }: Genesis): { readonly featureVersion: number; readonly timeMs: number } {
   if (!equalBytes(nonce.subarray(0, NONCE_TAG.length), NONCE_TAG)) return { featureVersion: 1, timeMs: 0 };
   const [featureVersion = 1, ...rest] = nonce.subarray(NONCE_TAG.length);
   return { featureVersion, timeMs: 1000 * rest.slice(0, TIME_BYTES).reduce((sum, byte) => 256 * sum + byte, 0) };
@@ -35,5 +35,5 @@ export function startOf({ nonce }: Genesis): { readonly featureVersion: number; 
 
 /** The version in force under these settings. That SDK repeats the 1 that it read when it proposes new ones. */
 export function featureVersionOf(settings: Settings, genesis: Genesis): number {
-  return Math.max(settings.featureVersion, startOf(genesis).featureVersion);
+  return Math.max(settings.featureVersion, genesisStartOf(genesis).featureVersion);
 }

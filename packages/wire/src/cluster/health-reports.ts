@@ -91,7 +91,7 @@ export function describeSkew(cluster: Cluster, { id }: Member, aheadMs: number):
 }
 
 /** Why the replica cannot serve, by its own account. One that is only late still serves. */
-export function obstacleOf(cluster: Cluster, report: SelfReport): string | undefined {
+export function notReadyReason(cluster: Cluster, report: SelfReport): string | undefined {
   const [own] = ownFaults(cluster, report).filter(({ cause }) => cause !== 'late');
   // A hung disk stops it reading, which then looks like a fault of every peer.
   if (own?.cause === 'disk') return own.detail;

@@ -71,12 +71,12 @@ export function replicasIn({ members, observers }: Settings): [field: string, re
 /** Gives the settings with their text trimmed. Throws StrongKvError, naming the field, if they will not do. */
 export function checkSettings(given: Settings, source: string): Settings {
   const settings = parseFields(z.strictObject(SETTINGS_FIELDS), settingsToJson(given), source);
-  checkRoster(settings, source, ({ address }) => address.toLowerCase());
+  checkReplicaList(settings, source, ({ address }) => address.toLowerCase());
   return settings;
 }
 
 /** `spell` gives one spelling of an address. */
-export function checkRoster(settings: Settings, source: string, spell: (replica: Member) => string): void {
+export function checkReplicaList(settings: Settings, source: string, spell: (replica: Member) => string): void {
   const { members, faults } = settings;
   if (members.length < 2 * faults + 1) {
     const problem = `is ${faults}, which needs ${2 * faults + 1} members (n >= 2t+1), but there are ${members.length}`;

@@ -5,7 +5,7 @@ import { followTransitions, transitionsSince } from '../cluster/epochs.js';
 import { FEATURE_VERSION, packGenesis } from '../cluster/feature-versions.js';
 import {
   checkKey,
-  checkRoster,
+  checkReplicaList,
   listField,
   replicasIn,
   SETTINGS_FIELDS,
@@ -83,12 +83,12 @@ export function createCluster(given: Genesis, nowMs = 0): Cluster {
 }
 
 /** Whether each address can be dialled, and is one of a kind. That is the platform's to say, so not for execution. */
-export function checkAddresses(settings: Settings, source: string, { mayBeNowhere = false } = {}): void {
+export function checkAddresses(settings: Settings, source: string, { allowUnreachable = false } = {}): void {
   for (const [field, { address }] of replicasIn(settings)) {
-    const dialled = mayBeNowhere ? address.replace(/:0$/, ':1') : address;
+    const dialled = allowUnreachable ? address.replace(/:0$/, ':1') : address;
     if (parseAddress(dialled) === undefined) throw invalidField(source, `${field}.address`, 'must be HOST:PORT');
   }
-  checkRoster(settings, source, ({ address }) => new URL(`ws://${address}`).host);
+  checkReplicaList(settings, source, ({ address }) => new URL(`ws://${address}`).host);
 }
 
 function genesisFile(id: Uint8Array, { nonce, settings, admins, backupHash }: Genesis): ClusterFile {

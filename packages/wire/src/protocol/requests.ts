@@ -121,7 +121,7 @@ export function signEncodedRequest(
 }
 
 /** For one that will wait. As decoded, it keeps its whole frame alive, which its sender may have padded. */
-export function detached({ payload, signature }: SignedRequest): SignedRequest {
+export function copyRequest({ payload, signature }: SignedRequest): SignedRequest {
   const bytes = concatBytes(payload, signature);
   return { payload: bytes.subarray(0, payload.length), signature: bytes.subarray(payload.length) };
 }

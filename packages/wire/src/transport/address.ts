@@ -24,6 +24,6 @@ export function isLoopback(host: string): boolean {
 }
 
 /** For a member that has given its address away. Nobody dials port 0, and the epoch makes it one of a kind. */
-export function nowhere(epoch: number): string {
+export function unreachableAddress(epoch: number): string {
   return `nowhere-${epoch}:0`;
 }

@@ -7,7 +7,7 @@ import { LIMITS } from '../limits.js';
 const FRAGMENT_BYTES = 8 * 1024;
 const MAX_FRAGMENTS = LIMITS.replicaFrameBytes / FRAGMENT_BYTES;
 
-export const SIGN_OF_LIFE: Uint8Array = ReplicaMessage.encode({ type: 'fragment', data: EMPTY, isLast: false });
+export const KEEPALIVE_FRAGMENT: Uint8Array = ReplicaMessage.encode({ type: 'fragment', data: EMPTY, isLast: false });
 
 /** The frames that carry an encoded ReplicaMessage. */
 export function* fragmentsOf(frame: Uint8Array): Generator<Uint8Array> {

@@ -133,7 +133,7 @@ export class AcceptorHandshake {
   }
 
   /** The answer to a dialer in an earlier epoch. It comes before any check, as that epoch may not know our key. */
-  update(frame: Uint8Array, transitionsSince: (epoch: number) => readonly Commit[]): Uint8Array | undefined {
+  greetOutdated(frame: Uint8Array, transitionsSince: (epoch: number) => readonly Commit[]): Uint8Array | undefined {
     const commits = transitionsSince(Hello.decode(frame).epoch).slice(0, LIMITS.transitions);
     return commits.length > 0 ? Greeting.encode({ type: 'outdated', commits }) : undefined;
   }

@@ -1,6 +1,6 @@
 // The changes of members. Each starts from what it finds, so one that was interrupted can be run again.
 import type { ClusterSettings, Replica } from '@strongkv/client';
-import { nowhere, parseAddress } from '@strongkv/wire';
+import { parseAddress, unreachableAddress } from '@strongkv/wire';
 import { checkFaults } from '../../options/cluster-plan.js';
 import { commandLine } from '../../output/invocation.js';
 import { remark } from '../../output/print.js';
@@ -87,7 +87,7 @@ async function enrolSuccessor(session: MembershipChange, old: Replica, given: Pa
   const steppedAside = {
     ...old,
     id: old.id === successor.id ? old.id + OLD : old.id,
-    address: old.address === successor.address ? nowhere(epoch) : old.address,
+    address: old.address === successor.address ? unreachableAddress(epoch) : old.address,
   };
   await enrol(session, successor, swapped(members, old, steppedAside));
   return successor;

@@ -6,9 +6,9 @@ import {
   equalBytes,
   type Member,
   memberIndexOf,
+  provenLiarOf,
   type ReplicaMessage,
   type StatusReport,
-  seatProvedLiar,
   senderOf,
   toHex,
   verifyEd25519,
@@ -118,7 +118,7 @@ export async function fetchEvidence(connection: ClusterConnection, terms: Terms)
     ('answer' in response ? response.answer : []).map((evidence) => {
       return {
         evidence,
-        replicaNumber: seatProvedLiar(cluster, evidence, verifyEd25519),
+        replicaNumber: provenLiarOf(cluster, evidence, verifyEd25519),
         reporter: response.member.id,
       };
     }),

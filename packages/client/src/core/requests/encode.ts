@@ -74,7 +74,7 @@ function checkFields(command: Command, depth: number): void {
     case 'reconfigure':
       checkUint(command.epoch, 'epoch');
       return checkAddresses(checkSettings(command.settings, 'the new settings'), 'the new settings', {
-        mayBeNowhere: true,
+        allowUnreachable: true,
       });
     case 'delete':
     case 'listGrants':

@@ -2,7 +2,7 @@
 
 import {
   activeReplicaNumbers,
-  obstacleOf,
+  notReadyReason,
   ownFaults,
   peerFaults,
   type ReplicaMessage,
@@ -72,7 +72,7 @@ export class ReplicaMonitor implements Vitals {
   obstacle(report = this.report()): string | undefined {
     const { cluster, self } = this.host;
     return activeReplicaNumbers(cluster).includes(self)
-      ? obstacleOf(cluster, report)
+      ? notReadyReason(cluster, report)
       : 'retired: it only serves its successors';
   }
 
@@ -134,7 +134,7 @@ export class ReplicaMonitor implements Vitals {
   private review(): void {
     const { cluster, peers } = this.host;
     const report = this.report();
-    this.trouble = obstacleOf(cluster, report) === undefined ? undefined : report;
+    this.trouble = notReadyReason(cluster, report) === undefined ? undefined : report;
     this.faultWarnings.review(cluster, report, performance.now());
     this.warnings.review(this.delay(), cluster.deltaMs, performance.now());
     for (const peer of peers.all) peer.askTime();

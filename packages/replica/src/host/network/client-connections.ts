@@ -1,14 +1,14 @@
 // The clients' connections. They share one slice of each turn of the event loop, by the time that each key
 // takes, so no flood of requests makes the replica late or keeps another key waiting.
-import type { ConnectionRoom } from '@strongkv/system';
+import type { ConnectionCapacity } from '@strongkv/system';
 import {
   ClientMessage,
   fragmentsOf,
   fromHex,
   type Hello,
+  KEEPALIVE_FRAGMENT,
   LIMITS,
   ReplicaMessage,
-  SIGN_OF_LIFE,
   StrongKvError,
   toHex,
 } from '@strongkv/wire';
@@ -42,7 +42,7 @@ export class ClientConnections {
 
   constructor(
     private readonly runtime: Runtime,
-    private readonly room: ConnectionRoom,
+    private readonly room: ConnectionCapacity,
   ) {}
 
   get size(): number {
@@ -90,7 +90,7 @@ export class ClientConnections {
 
     link.limits = { frameBytes: LIMITS.clientFrameBytes, backlogBytes: REPLICA_LIMITS.clientBacklogBytes };
     link.onTraffic = (bytes) => this.audit(bytes);
-    if (hello.wantsFragments) link.onHeldUp = () => link.send(SIGN_OF_LIFE);
+    if (hello.wantsFragments) link.onHeldUp = () => link.send(KEEPALIVE_FRAGMENT);
     link.onFrames = () => {
       this.ready.add(key, connection);
       this.serve();

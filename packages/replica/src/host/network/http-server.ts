@@ -106,7 +106,7 @@ export class ReplicaHttpServer {
       const binding = bindingOf(stream);
       link.send(handshake.open());
       const frame = await link.next();
-      const update = handshake.update(frame, (epoch) => transitionsSince(runtime.node.cluster, epoch));
+      const update = handshake.greetOutdated(frame, (epoch) => transitionsSince(runtime.node.cluster, epoch));
       if (update) return link.sendAndClose(update, 'it is in an earlier epoch');
       if (!this.accepts(stream)) throw new StrongKvError('UNAUTHENTICATED', 'this cluster uses TLS: dial it with wss');
       const hello = handshake.check(frame, binding);

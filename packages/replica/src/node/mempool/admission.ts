@@ -4,7 +4,7 @@ import { tryNow } from '@strongkv/storage';
 import {
   type Body,
   type Cluster,
-  detached,
+  copyRequest,
   equalBytes,
   featureVersionFor,
   type Instance,
@@ -42,7 +42,7 @@ export class MempoolAdmission {
 
   /** Throws ProtocolViolation if a request is forged. */
   onHandover(from: number, { requests }: Body): void {
-    const opened = openRequests({ requests: requests.map(detached) });
+    const opened = openRequests({ requests: requests.map(copyRequest) });
     if (!opened.every((each) => equalBytes(each.clusterId, this.latest.cluster.id) && this.pool.isAuthentic(each))) {
       throw new ProtocolViolation('a handed-over request that its client did not sign for this cluster');
     }

@@ -9,6 +9,7 @@ import { dial } from '@strongkv/replica';
 import { fromClusterFile, verifyEd25519 } from '@strongkv/wire';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { selfSigned } from '../../packages/replica/src/host/tls/self-signed.js';
+import { REPLICA_LIMITS } from '../../packages/replica/src/limits.js';
 import { defer, scratchDirectory } from '../support/cleanup.js';
 import { PATIENCE_MS, TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/expectations.js';
@@ -111,12 +112,19 @@ describe('a cluster with TLS', () => {
     await expect(dialAt(cluster.member(0).address)).rejects.toThrow('not signed for this replica');
   });
 
-  it('closes a connection that stalls in the TLS handshake, and keeps those that proved a key', async () => {
+  it('closes a connection that stalls in the TLS handshake to make room, and keeps those that proved a key', async () => {
     await allAgree(kv, IDS);
     const links = [...proxy.open];
-    const stalled = dialTcp(cluster.basePort + 10, '127.0.0.1').on('error', () => {});
-    stalled.resume().write(Uint8Array.of(0x16, 3, 1));
-    await once(stalled, 'close');
+    const stalled: Socket[] = [];
+    while (stalled.length <= REPLICA_LIMITS.handshakes) {
+      const socket = dialTcp(cluster.basePort + 10, '127.0.0.1').on('error', () => {});
+      stalled.push(socket);
+      socket.resume().write(Uint8Array.of(0x16, 3, 1));
+      await once(socket, 'connect');
+    }
+    await eventually(() => expect(stalled[0].destroyed).toBe(true));
+    for (const socket of stalled) socket.destroy();
+    await allAgree(kv, IDS);
     expect(links.length).toBeGreaterThan(0);
     expect(links.filter((link) => link.destroyed)).toEqual([]);
   });

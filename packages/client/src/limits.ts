@@ -50,9 +50,12 @@ export const CLIENT_LIMITS = {
   lockLeaveMs: 2000,
 
   redial: { firstMs: 50, maxMs: 1000 },
+  /** For each of a handshake's two steps, on a quick line. */
   handshakeMs: 5000,
+  /** Where an overdue attempt holds up the new ones, it gets only this much more time. */
+  blockingAttempt: { leastMs: 10_000, deltas: 10 },
   heartbeatMs: 2000,
-  /** A link that has been silent for this many heartbeats is dead. */
+  /** A link that has been silent for this many heartbeats is dead. A slow one gets more. */
   silentHeartbeats: 3,
   /** A link counts as congested for this long after it last was. */
   settleMs: 500,

@@ -84,9 +84,8 @@ export const REPLICA_LIMITS = {
   fewConnections: 4,
   /** Connections that have not proved a key. One more closes the oldest. */
   handshakes: 512,
-  handshakeMs: 5000,
-  /** For all the round trips between two replicas, once TCP's own has taken less than `handshakeMs`. */
-  peerHandshakeMs: 25_000,
+  /** A peer that has not answered for this long is dialled again, so that its return is soon noticed. */
+  redialMs: 5000,
   /** How often the files of the operator's certificate are read again. */
   certificateCheckMs: 5000,
   /** A link whose other end has left this much unread is closed, never thinned. */
@@ -97,6 +96,6 @@ export const REPLICA_LIMITS = {
   /** A peer's frame that carries neither a block nor requests. */
   smallFrameBytes: 2 * LIMITS.headerBytes,
   pingMs: 1000,
-  /** A link that has been silent for this many pings is dead. */
+  /** A link that has been silent for this many pings is dead. A slow one gets more. */
   silentPings: 8,
 } as const;

@@ -35,4 +35,5 @@ export * from './protocol/watches.js';
 export * from './transport/address.js';
 export * from './transport/fragments.js';
 export * from './transport/handshake.js';
+export * from './transport/link-timing.js';
 export * from './transport/tls-binding.js';

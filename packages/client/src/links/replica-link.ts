@@ -5,6 +5,7 @@ import {
   channelUrl,
   DialerHandshake,
   FragmentReassembler,
+  handshakeLimitMs,
   type Member,
   messageOf,
   OutdatedEpochError,
@@ -12,10 +13,11 @@ import {
   printable,
   type ReplicaMessage,
   randomBytes,
+  SilenceLimit,
   StrongKvError,
   type Welcome,
 } from '@strongkv/wire';
-import { defer, openSocket, SEES_ONLY_FRAMES, type Socket } from '#client/platform';
+import { DIALS_IN_TURN, defer, openSocket, SEES_ONLY_FRAMES, type Socket } from '#client/platform';
 import type { ClientIdentity, LinkCongestion } from '../core/ports.js';
 import { DeadlineTimer, now } from '../deadline-timer.js';
 import { CLIENT_LIMITS, delayMs } from '../limits.js';
@@ -37,16 +39,16 @@ const HEARTBEAT = ClientMessage.encode({ type: 'status', id: 0 });
 
 const BAD_ADDRESS = new StrongKvError('UNAVAILABLE', 'its address cannot be dialled');
 
-type State =
-  | { readonly type: 'resting' | 'closed' }
-  | { readonly type: 'dialling'; readonly socket: Socket; readonly handshake: DialerHandshake }
-  | {
-      readonly type: 'greeting';
-      readonly socket: Socket;
-      readonly handshake: DialerHandshake;
-      readonly sinceMs: number;
-    }
-  | Up;
+type State = { readonly type: 'resting' | 'closed' } | Opening | Up;
+
+/** It waits for the challenge, and then for the welcome. */
+interface Opening {
+  readonly type: 'dialling' | 'greeting';
+  readonly socket: Socket;
+  readonly handshake: DialerHandshake;
+  readonly sinceMs: number;
+  readonly patienceMs: number;
+}
 
 interface Up {
   readonly type: 'up';
@@ -63,8 +65,13 @@ export class ReplicaLink {
   private readonly alarm = new DeadlineTimer(() => this.ifUnchanged(() => this.onAlarm()));
   private readonly timing = new DeadlineTimer(() => this.timeIfDue());
   private readonly silence = new DeadlineTimer(() => this.fail('it stopped answering'));
+  private readonly silenceLimit = new SilenceLimit(CLIENT_LIMITS.heartbeatMs, CLIENT_LIMITS.silentHeartbeats);
+  /** The replica may just be far away, so one attempt that has had no answer stays open beside the new ones. */
+  private overdue: Opening | undefined;
+  private readonly overdueEnd = new DeadlineTimer(() => this.dropOverdue());
   private failures = 0;
-  private silentHeartbeats = 0;
+  /** Doubles each time that it runs out, until a welcome comes. */
+  private welcomePatienceMs: number = CLIENT_LIMITS.handshakeMs;
 
   constructor(
     private readonly identity: ClientIdentity,
@@ -90,12 +97,17 @@ export class ReplicaLink {
     if (parseAddress(this.member.address) === undefined)
       return defer(() => this.state.type === 'resting' && this.events.onDown(BAD_ADDRESS, false));
     const socket = openSocket(channelUrl(this.member.address, 'CLIENT', { tls: cluster.tls }), {
-      onFrame: (frame) => this.socket === socket && this.ifUnchanged(() => this.onFrame(frame)),
+      onFrame: (frame) => {
+        if (this.overdue?.socket === socket) this.resumeOverdue();
+        if (this.socket === socket) this.ifUnchanged(() => this.onFrame(frame));
+      },
       onTraffic: (bytes) => this.socket === socket && this.onTraffic(bytes),
-      onEnd: (problem) => this.socket === socket && this.ifUnchanged(() => this.fail(problem)),
+      onEnd: (problem) => {
+        if (this.overdue?.socket === socket) this.dropOverdue();
+        if (this.socket === socket) this.ifUnchanged(() => this.fail(problem));
+      },
     });
-    this.state = { type: 'dialling', socket, handshake };
-    this.alarm.setPatience(CLIENT_LIMITS.handshakeMs);
+    this.open({ type: 'dialling', socket, handshake, sinceMs: now(), patienceMs: CLIENT_LIMITS.handshakeMs });
   }
 
   send(frame: Uint8Array): void {
@@ -120,17 +132,49 @@ export class ReplicaLink {
       if (mayBeDead) this.awaitSignOfLife(state);
     } else if (mayBeDead && state.type !== 'closed') {
       this.failures = 0;
+      this.dropOverdue();
       this.leave({ type: 'resting' });
       this.dial();
     }
   }
 
   close(): void {
+    this.dropOverdue();
     this.leave({ type: 'closed' });
   }
 
   private get socket(): Socket | undefined {
     return 'socket' in this.state ? this.state.socket : undefined;
+  }
+
+  private open(state: Opening): void {
+    this.state = state;
+    this.alarm.setPatience(state.patienceMs);
+  }
+
+  private onHandshakeTimeout(state: Opening): void {
+    const { cluster } = this.identity;
+    if (state.type === 'greeting') this.welcomePatienceMs = Math.min(2 * state.patienceMs, handshakeLimitMs(cluster));
+    else if (this.overdue === undefined) {
+      const { leastMs, deltas } = CLIENT_LIMITS.blockingAttempt;
+      this.overdue = state;
+      this.overdueEnd.set(now() + (DIALS_IN_TURN ? leastMs + deltas * cluster.deltaMs : handshakeLimitMs(cluster)));
+      this.state = { type: 'resting' };
+    }
+    this.fail(`it did not finish the handshake within ${Math.round(state.patienceMs)} ms`);
+  }
+
+  private resumeOverdue(): void {
+    const { overdue } = this;
+    this.overdue = undefined;
+    if (overdue) this.leave(overdue);
+  }
+
+  private dropOverdue(): void {
+    const { overdue } = this;
+    this.overdue = undefined;
+    this.overdueEnd.clear();
+    overdue?.socket.destroy();
   }
 
   /** The event may be the first after a pause, and is void if that has ended its socket. */
@@ -142,7 +186,7 @@ export class ReplicaLink {
 
   private onTraffic(bytes: number): void {
     const { state } = this;
-    this.silentHeartbeats = 0;
+    this.silenceLimit.onHeard();
     if (state.type !== 'up') return;
     state.meter.onReceived(bytes);
     if (this.silence.isSet) this.awaitSignOfLife(state);
@@ -160,12 +204,17 @@ export class ReplicaLink {
     } else if (state.type === 'dialling') {
       const hello = this.parse(() => state.handshake.answer(frame, state.socket.binding));
       if (!hello) return;
-      this.state = { ...state, type: 'greeting', sinceMs: now() };
+      this.dropOverdue();
+      // The challenge took at least two round trips, and the welcome takes one.
+      const patienceMs = Math.max(this.welcomePatienceMs, 2 * (now() - state.sinceMs));
+      this.open({ ...state, type: 'greeting', sinceMs: now(), patienceMs });
       state.socket.send(hello);
     } else if (state.type === 'greeting') {
       const welcome = this.parse(() => state.handshake.finish(frame));
       if (!welcome) return;
       const [meter, reassembler] = [new CongestionMeter(now() - state.sinceMs), new FragmentReassembler()];
+      this.welcomePatienceMs = CLIENT_LIMITS.handshakeMs;
+      this.silenceLimit.onNewLink(meter.roundTripMs);
       this.state = { type: 'up', socket: state.socket, meter, reassembler, beatAtMs: now(), awaited: undefined };
       this.alarm.set(now() + CLIENT_LIMITS.heartbeatMs);
       events.onUp(welcome);
@@ -217,14 +266,14 @@ export class ReplicaLink {
   }
 
   private onAlarm(): void {
-    if (this.state.type === 'resting') this.dial();
-    else if (this.state.type === 'up') this.beat(this.state);
-    else this.fail(`it did not finish the handshake within ${CLIENT_LIMITS.handshakeMs} ms`);
+    const { state } = this;
+    if (state.type === 'up') this.beat(state);
+    else if ('handshake' in state) this.onHandshakeTimeout(state);
+    else this.dial();
   }
 
-  /** Counts heartbeats and not seconds, so that a pause of our own is not held against the replica. */
   private beat(state: Up): void {
-    if (++this.silentHeartbeats > CLIENT_LIMITS.silentHeartbeats) return this.fail('it stopped answering');
+    if (this.silenceLimit.endPeriod()) return this.fail('it stopped answering');
     // Only a link that has lasted resets the backoff, or a replica that lets us in and hangs up would keep us busy.
     this.failures = 0;
     this.sendHeartbeat(state);

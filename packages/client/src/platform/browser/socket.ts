@@ -9,6 +9,8 @@ const NO_SOCKET: node.Socket = { unsentBytes: 0, send() {}, destroy() {} };
 
 export const SEES_ONLY_FRAMES: boolean = true;
 
+export const DIALS_IN_TURN: boolean = true;
+
 export const openSocket: typeof node.openSocket = (url, events) => {
   let socket: WebSocket;
   try {

@@ -22,6 +22,9 @@ export interface Socket {
 /** Whether the platform hides pings, and the bytes of a frame until it is whole. */
 export const SEES_ONLY_FRAMES: boolean = false;
 
+/** Whether a new socket waits until an earlier one to the same address has opened or failed. */
+export const DIALS_IN_TURN: boolean = false;
+
 const PROBLEMS: Record<string, string> = {
   ECONNREFUSED: 'connection refused, so check that it is running',
   ECONNRESET: 'the connection was reset',

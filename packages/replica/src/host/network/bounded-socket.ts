@@ -1,6 +1,6 @@
 // One WebSocket, with bounded buffers in both directions and a check that the other end is alive.
 import type { Duplex } from 'node:stream';
-import { ProtocolViolation } from '@strongkv/wire';
+import { ProtocolViolation, SilenceLimit } from '@strongkv/wire';
 import type { WebSocket } from 'ws';
 import { REPLICA_LIMITS } from '../../limits.js';
 import { type ClockOffset, tellTime } from '../monitor/clock-offset.js';
@@ -15,6 +15,10 @@ const MAX_UNHURRIED_FRAMES = 4;
 export interface LinkLimits {
   readonly frameBytes: number;
   readonly backlogBytes: number;
+}
+
+export function newSilenceLimit(): SilenceLimit {
+  return new SilenceLimit(REPLICA_LIMITS.pingMs, REPLICA_LIMITS.silentPings);
 }
 
 export class BoundedSocket {
@@ -33,10 +37,12 @@ export class BoundedSocket {
   private readonly inbox: Uint8Array[] = [];
   private readonly pinger = setInterval(() => this.ping(), REPLICA_LIMITS.pingMs);
   private readonly unhurried: Uint8Array[] = [];
+  private readonly openedAtMs = performance.now();
   private unhurriedTimer: NodeJS.Timeout | undefined;
   private inboxBytes = 0;
   private partialBytes = 0;
-  private silentPings = 0;
+  /** Until it is set, the handshake's own limit applies. */
+  private silence: SilenceLimit | undefined;
   private controlFrames = 0;
   private closeReason: string | undefined;
 
@@ -76,6 +82,12 @@ export class BoundedSocket {
 
   get heldBytes(): number {
     return this.isOpen ? this.socket.bufferedAmount + this.inboxBytes + this.partialBytes : 0;
+  }
+
+  /** Called in the handshake, so that the link's age is at most a round trip. */
+  limitSilence(limit: SilenceLimit): void {
+    this.silence = limit;
+    limit.onNewLink(performance.now() - this.openedAtMs);
   }
 
   take(): Uint8Array | undefined {
@@ -151,7 +163,7 @@ export class BoundedSocket {
   }
 
   private countChunk(bytes: number): void {
-    this.silentPings = 0;
+    this.silence?.onHeard();
     this.partialBytes += bytes;
     this.onTraffic(bytes);
     if (this.partialBytes > this.limits.frameBytes + MAX_OVERHEAD_BYTES) this.close('it sent an endless frame');
@@ -163,11 +175,10 @@ export class BoundedSocket {
     if (++this.controlFrames > MAX_CONTROL_FRAMES_PER_PING) this.close('it sent a flood of pings');
   }
 
-  /** Counts pings and not seconds, so that a pause of our own is not held against the other end. */
   private ping(): void {
     this.controlFrames = 0;
-    if (this.socket.isPaused) this.silentPings = 0;
-    if (++this.silentPings > REPLICA_LIMITS.silentPings) this.close('it stopped answering');
+    if (this.socket.isPaused) this.silence?.onHeard();
+    if (this.silence?.endPeriod()) this.close('it stopped answering');
     else if (this.socket.bufferedAmount > this.limits.backlogBytes) this.close('it stopped reading');
     else this.sendPing();
     if (this.partialBytes > 0 || this.hasFrames) this.onHeldUp();

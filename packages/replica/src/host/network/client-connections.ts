@@ -16,7 +16,7 @@ import { REPLICA_LIMITS } from '../../limits.js';
 import { FairQueue } from '../../node/mempool/fair-queue.js';
 import type { ClientLink } from '../../node/ports.js';
 import { CONGESTION_RETRY_MS, handleFrame, type Runtime } from '../runtime.js';
-import type { BoundedSocket } from './bounded-socket.js';
+import { type BoundedSocket, newSilenceLimit } from './bounded-socket.js';
 
 /** The sum of what clients hold is taken again after this much traffic. */
 const AUDIT_BYTES = 8 * 1024 * 1024;
@@ -89,6 +89,7 @@ export class ClientConnections {
     runtime.guard(() => runtime.node.onClientLink(connection.client, true));
 
     link.limits = { frameBytes: LIMITS.clientFrameBytes, backlogBytes: REPLICA_LIMITS.clientBacklogBytes };
+    link.limitSilence(newSilenceLimit());
     link.onTraffic = (bytes) => this.audit(bytes);
     if (hello.wantsFragments) link.onHeldUp = () => link.send(KEEPALIVE_FRAGMENT);
     link.onFrames = () => {

@@ -13,7 +13,6 @@ import {
   transitionsSince,
 } from '@strongkv/wire';
 import { WebSocketServer } from 'ws';
-import { REPLICA_LIMITS } from '../../limits.js';
 import { handshakeSide, type Runtime } from '../runtime.js';
 import type { CertificateOptions } from '../tls/certificate-provider.js';
 import { BoundedSocket } from './bounded-socket.js';
@@ -32,7 +31,6 @@ export interface ListenOptions extends CertificateOptions {
   readonly handshakes: number;
 }
 
-const REPLICA_PATH = /^\/(peer|fetch)\b/;
 const HANDSHAKE_LIMITS = { frameBytes: LIMITS.handshakeFrameBytes, backlogBytes: LIMITS.handshakeFrameBytes };
 
 export class ReplicaHttpServer {
@@ -94,7 +92,6 @@ export class ReplicaHttpServer {
   private onUpgrade(request: IncomingMessage, head: Buffer): void {
     const stream = request.socket;
     this.webSockets.handleUpgrade(request, stream, head, (webSocket) => {
-      if (REPLICA_PATH.test(request.url ?? '')) this.port?.allow(stream, REPLICA_LIMITS.peerHandshakeMs);
       void this.shakeHands(new BoundedSocket(webSocket, stream, HANDSHAKE_LIMITS), stream, stream.remoteAddress);
     });
   }

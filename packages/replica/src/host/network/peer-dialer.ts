@@ -1,23 +1,11 @@
 // Keeps one link to one peer open.
-import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import {
-  bindingOf,
-  type Channel,
-  channelUrl,
-  DialerHandshake,
-  LIMITS,
-  type Member,
-  messageOf,
-  OutdatedEpochError,
-  parseAddress,
-  tlsDialOptions,
-} from '@strongkv/wire';
-import { WebSocket } from 'ws';
+import { type Channel, type Member, messageOf, OutdatedEpochError } from '@strongkv/wire';
 import type { Identity } from '../../consensus/context.js';
 import { REPLICA_LIMITS } from '../../limits.js';
-import { handshakeSide, type Runtime } from '../runtime.js';
-import { BoundedSocket } from './bounded-socket.js';
+import type { Runtime } from '../runtime.js';
+import { type BoundedSocket, newSilenceLimit } from './bounded-socket.js';
+import { DialAttempt } from './dial-attempt.js';
 
 const MIN_BACKOFF_MS = 20;
 const MAX_BACKOFF_MS = 1000;
@@ -35,49 +23,16 @@ export async function dial(
   channel: Channel,
   signal: AbortSignal,
 ): Promise<BoundedSocket> {
-  if (parseAddress(peer.address) === undefined) throw new Error('its address cannot be dialled');
-  const { tls, allReplicas: replicaNumbers } = identity.cluster;
-  const url = channelUrl(peer.address, channel, { tls, from: replicaNumbers[identity.self]?.id });
-  const socket = new WebSocket(url, {
-    ...tlsDialOptions(),
-    maxPayload: LIMITS.replicaFrameBytes,
-    perMessageDeflate: false,
-    finishRequest: (request) => void request.once('socket', (stream) => stream.once('connect', onConnected)).end(),
-  });
-  const abort = (): void => socket.terminate();
-  let timer = setTimeout(abort, REPLICA_LIMITS.handshakeMs);
-  // A machine that drops our packets must be tried again soon. One that answers may just be far away.
-  function onConnected(): void {
-    clearTimeout(timer);
-    timer = setTimeout(abort, REPLICA_LIMITS.peerHandshakeMs);
-  }
-  signal.addEventListener('abort', abort);
-  try {
-    const limits = { frameBytes: LIMITS.replicaFrameBytes, backlogBytes: REPLICA_LIMITS.peerBacklogBytes };
-    const [link, stream] = await new Promise<[BoundedSocket, Duplex]>((resolve, reject) => {
-      socket.on('error', reject);
-      socket.once('upgrade', (response) =>
-        socket.once('open', () => resolve([new BoundedSocket(socket, response.socket, limits), response.socket])),
-      );
-    });
-    const binding = bindingOf(stream);
-    const handshake = new DialerHandshake(handshakeSide(identity), peer.publicKey, channel);
-    link.send(handshake.answer(await link.next(), binding));
-    handshake.finish(await link.next());
-    return link;
-  } catch (error) {
-    abort();
-    throw error;
-  } finally {
-    clearTimeout(timer);
-    signal.removeEventListener('abort', abort);
-  }
+  return new DialAttempt(identity, peer, channel, signal).finish(identity, newSilenceLimit());
 }
 
 export class PeerDialer {
   link: BoundedSocket | undefined;
   private readonly stopping = new AbortController();
   private hurrying = new AbortController();
+  private readonly silence = newSilenceLimit();
+  /** The peer may just be far away, so one attempt that has had no answer stays open beside the new ones. */
+  private overdue: DialAttempt | undefined;
   private readonly finished: Promise<void>;
 
   constructor(
@@ -119,9 +74,8 @@ export class PeerDialer {
   private async connectUntilClosed(): Promise<string> {
     const { runtime, replicaNumber } = this;
     try {
-      // Looked up each time, since an address can change.
-      const peer = runtime.identity.cluster.allReplicas[replicaNumber] as Member;
-      this.link = await dial(runtime.identity, peer, this.channel, this.stopping.signal);
+      const attempt = await this.firstChallenged();
+      this.link = await attempt.finish(runtime.identity, this.silence);
     } catch (error) {
       if (error instanceof OutdatedEpochError)
         runtime.guard(() => runtime.node.onTransitions(replicaNumber, error.transitions));
@@ -133,4 +87,30 @@ export class PeerDialer {
     this.link = undefined;
     return reason;
   }
+
+  /** Gives the new attempt or the overdue one, and ends the other. */
+  private async firstChallenged(): Promise<DialAttempt> {
+    const { identity } = this.runtime;
+    // Looked up each time, since an address can change.
+    const peer = identity.cluster.allReplicas[this.replicaNumber] as Member;
+    const fresh = new DialAttempt(identity, peer, this.channel, this.stopping.signal);
+    let timer: NodeJS.Timeout | undefined;
+    const first = await new Promise<DialAttempt | undefined>((resolve, reject) => {
+      timer = setTimeout(() => resolve(undefined), REPLICA_LIMITS.redialMs);
+      fresh.challenged.then(() => resolve(fresh), reject);
+      // Its failure says nothing new.
+      const { overdue } = this;
+      overdue?.challenged.then(() => overdue.hasEnded || resolve(overdue), ignore);
+    }).finally(() => clearTimeout(timer));
+    if (first === undefined) {
+      if (this.overdue === undefined || this.overdue.hasEnded) this.overdue = fresh;
+      else fresh.abort();
+      throw new Error(`it did not answer within ${REPLICA_LIMITS.redialMs} ms`);
+    }
+    (first === fresh ? this.overdue : fresh)?.abort();
+    this.overdue = undefined;
+    return first;
+  }
 }
+
+function ignore(): void {}

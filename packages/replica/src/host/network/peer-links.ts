@@ -16,7 +16,7 @@ import { ClockOffset } from '../monitor/clock-offset.js';
 import { RecentMaximum } from '../monitor/recent-maximum.js';
 import { SustainedDelay } from '../monitor/sustained-delay.js';
 import { CONGESTION_RETRY_MS, handleFrame, type Runtime } from '../runtime.js';
-import type { BoundedSocket } from './bounded-socket.js';
+import { type BoundedSocket, newSilenceLimit } from './bounded-socket.js';
 import { PeerDialer } from './peer-dialer.js';
 import { COST, PeerRateLimiter } from './peer-rate-limiter.js';
 import { RoundTripTimer } from './round-trip-timer.js';
@@ -33,6 +33,7 @@ export class PeerLinks {
   isKeptWaiting = false;
   private dialers: { readonly incoming: PeerDialer; readonly fetching: PeerDialer } | undefined;
   private readonly accepted = new Map<Channel, BoundedSocket>();
+  private readonly silenceLimits = { listening: newSilenceLimit(), fetching: newSilenceLimit() };
   /** For what it sends, and for what it asks of us. They outlast its links. */
   private readonly messageBudget = new PeerRateLimiter();
   private readonly serviceBudget = new PeerRateLimiter();
@@ -160,6 +161,7 @@ export class PeerLinks {
     this.accepted.get(channel)?.close('a newer link took over');
     this.accepted.set(channel, link);
     link.limits = { frameBytes: LIMITS.handshakeFrameBytes, backlogBytes: REPLICA_LIMITS.peerBacklogBytes };
+    link.limitSilence(this.silenceLimits[channel === 'FETCH' ? 'fetching' : 'listening']);
     if (channel === 'FETCH') this.serveFetches(link);
     else {
       this.serviceBudget.spend(GREETING_COST);

@@ -2,7 +2,7 @@
 // it serves, and it bounds the connections that have proved no key.
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
-import { type Address, messageOf } from '@strongkv/wire';
+import { type Address, handshakeLimitMs, messageOf } from '@strongkv/wire';
 import { REPLICA_LIMITS } from '../../limits.js';
 import type { Runtime } from '../runtime.js';
 import { type CertificateOptions, TlsCertificateProvider } from '../tls/certificate-provider.js';
@@ -22,7 +22,7 @@ export class TcpServer {
   private readonly strangers = new Map<string, { readonly socket: Socket; readonly timer: NodeJS.Timeout }>();
 
   constructor(
-    private readonly runtime: Pick<Runtime, 'warnSparingly'>,
+    private readonly runtime: Pick<Runtime, 'identity' | 'warnSparingly'>,
     private readonly maxStrangers: number,
     certificate: CertificateOptions,
     /** Takes a plain socket, or a TLS session. */
@@ -43,15 +43,6 @@ export class TcpServer {
       throw listenError(address, error);
     }
     this.server.on('error', (error) => this.cannotAccept(error));
-  }
-
-  /** It may take longer to prove its key. It still gives way to newer connections. */
-  allow(stream: Socket, handshakeMs: number): void {
-    const ends = endsOf(stream);
-    const stranger = this.strangers.get(ends);
-    if (stranger === undefined) return;
-    clearTimeout(stranger.timer);
-    this.strangers.set(ends, { ...stranger, timer: setTimeout(() => this.turnAway(ends), handshakeMs) });
   }
 
   /** It has proved a key, and may stay. */
@@ -77,7 +68,8 @@ export class TcpServer {
     // Connections that were reset at once have no ends to tell them apart.
     this.turnAway(ends);
     this.sockets.add(socket);
-    this.strangers.set(ends, { socket, timer: setTimeout(() => this.turnAway(ends), REPLICA_LIMITS.handshakeMs) });
+    const limitMs = handshakeLimitMs(this.runtime.identity.cluster);
+    this.strangers.set(ends, { socket, timer: setTimeout(() => this.turnAway(ends), limitMs) });
     socket.on('error', () => {});
     socket.once('data', (start: Buffer) => this.route(socket, start));
     socket.once('close', () => {

@@ -7,6 +7,9 @@ import { messageOf, TLS_VERSION } from '@strongkv/wire';
 import type { Logger } from 'pino';
 import { REPLICA_LIMITS } from '../../limits.js';
 
+/** The port limits the whole handshake. Node would give its TLS part two minutes, and has no way to say "never". */
+const NO_TIMEOUT_MS = 2 ** 31 - 1;
+
 export interface CertificateOptions {
   readonly id: string;
   /** The one in the replica's address, if it has one. */
@@ -39,7 +42,7 @@ export class TlsCertificateProvider {
 
   private async open(): Promise<Server> {
     const { id, host, files, log } = this.options;
-    const server = createServer({}, this.onSession);
+    const server = createServer({ handshakeTimeout: NO_TIMEOUT_MS }, this.onSession);
     // Strangers cause these at will, and the socket is closed already.
     server.on('tlsClientError', () => {});
     if (files === undefined) {

@@ -2,9 +2,10 @@
 
 import { CLIENT_LIMITS, ClientCore, type StoreClient } from '@strongkv/client';
 import { RevisionCache } from '@strongkv/state';
-import { ReplicaMessage } from '@strongkv/wire';
+import { ClientMessage, ReplicaMessage, toHex, utf8 } from '@strongkv/wire';
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
 import { PendingState } from '../../state/src/rows/pending-state.js';
+import { ReplicaLink } from '../src/links/replica-link.js';
 import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
 
 /** So that no renewal falls into a count. lease-watch.test.ts has their cost. */
@@ -43,8 +44,8 @@ async function costBehind(length: number, recipe: keyof typeof RECIPES): Promise
       );
     }
     joined += count;
-    // Each watches its own key, and all but the first the key ahead. The put follows those on the connection.
-    await vi.waitFor(() => expect(watches).toHaveBeenCalledTimes(2 * joined - 1), PATIENTLY);
+    // Each watches its own key. The put follows those on the connection.
+    await vi.waitFor(() => expect(watches).toHaveBeenCalledTimes(joined), PATIENTLY);
     await kv.put('other', '');
   }
   await join(length);
@@ -58,6 +59,7 @@ async function costBehind(length: number, recipe: keyof typeof RECIPES): Promise
     await vi.waitFor(() => expect(holders).toHaveLength(turn + 1), PATIENTLY);
     await holders[turn].release();
   }
+  await vi.waitFor(() => expect(holders).toHaveLength(COUNTED + 1), PATIENTLY);
   const messages = received.mock.calls.map(([, message]) => message).filter(({ type }) => type !== 'status');
   const cost = {
     rows: rows.mock.calls.length,
@@ -82,3 +84,36 @@ test.each(['lock', 'election'] as const)(
     }
   },
 );
+
+test.each([
+  ['lock', (kv: StoreClient, name: string) => kv.lock(name, LONG).then(({ release }) => release)],
+  [
+    'election',
+    (kv: StoreClient, name: string) =>
+      kv
+        .election(name)
+        .campaign('me', LONG)
+        .then(({ resign }) => resign),
+  ],
+])('a hand-over of the %s takes one request and one answer to a watch', async (recipe, take) => {
+  const [kv, name] = [await live.connect(), `hand-over-${recipe}`];
+  const releaseFirst = await take(kv, name);
+  await kv.execute({ type: 'indexQueue', name: utf8(name), lease: 0n });
+  const watches = vi.spyOn(kv, 'spans');
+  const turns = Array.from({ length: COUNTED - 1 }, () => take(kv, name).then((release) => release()));
+  await vi.waitFor(() => expect(watches).toHaveBeenCalledTimes(turns.length), PATIENTLY);
+  await kv.put('other', '');
+
+  const sent = vi.spyOn(ReplicaLink.prototype, 'send');
+  const received = vi.spyOn(ClientCore.prototype, 'receive');
+  const commands = vi.spyOn(ClientCore.prototype, 'submit');
+  await Promise.all([releaseFirst(), ...turns]);
+  // Heartbeats, and a request that is sent again on a slow machine, are a matter of time.
+  const frames = new Map(sent.mock.calls.map(([frame]) => [toHex(frame), ClientMessage.decode(frame).type]));
+  const answers = received.mock.calls.flatMap(([, each]) => (each.type === 'span' ? [each.id] : []));
+  const each = <Item>(...items: Item[]): Item[] => Array.from({ length: COUNTED }, () => items).flat();
+  expect([...frames.values()].filter((type) => type !== 'status')).toEqual(each('unwatch', 'submit'));
+  expect(commands.mock.calls.map(([{ type }]) => type)).toEqual(each('revokeLease'));
+  expect(answers).toHaveLength(turns.length);
+  await kv.close();
+});

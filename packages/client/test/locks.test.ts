@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { CLIENT_LIMITS, type Lock, type StoreClient } from '@strongkv/client';
-import { StrongKvError } from '@strongkv/wire';
+import { StrongKvError, utf8 } from '@strongkv/wire';
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { LeaseKeepAlive } from '../src/api/leases/lease-keep-alive.js';
 import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
 import { at } from './support/members.js';
 
@@ -16,6 +17,21 @@ beforeAll(async () => {
   kv = await live.connect();
 });
 afterAll(() => live.stop());
+
+/** The client takes the cluster to be at this feature version. */
+async function connectAt(featureVersion: number): Promise<StoreClient> {
+  const client = await live.connect();
+  vi.spyOn(client, 'cluster', 'get').mockReturnValue({ ...client.cluster, featureVersion });
+  return client;
+}
+
+/** Resolves once the client has found that somebody is ahead. */
+async function startWaiting(client: StoreClient, name: string): Promise<{ waiter: Promise<Lock> }> {
+  const spans = vi.spyOn(client, 'spans');
+  const waiter = client.lock(name, LONG);
+  await vi.waitFor(() => expect(spans).toHaveBeenCalled(), PATIENTLY);
+  return { waiter };
+}
 
 function untilInLine(name: string, count: number): Promise<void> {
   return vi.waitFor(async () => expect(await kv.count({ prefix: `${name}/` })).toBe(count), PATIENTLY);
@@ -94,18 +110,81 @@ test('a holder is told when another revokes its lease, or takes its key off the 
   for (const lock of [revoked, overwritten]) expect(await reasonOf(lock)).toMatchObject({ reason: 'lock-lost' });
 });
 
-test('a lock outlasts the compaction of revisions that its watches have not seen', async () => {
-  const holder = await kv.lock('compacted', LONG);
-  const spans = kv.spans.bind(kv);
-  await kv.compact((await kv.put('other', '')).revision);
-  const spy = vi.spyOn(kv, 'spans');
-  for (const _ of ['own key', 'predecessor'])
-    spy.mockImplementationOnce((query, signal) => spans({ ...query, fromRevision: 1 }, signal));
-  const waiter = kv.lock('compacted', LONG).then((lock) => [holder.signal.aborted, lock.signal.aborted]);
-  await vi.waitFor(() => expect(spy).toHaveBeenCalledTimes(4), PATIENTLY);
-  spy.mockRestore();
+test.each([
+  [1, ['own key', 'predecessor']],
+  [2, ['own key']],
+])(
+  'a lock outlasts the compaction of revisions that its watches have not seen, at version %i',
+  async (version, watched) => {
+    const [client, name] = [await connectAt(version), `compacted-${version}`];
+    const holder = await kv.lock(name, LONG);
+    const spans = client.spans.bind(client);
+    await kv.compact((await kv.put('other', '')).revision);
+    const spy = vi.spyOn(client, 'spans');
+    for (const _ of watched)
+      spy.mockImplementationOnce((query, signal) => spans({ ...query, fromRevision: 1 }, signal));
+    const waiter = client.lock(name, LONG).then((lock) => [holder.signal.aborted, lock.signal.aborted]);
+    await vi.waitFor(() => expect(spy).toHaveBeenCalledTimes(2 * watched.length), PATIENTLY);
+    await holder.release();
+    expect(await waiter).toEqual([true, false]);
+  },
+);
+
+test.each([1, 2])('one who has waited for the lock is told when it is lost, at version %i', async (version) => {
+  const [client, name] = [await connectAt(version), `waited-${version}`];
+  const holder = await kv.lock(name, LONG);
+  const { waiter } = await startWaiting(client, name);
   await holder.release();
-  expect(await waiter).toEqual([true, false]);
+  const lock = await waiter;
+  await kv.delete(lock.key);
+  expect(await reasonOf(lock)).toMatchObject({ reason: 'lock-lost' });
+});
+
+test('a waiter indexes the line again when it loses its index', async () => {
+  const [client, lease] = [await live.connect(), await kv.lease(LONG)];
+  const older = `reindexed/${lease.id.replace(/^0+/, '')}`;
+  const holder = await kv.lock('reindexed', LONG);
+  await kv.put(older, '');
+  const execute = vi.spyOn(client, 'execute');
+  const untilIndexed = (times: number) =>
+    vi.waitFor(async () => {
+      const results = execute.mock.results.filter((_, index) => at(execute.mock.calls, index)[0].type === 'indexQueue');
+      expect(await Promise.all(results.map(({ value }) => value))).toHaveLength(times);
+    }, PATIENTLY);
+  const waiter = client.lock('reindexed', LONG).then(() => lease.signal.aborted);
+  await untilIndexed(1);
+  await kv.put(older, '', { lease });
+  await untilIndexed(2);
+  await holder.release();
+  await lease.revoke();
+  expect(await waiter).toBe(true);
+});
+
+test('a waiter in a line that is too large to index watches the one ahead', async () => {
+  const client = await live.connect();
+  const holder = await kv.lock('unindexed', LONG);
+  const execute = client.execute.bind(client);
+  vi.spyOn(client, 'execute').mockImplementation((command, options) =>
+    command.type === 'indexQueue'
+      ? Promise.reject(new StrongKvError('TOO_LARGE', 'too much'))
+      : execute(command, options),
+  );
+  const spans = vi.spyOn(client, 'spans');
+  const waiter = client.lock('unindexed', LONG).then(() => holder.signal.aborted);
+  await vi.waitFor(() => expect(spans.mock.lastCall?.[0].range.start).toEqual(utf8(holder.key)), PATIENTLY);
+  await holder.release();
+  expect(await waiter).toBe(true);
+});
+
+test('a waiter whose lease is overdue when its turn comes does not get the lock, though no timer has rung', async () => {
+  const holder = await kv.lock('overdue', LONG);
+  const client = await live.connect();
+  const confirm = vi.spyOn(LeaseKeepAlive.prototype, 'confirm');
+  const { waiter } = await startWaiting(client, 'overdue');
+  at(confirm.mock.contexts as LeaseKeepAlive[], 0).assuredUntilMs = 0;
+  confirm.mockRestore();
+  const refused = expect(waiter).rejects.toMatchObject({ code: 'LEASE_NOT_FOUND', reason: 'lease-lost' });
+  await Promise.all([holder.release(), refused]);
 });
 
 test('a put of unknown outcome is settled, and keeps its place', async () => {
@@ -127,8 +206,7 @@ test('data and other locks under its name keep nobody waiting', async () => {
 });
 
 test.each([1, 2])('nor do many of them, at feature version %i', async (featureVersion) => {
-  const [client, name] = [await live.connect(), `mixed-${featureVersion}`];
-  vi.spyOn(client, 'cluster', 'get').mockReturnValue({ ...client.cluster, featureVersion });
+  const [client, name] = [await connectAt(featureVersion), `mixed-${featureVersion}`];
   const addData = (from: number) =>
     Array.from({ length: 20 }, (_, index) => kv.put(`${name}/data/${from + index}`, ''));
   await Promise.all(addData(0));

@@ -19,6 +19,7 @@ import { at, Members, stranger } from './support/members.js';
 
 const QUIET: PollAnswer = { type: 'span', events: [], next: { revision: 6, index: 0 } };
 const COMPACTED: PollAnswer = { type: 'compacted', revision: 5 };
+const FIRST: PollAnswer = { type: 'turn', isFirst: true };
 
 /** One watch on three replicas. */
 class Scene {
@@ -27,18 +28,20 @@ class Scene {
   readonly heard: (Span | string)[] = [];
   private readonly members = new Members([1, 2, 3]);
   private readonly session = new Uint8Array(16);
+  readonly follower: ReturnType<ClientCore['watch']>;
   private readonly core: ClientCore;
+  private readonly deferred: (() => void)[] = [];
   private nowMs = 0;
 
   constructor(progressMs?: number) {
     const identity = { cluster: this.members.cluster, signer: stranger, verify: verifyEd25519, session: this.session };
     const idle = (): void => {};
     this.core = new ClientCore(identity, {
-      ...{ now: () => this.nowMs, wakeAt: idle, defer: idle, enterEpoch: idle },
+      ...{ now: () => this.nowMs, wakeAt: idle, defer: (run) => this.deferred.push(run), enterEpoch: idle },
       send: (replica, frame) => replica === 0 && this.sent.push(ClientMessage.decode(frame)),
     });
     for (const replica of [0, 1, 2]) this.core.linkUp(replica, 0);
-    this.core.watch(
+    this.follower = this.core.watch(
       { range: { start: utf8('key'), end: EMPTY }, fromRevision: 2, previous: false, progressMs },
       { onSpan: (span) => this.heard.push(span) > 0, onEnd: ({ code }) => this.heard.push(code) },
     );
@@ -64,6 +67,13 @@ class Scene {
     const unsigned = { requestHash, ordered: false, epoch, height: 0, outcomes: PollAnswer.encode(answer) };
     const reply = at(signReplies(cluster.id, [unsigned], signer), 0);
     this.core.receive(replica, { type: 'span', id: opening.watch.id, reply, revision });
+  }
+
+  /** Gives the types of the messages that were left for the client's deferred step. */
+  settle(): string[] {
+    const before = this.sent.length;
+    for (const run of this.deferred.splice(0)) run();
+    return this.sent.slice(before).map(({ type }) => type);
   }
 
   /** Gives the types of the messages that the review sends. */
@@ -135,7 +145,7 @@ test('a lasting split opens the watch anew, so that it ends and does not hang', 
   for (let repeat = 0; repeat < CLIENT_LIMITS.pollRepeats; repeat++) expect(scene.review()).toEqual(['poll']);
   expect(scene.review()).toEqual(['watch', 'poll']);
   scene.answer(0, COMPACTED);
-  expect([scene.heard, at(scene.sent, -1).type]).toEqual([['COMPACTED'], 'unwatch']);
+  expect([scene.heard, scene.settle()]).toEqual([['COMPACTED'], ['unwatch']]);
 });
 
 test.each([undefined, 6000])('a quiet watch asks for progress no sooner than it was told to: %s', (progressMs) => {
@@ -144,4 +154,37 @@ test.each([undefined, 6000])('a quiet watch asks for progress no sooner than it 
   const sent = Array.from({ length: 20 }, () => scene.review());
   const waitedMs = (sent.findIndex((types) => types.includes('poll')) + 1) * CLIENT_LIMITS.watchReviewMs;
   expect(waitedMs).toBe(progressMs ?? CLIENT_LIMITS.watchProgressMs);
+});
+
+test('a turn needs a majority for the poll that asked for it, and the watch then goes on from where it was', () => {
+  const scene = new Scene();
+  const plain = scene.poll;
+  scene.follower.askTurn();
+  scene.answer(0, FIRST);
+  scene.answer(1, FIRST, { poll: plain });
+  scene.answer(2, FIRST, { signer: stranger });
+  expect(scene.heard).toEqual([]);
+  scene.answer(1, FIRST);
+  expect(scene.heard).toEqual([{ events: [], revision: 1, turn: { isFirst: true } }]);
+  expect([scene.settle(), scene.poll]).toEqual([['poll'], plain]);
+});
+
+test('a watch that is closed right after its turn sends no further poll', () => {
+  const scene = new Scene();
+  scene.follower.askTurn();
+  for (const replica of [0, 1]) scene.answer(replica, FIRST);
+  const before = scene.sent.length;
+  scene.follower.close();
+  scene.settle();
+  expect(scene.sent.slice(before)).toMatchObject([{ type: 'unwatch' }]);
+});
+
+test('a vote that is split between a turn and a later span is repeated', () => {
+  const scene = new Scene();
+  scene.follower.askTurn();
+  scene.answer(0, FIRST);
+  scene.answer(1, QUIET);
+  expect([scene.review(), scene.poll.wantsTurn]).toEqual([['poll'], true]);
+  scene.answer(0, QUIET);
+  expect([scene.heard, scene.poll.wantsTurn]).toEqual([[{ events: [], revision: 5 }], true]);
 });

@@ -9,9 +9,21 @@ import {
   signWatch,
   watchHash,
 } from '@strongkv/wire';
-import { expect, test } from 'vitest';
-import { compact, type Keys, keyRange, numbered, put, times } from '../../state/test/commands.js';
-import { ADMIN, Machine, signerOf } from '../../state/test/machine.js';
+import {
+  bytes,
+  compact,
+  del,
+  grant,
+  grantLease,
+  type Keys,
+  keyRange,
+  numbered,
+  put,
+  revokeLease,
+  times,
+} from '../../state/test/commands.js';
+import { ADMIN, ALICE, Machine, signerOf } from '../../state/test/machine.js';
+import { scaleLimits } from '../../state/test/scaled-limits.js';
 import { REPLICA_LIMITS } from '../src/limits.js';
 import { WatchService } from '../src/node/clients/watch-service.js';
 import type { ClientLink, Ports } from '../src/node/ports.js';
@@ -49,15 +61,16 @@ class Bench {
     return this.sent.flatMap((each) => (each.type === 'span' ? [PollAnswer.decode(each.reply.outcomes)] : []));
   }
 
-  open(id: number, keys: Keys, firstRevision = 2): void {
+  open(id: number, keys: Keys, firstRevision = 2, wantsTurn = false): void {
     const watch = { id, range: keyRange(keys), firstRevision, wantPrevious: false };
     const hash = watchHash(this.machine.cluster.id, this.link.session, watch);
     this.desk.receive(this.link, { type: 'watch', ...signWatch(watch, hash, ADMIN) });
-    this.poll(id, firstRevision);
+    this.poll(id, firstRevision, wantsTurn);
   }
 
-  poll(id: number, revision: number): void {
-    this.desk.receive(this.link, { type: 'poll', id, from: { revision, index: 0 }, through: 0, wait: true });
+  poll(id: number, revision: number, wantsTurn = false): void {
+    const from = { revision, index: 0 };
+    this.desk.receive(this.link, { type: 'poll', id, from, through: 0, wait: true, wantsTurn });
     this.settle();
   }
 
@@ -146,4 +159,79 @@ test('a watch must be signed, and a poll cannot reach back before what was signe
   expect(() => bench.poll(1, 4)).toThrow(ProtocolViolation);
   bench.isSignatureGood = false;
   expect(() => bench.open(2, 'a')).toThrow(ProtocolViolation);
+});
+
+const placeOf = (lease: number): string => `q/${lease.toString(16)}`;
+const join = (lease: number): Command[] => [
+  grantLease(BigInt(lease)),
+  put(placeOf(lease), '', { lease: BigInt(lease) }),
+];
+const INDEX: Command = { type: 'indexQueue', name: bytes('q'), lease: 0n };
+const [FIRST, UNINDEXED] = [true, false].map((isFirst) => ({ type: 'turn', isFirst }));
+
+/** The leases from 1 on. Each but the holder waits for its turn, in a watch with its number. */
+function queueOf(length: number): Bench {
+  const bench = new Bench();
+  bench.run(...times(length, (index) => join(index + 1)).flat(), INDEX);
+  for (let id = 2; id <= length; id++) bench.open(id, placeOf(id), bench.machine.head.revision + 1, true);
+  return bench;
+}
+
+test('a hand-over tells the next in line alone, and takes as many reads in a long queue as in a short one', () => {
+  const [short, long] = [5, 300].map((length) => {
+    const bench = queueOf(length);
+    bench.run(revokeLease(3n));
+    expect(bench.answers).toMatchObject([{ events: [{ deleted: true }] }]);
+    bench.sent.length = 0;
+    bench.reads = 0;
+    for (const holder of [1n, 2n]) bench.run(revokeLease(holder));
+    expect([bench.sent, bench.answers]).toMatchObject([
+      [{ id: 2 }, { id: 4 }],
+      [FIRST, FIRST],
+    ]);
+    return bench.reads;
+  });
+  expect(long).toBe(short);
+});
+
+test('a key that was deleted and put again gets its event, and no turn', () => {
+  const bench = queueOf(2);
+  bench.run(del(placeOf(2)), put(placeOf(2), '', { lease: 2n }), revokeLease(1n));
+  expect(bench.answers).toMatchObject([{ events: [{ deleted: true }] }]);
+});
+
+test('a replica gives no turn from a state before the position of the poll', () => {
+  const bench = queueOf(1);
+  bench.open(1, placeOf(1), bench.machine.head.revision + 4, true);
+  bench.run(del(placeOf(1)), ...join(2), put(placeOf(1), '', { lease: 1n }), INDEX);
+  expect(bench.sent).toEqual([]);
+  bench.run(revokeLease(2n));
+  expect(bench.answers).toEqual([FIRST]);
+});
+
+test('all who wait are told when the index is dropped, as is a watch that is of no queue', () => {
+  const bench = queueOf(3);
+  bench.run(put(placeOf(9)), ...join(9));
+  bench.open(4, 'plain', bench.machine.head.revision + 1, true);
+  bench.open(5, ['q/', 'q0'], bench.machine.head.revision + 1, true);
+  expect(bench.answers).toEqual(times(4, () => UNINDEXED));
+});
+
+test('a large delete gives no turn to a key that it ends, and gives the next its turn once it is swept', () => {
+  scaleLimits({ eagerKeys: 0, sweepWork: 1 });
+  const bench = queueOf(4);
+  bench.run(del([placeOf(1), placeOf(4)]));
+  while (bench.machine.head.pendingDeletes.length > 0) bench.run(put('other'));
+  expect(bench.sent).toMatchObject([{ id: 2 }, { id: 3 }, { id: 4 }]);
+  expect(bench.answers).toMatchObject([{ events: [{ deleted: true }] }, { events: [{ deleted: true }] }, FIRST]);
+});
+
+test('a turn needs the right to read the whole queue', () => {
+  const bench = queueOf(1);
+  bench.run(grant(ALICE, 'READ', placeOf(1)));
+  Object.assign(bench.link, { key: ALICE.publicKey });
+  bench.open(1, placeOf(1), bench.machine.head.revision + 1);
+  expect(bench.sent).toEqual([]);
+  bench.poll(1, bench.machine.head.revision + 1, true);
+  expect(bench.answers).toMatchObject([{ type: 'failure', code: 'PERMISSION_DENIED' }]);
 });

@@ -56,7 +56,7 @@ export class ClientCore {
   ) {
     this.surroundings = this.surroundingsIn(identity.cluster);
     this.expiries = this.expiriesIn(this.surroundings);
-    this.watches = new WatchRegistry(identity, this.surroundings);
+    this.watches = new WatchRegistry(identity, this.surroundings, () => this.sendSoon());
   }
 
   /** In the latest epoch that is known. */
@@ -246,10 +246,16 @@ export class ClientCore {
   }
 
   private launchSoon(): void {
-    if (this.isLaunchDeferred || !Object.values(this.lanes).some((lane) => lane.canLaunch)) return;
+    if (!this.isLaunchDeferred && Object.values(this.lanes).some((lane) => lane.canLaunch)) this.sendSoon();
+  }
+
+  /** Watches go first: a lock's is then closed before its release runs, and no replica signs that event. */
+  private sendSoon(): void {
+    if (this.isLaunchDeferred) return;
     this.isLaunchDeferred = true;
     this.ports.defer(() => {
       this.isLaunchDeferred = false;
+      this.watches.flush();
       this.launchAll();
     });
   }

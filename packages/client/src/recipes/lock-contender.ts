@@ -4,9 +4,10 @@ import type { StrongKvError } from '@strongkv/wire';
 import { onAbort } from '../abort.js';
 import { leaseEnded } from '../api/leases/lease-keep-alive.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { Bytes, Compare, Lease, WaitOptions } from '../types/index.js';
-import type { LockQueue } from './lock-queue.js';
-import { hasCode, pause, persist } from './retry.js';
+import type { Bytes, Compare, Entry, Lease, WaitOptions } from '../types/index.js';
+import type { LockQueue, Standing } from './lock-queue.js';
+import { QueueKeyWatch } from './queue-key-watch.js';
+import { hasCode, persist } from './retry.js';
 
 export const keyDeleted = (): StrongKvError =>
   leaseEnded("the lock's key was deleted, or its lease ended", 'lock-lost');
@@ -50,21 +51,17 @@ export class LockContender {
 
   /** Resolves when none is ahead. Without `mayWait`, it gives false if one is. */
   async reachFront(mayWait: boolean): Promise<boolean> {
-    const { line, lease, key, token, signal } = this;
-    for (let isFirst = true; ; isFirst = false) {
-      // One read shows both that nobody is ahead and that we are still there. An event shows neither.
-      const { places, revision } = await persist(signal, () => line.readAround(lease.id, token, signal));
-      const position = places.findIndex((place) => place.key === key && place.createRevision === token);
-      if (position < 0) throw keyDeleted();
-      const ahead = places[position - 1];
-      if (ahead && !mayWait) return false;
-      // From here and not from the join, or the replicas would search the joins of all who came since.
-      if (isFirst) void this.guard(revision);
-      if (!ahead) break;
-      await line.untilGone(ahead.key, revision, signal);
-    }
-    // If the process was paused after the read, the alarm of the lease has yet to ring.
-    await pause(0);
+    const { line, lease, key, signal } = this;
+    const standing = await this.readAround();
+    const isFirst = this.aheadIn(standing) === undefined;
+    if (!isFirst && !mayWait) return false;
+    // From here and not from the join, or the replicas would search the joins of all who came since.
+    const own = new QueueKeyWatch(line, key, standing.revision, signal);
+    // Before the watch opens, so that its first poll asks for the turn.
+    const waiting = isFirst ? undefined : line.hasQueueCommands ? this.waitForTurn(own) : this.waitBehind(standing);
+    void this.guard(own);
+    await waiting;
+    line.kv.leases.endIfOverdue(lease);
     signal.throwIfAborted();
     return true;
   }
@@ -89,8 +86,42 @@ export class LockContender {
     return this.leave({ timeoutMs: CLIENT_LIMITS.lockLeaveMs }).catch(() => {});
   }
 
-  private async guard(revision: number): Promise<void> {
-    const reason = await this.line.untilGone(this.key, revision, this.signal).then(keyDeleted, (error) => error);
+  /**
+   * A turn shows what a read would: in one committed state, our key was still there and nobody was ahead. An honest
+   * replica is among those who signed it, and says so only if the key has had no event since we last knew it as ours.
+   */
+  private async waitForTurn(own: QueueKeyWatch): Promise<void> {
+    const { line, lease, signal } = this;
+    while (!(await own.nextTurn()).isFirst) {
+      const standing = await persist(signal, () => line.index(lease.id, signal));
+      if (!standing) return this.waitBehind(await this.readAround());
+      if (!this.aheadIn(standing)) return;
+    }
+  }
+
+  /** One read shows both that nobody is ahead and that we are still there. The end of the one ahead shows neither. */
+  private async waitBehind(first: Standing): Promise<void> {
+    for (let standing = first; ; standing = await this.readAround()) {
+      const ahead = this.aheadIn(standing);
+      if (!ahead) return;
+      await new QueueKeyWatch(this.line, ahead.key, standing.revision, this.signal).untilGone();
+    }
+  }
+
+  private readAround(): Promise<Standing> {
+    const { line, lease, token, signal } = this;
+    return persist(signal, () => line.readAround(lease.id, token, signal));
+  }
+
+  /** Throws if our own place is gone. */
+  private aheadIn({ places }: Standing): Entry | undefined {
+    const position = places.findIndex((place) => place.key === this.key && place.createRevision === this.token);
+    if (position < 0) throw keyDeleted();
+    return places[position - 1];
+  }
+
+  private async guard(own: QueueKeyWatch): Promise<void> {
+    const reason = await own.untilGone().then(keyDeleted, (error) => error);
     if (this.signal.aborted) return;
     this.end(reason);
     await this.abandon();

@@ -1,14 +1,13 @@
 // Those who want one lock. Each has the key NAME/LEASE, as in etcd's recipes, and the oldest key holds the lock.
-import { type Command, EMPTY, utf8 } from '@strongkv/wire';
+import type { Command } from '@strongkv/wire';
 import { keyOf, kindOf, leaseIdOf } from '../api/arguments.js';
 import { resultAs } from '../api/call-runner.js';
 import type { StoreClient } from '../api/client.js';
 import { entryOf } from '../api/kv/entry.js';
 import { getOperation, listOperation, type RangeOperation } from '../api/kv/operations.js';
 import { invalid } from '../errors.js';
-import { CLIENT_LIMITS } from '../limits.js';
 import type { Entry, WaitOptions } from '../types/index.js';
-import { hasCode, persist } from './retry.js';
+import { hasCode } from './retry.js';
 
 /** All of a line or a stretch of it, at one revision. */
 export interface Standing {
@@ -64,31 +63,21 @@ export class LockQueue {
     const query = { name: this.name, lease: leaseIdOf(leaseId, 'lease') };
     const filter = { minCreate: 0, maxCreate: token, minMod: 0, maxMod: 0 };
     const standing = this.hasQueueCommands
-      ? ((await this.tryRead({ type: 'readQueue', ...query }, { signal })) ??
-        (await this.tryRead({ type: 'indexQueue', ...query }, { signal })))
+      ? ((await this.tryRead({ type: 'readQueue', ...query }, { signal })) ?? (await this.index(leaseId, signal)))
       : await this.trySorted({ limit: 2, reverse: true, keysOnly: true, filter }, { signal });
     return standing ?? this.readAll({ signal, keysOnly: true });
   }
 
-  /** Resolves once a place that was there at `revision` is gone. It watches that key alone. */
-  async untilGone(key: string, revision: number, signal: AbortSignal): Promise<void> {
-    const range = { start: utf8(key), end: EMPTY };
-    const query = { range, previous: false, progressMs: CLIENT_LIMITS.lockProgressMs };
-    for (let knownAt = revision; ; ) {
-      try {
-        for await (const { events } of this.kv.spans({ ...query, fromRevision: knownAt + 1 }, signal)) {
-          if (events.some(({ entry }) => !this.isPlace(entryOf(entry)))) return;
-        }
-      } catch (error) {
-        if (!hasCode(error, 'COMPACTED')) throw error;
-      }
-      const standing = await persist(signal, () => this.read({ ...getOperation(key, {}), keysOnly: true }, { signal }));
-      if (!standing.places.some((place) => place.createRevision <= revision)) return;
-      knownAt = standing.revision;
-    }
+  /** Like `readAround`, and first gives the line an index if it has none. Undefined if it is too large for that. */
+  index(leaseId: string, signal: AbortSignal): Promise<Standing | undefined> {
+    return this.tryRead({ type: 'indexQueue', name: this.name, lease: leaseIdOf(leaseId, 'lease') }, { signal });
   }
 
-  private get hasQueueCommands(): boolean {
+  readKey(key: string, signal: AbortSignal): Promise<Standing> {
+    return this.read({ ...getOperation(key, {}), keysOnly: true }, { signal });
+  }
+
+  get hasQueueCommands(): boolean {
     return this.kv.cluster.featureVersion >= 2;
   }
 

@@ -6,8 +6,7 @@ export function hasCode(error: unknown, ...codes: readonly string[]): error is S
   return error instanceof StrongKvError && codes.includes(error.code);
 }
 
-/** Timers ring in order, so those that are overdue have rung when this resolves. */
-export function pause(ms: number): Promise<void> {
+function pause(ms: number): Promise<void> {
   return new Promise((resolve) => new DeadlineTimer(resolve).set(now() + ms));
 }
 

@@ -1,8 +1,8 @@
 // The index of a lock's queue: a doubly linked list of its keys, oldest first. A list takes only point reads, while a
 // scan would step over all that LevelDB remembers of those who have left. It lasts until the queue is empty.
-import type { StoreKey, Task } from '@strongkv/storage';
-import { invariant, QueueLinks } from '@strongkv/wire';
-import { leasePart, SECTIONS } from '../rows/layout.js';
+import type { StoreKey, Task, Writes } from '@strongkv/storage';
+import { invariant, type KeyRange, QueueLinks, toByteString } from '@strongkv/wire';
+import { leasePart, SECTION_LENGTH, SECTIONS } from '../rows/layout.js';
 import type { PendingState } from '../rows/pending-state.js';
 
 /** In the place of a lease. The list is a ring through this row, so the first is behind it and the last ahead of it. */
@@ -16,8 +16,25 @@ export function queueKey(prefix: string, lease: bigint): string {
 /** The prefix of the queue that a key with this lease is in, if it is in one. */
 export function queueOf(name: string, lease: bigint): string | undefined {
   if (lease === 0n) return undefined;
-  const prefix = name.slice(0, name.lastIndexOf('/') + 1);
+  const prefix = prefixOf(name);
   return prefix !== '' && name === queueKey(prefix, lease) ? prefix : undefined;
+}
+
+const prefixOf = (name: string): string => name.slice(0, name.lastIndexOf('/') + 1);
+
+/** The prefix of the only queue that a watched key could be in. A range is in none. */
+export function watchedQueue({ start, end }: KeyRange): string | undefined {
+  return (end.length === 0 && prefixOf(toByteString(start))) || undefined;
+}
+
+/** Each queue whose first or last a block may have changed, with its first key, or without if the index is gone. */
+export function* queueFrontsIn(writes: Writes): Generator<{ prefix: string; first: string | undefined }> {
+  const ends = leasePart(ENDS);
+  for (const [row, links] of writes) {
+    if (!row.startsWith(SECTIONS.queueLinks) || !row.endsWith(ends)) continue;
+    const prefix = row.slice(SECTION_LENGTH, -ends.length);
+    yield { prefix, first: links && queueKey(prefix, QueueLinks.decode(links).behind) };
+  }
 }
 
 export class LockQueueIndex {

@@ -1,5 +1,5 @@
 // Answering a watch's poll. The answer depends on the poll and on history alone: neither on the replica's height, nor
-// on how much of the search for the first event it could skip.
+// on how much of the search for the first event it could skip. A turn is the exception: a later event takes its place.
 import type { Task } from '@strongkv/storage';
 import {
   EMPTY,
@@ -10,6 +10,7 @@ import {
   type PollAnswer,
   type Position,
   StrongKvError,
+  toByteString,
   type Watch,
 } from '@strongkv/wire';
 import { loadCaller } from '../access/permissions.js';
@@ -22,9 +23,10 @@ import {
   type RevisionCache,
 } from '../history/change-log.js';
 import { entryBytes } from '../kv/entry-sizes.js';
-import { contains, type KeySpan, overlaps, spanOf } from '../kv/key-span.js';
+import { contains, type KeySpan, overlaps, prefixSpan, spanOf } from '../kv/key-span.js';
 import { checkRangeForm } from '../kv/validate.js';
 import { STATE_LIMITS, WORK } from '../limits.js';
+import { ENDS, LockQueueIndex, queueKey, watchedQueue } from '../locks/queue-index.js';
 import type { Head } from '../rows/head.js';
 import { PendingState } from '../rows/pending-state.js';
 
@@ -61,14 +63,29 @@ export function* answerPoll(head: Head, revisions: RevisionCache, question: Ques
     const { code, message, reason = '' } = error;
     return { type: 'answer', answer: { type: 'failure', code, message, reason }, quiet: question.quiet };
   }
-  return yield* new WatchPollReader(draft, revisions, question).read();
+  const finding = yield* new WatchPollReader(draft, revisions, question).read();
+  return finding.type === 'idle' && question.poll.wantsTurn ? yield* findTurn(draft, question, finding.quiet) : finding;
 }
 
-function* authorize(draft: PendingState, { clientKey, watch }: Question): Task<void> {
+/** For a key that has had no event from the poll's position up to the head. */
+function* findTurn(draft: PendingState, { watch, poll }: Question, quiet: Quiet): Task<Finding> {
+  // In a state from before that position, the key may not be the one that the client knows.
+  const knownAt = poll.from.revision - 1;
+  if (draft.head.revision < knownAt) return { type: 'behind', revision: knownAt, quiet };
+  const prefix = watchedQueue(watch.range);
+  const ends = prefix && (yield* new LockQueueIndex(draft, prefix).linksOf(ENDS));
+  if (!prefix || !ends) return { type: 'answer', answer: { type: 'turn', isFirst: false }, quiet };
+  const isFirst = queueKey(prefix, ends.behind) === toByteString(watch.range.start);
+  return isFirst ? { type: 'answer', answer: { type: 'turn', isFirst }, quiet } : { type: 'idle', quiet };
+}
+
+function* authorize(draft: PendingState, { clientKey, watch, poll }: Question): Task<void> {
   const caller = yield* loadCaller(draft, clientKey);
   if (caller.grants.length === 0) throw failure('revoked', "this key's access was revoked: ask an admin for a grant");
   checkRangeForm(watch.range);
   caller.require('READ', spanOf(watch.range));
+  const queue = poll.wantsTurn && watchedQueue(watch.range);
+  if (queue) caller.require('READ', prefixSpan(queue));
 }
 
 const startOf = (revision: number): Position => ({ revision, index: 0 });

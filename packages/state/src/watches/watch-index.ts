@@ -3,6 +3,7 @@ import type { Writes } from '@strongkv/storage';
 import { type KeyRange, toByteString } from '@strongkv/wire';
 import { partsIn } from '../history/change-log.js';
 import { type Bounds, type KeySpan, overlaps, spanOf } from '../kv/key-span.js';
+import { queueFrontsIn, watchedQueue } from '../locks/queue-index.js';
 import { SECTION_LENGTH, SECTIONS } from '../rows/layout.js';
 import { SortedKeys } from '../rows/sorted-keys.js';
 
@@ -37,6 +38,8 @@ interface Group<Watcher> {
 export class WatchIndex<Watcher> {
   private readonly singles = new Map<string, Group<Watcher>>();
   private readonly ranges = new Map<string, Group<Watcher>>();
+  /** Those who wait for their turn, by the prefix of their queue. */
+  private readonly waiters = new Map<string, Set<Watcher>>();
 
   add(range: KeyRange, watcher: Watcher): void {
     const [groups, name] = this.placeOf(range);
@@ -49,12 +52,22 @@ export class WatchIndex<Watcher> {
     const [groups, name] = this.placeOf(range);
     const watchers = groups.get(name)?.watchers;
     if (watchers?.delete(watcher) && watchers.size === 0) groups.delete(name);
+    this.setWantsTurn(range, watcher, false);
+  }
+
+  setWantsTurn(range: KeyRange, watcher: Watcher, wantsTurn: boolean): void {
+    const prefix = wantsTurn || this.waiters.size > 0 ? watchedQueue(range) : undefined;
+    if (prefix === undefined) return;
+    const waiters = this.waiters.get(prefix);
+    if (wantsTurn) this.waiters.set(prefix, (waiters ?? new Set<Watcher>()).add(watcher));
+    else if (waiters?.delete(watcher) && waiters.size === 0) this.waiters.delete(prefix);
   }
 
   /** It may give one twice. */
   *concernedBy(writes: Writes): Generator<Watcher> {
     const bounds = boundsOfParts(writes);
     if (bounds) yield* this.within(bounds);
+    if (this.waiters.size > 0) yield* this.dueForTurn(writes);
     const names = namesIn(SECTIONS.entries, writes);
     if (names.length === 0) return;
     const changed = new SortedKeys();
@@ -65,6 +78,16 @@ export class WatchIndex<Watcher> {
     for (const { span, watchers } of this.ranges.values()) {
       const first = changed.firstFrom(span.from);
       if (first !== undefined && (span.to === undefined || first < span.to)) yield* watchers;
+    }
+  }
+
+  /** The first in a queue alone, however many wait. All of them only when it loses its index. */
+  private *dueForTurn(writes: Writes): Generator<Watcher> {
+    for (const { prefix, first } of queueFrontsIn(writes)) {
+      const waiters = this.waiters.get(prefix);
+      if (!waiters) continue;
+      if (first === undefined) yield* waiters;
+      else for (const watcher of this.singles.get(first)?.watchers ?? []) if (waiters.has(watcher)) yield watcher;
     }
   }
 

@@ -23,8 +23,9 @@ export function isSignedWatch(signed: SignedWatch, hash: Uint8Array, publicKey: 
 }
 
 /** Takes the place of a request's hash in the reply. */
-export function pollHash(hashOfWatch: Uint8Array, { from, through, wait }: Poll): Uint8Array {
-  return sha256(DOMAINS.poll, hashOfWatch, uint64Bytes(from.revision, from.index, through, Number(wait)));
+export function pollHash(hashOfWatch: Uint8Array, { from, through, wait, wantsTurn }: Poll): Uint8Array {
+  const flags = (wait ? 1 : 0) + (wantsTurn ? 2 : 0);
+  return sha256(DOMAINS.poll, hashOfWatch, uint64Bytes(from.revision, from.index, through, flags));
 }
 
 /** What a span takes of LIMITS.spanWindowBytes. */

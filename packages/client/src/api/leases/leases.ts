@@ -82,6 +82,12 @@ export class LeaseApi implements Leases {
     return ids;
   }
 
+  /** Aborts the lease's signal now if its time is over. After a pause, its timer may have yet to ring. */
+  endIfOverdue(lease: Lease): void {
+    this.caller.connection.pauses.check();
+    this.watches.get(leaseIdOf(lease, 'lease'))?.endIfOverdue();
+  }
+
   private async runOn(command: Command & { id: bigint }, options: Fields): Promise<Agreed> {
     try {
       return await this.caller.run(command, options);

@@ -34,6 +34,10 @@ export class SpanStream implements AsyncIterableIterator<Span> {
     this.follower.reach(revision);
   }
 
+  askTurn(): void {
+    this.follower.askTurn();
+  }
+
   /** The spans that came before a failure are read before it is thrown. */
   async next(): Promise<IteratorResult<Span, undefined>> {
     while (this.unread.length === 0 && !this.ending) await new Promise<void>((wake) => this.waiting.push(wake));
@@ -71,7 +75,8 @@ export class SpanStream implements AsyncIterableIterator<Span> {
 
   private add(span: Span): boolean {
     // An empty span says nothing that the next does not, so they never pile up.
-    if (this.unread.at(-1)?.events.length === 0) this.unread.pop();
+    const last = this.unread.at(-1);
+    if (last?.events.length === 0 && !last.turn) this.unread.pop();
     this.unread.push(span);
     this.unreadWeight += weightOf(span.events);
     this.wake();

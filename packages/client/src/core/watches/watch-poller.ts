@@ -11,6 +11,7 @@ import {
   type Reply,
   type SignedWatch,
   StrongKvError,
+  type Turn,
 } from '@strongkv/wire';
 import { CompactedError, unavailable } from '../../errors.js';
 import { CLIENT_LIMITS } from '../../limits.js';
@@ -23,6 +24,8 @@ import type { Semaphore } from './semaphore.js';
 export interface Span {
   readonly events: readonly KeyEvent[];
   readonly revision: number;
+  /** The answer to `askTurn`. It holds at `revision` or at a later one, up to which the key has had no event. */
+  readonly turn?: Turn;
 }
 
 export interface SpanListener {
@@ -40,6 +43,8 @@ export interface WatchCommons {
   /** A watch holds all events of a revision before it gives any, so only a few gather a large one at once. */
   readonly largeRevisions: Semaphore;
   sendToAll(frame: Uint8Array): void;
+  /** With the client's next frames, and in the place of what the watch has left to be sent so. */
+  sendSoon(id: number, frame: Uint8Array): void;
   forget(id: number): void;
 }
 
@@ -78,6 +83,7 @@ export class WatchPoller {
     private readonly hash: Uint8Array,
     private readonly listener: SpanListener,
     private readonly progressMs: number = CLIENT_LIMITS.watchProgressMs,
+    private wantsTurn = false,
   ) {
     this.opening = ClientMessage.encode({ type: 'watch', ...signed });
     this.position = { revision: signed.watch.firstRevision, index: 0 };
@@ -101,6 +107,12 @@ export class WatchPoller {
     if (this.vote?.poll.wait && this.awaited >= this.position.revision) this.ask();
   }
 
+  /** For a watch of one key in a lock's queue, from feature version 2 on. One span will have a `turn`. */
+  askTurn(): void {
+    this.wantsTurn = true;
+    if (this.vote?.poll.wait) this.ask();
+  }
+
   close(): void {
     if (this.isClosed) return;
     const { id } = this.signed.watch;
@@ -109,7 +121,7 @@ export class WatchPoller {
     this.partial = [];
     this.commons.forget(id);
     this.commons.largeRevisions.giveUp(this);
-    this.commons.sendToAll(ClientMessage.encode({ type: 'unwatch', id }));
+    this.commons.sendSoon(id, ClientMessage.encode({ type: 'unwatch', id }));
   }
 
   fail(error: StrongKvError): void {
@@ -139,6 +151,7 @@ export class WatchPoller {
     const answer = answerOf(reply);
     if (!answer) this.fail(unavailable(UNREADABLE));
     else if (answer.type === 'span') this.onSpan(answer);
+    else if (answer.type === 'turn') this.onTurn({ isFirst: answer.isFirst });
     else if (answer.type === 'compacted') this.fail(new CompactedError(this.position.revision, answer.revision));
     else this.fail(new StrongKvError(answer.code as ErrorCode, printable(answer.message), { reason: answer.reason }));
   }
@@ -163,11 +176,23 @@ export class WatchPoller {
   }
 
   private ask(): void {
+    this.commons.sendToAll(this.nextPoll());
+  }
+
+  private nextPoll(): Uint8Array {
     const { commons, position: from, awaited } = this;
     const through = Math.max(commons.reached, awaited);
-    const poll = { id: this.signed.watch.id, from, through, wait: awaited < from.revision };
+    const wait = awaited < from.revision;
+    const poll = { id: this.signed.watch.id, from, through, wait, ...(wait && this.wantsTurn && { wantsTurn: true }) };
     this.vote = new PollVote(commons.around, poll, pollHash(this.hash, poll), commons.around.ports.now());
-    commons.sendToAll(ClientMessage.encode({ type: 'poll', ...poll }));
+    return ClientMessage.encode({ type: 'poll', ...poll });
+  }
+
+  /** The next poll is in no hurry, since a holder that lets go at once has no use for it. */
+  private onTurn(turn: Turn): void {
+    this.wantsTurn = false;
+    const hasRoom = this.listener.onSpan({ events: [], revision: this.position.revision - 1, turn });
+    if (hasRoom && !this.isClosed && !this.vote) this.commons.sendSoon(this.signed.watch.id, this.nextPoll());
   }
 
   private onSpan({ events, next }: EventSpan): void {

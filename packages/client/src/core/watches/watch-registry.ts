@@ -24,6 +24,8 @@ export interface SpanQuery {
   readonly previous: boolean;
   /** How long it waits for an event before it settles for an empty span. */
   readonly progressMs?: number;
+  /** As if `askTurn` were called at once. */
+  readonly wantsTurn?: boolean;
 }
 
 export class WatchRegistry implements WatchCommons {
@@ -34,15 +36,19 @@ export class WatchRegistry implements WatchCommons {
   /** The highest revision that each replica has claimed. */
   private readonly claims = new Map<number, number>();
   private readonly unreportedWeight = new Map<number, number>();
+  /** At most one frame for each watch, until the client's next deferred step. */
+  private readonly unsent = new Map<number, Uint8Array>();
   private nextId = 1;
   private reviewByMs = 0;
 
   constructor(
     private readonly identity: ClientIdentity,
     public around: Surroundings,
+    /** Has `flush` called soon. */
+    private readonly flushSoon: () => void,
   ) {}
 
-  open({ range, fromRevision, previous, progressMs }: SpanQuery, listener: SpanListener): WatchPoller {
+  open({ range, fromRevision, previous, progressMs, wantsTurn }: SpanQuery, listener: SpanListener): WatchPoller {
     const { cluster, session, signer } = this.identity;
     const watch = {
       id: this.nextId++,
@@ -51,7 +57,7 @@ export class WatchRegistry implements WatchCommons {
       wantPrevious: previous,
     };
     const hash = watchHash(cluster.id, session, watch);
-    const follower = new WatchPoller(this, signWatch(watch, hash, signer), hash, listener, progressMs);
+    const follower = new WatchPoller(this, signWatch(watch, hash, signer), hash, listener, progressMs, wantsTurn);
     if (this.followers.size === 0) this.reviewByMs = this.around.ports.now() + CLIENT_LIMITS.congestedTimeoutMs;
     this.followers.set(watch.id, follower);
     this.dueAtMs = Math.min(this.dueAtMs, this.around.ports.now() + CLIENT_LIMITS.watchReviewMs);
@@ -67,8 +73,18 @@ export class WatchRegistry implements WatchCommons {
   }
 
   sendToAll(frame: Uint8Array): void {
-    const { cluster, roster, ports } = this.around;
-    for (const replica of cluster.members.keys()) if (roster.isUp(replica)) ports.send(replica, frame);
+    this.flush();
+    this.broadcast(frame);
+  }
+
+  sendSoon(id: number, frame: Uint8Array): void {
+    this.unsent.set(id, frame);
+    this.flushSoon();
+  }
+
+  flush(): void {
+    for (const frame of this.unsent.values()) this.broadcast(frame);
+    this.unsent.clear();
   }
 
   /** In a new epoch the replicas are numbered anew, and only the new members' votes count. */
@@ -97,6 +113,11 @@ export class WatchRegistry implements WatchCommons {
     if (this.around.congestion.isDraining(nowMs) && nowMs < this.reviewByMs) return;
     this.reviewByMs = nowMs + CLIENT_LIMITS.congestedTimeoutMs;
     for (const follower of this.followers.values()) follower.review(nowMs);
+  }
+
+  private broadcast(frame: Uint8Array): void {
+    const { cluster, roster, ports } = this.around;
+    for (const replica of cluster.members.keys()) if (roster.isUp(replica)) ports.send(replica, frame);
   }
 
   private onSpan(replica: number, { id, reply, revision }: SpanReply): void {

@@ -57,7 +57,14 @@ export function openSocket(url: string, events: SocketEvents): Socket {
     get binding() {
       return stream && bindingOf(stream);
     },
-    send: (frame) => socket.send(frame),
+    send(frame) {
+      // The frames of one event leave in one system call, and wake the replica once.
+      if (stream?.writableCorked === 0) {
+        stream.cork();
+        process.nextTick(() => stream?.uncork());
+      }
+      socket.send(frame);
+    },
     destroy: () => socket.terminate(),
   };
 }

@@ -165,6 +165,7 @@ export class WatchService {
       throw new ProtocolViolation('a poll from before the start of its watch');
     }
     watcher.poll = poll;
+    this.index.setWantsTurn(watcher.watch.range, watcher, poll.wantsTurn === true);
     this.wake(watcher);
   }
 

@@ -87,7 +87,9 @@ test("a full pool of one key's costly reads holds up neither another's write nor
   await eventually(() => expect(flood.busyRefusals).toBeGreaterThan(0));
 
   // In order of arrival, each would wait for the pool's 512 blocks of work.
-  const height = async (): Promise<number> => (await admin.status(PATIENT)).replicas[0].height;
+  // A survey waits only briefly, and gives no height for a replica that is too busy to answer in that time.
+  const height = (): Promise<number> =>
+    eventually(async () => (await admin.status(PATIENT)).replicas[0].height ?? expect.fail('it gave no height'));
   const before = await height();
   await admin.put('k', 'v', PATIENT);
   await admin.access.revoke(key.publicKey, PATIENT);

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { startLiar } from '@strongkv/chaos';
 import type { StoreClient } from '@strongkv/client';
 import { beforeAll, describe, expect, it } from 'vitest';
+import { survey } from '../../packages/client/src/links/survey.js';
 import { ClusterMonitor } from '../../packages/console/src/cluster-monitor.js';
 import { status as gatewayStatus } from '../../packages/gateway/src/cluster.js';
 import { ClusterBackend } from '../../packages/gateway/src/cluster-backend.js';
@@ -20,6 +21,19 @@ function untilStatus(kv: StoreClient, causes, expected = {}) {
     const status = await kv.status();
     expect({ ...status, causes: causesIn(status) }).toMatchObject({ causes, disputes: [], ...expected });
     return status;
+  });
+}
+
+let lastQuestion = 1_000_000;
+
+/** With what `status` leaves out of a replica's report. */
+function reportOf(kv: StoreClient, index: number, height: number) {
+  return eventually(async () => {
+    const id = ++lastQuestion;
+    const pick = (message) => (message.type === 'status' && message.id === id ? message : undefined);
+    const { answer } = (await survey(kv.connection, { type: 'status', id }, pick, PATIENT))[index];
+    expect(answer.committedHeight).toBeGreaterThanOrEqual(height);
+    return answer;
   });
 }
 
@@ -142,7 +156,7 @@ describe('three members at feature version 1', () => {
     expect((await untilWell()).replicas[index]).toMatchObject({ isBarred: true });
     await rig.testbed.subject((index + 2) % 3).kill();
     await kv.put('a', '7', PATIENT);
-    expect((await kv.status()).replicas[index]).toMatchObject({ isBarred: false });
+    await eventually(async () => expect((await kv.status()).replicas[index]).toMatchObject({ isBarred: false }));
   });
 });
 
@@ -158,7 +172,11 @@ it('a liar that withholds its votes and reports good health is named, and still 
   await untilStatus(kv, [null, null, null, null], { tolerance: { moreFaults: 1 } });
   await eventually(async () => {
     await kv.put('a', '1');
-    expect((await kv.status()).replicas[3].missedBlocks).toBeGreaterThan(0);
+    const { replicas } = await kv.status();
+    expect(replicas[3].missedBlocks).toBeGreaterThan(0);
+    // If it heard of the last block only once that had committed, it owns up to that, and is excused when all is idle.
+    const height = Math.max(...replicas.map((replica) => replica.committedHeight));
+    expect((await reportOf(kv, 3, height)).health.skippedHeight).toBeLessThan(height);
   });
   const { replicas } = await untilStatus(kv, [null, null, null, 'silent'], { tolerance: { moreFaults: 0 } });
   // It is named on the word of t+1 members, whichever are the first to give it.

@@ -7,6 +7,7 @@ import { prefix } from '../gateway/etcd-api.js';
 import { gatewayOn } from '../gateway/servers.js';
 import { TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/expectations.js';
+import { PATIENTLY } from '../support/newcomers.js';
 
 const KEYS = STATE_LIMITS.changeKeys + 1;
 const BLOB = new Uint8Array(1_000_000);
@@ -28,8 +29,10 @@ beforeAll(async () => {
 it('a delete over the limit is refused with the advice to work in parts, which then empties the range', async () => {
   await putBlobs('jobs/');
   await kv.put('jobs0', 'beside');
-  expectError(await cluster.run(['del', 'jobs/', '--prefix']), 1, /changeWeight.*--in-parts/);
-  expect(await cluster.json(['del', 'jobs/', '--prefix', '--in-parts'])).toMatchObject({ deleted: BLOBS });
+  expectError(await cluster.run(['del', 'jobs/', '--prefix', ...PATIENTLY]), 1, /changeWeight.*--in-parts/);
+  expect(await cluster.json(['del', 'jobs/', '--prefix', '--in-parts', ...PATIENTLY])).toMatchObject({
+    deleted: BLOBS,
+  });
   expect((await kv.list().toArray()).map(({ key }) => key)).toEqual(['jobs0']);
 });
 
@@ -37,7 +40,9 @@ it('a lease from before the switch grows past the old limit, and ends in one rev
   const { id: lease } = await kv.leases.grant({ ttlMs: 3_600_000 });
   await inParallel(KEYS - 1, (index) => kv.put(`leased/${index}`, '', { lease }));
   await expect(kv.put('leased/more', '', { lease })).rejects.toMatchObject({ reason: 'lease-full' });
-  await cluster.output(['member', 'set', '--feature-version', '2']);
+  // The change is refused while a replica is still busy with all those puts.
+  await cluster.converged(kv);
+  await cluster.output(['member', 'set', '--feature-version', '2', ...PATIENTLY]);
   await kv.put('leased/more', '', { lease });
 
   const stream = (await gatewayOn(await cluster.connect())).api.open('Watch/Watch');

@@ -2,6 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { closeSync, constants, existsSync, openSync, readSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { StoreClient } from '@strongkv/client';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { EtcdApi } from '../gateway/etcd-api.js';
@@ -108,9 +109,13 @@ describe.runIf(existsSync(FULL_DISK))('with output that cannot be written', () =
       const lease = await kv.lease({ ttlMs: 6000 });
       const height = async () => (await kv.status()).replicas[0].height;
       const before = await height();
-      const renewing = launchInto(await makeOutput(), ['lease', 'keep-alive', lease.id]);
-      // Nothing else writes, so each block is a renewal.
-      await eventually(async () => expect(await height()).toBeGreaterThanOrEqual(before + 2));
+      const renewing = launchInto(await makeOutput(), ['lease', 'keep-alive', lease.id, ...PATIENTLY]);
+      // Our own renewals keep the lease, however long the command takes to start. Each other block is one of its own.
+      let ours = 0;
+      await eventually(async () => {
+        await Promise.all([lease.renew().then(() => ours++), sleep(500)]);
+        expect(await height()).toBeGreaterThanOrEqual(before + ours + 2);
+      });
       expect((await renewing.signal('SIGTERM')).status).toBe(0);
       await lease.revoke();
     });

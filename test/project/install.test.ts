@@ -1,8 +1,9 @@
 // The three ways to get strongkv: a clone, a tarball and a git URL. Each builds in a copy of the working tree, so the
 // checkout's own dist/ stays as it is for the other tests.
-import { readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { build } from 'esbuild';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { bytes, EtcdApi } from '../gateway/etcd-api.js';
 import { scratchDirectory } from '../support/cleanup.js';
@@ -68,24 +69,48 @@ async function freshClone(): Promise<string> {
   return clone;
 }
 
-async function expectToWorkWhenInstalledFrom(source: string): Promise<void> {
+async function projectWith(source: string): Promise<string> {
   const cwd = await scratchDirectory();
   writeFileSync(join(cwd, 'package.json'), JSON.stringify({ private: true, type: 'module' }));
   await run('npm', ['install', source], { cwd, env });
+  return cwd;
+}
+
+async function pack(cwd: string, ...flags: string[]): Promise<string> {
+  return join(cwd, (await run('npm', ['pack', '--silent', ...flags], { cwd, env })).trim().split('\n').at(-1) ?? '');
+}
+
+/** `project` has the package `name` installed, and a dev cluster runs in `cwd`. */
+async function expectSdkToWork(name: string, project: string, cwd: string): Promise<void> {
+  writeFileSync(join(project, 'consumer.ts'), CONSUMER.replace("'strongkv'", `'${name}'`));
+  writeFileSync(join(project, 'tsconfig.json'), JSON.stringify(CONSUMER_CONFIG));
+  await run(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc')], { cwd: project });
+  const printed = await run(process.execPath, [join(project, 'consumer.js')], { cwd });
+  expect(JSON.parse(printed)).toEqual([true, 'hello', 'INVALID_ARGUMENT']);
+}
+
+async function expectClientToWorkAlone(tarball: string, clusterDirectory: string): Promise<void> {
+  const project = await projectWith(tarball);
+  const { '': _own, ...installed } = JSON.parse(readFileSync(join(project, 'package-lock.json'), 'utf8')).packages;
+  expect(Object.keys(installed).length).toBeLessThan(10);
+  expect(Object.keys(installed).filter((name) => installed[name].hasInstallScript)).toEqual([]);
+  await expectSdkToWork('@strongkv/client', project, clusterDirectory);
+  // A bundle for browsers fails if anything in it needs Node.
+  const stdin = { contents: "export { connect } from '@strongkv/client';", resolveDir: project };
+  const { metafile } = await build({ stdin, bundle: true, write: false, metafile: true });
+  expect(Object.keys(metafile.inputs)).toContainEqual(expect.stringMatching(/client\/dist\/browser\.js$/));
+}
+
+/** `meanwhile` gets the directory of a running dev cluster. */
+async function expectToWorkWhenInstalledFrom(source: string, meanwhile?: (cwd: string) => Promise<void>) {
+  const cwd = await projectWith(source);
   const command = join(cwd, 'node_modules/.bin/strongkv');
 
   const dev = new Launched(command, ['dev', '--base-port', String(await reservePorts())], { cwd });
   expect(await devReady(dev)).toHaveLength(4);
   await run(command, ['put', 'greeting', 'hello'], { cwd });
 
-  writeFileSync(join(cwd, 'consumer.ts'), CONSUMER);
-  writeFileSync(join(cwd, 'tsconfig.json'), JSON.stringify(CONSUMER_CONFIG));
-  await run(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc')], { cwd });
-  expect(JSON.parse(await run(process.execPath, ['consumer.js'], { cwd }))).toEqual([
-    true,
-    'hello',
-    'INVALID_ARGUMENT',
-  ]);
+  await expectSdkToWork('strongkv', cwd, cwd);
   expect(await run(command, ['get', 'from'], { cwd })).toBe('the SDK');
 
   const endpoint = `127.0.0.1:${await reservePorts()}`;
@@ -94,6 +119,7 @@ async function expectToWorkWhenInstalledFrom(source: string): Promise<void> {
   const { kvs } = await new EtcdApi(endpoint).call('KV/Range', { key: bytes('from') });
   expect(String(kvs[0].value)).toBe('the SDK');
   expect((await gateway.signal('SIGINT')).status).toBe(0);
+  await meanwhile?.(cwd);
   expect((await dev.signal('SIGINT')).status).toBe(0);
 }
 
@@ -120,10 +146,10 @@ describe('in a fresh clone', { timeout: TIMEOUT_MS }, () => {
 });
 
 describe('outside the checkout, the command and the SDK with its types work', { timeout: TIMEOUT_MS }, () => {
-  it('from npm pack', async () => {
-    const cwd = await freshClone();
-    const tarball = (await run('npm', ['pack', '--silent'], { cwd, env })).trim().split('\n').at(-1) ?? '';
-    await expectToWorkWhenInstalledFrom(join(cwd, tarball));
+  it('from npm pack, and so does @strongkv/client alone', async () => {
+    const clone = await freshClone();
+    const client = await pack(clone, '--workspace', '@strongkv/client');
+    await expectToWorkWhenInstalledFrom(await pack(clone), (cwd) => expectClientToWorkAlone(client, cwd));
   });
 
   it('from a git URL', async () => {

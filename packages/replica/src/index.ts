@@ -8,5 +8,5 @@ export { createReplicaDirectory, type ReplicaOptions, type RunningReplica, start
 export { type ClusterDirectory, type ClusterPlan, clusterDirectoryOf, initCluster } from './host/setup/init-cluster.js';
 export { joinCluster, prepareNewcomer } from './host/setup/join-cluster.js';
 export { openBackup } from './host/setup/open-backup.js';
-export type { ClientLink, Ports, Report } from './node/ports.js';
+export type { ClientLink, NodeReport, Ports } from './node/ports.js';
 export { firstRows, ReplicaNode } from './node/replica-node.js';

@@ -3,31 +3,31 @@ import { LIMITS } from '@strongkv/wire';
 const MIB = 1024 * 1024;
 
 /** An amount of waiting work. */
-export interface Load {
+export interface RequestVolume {
   readonly requests: number;
   readonly operations: number;
   readonly bytes: number;
 }
 
 /** What clients may have waiting. A key's urgent requests count apart from its others. */
-export interface WaitingLimits {
-  readonly all: Load;
+export interface BacklogLimits {
+  readonly all: RequestVolume;
   /** The room beyond `all` is for keys that have nothing waiting, so that a few cannot lock the rest out. */
-  readonly withFirsts: Load;
-  readonly key: Load;
-  readonly session: Load;
+  readonly withReserve: RequestVolume;
+  readonly key: RequestVolume;
+  readonly session: RequestVolume;
 }
 
-export const BLOCK_LOAD: Load = {
+export const BLOCK_CAPACITY: RequestVolume = {
   requests: LIMITS.blockRequests,
   operations: LIMITS.blockOperations,
   bytes: LIMITS.blockBytes,
 };
 
-const blocks = (count: number): Load => ({
-  requests: count * BLOCK_LOAD.requests,
-  operations: count * BLOCK_LOAD.operations,
-  bytes: count * BLOCK_LOAD.bytes,
+const blocks = (count: number): RequestVolume => ({
+  requests: count * BLOCK_CAPACITY.requests,
+  operations: count * BLOCK_CAPACITY.operations,
+  bytes: count * BLOCK_CAPACITY.bytes,
 });
 
 /** One replica's own limits. Replicas need not agree on them. */
@@ -36,10 +36,10 @@ export const REPLICA_LIMITS = {
    * Ordered requests that wait for a block. Past any of these, clients are told "busy". A longer line would only run
    * requests whose callers have given up.
    */
-  pool: { all: blocks(8), withFirsts: blocks(12), key: blocks(3), session: blocks(2) },
-  /** Of a block's worth at most: a peer's marked set, the one before it, and an attestation. */
+  mempool: { all: blocks(8), withReserve: blocks(12), key: blocks(3), session: blocks(2) },
+  /** Of a block's worth at most: a peer's inclusion list, the one before it, and an attestation. */
   handoversPerPeer: 3,
-  waitingReads: { all: blocks(16), withFirsts: blocks(20), key: blocks(8), session: blocks(2) },
+  waitingReads: { all: blocks(16), withReserve: blocks(20), key: blocks(8), session: blocks(2) },
   /** Requests that were answered before they arrived, remembered for each connection. */
   answeredEarly: 64,
   /** Clients' signatures that are remembered as good. */
@@ -56,20 +56,20 @@ export const REPLICA_LIMITS = {
   /** A read that skips the log holds up a block for no longer. It is then sent through the log. */
   longReadMs: 100,
   /** The time that a key's frames or polls took counts half once so much more has been spent on any key's. */
-  fairMs: 16,
+  fairHalfLifeMs: 16,
   /** How far catch-up fetches ahead of execution. */
   fetchAheadHeights: 2 * LIMITS.fetchHeights,
   /** A fetch response ends with the block that takes it past this. */
   fetchBytes: 1 * MIB,
   /**
-   * A snapshot that is being fetched is kept, with the log after it, until its borrower has been silent for
-   * `loanIdleMs`, or the log has grown by both `loanLogBytes` and `loanStates` times the state's size.
+   * A snapshot that is being fetched is kept, with the log after it, until its holder has been silent for
+   * `pinIdleMs`, or the log has grown by both `pinLogBytes` and `pinStateSizes` times the state's size.
    */
-  loanIdleMs: 30_000,
-  loanLogBytes: 256 * MIB,
-  loanStates: 4,
-  /** With this many loans, only peers get more. */
-  loans: 64,
+  pinIdleMs: 30_000,
+  pinLogBytes: 256 * MIB,
+  pinStateSizes: 4,
+  /** With this many pins, only peers get more. */
+  pins: 64,
   /** For each connection that makes a backup. */
   openPartRequests: 4,
   /** Past either of these, the replica stops reading from the network until its disk has caught up. */

@@ -2,12 +2,12 @@
 
 import { headerHash } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { DELTA, parentFrom, WALL } from './support/cast.js';
-import { Stage } from './support/stage.js';
+import { ConsensusHarness } from './support/consensus-harness.js';
+import { DELTA, parentFrom, WALL } from './support/test-cluster.js';
 
 describe('the two endings', () => {
   it('stops early on E endorsements, with one sync before the commit vote', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const a = s.block('A');
     expect(s.hear(0, s.proposal(a))).toEqual(['endorse A']);
     expect(s.hear(2, s.relay(a, [0, 2]))).toEqual([
@@ -19,14 +19,14 @@ describe('the two endings', () => {
   });
 
   it.each([3, 5, 7])('decides at 2tΔ and no sooner, with %i replicas', (n) => {
-    const s = new Stage(n, 1);
+    const s = new ConsensusHarness(n, 1);
     s.hear(0, s.proposal(s.block('A')));
     expect(s.wait(2 * s.cluster.faults * DELTA - 1)).toEqual([]);
     expect(s.wait(1)).toEqual(['decide A']);
   });
 
   it('locks on Q decisions', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const a = s.block('A');
     s.hear(0, s.proposal(a));
     s.wait(2 * DELTA);
@@ -34,7 +34,7 @@ describe('the two endings', () => {
   });
 
   it('counts no endorsements with the early stop off', () => {
-    const s = new Stage(3, 1, { earlyStop: false });
+    const s = new ConsensusHarness(3, 1, { earlyStop: false });
     const a = s.block('A');
     s.hear(0, s.proposal(a));
     expect(s.hear(2, s.relay(a, [0, 2]))).toEqual([]);
@@ -44,14 +44,14 @@ describe('the two endings', () => {
   });
 
   it('never counts a countersignature as an endorsement', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const a = s.block('A');
     s.hear(0, s.proposal(a));
     expect(s.hear(2, s.relay(a, [0], [2]))).toEqual([]);
   });
 
   it('commits alone in a cluster of one, but only after the sync', () => {
-    const s = new Stage(1, 0);
+    const s = new ConsensusHarness(1, 0);
     s.wait(1);
     expect(s.submit()).toEqual([
       'propose new',
@@ -66,14 +66,14 @@ describe('the two endings', () => {
 
 describe('a sender', () => {
   it('makes no block while idle, and one in an instance', () => {
-    const s = new Stage(3, 0);
+    const s = new ConsensusHarness(3, 0);
     expect(s.wait(1000 * DELTA)).toEqual([]);
     expect(s.submit(s.request({ expiresAtMs: WALL + 10 ** 6 }))).toEqual(['propose new']);
     expect(s.submit()).toEqual([]);
   });
 
   it('makes an empty block when something falls due', () => {
-    const s = new Stage(3, 0);
+    const s = new ConsensusHarness(3, 0);
     s.execute({ ...s.genesis, dueAtMs: WALL + s.nowMs + 2500 });
     expect(s.wait(2499)).toEqual([]);
     expect(s.wait(3)).toEqual(['propose new']);
@@ -82,7 +82,7 @@ describe('a sender', () => {
 
 describe('two hashes', () => {
   it('are both relayed, and end in a complaint and no decision', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     s.hear(0, s.proposal(s.block('A')));
     s.wait(2 * DELTA - 1);
     expect(s.hear(2, s.relay(s.block('B'), [0, 2]))).toEqual([
@@ -101,7 +101,7 @@ describe('two hashes', () => {
     { signers: [0, 2], afterMs: 2 * DELTA + 1, isExtracted: false },
     { signers: [0, 2, 3], afterMs: 4 * DELTA - 1, isExtracted: true },
   ])('$signers after $afterMs ms: extracted is $isExtracted', ({ signers, afterMs, isExtracted }) => {
-    const s = new Stage(5, 1);
+    const s = new ConsensusHarness(5, 1);
     s.hear(0, s.proposal(s.block('A')));
     s.wait(afterMs);
     const lines = s.hear(0, s.relay(s.block('B'), signers));
@@ -111,7 +111,7 @@ describe('two hashes', () => {
   });
 
   it('are both heard if the second had arrived by a deadline that we were slow to notice', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     s.hear(0, s.proposal(s.block('A')));
     s.nowMs += 10 * DELTA;
     expect(s.hear(2, s.relay(s.block('B'), [0, 2]))).toContain('countersign B');
@@ -121,23 +121,23 @@ describe('two hashes', () => {
 
 describe('a block that is not at hand', () => {
   it('is relayed at once, and endorsed when its body comes', () => {
-    const s = new Stage(4, 1);
+    const s = new ConsensusHarness(4, 1);
     const a = s.block('A');
     expect(s.hear(2, s.relay(a, [0], [2]))).toEqual(['countersign A']);
-    expect(s.core.wanted).toEqual(a.hash);
+    expect(s.core.wantedHash).toEqual(a.hash);
     expect(s.handle({ type: 'fetched', block: s.block('B') })).toEqual([]);
     expect(s.handle({ type: 'fetched', block: a })).toEqual(['endorse A']);
   });
 
   it('is never locked on the certificate alone', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const a = s.block('A');
     expect(s.hear(2, { type: 'decided', ...s.certificate('DECIDE', a, [0, 2]) })).toEqual(['decision certificate A']);
     expect(s.handle({ type: 'fetched', block: a })).toEqual(['sync view 0, horizon 2, lock A', 'commit vote A']);
   });
 
   it('is endorsed only when its parent has been executed', () => {
-    const s = new Stage(4, 1);
+    const s = new ConsensusHarness(4, 1);
     const a = s.block('A');
     expect(s.hear(2, s.commit(a, [0, 2, 3]))).toEqual([
       'commit certificate A',
@@ -161,13 +161,13 @@ describe('an invalid block', () => {
     ['a garbled request', (s) => ({ requests: [{ ...s.request().signed, payload: wrong }] })],
     ["another cluster's request", (s) => ({ requests: [s.request({ clusterId: wrong }).signed] })],
   ])('with %s is relayed, complained of and never backed', (_name, flaw) => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     expect(s.hear(0, s.proposal(s.block('A', flaw(s))))).toEqual(['complain of view 0', 'countersign A']);
     expect(s.wait(10 * DELTA)).toEqual([]);
   });
 
   it('cannot borrow the checked signature of a waiting request', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const request = s.request();
     s.submit(request);
     const a = s.block('A', { requests: [{ ...request.signed, signature: new Uint8Array(64) }] });
@@ -175,7 +175,7 @@ describe('an invalid block', () => {
   });
 
   it.each([-5000, 5000])('is not backed either at feature version 1 if its time is off by %i ms', (offMs) => {
-    const s = new Stage(3, 1, { featureVersion: 1 });
+    const s = new ConsensusHarness(3, 1, { featureVersion: 1 });
     expect(s.hear(0, s.proposal(s.block('A', { timeMs: WALL + offMs })))).toEqual(['countersign A']);
   });
 });
@@ -208,14 +208,14 @@ describe('what no honest peer sends', () => {
       }),
     ],
   ])('%s only drops the peer', (_name, make) => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const a = s.block('A');
     expect(s.hear(2, make(s, a))).toEqual([expect.stringMatching(/^drop 2: /)]);
     expect(s.hear(0, s.proposal(a))).toEqual(['endorse A']);
   });
 
   it('a padded header drops the sender', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const { header, encoded } = s.block('A');
     const padded = Buffer.concat([encoded.header, encoded.header]);
     const proposal = s.proposal({ header, hash: headerHash(padded), encoded: { ...encoded, header: padded } });
@@ -223,14 +223,14 @@ describe('what no honest peer sends', () => {
   });
 
   it('messages from the future are ignored', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const a = s.block('A');
     expect(s.hear(2, s.proposal(a, 2))).toEqual([]);
     expect(s.hear(0, s.proposal(s.block('B', { parent: parentFrom(a) })))).toEqual([]);
   });
 
   it('a second commit of one height halts the replica', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const a = s.block('A');
     s.hear(2, s.commit(a, [0, 2]));
     expect(s.hear(2, s.commit(a, [0, 2], 1))).toEqual([]);

@@ -1,7 +1,7 @@
 import { Header } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { DELTA, parentFrom, WALL } from './support/cast.js';
-import { Stage } from './support/stage.js';
+import { ConsensusHarness } from './support/consensus-harness.js';
+import { DELTA, parentFrom, WALL } from './support/test-cluster.js';
 
 const LEAD = 500;
 const HOUR = 3_600_000;
@@ -18,7 +18,7 @@ function commit(s, timeMs, fields = {}) {
 
 /** Replica 2 of three, long after the first block. */
 function later() {
-  const s = new Stage(3, 2);
+  const s = new ConsensusHarness(3, 2);
   commit(s, WALL + s.nowMs);
   s.wait(IDLE);
   return s;
@@ -49,12 +49,12 @@ describe('a block', () => {
     [2, { wallTimeMs: 2 ** 52 }],
     [1, { wallTimeMs: 0 }],
   ])('at feature version %i is invalid with %o', (featureVersion, fields) => {
-    const s = new Stage(3, 2, { featureVersion });
+    const s = new ConsensusHarness(3, 2, { featureVersion });
     expect(s.hear(0, s.proposal(s.block('A', fields)))).toContain('complain of view 0');
   });
 
   it("tells people the sender's wall time, and execution the cluster's", () => {
-    const s = new Stage(3, 0);
+    const s = new ConsensusHarness(3, 0);
     s.clockErrorMs = HOUR;
     s.submit();
     const { wallTimeMs, timeMs } = Header.decode(s.lastSent.block.header);
@@ -64,7 +64,7 @@ describe('a block', () => {
 
 describe('the cluster clock', () => {
   it('runs a thousandth slow', () => {
-    const s = new Stage(1, 0);
+    const s = new ConsensusHarness(1, 0);
     const before = errorOf(s);
     s.wait(1_000_000);
     expect(errorOf(s) - before).toBeCloseTo(-1000, -1);

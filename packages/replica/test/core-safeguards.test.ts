@@ -2,15 +2,15 @@
 
 import { openBlock, requestsOf, settingsOf } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { DELTA, parentFrom, WALL } from './support/cast.js';
-import { Stage } from './support/stage.js';
+import { ConsensusHarness } from './support/consensus-harness.js';
+import { DELTA, parentFrom, WALL } from './support/test-cluster.js';
 
 /** Signatures then name this height, whatever the block's header says. */
 const signedAt = (height, block) => ({ ...block, header: { height } });
 
 /** Replica 2 of three, in the quiet time of a view. */
 function quietIn(view) {
-  const s = new Stage(3, 2);
+  const s = new ConsensusHarness(3, 2);
   s.hear(1, s.viewChange(view - 1, [0, 1]));
   return s;
 }
@@ -61,7 +61,7 @@ describe("another view's lock", () => {
 
 describe('a vote', () => {
   it('is never an endorsement, which only counts in a relay', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     expect(s.hear(2, s.vote('ENDORSE', s.block('A'), 2))).toEqual(['drop 2: expected a decision or commit vote']);
   });
 
@@ -69,7 +69,7 @@ describe('a vote', () => {
     ['another hash', (s, vote) => ({ ...vote, statement: s.statement('DECIDE', s.block('B'), 0) })],
     ['another signature', (_, vote) => ({ ...vote, signature: { signer: 2, value: new Uint8Array(64) } })],
   ])('that was checked does not vouch for a copy with %s', (_name, alter) => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const vote = s.vote('DECIDE', s.block('A'), 2);
     s.hear(2, vote);
     expect(s.hear(0, alter(s, vote))).toEqual(['drop 0: expected valid signatures']);
@@ -79,7 +79,7 @@ describe('a vote', () => {
     ['DECIDE', (s, b) => s.lock(b, [0, 2])],
     ['COMMIT', (s, b) => s.commit(b, [0, 2])],
   ])('to %s that a certificate contradicts is evidence', (kind, certify) => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     s.hear(2, s.vote(kind, s.block('A'), 2));
     expect(s.hear(0, certify(s, s.block('B')))).toContain('keep evidence against 2');
   });
@@ -90,7 +90,7 @@ describe('a view', () => {
     ['a member who is not its sender', 2, 0],
     ['its sender in another view', 0, 3],
   ])('does not end on evidence against %s', (_name, signer, view) => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const [first, second] = ['A', 'B'].map((name) => s.vote('DECIDE', s.block(name), signer, view));
     expect(s.hear(2, { type: 'evidence', first, second })).toEqual([
       `keep evidence against ${signer}`,
@@ -117,12 +117,12 @@ describe('a block is invalid', () => {
   const INVALID = ['complain of view 0', 'countersign A'];
 
   it("if its header names another height than its proposal's", () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     expect(s.hear(0, s.proposal(signedAt(1, s.block('A', { height: 2 }))))).toEqual(INVALID);
   });
 
   it.each([{ timeMs: WALL + 501 }, { clockOffsetMs: 1 }])('if it falls behind a parent with %o', (stamp) => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     s.execute({ ...s.genesis, ...stamp });
     expect(s.hear(0, s.proposal(s.block('A', { timeMs: WALL + 500, clockOffsetMs: 0 })))).toEqual(INVALID);
   });
@@ -132,7 +132,7 @@ describe('a block is invalid', () => {
     ['with requests', (s) => ({ requests: [s.request().signed] }), INVALID],
     ['with other settings', (s) => ({ nextSettings: { ...settingsOf(s.cluster), faults: 0 } }), INVALID],
   ])('if it ends the epoch, %s', (_name, differences, lines) => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const nextSettings = settingsOf(s.cluster);
     s.execute({ ...s.genesis, nextSettings, dueAtMs: 0 });
     expect(s.hear(0, s.proposal(s.block('A', { requests: [], nextSettings, ...differences(s) })))).toEqual(lines);
@@ -141,14 +141,14 @@ describe('a block is invalid', () => {
 
 describe('a sender', () => {
   it('leaves waiting requests out of the block that ends the epoch', () => {
-    const s = new Stage(3, 0);
-    s.pool.add(s.request());
+    const s = new ConsensusHarness(3, 0);
+    s.mempool.add(s.request());
     expect(s.execute({ ...s.genesis, nextSettings: settingsOf(s.cluster), dueAtMs: 0 })).toEqual(['propose new']);
     expect(requestsOf(openBlock(s.lastSent.block))).toEqual([]);
   });
 
   it('proposes nothing in a view that has a decision already', () => {
-    const s = new Stage(3, 0);
+    const s = new ConsensusHarness(3, 0);
     s.hear(1, s.lock(s.block('A'), [1, 2]));
     expect(s.submit()).toEqual([]);
   });
@@ -159,7 +159,7 @@ describe('the timeout', () => {
   const MAX_LAG = TIMEOUT + 10_000;
 
   it('doubles five times, and no more', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.submit(s.request({ expiresAtMs: WALL + 10 ** 7 }));
     for (let view = 0; view < 7; view++) {
       s.wait(64 * TIMEOUT);
@@ -170,7 +170,7 @@ describe('the timeout', () => {
   });
 
   it('allows only so much for all slow blocks together', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.submit();
     s.wait(HANDOVER);
     for (const _ of [1, 2]) s.runBlock([], MAX_LAG / 2 + DELTA);
@@ -180,21 +180,21 @@ describe('the timeout', () => {
 
 describe('a replica', () => {
   it('extracts no hash after the last phase, however many have signed it', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     s.hear(0, s.proposal(s.block('A')));
     s.wait(2 * DELTA);
     expect(s.hear(2, s.relay(s.block('B'), [0, 2]))).not.toContain('countersign B');
   });
 
   it('keeps no body that is neither extracted nor certified', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const block = s.block('A');
     s.handle({ type: 'fetched', block });
     expect(s.core.blockWith(block.hash)).toBeUndefined();
   });
 
   it("syncs an epoch's end, though its lock has moved the horizon already", () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     const end = s.block('end', { requests: [], nextSettings: settingsOf(s.cluster) });
     s.hear(0, s.lock(end, [0, 2]));
     s.hear(0, s.commit(end, [0, 2]));

@@ -8,14 +8,14 @@ import { readLog } from '../src/node/catch-up/block-fetcher.js';
 import { setAsideFalseBranch } from '../src/node/catch-up/false-branch.js';
 import { Journal } from '../src/node/journal.js';
 import { LogPruner } from '../src/node/snapshots/log-pruner.js';
-import { DELTA } from './support/cast.js';
-import { answerFetches, Rig } from './support/rig.js';
+import { answerFetches, NodeHarness } from './support/node-harness.js';
+import { DELTA } from './support/test-cluster.js';
 
 const QUORUM = [0, 2];
-const stateOf = (rig) => rig.disk.stateRows().map(({ key, value }) => [key, toHex(value)]);
+const stateOf = (replica) => replica.disk.stateRows().map(({ key, value }) => [key, toHex(value)]);
 
 /** Two of these have one history for as long as they are told the same. */
-class History extends Rig {
+class History extends NodeHarness {
   statement(kind, block, view) {
     const { epoch, height } = block.header;
     return { kind, instance: { epoch, height, view }, hash: block.hash };
@@ -99,7 +99,7 @@ class History extends Rig {
 const trueHistory = () => new History().grow(6).endEpoch().grow(2);
 const astray = () => new History().grow(1).diverge();
 const endOf = (truth) => truth.node.cluster.origin.transition;
-const accused = (rig) => rig.node.status().accused.map(({ id }) => id);
+const accused = (replica) => replica.node.status().accused.map(({ id }) => id);
 
 describe('a replica that was led past the end of an epoch', () => {
   it.each([
@@ -109,80 +109,80 @@ describe('a replica that was led past the end of an epoch', () => {
     ['and to a false checkpoint before it', () => astray().keepCheckpoint().grow(6)],
     ['and to a false checkpoint after it', () => astray().grow(12).keepCheckpoint()],
   ])('%s stops at a peer’s word, and rejoins by the remedy that it names', (_, mislead) => {
-    const [truth, rig] = [trueHistory(), mislead()];
-    rig.node.onTransitions(2, [endOf(truth)]);
-    rig.settle();
-    expect(rig.halted.message).toMatch(/copy a cluster file of epoch 1 or later.*over the cluster.json/);
-    expect(() => rig.restart()).toThrow(rig.halted.message);
+    const [truth, replica] = [trueHistory(), mislead()];
+    replica.node.onTransitions(2, [endOf(truth)]);
+    replica.settle();
+    expect(replica.halted.message).toMatch(/copy a cluster file of epoch 1 or later.*over the cluster.json/);
+    expect(() => replica.restart()).toThrow(replica.halted.message);
 
-    rig.restartWithFileOf(truth);
-    expect(rig.node.instance).toEqual({ epoch: 1, height: 9, view: 0 });
-    rig.catchUpWith(truth);
-    expect(rig.disk.snapshotStore.snapshots.size).toBe(0);
-    expect(new Journal(rig.disk.journal).commitAt(11)).toBeUndefined();
+    replica.restartWithFileOf(truth);
+    expect(replica.node.instance).toEqual({ epoch: 1, height: 9, view: 0 });
+    replica.catchUpWith(truth);
+    expect(replica.disk.snapshotStore.snapshots.size).toBe(0);
+    expect(new Journal(replica.disk.journal).commitAt(11)).toBeUndefined();
 
-    rig.restartWithFileOf(truth);
-    expect(rig.reports.filter(({ type }) => type === 'misled' || type === 'rebuilt')).toEqual([]);
-    expect(rig.node.head.height).toBe(10);
+    replica.restartWithFileOf(truth);
+    expect(replica.reports.filter(({ type }) => type === 'misled' || type === 'rebuilt')).toEqual([]);
+    expect(replica.node.head.height).toBe(10);
   });
 
   it('rejoins by a snapshot that is older than its false one', () => {
     const truth = trueHistory().keepCheckpoint();
-    const rig = astray().grow(20).keepCheckpoint();
-    rig.restartWithFileOf(truth);
-    rig.catchUpWith(truth);
-    expect(rig.node.status().transfers).toBe(1);
+    const replica = astray().grow(20).keepCheckpoint();
+    replica.restartWithFileOf(truth);
+    replica.catchUpWith(truth);
+    expect(replica.node.status().transfers).toBe(1);
   });
 
   it('fetches again the earlier epochs that it had pruned', () => {
     const truth = new History().endEpoch().grow(2).endEpoch().grow(1);
-    const rig = new History().endEpoch().diverge().grow(9).keepCheckpoint();
-    rig.restartWithFileOf(truth);
-    rig.catchUpWith(truth);
+    const replica = new History().endEpoch().diverge().grow(9).keepCheckpoint();
+    replica.restartWithFileOf(truth);
+    replica.catchUpWith(truth);
   });
 
   it('answers nothing from its false state, and votes again in the new epoch alone', () => {
-    const [truth, rig] = [trueHistory(), astray().grow(10)];
-    const falseWrite = rig.request();
-    rig.commitNext([falseWrite.signed]);
-    rig.restartWithFileOf(truth);
-    rig.submit(falseWrite, true);
-    expect(rig.read()).not.toBe('answer');
-    expect(new Set(rig.replies.map(({ type }) => type))).toEqual(new Set(['transitions', 'refusal']));
+    const [truth, replica] = [trueHistory(), astray().grow(10)];
+    const falseWrite = replica.request();
+    replica.commitNext([falseWrite.signed]);
+    replica.restartWithFileOf(truth);
+    replica.submit(falseWrite, true);
+    expect(replica.read()).not.toBe('answer');
+    expect(new Set(replica.replies.map(({ type }) => type))).toEqual(new Set(['transitions', 'refusal']));
 
-    rig.catchUpWith(truth);
-    expect(rig.read()).toBe('answer');
-    rig.node.onPeerMessage(0, rig.lock(rig.block('next', { parent: rig.node.head }), QUORUM));
-    rig.settle();
-    const votes = rig.sent.filter(({ type }) => type === 'vote').map(({ statement }) => statement.instance);
+    replica.catchUpWith(truth);
+    expect(replica.read()).toBe('answer');
+    replica.node.onPeerMessage(0, replica.lock(replica.block('next', { parent: replica.node.head }), QUORUM));
+    replica.settle();
+    const votes = replica.sent.filter(({ type }) => type === 'vote').map(({ statement }) => statement.instance);
     expect(votes.map(({ epoch, height }) => [epoch, height])).toEqual([[1, 11]]);
   });
 
   it('keeps the false commit, and convicts those who signed both', () => {
-    const [truth, rig] = [trueHistory(), astray().grow(10)];
-    const rival = new Journal(rig.disk.journal).commitAt(8);
-    rig.restartWithFileOf(truth);
-    expect(accused(rig)).toEqual(['r0', 'r2']);
-    expect(rig.evidenceRows).toContainEqual(Commit.encode(rival));
+    const [truth, replica] = [trueHistory(), astray().grow(10)];
+    const rival = new Journal(replica.disk.journal).commitAt(8);
+    replica.restartWithFileOf(truth);
+    expect(accused(replica)).toEqual(['r0', 'r2']);
+    expect(replica.evidenceRows).toContainEqual(Commit.encode(rival));
   });
 
   it('survives a power cut at any step, and never goes on with the old file from a half-deleted log', () => {
     const truth = new History().grow(1).endEpoch();
     let refusals = 0;
     for (let steps = 0, isDone = false; !isDone; steps++) {
-      const rig = astray().keepCheckpoint();
-      rig.node.onPeerMessage(0, rig.lock(rig.block('locked', { parent: rig.node.head }), QUORUM));
-      rig.settle();
+      const replica = astray().keepCheckpoint();
+      replica.node.onPeerMessage(0, replica.lock(replica.block('locked', { parent: replica.node.head }), QUORUM));
+      replica.settle();
       const onEnd = () => (isDone = true);
-      setAsideFalseBranch(rig.disk, truth.node.cluster, () => {}, onEnd);
-      for (let step = 0; step < steps; step++) rig.waiting.shift().run();
-      rig.disk = rig.disk.crash(false);
-      if (new Journal(rig.disk.journal).isLeavingBranch) {
-        expect(() => rig.restart()).toThrow('was stopped while it set a false history aside');
+      setAsideFalseBranch(replica.disk, truth.node.cluster, () => {}, onEnd);
+      for (let step = 0; step < steps; step++) replica.waiting.shift().run();
+      replica.disk = replica.disk.crash(false);
+      if (new Journal(replica.disk.journal).isLeavingBranch) {
+        expect(() => replica.restart()).toThrow('was stopped while it set a false history aside');
         refusals++;
       }
-      rig.restartWithFileOf(truth);
-      rig.catchUpWith(truth);
+      replica.restartWithFileOf(truth);
+      replica.catchUpWith(truth);
     }
     expect(refusals).toBeGreaterThan(3);
   });
@@ -190,61 +190,63 @@ describe('a replica that was led past the end of an epoch', () => {
 
 describe('a replica that was led to a false end of an epoch', () => {
   it.each([1, 12])('after %i blocks rejoins only in an epoch in which it cannot have voted', (blocks) => {
-    const [truth, rig] = [trueHistory(), astray().grow(blocks).endEpoch().grow(9)];
-    const { height } = rig.node.head;
-    rig.node.onPeerMessage(0, rig.commit(rig.block('rival', { height }), QUORUM));
-    rig.settle();
-    expect(() => rig.restartWithFileOf(truth)).toThrow(/another end of epoch 0.*a cluster file of epoch 2 or later/);
-    expect(new Journal(rig.disk.journal).isComplete(height)).toBe(true);
+    const [truth, replica] = [trueHistory(), astray().grow(blocks).endEpoch().grow(9)];
+    const { height } = replica.node.head;
+    replica.node.onPeerMessage(0, replica.commit(replica.block('rival', { height }), QUORUM));
+    replica.settle();
+    expect(() => replica.restartWithFileOf(truth)).toThrow(
+      /another end of epoch 0.*a cluster file of epoch 2 or later/,
+    );
+    expect(new Journal(replica.disk.journal).isComplete(height)).toBe(true);
 
-    rig.restartWithFileOf(truth.endEpoch().grow(1));
-    expect(rig.node.instance.epoch).toBe(2);
-    rig.catchUpWith(truth);
-    rig.restart();
-    expect(endOf(rig)).toEqual(endOf(truth));
+    replica.restartWithFileOf(truth.endEpoch().grow(1));
+    expect(replica.node.instance.epoch).toBe(2);
+    replica.catchUpWith(truth);
+    replica.restart();
+    expect(endOf(replica)).toEqual(endOf(truth));
   });
 
   it('offers no evidence from the false epoch, which would prove nothing to others', () => {
-    const [truth, rig] = [trueHistory().endEpoch(), new History().grow(6).diverge().endEpoch()];
-    const [first, second] = ['A', 'B'].map((name) => rig.vote('COMMIT', rig.block(name, { height: 9 }), 0));
-    rig.node.onPeerMessage(2, { type: 'evidence', first, second });
-    rig.settle();
-    const journal = () => new Journal(rig.disk.journal);
-    const epochOfEvidence = () => journal().evidenceAgainst(rig.cluster.members[0]).first.statement.instance.epoch;
+    const [truth, replica] = [trueHistory().endEpoch(), new History().grow(6).diverge().endEpoch()];
+    const [first, second] = ['A', 'B'].map((name) => replica.vote('COMMIT', replica.block(name, { height: 9 }), 0));
+    replica.node.onPeerMessage(2, { type: 'evidence', first, second });
+    replica.settle();
+    const journal = () => new Journal(replica.disk.journal);
+    const epochOfEvidence = () => journal().evidenceAgainst(replica.cluster.members[0]).first.statement.instance.epoch;
     expect(epochOfEvidence()).toBe(1);
-    rig.restartWithFileOf(truth);
+    replica.restartWithFileOf(truth);
     expect(epochOfEvidence()).toBe(0);
   });
 });
 
 describe('a replica that was misled short of the end of an epoch', () => {
   it('and stopped for two commits of one height, rejoins with a fresh file', () => {
-    const [truth, rig] = [trueHistory(), astray().grow(1)];
-    rig.node.onPeerMessage(0, rig.commit(rig.block('rival', { height: 2 }), QUORUM));
-    rig.settle();
-    expect(rig.halted.reason).toBe('fork');
-    rig.restartWithFileOf(truth);
-    rig.catchUpWith(truth);
+    const [truth, replica] = [trueHistory(), astray().grow(1)];
+    replica.node.onPeerMessage(0, replica.commit(replica.block('rival', { height: 2 }), QUORUM));
+    replica.settle();
+    expect(replica.halted.reason).toBe('fork');
+    replica.restartWithFileOf(truth);
+    replica.catchUpWith(truth);
   });
 
   it.each([0, 1])('gives up a false checkpoint of epoch %i by itself', (epoch) => {
-    const [truth, rig] = [new History(), new History()];
-    if (epoch > 0) for (const each of [truth, rig]) each.endEpoch().grow(1);
+    const [truth, replica] = [new History(), new History()];
+    if (epoch > 0) for (const each of [truth, replica]) each.endEpoch().grow(1);
     truth.grow(12).endEpoch().grow(1);
     // So that it has chained the earlier epoch before it prunes it.
-    rig.disk.damageState();
-    rig.settle();
-    rig.wait(1);
-    rig.diverge().grow(5).keepCheckpoint();
-    rig.node.onTransitions(2, [endOf(truth)]);
-    rig.catchUpWith(truth);
+    replica.disk.damageState();
+    replica.settle();
+    replica.wait(1);
+    replica.diverge().grow(5).keepCheckpoint();
+    replica.node.onTransitions(2, [endOf(truth)]);
+    replica.catchUpWith(truth);
   });
 });
 
 it('a replica that is merely behind keeps its state when it gets a fresh file', () => {
-  const [truth, rig] = [trueHistory(), new History().grow(6)];
-  rig.restartWithFileOf(truth);
-  expect(rig.node.head.height).toBe(6);
-  rig.catchUpWith(truth);
-  expect(rig.reports.filter(({ type }) => type === 'misled' || type === 'rebuilt')).toEqual([]);
+  const [truth, replica] = [trueHistory(), new History().grow(6)];
+  replica.restartWithFileOf(truth);
+  expect(replica.node.head.height).toBe(6);
+  replica.catchUpWith(truth);
+  expect(replica.reports.filter(({ type }) => type === 'misled' || type === 'rebuilt')).toEqual([]);
 });

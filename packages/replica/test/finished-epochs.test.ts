@@ -4,14 +4,14 @@ import { LIMITS, settingsOf } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
 import { readLog } from '../src/node/catch-up/block-fetcher.js';
 import { Journal } from '../src/node/journal.js';
-import { answerFetches, Rig } from './support/rig.js';
+import { answerFetches, NodeHarness } from './support/node-harness.js';
 
 const [LIAR, HONEST] = [0, 2];
 const QUORUM = [0, 2];
 
 /** A replica that has run `length` blocks of epoch 0, and then its transition. */
 function withHistory(length, value = new Uint8Array(1), nextSettingsOf = settingsOf) {
-  const source = new Rig();
+  const source = new NodeHarness();
   const log = Array.from({ length: length - 1 }, () => source.commitNext([source.request({ value }).signed]));
   const settings = nextSettingsOf(source.cluster);
   log.push(source.commitNext([source.request({ commands: [{ type: 'reconfigure', epoch: 0, settings }] }).signed]));
@@ -23,31 +23,31 @@ function withHistory(length, value = new Uint8Array(1), nextSettingsOf = setting
 
 /** Well formed from the first block on, so that only its end gives it away. */
 function falseLog(length) {
-  const forger = new Rig();
+  const forger = new NodeHarness();
   forger.sequence = 1000;
   const blocks = Array.from({ length }, () => forger.commitNext());
   const journal = new Journal(forger.disk.journal);
   return { forger, blocks, serve: ({ height }) => readLog(journal, height, 0) };
 }
 
-const accused = (rig) => rig.node.status().accused.map(({ id }) => id);
-const reported = (rig, type) => rig.reports.filter((report) => report.type === type);
+const accused = (replica) => replica.node.status().accused.map(({ id }) => id);
+const reported = (replica, type) => replica.reports.filter((report) => report.type === type);
 
 describe('the log of a finished epoch', () => {
   it.each([3, 150])('of %i blocks runs only as far as it chains to the transition', (length) => {
     const { source, log, transition, serve } = withHistory(length);
     const lie = falseLog(length + 1);
-    const rig = new Rig({ mayDrop: [LIAR] });
-    rig.node.onTransitions(HONEST, [transition]);
-    answerFetches(rig, { [LIAR]: lie.serve, [HONEST]: serve });
+    const replica = new NodeHarness({ mayDrop: [LIAR] });
+    replica.node.onTransitions(HONEST, [transition]);
+    answerFetches(replica, { [LIAR]: lie.serve, [HONEST]: serve });
 
-    expect(rig.halted).toBeUndefined();
-    const executed = reported(rig, 'executed').map(({ commit }) => commit.certificate.statement.hash);
+    expect(replica.halted).toBeUndefined();
+    const executed = reported(replica, 'executed').map(({ commit }) => commit.certificate.statement.hash);
     expect(executed).toEqual(log.map(({ hash }) => hash));
-    expect(rig.disk.stateRows()).toEqual(source.disk.stateRows());
-    expect(new Set(rig.dropped)).toEqual(new Set([LIAR]));
-    expect(accused(rig)).toEqual(['r0', 'r2']);
-    expect(reported(rig, 'conflict')).toHaveLength(1);
+    expect(replica.disk.stateRows()).toEqual(source.disk.stateRows());
+    expect(new Set(replica.dropped)).toEqual(new Set([LIAR]));
+    expect(accused(replica)).toEqual(['r0', 'r2']);
+    expect(reported(replica, 'conflict')).toHaveLength(1);
   });
 
   it('takes about one request for each response that it fills, whatever the size of its blocks', () => {
@@ -56,43 +56,43 @@ describe('the log of a finished epoch', () => {
       [24, 300_000, 4],
     ]) {
       const { source, transition, serve } = withHistory(length, new Uint8Array(bytes));
-      const rig = new Rig();
-      rig.node.onTransitions(HONEST, [transition]);
-      const requests = answerFetches(rig, { 0: serve, 2: serve });
-      expect(rig.node.head.digest).toEqual(source.node.head.digest);
+      const replica = new NodeHarness();
+      replica.node.onTransitions(HONEST, [transition]);
+      const requests = answerFetches(replica, { 0: serve, 2: serve });
+      expect(replica.node.head.digest).toEqual(source.node.head.digest);
       expect(requests).toBeLessThanOrEqual(Math.ceil(length / perResponse) + 3);
     }
   });
 
   it('drops a peer that serves its true blocks without a quorum, since they would be passed on', () => {
     const { source, log, transition, serve } = withHistory(3);
-    const rig = new Rig({ mayDrop: [LIAR] });
+    const replica = new NodeHarness({ mayDrop: [LIAR] });
     const commits = log.map((block) => source.commit(block, [LIAR]));
-    rig.node.onTransitions(HONEST, [transition]);
-    answerFetches(rig, { [LIAR]: (request) => ({ ...serve(request), commits }), [HONEST]: serve });
-    expect(rig.dropped).toContain(LIAR);
-    expect(new Journal(rig.disk.journal).commitAt(1).certificate.signatures).toHaveLength(QUORUM.length);
+    replica.node.onTransitions(HONEST, [transition]);
+    answerFetches(replica, { [LIAR]: (request) => ({ ...serve(request), commits }), [HONEST]: serve });
+    expect(replica.dropped).toContain(LIAR);
+    expect(new Journal(replica.disk.journal).commitAt(1).certificate.signatures).toHaveLength(QUORUM.length);
   });
 
   it('is followed again after a restart, without a fetch', () => {
     const { source, transition, serve } = withHistory(70);
-    const rig = new Rig();
-    rig.node.onTransitions(HONEST, [transition]);
-    answerFetches(rig, { 0: serve, 2: serve });
-    rig.disk.damageState();
-    rig.restart();
-    expect(answerFetches(rig, {})).toBe(0);
-    expect(rig.node.head.digest).toEqual(source.node.head.digest);
+    const replica = new NodeHarness();
+    replica.node.onTransitions(HONEST, [transition]);
+    answerFetches(replica, { 0: serve, 2: serve });
+    replica.disk.damageState();
+    replica.restart();
+    expect(answerFetches(replica, {})).toBe(0);
+    expect(replica.node.head.digest).toEqual(source.node.head.digest);
   });
 
   it('replaces false blocks that ran before the replica knew of its end', () => {
     const { source, transition, serve } = withHistory(5);
-    const rig = falseLog(2).forger;
-    rig.node.onTransitions(HONEST, [transition]);
-    answerFetches(rig, { 0: serve, 2: serve });
-    expect(rig.halted).toBeUndefined();
-    expect(rig.disk.stateRows()).toEqual(source.disk.stateRows());
-    expect(accused(rig)).toEqual(['r0', 'r2']);
+    const replica = falseLog(2).forger;
+    replica.node.onTransitions(HONEST, [transition]);
+    answerFetches(replica, { 0: serve, 2: serve });
+    expect(replica.halted).toBeUndefined();
+    expect(replica.disk.stateRows()).toEqual(source.disk.stateRows());
+    expect(accused(replica)).toEqual(['r0', 'r2']);
   });
 });
 
@@ -146,13 +146,13 @@ it('a member that an epoch has demoted signs no answer and no complaint', () => 
     return { ...settingsOf(cluster), members: [first, third], observers: [self], faults: 0 };
   };
   const { source, transition, serve } = withHistory(3, undefined, demoting);
-  const rig = new Rig();
-  rig.node.onTransitions(HONEST, [transition]);
-  answerFetches(rig, { 0: serve, 2: serve });
-  expect(rig.node.head.digest).toEqual(source.node.head.digest);
-  rig.submit(source.request(), true);
-  rig.node.onPeerLink(0, false);
-  rig.settle();
-  expect(rig.replies).toMatchObject([{ type: 'transitions' }, { type: 'refusal', reason: 'BUSY' }]);
-  expect(rig.sent.map(({ type }) => type)).toEqual(['commit']);
+  const replica = new NodeHarness();
+  replica.node.onTransitions(HONEST, [transition]);
+  answerFetches(replica, { 0: serve, 2: serve });
+  expect(replica.node.head.digest).toEqual(source.node.head.digest);
+  replica.submit(source.request(), true);
+  replica.node.onPeerLink(0, false);
+  replica.settle();
+  expect(replica.replies).toMatchObject([{ type: 'transitions' }, { type: 'refusal', reason: 'BUSY' }]);
+  expect(replica.sent.map(({ type }) => type)).toEqual(['commit']);
 });

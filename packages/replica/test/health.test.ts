@@ -6,9 +6,9 @@ import { ClockOffset, tellTime } from '../src/host/monitor/clock-offset.js';
 import { StallDetector } from '../src/host/monitor/stall-detector.js';
 import { SustainedDelay } from '../src/host/monitor/sustained-delay.js';
 import { VoteTracker } from '../src/host/monitor/vote-tracker.js';
-import { Cast } from './support/cast.js';
+import { TestCluster } from './support/test-cluster.js';
 
-const { cluster } = new Cast(4);
+const { cluster } = new TestCluster(4);
 
 describe('readiness', () => {
   const watch = (settings = {}) => {

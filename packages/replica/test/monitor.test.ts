@@ -5,9 +5,9 @@ import { MarginWarnings } from '../src/host/monitor/margin-warnings.js';
 import { RecentMaximum } from '../src/host/monitor/recent-maximum.js';
 import { RequestLatency } from '../src/host/monitor/request-latency.js';
 import { RoundTripTimer } from '../src/host/network/round-trip-timer.js';
-import { Cast, DELTA } from './support/cast.js';
+import { DELTA, TestCluster } from './support/test-cluster.js';
 
-const { cluster } = new Cast(4);
+const { cluster } = new TestCluster(4);
 const delay = (roundTrips, { syncMs = 2, pauseMs = 0 } = {}) => {
   const roundTripsMs = new Map(roundTrips.map((ms, index) => [index + 1, ms]));
   return delayOf(cluster, 0, { syncMs, pauseMs, roundTripsMs });

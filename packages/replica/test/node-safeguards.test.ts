@@ -1,83 +1,83 @@
 // Checks on what clients and peers bring to a whole replica, and on what it answers while it is behind.
 import { describe, expect, it, vi } from 'vitest';
 import { Journal } from '../src/node/journal.js';
-import { parentFrom, signerOf } from './support/cast.js';
-import { Rig, range } from './support/rig.js';
+import { NodeHarness, range } from './support/node-harness.js';
+import { parentFrom, signerOf } from './support/test-cluster.js';
 
 const WRONG = new Uint8Array(32).fill(9);
 const QUORUM = [0, 2];
 
 describe("a client's request", () => {
   it.each([
-    ['of another key', (rig) => rig.request({ signer: signerOf(77) }), "than the connection's"],
-    ['of another session', (rig) => rig.request({ session: WRONG.slice(16) }), "than the connection's"],
-    ['of another cluster', (rig) => rig.request({ clusterId: WRONG }), "than the connection's"],
+    ['of another key', (replica) => replica.request({ signer: signerOf(77) }), "than the connection's"],
+    ['of another session', (replica) => replica.request({ session: WRONG.slice(16) }), "than the connection's"],
+    ['of another cluster', (replica) => replica.request({ clusterId: WRONG }), "than the connection's"],
     [
       'with a forged signature',
-      (rig) => ({ signed: { ...rig.request().signed, signature: new Uint8Array(64) } }),
+      (replica) => ({ signed: { ...replica.request().signed, signature: new Uint8Array(64) } }),
       'a wrong signature',
     ],
   ])('%s closes its link', (_name, make, reason) => {
-    const rig = new Rig();
-    for (const ordered of [true, false]) expect(() => rig.submit(make(rig), ordered)).toThrow(reason);
+    const replica = new NodeHarness();
+    for (const ordered of [true, false]) expect(() => replica.submit(make(replica), ordered)).toThrow(reason);
   });
 
   it('of another cluster drops the peer that hands it over', () => {
-    const rig = new Rig({ mayDrop: [2] });
-    rig.node.onPeerMessage(2, { type: 'handover', requests: [rig.request({ clusterId: WRONG }).signed] });
-    expect([rig.dropped, rig.node.waitingRequests]).toEqual([[2], 0]);
+    const replica = new NodeHarness({ mayDrop: [2] });
+    replica.node.onPeerMessage(2, { type: 'handover', requests: [replica.request({ clusterId: WRONG }).signed] });
+    expect([replica.dropped, replica.node.waitingRequests]).toEqual([[2], 0]);
   });
 });
 
 /** It has heard of the commit of height 2, holds neither block, and has asked replica 0 for them. */
 function behind() {
-  const rig = new Rig({ mayDrop: [0] });
-  const first = rig.block('first', { parent: rig.node.head });
-  const second = rig.block('second', { parent: parentFrom(first) });
-  rig.node.onPeerMessage(0, rig.commit(second, QUORUM));
-  rig.settle();
+  const replica = new NodeHarness({ mayDrop: [0] });
+  const first = replica.block('first', { parent: replica.node.head });
+  const second = replica.block('second', { parent: parentFrom(first) });
+  replica.node.onPeerMessage(0, replica.commit(second, QUORUM));
+  replica.settle();
   const serve = (commits, blocks) => {
-    rig.node.onFetchResponse(0, { commits, blocks: blocks.map(({ encoded }) => encoded) });
-    rig.settle();
+    replica.node.onFetchResponse(0, { commits, blocks: blocks.map(({ encoded }) => encoded) });
+    replica.settle();
   };
-  return { rig, first, second, serve, journal: new Journal(rig.disk.journal) };
+  return { replica, first, second, serve, journal: new Journal(replica.disk.journal) };
 }
 
 describe('a replica that is behind', () => {
   it('drops a peer that serves a commit without a quorum', () => {
-    const { rig, first, serve } = behind();
-    serve([rig.commit(first, [0])], [first]);
-    expect([rig.dropped, rig.node.head.height]).toEqual([[0], 0]);
+    const { replica, first, serve } = behind();
+    serve([replica.commit(first, [0])], [first]);
+    expect([replica.dropped, replica.node.head.height]).toEqual([[0], 0]);
   });
 
   it("stores no block but its commit's", () => {
-    const { rig, first, serve, journal } = behind();
-    const other = rig.block('other', { parent: rig.node.head });
-    serve([rig.commit(first, QUORUM)], [other]);
-    expect([journal.blockWith(1, other.hash), rig.node.head.height]).toEqual([undefined, 0]);
+    const { replica, first, serve, journal } = behind();
+    const other = replica.block('other', { parent: replica.node.head });
+    serve([replica.commit(first, QUORUM)], [other]);
+    expect([journal.blockWith(1, other.hash), replica.node.head.height]).toEqual([undefined, 0]);
   });
 
   it('stores no commit beyond the last that consensus has seen', () => {
-    const { rig, first, second, serve, journal } = behind();
-    const third = rig.block('third', { parent: parentFrom(second) });
-    serve([rig.commit(first, QUORUM), rig.commit(third, QUORUM)], []);
+    const { replica, first, second, serve, journal } = behind();
+    const third = replica.block('third', { parent: parentFrom(second) });
+    serve([replica.commit(first, QUORUM), replica.commit(third, QUORUM)], []);
     expect([1, 3].map((height) => journal.commitAt(height) !== undefined)).toEqual([true, false]);
   });
 
   it('runs no locked block ahead of its parent', () => {
-    const { rig, second } = behind();
-    const reads = vi.spyOn(rig.disk.state, 'get');
-    rig.node.onPeerMessage(0, rig.lock(rig.block('third', { parent: parentFrom(second) }), QUORUM));
-    rig.settle();
-    expect(rig.sent.at(-1).type).toBe('vote');
+    const { replica, second } = behind();
+    const reads = vi.spyOn(replica.disk.state, 'get');
+    replica.node.onPeerMessage(0, replica.lock(replica.block('third', { parent: parentFrom(second) }), QUORUM));
+    replica.settle();
+    expect(replica.sent.at(-1).type).toBe('vote');
     expect(reads).not.toHaveBeenCalled();
   });
 
   it('neither disowns a key nor drops its handed-over request, since the grant may be among the blocks', () => {
     const user = signerOf(77);
-    const verdicts = [new Rig(), behind().rig].map((rig) => {
-      rig.node.onPeerMessage(2, { type: 'handover', requests: [rig.request({ signer: user }).signed] });
-      return [rig.node.knows(user.publicKey), rig.node.waitingRequests];
+    const verdicts = [new NodeHarness(), behind().replica].map((replica) => {
+      replica.node.onPeerMessage(2, { type: 'handover', requests: [replica.request({ signer: user }).signed] });
+      return [replica.node.knows(user.publicKey), replica.node.waitingRequests];
     });
     expect(verdicts).toEqual([
       [false, 0],
@@ -86,19 +86,19 @@ describe('a replica that is behind', () => {
   });
 
   it('after a repair, lets no read skip the log until it is back where it was', () => {
-    const rig = new Rig();
-    for (let count = 0; count < 3; count++) rig.commitNext();
-    rig.disk.damageState();
+    const replica = new NodeHarness();
+    for (let count = 0; count < 3; count++) replica.commitNext();
+    replica.disk.damageState();
     const told = new Map();
     for (let step = 0; step < 1000 && told.size < 3; step++) {
-      const { hasState, head } = rig.node;
+      const { hasState, head } = replica.node;
       if (hasState && head.height < 3 && !told.has(head.height)) {
-        rig.replies.length = 0;
-        rig.submit(rig.request({ commands: [range('k')] }), false);
-        told.set(head.height, rig.replies[0]?.reason);
+        replica.replies.length = 0;
+        replica.submit(replica.request({ commands: [range('k')] }), false);
+        told.set(head.height, replica.replies[0]?.reason);
       }
-      if (rig.waiting.length > 0) rig.waiting.shift().run();
-      else rig.node.onPeerMessage(0, rig.lastCommit);
+      if (replica.waiting.length > 0) replica.waiting.shift().run();
+      else replica.node.onPeerMessage(0, replica.lastCommit);
     }
     expect([...told.values()]).toEqual(Array(3).fill('NEEDS_ORDER'));
   });
@@ -106,25 +106,25 @@ describe('a replica that is behind', () => {
 
 describe('a committed block', () => {
   it('with another parent stops the replica, and does not run', () => {
-    const rig = new Rig();
-    rig.commitNext(undefined, { parentHash: WRONG });
-    expect([rig.halted?.reason, rig.node.head.height]).toEqual(['fork', 0]);
+    const replica = new NodeHarness();
+    replica.commitNext(undefined, { parentHash: WRONG });
+    expect([replica.halted?.reason, replica.node.head.height]).toEqual(['fork', 0]);
   });
 
   it("with another digest of its parent's execution does not run", () => {
-    const rig = new Rig();
-    rig.commitNext(undefined, { parentDigest: WRONG });
-    expect([rig.node.head.height, rig.replies]).toEqual([0, []]);
+    const replica = new NodeHarness();
+    replica.commitNext(undefined, { parentDigest: WRONG });
+    expect([replica.node.head.height, replica.replies]).toEqual([0, []]);
   });
 });
 
 it('a new link hears of our commit vote only when the lock is on disk', () => {
-  const rig = new Rig();
-  const send = vi.spyOn(rig.node.ports, 'send');
-  rig.node.onPeerMessage(0, rig.lock(rig.block('A', { parent: rig.node.head }), QUORUM));
-  rig.node.onListener(2, 0);
-  rig.settle('sync');
+  const replica = new NodeHarness();
+  const send = vi.spyOn(replica.node.ports, 'send');
+  replica.node.onPeerMessage(0, replica.lock(replica.block('A', { parent: replica.node.head }), QUORUM));
+  replica.node.onSubscriber(2, 0);
+  replica.settle('sync');
   expect(send).not.toHaveBeenCalled();
-  rig.settle();
+  replica.settle();
   expect(send.mock.calls.map(([, { type }]) => type)).toContain('vote');
 });

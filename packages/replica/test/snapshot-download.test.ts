@@ -7,9 +7,9 @@ import { PendingFetches } from '../src/node/catch-up/pending-fetches.js';
 import { firstRows } from '../src/node/replica-node.js';
 import { Checkpointer } from '../src/node/snapshots/checkpointer.js';
 import { StateRecovery } from '../src/node/snapshots/state-recovery.js';
-import { Cast, DELTA } from './support/cast.js';
+import { DELTA, TestCluster } from './support/test-cluster.js';
 
-const { cluster } = new Cast(3);
+const { cluster } = new TestCluster(3);
 const CHUNKS = 200;
 const FAST_MS = 2;
 
@@ -42,7 +42,7 @@ function fetchFrom(peers, certifiedAt = () => 10) {
     },
   };
   const owner = {
-    ...{ cluster, circle: [...peers.keys()], head: genesisHead(cluster), isAlone: false },
+    ...{ cluster, linkedPeers: [...peers.keys()], head: genesisHead(cluster), isAlone: false },
     certified: () => SNAPSHOTS.get(certifiedAt(nowMs)).snapshot,
     suspend() {},
     onWork() {},
@@ -83,7 +83,7 @@ it('two liars that each trickle another outdated snapshot are left behind', () =
   expect([height, tookMs < 2 * CHUNKS * FAST_MS]).toEqual([30, true]);
 });
 
-it('a liar that denies every snapshot cannot make us leave an honest lender for newer ones', () => {
+it('a liar that denies every snapshot cannot make us leave an honest source for newer ones', () => {
   const certifiedAt = (nowMs) => Math.min(60, 10 + 10 * Math.floor(nowMs / 50));
   const { height, tookMs } = fetchFrom([peer(1, () => false), peer(FAST_MS)], certifiedAt);
   expect([height, tookMs]).toEqual([10, 1 + CHUNKS * FAST_MS]);

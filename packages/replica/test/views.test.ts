@@ -1,7 +1,7 @@
 // Rules 8 to 11, as transcripts of one replica.
 import { describe, expect, it } from 'vitest';
-import { answered, DELTA, parentFrom, refused, signerOf, WALL } from './support/cast.js';
-import { Stage } from './support/stage.js';
+import { ConsensusHarness } from './support/consensus-harness.js';
+import { answered, DELTA, parentFrom, refused, signerOf, WALL } from './support/test-cluster.js';
 
 // With three replicas.
 const HANDOVER = 6 * DELTA;
@@ -9,16 +9,16 @@ const TIMEOUT = 12 * DELTA;
 const MAX_LAG = TIMEOUT + 10_000;
 
 describe('the timeout', () => {
-  it('hands the marked set over before it complains', () => {
-    const s = new Stage(3, 2);
+  it('hands the inclusion list over before it complains', () => {
+    const s = new ConsensusHarness(3, 2);
     s.submit();
     expect(s.wait(HANDOVER)).toEqual(['hand over 1']);
     expect(s.wait(TIMEOUT - 1)).toEqual([]);
     expect(s.wait(1)).toEqual(['complain of view 0']);
   });
 
-  it('is not put off by blocks that leave a marked request out', () => {
-    const s = new Stage(3, 2);
+  it('is not put off by blocks that leave a listed request out', () => {
+    const s = new ConsensusHarness(3, 2);
     const lines = s.submit();
     for (let height = 1; height <= 18; height++) {
       const block = s.block('other', { parent: s.parent });
@@ -28,7 +28,7 @@ describe('the timeout', () => {
   });
 
   it('stands still while we execute, but only for as many blocks as may be ahead of ours', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.submit();
     s.wait(HANDOVER);
     const complained = Array.from({ length: 10 }, () => {
@@ -42,7 +42,7 @@ describe('the timeout', () => {
   it.each(['while it ran', 'after it'])(
     'lets the sender take twice our time for a long block, for a request that came %s',
     (submitted) => {
-      const s = new Stage(3, 2);
+      const s = new ConsensusHarness(3, 2);
       const block = s.block('long', { parent: s.parent });
       s.hear(0, s.proposal(block));
       s.hear(0, s.commit(block, [0, 1]));
@@ -56,12 +56,12 @@ describe('the timeout', () => {
   );
 
   it("allows a block's time for each handover that is served first, but not for ever", () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.submit();
     s.wait(HANDOVER);
     for (let count = 0; count < 12; count++) {
       const earlier = s.request();
-      s.pool.addHandedOver([earlier], 1);
+      s.mempool.addHandedOver([earlier], 1);
       s.runBlock([answered(earlier)]);
     }
     expect(s.wait(TIMEOUT + 9 * HANDOVER - 1)).toEqual([]);
@@ -69,7 +69,7 @@ describe('the timeout', () => {
   });
 
   it('allows nothing for blocks of junk', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.submit();
     s.wait(HANDOVER);
     s.runBlock(Array.from({ length: 100 }, () => refused(s.request(), 'UNKNOWN_KEY')));
@@ -77,7 +77,7 @@ describe('the timeout', () => {
   });
 
   it('runs while liars keep our execution a step behind the log', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     let behind = s.commitUnseen();
     const lines = s.submit();
     const startMs = s.nowMs;
@@ -92,7 +92,7 @@ describe('the timeout', () => {
   });
 
   it('blames nobody for what a block that we had yet to execute has served', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     const request = s.request();
     s.submit(request);
     s.wait(HANDOVER + TIMEOUT - 1);
@@ -101,7 +101,7 @@ describe('the timeout', () => {
   });
 
   it('waits only so long for an execution that stands still', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.submit();
     s.wait(HANDOVER);
     s.commitUnseen();
@@ -110,7 +110,7 @@ describe('the timeout', () => {
   });
 
   it('waits only so long for messages that wait for our disk', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.submit();
     s.wait(HANDOVER);
     const unsettledAfter = (ms) => {
@@ -121,14 +121,16 @@ describe('the timeout', () => {
   });
 
   it.each([
-    { goesTo: 'each marked key in turn', complains: false },
-    { goesTo: 'one marked key again and again', complains: true },
+    { goesTo: 'each inclusionList key in turn', complains: false },
+    { goesTo: 'one inclusionList key again and again', complains: true },
   ])('while the work of every block goes to $goesTo, complains: $complains', ({ complains }) => {
-    const s = new Stage(3, 2);
-    const marked = Array.from({ length: 30 }, (_, key) => s.request({ signer: signerOf(complains ? 100 : 100 + key) }));
-    for (const request of marked) s.pool.add(request);
+    const s = new ConsensusHarness(3, 2);
+    const inclusionList = Array.from({ length: 30 }, (_, key) =>
+      s.request({ signer: signerOf(complains ? 100 : 100 + key) }),
+    );
+    for (const request of inclusionList) s.mempool.add(request);
     const lines = [...s.submit(), ...s.wait(HANDOVER)];
-    for (const request of marked) lines.push(...s.runBlock([answered(request, 1)]), ...s.wait(HANDOVER));
+    for (const request of inclusionList) lines.push(...s.runBlock([answered(request, 1)]), ...s.wait(HANDOVER));
     expect(lines.includes('complain of view 0')).toBe(complains);
   });
 
@@ -138,12 +140,12 @@ describe('the timeout', () => {
   ])(
     'if each handover is held as long as others excuse it, and served $served, complains: $complains',
     ({ complains }) => {
-      const s = new Stage(3, 2);
+      const s = new ConsensusHarness(3, 2);
       const lines = [1, 2].flatMap(() => {
         const [request, other] = [s.request(), s.request()];
         const waited = [...s.submit(request), ...s.wait(HANDOVER)];
         for (const _ of [1, 2]) {
-          s.pool.addHandedOver([other], 1);
+          s.mempool.addHandedOver([other], 1);
           waited.push(...s.runBlock([answered(other)]));
         }
         waited.push(...s.wait(1.5 * TIMEOUT));
@@ -154,13 +156,13 @@ describe('the timeout', () => {
   );
 
   it('ends when no sender would take the request', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.submit(s.request({ expiresAtMs: WALL + s.nowMs + HANDOVER + 1 }));
     expect(s.wait(10 * TIMEOUT)).toEqual(['hand over 1']);
   });
 
   it('runs for a lock, and for a block that is due', () => {
-    const locked = new Stage(3, 2);
+    const locked = new ConsensusHarness(3, 2);
     locked.hear(0, locked.lock(locked.block('A'), [0, 1]));
     expect(locked.wait(HANDOVER + TIMEOUT)).toEqual(['complain of view 0']);
 
@@ -168,7 +170,7 @@ describe('the timeout', () => {
       [1, 500],
       [2, 1100],
     ]) {
-      const due = new Stage(3, 2, { featureVersion });
+      const due = new ConsensusHarness(3, 2, { featureVersion });
       due.execute({ ...due.genesis, dueAtMs: WALL + due.nowMs + 3000 });
       expect(due.wait(3000 + spreadMs + HANDOVER + TIMEOUT - 1)).toEqual([]);
       expect(due.wait(3)).toEqual(['complain of view 0']);
@@ -176,7 +178,7 @@ describe('the timeout', () => {
   });
 
   it('doubles after a view that timed out, and shrinks again', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     const first = s.request();
     s.submit(first);
     s.wait(HANDOVER + TIMEOUT);
@@ -184,13 +186,13 @@ describe('the timeout', () => {
     expect(s.wait(4 * DELTA + HANDOVER + 2 * TIMEOUT - 1)).toEqual(['hand over 1']);
     expect(s.wait(1)).toEqual(['complain of view 1']);
 
-    s.pool.onExecuted([answered(first)]);
+    s.mempool.onExecuted([answered(first)]);
     s.handle({ type: 'work' });
     s.hear(1, s.viewChange(2, [0, 1]));
     for (let count = 0; count < 8; count++) {
       const request = s.request();
       s.submit(request);
-      s.pool.onExecuted([answered(request)]);
+      s.mempool.onExecuted([answered(request)]);
       s.handle({ type: 'work' });
     }
     s.submit();
@@ -200,7 +202,7 @@ describe('the timeout', () => {
 
 describe('a change of view', () => {
   it('takes t+1 complaints, which outlast heights', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     expect(s.handle({ type: 'link', peer: 1, up: false })).toEqual([]);
     s.handle({ type: 'link', peer: 1, up: true });
     expect(s.handle({ type: 'link', peer: 0, up: false })).toEqual(['complain of view 0']);
@@ -209,7 +211,7 @@ describe('a change of view', () => {
   });
 
   it('sends the lock on, after the certificate', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.hear(0, s.lock(s.block('A'), [0, 1]));
     expect(s.hear(1, s.viewChange(0, [0, 1]))).toEqual([
       'view certificate 0',
@@ -219,7 +221,7 @@ describe('a change of view', () => {
   });
 
   it('holds the new proposal for 2Δ, and only then starts the clock', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.hear(1, s.viewChange(0, [0, 1]));
     expect(s.hear(1, s.proposal(s.block('B'), 1))).toEqual([]);
     expect(s.wait(2 * DELTA - 1)).toEqual([]);
@@ -229,7 +231,7 @@ describe('a change of view', () => {
   });
 
   it('holds only so much', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.hear(1, s.viewChange(0, [0, 1]));
     const vote = s.vote('DECIDE', s.block('B'), 1, 1);
     const lines = Array.from({ length: 13 }, () => s.hear(1, vote)).flat();
@@ -237,7 +239,7 @@ describe('a change of view', () => {
   });
 
   it('takes an older lock while quiet, without a commit vote, and then refuses other blocks', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.hear(1, s.viewChange(0, [0, 1]));
     s.hear(1, s.proposal(s.block('B'), 1));
     s.wait(2 * DELTA - 1);
@@ -246,14 +248,14 @@ describe('a change of view', () => {
   });
 
   it('ignores an older lock afterwards', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.hear(1, s.viewChange(0, [0, 1]));
     s.wait(2 * DELTA);
     expect(s.hear(0, s.lock(s.block('A'), [0, 1]))).toEqual([]);
   });
 
   it('lets the new sender take locks for 4Δ, and propose the locked block however old', () => {
-    const s = new Stage(3, 1);
+    const s = new ConsensusHarness(3, 1);
     s.submit();
     s.hear(2, s.viewChange(0, [0, 2]));
     expect(s.wait(4 * DELTA - 1)).toEqual([]);
@@ -266,7 +268,7 @@ describe('a change of view', () => {
     { justifiedIn: 0, does: 'countersign B' },
     { justifiedIn: 2, does: 'endorse B' },
   ])('locked in view 1, given a justification of view $justifiedIn: $does', ({ justifiedIn, does }) => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.hear(1, s.viewChange(2, [0, 1]));
     s.hear(1, s.lock(s.block('A'), [0, 1], 1));
     s.wait(2 * DELTA);
@@ -275,7 +277,7 @@ describe('a change of view', () => {
   });
 
   it("refuses another block's certificate as a justification", () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.hear(1, s.viewChange(0, [0, 1]));
     s.wait(2 * DELTA);
     const proposal = s.proposal(s.block('B'), 1, s.certificate('DECIDE', s.block('A'), [0, 1]));
@@ -285,7 +287,7 @@ describe('a change of view', () => {
 
 describe('a new link', () => {
   it('starts with the certificates, then the lock, then our own messages', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     const a = s.block('A');
     const b = s.block('B', { parent: parentFrom(a) });
     s.hear(0, s.commit(a, [0, 1]));
@@ -295,7 +297,7 @@ describe('a new link', () => {
     s.hear(1, s.proposal(b, 1));
     s.hear(0, s.relay(b, [1, 0], [], 1));
     s.handle({ type: 'link', peer: 1, up: false });
-    expect(s.handle({ type: 'listener', peer: 0 })).toEqual([
+    expect(s.handle({ type: 'subscriber', peer: 0 })).toEqual([
       'to 0: commit certificate A',
       'to 0: view certificate 0',
       'to 0: lock B of view 1',
@@ -309,7 +311,7 @@ describe('a new link', () => {
 
 describe('after a restart', () => {
   it('backs nothing up to the horizon, and votes again beyond it', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     const a = s.block('A');
     s.hear(0, s.proposal(a));
     s.restart();
@@ -324,7 +326,7 @@ describe('after a restart', () => {
   });
 
   it('votes again in a later view', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.restart();
     s.hear(1, s.viewChange(0, [0, 1]));
     s.wait(2 * DELTA);
@@ -332,14 +334,14 @@ describe('after a restart', () => {
   });
 
   it('the sender steps down at once', () => {
-    const s = new Stage(3, 0);
+    const s = new ConsensusHarness(3, 0);
     s.submit();
     expect(s.restart()).toEqual(['complain of view 0']);
     expect(s.wait(4 * DELTA)).toEqual([]);
   });
 
   it('repeats its commit vote, and gives none to another block of the instance', () => {
-    const s = new Stage(3, 2);
+    const s = new ConsensusHarness(3, 2);
     s.hear(0, s.lock(s.block('A'), [0, 1]));
     s.restart();
     expect(s.wait(2 * DELTA)).toContain('commit vote A');

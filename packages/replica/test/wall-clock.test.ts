@@ -10,7 +10,7 @@ const DAY = 86_400_000;
 
 const clock = new WallClock(settings);
 const stampAt = (parent, wallMs) => clock.stamp(parent, { wallMs });
-const isTimely = (stamp, parent, wallMs) => clock.objectionTo(stamp, parent, undefined, { wallMs }) === undefined;
+const isTimely = (stamp, parent, wallMs) => clock.checkTime(stamp, parent, undefined, { wallMs }) === undefined;
 
 describe('block time at feature version 1', () => {
   it("accepts an honest sender's stamp, whatever the parent, on any clock within the skew", () => {

@@ -20,7 +20,7 @@ export const AGREEMENT_MUTANTS: readonly Mutant[] = [
     name: 'a wait of Δ before deciding',
     edits: consensus(
       'broadcast-instance',
-      '(this.broadcast.phases - 1) * this.context.timing.phaseMs',
+      '(this.dolevStrong.phases - 1) * this.context.timing.phaseMs',
       'this.context.cluster.deltaMs',
     ),
     where: lyingSenders(2, { equivocate: 1, endorse: 0, flatter: 0 }),
@@ -48,9 +48,9 @@ export const AGREEMENT_MUTANTS: readonly Mutant[] = [
     name: 'a commit vote in an old view',
     edits: consensus(
       'consensus',
-      'this.standing.takeLock({ certificate, block });',
-      `this.standing.takeLock({ certificate, block });
-       new this.attempt.round.constructor(this.context, certificate.statement.instance).vote('COMMIT', block.hash);`,
+      'this.hardState.takeLock({ certificate, block });',
+      `this.hardState.takeLock({ certificate, block });
+       new this.driver.broadcast.constructor(this.context, certificate.statement.instance).vote('COMMIT', block.hash);`,
     ),
     where: lyingSenders(2, AMBUSH),
   },
@@ -75,7 +75,7 @@ export const AGREEMENT_MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'a justification that is not checked',
-    edits: consensus('instance-driver', 'this.context.notary.isDecision(certificate));', 'true);'),
+    edits: consensus('instance-driver', 'this.context.verifier.isDecision(certificate));', 'true);'),
     where: lyingSenders(3, { ...AMBUSH, justifyFalsely: 1, moves: ['hangUp'] }),
   },
   {
@@ -100,7 +100,7 @@ export const AGREEMENT_MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'complaints that are not checked',
-    edits: consensus('view', 'this.context.notary.isComplaint(complaint, 1)', 'true'),
+    edits: consensus('view', 'this.context.verifier.isComplaint(complaint, 1)', 'true'),
     where: oneLiar({ moves: ['forgeComplaints'] }),
   },
 ];

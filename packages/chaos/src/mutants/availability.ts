@@ -33,7 +33,7 @@ export const AVAILABILITY_MUTANTS: readonly Mutant[] = [
     name: 'a timeout that pauses while execution lags',
     edits: consensus(
       'view-timer',
-      'executedHeight >= wait.verdictHeight || this.clockMs >= dueMs + this.context.timing.maxLagMs',
+      'executedHeight >= wait.heightAtDeadline || this.clockMs >= dueMs + this.context.timing.maxLagMs',
       'executedHeight >= height - 1',
     ),
     where: lyingSenders(

@@ -5,7 +5,7 @@ import { oneLiar, only } from './scenarios.js';
 export const BLOCK_MUTANTS: readonly Mutant[] = [
   {
     name: "clients' signatures in a block that are not checked",
-    edits: consensus('block-rules', 'workload.isAuthentic(request)', 'true'),
+    edits: consensus('block-rules', 'mempool.isAuthentic(request)', 'true'),
     where: oneLiar({ flaw: 0.5, flaws: ['forgedRequest'] }),
   },
   {
@@ -15,7 +15,7 @@ export const BLOCK_MUTANTS: readonly Mutant[] = [
   },
   {
     name: "clients' signatures in a handover that are not checked",
-    edits: node('mempool/admission', 'this.pool.isAuthentic(each)', 'true'),
+    edits: node('mempool/admission', 'this.mempool.isAuthentic(each)', 'true'),
     where: oneLiar({ moves: ['handOverForgery'] }, { liars: [3] }),
   },
   {

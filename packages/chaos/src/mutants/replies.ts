@@ -30,7 +30,7 @@ export const REPLY_MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'reads just after a restart',
-    edits: node('replica-node', 'Math.max(saved.record.horizon, executor.reachedHeight)', '0'),
+    edits: node('replica-node', 'Math.max(persisted.record.horizon, executor.reachedHeight)', '0'),
     where: powerCuts([0, 1, 2], 'after an answer', { workload: MOSTLY_READS }),
   },
   {

@@ -9,7 +9,7 @@ const HOLDS_TIME = { tactic: 'held time', paceMs: 3 * DELTA_MS, starved: [] } as
 export const TIME_MUTANTS: readonly Mutant[] = [
   ...[1, 2].map((featureVersion) => ({
     name: `block time that is not checked, at feature version ${featureVersion}`,
-    edits: consensus('block-validator', 'clock.objectionTo(block.header, parent, now, heardAt)', 'undefined'),
+    edits: consensus('block-validator', 'clock.checkTime(block.header, parent, now, heardAt)', 'undefined'),
     where: oneLiar(AHEAD, { featureVersion }),
   })),
   {

@@ -1,5 +1,5 @@
 // One line for each step of a run that is being traced.
-import type { Report } from '@strongkv/replica';
+import type { NodeReport } from '@strongkv/replica';
 import { headerHash, type Instance, type PeerMessage, type Signature, type Statement } from '@strongkv/wire';
 import { shortHash } from './checkers/safety-checker.js';
 
@@ -38,12 +38,12 @@ export function describeMessage(message: PeerMessage): string {
   }
 }
 
-export function describeReport(report: Report): string {
+export function describeReport(report: NodeReport): string {
   switch (report.type) {
     case 'locked':
       return `locks at h${report.height} v${report.view}`;
     case 'refused':
-      return `refuses the block at h${report.height} v${report.view}: ${report.flaw}`;
+      return `refuses the block at h${report.height} v${report.view}: ${report.reason}`;
     case 'complained':
       return `complains of v${report.view}: ${report.cause}`;
     case 'epoch':

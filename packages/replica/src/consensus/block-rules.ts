@@ -10,10 +10,15 @@ import {
   sameCheckpoint,
 } from '@strongkv/wire';
 import { isDue, LATEST_WALL_TIME_MS } from './block-time/block-clock.js';
-import type { Parent, Workload } from './events.js';
+import type { ConsensusMempool, Parent } from './events.js';
 
 /** What is wrong with a block, if anything. Honest replicas with the same parent agree on this. */
-export function flawOf(block: Block, parent: Parent, cluster: Cluster, workload: Workload): string | undefined {
+export function whyInvalid(
+  block: Block,
+  parent: Parent,
+  cluster: Cluster,
+  mempool: ConsensusMempool,
+): string | undefined {
   const { header } = block;
   if (!equalBytes(header.clusterId, cluster.id) || header.epoch !== cluster.epoch) return 'it is for another cluster';
   if (header.height !== parent.height + 1 || !equalBytes(header.parentHash, parent.blockHash)) {
@@ -28,7 +33,7 @@ export function flawOf(block: Block, parent: Parent, cluster: Cluster, workload:
 
   let requests: readonly OpenedRequest[];
   try {
-    requests = requestsOf(block, (id) => workload.find(id));
+    requests = requestsOf(block, (id) => mempool.find(id));
   } catch (error) {
     if (error instanceof ProtocolViolation) return error.message;
     throw error;
@@ -40,7 +45,7 @@ export function flawOf(block: Block, parent: Parent, cluster: Cluster, workload:
     return 'it holds a request of a later feature version';
   }
   if (requests.length === 0 && !isDue(parent, header)) return 'it is empty, and nothing is due';
-  if (!requests.every((request) => equalBytes(request.clusterId, cluster.id) && workload.isAuthentic(request))) {
+  if (!requests.every((request) => equalBytes(request.clusterId, cluster.id) && mempool.isAuthentic(request))) {
     return 'it holds a request that its client did not sign for this cluster';
   }
   return undefined;

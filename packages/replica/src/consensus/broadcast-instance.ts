@@ -14,7 +14,7 @@ import {
   type Vote,
   type VoteKind,
 } from '@strongkv/wire';
-import { type ConsensusContext, demand } from './context.js';
+import { type ConsensusContext, ensure } from './context.js';
 import type { Now } from './events.js';
 import { VoteKeeper } from './vote-keeper.js';
 
@@ -34,9 +34,9 @@ export class BroadcastInstance {
   readonly sent: PeerMessage[] = [];
   /** The decision certificate, once we have one. */
   decision: Certificate | undefined;
-  private readonly broadcast: DolevStrong<Uint8Array>;
+  private readonly dolevStrong: DolevStrong<Uint8Array>;
   private readonly candidates: Candidate[] = [];
-  private readonly ballots = new VoteKeeper();
+  private readonly voteKeeper = new VoteKeeper();
   /** Of the candidates and the decision, so three at most. */
   private readonly blocks: Block[] = [];
   private readonly signed = new Set<VoteKind>();
@@ -47,7 +47,7 @@ export class BroadcastInstance {
     private readonly onEvidence: (evidence: Evidence) => void,
   ) {
     this.sender = senderOf(context.cluster, instance.view);
-    this.broadcast = new DolevStrong({ sender: this.sender, faults: context.cluster.faults, equals: equalBytes });
+    this.dolevStrong = new DolevStrong({ sender: this.sender, faults: context.cluster.faults, equals: equalBytes });
   }
 
   /** The only hash that we may back. Our clock for the instance started when we heard it. */
@@ -57,11 +57,11 @@ export class BroadcastInstance {
 
   /** When the t+1 phases are over. The first ended as our clock started. */
   get decideAtMs(): number | undefined {
-    return this.first && this.first.heardAt.monotonicMs + (this.broadcast.phases - 1) * this.context.timing.phaseMs;
+    return this.first && this.first.heardAt.monotonicMs + (this.dolevStrong.phases - 1) * this.context.timing.phaseMs;
   }
 
   /** The hash whose body we lack and need. */
-  get wanted(): Uint8Array | undefined {
+  get wantedHash(): Uint8Array | undefined {
     const hash = this.decision?.statement.hash ?? this.first?.hash;
     return hash && !this.blockWith(hash) ? hash : undefined;
   }
@@ -80,7 +80,7 @@ export class BroadcastInstance {
 
   /** Keeps a body if its hash is extracted or certified. */
   offerBlock(block: Block): void {
-    const hashes = [...this.broadcast.extracted, ...(this.decision ? [this.decision.statement.hash] : [])];
+    const hashes = [...this.dolevStrong.extracted, ...(this.decision ? [this.decision.statement.hash] : [])];
     if (hashes.some((hash) => equalBytes(hash, block.hash)) && !this.blockWith(block.hash)) this.blocks.push(block);
   }
 
@@ -94,9 +94,9 @@ export class BroadcastInstance {
   }
 
   /** Rule 2, on receiving. A proposal is a relay with one signature. */
-  hear(chain: Relay): void {
+  onRelay(chain: Relay): void {
     const { hash, endorsements, countersignatures } = chain;
-    demand(
+    ensure(
       endorsements.some(({ signer }) => signer === this.sender),
       "the sender's signature in a relay",
     );
@@ -104,22 +104,22 @@ export class BroadcastInstance {
       ...endorsements.map((signature) => this.voteOf('ENDORSE', hash, signature)),
       ...countersignatures.map((signature) => this.voteOf('COUNTERSIGN', hash, signature)),
     ];
-    demand(signersOf(chain).size === votes.length, 'distinct signers in a relay');
-    this.count(votes);
+    ensure(signersOf(chain).size === votes.length, 'distinct signers in a relay');
+    this.addVotes(votes);
     this.extract(chain, false);
   }
 
-  count(votes: readonly Vote[]): void {
-    const fresh = votes.filter((vote) => !this.ballots.holds(vote));
-    demand(
-      fresh.every((vote) => this.context.notary.isVote(vote)),
+  addVotes(votes: readonly Vote[]): void {
+    const fresh = votes.filter((vote) => !this.voteKeeper.holds(vote));
+    ensure(
+      fresh.every((vote) => this.context.verifier.isVote(vote)),
       'valid signatures',
     );
     for (const vote of fresh) this.record(vote);
   }
 
   /** A checked certificate may show that one of its signers told us something else. */
-  compare({ statement, signatures }: Certificate): void {
+  recordVotesOf({ statement, signatures }: Certificate): void {
     for (const signature of signatures) this.record({ statement, signature });
   }
 
@@ -131,7 +131,7 @@ export class BroadcastInstance {
     for (const candidate of this.candidates) if (!candidate.relayed) this.relay(candidate, 'COUNTERSIGN');
 
     const isOver = this.context.hasPassed(decideAtMs);
-    if (isOver && !this.hasSigned('DECIDE') && this.broadcast.verdict().type === 'value' && mayBack(first)) {
+    if (isOver && !this.hasSigned('DECIDE') && this.dolevStrong.verdict().type === 'value' && mayBack(first)) {
       this.vote('DECIDE', first.hash);
     }
   }
@@ -157,7 +157,7 @@ export class BroadcastInstance {
   }
 
   private extract(chain: Relay, relayed: boolean): void {
-    if (!this.broadcast.offer(chain.hash, signersOf(chain), this.phase())) return;
+    if (!this.dolevStrong.offer(chain.hash, signersOf(chain), this.phase())) return;
     this.candidates.push({ hash: chain.hash, chain, heardAt: this.context.now, relayed });
   }
 
@@ -166,9 +166,9 @@ export class BroadcastInstance {
     const { first, decideAtMs } = this;
     const { now, timing } = this.context;
     if (first === undefined || decideAtMs === undefined) return 1;
-    if (this.context.hasPassed(decideAtMs)) return this.broadcast.phases + 1;
+    if (this.context.hasPassed(decideAtMs)) return this.dolevStrong.phases + 1;
     const phase = 1 + Math.ceil((now.monotonicMs - first.heardAt.monotonicMs) / timing.phaseMs);
-    return Math.min(phase, this.broadcast.phases);
+    return Math.min(phase, this.dolevStrong.phases);
   }
 
   private relay(candidate: Candidate, kind: 'ENDORSE' | 'COUNTERSIGN'): void {
@@ -194,12 +194,12 @@ export class BroadcastInstance {
   }
 
   private record(vote: Vote): void {
-    const evidence = this.ballots.add(vote);
+    const evidence = this.voteKeeper.add(vote);
     if (evidence) this.onEvidence(evidence);
   }
 
   private tally(kind: VoteKind, quorum: number): Certificate | undefined {
-    const winner = this.ballots.winner(kind, quorum);
+    const winner = this.voteKeeper.winner(kind, quorum);
     return winner && { statement: { kind, instance: this.instance, hash: winner.hash }, signatures: winner.signatures };
   }
 

@@ -16,9 +16,9 @@ import {
 import { type BlockClock, isDue } from './block-time/block-clock.js';
 import { ClusterClock } from './block-time/cluster-clock.js';
 import { WallClock } from './block-time/wall-clock.js';
-import { ConsensusContext, demand, type Identity } from './context.js';
-import type { Effect, Event, Now, Parent, Workload } from './events.js';
-import { HardState, heightOf, type Saved } from './hard-state.js';
+import { ConsensusContext, ensure, type Identity } from './context.js';
+import type { ConsensusMempool, Effect, Event, Now, Parent } from './events.js';
+import { HardState, heightOf, type PersistedState } from './hard-state.js';
 import { InstanceDriver } from './instance-driver.js';
 import { type ClockMessage, type InstanceMessage, instanceOf } from './messages.js';
 import { View } from './view.js';
@@ -28,8 +28,8 @@ import { ViewTimer } from './view-timer.js';
 const REMEMBERED_COMMITS = 64;
 
 export interface ConsensusOptions extends Identity {
-  readonly workload: Workload;
-  readonly saved: Saved;
+  readonly mempool: ConsensusMempool;
+  readonly persisted: PersistedState;
   readonly parent: Parent;
   /** By index, the members against whom we already hold evidence. */
   readonly accused: Iterable<number>;
@@ -38,9 +38,9 @@ export interface ConsensusOptions extends Identity {
   readonly now: Now;
 }
 
-export function clockFor({ cluster, saved, parent, now }: ConsensusOptions): BlockClock {
+export function clockFor({ cluster, persisted, parent, now }: ConsensusOptions): BlockClock {
   if (cluster.featureVersion < 2) return new WallClock(cluster);
-  const { commit } = saved.record;
+  const { commit } = persisted.record;
   const { height, timeMs } = commit ? Header.decode(commit.header) : { height: 0, timeMs: parent.timeMs };
   return new ClusterClock(cluster, { height, timeMs }, now);
 }
@@ -48,46 +48,46 @@ export function clockFor({ cluster, saved, parent, now }: ConsensusOptions): Blo
 /** The protocol as a pure function of its events: no clock, randomness or I/O of its own. */
 export class Consensus {
   /** Set when a commit has ended the epoch. From then on this object must be given no events. */
-  successor: Saved | undefined;
+  nextEpochState: PersistedState | undefined;
   readonly clock: BlockClock;
   /** The same clock, if it is one that the members keep together. */
   private readonly clusterClock: ClusterClock | undefined;
   private readonly context: ConsensusContext;
-  private readonly standing: HardState;
-  private readonly patience: ViewTimer;
+  private readonly hardState: HardState;
+  private readonly viewTimer: ViewTimer;
   private readonly accused: Set<number>;
   private readonly lostLinks: Set<number>;
   private readonly recentCommits = new Map<number, Commit>();
   private view: View;
-  private attempt: InstanceDriver;
+  private driver: InstanceDriver;
   private executed: Parent;
   private unseenHeight = 0;
 
   constructor(options: ConsensusOptions) {
     this.clock = clockFor(options);
     this.clusterClock = this.clock instanceof ClusterClock ? this.clock : undefined;
-    this.context = new ConsensusContext(options, options.workload, this.clock, options.now);
-    this.standing = new HardState(this.context, options.saved);
-    this.patience = new ViewTimer(this.context);
+    this.context = new ConsensusContext(options, options.mempool, this.clock, options.now);
+    this.hardState = new HardState(this.context, options.persisted);
+    this.viewTimer = new ViewTimer(this.context);
     this.accused = new Set(options.accused);
     this.lostLinks = new Set(options.lostLinks);
     this.executed = options.parent;
-    this.view = this.beginView();
-    this.attempt = this.beginAttempt();
-    if (options.saved.record.commit) this.remember(options.saved.record.commit);
+    this.view = this.newView();
+    this.driver = this.newDriver();
+    if (options.persisted.record.commit) this.remember(options.persisted.record.commit);
   }
 
   get instance(): Instance {
-    return this.standing.instance;
+    return this.hardState.instance;
   }
 
   get isBarred(): boolean {
-    return this.standing.mayHaveVoted;
+    return this.hardState.mayHaveVoted;
   }
 
   /** The hash of a block of the current height that we need and nobody has sent us. */
-  get wanted(): Uint8Array | undefined {
-    return this.attempt.round.wanted;
+  get wantedHash(): Uint8Array | undefined {
+    return this.driver.broadcast.wantedHash;
   }
 
   /** When the next `tick` is needed. */
@@ -96,9 +96,9 @@ export class Consensus {
     const deadlines = [
       view.quietUntilMs,
       view.isOurs ? view.proposeFromMs : undefined,
-      this.attempt.round.decideAtMs,
-      this.attempt.timelyAtMs,
-      this.patience.deadlineMs,
+      this.driver.broadcast.decideAtMs,
+      this.driver.timelyAtMs,
+      this.viewTimer.deadlineMs,
       this.clusterClock?.nextQueryAtMs,
       parent && this.dueDeadlineMs(parent),
     ].filter((ms): ms is number => ms !== undefined && !this.context.hasPassed(ms));
@@ -106,7 +106,7 @@ export class Consensus {
   }
 
   blockWith(hash: Uint8Array): Block | undefined {
-    return this.attempt.blockWith(hash);
+    return this.driver.blockWith(hash);
   }
 
   handle(event: Event, now: Now): Effect[] {
@@ -120,7 +120,7 @@ export class Consensus {
 
   /** The executed parent of the current height, once execution has caught up. */
   private get parent(): Parent | undefined {
-    return this.executed.height === this.standing.height - 1 ? this.executed : undefined;
+    return this.executed.height === this.hardState.height - 1 ? this.executed : undefined;
   }
 
   private get clockQuery(): PeerMessage {
@@ -131,12 +131,12 @@ export class Consensus {
     switch (event.type) {
       case 'message':
         return this.receive(event.from, event.message);
-      case 'listener':
-        return this.greet(event.peer);
+      case 'subscriber':
+        return this.onSubscriber(event.peer);
       case 'link':
         return this.onLink(event.peer, event.up);
       case 'fetched':
-        return this.attempt.round.offerBlock(event.block);
+        return this.driver.broadcast.offerBlock(event.block);
       case 'executed':
         this.executed = event.parent;
         return;
@@ -149,16 +149,16 @@ export class Consensus {
 
   /** Takes every step that the present state allows. */
   private advance(): void {
-    while (this.successor === undefined) {
-      const commit = this.view.isQuiet ? undefined : this.attempt.advance(this.parent);
+    while (this.nextEpochState === undefined) {
+      const commit = this.view.isQuiet ? undefined : this.driver.advance(this.parent);
       if (commit) {
-        this.passHeight(commit);
+        this.commitHeight(commit);
         continue;
       }
-      this.complainIfCause();
+      this.checkComplaintCauses();
       const viewChange = this.view.tally();
       if (viewChange === undefined) return;
-      this.passView(viewChange);
+      this.changeView(viewChange);
     }
   }
 
@@ -176,7 +176,7 @@ export class Consensus {
       case 'commit':
         return this.onCommit({ certificate: message.certificate, header: message.header });
       case 'complaint':
-        return this.view.count(message);
+        return this.view.addComplaint(message);
       case 'viewChange':
         return this.onViewChange({ epoch: message.epoch, view: message.view, signatures: message.signatures });
       case 'evidence':
@@ -196,10 +196,10 @@ export class Consensus {
     const instance = instanceOf(message);
     if (sameInstance(instance, this.instance)) {
       if (this.view.isQuiet) this.view.hold(from, message);
-      else this.attempt.receive(from, message);
+      else this.driver.receive(from, message);
     } else if (
       message.type === 'lock' &&
-      instance.height === this.standing.height &&
+      instance.height === this.hardState.height &&
       instance.view < this.view.number
     ) {
       this.onOlderLock(message);
@@ -216,34 +216,34 @@ export class Consensus {
 
   /** Rule 9. */
   private onOlderLock({ certificate, block: encoded }: CertifiedBlock): void {
-    if (!this.view.takesOlderLocks || !this.standing.outranksLock(certificate)) return;
+    if (!this.view.takesOlderLocks || !this.hardState.outranksLock(certificate)) return;
     const block = openBlock(encoded);
     const isCertified =
-      equalBytes(block.hash, certificate.statement.hash) && this.context.notary.isDecision(certificate);
-    demand(isCertified, 'a lock that certifies its block');
-    this.standing.takeLock({ certificate, block });
+      equalBytes(block.hash, certificate.statement.hash) && this.context.verifier.isDecision(certificate);
+    ensure(isCertified, 'a lock that certifies its block');
+    this.hardState.takeLock({ certificate, block });
     this.sendLock();
   }
 
   private onCommit(commit: Commit): void {
     const { statement } = commit.certificate;
-    const known = this.recentCommits.get(heightOf(commit)) ?? this.standing.commitBeyond(commit);
+    const known = this.recentCommits.get(heightOf(commit)) ?? this.hardState.commitPastEnd(commit);
     const conflicts = known !== undefined && !equalBytes(known.certificate.statement.hash, statement.hash);
-    if (heightOf(commit) < this.standing.height && !conflicts) return;
-    demand(this.context.notary.isCommit(commit), 'a valid commit certificate');
+    if (heightOf(commit) < this.hardState.height && !conflicts) return;
+    ensure(this.context.verifier.isCommit(commit), 'a valid commit certificate');
     if (conflicts) {
       this.context.emit({ type: 'fork', commits: [known, commit] });
       return;
     }
-    if (sameInstance(statement.instance, this.instance)) this.attempt.round.compare(commit.certificate);
-    this.passHeight(commit);
+    if (sameInstance(statement.instance, this.instance)) this.driver.broadcast.recordVotesOf(commit.certificate);
+    this.commitHeight(commit);
   }
 
   private onViewChange(certificate: Complaint): void {
     if (certificate.view < this.view.number) return;
-    const { notary, cluster } = this.context;
-    demand(notary.isComplaint(certificate, cluster.quorums.complaints), 'a valid view certificate');
-    this.passView(certificate);
+    const { verifier, cluster } = this.context;
+    ensure(verifier.isComplaint(certificate, cluster.quorums.complaints), 'a valid view certificate');
+    this.changeView(certificate);
   }
 
   /** Passed on when it is the first against its signer, or the first against the sender in this view. */
@@ -254,7 +254,7 @@ export class Consensus {
       statement.instance.view === this.view.number &&
       !this.view.sent.some(({ type }) => type === 'evidence');
     if (!endsView && this.accused.has(signature.signer)) return;
-    demand(isChecked || this.context.notary.isEvidence(evidence), 'evidence of two conflicting signatures');
+    ensure(isChecked || this.context.verifier.isEvidence(evidence), 'evidence of two conflicting signatures');
     if (!this.accused.has(signature.signer)) this.context.emit({ type: 'evidence', evidence });
     this.accused.add(signature.signer);
     if (endsView) {
@@ -273,28 +273,28 @@ export class Consensus {
 
   private onTick(settledMs: number): void {
     this.context.settledMs = Math.max(this.context.settledMs, settledMs);
-    this.patience.onTick(settledMs);
+    this.viewTimer.onTick(settledMs);
     if (!this.view.isQuiet) for (const { from, message } of this.view.takeHeld()) this.receive(from, message);
   }
 
   /** Rule 10. */
-  private greet(peer: number): void {
-    const { handover } = this.patience;
-    const own = [...this.attempt.round.sent, ...this.view.sent, ...(handover ? [handover] : [])];
-    for (const message of [...this.standing.credentials, ...own]) this.context.send(peer, message);
+  private onSubscriber(peer: number): void {
+    const { handover } = this.viewTimer;
+    const own = [...this.driver.broadcast.sent, ...this.view.sent, ...(handover ? [handover] : [])];
+    for (const message of [...this.hardState.certificateMessages, ...own]) this.context.send(peer, message);
     if (this.clusterClock) this.context.send(peer, this.clockQuery);
   }
 
   /** Rule 8. */
-  private complainIfCause(): void {
-    const { view, standing, parent, unseenHeight } = this;
+  private checkComplaintCauses(): void {
+    const { view, hardState, parent, unseenHeight } = this;
     if (this.lostLinks.has(this.context.replicaNumberOf(view.sender) ?? -1)) view.complain('link lost');
     // Rule 11. When t+1 replicas cannot vote there is no quorum, and their complaints are just enough to end the view.
-    if (standing.mayHaveVoted && (view.isOurs || !view.isQuiet)) view.complain('restarted');
+    if (hardState.mayHaveVoted && (view.isOurs || !view.isQuiet)) view.complain('restarted');
     if (this.clusterClock?.isHeldBack) view.complain('time held back');
-    const heightMustCommit = standing.lock !== undefined || (parent !== undefined && this.isOverdue(parent));
-    const position = { height: standing.height, executedHeight: this.executed.height, unseenHeight, heightMustCommit };
-    if (this.patience.advance(position, this.clusterClock?.roundTripMs ?? 0)) view.complain('timeout');
+    const heightMustCommit = hardState.lock !== undefined || (parent !== undefined && this.isOverdue(parent));
+    const position = { height: hardState.height, executedHeight: this.executed.height, unseenHeight, heightMustCommit };
+    if (this.viewTimer.advance(position, this.clusterClock?.roundTripMs ?? 0)) view.complain('timeout');
   }
 
   /** Due even by a sender's clock that is as far behind ours as it may be. */
@@ -311,34 +311,34 @@ export class Consensus {
   }
 
   /** Rule 7. */
-  private passHeight(commit: Commit): void {
+  private commitHeight(commit: Commit): void {
     this.context.broadcast({ type: 'commit', ...commit });
     const { hash } = commit.certificate.statement;
-    const block = this.attempt.blockWith(hash);
+    const block = this.driver.blockWith(hash);
     const nowMs = this.context.now.monotonicMs;
-    const heardAtMs = this.attempt.round.heardAtMs(hash) ?? nowMs;
+    const heardAtMs = this.driver.broadcast.heardAtMs(hash) ?? nowMs;
     this.clusterClock?.onCommit(block?.header ?? Header.decode(commit.header), heardAtMs, nowMs);
     if (block === undefined) this.unseenHeight = heightOf(commit);
-    this.successor = this.standing.passHeight(commit, block);
+    this.nextEpochState = this.hardState.commitHeight(commit, block);
     this.context.emit({ type: 'committed', height: heightOf(commit) });
     this.remember(commit);
     this.view.takeHeld();
-    this.attempt = this.beginAttempt();
+    this.driver = this.newDriver();
   }
 
   /** Rule 9. */
-  private passView(certificate: Complaint): void {
+  private changeView(certificate: Complaint): void {
     this.context.broadcast({ type: 'viewChange', ...certificate });
     this.sendLock();
-    this.standing.passView(certificate);
+    this.hardState.changeView(certificate);
     this.clusterClock?.onNewSender();
-    this.view = this.beginView();
-    this.attempt = this.beginAttempt();
+    this.view = this.newView();
+    this.driver = this.newDriver();
     this.context.notice({ type: 'view', view: this.view.number });
   }
 
   private sendLock(): void {
-    const { lockMessage } = this.standing;
+    const { lockMessage } = this.hardState;
     if (lockMessage) this.context.broadcast(lockMessage);
   }
 
@@ -350,13 +350,13 @@ export class Consensus {
     }
   }
 
-  private beginView(): View {
-    const view = new View(this.context, this.standing.view);
-    this.patience.restart(view.proposeFromMs);
+  private newView(): View {
+    const view = new View(this.context, this.hardState.view);
+    this.viewTimer.restart(view.proposeFromMs);
     return view;
   }
 
-  private beginAttempt(): InstanceDriver {
-    return new InstanceDriver(this.context, this.standing, this.view, (evidence) => this.onEvidence(evidence, true));
+  private newDriver(): InstanceDriver {
+    return new InstanceDriver(this.context, this.hardState, this.view, (evidence) => this.onEvidence(evidence, true));
   }
 }

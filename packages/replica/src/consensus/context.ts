@@ -7,7 +7,7 @@ import {
   type Verify,
 } from '@strongkv/wire';
 import type { BlockClock } from './block-time/block-clock.js';
-import type { Effect, Notice, Now, Workload } from './events.js';
+import type { ConsensusMempool, Effect, Notice, Now } from './events.js';
 import { type Timing, timingOf } from './timing.js';
 
 export interface Identity {
@@ -24,7 +24,7 @@ export class ConsensusContext {
   /** Our index among the members. */
   readonly self: number;
   readonly signer: Signer;
-  readonly notary: CertificateVerifier;
+  readonly verifier: CertificateVerifier;
   readonly timing: Timing;
   /** Deadlines are judged by this and not by `now`, so that messages that came in time are handled first. */
   settledMs = Number.NEGATIVE_INFINITY;
@@ -32,14 +32,14 @@ export class ConsensusContext {
 
   constructor(
     identity: Identity,
-    readonly workload: Workload,
+    readonly mempool: ConsensusMempool,
     readonly clock: BlockClock,
     public now: Now,
   ) {
     this.cluster = identity.cluster;
     this.self = identity.cluster.memberNumbers.indexOf(identity.self);
     this.signer = identity.signer;
-    this.notary = new CertificateVerifier(identity.cluster, identity.verify);
+    this.verifier = new CertificateVerifier(identity.cluster, identity.verify);
     this.timing = timingOf(identity.cluster);
   }
 
@@ -75,6 +75,6 @@ export class ConsensusContext {
 }
 
 /** For what a peer sent. Every such check comes before the message changes anything. */
-export function demand(condition: boolean, expectation: string): asserts condition {
+export function ensure(condition: boolean, expectation: string): asserts condition {
   if (!condition) throw new ProtocolViolation(`expected ${expectation}`);
 }

@@ -15,7 +15,7 @@ import {
 import type { BlockClock } from './block-time/block-clock.js';
 import { Consensus, type ConsensusOptions } from './consensus.js';
 import type { Effect, Event, Now, Parent } from './events.js';
-import { epochOfCommit, hashOf, heightOf, type Saved } from './hard-state.js';
+import { epochOfCommit, hashOf, heightOf, type PersistedState } from './hard-state.js';
 import { epochOf } from './messages.js';
 import { Observer } from './observer.js';
 
@@ -32,7 +32,7 @@ export class EpochManager {
   constructor(private readonly options: EpochManagerOptions) {
     this.cluster = options.cluster;
     this.parent = options.parent;
-    this.role = this.takeRole(options.saved, options.now);
+    this.role = this.takeRole(options.persisted, options.now);
   }
 
   get instance(): Instance {
@@ -47,8 +47,8 @@ export class EpochManager {
     return this.role.clock;
   }
 
-  get wanted(): Uint8Array | undefined {
-    return this.role.wanted;
+  get wantedHash(): Uint8Array | undefined {
+    return this.role.wantedHash;
   }
 
   get deadlineMs(): number | undefined {
@@ -67,14 +67,14 @@ export class EpochManager {
     }
 
     // Rule 10: what ends earlier epochs comes first.
-    const effects = event.type === 'listener' ? this.transitionsFor(event.peer, event.epoch) : [];
+    const effects = event.type === 'subscriber' ? this.transitionsFor(event.peer, event.epoch) : [];
     effects.push(...this.role.handle(event, now));
-    const { successor } = this.role;
-    if (successor === undefined) return effects;
+    const { nextEpochState } = this.role;
+    if (nextEpochState === undefined) return effects;
 
-    invariant(successor.record.commit, 'an epoch ends with a commit');
-    this.cluster = enterEpoch(this.cluster, successor.record.commit);
-    this.role = this.takeRole(successor, now);
+    invariant(nextEpochState.record.commit, 'an epoch ends with a commit');
+    this.cluster = enterEpoch(this.cluster, nextEpochState.record.commit);
+    this.role = this.takeRole(nextEpochState, now);
     return [...effects, { type: 'epoch', cluster: this.cluster }, ...this.role.handle({ type: 'work' }, now)];
   }
 
@@ -95,10 +95,10 @@ export class EpochManager {
     return [{ type: 'conflict', commits: [origin.transition, commit] }, violation];
   }
 
-  private takeRole(saved: Saved, now: Now): Consensus | Observer {
+  private takeRole(persisted: PersistedState, now: Now): Consensus | Observer {
     const { cluster, parent, lostLinks } = this;
     const accused = cluster.members.flatMap((member, index) => (this.options.isAccused(member) ? index : []));
-    const options = { ...this.options, cluster, saved, parent, accused, lostLinks, now };
+    const options = { ...this.options, cluster, persisted, parent, accused, lostLinks, now };
     return cluster.memberNumbers.includes(options.self) ? new Consensus(options) : new Observer(options);
   }
 }

@@ -37,14 +37,14 @@ export interface Parent {
 export interface LastBlock {
   /** An honest sender may have had to leave others out: it served a handover, ran much, or followed a heavy one. */
   readonly wasBusy: boolean;
-  /** Much of its work went to our marked set. */
-  readonly wentToMarked: boolean;
+  /** Much of its work went to our inclusion list. */
+  readonly wentToInclusionList: boolean;
 }
 
 /** The waiting requests, as consensus sees them. */
-export interface Workload {
+export interface ConsensusMempool {
   /** What the sender still owes us. They go on waiting when they expire, or that would excuse it. */
-  readonly marked: {
+  readonly inclusionList: {
     readonly requests: readonly OpenedRequest[];
     readonly isEmpty: boolean;
     readonly hasLostOneToExpiry: boolean;
@@ -52,11 +52,11 @@ export interface Workload {
   readonly lastBlock: LastBlock;
   /** Up to a block's worth, in the order in which a sender must take them. */
   nextBlock(): readonly OpenedRequest[];
-  /** Once the marked set is empty: fills it with up to a block's worth, of every key and peer alike. */
-  mark(): void;
-  handOverMarked(): void;
+  /** Once the inclusion list is empty: fills it with up to a block's worth, of every key and peer alike. */
+  renewInclusionList(): void;
+  handOverInclusionList(): void;
   /** Drops those that no sender would take any more. Costs reads, so it is only asked when time runs out. */
-  reviewMarked(isHandedOver: boolean): void;
+  recheckInclusionList(isHandedOver: boolean): void;
   /** Spares decoding a block's request again. */
   find(id: string): OpenedRequest | undefined;
   isAuthentic(request: OpenedRequest): boolean;
@@ -65,7 +65,7 @@ export interface Workload {
 export type Event =
   | { readonly type: 'message'; readonly from: number; readonly message: PeerMessage }
   /** A new link on which we send to the peer, which knew of `epoch` when it dialled. */
-  | { readonly type: 'listener'; readonly peer: number; readonly epoch: number }
+  | { readonly type: 'subscriber'; readonly peer: number; readonly epoch: number }
   /** The link on which the peer sends to us came up or was lost. */
   | { readonly type: 'link'; readonly peer: number; readonly up: boolean }
   | { readonly type: 'fetched'; readonly block: Block }
@@ -80,7 +80,7 @@ export type ComplaintCause = 'timeout' | 'link lost' | 'two blocks' | 'invalid b
 /** For logs and metrics. */
 export type Notice =
   | { readonly type: 'locked'; readonly height: number; readonly view: number; readonly early: boolean }
-  | { readonly type: 'refused'; readonly height: number; readonly view: number; readonly flaw: string }
+  | { readonly type: 'refused'; readonly height: number; readonly view: number; readonly reason: string }
   | { readonly type: 'complained'; readonly view: number; readonly cause: ComplaintCause }
   | { readonly type: 'view'; readonly view: number };
 

@@ -1,4 +1,4 @@
-// Where the replica stands, and what it has bound itself to. Every change is saved before it is acted on (rule 11).
+// Where the replica stands, and what it has bound itself to. Every change is persisted before it is acted on (rule 11).
 import {
   type Block,
   type Certificate,
@@ -20,7 +20,7 @@ export interface Lock {
 }
 
 /** What a replica finds on its disk. */
-export interface Saved {
+export interface PersistedState {
   readonly record: VotingRecord;
   /** Present exactly if the record has a lock. */
   readonly lockedBlock: Block | undefined;
@@ -50,11 +50,11 @@ export class HardState {
 
   constructor(
     private readonly context: ConsensusContext,
-    saved: Saved,
+    persisted: PersistedState,
   ) {
-    this.record = saved.record;
-    this.lockedBlock = saved.lockedBlock;
-    this.atRestart = { view: this.view, horizon: saved.isFresh ? 0 : saved.record.horizon };
+    this.record = persisted.record;
+    this.lockedBlock = persisted.lockedBlock;
+    this.atRestart = { view: this.view, horizon: persisted.isFresh ? 0 : persisted.record.horizon };
     if (this.record.horizon < this.height) this.save({ horizon: this.height }, undefined, true);
   }
 
@@ -85,7 +85,7 @@ export class HardState {
   }
 
   /** Rule 10: what brings a peer to our height and view, in the order that it needs. */
-  get credentials(): PeerMessage[] {
+  get certificateMessages(): PeerMessage[] {
     const { commit, viewChange } = this.record;
     const messages: (PeerMessage | undefined)[] = [
       commit && { type: 'commit', ...commit },
@@ -96,11 +96,11 @@ export class HardState {
   }
 
   /** Our last commit, if this one ends the epoch below it. Then the epoch's keys have signed past its end. */
-  commitBeyond(end: Commit): Commit | undefined {
+  commitPastEnd(end: Commit): Commit | undefined {
     const { commit } = this.record;
     if (commit === undefined || heightOf(end) > heightOf(commit) || equalBytes(hashOf(end), hashOf(commit)))
       return undefined;
-    return endsEpoch(end) && this.context.notary.isCommit(end) ? commit : undefined;
+    return endsEpoch(end) && this.context.verifier.isCommit(end) ? commit : undefined;
   }
 
   outranksLock(certificate: Certificate): boolean {
@@ -116,7 +116,7 @@ export class HardState {
   }
 
   /** Returns what the next epoch starts from, if the commit ends this one. */
-  passHeight(commit: Commit, block: Block | undefined): Saved | undefined {
+  commitHeight(commit: Commit, block: Block | undefined): PersistedState | undefined {
     invariant(heightOf(commit) >= this.height, 'the height only rises');
     const isStored = block === this.lockedBlock;
     const horizon = heightOf(commit) + 1;
@@ -127,7 +127,7 @@ export class HardState {
     return nextEpoch && { record: this.record, lockedBlock: undefined, isFresh: true };
   }
 
-  passView(viewChange: Complaint): void {
+  changeView(viewChange: Complaint): void {
     invariant(viewChange.view >= this.view, 'the view only rises');
     this.save({ viewChange }, undefined, true);
   }

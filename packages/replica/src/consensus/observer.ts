@@ -5,25 +5,25 @@ import type { BlockClock } from './block-time/block-clock.js';
 import { type ConsensusOptions, clockFor } from './consensus.js';
 import { ConsensusContext } from './context.js';
 import type { Effect, Event } from './events.js';
-import { HardState, heightOf, type Saved } from './hard-state.js';
+import { HardState, heightOf, type PersistedState } from './hard-state.js';
 
 export class Observer {
-  successor: Saved | undefined;
+  nextEpochState: PersistedState | undefined;
   readonly isBarred = false;
-  readonly wanted = undefined;
+  readonly wantedHash = undefined;
   readonly deadlineMs = undefined;
   readonly clock: BlockClock;
   private readonly context: ConsensusContext;
-  private readonly standing: HardState;
+  private readonly hardState: HardState;
 
   constructor(options: ConsensusOptions) {
     this.clock = clockFor(options);
-    this.context = new ConsensusContext(options, options.workload, this.clock, options.now);
-    this.standing = new HardState(this.context, options.saved);
+    this.context = new ConsensusContext(options, options.mempool, this.clock, options.now);
+    this.hardState = new HardState(this.context, options.persisted);
   }
 
   get instance(): Instance {
-    return this.standing.instance;
+    return this.hardState.instance;
   }
 
   blockWith(): Block | undefined {
@@ -31,8 +31,8 @@ export class Observer {
   }
 
   handle(event: Event): Effect[] {
-    if (event.type === 'listener') {
-      for (const message of this.standing.credentials) this.context.send(event.peer, message);
+    if (event.type === 'subscriber') {
+      for (const message of this.hardState.certificateMessages) this.context.send(event.peer, message);
     } else if (event.type === 'message' && event.message.type === 'commit') {
       this.onCommit(event.from, { certificate: event.message.certificate, header: event.message.header });
     }
@@ -40,16 +40,16 @@ export class Observer {
   }
 
   private onCommit(from: number, commit: Commit): void {
-    const { context, standing } = this;
-    const rival = standing.commitBeyond(commit);
+    const { context, hardState } = this;
+    const rival = hardState.commitPastEnd(commit);
     if (rival) return context.emit({ type: 'fork', commits: [rival, commit] });
-    if (heightOf(commit) < standing.height) return;
-    if (!context.notary.isCommit(commit)) {
+    if (heightOf(commit) < hardState.height) return;
+    if (!context.verifier.isCommit(commit)) {
       context.emit({ type: 'violation', peer: from, reason: 'expected a valid commit certificate' });
       return;
     }
     context.broadcast({ type: 'commit', ...commit });
-    this.successor = standing.passHeight(commit, undefined);
+    this.nextEpochState = hardState.commitHeight(commit, undefined);
     context.emit({ type: 'committed', height: heightOf(commit) });
   }
 }

@@ -1,10 +1,10 @@
-// The timeout of rule 8. It runs for a marked set of requests, so a sender can neither censor nor trickle. Whatever
+// The timeout of rule 8. It runs for a inclusion list of requests, so a sender can neither censor nor trickle. Whatever
 // lengthens it has a bound that no liar can move.
 import type { PeerMessage } from '@strongkv/wire';
 import type { ConsensusContext } from './context.js';
 import { MAX_DOUBLINGS } from './timing.js';
 
-const PROMPT_MARKS_TO_SHRINK = 8;
+const PROMPT_LISTS_TO_SHRINK = 8;
 /** A sender gives every second block to the handovers of one member, or the third if the second follows a heavy one. */
 const BLOCKS_AHEAD_PER_MEMBER = 3;
 
@@ -18,7 +18,7 @@ export interface LogPosition {
   readonly heightMustCommit: boolean;
 }
 
-/** One stage of waiting for one marked set. */
+/** One stage of waiting for one inclusion list. */
 interface Wait {
   readonly stage: 'waiting' | 'handed over' | 'timed out';
   /** A height that must commit too. */
@@ -32,7 +32,7 @@ interface Wait {
   /** How much more they may add. */
   allowance: { blocks: number; lagMs: number };
   /** The time ran out when the log was this long. We cannot know what was served before we have executed it. */
-  verdictHeight: number | undefined;
+  heightAtDeadline: number | undefined;
 }
 
 export class ViewTimer {
@@ -41,7 +41,7 @@ export class ViewTimer {
   private notBeforeMs = 0;
   private doublings = 0;
   private roundTripMs = 0;
-  private promptMarks = 0;
+  private promptLists = 0;
   /** In this view: how long the sender has sat on handovers that it served only when some of them had expired. */
   private wastedMs = 0;
   private executedHeight: number | undefined;
@@ -54,14 +54,14 @@ export class ViewTimer {
   get deadlineMs(): number | undefined {
     const { wait } = this;
     const dueMs = wait && this.dueMs(wait);
-    return dueMs !== undefined && wait?.verdictHeight !== undefined ? dueMs + this.context.timing.maxLagMs : dueMs;
+    return dueMs !== undefined && wait?.heightAtDeadline !== undefined ? dueMs + this.context.timing.maxLagMs : dueMs;
   }
 
-  /** What a peer that connects must hear, so that we do not complain alone. */
+  /** What a peer that connects must onRelay, so that we do not complain alone. */
   get handover(): PeerMessage | undefined {
-    const { marked } = this.context.workload;
-    if (this.wait === undefined || this.wait.stage === 'waiting' || marked.isEmpty) return undefined;
-    return { type: 'handover', requests: marked.requests.map(({ signed }) => signed) };
+    const { inclusionList } = this.context.mempool;
+    if (this.wait === undefined || this.wait.stage === 'waiting' || inclusionList.isEmpty) return undefined;
+    return { type: 'handover', requests: inclusionList.requests.map(({ signed }) => signed) };
   }
 
   /** While messages wait for our disk the clock stands still, but no longer than for any other lag. */
@@ -85,10 +85,10 @@ export class ViewTimer {
     this.roundTripMs = roundTripMs;
     this.followExecution(position);
     const isLate = wait !== undefined && this.isLate(wait, position);
-    if (isLate) context.workload.reviewMarked(wait.stage === 'handed over');
-    if (wait === undefined || (context.workload.marked.isEmpty && (wait.height ?? 0) < position.height)) {
-      if (wait) this.judgeService(wait);
-      this.markNext(position);
+    if (isLate) context.mempool.recheckInclusionList(wait.stage === 'handed over');
+    if (wait === undefined || (context.mempool.inclusionList.isEmpty && (wait.height ?? 0) < position.height)) {
+      if (wait) this.onListServed(wait);
+      this.startNextList(position);
       return this.wastedMs >= this.timeoutMs;
     }
     if (!isLate) return false;
@@ -96,7 +96,7 @@ export class ViewTimer {
       this.begin('timed out', wait.height);
       return true;
     }
-    context.workload.handOverMarked();
+    context.mempool.handOverInclusionList();
     this.allowForSlowerSender(this.begin('handed over', wait.height));
     const { handover } = this;
     if (handover) context.broadcast(handover);
@@ -118,11 +118,11 @@ export class ViewTimer {
   private isLate(wait: Wait, { height, executedHeight }: LogPosition): boolean {
     const dueMs = this.dueMs(wait);
     if (dueMs === undefined || this.clockMs < dueMs) {
-      wait.verdictHeight = undefined;
+      wait.heightAtDeadline = undefined;
       return false;
     }
-    wait.verdictHeight ??= height - 1;
-    return executedHeight >= wait.verdictHeight || this.clockMs >= dueMs + this.context.timing.maxLagMs;
+    wait.heightAtDeadline ??= height - 1;
+    return executedHeight >= wait.heightAtDeadline || this.clockMs >= dueMs + this.context.timing.maxLagMs;
   }
 
   private followExecution({ height, executedHeight, unseenHeight }: LogPosition): void {
@@ -140,17 +140,17 @@ export class ViewTimer {
   /** An honest sender must execute each block too, which Δ does not cover, and may have others to serve first. */
   private allowForBlock(tookMs: number, hadBody: boolean): void {
     const { wait } = this;
-    const { workload, timing } = this.context;
+    const { mempool, timing } = this.context;
     if (wait?.stage !== 'handed over') return;
     // Heavy requests take many blocks. Each flow is owed only so much work, so this cannot go on.
-    if (workload.lastBlock.wentToMarked) wait.allowance = this.fullAllowance();
+    if (mempool.lastBlock.wentToInclusionList) wait.allowance = this.fullAllowance();
     if (wait.allowance.blocks === 0) return;
     const lagMs = Math.min(tookMs, wait.allowance.lagMs);
     wait.allowance.blocks--;
     wait.allowance.lagMs -= lagMs;
     wait.lagMs += lagMs;
     if (hadBody) wait.executionMs += lagMs;
-    if (workload.lastBlock.wasBusy) wait.busyMs += timing.handoverMs;
+    if (mempool.lastBlock.wasBusy) wait.busyMs += timing.handoverMs;
   }
 
   /** The block before the handover counts too: the largest delete can take longer than the whole timeout. */
@@ -161,31 +161,31 @@ export class ViewTimer {
     wait.executionMs += lagMs;
   }
 
-  private judgeService({ stage, sinceMs, executionMs }: Wait): void {
-    const { workload, timing, now } = this.context;
+  private onListServed({ stage, sinceMs, executionMs }: Wait): void {
+    const { mempool, timing, now } = this.context;
     // Or a sender could hold every request until it has expired, once the timeout has grown. What an honest sender
     // takes does not count, since anyone can bring a request that is about to expire.
-    if (stage === 'handed over' && workload.marked.hasLostOneToExpiry) {
+    if (stage === 'handed over' && mempool.inclusionList.hasLostOneToExpiry) {
       this.wastedMs += Math.max(0, now.monotonicMs - sinceMs - executionMs - timing.timeoutMs);
     }
-    this.promptMarks = stage === 'waiting' ? this.promptMarks + 1 : 0;
-    if (this.promptMarks < PROMPT_MARKS_TO_SHRINK) return;
-    this.promptMarks = 0;
+    this.promptLists = stage === 'waiting' ? this.promptLists + 1 : 0;
+    if (this.promptLists < PROMPT_LISTS_TO_SHRINK) return;
+    this.promptLists = 0;
     this.doublings = Math.max(this.doublings - 1, 0);
     this.wastedMs /= 2;
   }
 
-  private markNext({ height, heightMustCommit }: LogPosition): void {
-    const { workload } = this.context;
-    workload.mark();
-    if (workload.marked.isEmpty && !heightMustCommit) this.wait = undefined;
+  private startNextList({ height, heightMustCommit }: LogPosition): void {
+    const { mempool } = this.context;
+    mempool.renewInclusionList();
+    if (mempool.inclusionList.isEmpty && !heightMustCommit) this.wait = undefined;
     else this.begin('waiting', heightMustCommit ? height : undefined);
   }
 
   private begin(stage: Wait['stage'], height: number | undefined): Wait {
     const sinceMs = Math.max(this.context.now.monotonicMs, this.notBeforeMs);
     const allowance = this.fullAllowance();
-    this.wait = { stage, height, sinceMs, lagMs: 0, busyMs: 0, executionMs: 0, allowance, verdictHeight: undefined };
+    this.wait = { stage, height, sinceMs, lagMs: 0, busyMs: 0, executionMs: 0, allowance, heightAtDeadline: undefined };
     return this.wait;
   }
 

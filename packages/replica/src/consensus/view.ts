@@ -1,6 +1,6 @@
 // One sender's term: the complaints against it, and the quiet time with which it begins (rules 8 and 9).
 import { type Complaint, complaintBytes, type PeerMessage, type Signature, senderOf } from '@strongkv/wire';
-import { type ConsensusContext, demand } from './context.js';
+import { type ConsensusContext, ensure } from './context.js';
 import type { ComplaintCause } from './events.js';
 
 /** An honest peer sends at most eight messages in an instance. */
@@ -48,7 +48,7 @@ export class View {
 
   hold(from: number, message: PeerMessage): void {
     const count = this.held.filter((held) => held.from === from).length;
-    demand(count < MAX_HELD_PER_PEER, `at most ${MAX_HELD_PER_PEER} messages in one instance`);
+    ensure(count < MAX_HELD_PER_PEER, `at most ${MAX_HELD_PER_PEER} messages in one instance`);
     this.held.push({ from, message });
   }
 
@@ -75,10 +75,10 @@ export class View {
     this.context.broadcast(message);
   }
 
-  count(complaint: Complaint): void {
+  addComplaint(complaint: Complaint): void {
     if (complaint.view !== this.number) return;
     if (complaint.signatures.every(({ signer }) => this.complaints.has(signer))) return;
-    demand(this.context.notary.isComplaint(complaint, 1), 'a signed complaint');
+    ensure(this.context.verifier.isComplaint(complaint, 1), 'a signed complaint');
     for (const signature of complaint.signatures) this.complaints.set(signature.signer, signature);
   }
 

@@ -2,7 +2,7 @@
 import type { Disk } from '@strongkv/storage';
 import { type FetchRequest, PeerMessage, type StrongKvError } from '@strongkv/wire';
 import type { Now } from '../consensus/events.js';
-import type { Ports, Report } from '../node/ports.js';
+import type { NodeReport, Ports } from '../node/ports.js';
 import type { ReplicaMonitor } from './monitor/replica-monitor.js';
 import type { PeerTable } from './network/peer-table.js';
 
@@ -11,7 +11,7 @@ export interface PortOwner {
   readonly monitor: ReplicaMonitor;
   guard(action: () => void): void;
   tick(settledMs: number): void;
-  report(report: Report): void;
+  report(report: NodeReport): void;
   fail(error: unknown): void;
 }
 
@@ -74,7 +74,7 @@ export class HostPorts implements Ports {
     this.owner.peers.get(peer)?.drop(reason);
   }
 
-  report(report: Report): void {
+  report(report: NodeReport): void {
     this.owner.report(report);
   }
 

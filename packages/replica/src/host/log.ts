@@ -1,7 +1,7 @@
 import { type Cluster, clusterInEpoch, settingsOf, settingsToJson, toHex } from '@strongkv/wire';
 import type { Logger } from 'pino';
 import { hashOf, heightOf } from '../consensus/hard-state.js';
-import type { Report } from '../node/ports.js';
+import type { NodeReport } from '../node/ports.js';
 
 export { createLogger } from '@strongkv/system';
 
@@ -23,7 +23,7 @@ export function sparingly(write: (fields: object, message: string) => void): typ
   };
 }
 
-export function logReport(log: Logger, cluster: Cluster, report: Report): void {
+export function logReport(log: Logger, cluster: Cluster, report: NodeReport): void {
   const idAt = (index: number): string | undefined => cluster.members[index % cluster.members.length]?.id;
   switch (report.type) {
     case 'view':
@@ -36,7 +36,7 @@ export function logReport(log: Logger, cluster: Cluster, report: Report): void {
         'complained of the sender',
       );
     case 'refused':
-      return log.warn({ height: report.height, sender: idAt(report.view), flaw: report.flaw }, 'refused a block');
+      return log.warn({ height: report.height, sender: idAt(report.view), flaw: report.reason }, 'refused a block');
     case 'evidence': {
       const { first, second } = report.evidence;
       const hashes = [first, second].map(({ statement }) => toHex(statement.hash));

@@ -22,7 +22,7 @@ import {
 import type { Logger } from 'pino';
 import type { Identity } from '../consensus/context.js';
 import { setAsideFalseBranch } from '../node/catch-up/false-branch.js';
-import type { Report } from '../node/ports.js';
+import type { NodeReport } from '../node/ports.js';
 import { firstRows, ReplicaNode } from '../node/replica-node.js';
 import { HostPorts } from './host-ports.js';
 import { guardKeyFile } from './key-privacy.js';
@@ -204,7 +204,7 @@ class ReplicaHost implements Runtime, RunningReplica {
     if (!isSettled) this.ports.wakeAt(performance.now() + CONGESTION_RETRY_MS);
   }
 
-  report(report: Report): void {
+  report(report: NodeReport): void {
     logReport(this.log, this.node.cluster, report);
     if (this.node.cluster.tls) this.listener.requireTls();
     this.peers.update();

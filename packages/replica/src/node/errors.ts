@@ -16,9 +16,9 @@ export function forkError(commit: Commit): StrongKvError {
 }
 
 /** Throws unless the replica may go on from its journal. A false branch that can be set aside has been by now. */
-export function requireOneHistory(journal: Journal, followed: Cluster, filed: Cluster): void {
+export function requireOneHistory(journal: Journal, followed: Cluster, fromFile: Cluster): void {
   const { epoch } = followed;
-  const disputed = firstDisputedTransition(followed, filed);
+  const disputed = firstDisputedTransition(followed, fromFile);
   if (disputed) {
     const cause = `this replica has followed another end of epoch ${epochOfCommit(disputed)} than its cluster file holds, and may have voted up to epoch ${epoch}`;
     const remedy = `if that file is right, replace the member; or ${giveFile(epoch)} (each change of settings begins an epoch)`;

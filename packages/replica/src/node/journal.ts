@@ -20,7 +20,7 @@ import {
   uint64Bytes,
   VotingRecord,
 } from '@strongkv/wire';
-import { epochOfCommit, heightOf, type Saved } from '../consensus/hard-state.js';
+import { epochOfCommit, heightOf, type PersistedState } from '../consensus/hard-state.js';
 
 /** The newest heights stay in memory, so that the usual block is never read back or hashed again. */
 const CACHED_HEIGHTS = 3;
@@ -53,7 +53,7 @@ export class Journal {
 
   constructor(private readonly store: Store) {}
 
-  load(): Saved {
+  load(): PersistedState {
     const record = this.loadRecord();
     const locked = record.lock && this.blockWith(record.lock.statement.instance.height, record.lock.statement.hash);
     if (record.lock && !locked) throw lostRecordError("the voting record's locked block");

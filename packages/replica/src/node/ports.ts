@@ -12,7 +12,7 @@ import type {
 } from '@strongkv/wire';
 import type { Notice, Now } from '../consensus/events.js';
 
-export type Report =
+export type NodeReport =
   | Notice
   | { readonly type: 'executed'; readonly commit: Commit; readonly requests: number; readonly tookMs: number }
   /** We made a snapshot, or fetched one. */
@@ -48,7 +48,7 @@ export interface Ports {
   /** The peer sent what no honest one would. */
   dropPeer(peer: number, reason: string): void;
 
-  report(report: Report): void;
+  report(report: NodeReport): void;
   /** The node has stopped for good, and so should the process. */
   halt(cause: StrongKvError): void;
 }

@@ -1,4 +1,4 @@
-// A whole replica but for its I/O. It carries a request from the desk through pool, consensus and executor, and back.
+// A whole replica but for its I/O. It carries a request from the service through mempool, consensus and executor, and back.
 import { genesisRows, type Head, isFullAdmin, isKnownKey } from '@strongkv/state';
 import { tryNow, type Writes } from '@strongkv/storage';
 import {
@@ -35,7 +35,7 @@ import { Executor } from './execution/executor.js';
 import { FIRST_JOURNAL_ROWS, Journal } from './journal.js';
 import { linkedPeersOf } from './linked-peers.js';
 import { MempoolAdmission } from './mempool/admission.js';
-import type { Served } from './mempool/request-cost.js';
+import type { ExecutedRequest } from './mempool/request-cost.js';
 import { Outbox } from './outbox.js';
 import type { ClientLink, Ports } from './ports.js';
 import { SnapshotManager } from './snapshots/snapshot-manager.js';
@@ -48,18 +48,18 @@ export function firstRows(cluster: Cluster): Writes {
 export class ReplicaNode {
   /** The latest epoch that is on disk, and so may be spoken of. */
   cluster: Cluster;
-  /** The replica numbers to keep links with. It may change with each report of an epoch or an executed block. */
-  circle: readonly number[] = [];
+  /** The replica numbers to keep fetches with. It may change with each report of an epoch or an executed block. */
+  linkedPeers: readonly number[] = [];
   private readonly journal: Journal;
   private readonly intake: MempoolAdmission;
   private readonly executor: Executor;
   private readonly consensus: EpochManager;
   private readonly evidence: EvidenceLog;
-  private readonly chains: HistoryVerifier;
+  private readonly history: HistoryVerifier;
   private readonly catchUp: BlockFetcher;
-  private readonly links: PendingFetches;
+  private readonly fetches: PendingFetches;
   private readonly custodian: SnapshotManager;
-  private readonly desk: RequestService;
+  private readonly service: RequestService;
   private readonly watches: WatchService;
   private readonly chronicle: RecentActivity;
   private readonly inquiries: StatusService;
@@ -78,30 +78,31 @@ export class ReplicaNode {
     const cluster = journal.loadCluster(clusterInEpoch(identity.cluster, 0), journal.loadRecord().epoch);
     requireOneHistory(journal, cluster, identity.cluster);
     if (cluster.featureVersion > FEATURE_VERSION) throw featureError(cluster);
-    const saved = journal.load();
+    const persisted = journal.load();
     this.cluster = cluster;
     const executor = new Executor(this, journal, ports, {
-      isTrusted: (height) => this.chains.isTrusted(height),
+      isTrusted: (height) => this.history.isTrusted(height),
       onExecuted: (responded, writes) => this.onExecuted(responded, writes),
-      onRead: (responded) => this.desk.respond(responded, false),
-      onOtherParent: (commit) => this.onOtherParent(commit),
-      onOtherDigest: () => this.custodian.onDamage(`its digest at height ${this.head.height} is not the committed one`),
+      onRead: (responded) => this.service.respond(responded, false),
+      onParentMismatch: (commit) => this.onParentMismatch(commit),
+      onDigestMismatch: () =>
+        this.custodian.onDamage(`its digest at height ${this.head.height} is not the committed one`),
     });
     // The horizon passes a height on disk before that height is executed.
-    executor.reachedHeight = saved.record.horizon - 1;
+    executor.reachedHeight = persisted.record.horizon - 1;
     this.journal = journal;
-    this.chronicle = new RecentActivity(journal, saved.record);
+    this.chronicle = new RecentActivity(journal, persisted.record);
     this.intake = new MempoolAdmission(verify, this, executor);
-    const { pool } = this.intake;
+    const { mempool } = this.intake;
     this.executor = executor;
     this.watches = new WatchService(identity, this, executor, ports);
-    this.links = new PendingFetches(ports);
+    this.fetches = new PendingFetches(ports);
     this.custodian = new SnapshotManager(
       identity,
       {
-        ...{ latest: this, journal, executor, pool, links: this.links },
+        ...{ latest: this, journal, executor, mempool, fetches: this.fetches },
         publish: (request) => this.publish(request),
-        onOtherState: () => this.onOtherState(),
+        onStateReplaced: () => this.onStateReplaced(),
         onWork: () => this.onWork(),
         halt: (cause) => this.halt(cause),
       },
@@ -109,16 +110,16 @@ export class ReplicaNode {
     );
     this.inquiries = new StatusService(this, journal, this.chronicle, this.custodian);
     this.redrawCircle();
-    this.desk = new RequestService(
+    this.service = new RequestService(
       { ...identity, cluster },
       {
-        pool,
+        mempool,
         executor,
         blockTimeMs: () => this.blockTimeMs,
         recall: (request) => this.intake.recall(request),
         // Rule 11: before the restart, we may have acknowledged writes up to the horizon.
         mayAnswerUnordered: () =>
-          executor.hasState && this.head.height >= Math.max(saved.record.horizon, executor.reachedHeight),
+          executor.hasState && this.head.height >= Math.max(persisted.record.horizon, executor.reachedHeight),
         onWork: () => this.onWork(),
       },
       ports,
@@ -126,15 +127,15 @@ export class ReplicaNode {
     this.consensus = new EpochManager({
       ...identity,
       cluster,
-      workload: pool,
-      saved,
+      mempool: mempool,
+      persisted,
       parent: this.parent,
       isAccused: (member) => journal.evidenceAgainst(member) !== undefined,
       now: ports.now(),
     });
     this.evidence = new EvidenceLog(this.consensus, journal, ports);
-    this.chains = new HistoryVerifier(this.consensus, verify, journal, (a, b) => this.evidence.addConflict(a, b));
-    this.catchUp = new BlockFetcher(cluster, verify, journal, this.links, this.chains);
+    this.history = new HistoryVerifier(this.consensus, verify, journal, (a, b) => this.evidence.addConflict(a, b));
+    this.catchUp = new BlockFetcher(cluster, verify, journal, this.fetches, this.history);
   }
 
   /** The disk is behind. Whoever feeds the node should wait, so that what is held back for the disk stays bounded. */
@@ -149,7 +150,7 @@ export class ReplicaNode {
   }
 
   get waitingRequests(): number {
-    return this.intake.pool.size;
+    return this.intake.mempool.size;
   }
 
   get instance(): Instance {
@@ -183,7 +184,7 @@ export class ReplicaNode {
 
   start(): void {
     this.handle({ type: 'work' });
-    this.executor.allow(this.consensus.instance.height - 1);
+    this.executor.onCommitted(this.consensus.instance.height - 1);
     this.custodian.start();
     // The cluster file may know of later epochs: a newcomer's does, and an operator can give us a fresh one.
     this.onTransitions(this.identity.self, transitionsSince(this.identity.cluster, this.cluster.epoch));
@@ -195,8 +196,8 @@ export class ReplicaNode {
     this.handle({ type: 'tick', settledMs });
   }
 
-  onListener(peer: number, epoch: number): void {
-    this.handle({ type: 'listener', peer, epoch });
+  onSubscriber(peer: number, epoch: number): void {
+    this.handle({ type: 'subscriber', peer, epoch });
   }
 
   /** Takes unchecked transitions, as far as each leads on from the last. */
@@ -238,7 +239,7 @@ export class ReplicaNode {
 
   onFetchResponse(from: number, response: FetchResponse): void {
     this.blaming(from, () => {
-      const request = this.links.settle(from);
+      const request = this.fetches.settle(from);
       if (request.part !== undefined) this.custodian.recovery.onPart(from, request, response.part);
       const block = request.part === undefined ? this.catchUp.onResponse(from, request, response) : undefined;
       this.handle(block ? { type: 'fetched', block } : { type: 'work' });
@@ -262,14 +263,14 @@ export class ReplicaNode {
   }
 
   onClientLink(link: ClientLink, up: boolean): void {
-    if (up) this.desk.connect(link);
-    else for (const desk of [this.desk, this.watches, this.custodian.backups]) desk.disconnect(link);
+    if (up) this.service.connect(link);
+    else for (const service of [this.service, this.watches, this.custodian.backups]) service.disconnect(link);
   }
 
   /** Throws ProtocolViolation if the link should be closed. */
   onClientMessage(link: ClientLink, message: ClientMessage): void {
     if (this.isHalted) return;
-    if (message.type === 'submit') return this.desk.submit(link, message);
+    if (message.type === 'submit') return this.service.submit(link, message);
     if (isWatchMessage(message)) return this.watches.receive(link, message);
     if (message.type === 'part') return this.custodian.backups.receive(link, message);
     if (this.knows(link.key) === false) throw new ProtocolViolation('a question from a key that was revoked');
@@ -278,15 +279,15 @@ export class ReplicaNode {
 
   private handle(event: Event): void {
     if (this.isHalted) return;
-    const { consensus, catchUp, circle, ports } = this;
+    const { consensus, catchUp, linkedPeers, ports } = this;
     const { recovery } = this.custodian;
     const now = ports.now();
     for (const effect of consensus.handle(event, now)) this.carryOut(effect);
 
     const committedHeight = consensus.instance.height - 1;
-    const needs = { executedHeight: this.custodian.resumesFromHeight, isInHaste: recovery.isBuilding };
-    const { cluster, wanted: wantedHash } = consensus;
-    catchUp.advance({ cluster, circle, committedHeight, wantedHash, ...needs }, now.monotonicMs);
+    const needs = { executedHeight: this.custodian.resumesFromHeight, wantsWholeLog: recovery.isBuilding };
+    const { cluster, wantedHash } = consensus;
+    catchUp.advance({ cluster, linkedPeers, committedHeight, wantedHash, ...needs }, now.monotonicMs);
     if (catchUp.isFollowingJournal) this.executor.wake();
     recovery.advance(catchUp, now.monotonicMs);
     // Only an earlier deadline moves the timer. A tick too many is cheaper than a timer set for every message.
@@ -305,12 +306,12 @@ export class ReplicaNode {
       case 'send':
         return outbox.release(() => ports.send(effect.to, effect.message));
       case 'save':
-        if (effect.block && effect.record.lock) this.executor.expect(effect.block);
+        if (effect.block && effect.record.lock) this.executor.onLocked(effect.block);
         this.journal.save(effect.record, effect.block, effect.sync ? outbox.barrier() : undefined);
         return outbox.release(() => this.chronicle.onSaved(effect.record, Math.max(0, ports.now().wallMs)));
       case 'committed':
         return outbox.release(() => {
-          this.executor.allow(effect.height);
+          this.executor.onCommitted(effect.height);
           // Nothing will execute, but the commit may name the checkpoint that we wait for.
           if (!this.hasState) this.onWork();
         });
@@ -335,14 +336,14 @@ export class ReplicaNode {
     if (cluster.featureVersion > FEATURE_VERSION) return this.halt(featureError(cluster));
     this.cluster = cluster;
     this.redrawCircle();
-    this.desk.enterEpoch(cluster);
+    this.service.enterEpoch(cluster);
     this.ports.report({ type: 'epoch', cluster });
     this.onWork();
   }
 
   private redrawCircle(): void {
     this.circleEpoch = this.head.epoch;
-    this.circle = linkedPeersOf(this.cluster, this.identity.self, this.circleEpoch);
+    this.linkedPeers = linkedPeersOf(this.cluster, this.identity.self, this.circleEpoch);
   }
 
   private blaming(peer: number, action: () => void): void {
@@ -361,13 +362,13 @@ export class ReplicaNode {
 
   private publish(request: OpenedRequest): void {
     if (this.intake.recall(request)) return;
-    this.intake.pool.addHandedOver([request], this.identity.self);
+    this.intake.mempool.addHandedOver([request], this.identity.self);
     this.outbox.release(() => this.ports.broadcast({ type: 'handover', requests: [request.signed] }));
     this.onWork();
   }
 
-  private onOtherState(): void {
-    this.watches.onOtherState();
+  private onStateReplaced(): void {
+    this.watches.onStateReplaced();
     if (this.head.epoch !== this.circleEpoch) this.redrawCircle();
     this.handle({ type: 'executed', parent: this.parent });
   }
@@ -383,9 +384,9 @@ export class ReplicaNode {
     });
   }
 
-  private onExecuted(responded: readonly Served[], writes: Writes): void {
+  private onExecuted(responded: readonly ExecutedRequest[], writes: Writes): void {
     if (this.isHalted) return;
-    this.desk.onExecuted(responded);
+    this.service.onExecuted(responded);
     this.watches.onExecuted(writes);
     if (this.head.epoch !== this.circleEpoch) this.redrawCircle();
     this.intake.onExecuted();
@@ -395,9 +396,9 @@ export class ReplicaNode {
   }
 
   /** Before we knew that an epoch was over, its keys could still mislead us. Its end then shows what to run anew. */
-  private onOtherParent(commit: Commit): void {
+  private onParentMismatch(commit: Commit): void {
     const height = heightOf(commit);
-    if (this.chains.isFinished(height)) this.custodian.onFalseHead(() => this.chains.startOver());
+    if (this.history.isFinished(height)) this.custodian.onFalseHead(() => this.history.startOver());
     else this.onFork([commit, this.journal.commitAt(height - 1) ?? commit]);
   }
 

@@ -1,6 +1,6 @@
 // Liars who hold every key of an epoch that is over. They use them only on a replica that knows it to be over: to
 // one that does not, those keys are the present members, and nothing is promised.
-import type { Report } from '@strongkv/replica';
+import type { NodeReport } from '@strongkv/replica';
 import {
   type FetchRequest,
   type FetchResponse,
@@ -46,7 +46,7 @@ export class OldQuorumLiars {
   }
 
   /** Of an honest replica. Returns true for an accusation that these liars have earned for an old key. */
-  onReport(report: Report): boolean {
+  onReport(report: NodeReport): boolean {
     if (report.type === 'executed') this.history.onExecuted(report.commit);
     return report.type === 'evidence' && this.history.isSourceOf(report.evidence);
   }
@@ -97,7 +97,7 @@ export class OldQuorumLiars {
   private sendSecondHeader(victim: SimulatedMachine): void {
     const { random, history, world } = this;
     const { process } = victim;
-    const liars = this.liarsTo(victim).filter((liar) => process?.node.circle.includes(liar));
+    const liars = this.liarsTo(victim).filter((liar) => process?.node.linkedPeers.includes(liar));
     const transitions = process ? transitionsSince(process.node.cluster, 0) : [];
     if (process === undefined || liars.length === 0 || transitions.length === 0) return;
     const transition = random.pick([...transitions, ...transitions.slice(-1)]);

@@ -1,5 +1,5 @@
 // The safety checks. They run at every step, and on certificates that liars could build, whether or not they do.
-import type { Report } from '@strongkv/replica';
+import type { NodeReport } from '@strongkv/replica';
 import {
   type Certificate,
   type Cluster,
@@ -55,7 +55,7 @@ export class SafetyChecker {
     }
   }
 
-  onReport(machine: SimulatedMachine, report: Report): void {
+  onReport(machine: SimulatedMachine, report: NodeReport): void {
     if (report.type === 'evidence')
       this.checkBlame(
         machine,

@@ -1,5 +1,5 @@
 // The checks on snapshots and repair. They compare the rows themselves, and trust none of the product's hashes.
-import type { Report } from '@strongkv/replica';
+import type { NodeReport } from '@strongkv/replica';
 import { toByteString } from '@strongkv/wire';
 import type { SimulatedMachine } from '../environment/machine.js';
 import { Violation, type World } from '../world.js';
@@ -24,7 +24,7 @@ export class SnapshotChecker {
   }
 
   /** Of an honest replica. */
-  onReport(machine: SimulatedMachine, report: Report): void {
+  onReport(machine: SimulatedMachine, report: NodeReport): void {
     if (report.type === 'executed') this.note(machine);
     if (report.type === 'checkpoint') this.counts.checkpoints++;
     if (report.type === 'transfer') this.counts.transfers++;

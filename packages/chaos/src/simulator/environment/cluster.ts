@@ -1,5 +1,5 @@
 // The replicas, clients and liars of one run, wired together. It tells the checks and the liars all that happens.
-import type { Report } from '@strongkv/replica';
+import type { NodeReport } from '@strongkv/replica';
 import type { FetchRequest, FetchResponse, PeerMessage, Reply, Signer, StrongKvError } from '@strongkv/wire';
 import { Adversary } from '../adversary/adversary.js';
 import { AttackScheduler } from '../adversary/attack-scheduler.js';
@@ -127,7 +127,7 @@ export class SimulatedCluster implements Witness {
       this.world.timeline.after(machine.random.between(0, DELTA_MS), () => machine.reach('after an answer'));
   }
 
-  onReport(machine: SimulatedMachine, report: Report): void {
+  onReport(machine: SimulatedMachine, report: NodeReport): void {
     this.world.trace?.(`${machine.name} ${describeReport(report)}`);
     machine.process?.followCircle();
     if (!machine.isHonest) return;

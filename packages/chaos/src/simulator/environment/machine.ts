@@ -1,5 +1,5 @@
 // One replica's computer: the production node on a virtual clock and disk, which can be paused and can lose power.
-import { firstRows, type Now, type Ports, ReplicaNode, type Report } from '@strongkv/replica';
+import { firstRows, type NodeReport, type Now, type Ports, ReplicaNode } from '@strongkv/replica';
 import { MemoryDisk, type Schedule } from '@strongkv/storage';
 import type { FetchRequest, FetchResponse, PeerMessage, Reply, Signer, StrongKvError } from '@strongkv/wire';
 import type { SeededRandom } from '../../seeded-random.js';
@@ -19,7 +19,7 @@ export interface Witness {
   onStarted(machine: SimulatedMachine): void;
   onSent(machine: SimulatedMachine, message: PeerMessage): void;
   onReply(machine: SimulatedMachine, reply: Reply): void;
-  onReport(machine: SimulatedMachine, report: Report): void;
+  onReport(machine: SimulatedMachine, report: NodeReport): void;
   onDropped(machine: SimulatedMachine, peer: number, reason: string): void;
   onHalted(machine: SimulatedMachine, cause: StrongKvError): void;
   /** Returns false unless the peer is a schemer, which has no machine. */
@@ -133,12 +133,12 @@ export class SimulatedProcess implements Process, Ports {
     this.originMs = machine.world.timeline.nowMs - machine.random.between(0, 1000);
     this.disk = machine.disk;
     this.node = new ReplicaNode(identity, this);
-    this.circle = this.node.circle;
+    this.circle = this.node.linkedPeers;
   }
 
   followCircle(): void {
-    if (this.circle !== this.node.circle) this.machine.world.network.update();
-    this.circle = this.node.circle;
+    if (this.circle !== this.node.linkedPeers) this.machine.world.network.update();
+    this.circle = this.node.linkedPeers;
   }
 
   run(action: () => void): void {
@@ -204,7 +204,7 @@ export class SimulatedProcess implements Process, Ports {
     this.machine.witness.onDropped(this.machine, peer, reason);
   }
 
-  report(report: Report): void {
+  report(report: NodeReport): void {
     if (report.type === 'executed') {
       const { machine } = this;
       const { height } = report.commit.certificate.statement.instance;

@@ -7,7 +7,7 @@ import type { SimulatedMachine } from './machine.js';
 const nothing = (): void => {};
 
 const dials = (dialer: SimulatedMachine, acceptor: SimulatedMachine): boolean =>
-  dialer.process?.node.circle.includes(acceptor.index) ?? false;
+  dialer.process?.node.linkedPeers.includes(acceptor.index) ?? false;
 
 /** A dialer that is in an earlier epoch is told of the later ones in the handshake, even if it is then turned away. */
 export function spreadTransitions(world: World, machines: readonly SimulatedMachine[]): void {
@@ -44,7 +44,7 @@ export function wirePeers(dialer: SimulatedMachine, acceptor: SimulatedMachine, 
         speaker.listeners.set(dialer, (message) => {
           toDialer.send(() => listener.node.onPeerMessage(acceptor.index, message));
         });
-        speaker.node.onListener(dialer.index, listener.node.cluster.epoch);
+        speaker.node.onSubscriber(dialer.index, listener.node.cluster.epoch);
       },
       acceptorDown: () => speaker.listeners.delete(dialer),
       dialerUp: () => listener.node.onPeerLink(acceptor.index, true),

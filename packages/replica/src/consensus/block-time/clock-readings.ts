@@ -2,7 +2,7 @@
 // monotonic time, so that a reading does not age.
 import type { Cluster } from '@strongkv/wire';
 
-export interface Reading {
+export interface ClockReading {
   /** The member's clock was read after our query left and before its answer came, so it lies between these. */
   lowestOffsetMs: number;
   highestOffsetMs: number;
@@ -13,11 +13,11 @@ export interface Reading {
 export const UNKNOWN_CLOCK = { lowestOffsetMs: -Infinity, highestOffsetMs: Infinity } as const;
 
 export class ClockReadings {
-  private readonly byMember = new Map<number, Reading>();
+  private readonly byMember = new Map<number, ClockReading>();
 
   constructor(private readonly cluster: Cluster) {}
 
-  set(member: number, reading: Reading): void {
+  set(member: number, reading: ClockReading): void {
     this.byMember.set(member, reading);
   }
 
@@ -35,7 +35,7 @@ export class ClockReadings {
    * The Q-th highest of `own` and of what the members that were heard since `sinceMs` give. Q > t, so an honest
    * member's is as high. And while Q good members answer, it is no lower than the lowest of theirs.
    */
-  ofQuorum(own: number, sinceMs: number, measure: (reading: Reading) => number): number | undefined {
+  ofQuorum(own: number, sinceMs: number, measure: (reading: ClockReading) => number): number | undefined {
     const fresh = [...this.byMember.values()].filter(({ heardAtMs }) => heardAtMs >= sinceMs);
     return [own, ...fresh.map(measure)].sort((a, b) => b - a)[this.cluster.quorums.full - 1];
   }

@@ -3,7 +3,7 @@
 // The section "Block time" of docs/protocol.md has the rules and the argument.
 import type { ClockReport, Cluster } from '@strongkv/wire';
 import type { Now } from '../events.js';
-import { type BlockClock, LATEST_WALL_TIME_MS, type Objection, type Stamp } from './block-clock.js';
+import { type BlockClock, type BlockTimestamp, LATEST_WALL_TIME_MS, type TimeRejection } from './block-clock.js';
 import { ClockReadings, UNKNOWN_CLOCK } from './clock-readings.js';
 
 /** A thousandth slow, so that a lease is not short even by a client's clock that runs slower than ours. */
@@ -63,26 +63,26 @@ export class ClusterClock implements BlockClock {
     return this.loss.ms > TOLERATED_LOSS.ms + this.spreadMs;
   }
 
-  read(_parent: Stamp, { monotonicMs }: Now): number {
+  read(_parent: BlockTimestamp, { monotonicMs }: Now): number {
     return this.timeAt(monotonicMs);
   }
 
-  whenAt(timeMs: number, _parent: Stamp, { monotonicMs }: Now): number | undefined {
+  whenAt(timeMs: number, _parent: BlockTimestamp, { monotonicMs }: Now): number | undefined {
     if (this.stoppedAtMs !== undefined) return undefined;
     return monotonicMs + Math.ceil((timeMs - this.timeAt(monotonicMs)) / RATE);
   }
 
-  stamp({ timeMs, clockOffsetMs }: Stamp, { monotonicMs, wallMs }: Now, behindMs = 0): Stamp {
+  stamp({ timeMs, clockOffsetMs }: BlockTimestamp, { monotonicMs, wallMs }: Now, behindMs = 0): BlockTimestamp {
     const wallTimeMs = Math.min(Math.max(0, wallMs), LATEST_WALL_TIME_MS);
     return { timeMs: Math.max(timeMs, this.timeAt(monotonicMs) - behindMs), clockOffsetMs, wallTimeMs };
   }
 
   /** There is no lower bound, so no delay makes a block invalid, and the parent's time is always acceptable. */
-  objectionTo({ timeMs }: Stamp, parent: Stamp, now: Now): Objection | undefined {
+  checkTime({ timeMs }: BlockTimestamp, parent: BlockTimestamp, now: Now): TimeRejection | undefined {
     const clockMs = this.timeAt(now.monotonicMs);
     if (timeMs <= Math.max(parent.timeMs, clockMs + this.leadMs)) return undefined;
     const untilMs = this.whenAt(timeMs - this.leadMs, parent, now);
-    return { flaw: `its time is ${timeMs - clockMs} ms ahead of our cluster clock`, untilMs };
+    return { reason: `its time is ${timeMs - clockMs} ms ahead of our cluster clock`, untilMs };
   }
 
   /** Comes first in each event, so that an outage is noticed before the answers that it held up. */

@@ -1,7 +1,7 @@
 // Block time at feature version 1. It follows the wall clocks, which must agree within `maxClockSkewMs`.
 import { maxBlockAgeMs, type Settings } from '@strongkv/wire';
 import type { Now } from '../events.js';
-import type { BlockClock, Objection, Stamp } from './block-clock.js';
+import type { BlockClock, BlockTimestamp, TimeRejection } from './block-clock.js';
 
 /** Wall clocks jump, so a wait for one is cut into pieces. */
 const MAX_WAIT_MS = 1000;
@@ -19,15 +19,15 @@ export class WallClock implements BlockClock {
     this.explicableLeadMs = 2 * settings.maxClockSkewMs;
   }
 
-  read({ clockOffsetMs }: Stamp, { wallMs }: Now): number {
+  read({ clockOffsetMs }: BlockTimestamp, { wallMs }: Now): number {
     return wallMs + clockOffsetMs;
   }
 
-  whenAt(timeMs: number, parent: Stamp, now: Now): number {
+  whenAt(timeMs: number, parent: BlockTimestamp, now: Now): number {
     return now.monotonicMs + Math.min(timeMs - this.read(parent, now), MAX_WAIT_MS);
   }
 
-  stamp(parent: Stamp, now: Now, behindMs = 0): Stamp {
+  stamp(parent: BlockTimestamp, now: Now, behindMs = 0): BlockTimestamp {
     const leadMs = parent.timeMs - (this.read(parent, now) - behindMs);
     // The margin makes sure that every checker, a little later and on its own clock, also sees the need.
     const wasPutBack = leadMs > this.explicableLeadMs + maxBlockAgeMs(this.settings);
@@ -37,21 +37,21 @@ export class WallClock implements BlockClock {
     };
   }
 
-  objectionTo(stamp: Stamp, parent: Stamp, _now: Now, heardAt: Now): Objection | undefined {
-    if (this.isTimely(stamp, parent, heardAt)) return undefined;
-    const offMs = stamp.timeMs - this.read(parent, heardAt);
-    return { flaw: `its time is ${offMs} ms from our clock: check the clocks of both replicas` };
+  checkTime(timestamp: BlockTimestamp, parent: BlockTimestamp, _now: Now, heardAt: Now): TimeRejection | undefined {
+    if (this.isTimely(timestamp, parent, heardAt)) return undefined;
+    const offMs = timestamp.timeMs - this.read(parent, heardAt);
+    return { reason: `its time is ${offMs} ms from our clock: check the clocks of both replicas` };
   }
 
-  private isTimely(stamp: Stamp, parent: Stamp, heardAt: Now): boolean {
-    if (stamp.clockOffsetMs > parent.clockOffsetMs) {
+  private isTimely(timestamp: BlockTimestamp, parent: BlockTimestamp, heardAt: Now): boolean {
+    if (timestamp.clockOffsetMs > parent.clockOffsetMs) {
       const leadMs = parent.timeMs - this.read(parent, heardAt);
-      if (stamp.timeMs !== parent.timeMs || leadMs <= this.explicableLeadMs) return false;
+      if (timestamp.timeMs !== parent.timeMs || leadMs <= this.explicableLeadMs) return false;
     }
-    const clockMs = this.read(stamp, heardAt);
+    const clockMs = this.read(timestamp, heardAt);
     return (
-      stamp.timeMs >= clockMs - maxBlockAgeMs(this.settings) &&
-      stamp.timeMs <= Math.max(parent.timeMs, clockMs + this.settings.maxClockSkewMs)
+      timestamp.timeMs >= clockMs - maxBlockAgeMs(this.settings) &&
+      timestamp.timeMs <= Math.max(parent.timeMs, clockMs + this.settings.maxClockSkewMs)
     );
   }
 }

@@ -3,7 +3,7 @@
 import type { RefusalReason } from '@strongkv/wire';
 import { Counter, exponentialBuckets, Histogram, type Registry } from 'prom-client';
 import type { ComplaintCause } from '../../consensus/events.js';
-import type { Report } from '../../node/ports.js';
+import type { NodeReport } from '../../node/ports.js';
 
 /** From 0.25 ms to 16 s. */
 const SHORT = exponentialBuckets(0.00025, 2, 17);
@@ -51,7 +51,7 @@ export class EventMetrics {
     for (const path of ['ordered', 'unordered']) this.histograms.request.zero({ path });
   }
 
-  onReport(report: Report): void {
+  onReport(report: NodeReport): void {
     const { counters, histograms } = this;
     switch (report.type) {
       case 'locked':

@@ -9,7 +9,7 @@ import {
   type SelfReport,
 } from '@strongkv/wire';
 import { Registry } from 'prom-client';
-import type { Report } from '../../node/ports.js';
+import type { NodeReport } from '../../node/ports.js';
 import type { Runtime } from '../runtime.js';
 import { type Delay, delayOf, toDelayReport } from './delay.js';
 import { EventLoopLag } from './event-loop-lag.js';
@@ -101,7 +101,7 @@ export class ReplicaMonitor implements Vitals {
     return this.registry.metrics();
   }
 
-  onReport(report: Report): void {
+  onReport(report: NodeReport): void {
     this.events.onReport(report);
     if (report.type === 'view' || report.type === 'epoch') this.votes.onNewSender();
     if (report.type === 'refused') this.votes.onRefused(report.height);

@@ -35,7 +35,7 @@ export class ClientConnections {
   private revoked = new Set<string>();
   private readonly sweeper = setInterval(() => this.runtime.guard(() => this.closeRevoked()), REVOKED_GRACE_MS).unref();
   /** Connections with frames to handle, by key. Of one key's, whichever was served goes to the back. */
-  private readonly ready = new FairQueue<Connection>(REPLICA_LIMITS.fairMs);
+  private readonly ready = new FairQueue<Connection>(REPLICA_LIMITS.fairHalfLifeMs);
   private spentMs = 0;
   private isTurnScheduled = false;
   private unauditedBytes = 0;

@@ -171,7 +171,7 @@ export class PeerLinks {
       });
       link.clockOffset = new ClockOffset();
       link.onFrames = () => link.close('it sent on a link that is only for listening');
-      this.runtime.guard(() => this.runtime.node.onListener(this.replicaNumber, epoch));
+      this.runtime.guard(() => this.runtime.node.onSubscriber(this.replicaNumber, epoch));
     }
     this.dialers?.[channel === 'FETCH' ? 'fetching' : 'incoming'].hurry();
   }

@@ -23,19 +23,20 @@ export class PeerTable {
   /** Cheap unless the node's circle has changed, as it does with each epoch. */
   update(): void {
     const { node, identity } = this.runtime;
-    if (node.circle === this.circle) return;
-    this.circle = node.circle;
+    if (node.linkedPeers === this.circle) return;
+    this.circle = node.linkedPeers;
     // Links that were dialled in plain text end with it.
     if (node.cluster.tls !== this.dialsWithTls) for (const peer of this.all) this.letGo(peer.stopDialling());
     this.dialsWithTls = node.cluster.tls;
     const served = activeReplicaNumbers(node.cluster).filter((replicaNumber) => replicaNumber !== identity.self);
-    for (const replicaNumber of new Set([...this.byNumber.keys(), ...served, ...node.circle])) {
+    for (const replicaNumber of new Set([...this.byNumber.keys(), ...served, ...node.linkedPeers])) {
       const peer = this.byNumber.get(replicaNumber) ?? new PeerLinks(this.runtime, replicaNumber);
       this.byNumber.set(replicaNumber, peer);
       if (!served.includes(replicaNumber)) peer.stopServing();
-      if (node.circle.includes(replicaNumber)) peer.startDialling();
+      if (node.linkedPeers.includes(replicaNumber)) peer.startDialling();
       else this.letGo(peer.stopDialling());
-      if (!served.includes(replicaNumber) && !node.circle.includes(replicaNumber)) this.byNumber.delete(replicaNumber);
+      if (!served.includes(replicaNumber) && !node.linkedPeers.includes(replicaNumber))
+        this.byNumber.delete(replicaNumber);
     }
   }
 

@@ -20,21 +20,21 @@ import type { HistoryVerifier } from './history-verifier.js';
 import type { PendingFetches } from './pending-fetches.js';
 import { PrunedLogDetector } from './pruned-log-detector.js';
 
-export interface Position {
+export interface FetchPosition {
   readonly cluster: Cluster;
   /** Whom to ask. */
-  readonly circle: readonly number[];
+  readonly linkedPeers: readonly number[];
   /** Where the state is, or will be once it has been rebuilt. */
   readonly executedHeight: number;
   /** Whether to fetch the whole log now, and not just a little ahead of execution. */
-  readonly isInHaste: boolean;
+  readonly wantsWholeLog: boolean;
   readonly committedHeight: number;
   /** Of the height after the committed one. */
   readonly wantedHash: Uint8Array | undefined;
 }
 
 /** A request to make, from some time on. With `isBackward`, its height is the last that is wanted. */
-interface Need {
+interface FetchNeed {
   readonly request: FetchRequest;
   readonly fromMs: number;
   readonly isBackward?: boolean;
@@ -53,7 +53,7 @@ export class BlockFetcher {
   /** The last `advance` chained commits that we already held, so execution may be able to go on. */
   isFollowingJournal = false;
   private committedHeight = 0;
-  private readonly shortage = new PrunedLogDetector();
+  private readonly prunedLog = new PrunedLogDetector();
   /** The peer that was asked last, and whether to ask it again. */
   private peer = -1;
   private isPeerGood = false;
@@ -69,8 +69,8 @@ export class BlockFetcher {
     private cluster: Cluster,
     private readonly verify: Verify,
     private readonly journal: Journal,
-    private readonly links: PendingFetches,
-    private readonly chains: HistoryVerifier,
+    private readonly fetches: PendingFetches,
+    private readonly history: HistoryVerifier,
   ) {}
 
   get deadlineMs(): number | undefined {
@@ -78,25 +78,30 @@ export class BlockFetcher {
     return this.neededFromMs === undefined ? undefined : Math.max(this.neededFromMs, this.nextAskMs);
   }
 
-  advance(position: Position, nowMs: number): void {
-    const { cluster, circle } = position;
+  advance(position: FetchPosition, nowMs: number): void {
+    const { cluster, linkedPeers } = position;
     this.cluster = cluster;
     const need = this.needOf(position, nowMs);
-    this.neededFromMs = circle.length > 0 ? need?.fromMs : undefined;
+    this.neededFromMs = linkedPeers.length > 0 ? need?.fromMs : undefined;
     const lacksLog = need !== undefined && need.request.hash === undefined;
     const { completeHeight, committedHeight } = this;
-    const gap = { circle, completeHeight, committedHeight, chained: this.chains.gapAbove(completeHeight + 1)?.chained };
-    if (!lacksLog) this.shortage.relax();
-    this.isCutOff = lacksLog && this.shortage.isCutOff(gap, nowMs, cluster.deltaMs);
+    const gap = {
+      linkedPeers,
+      completeHeight,
+      committedHeight,
+      chained: this.history.gapAbove(completeHeight + 1)?.chained,
+    };
+    if (!lacksLog) this.prunedLog.reset();
+    this.isCutOff = lacksLog && this.prunedLog.isCutOff(gap, nowMs, cluster.deltaMs);
     // The snapshot needs that link, and would never get it if answers take longer than Δ and we asked again at once.
     if (this.wasDenied && this.isCutOff) this.nextAskMs = nowMs + cluster.deltaMs;
     this.wasDenied = false;
     if (need === undefined || nowMs < Math.max(need.fromMs, this.nextAskMs)) return;
     this.nextAskMs = nowMs + this.cluster.deltaMs;
-    const first = Math.max(0, circle.indexOf(this.peer) + (this.isPeerGood ? 0 : 1));
+    const first = Math.max(0, linkedPeers.indexOf(this.peer) + (this.isPeerGood ? 0 : 1));
     this.isPeerGood = false;
-    for (const peer of [...circle.slice(first), ...circle.slice(0, first)]) {
-      if (!this.links.ask(peer, this.requestFor(peer, need))) continue;
+    for (const peer of [...linkedPeers.slice(first), ...linkedPeers.slice(0, first)]) {
+      if (!this.fetches.ask(peer, this.requestFor(peer, need))) continue;
       this.peer = peer;
       return;
     }
@@ -112,20 +117,20 @@ export class BlockFetcher {
     }
 
     const before = this.completeHeight;
-    const gap = this.chains.gapAbove(before + 1);
+    const gap = this.history.gapAbove(before + 1);
     for (const commit of commits.toSorted((a, b) => heightOf(b) - heightOf(a))) this.keepCommit(commit);
     const opened = blocks.map(openBlock);
     for (const block of opened) this.keepBlock(block);
     this.findCompleteHeight();
     const [low, high] = gap
-      ? [this.chains.gapAbove(before + 1)?.height ?? before, gap.height]
+      ? [this.history.gapAbove(before + 1)?.height ?? before, gap.height]
       : [before, this.completeHeight];
     // Judged by what it brought us, or a liar could keep its turn with one height and padding.
     const gained = opened.filter(({ header: { height }, hash }) => {
       return height > low && height <= high && this.journal.blockWith(height, hash) !== undefined;
     });
     const isGood = isFull([...new Map(gained.map(({ header, encoded }) => [header.height, encoded])).values()]);
-    this.shortage.onAnswer(peer, prunedHeight, isGood);
+    this.prunedLog.onAnswer(peer, prunedHeight, isGood);
     this.wasDenied = prunedHeight > this.completeHeight && high <= low;
     const hasFallenShort = gap !== undefined && isFull(blocks) && blocks.length < this.spanOf(peer);
     if (isFull(blocks)) this.spans.set(peer, blocks.length);
@@ -137,7 +142,7 @@ export class BlockFetcher {
   }
 
   onLinkLost(peer: number): void {
-    if (this.links.onLost(peer) && peer === this.peer) this.nextAskMs = 0;
+    if (this.fetches.onLost(peer) && peer === this.peer) this.nextAskMs = 0;
   }
 
   /** Whether a block of this height could be of use, so that a late proposal can spare a fetch. */
@@ -154,7 +159,7 @@ export class BlockFetcher {
 
   private keepBlock(block: Block): void {
     const { height } = block.header;
-    const isOfUse = this.lacks(height) || (height > this.completeHeight && this.chains.isFinished(height));
+    const isOfUse = this.lacks(height) || (height > this.completeHeight && this.history.isFinished(height));
     const commit = isOfUse ? this.journal.commitAt(height) : undefined;
     if (commit && equalBytes(hashOf(commit), block.hash) && !this.journal.isComplete(height)) {
       this.journal.addCommittedBlock(block);
@@ -164,7 +169,7 @@ export class BlockFetcher {
   private keepCommit(commit: Commit): void {
     const height = heightOf(commit);
     if (height <= this.completeHeight) return;
-    if (this.chains.isFinished(height)) return this.chains.offer(commit);
+    if (this.history.isFinished(height)) return this.history.offer(commit);
     if (!this.lacks(height) || this.journal.commitAt(height)) return;
     const isValid = new CertificateVerifier(this.cluster, this.verify).isCommit(commit);
     if (!isValid) throw new ProtocolViolation('a fetched commit certificate is not valid');
@@ -176,24 +181,25 @@ export class BlockFetcher {
   }
 
   /** Peers serve the log upward, so a backward request starts as far down as one response is likely to reach. */
-  private requestFor(peer: number, { request, isBackward }: Need): FetchRequest {
+  private requestFor(peer: number, { request, isBackward }: FetchNeed): FetchRequest {
     return isBackward ? { height: Math.max(this.completeHeight, request.height - this.spanOf(peer)) + 1 } : request;
   }
 
-  private needOf(position: Position, nowMs: number): Need | undefined {
-    const { executedHeight, committedHeight, wantedHash, isInHaste } = position;
-    const { chains } = this;
+  private needOf(position: FetchPosition, nowMs: number): FetchNeed | undefined {
+    const { executedHeight, committedHeight, wantedHash, wantsWholeLog } = position;
+    const { history } = this;
     this.committedHeight = committedHeight;
     // What we hold may be of an epoch that has ended since, or lie below where its chain was last needed.
-    const isTrusted = chains.isTrusted(executedHeight + 1);
+    const isTrusted = history.isTrusted(executedHeight + 1);
     this.completeHeight = isTrusted ? Math.max(this.completeHeight, executedHeight) : executedHeight;
-    const hasRoom = (): boolean => isInHaste || this.completeHeight - executedHeight < REPLICA_LIMITS.fetchAheadHeights;
+    const hasRoom = (): boolean =>
+      wantsWholeLog || this.completeHeight - executedHeight < REPLICA_LIMITS.fetchAheadHeights;
     if (hasRoom()) this.findCompleteHeight();
     const height = this.completeHeight + 1;
-    this.isFollowingJournal = chains.followJournal(height);
+    this.isFollowingJournal = history.followJournal(height);
     if (height <= committedHeight) {
       if (this.isFollowingJournal || !hasRoom()) return undefined;
-      const gap = chains.gapAbove(height);
+      const gap = history.gapAbove(height);
       if (gap) return { request: { height: gap.height }, fromMs: 0, isBackward: true };
       return this.journal.isComplete(height) ? undefined : { request: { height }, fromMs: 0 };
     }
@@ -206,7 +212,7 @@ export class BlockFetcher {
 
   private findCompleteHeight(): void {
     const last = Math.min(this.committedHeight, this.completeHeight + LIMITS.fetchHeights);
-    const isComplete = (height: number): boolean => this.chains.isTrusted(height) && this.journal.isComplete(height);
+    const isComplete = (height: number): boolean => this.history.isTrusted(height) && this.journal.isComplete(height);
     while (this.completeHeight < last && isComplete(this.completeHeight + 1)) this.completeHeight++;
   }
 }

@@ -24,18 +24,18 @@ interface FalseBranch {
 const isSame = (a: Commit, b: Commit): boolean => equalBytes(hashOf(a), hashOf(b));
 
 /** The first transition in the file in whose place the replica has followed another. */
-export function firstDisputedTransition(followed: Cluster, filed: Cluster): Commit | undefined {
+export function firstDisputedTransition(followed: Cluster, fromFile: Cluster): Commit | undefined {
   const own = transitionsSince(followed, 0);
-  return transitionsSince(filed, 0).find((each, epoch) => !isSame(each, own[epoch] ?? each));
+  return transitionsSince(fromFile, 0).find((each, epoch) => !isSame(each, own[epoch] ?? each));
 }
 
-function findFalseBranch(journal: Journal, filed: Cluster): FalseBranch | undefined {
+function findFalseBranch(journal: Journal, fromFile: Cluster): FalseBranch | undefined {
   const { epoch, commit: last } = journal.loadRecord();
-  const [next] = transitionsSince(filed, epoch);
+  const [next] = transitionsSince(fromFile, epoch);
   // The replica may have voted in any epoch up to its own, and a vote does not say on which branch.
   if (next === undefined) return undefined;
-  const followed = journal.loadCluster(clusterInEpoch(filed, 0), epoch);
-  const transition = firstDisputedTransition(followed, filed) ?? next;
+  const followed = journal.loadCluster(clusterInEpoch(fromFile, 0), epoch);
+  const transition = firstDisputedTransition(followed, fromFile) ?? next;
   const height = heightOf(transition);
   const [falseEnd] = transitionsSince(followed, epochOfCommit(transition));
   const beyond = falseEnd ?? (last && heightOf(last) >= height ? last : undefined);
@@ -51,29 +51,29 @@ function findFalseBranch(journal: Journal, filed: Cluster): FalseBranch | undefi
  * Leaves the disk as a newcomer's in the file's epoch, but for its evidence and the older part of its log. Calls
  * `onEnd` at once if there is no false branch. The voting record changes last, so after a crash all is done again.
  */
-export function setAsideFalseBranch(disk: Disk, filed: Cluster, report: Ports['report'], onEnd: () => void): void {
+export function setAsideFalseBranch(disk: Disk, fromFile: Cluster, report: Ports['report'], onEnd: () => void): void {
   const journal = new Journal(disk.journal);
-  const branch = findFalseBranch(journal, filed);
+  const branch = findFalseBranch(journal, fromFile);
   if (branch === undefined) return onEnd();
   const { followed, transition, rival, fromHeight } = branch;
   const epoch = epochOfCommit(transition);
 
   if (!journal.isLeavingBranch) {
     journal.setAsideEvidenceAfter(epoch, followed.allReplicas);
-    if (rival) new EvidenceLog({ cluster: filed }, journal, { report }).addConflict(transition, rival);
+    if (rival) new EvidenceLog({ cluster: fromFile }, journal, { report }).addConflict(transition, rival);
     journal.beginLeavingBranch(transition, rival);
   }
   report({ type: 'misled', epoch, fromHeight });
-  const logStart = new LogPruner(disk.journal);
-  const { kept } = logStart;
+  const pruner = new LogPruner(disk.journal);
+  const { kept } = pruner;
   // The node's rebuild removes the other snapshots. It would trust this one at height 0, as a restored cluster's first.
   if (kept) disk.snapshotStore.remove(kept.height);
-  const finish = (): void => journal.finishLeavingBranch(transitionsSince(filed, epoch), onEnd);
+  const finish = (): void => journal.finishLeavingBranch(transitionsSince(fromFile, epoch), onEnd);
   const deleteLog = (): void =>
     deleteFrom(disk.journal, TABLES.blocks, fromHeight, () =>
       deleteFrom(disk.journal, TABLES.commits, fromHeight, finish),
     );
-  logStart.forget(() => disk.resetState(deleteLog));
+  pruner.forget(() => disk.resetState(deleteLog));
 }
 
 /** By scans, since a false log may skip any number of heights. */

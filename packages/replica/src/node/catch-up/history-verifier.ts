@@ -76,8 +76,8 @@ export class HistoryVerifier {
     const isTrue = trustedHash === undefined || equalBytes(hashOf(commit), trustedHash);
     if (isTrue && !isNext) return;
     // Even a true one, since we will pass it on.
-    const notary = new CertificateVerifier(clusterAtHeight(this.latest.cluster, height), this.verify);
-    if (!notary.isCommit(commit)) throw new ProtocolViolation('a fetched commit certificate is not valid');
+    const verifier = new CertificateVerifier(clusterAtHeight(this.latest.cluster, height), this.verify);
+    if (!verifier.isCommit(commit)) throw new ProtocolViolation('a fetched commit certificate is not valid');
     if (!isTrue) {
       if (stored && equalBytes(hashOf(stored), trustedHash)) this.onConflict(stored, commit);
       else if (this.rivals.size < MAX_RIVALS) this.rivals.set(height, commit);

@@ -1,10 +1,10 @@
 /** In Δ: how long the log is waited for once some peers, but not all, say that they have pruned it. */
-const PATIENCE = 30;
+const WAIT_DELTAS = 30;
 /** The share of the gap that must close in that time. */
 const LEAST_GAIN = 1 / 16;
 
-export interface Gap {
-  readonly circle: readonly number[];
+export interface LogGap {
+  readonly linkedPeers: readonly number[];
   readonly completeHeight: number;
   readonly committedHeight: number;
   /** Heights above the gap that have been fetched, as a finished epoch is from its end. */
@@ -17,33 +17,37 @@ export interface Gap {
  */
 export class PrunedLogDetector {
   private readonly prunedHeights = new Map<number, number>();
-  private trial: { readonly gap: number; seenMs: number; waitedMs: number; hadFullAnswer: boolean } | undefined;
+  private wait: { readonly gap: number; seenMs: number; waitedMs: number; hadFullAnswer: boolean } | undefined;
 
   onAnswer(peer: number, prunedHeight: number, isFullAndOfUse: boolean): void {
     this.prunedHeights.set(peer, prunedHeight);
-    if (this.trial && isFullAndOfUse) this.trial.hadFullAnswer = true;
+    if (this.wait && isFullAndOfUse) this.wait.hadFullAnswer = true;
   }
 
   /** We are not waiting for peers. */
-  relax(): void {
-    this.trial = undefined;
+  reset(): void {
+    this.wait = undefined;
   }
 
   /** To be asked at least once in each Δ. */
-  isCutOff({ circle, completeHeight, committedHeight, chained = 0 }: Gap, nowMs: number, deltaMs: number): boolean {
-    const deniers = circle.filter((peer) => (this.prunedHeights.get(peer) ?? 0) > completeHeight).length;
+  isCutOff(
+    { linkedPeers, completeHeight, committedHeight, chained = 0 }: LogGap,
+    nowMs: number,
+    deltaMs: number,
+  ): boolean {
+    const deniers = linkedPeers.filter((peer) => (this.prunedHeights.get(peer) ?? 0) > completeHeight).length;
     const gap = committedHeight - completeHeight - chained;
     if (deniers === 0) {
-      this.relax();
+      this.reset();
       return false;
     }
-    const trial = this.trial ?? { gap, seenMs: nowMs, waitedMs: 0, hadFullAnswer: false };
+    const wait = this.wait ?? { gap, seenMs: nowMs, waitedMs: 0, hadFullAnswer: false };
     // A pause of our own is not held against the peers.
-    trial.waitedMs += Math.min(nowMs - trial.seenMs, deltaMs);
-    trial.seenMs = nowMs;
-    const isOver = trial.waitedMs >= PATIENCE * deltaMs;
-    const isGaining = trial.hadFullAnswer && gap <= trial.gap * (1 - LEAST_GAIN);
-    this.trial = isOver && isGaining ? undefined : trial;
-    return deniers === circle.length || (isOver && !isGaining);
+    wait.waitedMs += Math.min(nowMs - wait.seenMs, deltaMs);
+    wait.seenMs = nowMs;
+    const isOver = wait.waitedMs >= WAIT_DELTAS * deltaMs;
+    const isGaining = wait.hadFullAnswer && gap <= wait.gap * (1 - LEAST_GAIN);
+    this.wait = isOver && isGaining ? undefined : wait;
+    return deniers === linkedPeers.length || (isOver && !isGaining);
   }
 }

@@ -4,13 +4,13 @@ import { REPLICA_LIMITS } from '../../limits.js';
 import type { ClientLink } from '../ports.js';
 import type { Checkpointer } from '../snapshots/checkpointer.js';
 
-const borrowerOf = (link: ClientLink): string => toByteString(link.key) + toByteString(link.session);
+const pinHolderOf = (link: ClientLink): string => toByteString(link.key) + toByteString(link.session);
 
 export class BackupService {
   private readonly openRequests = new WeakMap<ClientLink, number>();
 
   constructor(
-    private readonly keeper: Checkpointer,
+    private readonly checkpointer: Checkpointer,
     private readonly mayRead: (key: Uint8Array, height: number) => boolean,
   ) {}
 
@@ -23,11 +23,11 @@ export class BackupService {
       this.openRequests.set(link, (this.openRequests.get(link) ?? 1) - 1);
       link.send({ type: 'part', height: request.checkpoint.height, part: request.part, data });
     };
-    if (this.mayRead(link.key, request.checkpoint.height)) this.keeper.serve(borrowerOf(link), request, respond);
+    if (this.mayRead(link.key, request.checkpoint.height)) this.checkpointer.serve(pinHolderOf(link), request, respond);
     else respond(undefined);
   }
 
   disconnect(link: ClientLink): void {
-    if (this.openRequests.has(link)) this.keeper.loans.end(borrowerOf(link));
+    if (this.openRequests.has(link)) this.checkpointer.pins.end(pinHolderOf(link));
   }
 }

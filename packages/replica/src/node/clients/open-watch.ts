@@ -9,7 +9,7 @@ const NO_QUIET: Quiet = { from: 0, through: -1 };
 
 export class WatchClient {
   readonly key: string;
-  readonly watchers = new Map<number, OpenWatch>();
+  readonly watches = new Map<number, OpenWatch>();
   /** Those whose poll may have an answer now, longest waiting first. */
   readonly due = new Set<OpenWatch>();
   /** Of the spans that the client has not yet reported as read. */

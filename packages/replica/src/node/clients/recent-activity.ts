@@ -19,7 +19,7 @@ import type { Journal } from '../journal.js';
 /** Locks run a little ahead of execution. */
 const DECISIONS = 2 * LIMITS.recentEvents;
 
-interface Executed {
+interface ExecutedBlock {
   readonly height: number;
   readonly requests: number;
   readonly revision: number;
@@ -28,7 +28,7 @@ interface Executed {
 
 export class RecentActivity {
   /** Both are rings, by height. Certificates are kept encoded, since a decoded one keeps its whole frame alive. */
-  private readonly executed: Executed[] = [];
+  private readonly executed: ExecutedBlock[] = [];
   private readonly decisions: Uint8Array[] = [];
   private viewChanges: ViewChangeRecord[] = [];
   private complaint: { readonly epoch: number; readonly view: number; readonly cause: ComplaintCause } | undefined;
@@ -81,7 +81,7 @@ export class RecentActivity {
     return { commit, decision: isItsOwn ? locked : undefined, content: this.executedAt(height) };
   }
 
-  private executedAt(height: number): Executed | undefined {
+  private executedAt(height: number): ExecutedBlock | undefined {
     const block = this.executed[height % REPLICA_LIMITS.timedBlocks];
     return block?.height === height ? block : undefined;
   }

@@ -19,18 +19,18 @@ import type { Identity } from '../../consensus/context.js';
 import { REPLICA_LIMITS } from '../../limits.js';
 import { type Executor, NEEDS_ORDER, type Responded } from '../execution/executor.js';
 import type { Mempool } from '../mempool/mempool.js';
-import type { Served } from '../mempool/request-cost.js';
+import type { ExecutedRequest } from '../mempool/request-cost.js';
 import type { ClientLink, Ports } from '../ports.js';
 
-interface Client {
+interface ConnectedClient {
   readonly link: ClientLink;
   /** A block can outrun the client's own copy of a request, which must then not start it again. */
   readonly answeredEarly: Set<string>;
 }
 
-/** What the desk needs to know of the rest of the replica. */
+/** What the service needs to know of the rest of the replica. */
 export interface Backoffice {
-  readonly pool: Mempool;
+  readonly mempool: Mempool;
   readonly executor: Executor;
   blockTimeMs(): number;
   /** The response, if the request has run or never can. */
@@ -43,10 +43,10 @@ const BUSY: Response = { type: 'refusal', reason: 'BUSY' };
 /** Answers wait for company, to share a signature, but not beyond this much. */
 const MAX_UNSIGNED = { answers: 1024, bytes: 4 * 1024 * 1024 };
 
-const addressOf = (key: Uint8Array, session: Uint8Array): string => toByteString(key) + toByteString(session);
+const sessionIdOf = (key: Uint8Array, session: Uint8Array): string => toByteString(key) + toByteString(session);
 
 export class RequestService {
-  private readonly clients = new Map<string, Client>();
+  private readonly clients = new Map<string, ConnectedClient>();
   private unsigned: { readonly link: ClientLink; readonly answer: Answer }[] = [];
   private unsignedBytes = 0;
   private cluster: Cluster;
@@ -61,24 +61,24 @@ export class RequestService {
 
   /** Takes over from any earlier link of the same session. */
   connect(link: ClientLink): void {
-    this.clients.set(addressOf(link.key, link.session), { link, answeredEarly: new Set() });
-    this.update(link, link.epoch);
+    this.clients.set(sessionIdOf(link.key, link.session), { link, answeredEarly: new Set() });
+    this.sendTransitions(link, link.epoch);
   }
 
   /** Clients send all their requests again in a new epoch, and each must then be answered. */
   enterEpoch(cluster: Cluster): void {
     const ended = this.cluster.epoch;
-    this.flush();
+    this.signAndSend();
     this.cluster = cluster;
     for (const { link, answeredEarly } of this.clients.values()) {
       answeredEarly.clear();
-      this.update(link, Math.max(ended, link.epoch));
+      this.sendTransitions(link, Math.max(ended, link.epoch));
     }
   }
 
   disconnect(link: ClientLink): void {
-    const address = addressOf(link.key, link.session);
-    if (this.clients.get(address)?.link === link) this.clients.delete(address);
+    const sessionId = sessionIdOf(link.key, link.session);
+    if (this.clients.get(sessionId)?.link === link) this.clients.delete(sessionId);
   }
 
   /** Throws ProtocolViolation if the request is malformed, forged or somebody else's. */
@@ -91,7 +91,7 @@ export class RequestService {
       throw new ProtocolViolation("a request of another cluster, key or session than the connection's");
     }
     if (ordered && this.clientOf(request)?.answeredEarly.delete(request.id)) return;
-    if (!office.pool.isAuthentic(request)) throw new ProtocolViolation('a request with a wrong signature');
+    if (!office.mempool.isAuthentic(request)) throw new ProtocolViolation('a request with a wrong signature');
 
     link.onRequest?.(request.hash);
     // The client may have learnt of a new feature version before this replica.
@@ -101,16 +101,16 @@ export class RequestService {
   }
 
   /** The answers of one block leave at once, under one signature. */
-  onExecuted(responded: readonly Served[]): void {
+  onExecuted(responded: readonly ExecutedRequest[]): void {
     // A request that found its block full must go on waiting, or a sender could censor it by filling blocks.
     const served = responded.filter(({ response }) => response.type !== 'refusal' || response.reason !== 'BLOCK_FULL');
-    const unsent = this.office.pool.onExecuted(served);
+    const unsent = this.office.mempool.onExecuted(served);
     for (const each of served) {
       const early = unsent.has(each.request) ? this.clientOf(each.request)?.answeredEarly : undefined;
       if (early && each.response.type === 'answer') rememberEarly(early, each.request);
       this.respond(each, true);
     }
-    this.flush();
+    this.signAndSend();
   }
 
   respond({ request, response }: Responded, ordered: boolean): void {
@@ -124,20 +124,20 @@ export class RequestService {
     }
     if (!this.isMember) return;
     const { height, outcomes } = response;
-    if (this.unsigned.length === 0) this.ports.defer(() => this.flush());
+    if (this.unsigned.length === 0) this.ports.defer(() => this.signAndSend());
     this.unsigned.push({
       link,
       answer: { requestHash, ordered, epoch: this.cluster.epoch, height, outcomes },
     });
     this.unsignedBytes += outcomes.length;
-    if (this.unsigned.length >= MAX_UNSIGNED.answers || this.unsignedBytes >= MAX_UNSIGNED.bytes) this.flush();
+    if (this.unsigned.length >= MAX_UNSIGNED.answers || this.unsignedBytes >= MAX_UNSIGNED.bytes) this.signAndSend();
   }
 
   private get isMember(): boolean {
     return this.cluster.memberNumbers.includes(this.identity.self);
   }
 
-  private update(link: ClientLink, knownEpoch: number): void {
+  private sendTransitions(link: ClientLink, knownEpoch: number): void {
     const commits = transitionsSince(this.cluster, knownEpoch).slice(0, LIMITS.transitions);
     if (commits.length > 0) link.send({ type: 'transitions', commits });
   }
@@ -145,7 +145,7 @@ export class RequestService {
   private order(request: OpenedRequest): Response | undefined {
     const settled = this.office.recall(request);
     if (settled) return settled;
-    if (!this.office.pool.add(request)) return BUSY;
+    if (!this.office.mempool.add(request)) return BUSY;
     this.office.onWork();
     return undefined;
   }
@@ -155,7 +155,7 @@ export class RequestService {
     return this.office.executor.read(request) ? undefined : BUSY;
   }
 
-  private flush(): void {
+  private signAndSend(): void {
     const { cluster, signer } = this.identity;
     const { unsigned } = this;
     this.unsigned = [];
@@ -166,7 +166,7 @@ export class RequestService {
     }
   }
 
-  private clientOf({ sessionId }: OpenedRequest): Client | undefined {
+  private clientOf({ sessionId }: OpenedRequest): ConnectedClient | undefined {
     return this.clients.get(sessionId);
   }
 }

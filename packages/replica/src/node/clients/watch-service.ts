@@ -31,8 +31,8 @@ export function isWatchMessage(message: ClientMessage): message is WatchMessage 
   return type === 'watch' || type === 'poll' || type === 'unwatch' || type === 'spansRead';
 }
 
-interface Unsigned {
-  readonly watcher: OpenWatch;
+interface UnsignedSpan {
+  readonly openWatch: OpenWatch;
   readonly answer: Answer;
 }
 
@@ -43,14 +43,14 @@ export class WatchService {
   /** Polls that wait for this replica to reach a revision. */
   private readonly behind = new Map<OpenWatch, number>();
   /** By key. Of one key's connections, whichever was served goes to the back. */
-  private readonly ready = new FairQueue<WatchClient>(REPLICA_LIMITS.fairMs);
+  private readonly ready = new FairQueue<WatchClient>(REPLICA_LIMITS.fairHalfLifeMs);
   private readonly weightByKey = new Map<string, number>();
   private weight = 0;
   private isTurnScheduled = false;
-  /** The state up to which the watchers have been told of every block. */
+  /** The state up to which the watches have been told of every block. */
   private seen: Head;
 
-  /** The store must be at `latest.head` whenever the desk is called, or has its turn. */
+  /** The store must be at `latest.head` whenever the service is called, or has its turn. */
   constructor(
     private readonly identity: Identity,
     private readonly latest: { readonly head: Head; readonly cluster: Cluster },
@@ -68,9 +68,9 @@ export class WatchService {
       case 'watch':
         return this.open(client, message);
       case 'poll':
-        return this.onPoll(client.watchers.get(message.id), message);
+        return this.onPoll(client.watches.get(message.id), message);
       case 'unwatch':
-        return this.close(client.watchers.get(message.id));
+        return this.close(client.watches.get(message.id));
       case 'spansRead':
         client.unreadWeight = Math.max(0, client.unreadWeight - message.weight);
         return this.enqueue(client);
@@ -78,7 +78,7 @@ export class WatchService {
   }
 
   disconnect(link: ClientLink): void {
-    for (const watcher of this.clients.get(link)?.watchers.values() ?? []) this.close(watcher);
+    for (const openWatch of this.clients.get(link)?.watches.values() ?? []) this.close(openWatch);
     this.clients.delete(link);
   }
 
@@ -91,13 +91,13 @@ export class WatchService {
   }
 
   /** What was learnt from the last state may be wrong, if that was damaged. */
-  onOtherState(): void {
+  onStateReplaced(): void {
     this.revisions = new RevisionCache();
     this.seen = this.latest.head;
-    for (const { watchers } of this.clients.values()) {
-      for (const watcher of watchers.values()) {
-        watcher.forget();
-        this.wake(watcher);
+    for (const { watches } of this.clients.values()) {
+      for (const openWatch of watches.values()) {
+        openWatch.forget();
+        this.wake(openWatch);
       }
     }
   }
@@ -105,50 +105,50 @@ export class WatchService {
   /** A state that did not come block by block may hold any change. */
   private noticeJump(head: Head): void {
     if (head.height === this.seen.height) return;
-    const everyone = [...this.clients.values()].flatMap(({ watchers }) => [...watchers.values()]);
+    const everyone = [...this.clients.values()].flatMap(({ watches }) => [...watches.values()]);
     this.advance(head, everyone, new Map());
   }
 
   private advance(head: Head, concerned: Iterable<OpenWatch>, writes: Writes): void {
-    for (const watcher of concerned) {
-      watcher.endQuietAt(this.seen.revision);
-      this.wake(watcher);
+    for (const openWatch of concerned) {
+      openWatch.endQuietAt(this.seen.revision);
+      this.wake(openWatch);
     }
     this.seen = head;
-    for (const [watcher, revision] of this.behind) if (revision <= head.revision) this.wake(watcher);
+    for (const [openWatch, revision] of this.behind) if (revision <= head.revision) this.wake(openWatch);
     const regranted = new Set(regrantedKeys(writes));
     if (regranted.size === 0) return;
-    for (const { key, watchers } of this.clients.values()) {
-      if (regranted.has(key)) for (const watcher of watchers.values()) this.wake(watcher);
+    for (const { key, watches } of this.clients.values()) {
+      if (regranted.has(key)) for (const openWatch of watches.values()) this.wake(openWatch);
     }
   }
 
   private open(client: WatchClient, signed: SignedWatch): void {
-    const { link, watchers, key } = client;
+    const { link, watches, key } = client;
     const { id } = signed.watch;
     const hash = watchHash(this.identity.cluster.id, link.session, signed.watch);
     if (!isSignedWatch(signed, hash, link.key, this.identity.verify)) {
       throw new ProtocolViolation('a watch with a wrong signature');
     }
-    this.close(watchers.get(id));
-    const watcher = new OpenWatch(client, signed.watch, hash);
+    this.close(watches.get(id));
+    const openWatch = new OpenWatch(client, signed.watch, hash);
     const fits =
-      this.weight + watcher.weight <= REPLICA_LIMITS.watches &&
-      (this.weightByKey.get(key) ?? 0) + watcher.weight <= REPLICA_LIMITS.watchesPerKey;
+      this.weight + openWatch.weight <= REPLICA_LIMITS.watches &&
+      (this.weightByKey.get(key) ?? 0) + openWatch.weight <= REPLICA_LIMITS.watchesPerKey;
     if (!fits) return link.send({ type: 'watchRefused', id });
-    watchers.set(id, watcher);
-    this.index.add(watcher.watch.range, watcher);
-    this.count(key, watcher.weight);
+    watches.set(id, openWatch);
+    this.index.add(openWatch.watch.range, openWatch);
+    this.count(key, openWatch.weight);
   }
 
-  private close(watcher: OpenWatch | undefined): void {
-    if (!watcher) return;
-    const { client, watch } = watcher;
-    client.watchers.delete(watch.id);
-    client.due.delete(watcher);
-    this.behind.delete(watcher);
-    this.index.delete(watch.range, watcher);
-    this.count(client.key, -watcher.weight);
+  private close(openWatch: OpenWatch | undefined): void {
+    if (!openWatch) return;
+    const { client, watch } = openWatch;
+    client.watches.delete(watch.id);
+    client.due.delete(openWatch);
+    this.behind.delete(openWatch);
+    this.index.delete(watch.range, openWatch);
+    this.count(client.key, -openWatch.weight);
   }
 
   private count(key: string, weight: number): void {
@@ -159,21 +159,21 @@ export class WatchService {
   }
 
   /** A poll follows its watch at once, so it may be for one that was refused. */
-  private onPoll(watcher: OpenWatch | undefined, poll: Poll): void {
-    if (!watcher) return;
-    if (poll.from.revision < Math.max(1, watcher.watch.firstRevision)) {
+  private onPoll(openWatch: OpenWatch | undefined, poll: Poll): void {
+    if (!openWatch) return;
+    if (poll.from.revision < Math.max(1, openWatch.watch.firstRevision)) {
       throw new ProtocolViolation('a poll from before the start of its watch');
     }
-    watcher.poll = poll;
-    this.index.setWantsTurn(watcher.watch.range, watcher, poll.wantsTurn === true);
-    this.wake(watcher);
+    openWatch.poll = poll;
+    this.index.setWantsTurn(openWatch.watch.range, openWatch, poll.wantsTurn === true);
+    this.wake(openWatch);
   }
 
-  private wake(watcher: OpenWatch): void {
-    this.behind.delete(watcher);
-    if (!watcher.poll) return;
-    watcher.client.due.add(watcher);
-    this.enqueue(watcher.client);
+  private wake(openWatch: OpenWatch): void {
+    this.behind.delete(openWatch);
+    if (!openWatch.poll) return;
+    openWatch.client.due.add(openWatch);
+    this.enqueue(openWatch.client);
   }
 
   private enqueue(client: WatchClient): void {
@@ -189,14 +189,14 @@ export class WatchService {
     this.noticeJump(head);
     let nowMs = this.ports.now().monotonicMs;
     const untilMs = nowMs + REPLICA_LIMITS.sliceMs;
-    const unsigned: Unsigned[] = [];
+    const unsigned: UnsignedSpan[] = [];
     for (let polls = 0; polls < POLLS_PER_TURN && nowMs < untilMs; polls++) {
       const client = this.ready.first;
       if (client === undefined) break;
       this.ready.delete(client.key, client);
-      const [watcher] = client.due;
-      const answer = watcher && client.canBeServed ? this.look(watcher, head) : undefined;
-      if (watcher && answer) unsigned.push({ watcher, answer });
+      const [openWatch] = client.due;
+      const answer = openWatch && client.canBeServed ? this.tryAnswer(openWatch, head) : undefined;
+      if (openWatch && answer) unsigned.push({ openWatch, answer });
       this.enqueue(client);
       const startMs = nowMs;
       nowMs = this.ports.now().monotonicMs;
@@ -207,36 +207,36 @@ export class WatchService {
     else this.isTurnScheduled = false;
   }
 
-  private look(watcher: OpenWatch, head: Head): Answer | undefined {
-    const { client, watch, poll } = watcher;
-    client.due.delete(watcher);
+  private tryAnswer(openWatch: OpenWatch, head: Head): Answer | undefined {
+    const { client, watch, poll } = openWatch;
+    client.due.delete(openWatch);
     if (!poll) return undefined;
-    const question = { clientKey: client.link.key, watch, poll, quiet: watcher.quietAt(head.revision) };
+    const question = { clientKey: client.link.key, watch, poll, quiet: openWatch.quietAt(head.revision) };
     const finding = this.state.store.isStopped
       ? undefined
       : tryNow(answerPoll(head, this.revisions, question), this.state.store);
     // The poll is looked at again when there is a new state.
     if (!finding) return undefined;
-    watcher.learn(finding.quiet, head.revision);
-    if (finding.type === 'unfinished') client.due.add(watcher);
-    if (finding.type === 'behind') this.behind.set(watcher, finding.revision);
+    openWatch.learn(finding.quiet, head.revision);
+    if (finding.type === 'unfinished') client.due.add(openWatch);
+    if (finding.type === 'behind') this.behind.set(openWatch, finding.revision);
     if (finding.type !== 'answer') return undefined;
     // The grant that it lacks may be in a block to come, so it is looked at again after each.
-    if (finding.answer.type === 'failure' && this.state.isCatchingUp) return void this.behind.set(watcher, 0);
+    if (finding.answer.type === 'failure' && this.state.isCatchingUp) return void this.behind.set(openWatch, 0);
 
     const outcomes = PollAnswer.encode(finding.answer);
-    watcher.poll = undefined;
+    openWatch.poll = undefined;
     client.unreadWeight += spanWeight({ outcomes });
     const { epoch } = this.latest.cluster;
-    return { requestHash: pollHash(watcher.hash, poll), ordered: false, epoch, height: 0, outcomes };
+    return { requestHash: pollHash(openWatch.hash, poll), ordered: false, epoch, height: 0, outcomes };
   }
 
-  private send(unsigned: readonly Unsigned[], { revision }: Head): void {
+  private send(unsigned: readonly UnsignedSpan[], { revision }: Head): void {
     const { cluster, signer } = this.identity;
     const answers = unsigned.map(({ answer }) => answer);
     for (const [index, reply] of signReplies(cluster.id, answers, signer).entries()) {
-      const watcher = unsigned[index]?.watcher;
-      watcher?.client.link.send({ type: 'span', id: watcher.watch.id, reply, revision });
+      const openWatch = unsigned[index]?.openWatch;
+      openWatch?.client.link.send({ type: 'span', id: openWatch.watch.id, reply, revision });
     }
   }
 }

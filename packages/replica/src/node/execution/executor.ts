@@ -25,7 +25,7 @@ import { REPLICA_LIMITS } from '../../limits.js';
 import type { Journal } from '../journal.js';
 import { BacklogLimiter } from '../mempool/backlog-limiter.js';
 import { FairQueue } from '../mempool/fair-queue.js';
-import { costOf, type Served } from '../mempool/request-cost.js';
+import { costOf, type ExecutedRequest } from '../mempool/request-cost.js';
 import type { Ports } from '../ports.js';
 import { runTask } from './run-task.js';
 
@@ -40,16 +40,16 @@ export interface Responded {
 export interface ExecutorListener {
   /** Whether the journal's commit of this height is known to be history. */
   isTrusted(height: number): boolean;
-  onExecuted(served: readonly Served[], writes: Writes): void;
+  onExecuted(served: readonly ExecutedRequest[], writes: Writes): void;
   onRead(responded: Responded): void;
   /** A committed block does not follow from the one that we executed. */
-  onOtherParent(commit: Commit): void;
+  onParentMismatch(commit: Commit): void;
   /** A quorum got another digest from the same blocks. */
-  onOtherDigest(): void;
+  onDigestMismatch(): void;
 }
 
 /** What running a block gave. Nothing of it has been stored or told to anyone. */
-interface Rehearsal extends Execution {
+interface Speculation extends Execution {
   readonly tookMs: number;
 }
 
@@ -63,11 +63,11 @@ export class Executor {
   reachedHeight = 0;
   private isBusy = false;
   /** A locked block that is yet to be rehearsed. */
-  private expected: Block | undefined;
+  private lockedBlock: Block | undefined;
   /** Always of a child of `head`. */
-  private rehearsal: Rehearsal | undefined;
+  private speculation: Speculation | undefined;
   private readonly reads = new FairQueue<OpenedRequest>(1);
-  private readonly readers = new BacklogLimiter(REPLICA_LIMITS.waitingReads);
+  private readonly readLimiter = new BacklogLimiter(REPLICA_LIMITS.waitingReads);
 
   constructor(
     private readonly latest: { readonly cluster: Cluster },
@@ -103,26 +103,26 @@ export class Executor {
     this.head = genesisHead(this.latest.cluster);
     this.store = ABSENT_STORE;
     this.isBusy = false;
-    this.rehearsal = undefined;
+    this.speculation = undefined;
     for (const request of [...this.reads.flows.values()].flatMap((each) => [...each]))
       this.finishRead(request, NEEDS_ORDER);
   }
 
   /** The log up to this height may run, as its blocks come in. */
-  allow(height: number): void {
+  onCommitted(height: number): void {
     this.committedHeight = Math.max(this.committedHeight, height);
     this.wake();
   }
 
   /** A locked block nearly always commits, so it is rehearsed while its lock is synced and the votes travel. */
-  expect(block: Block): void {
-    this.expected = block;
+  onLocked(block: Block): void {
+    this.lockedBlock = block;
     this.wake();
   }
 
   /** Returns false if there is no room. */
   read(request: OpenedRequest): boolean {
-    if (!this.readers.take(request)) return false;
+    if (!this.readLimiter.take(request)) return false;
     this.reads.add(request.keyId, request);
     this.wake();
     return true;
@@ -144,9 +144,9 @@ export class Executor {
     const next = this.mayRunNext && this.journal.committedAt(this.head.height + 1);
     const readThenRest = (): void => this.answerReads(this.ports.now().monotonicMs + REPLICA_LIMITS.sliceMs);
     if (next) return this.execute(next.commit, next.block, readThenRest);
-    const { expected } = this;
-    this.expected = undefined;
-    if (expected && this.isNext(expected)) this.rehearse(expected, readThenRest);
+    const { lockedBlock } = this;
+    this.lockedBlock = undefined;
+    if (lockedBlock && this.isNext(lockedBlock)) this.speculate(lockedBlock, readThenRest);
     else readThenRest();
   }
 
@@ -154,24 +154,24 @@ export class Executor {
     return equalBytes(header.parentHash, this.head.blockHash) && equalBytes(header.parentDigest, this.head.digest);
   }
 
-  private rehearse(block: Block, then: (rehearsal: Rehearsal) => void): void {
-    const { ports, head, rehearsal } = this;
-    if (rehearsal && equalBytes(rehearsal.head.blockHash, block.hash)) return then(rehearsal);
+  private speculate(block: Block, then: (speculation: Speculation) => void): void {
+    const { ports, head, speculation } = this;
+    if (speculation && equalBytes(speculation.head.blockHash, block.hash)) return then(speculation);
     const startMs = ports.now().monotonicMs;
     const task = executeBlock(clusterInEpoch(this.latest.cluster, head.epoch), head, block);
     runTask(task, this.store, ports, ({ head, writes, responses, work }) => {
-      this.rehearsal = { head, writes, responses, work, tookMs: ports.now().monotonicMs - startMs };
-      then(this.rehearsal);
+      this.speculation = { head, writes, responses, work, tookMs: ports.now().monotonicMs - startMs };
+      then(this.speculation);
     });
   }
 
   private execute(commit: Commit, block: Block, then: () => void): void {
     const { ports, listener, store } = this;
-    if (!equalBytes(block.header.parentHash, this.head.blockHash)) return listener.onOtherParent(commit);
-    if (!equalBytes(block.header.parentDigest, this.head.digest)) return listener.onOtherDigest();
+    if (!equalBytes(block.header.parentHash, this.head.blockHash)) return listener.onParentMismatch(commit);
+    if (!equalBytes(block.header.parentDigest, this.head.digest)) return listener.onDigestMismatch();
 
-    this.rehearse(block, ({ head, writes, responses, work, tookMs }) => {
-      this.rehearsal = undefined;
+    this.speculate(block, ({ head, writes, responses, work, tookMs }) => {
+      this.speculation = undefined;
       // No sync is needed: a quorum has the block on disk, and after a crash it runs again to the same effect.
       const mustWait = store.pendingBytes > REPLICA_LIMITS.pendingWriteBytes / 2;
       store.write(writes, mustWait ? then : undefined);
@@ -200,20 +200,20 @@ export class Executor {
       this.finishRead(request, this.head.epoch < this.latest.cluster.epoch ? NEEDS_ORDER : response);
       this.answerReads(untilMs, left - 1);
     };
-    const giveWay = (): Reading | undefined => {
+    const yieldToBlock = (): Reading | undefined => {
       const isLong = this.ports.now().monotonicMs - startMs >= REPLICA_LIMITS.longReadMs;
       return isLong && this.hasBlockWaiting() ? { response: NEEDS_ORDER, work: STATE_LIMITS.blockWork } : undefined;
     };
-    runTask(answerRead(this.latest.cluster, this.head, request), this.store, this.ports, onDone, giveWay);
+    runTask(answerRead(this.latest.cluster, this.head, request), this.store, this.ports, onDone, yieldToBlock);
   }
 
   private finishRead(request: OpenedRequest, response: Response): void {
     this.reads.delete(request.keyId, request);
-    this.readers.giveBack(request);
+    this.readLimiter.giveBack(request);
     this.listener.onRead({ request, response });
   }
 
   private hasBlockWaiting(): boolean {
-    return this.expected !== undefined || (this.mayRunNext && this.journal.isComplete(this.head.height + 1));
+    return this.lockedBlock !== undefined || (this.mayRunNext && this.journal.isComplete(this.head.height + 1));
   }
 }

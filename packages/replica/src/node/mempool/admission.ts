@@ -1,4 +1,4 @@
-// Which requests may wait in the pool, as the state sees them.
+// Which requests may wait in the mempool, as the state sees them.
 import { attestedBy, mayPassLater, type Response, recall } from '@strongkv/state';
 import { tryNow } from '@strongkv/storage';
 import {
@@ -20,7 +20,7 @@ import { Mempool } from './mempool.js';
 const EXPIRY_SWEEP_MS = 1000;
 
 export class MempoolAdmission {
-  readonly pool: Mempool;
+  readonly mempool: Mempool;
   private nextSweepMs = 0;
 
   constructor(
@@ -28,7 +28,7 @@ export class MempoolAdmission {
     private readonly latest: { readonly cluster: Cluster; readonly blockTimeMs: number; readonly instance: Instance },
     private readonly executor: Executor,
   ) {
-    this.pool = new Mempool(verify, (request, isHandedOver) => {
+    this.mempool = new Mempool(verify, (request, isHandedOver) => {
       // What we hand over must still be good when it arrives. From then on, only the sender can settle it.
       return this.mayBeProposed(request, isHandedOver ? Infinity : timingOf(latest.cluster).overdueMs / 2);
     });
@@ -43,7 +43,7 @@ export class MempoolAdmission {
   /** Throws ProtocolViolation if a request is forged. */
   onHandover(from: number, { requests }: Body): void {
     const opened = openRequests({ requests: requests.map(copyRequest) });
-    if (!opened.every((each) => equalBytes(each.clusterId, this.latest.cluster.id) && this.pool.isAuthentic(each))) {
+    if (!opened.every((each) => equalBytes(each.clusterId, this.latest.cluster.id) && this.mempool.isAuthentic(each))) {
       throw new ProtocolViolation('a handed-over request that its client did not sign for this cluster');
     }
     const wanted = opened.filter((request) => {
@@ -58,14 +58,14 @@ export class MempoolAdmission {
         this.mayBeProposed(request, timingOf(this.latest.cluster).overdueMs)
       );
     });
-    this.pool.addHandedOver(wanted, from);
+    this.mempool.addHandedOver(wanted, from);
   }
 
   onExecuted(): void {
     const { timeMs } = this.executor.head;
     if (timeMs < this.nextSweepMs) return;
     this.nextSweepMs = timeMs + EXPIRY_SWEEP_MS;
-    this.pool.dropExpired(timeMs);
+    this.mempool.dropExpired(timeMs);
   }
 
   /** An expired request will not run, but a sender must still answer for it, until it is `overdueMs` late. */

@@ -1,5 +1,5 @@
 import type { OpenedRequest } from '@strongkv/wire';
-import type { Load, WaitingLimits } from '../../limits.js';
+import type { BacklogLimits, RequestVolume } from '../../limits.js';
 import { bytesOf, flowOf } from './request-cost.js';
 
 /** Counts requests against a limit. */
@@ -8,7 +8,7 @@ export class BacklogCounter {
   private operations = 0;
   private bytes = 0;
 
-  constructor(private readonly limit: Load) {}
+  constructor(private readonly limit: RequestVolume) {}
 
   get isEmpty(): boolean {
     return this.requests === 0;
@@ -32,38 +32,38 @@ export class BacklogCounter {
 /** Limits what clients have waiting: in all, for each key and for each session, so that none crowds out the rest. */
 export class BacklogLimiter {
   private readonly all: BacklogCounter;
-  private readonly meters = new Map<string, BacklogCounter>();
+  private readonly counters = new Map<string, BacklogCounter>();
 
-  constructor(private readonly limits: WaitingLimits) {
+  constructor(private readonly limits: BacklogLimits) {
     this.all = new BacklogCounter(limits.all);
   }
 
   /** Returns false, and takes nothing, if the request does not fit. */
   take(request: OpenedRequest): boolean {
-    const meters = this.metersOf(request);
-    const isFirst = meters.every(([, meter]) => meter.isEmpty);
-    if (!this.all.fits(request, isFirst ? this.limits.withFirsts : this.limits.all)) return false;
-    if (!meters.every(([, meter]) => meter.fits(request))) return false;
+    const counters = this.countersOf(request);
+    const isFirst = counters.every(([, counter]) => counter.isEmpty);
+    if (!this.all.fits(request, isFirst ? this.limits.withReserve : this.limits.all)) return false;
+    if (!counters.every(([, counter]) => counter.fits(request))) return false;
     this.all.count(request, 1);
-    for (const [name, meter] of meters) {
-      meter.count(request, 1);
-      this.meters.set(name, meter);
+    for (const [name, counter] of counters) {
+      counter.count(request, 1);
+      this.counters.set(name, counter);
     }
     return true;
   }
 
   giveBack(request: OpenedRequest): void {
     this.all.count(request, -1);
-    for (const [name, meter] of this.metersOf(request)) {
-      meter.count(request, -1);
-      if (meter.isEmpty) this.meters.delete(name);
+    for (const [name, counter] of this.countersOf(request)) {
+      counter.count(request, -1);
+      if (counter.isEmpty) this.counters.delete(name);
     }
   }
 
-  private metersOf(request: OpenedRequest): [string, BacklogCounter][] {
-    const named = (name: string, limit: Load): [string, BacklogCounter] => [
+  private countersOf(request: OpenedRequest): [string, BacklogCounter][] {
+    const named = (name: string, limit: RequestVolume): [string, BacklogCounter] => [
       name,
-      this.meters.get(name) ?? new BacklogCounter(limit),
+      this.counters.get(name) ?? new BacklogCounter(limit),
     ];
     const flow = flowOf(request);
     const session = flow === request.keyId ? request.sessionId : flow + request.sessionId;

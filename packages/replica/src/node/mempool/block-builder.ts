@@ -1,11 +1,11 @@
 import type { OpenedRequest } from '@strongkv/wire';
-import { BLOCK_LOAD } from '../../limits.js';
+import { BLOCK_CAPACITY } from '../../limits.js';
 import { BacklogCounter } from './backlog-limiter.js';
 import { roomCostOf } from './request-cost.js';
 
 type Flows = Iterable<readonly [flow: string, requests: Iterable<OpenedRequest>]>;
 
-interface Candidate {
+interface FlowCursor {
   /** What its flow has cost, with what it has been given of this block. */
   rank: number;
   request: OpenedRequest;
@@ -14,7 +14,7 @@ interface Candidate {
 
 /** Picks up to a block's worth of requests, in the order in which they should run: the block's work may not last. */
 export class BlockBuilder {
-  private readonly meter = new BacklogCounter(BLOCK_LOAD);
+  private readonly counter = new BacklogCounter(BLOCK_CAPACITY);
   private readonly taken = new Set<OpenedRequest>();
 
   /** `rankOf` gives what a flow has cost so far. Of equals, the one that comes first goes first. */
@@ -33,32 +33,32 @@ export class BlockBuilder {
    * small ones could pass a large one for ever.
    */
   fillFrom(flows: Flows, isEligible: (request: OpenedRequest) => boolean = () => true): this {
-    const candidates = this.candidatesOf(flows);
-    while (candidates.length > 0) {
-      const next = candidates.reduce((least, each) => (each.rank < least.rank ? each : least));
+    const cursors = this.cursorsOf(flows);
+    while (cursors.length > 0) {
+      const next = cursors.reduce((least, each) => (each.rank < least.rank ? each : least));
       const { request } = next;
       const isWanted = !this.taken.has(request) && isEligible(request);
-      const fits = !isWanted || this.meter.fits(request);
+      const fits = !isWanted || this.counter.fits(request);
       if (isWanted && fits) {
-        this.meter.count(request, 1);
+        this.counter.count(request, 1);
         this.taken.add(request);
         next.rank += roomCostOf(request);
       }
       const following = fits ? next.rest.next().value : undefined;
       if (following) next.request = following;
-      else candidates.splice(candidates.indexOf(next), 1);
+      else cursors.splice(cursors.indexOf(next), 1);
     }
     return this;
   }
 
   /** No more flows than could have a place. */
-  private candidatesOf(flows: Flows): Candidate[] {
-    const candidates: Candidate[] = [];
+  private cursorsOf(flows: Flows): FlowCursor[] {
+    const cursors: FlowCursor[] = [];
     for (const [flow, requests] of flows) {
       const rest = requests[Symbol.iterator]();
       const request: OpenedRequest | undefined = rest.next().value;
-      if (request) candidates.push({ rank: this.rankOf(flow, request), request, rest });
+      if (request) cursors.push({ rank: this.rankOf(flow, request), request, rest });
     }
-    return candidates.sort((a, b) => a.rank - b.rank).slice(0, BLOCK_LOAD.requests);
+    return cursors.sort((a, b) => a.rank - b.rank).slice(0, BLOCK_CAPACITY.requests);
   }
 }

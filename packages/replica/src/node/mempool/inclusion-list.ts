@@ -10,7 +10,7 @@ export class InclusionList {
   hasLostOneToExpiry = false;
   private readonly accounts = new Map<string, { readonly oldest: OpenedRequest; work: number }>();
 
-  /** The requests are the pool's own copies. */
+  /** The requests are the mempool's own copies. */
   constructor(requests: Iterable<OpenedRequest>) {
     for (const request of requests) {
       const flow = flowOf(request);

@@ -1,7 +1,7 @@
 // What a request costs, and to whose account. Costs are in blocks: 1 is all that a block has of some resource.
 import { type Response, STATE_LIMITS } from '@strongkv/state';
 import { isUrgent, type OpenedRequest, REQUEST_ENVELOPE_BYTES } from '@strongkv/wire';
-import { BLOCK_LOAD } from '../../limits.js';
+import { BLOCK_CAPACITY } from '../../limits.js';
 
 const URGENT = '!';
 /** An urgent flow goes before every other, until it has cost this much more than they have. */
@@ -11,7 +11,7 @@ const HEAD_START = 1 / 4;
 export const HEAVY_WORK = 1 / 2;
 
 /** A request that has been dealt with. */
-export interface Served {
+export interface ExecutedRequest {
   readonly request: OpenedRequest;
   readonly response: Response;
   readonly work: number;
@@ -30,16 +30,16 @@ export function headStartOf(flow: string, { keyId }: OpenedRequest): number {
 
 /** Of a block's room, which is known beforehand. */
 export function roomCostOf(request: OpenedRequest): number {
-  const { requests, operations, bytes } = BLOCK_LOAD;
+  const { requests, operations, bytes } = BLOCK_CAPACITY;
   return Math.max(1 / requests, request.operations / operations, bytesOf(request) / bytes);
 }
 
 /** Of a block's budget for execution, which is known only afterwards. */
-export function workCostOf({ response, work }: Served): number {
+export function workCostOf({ response, work }: ExecutedRequest): number {
   const resultBytes = response.type === 'answer' ? response.outcomes.length : 0;
   return Math.max(work / STATE_LIMITS.blockWork, resultBytes / STATE_LIMITS.blockResultBytes);
 }
 
-export function costOf(served: Served): number {
+export function costOf(served: ExecutedRequest): number {
   return Math.max(roomCostOf(served.request), workCostOf(served));
 }

@@ -11,7 +11,7 @@ import {
 import type { Ports } from '../ports.js';
 import { LogPruner } from './log-pruner.js';
 import { type Cancel, makeSnapshot } from './make-snapshot.js';
-import { type Borrower, SnapshotPins } from './snapshot-pins.js';
+import { type PinHolder, SnapshotPins } from './snapshot-pins.js';
 
 /** The newest part of the log below a checkpoint stays, so that a peer which is a little late needs no snapshot. */
 const TAIL_SHARE = 1 / 4;
@@ -31,8 +31,8 @@ export interface KeeperOwner {
 
 /** Whatever it prunes, it holds a snapshot for: a peer that finds our log too short can get that instead. */
 export class Checkpointer {
-  readonly logStart: LogPruner;
-  readonly loans = new SnapshotPins();
+  readonly pruner: LogPruner;
+  readonly pins = new SnapshotPins();
   /** By height. */
   private readonly making = new Map<number, Cancel>();
   /** The kept checkpoint as the journal has it on disk. Nothing older is removed before that. */
@@ -47,13 +47,13 @@ export class Checkpointer {
     private readonly owner: KeeperOwner,
     private readonly ports: Ports,
   ) {
-    this.logStart = new LogPruner(ports.disk.journal);
-    this.durableHeight = this.logStart.kept?.height ?? 0;
+    this.pruner = new LogPruner(ports.disk.journal);
+    this.durableHeight = this.pruner.kept?.height ?? 0;
   }
 
   /** The snapshot from which our own log leads on. In a restored cluster there is one at height 0. */
   get base(): Snapshot | undefined {
-    const { kept } = this.logStart;
+    const { kept } = this.pruner;
     return kept ? this.find(kept) : this.ports.disk.snapshotStore.snapshots.get(0);
   }
 
@@ -82,12 +82,12 @@ export class Checkpointer {
     const { head } = this.owner;
     for (const height of this.making.keys()) if (!isCurrent(height, head)) this.stopMaking(height);
     if (head.height === head.checkpointHeight) this.make(head);
-    this.review();
+    this.reconcile();
   }
 
   /** A snapshot has gone from the snapshot store, or has come back. */
-  onShelfChanged(): void {
-    const { kept } = this.logStart;
+  onSnapshotsChanged(): void {
+    const { kept } = this.pruner;
     const lost = kept && !this.find(kept) ? kept : undefined;
     if (lost && lost !== this.lost) this.ports.report({ type: 'lost', height: lost.height });
     this.lost = lost;
@@ -103,33 +103,33 @@ export class Checkpointer {
   discardUnproven(certified: Checkpoint | undefined): void {
     const { snapshotStore } = this.ports.disk;
     for (const snapshot of snapshotStore.snapshots.values()) {
-      const isProven = snapshot.height <= (this.logStart.kept?.height ?? 0) || sameCheckpoint(snapshot, certified);
+      const isProven = snapshot.height <= (this.pruner.kept?.height ?? 0) || sameCheckpoint(snapshot, certified);
       if (!isProven) snapshotStore.remove(snapshot.height);
     }
   }
 
   /** Takes a certified snapshot that came from peers. Our log below it has gaps, and goes at once. */
   adopt(snapshot: Snapshot): void {
-    this.logStart.restartAt(snapshot, () => (this.durableHeight = snapshot.height));
+    this.pruner.restartAt(snapshot, () => (this.durableHeight = snapshot.height));
   }
 
   /** The kept snapshot is of a false history. It stays until the journal has forgotten it, or a crash would leave no base. */
-  disown(height: number, onEnd: () => void): void {
+  discardKept(height: number, onEnd: () => void): void {
     this.durableHeight = 0;
     this.tailHeight = 0;
-    this.logStart.forget(() => {
+    this.pruner.forget(() => {
       this.ports.disk.snapshotStore.remove(height);
       onEnd();
     });
   }
 
-  serve(borrower: Borrower, { checkpoint, part }: PartRequest, respond: (data: Uint8Array | undefined) => void): void {
-    const { ports, loans } = this;
+  serve(holder: PinHolder, { checkpoint, part }: PartRequest, respond: (data: Uint8Array | undefined) => void): void {
+    const { ports, pins } = this;
     const snapshot = this.find(checkpoint);
     if (snapshot === undefined || part > snapshot.chunks) return respond(undefined);
     const nowMs = ports.now().monotonicMs;
-    if (snapshot.height >= this.durableHeight) loans.lend(borrower, snapshot.height, this.owner.head, nowMs);
-    loans.renew(borrower, nowMs);
+    if (snapshot.height >= this.durableHeight) pins.pin(holder, snapshot.height, this.owner.head, nowMs);
+    pins.renew(holder, nowMs);
     if (part === 0) respond(snapshot.encodedManifest);
     // A wrong snapshot of the same height may have taken its place meanwhile.
     else
@@ -137,32 +137,32 @@ export class Checkpointer {
   }
 
   /** Needs a state. */
-  review(): void {
+  reconcile(): void {
     const { head } = this.owner;
     const { snapshots } = this.ports.disk.snapshotStore;
-    const disowned = [head.announced, head.certified].find(
+    const mismatched = [head.announced, head.certified].find(
       (each) => each && snapshots.has(each.height) && !this.find(each),
     );
-    if (disowned) {
+    if (mismatched) {
       return this.owner.onDamage(
-        `its checkpoint at height ${disowned.height} differs from the one that a quorum attested`,
+        `its checkpoint at height ${mismatched.height} differs from the one that a quorum attested`,
       );
     }
     // Peers learn of a checkpoint from a header. Until one names it, they may ask for the one before.
     const own = head.announced && this.find(head.announced);
-    if (own && own.height > Math.max(this.keepingHeight, this.logStart.kept?.height ?? 0)) this.keep(own);
+    if (own && own.height > Math.max(this.keepingHeight, this.pruner.kept?.height ?? 0)) this.keep(own);
     const { missing } = this;
     if (missing && missing.height > this.missedHeight) {
       this.missedHeight = missing.height;
       this.owner.onMissing(missing);
     }
-    this.tidy();
+    this.prune();
   }
 
   private make(head: Head): void {
     const { ports, owner } = this;
     const { height } = head;
-    if (height <= (this.logStart.kept?.height ?? 0)) return;
+    if (height <= (this.pruner.kept?.height ?? 0)) return;
     // A crash may have left the snapshot, and lost its attestation with the state.
     const made = ports.disk.snapshotStore.snapshots.get(height);
     if (made) return owner.attest(made);
@@ -172,7 +172,7 @@ export class Checkpointer {
       const tookMs = ports.now().monotonicMs - startMs;
       ports.report({ type: 'snapshot', height, bytes: snapshot.manifest.bytes, tookMs });
       owner.attest(snapshot);
-      this.review();
+      this.reconcile();
     });
     this.making.set(height, cancel);
   }
@@ -183,26 +183,26 @@ export class Checkpointer {
   }
 
   private keep(snapshot: Snapshot): void {
-    const { logStart } = this;
+    const { pruner } = this;
     const { height } = snapshot;
     this.keepingHeight = height;
     // A state that a crash left below the log's start would have to be rebuilt.
     this.ports.disk.state.write(new Map(), () =>
-      logStart.keep(snapshot, () => {
+      pruner.keep(snapshot, () => {
         this.durableHeight = height;
-        this.tailHeight = height - Math.ceil((height - logStart.prunedHeight) * TAIL_SHARE);
+        this.tailHeight = height - Math.ceil((height - pruner.prunedHeight) * TAIL_SHARE);
         this.ports.report({ type: 'checkpoint', height });
-        this.tidy();
+        this.prune();
       }),
     );
   }
 
-  private tidy(): void {
+  private prune(): void {
     const { head } = this.owner;
     const { snapshotStore } = this.ports.disk;
-    const lent = this.loans.heights(head, this.ports.now().monotonicMs);
-    this.logStart.pruneThrough(Math.min(this.tailHeight, ...lent));
-    const wanted = [this.durableHeight, this.logStart.kept?.height, this.keepingHeight || undefined, ...lent];
+    const pinned = this.pins.heights(head, this.ports.now().monotonicMs);
+    this.pruner.pruneThrough(Math.min(this.tailHeight, ...pinned));
+    const wanted = [this.durableHeight, this.pruner.kept?.height, this.keepingHeight || undefined, ...pinned];
     for (const height of snapshotStore.snapshots.keys()) {
       if (height <= head.height && !isCurrent(height, head) && !wanted.includes(height)) snapshotStore.remove(height);
     }

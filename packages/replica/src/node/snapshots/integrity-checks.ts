@@ -7,7 +7,7 @@ import type { Ports } from '../ports.js';
 const HEIGHTS_PER_TURN = 32;
 
 /** A snapshot that turns out damaged is no longer on the snapshot store. */
-export function auditSnapshot(
+export function checkSnapshot(
   snapshotStore: SnapshotStore,
   snapshot: Snapshot,
   onEnd: (isSound: boolean) => void,
@@ -15,12 +15,12 @@ export function auditSnapshot(
 ): void {
   if (index === snapshot.chunks) return onEnd(true);
   snapshotStore.readChunk(snapshot.height, index, (chunk) =>
-    chunk ? auditSnapshot(snapshotStore, snapshot, onEnd, index + 1) : onEnd(false),
+    chunk ? checkSnapshot(snapshotStore, snapshot, onEnd, index + 1) : onEnd(false),
   );
 }
 
 /** Gives the first height that is missing, if any is. */
-export function auditLog(
+export function findLogGap(
   journal: Pick<Journal, 'isComplete'>,
   ports: Pick<Ports, 'defer'>,
   { from, through }: { readonly from: number; readonly through: number },
@@ -29,5 +29,5 @@ export function auditLog(
   const last = Math.min(through, from + HEIGHTS_PER_TURN - 1);
   for (let height = from; height <= last; height++) if (!journal.isComplete(height)) return onEnd(height);
   if (last === through) onEnd(undefined);
-  else ports.defer(() => auditLog(journal, ports, { from: last + 1, through }, onEnd));
+  else ports.defer(() => findLogGap(journal, ports, { from: last + 1, through }, onEnd));
 }

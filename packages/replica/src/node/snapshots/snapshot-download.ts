@@ -10,14 +10,14 @@ import {
 } from '@strongkv/wire';
 import type { PendingFetches } from '../catch-up/pending-fetches.js';
 
-export interface TransferListener {
+export interface DownloadListener {
   onRoom(): void;
   onFetched(snapshot: Snapshot): void;
 }
 
-interface Plan {
+interface DownloadPlan {
   readonly snapshot: Snapshot;
-  readonly window: ChunkScheduler;
+  readonly scheduler: ChunkScheduler;
 }
 
 /**
@@ -25,7 +25,7 @@ interface Plan {
  * lends us the snapshot and the log after it.
  */
 export class SnapshotDownload {
-  private plan: Plan | undefined;
+  private plan: DownloadPlan | undefined;
   private readonly draft: SnapshotDraft;
   private isWriting = false;
   private readonly refusedAtMs = new Map<number, number>();
@@ -34,9 +34,9 @@ export class SnapshotDownload {
     readonly target: Checkpoint,
     /** When the last new part came, or the transfer began. */
     public progressedAtMs: number,
-    private readonly links: PendingFetches,
+    private readonly fetches: PendingFetches,
     snapshotStore: SnapshotStore,
-    private readonly listener: TransferListener,
+    private readonly listener: DownloadListener,
   ) {
     this.draft = snapshotStore.begin();
   }
@@ -47,7 +47,7 @@ export class SnapshotDownload {
 
   /** All has come, and only the disk is waited for. */
   get isComplete(): boolean {
-    return this.plan?.window.isDone ?? false;
+    return this.plan?.scheduler.isDone ?? false;
   }
 
   /** Its last answer was empty, or a lie. */
@@ -56,15 +56,15 @@ export class SnapshotDownload {
   }
 
   /** Asks the peer for a part, if it is idle and one is due. Gives the time at which one will be late. */
-  ask(peer: number, nowMs: number, patienceMs: number): number {
+  ask(peer: number, nowMs: number, timeoutMs: number): number {
     const { height, hash } = this.target;
-    const window = this.plan?.window;
-    const isResting = nowMs < (this.refusedAtMs.get(peer) ?? Number.NEGATIVE_INFINITY) + patienceMs;
-    if (isResting) return Number.POSITIVE_INFINITY;
-    const assignment = window?.assign(peer, nowMs, patienceMs);
+    const scheduler = this.plan?.scheduler;
+    const isBackingOff = nowMs < (this.refusedAtMs.get(peer) ?? Number.NEGATIVE_INFINITY) + timeoutMs;
+    if (isBackingOff) return Number.POSITIVE_INFINITY;
+    const assignment = scheduler?.assign(peer, nowMs, timeoutMs);
     if (assignment && 'notBeforeMs' in assignment) return assignment.notBeforeMs;
-    const isAsked = this.links.ask(peer, { height, hash, part: assignment ? assignment.index + 1 : 0 });
-    if (isAsked && assignment) window?.onAsked(peer, assignment.index, nowMs);
+    const isAsked = this.fetches.ask(peer, { height, hash, part: assignment ? assignment.index + 1 : 0 });
+    if (isAsked && assignment) scheduler?.onAsked(peer, assignment.index, nowMs);
     return Number.POSITIVE_INFINITY;
   }
 
@@ -72,7 +72,7 @@ export class SnapshotDownload {
   onPart(peer: number, part: number, data: Uint8Array | undefined, nowMs: number): void {
     // Until the part has passed its check.
     this.refusedAtMs.set(peer, nowMs);
-    this.plan?.window.onFailed(part - 1);
+    this.plan?.scheduler.onFailed(part - 1);
     if (data === undefined) return;
     if (part === 0) this.onManifest(data, nowMs);
     else if (this.plan) this.onChunk(this.plan, peer, part - 1, data, nowMs);
@@ -87,26 +87,26 @@ export class SnapshotDownload {
     const snapshot = openManifest(data, this.target.hash);
     if (snapshot === undefined) throw new ProtocolViolation("a snapshot's manifest is not the certified one");
     if (this.plan === undefined) this.progressedAtMs = nowMs;
-    this.plan ??= { snapshot, window: new ChunkScheduler(snapshot.chunks) };
+    this.plan ??= { snapshot, scheduler: new ChunkScheduler(snapshot.chunks) };
   }
 
-  private onChunk(plan: Plan, peer: number, index: number, data: Uint8Array, nowMs: number): void {
+  private onChunk(plan: DownloadPlan, peer: number, index: number, data: Uint8Array, nowMs: number): void {
     if (!isChunkOf(plan.snapshot, index, data))
       throw new ProtocolViolation("a snapshot's chunk is not the certified one");
-    if (!plan.window.onChunk(peer, index, data, nowMs)) return;
+    if (!plan.scheduler.onChunk(peer, index, data, nowMs)) return;
     this.progressedAtMs = nowMs;
     this.write(plan);
   }
 
-  private write(plan: Plan): void {
+  private write(plan: DownloadPlan): void {
     if (this.isWriting) return;
-    const { snapshot, window } = plan;
+    const { snapshot, scheduler } = plan;
     const chunks: Uint8Array[] = [];
-    for (let chunk = window.take(); chunk; chunk = window.take()) chunks.push(chunk);
+    for (let chunk = scheduler.take(); chunk; chunk = scheduler.take()) chunks.push(chunk);
     if (chunks.length === 0) return;
     this.isWriting = true;
     this.draft.append(chunks, () => {
-      if (window.isDone) return this.draft.finish(snapshot, () => this.listener.onFetched(snapshot));
+      if (scheduler.isDone) return this.draft.finish(snapshot, () => this.listener.onFetched(snapshot));
       this.isWriting = false;
       this.write(plan);
       this.listener.onRoom();

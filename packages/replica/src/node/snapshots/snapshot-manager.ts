@@ -20,20 +20,20 @@ import type { Journal } from '../journal.js';
 import type { Mempool } from '../mempool/mempool.js';
 import type { Ports } from '../ports.js';
 import { Checkpointer, type KeeperOwner } from './checkpointer.js';
-import { auditLog } from './integrity-checks.js';
+import { findLogGap } from './integrity-checks.js';
 import { type RecoveryOwner, StateRecovery } from './state-recovery.js';
 
 /** What the custodian needs of the rest of the replica. */
 export interface Household {
-  readonly latest: { readonly cluster: Cluster; readonly circle: readonly number[] };
+  readonly latest: { readonly cluster: Cluster; readonly linkedPeers: readonly number[] };
   readonly journal: Journal;
   readonly executor: Executor;
-  readonly pool: Mempool;
-  readonly links: PendingFetches;
+  readonly mempool: Mempool;
+  readonly fetches: PendingFetches;
   /** Puts a request of our own before all replicas, unless it is settled. */
   publish(request: OpenedRequest): void;
   /** The executor has let go of its state, or has taken up a new one. */
-  onOtherState(): void;
+  onStateReplaced(): void;
   onWork(): void;
   halt(cause: StrongKvError): void;
 }
@@ -41,16 +41,16 @@ export interface Household {
 export class SnapshotManager implements KeeperOwner, RecoveryOwner {
   readonly recovery: StateRecovery;
   readonly backups: BackupService;
-  private readonly keeper: Checkpointer;
+  private readonly checkpointer: Checkpointer;
 
   constructor(
     private readonly identity: Identity,
     private readonly house: Household,
     private readonly ports: Ports,
   ) {
-    this.keeper = new Checkpointer(this, ports);
-    this.recovery = new StateRecovery(this, this.keeper, house.links, ports);
-    this.backups = new BackupService(this.keeper, (key, height) => {
+    this.checkpointer = new Checkpointer(this, ports);
+    this.recovery = new StateRecovery(this, this.checkpointer, house.fetches, ports);
+    this.backups = new BackupService(this.checkpointer, (key, height) => {
       // A state from before the snapshot may not know of a revocation.
       return height <= this.head.height && tryNow(isFullAdmin(key), house.executor.store) === true;
     });
@@ -60,8 +60,8 @@ export class SnapshotManager implements KeeperOwner, RecoveryOwner {
     return this.house.latest.cluster;
   }
 
-  get circle(): readonly number[] {
-    return this.house.latest.circle;
+  get linkedPeers(): readonly number[] {
+    return this.house.latest.linkedPeers;
   }
 
   get head(): Head {
@@ -81,43 +81,44 @@ export class SnapshotManager implements KeeperOwner, RecoveryOwner {
 
   /** The log is needed from the height after this. */
   get resumesFromHeight(): number {
-    return this.house.executor.hasState ? this.head.height : (this.keeper.logStart.kept?.height ?? 0);
+    return this.house.executor.hasState ? this.head.height : (this.checkpointer.pruner.kept?.height ?? 0);
   }
 
   get status(): Pick<StatusReport, 'checkpointHeight' | 'prunedHeight' | 'repairs' | 'transfers'> {
-    const { kept, prunedHeight } = this.keeper.logStart;
+    const { kept, prunedHeight } = this.checkpointer.pruner;
     return { checkpointHeight: kept?.height ?? 0, prunedHeight, ...this.recovery.counts };
   }
 
   start(): void {
-    const { keeper, recovery } = this;
+    const { checkpointer, recovery } = this;
     const { disk } = this.ports;
-    keeper.logStart.sweep();
-    keeper.onShelfChanged();
-    disk.snapshotStore.watch(() => this.onShelfChanged());
+    checkpointer.pruner.sweep();
+    checkpointer.onSnapshotsChanged();
+    disk.snapshotStore.watch(() => this.onSnapshotsChanged());
     disk.watchState((problem) => recovery.repair(problem));
     if (disk.state.isStopped) return;
     if (!this.house.executor.hasState) recovery.rebuild();
-    else if (this.head.height < keeper.logStart.prunedHeight) recovery.replace();
-    else keeper.resume();
+    else if (this.head.height < checkpointer.pruner.prunedHeight) recovery.replace();
+    else checkpointer.resume();
   }
 
   onExecuted(): void {
     const { certified, announced } = this.head;
     // The attestations that came too late would each cost a block.
-    if (certified?.height !== announced?.height) this.house.pool.reviewWhere((each) => attestedBy(each) !== undefined);
-    this.keeper.onExecuted();
+    if (certified?.height !== announced?.height)
+      this.house.mempool.recheckWhere((each) => attestedBy(each) !== undefined);
+    this.checkpointer.onExecuted();
   }
 
   serveLog(peer: number, height: number): FetchResponse {
-    const response = readLog(this.house.journal, height, this.keeper.logStart.prunedHeight);
-    if (isFull(response.blocks)) this.keeper.loans.renew(peer, this.ports.now().monotonicMs);
+    const response = readLog(this.house.journal, height, this.checkpointer.pruner.prunedHeight);
+    if (isFull(response.blocks)) this.checkpointer.pins.renew(peer, this.ports.now().monotonicMs);
     return response;
   }
 
   servePart(peer: number, { height, hash, part = 0 }: FetchRequest, respond: (response: FetchResponse) => void): void {
     const answer = (data: Uint8Array | undefined): void => respond({ commits: [], blocks: [], part: data });
-    if (hash) this.keeper.serve(peer, { checkpoint: { height, hash }, part }, answer);
+    if (hash) this.checkpointer.serve(peer, { checkpoint: { height, hash }, part }, answer);
     else answer(undefined);
   }
 
@@ -133,14 +134,14 @@ export class SnapshotManager implements KeeperOwner, RecoveryOwner {
     this.house.publish(signAttestation(this.cluster, this.identity.signer, checkpoint, 'lost'));
   }
 
-  onShelfChanged(): void {
-    this.keeper.onShelfChanged();
-    if (this.house.executor.hasState) this.keeper.review();
+  onSnapshotsChanged(): void {
+    this.checkpointer.onSnapshotsChanged();
+    if (this.house.executor.hasState) this.checkpointer.reconcile();
     this.onWork();
   }
 
   findGap(from: number, onEnd: (gap: number | undefined) => void): void {
-    auditLog(this.house.journal, this.ports, { from, through: this.house.executor.committedHeight }, onEnd);
+    findLogGap(this.house.journal, this.ports, { from, through: this.house.executor.committedHeight }, onEnd);
   }
 
   onDamage(problem: string): void {
@@ -151,8 +152,8 @@ export class SnapshotManager implements KeeperOwner, RecoveryOwner {
   onFalseHead(onLogForgotten: () => void): void {
     const { height } = this.head;
     const repair = (): void => this.onDamage(`its block ${height} is not in the cluster's history`);
-    if (height !== this.keeper.logStart.kept?.height) return repair();
-    this.keeper.disown(height, () => {
+    if (height !== this.checkpointer.pruner.kept?.height) return repair();
+    this.checkpointer.discardKept(height, () => {
       onLogForgotten();
       repair();
     });
@@ -160,19 +161,19 @@ export class SnapshotManager implements KeeperOwner, RecoveryOwner {
 
   suspend(): void {
     this.house.executor.unload();
-    this.house.onOtherState();
+    this.house.onStateReplaced();
   }
 
   onRebuilt(): void {
-    const { executor, pool } = this.house;
+    const { executor, mempool } = this.house;
     executor.load();
     if (!executor.hasState) return;
     // The blocks that the snapshot spared us may have run some of these.
-    pool.reviewWhere(() => true);
-    this.house.onOtherState();
+    mempool.recheckWhere(() => true);
+    this.house.onStateReplaced();
     this.ports.report({ type: 'rebuilt', height: this.head.height });
     executor.wake();
-    this.keeper.resume();
+    this.checkpointer.resume();
   }
 
   onWork(): void {

@@ -2,47 +2,47 @@ import type { Head } from '@strongkv/state';
 import { REPLICA_LIMITS } from '../../limits.js';
 
 /** A peer's replica number, or a client's session. */
-export type Borrower = number | string;
+export type PinHolder = number | string;
 
-interface Loan {
+interface Pin {
   readonly height: number;
-  /** The end of the loan, however busy its borrower is. */
+  /** The end of the pin, however busy its holder is. */
   readonly untilLogBytes: number;
   untilMs: number;
 }
 
 /**
  * A snapshot that somebody is fetching stays, with the log after it, though a newer one is certified. Otherwise a
- * transfer under load could be overtaken again and again. A loan is limited, so a liar cannot stop the pruning.
+ * transfer under load could be overtaken again and again. A pin is limited, so a liar cannot stop the pruning.
  */
 export class SnapshotPins {
-  private readonly loans = new Map<Borrower, Loan>();
+  private readonly pins = new Map<PinHolder, Pin>();
 
-  /** Each borrower has one. Asking again for the same snapshot does not extend its limit. */
-  lend(borrower: Borrower, height: number, head: Head, nowMs: number): void {
-    const { loans, loanLogBytes, loanStates } = REPLICA_LIMITS;
-    const held = this.loans.get(borrower);
-    const hasRoom = held !== undefined || typeof borrower === 'number' || this.loans.size < loans;
+  /** Each holder has one. Asking again for the same snapshot does not extend its limit. */
+  pin(holder: PinHolder, height: number, head: Head, nowMs: number): void {
+    const { pins, pinLogBytes, pinStateSizes } = REPLICA_LIMITS;
+    const held = this.pins.get(holder);
+    const hasRoom = held !== undefined || typeof holder === 'number' || this.pins.size < pins;
     if (held?.height === height || !hasRoom) return;
-    const untilLogBytes = head.logBytes + Math.max(loanLogBytes, loanStates * head.usedBytes);
-    this.loans.set(borrower, { height, untilLogBytes, untilMs: nowMs });
-    this.renew(borrower, nowMs);
+    const untilLogBytes = head.logBytes + Math.max(pinLogBytes, pinStateSizes * head.usedBytes);
+    this.pins.set(holder, { height, untilLogBytes, untilMs: nowMs });
+    this.renew(holder, nowMs);
   }
 
-  renew(borrower: Borrower, nowMs: number): void {
-    const loan = this.loans.get(borrower);
-    if (loan) loan.untilMs = nowMs + REPLICA_LIMITS.loanIdleMs;
+  renew(holder: PinHolder, nowMs: number): void {
+    const pin = this.pins.get(holder);
+    if (pin) pin.untilMs = nowMs + REPLICA_LIMITS.pinIdleMs;
   }
 
-  end(borrower: Borrower): void {
-    this.loans.delete(borrower);
+  end(holder: PinHolder): void {
+    this.pins.delete(holder);
   }
 
-  /** The heights of the snapshots that are still lent. */
+  /** The heights of the snapshots that are still pinned. */
   heights(head: Head, nowMs: number): number[] {
-    for (const [borrower, { untilMs, untilLogBytes }] of this.loans) {
-      if (nowMs > untilMs || head.logBytes > untilLogBytes) this.end(borrower);
+    for (const [holder, { untilMs, untilLogBytes }] of this.pins) {
+      if (nowMs > untilMs || head.logBytes > untilLogBytes) this.end(holder);
     }
-    return [...this.loans.values()].map(({ height }) => height);
+    return [...this.pins.values()].map(({ height }) => height);
   }
 }

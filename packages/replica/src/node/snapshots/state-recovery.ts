@@ -13,8 +13,8 @@ import type { PendingFetches } from '../catch-up/pending-fetches.js';
 import type { Ports } from '../ports.js';
 import type { Checkpointer } from './checkpointer.js';
 import { installSnapshot } from './install-snapshot.js';
-import { auditSnapshot } from './integrity-checks.js';
-import { SnapshotFetcher, type Sources } from './snapshot-fetcher.js';
+import { checkSnapshot } from './integrity-checks.js';
+import { SnapshotFetcher, type SnapshotSources } from './snapshot-fetcher.js';
 
 /** Damage that comes back so often, with no new block in between, is not mended by another repair. */
 const MAX_FRUITLESS_REPAIRS = 3;
@@ -22,7 +22,7 @@ const BOTH_DAMAGED = 'state and its snapshot are both damaged';
 
 export interface RecoveryOwner {
   readonly cluster: Cluster;
-  readonly circle: readonly number[];
+  readonly linkedPeers: readonly number[];
   readonly head: Head;
   /** The cluster has no other replica. */
   readonly isAlone: boolean;
@@ -32,7 +32,7 @@ export interface RecoveryOwner {
   certified(): Checkpoint | undefined;
   /** Reads the committed log from this height on, and gives the first that is missing. */
   findGap(from: number, onEnd: (gap: number | undefined) => void): void;
-  onShelfChanged(): void;
+  onSnapshotsChanged(): void;
   /** Nothing may use the state until `onRebuilt`. */
   suspend(): void;
   onRebuilt(): void;
@@ -41,7 +41,7 @@ export interface RecoveryOwner {
   halt(cause: StrongKvError): void;
 }
 
-export interface LogProspects {
+export interface LogStatus {
   /** Up to here, our own log is whole. */
   readonly completeHeight: number;
   /** Peers have pruned what comes next. */
@@ -54,17 +54,17 @@ export class StateRecovery {
   private state: 'in use' | 'set aside' | 'being reset' | 'empty' | 'being built' = 'in use';
   private readonly forState: SnapshotFetcher;
   /** For a kept snapshot that is lost, while the state is sound. */
-  private readonly forShelf: SnapshotFetcher;
+  private readonly forStore: SnapshotFetcher;
   private damage = { height: -1, repairs: 0 };
 
   constructor(
     private readonly owner: RecoveryOwner,
-    private readonly keeper: Checkpointer,
-    links: PendingFetches,
+    private readonly checkpointer: Checkpointer,
+    fetches: PendingFetches,
     private readonly ports: Ports,
   ) {
     const fetcher = (use: (snapshot: Snapshot) => void): SnapshotFetcher =>
-      new SnapshotFetcher(links, ports, {
+      new SnapshotFetcher(fetches, ports, {
         onRoom: () => owner.onWork(),
         onFetched: (snapshot) => {
           this.counts.transfers++;
@@ -72,11 +72,11 @@ export class StateRecovery {
         },
       });
     this.forState = fetcher((snapshot) => this.adopt(snapshot));
-    this.forShelf = fetcher(() => owner.onShelfChanged());
+    this.forStore = fetcher(() => owner.onSnapshotsChanged());
   }
 
   get deadlineMs(): number | undefined {
-    return this.forState.deadlineMs ?? this.forShelf.deadlineMs;
+    return this.forState.deadlineMs ?? this.forStore.deadlineMs;
   }
 
   /** The log after the snapshot should be fetched now, while our sources still keep it for us. */
@@ -99,7 +99,7 @@ export class StateRecovery {
     if (!this.owner.isAlone) return this.rebuild();
     if (this.state === 'set aside') return;
     this.state = 'set aside';
-    this.keeper.suspend();
+    this.checkpointer.suspend();
     this.owner.suspend();
     this.ports.disk.stopState();
     this.ports.defer(() => this.rebuildIfSound());
@@ -107,69 +107,69 @@ export class StateRecovery {
 
   rebuild(): void {
     this.state = 'being reset';
-    this.keeper.suspend();
+    this.checkpointer.suspend();
     this.owner.suspend();
     this.ports.disk.resetState(() => {
       this.state = 'empty';
       // Only now: after a crash, a wrong snapshot would show once more that the state is damaged.
-      this.keeper.discardUnproven(this.owner.certified());
+      this.checkpointer.discardUnproven(this.owner.certified());
       this.build();
       this.owner.onWork();
     });
   }
 
-  advance({ completeHeight, isCutOff }: LogProspects, nowMs: number): void {
-    const { owner, keeper, forState, forShelf } = this;
+  advance({ completeHeight, isCutOff }: LogStatus, nowMs: number): void {
+    const { owner, checkpointer, forState, forStore } = this;
     const isInUse = this.state === 'in use';
     if (this.state === 'empty' && owner.isAlone && !owner.hasOnlyInherited) {
       return owner.halt(beyondRepairError(BOTH_DAMAGED));
     }
     if (isInUse) forState.giveUp(completeHeight);
     const needsState = forState.isBusy || this.state === 'empty' || (isInUse && isCutOff);
-    const missing = isInUse && !needsState ? keeper.missing : undefined;
-    if (missing) forShelf.advance(missing, this.sources, nowMs);
-    else forShelf.giveUp();
+    const missing = isInUse && !needsState ? checkpointer.missing : undefined;
+    if (missing) forStore.advance(missing, this.sources, nowMs);
+    else forStore.giveUp();
 
     const target = needsState ? owner.certified() : undefined;
     if (target === undefined || (isInUse && target.height <= completeHeight)) return;
     // A crash may have come between a transfer and its use.
-    const fetched = forState.isBusy ? undefined : keeper.find(target);
+    const fetched = forState.isBusy ? undefined : checkpointer.find(target);
     if (fetched) this.adopt(fetched);
     else forState.advance(target, this.sources, nowMs);
   }
 
   /** Throws ProtocolViolation on a lie. */
   onPart(peer: number, request: FetchRequest, data: Uint8Array | undefined): void {
-    for (const fetcher of [this.forState, this.forShelf]) fetcher.onPart(peer, request, data);
+    for (const fetcher of [this.forState, this.forStore]) fetcher.onPart(peer, request, data);
   }
 
-  private get sources(): Sources {
-    return { circle: this.owner.circle, deltaMs: this.owner.cluster.deltaMs };
+  private get sources(): SnapshotSources {
+    return { linkedPeers: this.owner.linkedPeers, deltaMs: this.owner.cluster.deltaMs };
   }
 
   private get hasWholeHistory(): boolean {
-    return this.keeper.logStart.prunedHeight === 0 && this.owner.cluster.genesis.backupHash === undefined;
+    return this.checkpointer.pruner.prunedHeight === 0 && this.owner.cluster.genesis.backupHash === undefined;
   }
 
   private rebuildIfSound(): void {
     const { owner } = this;
-    const { base } = this.keeper;
+    const { base } = this.checkpointer;
     const giveUp = (problem: string): void =>
       owner.hasOnlyInherited ? this.rebuild() : owner.halt(beyondRepairError(problem));
-    const auditLog = (): void =>
+    const findLogGap = (): void =>
       owner.findGap((base?.height ?? 0) + 1, (gap) => {
         if (gap === undefined) this.rebuild();
         else giveUp(`state is damaged, its log lacks block ${gap}`);
       });
     if (base)
-      auditSnapshot(this.ports.disk.snapshotStore, base, (isSound) => (isSound ? auditLog() : this.rebuildIfSound()));
-    else if (this.hasWholeHistory) auditLog();
+      checkSnapshot(this.ports.disk.snapshotStore, base, (isSound) => (isSound ? findLogGap() : this.rebuildIfSound()));
+    else if (this.hasWholeHistory) findLogGap();
     else giveUp(BOTH_DAMAGED);
   }
 
   private build(): void {
     const { disk } = this.ports;
-    const { base } = this.keeper;
+    const { base } = this.checkpointer;
     if (base) {
       this.state = 'being built';
       installSnapshot(disk, base, (isInstalled) => (isInstalled ? this.finish() : this.rebuild()));
@@ -186,8 +186,8 @@ export class StateRecovery {
 
   private adopt(snapshot: Snapshot): void {
     this.forState.giveUp();
-    this.keeper.adopt(snapshot);
-    this.keeper.onShelfChanged();
+    this.checkpointer.adopt(snapshot);
+    this.checkpointer.onSnapshotsChanged();
     this.rebuild();
   }
 }

@@ -5,14 +5,14 @@ import { utf8, verifyEd25519 } from '@strongkv/wire';
 import { expect } from 'vitest';
 import { setAsideFalseBranch } from '../../src/node/catch-up/false-branch.js';
 import { firstRows, ReplicaNode } from '../../src/node/replica-node.js';
-import { Cast, DELTA, WALL } from './cast.js';
+import { DELTA, TestCluster, WALL } from './test-cluster.js';
 
 export const range = (start, end = '') => ({
   ...{ type: 'range', range: { start: utf8(start), end: utf8(end) } },
   ...{ revision: 0, limit: 0, sortBy: 'BY_KEY' },
 });
 
-export class Rig extends Cast {
+export class NodeHarness extends TestCluster {
   nowMs = 0;
   waiting = [];
   sent = [];
@@ -105,16 +105,16 @@ export class Rig extends Cast {
 }
 
 /** Answers fetches until none is left, and gives their number. */
-export function answerFetches(rig, servers) {
+export function answerFetches(replica, servers) {
   let count = 0;
   for (let idle = 0; idle < 3 && count < 500; ) {
-    const [fetch] = rig.fetches.splice(0, 1);
+    const [fetch] = replica.fetches.splice(0, 1);
     idle = fetch ? 0 : idle + 1;
     if (fetch) {
       count++;
-      rig.node.onFetchResponse(fetch.peer, servers[fetch.peer](fetch.request));
-      rig.settle();
-    } else rig.wait(DELTA);
+      replica.node.onFetchResponse(fetch.peer, servers[fetch.peer](fetch.request));
+      replica.settle();
+    } else replica.wait(DELTA);
   }
   return count;
 }

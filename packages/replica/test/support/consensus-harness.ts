@@ -2,14 +2,14 @@
 import { headerHash, verifyEd25519 } from '@strongkv/wire';
 import { Consensus } from '../../src/consensus/consensus.js';
 import { Mempool } from '../../src/node/mempool/mempool.js';
-import { Cast, DELTA, parentFrom, WALL } from './cast.js';
+import { DELTA, parentFrom, TestCluster, WALL } from './test-cluster.js';
 
-export class Stage extends Cast {
+export class ConsensusHarness extends TestCluster {
   nowMs = 0;
   clockErrorMs = 0;
   /** How far each member's cluster clock is from the true time. Undefined: it does not answer. */
   peerClockErrorsMs = Array(7).fill(0);
-  pool = new Mempool(verifyEd25519, (request) => request.expiresAtMs >= WALL + this.nowMs);
+  mempool = new Mempool(verifyEd25519, (request) => request.expiresAtMs >= WALL + this.nowMs);
   /** Only what was synced. */
   disk = { record: { epoch: 0, horizon: 0 }, lockedBlock: undefined };
 
@@ -28,9 +28,9 @@ export class Stage extends Cast {
   }
 
   restart() {
-    const { cluster, self, pool: workload, disk: saved, parent } = this;
+    const { cluster, self, mempool, disk: persisted, parent } = this;
     const identity = { cluster, self, signer: this.signers[self], verify: verifyEd25519 };
-    this.core = new Consensus({ ...identity, workload, saved, parent, accused: [], now: this.now() });
+    this.core = new Consensus({ ...identity, mempool, persisted, parent, accused: [], now: this.now() });
     return this.handle({ type: 'work' });
   }
 
@@ -39,7 +39,7 @@ export class Stage extends Cast {
   }
 
   submit(request = this.request()) {
-    this.pool.add(request);
+    this.mempool.add(request);
     return this.handle({ type: 'work' });
   }
 
@@ -59,7 +59,7 @@ export class Stage extends Cast {
   runBlock(served, tookMs = 0) {
     const { parent, lines } = this.commitUnseen();
     lines.push(...this.wait(tookMs));
-    this.pool.onExecuted(served);
+    this.mempool.onExecuted(served);
     return [...lines, ...this.execute(parent)];
   }
 

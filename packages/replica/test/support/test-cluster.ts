@@ -20,7 +20,7 @@ export const DIGEST = new Uint8Array(32).fill(7);
 
 export const signerOf = (seed) => createSigner(new Uint8Array(32).fill(seed));
 
-export class Cast {
+export class TestCluster {
   client = signerOf(200);
   names = new Map();
   sequence = 0;

@@ -1,6 +1,6 @@
 // A table whose rows give the same work to two setups, one right after the other.
 import { remark, rounded, table } from '@strongkv/cli';
-import type { Context, Suite } from './context.js';
+import type { Context, Report, Suite } from './context.js';
 import { median } from './statistics.js';
 import type { Setup } from './systems/system.js';
 import { type Figure, runTrial, type Work } from './trial.js';
@@ -21,16 +21,16 @@ export interface Row {
   readonly target?: Goal | undefined;
 }
 
-/** One figure for each run. None for a side that was left out. */
-export interface Measured extends Pick<Row, 'name' | 'title' | 'target'> {
+/** Each side has one figure for each run, or none if that side was left out. */
+export interface RowFigures extends Pick<Row, 'name' | 'title' | 'target'> {
   readonly unit: Unit;
   readonly subject: Figure[];
   readonly baseline: Figure[];
 }
 
-export interface Outcome extends Measured {
+export interface RowResult extends RowFigures {
   readonly ratios: readonly number[];
-  /** Their median. */
+  /** The median of the ratios. */
   readonly ratio: number | undefined;
   readonly isMet: boolean | undefined;
 }
@@ -43,14 +43,15 @@ export function comparison(name: string, about: string, headings: Headings, rows
     name,
     about,
     rowNames: rows.map((row) => row.name),
-    async run(context) {
-      const outcomes = await compare(rows, headings, context);
-      return { json: { sides: headings, rows: outcomes }, lines: describe(outcomes, headings) };
-    },
+    run: async (context) => reportOf(await compare(rows, headings, context), headings),
   };
 }
 
-export async function compare(all: readonly Row[], headings: Headings, context: Context): Promise<Outcome[]> {
+export function reportOf(results: readonly RowResult[], headings: Headings): Report {
+  return { json: { sides: headings, rows: results }, lines: describe(results, headings) };
+}
+
+export async function compare(all: readonly Row[], headings: Headings, context: Context): Promise<RowResult[]> {
   const { only, side: onlySide, runs } = context.options;
   const rows = all
     .filter(({ name }) => only?.includes(name) ?? true)
@@ -78,7 +79,7 @@ export async function compare(all: readonly Row[], headings: Headings, context: 
   );
 }
 
-export function judge(measured: Measured): Outcome {
+export function judge(measured: RowFigures): RowResult {
   const { subject, baseline, target } = measured;
   const ratios = subject.flatMap(({ value }, run) => (baseline[run] ? [value / baseline[run].value] : []));
   if (ratios.length === 0) return { ...measured, ratios, ratio: undefined, isMet: undefined };
@@ -87,7 +88,7 @@ export function judge(measured: Measured): Outcome {
   return { ...measured, ratios, ratio, isMet };
 }
 
-export const times = (ratio: number): string => `${ratio.toFixed(ratio < 0.1 ? 3 : 2)}x`;
+export const formatRatio = (ratio: number): string => `${ratio.toFixed(ratio < 0.1 ? 3 : 2)}x`;
 
 function withUnit(value: number, unit: Unit): string {
   return `${rounded(value)}${unit === '/s' ? '' : ' '}${unit}`;
@@ -100,40 +101,37 @@ function cell(figures: readonly Figure[], pick: (figure: Figure) => number | und
 }
 
 export function valueCell(figures: readonly Figure[], unit: Unit): string {
-  return cell(
-    figures,
-    ({ value }) => value,
-    (value) => withUnit(value, unit),
-  );
+  const show = (value: number): string => withUnit(value, unit);
+  return cell(figures, ({ value }) => value, show);
 }
 
-export function describe(outcomes: readonly Outcome[], headings: Headings): string[] {
-  const hasRuns = outcomes.some(({ ratios }) => ratios.length > 1);
-  const hasTargets = outcomes.some(({ target }) => target);
-  const figures = outcomes.map((outcome) => {
-    const { title, unit, ratio, ratios, target, isMet } = outcome;
+export function describe(results: readonly RowResult[], headings: Headings): string[] {
+  const hasRuns = results.some(({ ratios }) => ratios.length > 1);
+  const hasTargets = results.some(({ target }) => target);
+  const figures = results.map((result) => {
+    const { title, unit, ratio, ratios, target, isMet } = result;
     return [
       title,
-      ...SIDES.map((side) => valueCell(outcome[side], unit)),
-      ratio === undefined ? '-' : times(ratio),
-      ...(hasRuns ? [ratios.map(times).join(' ')] : []),
+      ...SIDES.map((side) => valueCell(result[side], unit)),
+      ratio === undefined ? '-' : formatRatio(ratio),
+      ...(hasRuns ? [ratios.map(formatRatio).join(' ')] : []),
       target ? `${target.bound} ${target.ratio}x` : '',
       isMet === undefined ? '' : isMet ? 'met' : 'MISSED',
     ];
   });
-  const flaws = outcomes.flatMap((outcome) =>
+  const flaws = results.flatMap((result) =>
     SIDES.flatMap((side, index) =>
-      outcome[side].flatMap(({ flaws }) => flaws.map((flaw) => `! ${outcome.name}, ${headings[index]}: ${flaw}`)),
+      result[side].flatMap(({ flaws }) => flaws.map((flaw) => `! ${result.name}, ${headings[index]}: ${flaw}`)),
     ),
   );
   const head = ['WORK', ...headings, 'RATIO', ...(hasRuns ? ['EACH RUN'] : []), hasTargets ? 'TARGET' : ''];
-  return [...table([head, ...figures]), ...flaws, ...costs(outcomes, headings)];
+  return [...table([head, ...figures]), ...flaws, ...costs(results, headings)];
 }
 
-function costs(outcomes: readonly Outcome[], headings: Headings): string[] {
-  const rows = outcomes.flatMap((outcome) =>
+function costs(results: readonly RowResult[], headings: Headings): string[] {
+  const rows = results.flatMap((result) =>
     SIDES.flatMap((side, index) => {
-      const figures = outcome[side].filter(({ load }) => load);
+      const figures = result[side].filter(({ load }) => load);
       if (figures.length === 0) return [];
       const cells = [
         cell(figures, ({ cpuUs }) => cpuUs?.servers),
@@ -143,7 +141,7 @@ function costs(outcomes: readonly Outcome[], headings: Headings): string[] {
         cell(figures, ({ load }) => load?.latencyMs?.p99),
         cell(figures, ({ peakMemory }) => peakMemory?.residentMiB),
       ];
-      return [[outcome.name, headings[index] ?? '', ...cells]];
+      return [[result.name, headings[index] ?? '', ...cells]];
     }),
   );
   const head = [

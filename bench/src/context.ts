@@ -1,10 +1,10 @@
 import type { Workspace } from './workspace.js';
 
-export interface Options {
+export interface BenchOptions {
   readonly only?: readonly string[];
   readonly side?: 'strongkv' | 'etcd';
   readonly runs: number;
-  /** In milliseconds, like `warmUp`. */
+  /** In milliseconds, as is `warmUp`. */
   readonly duration?: number;
   readonly warmUp: number;
   readonly kills: number;
@@ -16,7 +16,7 @@ export interface Options {
 }
 
 export interface Context {
-  readonly options: Options;
+  readonly options: BenchOptions;
   readonly workspace: Workspace;
   /** Names what is being measured, for the profiles' files. */
   readonly label: string;
@@ -30,7 +30,7 @@ export interface Report {
 export interface Suite {
   readonly name: string;
   readonly about: string;
-  /** What `--only` can pick. */
+  /** The row names that `--only` accepts. */
   readonly rowNames?: readonly string[];
   run(context: Context): Promise<Report>;
 }

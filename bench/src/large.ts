@@ -9,11 +9,11 @@ import { Command } from 'commander';
 import { sum } from './statistics.js';
 import { freeAddress } from './systems/links.js';
 import { describeMemory, type Memory } from './usage.js';
-import { type Child, Workspace, waitFor } from './workspace.js';
+import { type ManagedProcess, Workspace, waitFor } from './workspace.js';
 
 const MIB = 1024 * 1024;
 const WRITERS = 4096;
-const PATIENCE_MS = 20 * 60_000;
+const TIMEOUT_MS = 20 * 60_000;
 
 const { keys, keyBytes, valueBytes } = new Command('npm run bench:large --')
   .option('--keys <n>', 'how many keys', wholeNumber(1), 1_000_000)
@@ -26,39 +26,44 @@ const workspace = new Workspace(tmpdir());
 const [original, restored] = [workspace.newDirectory(), workspace.newDirectory()];
 const backup = join(workspace.newDirectory(), 'all.backup');
 
-const say = (label: string, figure: string | number): void => console.log(`${label.padEnd(52)}${figure}`);
+const printRow = (label: string, figure: string | number): void => console.log(`${label.padEnd(52)}${figure}`);
 const filesOf = (dir: string): { cluster: string; key: string } => ({
   cluster: join(dir, 'cluster.json'),
   key: join(dir, 'admin.key'),
 });
-const open = (dir: string): Promise<Client> => connect({ ...filesOf(dir), timeoutMs: PATIENCE_MS });
-const launch = (command: string, ...args: string[]): Child =>
+const open = (dir: string): Promise<Client> => connect({ ...filesOf(dir), timeoutMs: TIMEOUT_MS });
+const launch = (command: string, ...args: string[]): ManagedProcess =>
   workspace.start(`strongkv ${command}`, [process.execPath, BIN, command, ...args]);
-const startReplica = (dir: string, index: number): Child =>
+const startReplica = (dir: string, index: number): ManagedProcess =>
   launch('replica', '--data', join(dir, `replica-${index}`), '--supervised');
 
-/** Waits for its end, and gives its peak memory. */
-async function finish(child: Child): Promise<Memory> {
+/** Waits for the process to exit successfully, and returns its peak memory. */
+async function finish(child: ManagedProcess): Promise<Memory> {
   if ((await child.ended) !== 'exit status 0') throw await child.failure();
   return child.peakMemory;
 }
 
-const stop = (child: Child): Promise<Memory> => child.stop().then(() => finish(child));
+const stop = (child: ManagedProcess): Promise<Memory> => child.stop().then(() => finish(child));
 
 async function timed<Result>(label: string, work: () => Promise<Result>): Promise<Result> {
   const startMs = performance.now();
   const result = await work();
-  say(label, `${((performance.now() - startMs) / 1000).toFixed(1)} s`);
+  printRow(label, `${((performance.now() - startMs) / 1000).toFixed(1)} s`);
   return result;
 }
 
-function until(kv: Client, replica: Child, index: number, holds: (status: ReplicaUp) => boolean): Promise<ReplicaUp> {
+function waitForStatus(
+  kv: Client,
+  replica: ManagedProcess,
+  index: number,
+  holds: (status: ReplicaUp) => boolean,
+): Promise<ReplicaUp> {
   const check = async (): Promise<ReplicaUp> => {
     const status = (await kv.status()).replicas[index];
     if (status?.up && holds(status)) return status;
     throw new Error(`replica-${index} did not get there`);
   };
-  return waitFor([replica], check, PATIENCE_MS);
+  return waitFor([replica], check, TIMEOUT_MS);
 }
 
 async function sizeOf(dir: string): Promise<string> {
@@ -87,16 +92,18 @@ async function measure(): Promise<void> {
     finish(launch('backup', backup, '--cluster', cluster, '--key', key, '--timeout', '5m')),
   );
   for (const [index, replica] of [first, second].entries()) {
-    await until(kv, replica, index, ({ prunedHeight }) => prunedHeight > 0);
+    await waitForStatus(kv, replica, index, ({ prunedHeight }) => prunedHeight > 0);
   }
 
   const third = startReplica(original, 2);
-  const { transfers } = await timed('start empty, fetch a snapshot, and serve', () => until(kv, third, 2, isFull));
-  say('snapshots fetched', transfers);
+  const { transfers } = await timed('start empty, fetch a snapshot, and serve', () =>
+    waitForStatus(kv, third, 2, isFull),
+  );
+  printRow('snapshots fetched', transfers);
 
   peaks['replica-0, filled and a source'] = await stop(first);
   const restarted = startReplica(original, 0);
-  await timed('restart, until it serves', () => until(kv, restarted, 0, isFull));
+  await timed('restart, until it serves', () => waitForStatus(kv, restarted, 0, isFull));
   await kv.close();
   peaks['replica-0, restarted'] = await stop(restarted);
   peaks['replica-1, filled and a source'] = await stop(second);
@@ -108,16 +115,16 @@ async function measure(): Promise<void> {
   );
   const alone = startReplica(restored, 0);
   const reader = await timed('its first start, until it serves', () => open(restored));
-  say('keys in the restored store', await reader.count());
+  printRow('keys in the restored store', await reader.count());
   await reader.close();
   peaks['the restored replica'] = await stop(alone);
 
   for (const part of ['journal', 'state', 'snapshots']) {
-    say(`disk: ${part}`, await sizeOf(join(original, 'replica-1', part)));
+    printRow(`disk: ${part}`, await sizeOf(join(original, 'replica-1', part)));
   }
-  for (const [name, peak] of Object.entries(peaks)) say(`peak memory: ${name}`, describeMemory(peak));
+  for (const [name, peak] of Object.entries(peaks)) printRow(`peak memory: ${name}`, describeMemory(peak));
 }
 
-say('store', `${keys} keys of ${keyBytes} bytes, with values of ${valueBytes}`);
+printRow('store', `${keys} keys of ${keyBytes} bytes, with values of ${valueBytes}`);
 await measure().catch((error: unknown) => process.exit(reportFailure(error)));
-say('cores, and load average over five minutes', `${availableParallelism()}, ${loadavg()[1]?.toFixed(1)}`);
+printRow('cores, and load average over five minutes', `${availableParallelism()}, ${loadavg()[1]?.toFixed(1)}`);

@@ -1,4 +1,4 @@
-// What a figure was taken on.
+// Describes the machine that the figures are measured on.
 import { statfsSync } from 'node:fs';
 import { availableParallelism, cpus, loadavg, totalmem } from 'node:os';
 import { byteSize } from '@strongkv/cli';

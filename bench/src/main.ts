@@ -1,10 +1,10 @@
-// `npm run bench`.
+// The entry point of `npm run bench`.
 import { statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname } from 'node:path';
 import { duration, examples, print, printLines, reportFailure, table, UsageError, wholeNumber } from '@strongkv/cli';
 import { Argument, Command, Option } from 'commander';
-import type { Options } from './context.js';
+import type { BenchOptions } from './context.js';
 import { describeMachine } from './machine.js';
 import { SUITES } from './suites/index.js';
 import { main } from './suites/main.js';
@@ -23,7 +23,7 @@ Method:
   servers together and of this process, which is the bottleneck if its LOAD CORES
   are near 1. A missed target is no failure.`;
 
-async function bench(names: readonly string[], options: Options): Promise<void> {
+async function bench(names: readonly string[], options: BenchOptions): Promise<void> {
   if (process.platform !== 'linux') throw new Error('this needs Linux; elsewhere, use "strongkv bench"');
   const chosen = SUITES.filter(({ name }) => names.includes(name) || names.includes('all'));
   const rowNames = chosen.flatMap((suite) => suite.rowNames ?? []);
@@ -33,7 +33,7 @@ async function bench(names: readonly string[], options: Options): Promise<void> 
   if (options.chart && (options.side || !chosen.includes(main))) {
     throw new UsageError('--chart draws the ratios of the main suite: run that, with both sides');
   }
-  // Now, and not when the minutes of measuring are over.
+  // Check the directories now, and not after minutes of measuring.
   for (const dir of [options.dir, dirname(options.chart ?? '.')]) {
     if (!statSync(dir, { throwIfNoEntry: false })?.isDirectory())
       throw new UsageError(`${dir} is no directory: make it`);
@@ -103,5 +103,5 @@ const program = new Command('npm run bench --')
   .configureOutput({ outputError: () => {} })
   .action(bench);
 
-// After a failure, servers may be left that would keep this process alive. Its exit ends them.
+// After a failure, leftover servers would keep this process alive. Exiting kills them.
 await program.parseAsync().catch((error: unknown) => process.exit(reportFailure(error)));

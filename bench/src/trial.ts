@@ -1,27 +1,27 @@
-// One figure: one kind of work on a new cluster. Nothing here knows which system it drives.
+// A trial measures one kind of work on a new cluster, and gives one figure. It works the same for every system.
 import { type Call, fill, gets, type LoadResult, puts, RandomData, runLoad, transactions } from '@strongkv/load';
 import type { Context } from './context.js';
-import { timeFailover } from './failover.js';
 import { median, sum } from './statistics.js';
 import { Etcd } from './systems/etcd.js';
 import { StrongKv } from './systems/strongkv.js';
 import type { Setup, System } from './systems/system.js';
 import { cpuUs, type Memory, peakOf } from './usage.js';
-import { assertRunning } from './workspace.js';
+import { assertRunning, waitFor } from './workspace.js';
 
 export const VALUE_BYTES = 256;
 export const DEFAULT_DURATION_MS = 5000;
 export const DEFAULT_READ_KEYS = 10_000;
 const TXN_PUTS = 128;
+const MAX_FAILOVER_WARM_UP_MS = 500;
 /** A load ends early when it has moved this much, so that large values fill neither the quota nor the disk. */
 const MAX_LOAD_BYTES = 2 * 1024 ** 3;
 
 export interface Load {
   readonly kind: 'put' | 'get' | 'txn';
-  /** "Ms" is the median latency. */
+  /** `ms` measures the median latency, and the others measure throughput. */
   readonly unit: 'ms' | '/s' | 'keys/s';
   readonly clients: number;
-  /** On each client. */
+  /** The calls in flight on each client. */
   readonly inFlight: number;
   readonly valueBytes: number;
 }
@@ -33,11 +33,11 @@ export interface Figure {
   /** Why the figure is not to be trusted, if it is not. */
   readonly flaws: readonly string[];
   readonly load?: LoadResult;
-  /** For each key that was put or read. */
+  /** CPU time for each key that was put or read. */
   readonly cpuUs?: { readonly servers: number; readonly eachServer: readonly number[]; readonly load: number };
-  /** The cores that this process kept busy. Near 1, it set the pace, and the store did not. */
+  /** The cores that this process kept busy. Near 1, this process was the bottleneck, and not the store. */
   readonly loadCores?: number;
-  /** Of the largest server. */
+  /** The peak memory of the largest server. */
   readonly peakMemory?: Memory;
   readonly killsMs?: readonly number[];
 }
@@ -64,9 +64,7 @@ export async function runTrial(setup: Setup, work: Work, context: Context): Prom
   }
   const killsMs: number[] = [];
   while (killsMs.length < context.options.kills) {
-    killsMs.push(
-      await withSystem(setup, context, (system) => timeFailover(system, new RandomData(VALUE_BYTES), context)),
-    );
+    killsMs.push(await withSystem(setup, context, (system) => timeFailover(system, context)));
   }
   return { value: median(killsMs), flaws: [], killsMs };
 }
@@ -113,4 +111,23 @@ export async function measure(system: System, call: Call, work: Load, { options 
     loadCores: (own * keys) / (1000 * load.elapsedMs),
     peakMemory: peakOf(servers.map(({ peakMemory }) => peakMemory)),
   };
+}
+
+/** Kills the leader between two puts of one caller, and returns the milliseconds until the second is acknowledged. */
+async function timeFailover(system: System, { options }: Context): Promise<number> {
+  const put = puts(new RandomData(VALUE_BYTES));
+  const { leader, client } = await waitFor(system.servers, async () => {
+    const leader = await system.leader();
+    const client = await system.connectAvoiding(leader);
+    const endMs = performance.now() + Math.min(options.warmUp, MAX_FAILOVER_WARM_UP_MS);
+    while (performance.now() < endMs) await put(client);
+    // Killing a follower by mistake would give a figure that is too good.
+    if ((await system.leader()) !== leader) throw new Error('the lead keeps changing: try on a quieter machine');
+    return { leader, client };
+  });
+  await put(client);
+  const killedMs = performance.now();
+  await system.servers[leader]?.kill();
+  await put(client);
+  return performance.now() - killedMs;
 }

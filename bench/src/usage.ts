@@ -1,4 +1,4 @@
-// What Linux counts for a process, with all its threads.
+// Reads the CPU time and the memory of a process, with all its threads, from Linux's /proc.
 import { readFileSync } from 'node:fs';
 
 /** The unit of /proc, which does not depend on the kernel's own tick. */
@@ -16,11 +16,11 @@ export function cpuUs(pid: number): number {
 export interface Memory {
   /** Heap and buffers: what the kernel cannot take back. */
   readonly ownMiB: number;
-  /** With the program, and the mapped pages of the store's files, which belong to the page cache. */
+  /** Also counts the program and the mapped pages of the store's files, which belong to the page cache. */
   readonly residentMiB: number;
 }
 
-/** Zero once the process has ended. */
+/** Returns zeros once the process has ended. */
 export function memoryOf(pid: number): Memory {
   const status = statusOf(pid);
   const mib = (field: string): number =>

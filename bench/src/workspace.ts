@@ -1,4 +1,4 @@
-// The directory and the processes of one invocation. Both go when it ends, also by Ctrl-C or an error.
+// Owns the temporary directory and the child processes of one invocation, and removes them even on Ctrl-C or an error.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { closeSync, mkdtempSync, openSync, readFileSync, rmSync } from 'node:fs';
 import { constants } from 'node:os';
@@ -8,16 +8,16 @@ import { STOP_SIGNALS } from '@strongkv/cli';
 import { messageOf } from '@strongkv/wire';
 import { type Memory, memoryOf, peakOf } from './usage.js';
 
-const START_PATIENCE_MS = 60_000;
-const STOP_PATIENCE_MS = 30_000;
+const START_TIMEOUT_MS = 60_000;
+const STOP_TIMEOUT_MS = 30_000;
 const POLL_MS = 25;
-/** Linux keeps no peak of a process's own memory. */
+/** Memory is sampled, because Linux records no peak of a process's anonymous memory. */
 const MEMORY_SAMPLE_MS = 100;
 /** etcd takes settings from the environment, and must run with its defaults. */
 const ENVIRONMENT = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('ETCD_')));
 
-export class Child {
-  /** Settles with the reason why it ended. */
+export class ManagedProcess {
+  /** Resolves with the reason why the process ended. */
   readonly ended: Promise<string>;
   isRunning = true;
   peakMemory: Memory = { ownMiB: 0, residentMiB: 0 };
@@ -62,10 +62,10 @@ export class Child {
     await this.ended;
   }
 
-  /** Lets it finish, as a process must that writes a profile. */
+  /** Lets the process shut down by itself, which it must do to write a CPU profile. */
   async stop(): Promise<void> {
     this.process.kill('SIGTERM');
-    const timer = setTimeout(() => this.kill(), STOP_PATIENCE_MS);
+    const timer = setTimeout(() => this.kill(), STOP_TIMEOUT_MS);
     await this.ended;
     clearTimeout(timer);
   }
@@ -73,7 +73,7 @@ export class Child {
 
 export class Workspace {
   private readonly root: string;
-  private readonly children: Child[] = [];
+  private readonly children: ManagedProcess[] = [];
 
   constructor(parent: string) {
     this.root = mkdtempSync(join(resolve(parent), 'strongkv-bench-'));
@@ -88,30 +88,30 @@ export class Workspace {
     return mkdtempSync(join(this.root, 'store-'));
   }
 
-  start(name: string, command: readonly string[]): Child {
-    const child = new Child(name, command, join(this.root, `${this.children.length}.log`));
+  start(name: string, command: readonly string[]): ManagedProcess {
+    const child = new ManagedProcess(name, command, join(this.root, `${this.children.length}.log`));
     this.children.push(child);
     return child;
   }
 }
 
-export async function assertRunning(children: readonly Child[]): Promise<void> {
+export async function assertRunning(children: readonly ManagedProcess[]): Promise<void> {
   const ended = children.find((child) => !child.isRunning);
   if (ended) throw await ended.failure();
 }
 
 /** Repeats `attempt` until it stops throwing, unless one of the processes that it waits for ends. */
 export async function waitFor<Value>(
-  children: readonly Child[],
+  children: readonly ManagedProcess[],
   attempt: () => Promise<Value>,
-  patienceMs = START_PATIENCE_MS,
+  timeoutMs = START_TIMEOUT_MS,
 ): Promise<Value> {
-  for (const endMs = performance.now() + patienceMs; ; await sleep(POLL_MS)) {
+  for (const endMs = performance.now() + timeoutMs; ; await sleep(POLL_MS)) {
     try {
       return await attempt();
     } catch (error) {
       await assertRunning(children);
-      if (performance.now() > endMs) throw new Error(`gave up after ${patienceMs / 1000} s: ${messageOf(error)}`);
+      if (performance.now() > endMs) throw new Error(`gave up after ${timeoutMs / 1000} s: ${messageOf(error)}`);
     }
   }
 }

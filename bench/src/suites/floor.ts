@@ -12,9 +12,9 @@ import { freeAddress } from '../systems/links.js';
 import { VALUE_BYTES } from '../trial.js';
 import { waitFor } from '../workspace.js';
 
-const ECHO = fileURLToPath(new URL('../echo.js', import.meta.url));
+const ECHO = fileURLToPath(new URL('../echo-server.js', import.meta.url));
 const DURATION_MS = 1000;
-/** So many of a short step are timed together, or the clock's own cost would show. */
+/** A short step is timed in batches of this size, or the cost of reading the clock would show. */
 const REPEATS = 16;
 
 export const floor: Suite = {

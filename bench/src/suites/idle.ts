@@ -1,7 +1,7 @@
 // What a cluster costs while nobody calls it.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RandomData } from '@strongkv/load';
-import { describe, judge } from '../comparison.js';
+import { judge, reportOf } from '../comparison.js';
 import type { Context, Suite } from '../context.js';
 import type { System } from '../systems/system.js';
 import { type Figure, VALUE_BYTES, withSystem } from '../trial.js';
@@ -22,16 +22,18 @@ export const idle: Suite = {
     for (let run = 0; run < runs; run++) {
       for (const [name, setup] of [['strongkv', STRONGKV] as const, ['etcd', ETCD] as const]) {
         if (side && side !== name) continue;
-        figures[name].push(await withSystem({ ...setup, replicas: REPLICAS }, context, (each) => rest(each, context)));
+        figures[name].push(
+          await withSystem({ ...setup, replicas: REPLICAS }, context, (each) => measureIdle(each, context)),
+        );
       }
     }
     const title = 'the busiest member, of a core';
     const rows = [judge({ name: 'idle', title, unit: '%', subject: figures.strongkv, baseline: figures.etcd })];
-    return { json: { sides: BESIDE_ETCD, rows }, lines: describe(rows, BESIDE_ETCD) };
+    return reportOf(rows, BESIDE_ETCD);
   },
 };
 
-async function rest(system: System, { options }: Context): Promise<Figure> {
+async function measureIdle(system: System, { options }: Context): Promise<Figure> {
   const { servers } = system;
   const { key, value } = new RandomData(VALUE_BYTES).fresh();
   await (await system.connect()).put(key, value);

@@ -12,7 +12,7 @@ const DEFAULT_KEYS = 1_000_000;
 const TARGET: Goal = { bound: 'at least', ratio: 0.7 };
 const MEMORY_TARGET_MIB = 300;
 
-/** Neither adds keys, or the smaller store would not stay small. */
+/** Neither job adds keys, or the smaller store would not stay small. */
 const JOBS = [
   { ...PUTS, title: 'puts to existing keys, 512 in flight', callOf: overwrites },
   { ...GETS, callOf: gets },
@@ -21,7 +21,7 @@ const JOBS = [
 interface Stage {
   readonly keys: number;
   readonly figures: Readonly<Record<string, Figure>>;
-  /** Of the largest replica, since it started. */
+  /** The peak memory of the largest replica since it started. */
   readonly peak: Memory;
 }
 
@@ -45,18 +45,12 @@ export const keys: Suite = {
     }
     const rows = jobs.map(({ name, title, work }) => {
       const figuresOf = (stages: Stage[]): Figure[] => stages.flatMap(({ figures }) => figures[name] ?? []);
-      return judge({
-        name,
-        title,
-        unit: work.unit,
-        target: TARGET,
-        subject: figuresOf(large),
-        baseline: figuresOf(small),
-      });
+      const [subject, baseline] = [figuresOf(large), figuresOf(small)];
+      return judge({ name, title, unit: work.unit, target: TARGET, subject, baseline });
     });
     const sides: Headings = [`${rounded(many)} keys`, `${rounded(few)} keys`];
     const memory = [...small, ...large].map(({ keys, peak }) => ({ keys, peak }));
-    return { json: { sides, rows, memory }, lines: [...describe(rows, sides), '', ...memory.map(judgeMemory)] };
+    return { json: { sides, rows, memory }, lines: [...describe(rows, sides), '', ...memory.map(describePeak)] };
   },
 };
 
@@ -75,7 +69,7 @@ async function grow(
   return { keys: plan.keys, figures, peak: peakOf(system.servers.map(({ peakMemory }) => peakMemory)) };
 }
 
-function judgeMemory({ keys, peak }: Omit<Stage, 'figures'>): string {
+function describePeak({ keys, peak }: Omit<Stage, 'figures'>): string {
   const verdicts = [peak.ownMiB, peak.residentMiB].map((mib) => (mib < MEMORY_TARGET_MIB ? 'met' : 'MISSED'));
   return `peak memory at ${rounded(keys)} keys: ${describeMemory(peak)}; under ${MEMORY_TARGET_MIB}: ${verdicts.join(', ')}`;
 }

@@ -1,7 +1,7 @@
 // strongkv beside etcd, with the ratios that it is meant to reach.
 import { writeFile } from 'node:fs/promises';
 import { chartOf } from '../chart.js';
-import { compare, describe, type Goal, type Headings, type Row } from '../comparison.js';
+import { compare, type Goal, type Headings, type Row, reportOf } from '../comparison.js';
 import type { Suite } from '../context.js';
 import type { Setup } from '../systems/system.js';
 import { type Load, VALUE_BYTES, type Work } from '../trial.js';
@@ -50,8 +50,8 @@ export const main: Suite = {
   about: 'strongkv beside etcd, against the targets',
   rowNames: ROWS.map(({ name }) => name),
   async run(context) {
-    const outcomes = await compare(ROWS, BESIDE_ETCD, context);
-    if (context.options.chart) await writeFile(context.options.chart, chartOf(outcomes));
-    return { json: { sides: BESIDE_ETCD, rows: outcomes }, lines: describe(outcomes, BESIDE_ETCD) };
+    const results = await compare(ROWS, BESIDE_ETCD, context);
+    if (context.options.chart) await writeFile(context.options.chart, chartOf(results));
+    return reportOf(results, BESIDE_ETCD);
   },
 };

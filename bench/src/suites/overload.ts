@@ -16,13 +16,13 @@ const CALLERS = { clients: 64, inFlight: 1024 };
 const SAMPLES = 20;
 
 interface Sample extends LoadProgress {
-  /** Of the largest replica. */
+  /** The memory of the largest replica. */
   readonly memory: Memory;
 }
 
-interface Upsets {
+interface Disruptions {
   readonly viewChanges: number;
-  /** Of a state that was found to differ from the others. */
+  /** How often a replica rebuilt a state that differed from the others'. */
   readonly repairs: number;
 }
 
@@ -39,8 +39,8 @@ async function flood(system: StrongKv, { options }: Context): Promise<Report> {
   const { duration: durationMs = DEFAULT_DURATION_MS, keys = DEFAULT_READ_KEYS } = options;
   const { servers } = system;
   const data = new RandomData(VALUE_BYTES);
-  const observer = await system.sdk();
-  await fill(sdkTarget(observer), data, { keys });
+  const statusClient = await system.sdk();
+  await fill(sdkTarget(statusClient), data, { keys });
   const clients = Array.from({ length: CALLERS.clients }, () => system.sdk(CLIENT_LIMITS.defaultTimeoutMs));
   const targets = (await Promise.all(clients)).map(sdkTarget);
 
@@ -56,18 +56,18 @@ async function flood(system: StrongKv, { options }: Context): Promise<Report> {
     if (progress.elapsedMs >= (samples.length * durationMs) / SAMPLES && samples.length <= SAMPLES) sample(progress);
   };
 
-  const before = await waitFor(servers, () => upsetsOf(observer));
+  const before = await waitFor(servers, () => disruptionsOf(statusClient));
   sample({ succeeded: 0, failed: 0, elapsedMs: 0 });
   const plan = { targets, inFlight: CALLERS.inFlight, durationMs, signal: stop.signal, onProgress };
   const load = await runLoad(overwrites(data, keys), plan);
   await assertRunning(servers);
   sample({ succeeded: load.succeeded, failed: load.failed, elapsedMs: load.elapsedMs });
-  const after = await waitFor(servers, () => upsetsOf(observer));
-  const upsets = { viewChanges: after.viewChanges - before.viewChanges, repairs: after.repairs - before.repairs };
-  return { json: { ...CALLERS, ...upsets, load, samples }, lines: describe(upsets, load, samples) };
+  const after = await waitFor(servers, () => disruptionsOf(statusClient));
+  const disruptions = { viewChanges: after.viewChanges - before.viewChanges, repairs: after.repairs - before.repairs };
+  return { json: { ...CALLERS, ...disruptions, load, samples }, lines: describe(disruptions, load, samples) };
 }
 
-async function upsetsOf(kv: Client): Promise<Upsets> {
+async function disruptionsOf(kv: Client): Promise<Disruptions> {
   const replicas = (await kv.status()).replicas.map((replica) => {
     if (!replica.up) throw new Error(`${replica.id} is down: ${replica.problem}`);
     return replica;
@@ -78,10 +78,10 @@ async function upsetsOf(kv: Client): Promise<Upsets> {
   };
 }
 
-function describe({ viewChanges, repairs }: Upsets, load: LoadResult, samples: readonly Sample[]): string[] {
+function describe({ viewChanges, repairs }: Disruptions, load: LoadResult, samples: readonly Sample[]): string[] {
   const { succeeded, perSecond, latencyMs, errors } = load;
   const waits = latencyMs ? `, after ${rounded(latencyMs.p50)} ms (p50) and ${rounded(latencyMs.p99)} ms (p99)` : '';
-  const endings = table([
+  const totals = table([
     ['view changes', `${viewChanges}`],
     ['repairs', `${repairs}`],
     ['succeeded', `${succeeded}, ${rounded(perSecond)}/s${waits}`],
@@ -93,5 +93,5 @@ function describe({ viewChanges, repairs }: Upsets, load: LoadResult, samples: r
     `${failed}`,
     describeMemory(memory),
   ]);
-  return [...endings, '', ...table([['SECONDS', 'SUCCEEDED', 'FAILED', 'LARGEST REPLICA'], ...overTime])];
+  return [...totals, '', ...table([['SECONDS', 'SUCCEEDED', 'FAILED', 'LARGEST REPLICA'], ...overTime])];
 }

@@ -11,7 +11,7 @@ const DELAY_MS = 20;
 const VALUE_SIZES = [16, 256, 4 * KIB, 64 * KIB, MIB];
 const BYTES_IN_FLIGHT = 8 * MIB;
 /** Above all that the warm-up and the timed part may write. */
-const ROOMY = { quotaBytes: 8 * 1024 * MIB };
+const LARGE_QUOTA = { quotaBytes: 8 * 1024 * MIB };
 const GATEWAY: Setup = { ...STRONGKV, system: 'gateway' };
 const KEEPS_ITS_RATE: Goal = { bound: 'at least', ratio: 0.8 };
 
@@ -43,8 +43,8 @@ const values = VALUE_SIZES.map((valueBytes): Row => {
     name: size.replace(' ', ''),
     title: `puts of ${size}, ${inFlight} in flight`,
     work: { ...PUTS.work, inFlight, valueBytes },
-    subject: { ...STRONGKV, ...ROOMY },
-    baseline: { ...ETCD, ...ROOMY },
+    subject: { ...STRONGKV, ...LARGE_QUOTA },
+    baseline: { ...ETCD, ...LARGE_QUOTA },
   };
 });
 

@@ -2,7 +2,7 @@
 
 import type { Pair, Target } from '@strongkv/load';
 import protobuf from 'protobufjs/minimal.js';
-import { Channel } from './grpc.js';
+import { GrpcChannel } from './grpc.js';
 
 const LENGTH_DELIMITED = 2;
 const tag = (field: number): number => (field << 3) | LENGTH_DELIMITED;
@@ -13,10 +13,10 @@ const RANGE = { key: 1, entries: 2, entryValue: 5 };
 const STATUS = { header: 1, headerMember: 2, leader: 4 };
 
 export class EtcdClient implements Target {
-  private constructor(private readonly channel: Channel) {}
+  private constructor(private readonly channel: GrpcChannel) {}
 
   static async open(address: string): Promise<EtcdClient> {
-    return new EtcdClient(await Channel.open(address));
+    return new EtcdClient(await GrpcChannel.open(address));
   }
 
   put(key: Uint8Array, value: Uint8Array): Promise<unknown> {

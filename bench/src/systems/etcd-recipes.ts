@@ -1,18 +1,18 @@
 // The lock and the election of etcd's Go client (clientv3/concurrency), call for call, on a bare gRPC client.
 import { readFileSync } from 'node:fs';
 import protobuf from 'protobufjs';
-import { Channel } from './grpc.js';
+import { GrpcChannel } from './grpc.js';
 
 const PROTO = new URL('../../../packages/gateway/proto/etcd.proto', import.meta.url);
 const SCHEMA = protobuf.parse(readFileSync(PROTO, 'utf8')).root.resolveAll();
 const PLAIN = { longs: BigInt, enums: String, defaults: true, arrays: true };
 
 /** The fields of any response that the recipes read. */
-interface Response {
+interface EtcdResponse {
   readonly header: { readonly revision: bigint };
   readonly ID: bigint;
   readonly kvs: readonly { readonly key: Buffer; readonly createRevision: bigint }[];
-  readonly responses: readonly { readonly responseRange?: Response }[];
+  readonly responses: readonly { readonly responseRange?: EtcdResponse }[];
   readonly watchId: bigint;
   readonly created: boolean;
   readonly events: readonly { readonly type: string }[];
@@ -23,13 +23,13 @@ export interface Turn {
   release(): Promise<unknown>;
 }
 
-function codecOf(name: string): { encode(request: object): Uint8Array; decode(bytes: Uint8Array): Response } {
+function codecOf(name: string): { encode(request: object): Uint8Array; decode(bytes: Uint8Array): EtcdResponse } {
   const method = SCHEMA.lookup(`etcdserverpb.${name.replace('/', '.')}`) as protobuf.Method;
   const [requests, responses] = [method.resolvedRequestType, method.resolvedResponseType];
   if (!requests || !responses) throw new Error(`etcd.proto has no method ${name}`);
   return {
     encode: (request) => requests.encode(requests.fromObject(request)).finish(),
-    decode: (bytes) => responses.toObject(responses.decode(bytes), PLAIN) as Response,
+    decode: (bytes) => responses.toObject(responses.decode(bytes), PLAIN) as EtcdResponse,
   };
 }
 
@@ -42,7 +42,7 @@ export class EtcdRecipes {
   private readonly watches = new Map<bigint, () => void>();
 
   private constructor(
-    private readonly channel: Channel,
+    private readonly channel: GrpcChannel,
     private readonly ttlMs: number,
   ) {
     this.sendRenewal = this.stream('Lease/LeaseKeepAlive', () => {});
@@ -50,7 +50,7 @@ export class EtcdRecipes {
   }
 
   static async open(address: string, ttlMs: number): Promise<EtcdRecipes> {
-    return new EtcdRecipes(await Channel.open(address), ttlMs);
+    return new EtcdRecipes(await GrpcChannel.open(address), ttlMs);
   }
 
   /** A campaign differs from a lock in its value, and in that it does not ask for the owner as it joins. */
@@ -76,7 +76,7 @@ export class EtcdRecipes {
     this.channel.close();
   }
 
-  /** Gives the revision of its key. */
+  /** Joins the queue and waits to be first in it. Returns the revision of its own key. */
   private async reachFront(name: string, ID: bigint, campaignValue: string | undefined): Promise<number> {
     const key = Buffer.from(`${name}/${ID.toString(16)}`);
     const oldest = { key: Buffer.from(`${name}/`), rangeEnd: Buffer.from(`${name}0`), sortTarget: 'CREATE', limit: 1 };
@@ -106,7 +106,7 @@ export class EtcdRecipes {
     }
   }
 
-  private onWatch({ watchId, created, events }: Response): void {
+  private onWatch({ watchId, created, events }: EtcdResponse): void {
     const confirmed = created ? this.unconfirmed.shift() : undefined;
     if (confirmed) this.watches.set(watchId, confirmed);
     if (!events.some(({ type }) => type === 'DELETE')) return;
@@ -115,12 +115,12 @@ export class EtcdRecipes {
     this.sendWatch({ cancelRequest: { watchId } });
   }
 
-  private async call(name: string, request: object): Promise<Response> {
+  private async call(name: string, request: object): Promise<EtcdResponse> {
     const { encode, decode } = codecOf(name);
     return decode(await this.channel.call(`/etcdserverpb.${name}`, encode(request)));
   }
 
-  private stream(name: string, onResponse: (response: Response) => void): (request: object) => void {
+  private stream(name: string, onResponse: (response: EtcdResponse) => void): (request: object) => void {
     const { encode, decode } = codecOf(name);
     const send = this.channel.stream(`/etcdserverpb.${name}`, (bytes) => onResponse(decode(bytes)));
     return (request) => send(encode(request));

@@ -4,21 +4,21 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Target } from '@strongkv/load';
 import type { Context } from '../context.js';
-import { type Child, waitFor } from '../workspace.js';
+import { type ManagedProcess, waitFor } from '../workspace.js';
 import { EtcdClient } from './etcd-client.js';
-import { type Endpoint, Links } from './links.js';
+import { type Endpoint, LoopbackLinks } from './links.js';
 import type { Setup, System } from './system.js';
 
 const RETRY_MS = 10;
-const PUT_PATIENCE_MS = 60_000;
+const PUT_TIMEOUT_MS = 60_000;
 
-interface Member {
+interface EtcdMember {
   readonly name: string;
   readonly peer: Endpoint;
   readonly client: Endpoint;
 }
 
-/** Undefined if it is not installed. */
+/** Returns undefined if etcd is not installed. */
 export function etcdVersion(): string | undefined {
   return /Version: (\S+)/.exec(spawnSync('etcd', ['--version'], { encoding: 'utf8' }).stdout ?? '')?.[1];
 }
@@ -28,17 +28,17 @@ export class Etcd implements System {
   private leaderIndex = 0;
 
   private constructor(
-    readonly servers: readonly Child[],
-    private readonly members: readonly Member[],
-    private readonly links: Links,
+    readonly servers: readonly ManagedProcess[],
+    private readonly members: readonly EtcdMember[],
+    private readonly links: LoopbackLinks,
     private readonly dir: string,
   ) {}
 
   static async start({ replicas, delayMs, quotaBytes }: Setup, { workspace }: Context): Promise<Etcd> {
     if (!etcdVersion())
       throw new Error('etcd is not installed: "apt-get install etcd-server", or give --side strongkv');
-    const [dir, links] = [workspace.newDirectory(), new Links(delayMs)];
-    const members: Member[] = [];
+    const [dir, links] = [workspace.newDirectory(), new LoopbackLinks(delayMs)];
+    const members: EtcdMember[] = [];
     for (let index = 0; index < replicas; index++) {
       members.push({ name: `etcd-${index}`, peer: await links.add(), client: await links.add() });
     }
@@ -82,15 +82,15 @@ export class Etcd implements System {
     return client;
   }
 
-  /** A put that a survivor passes to a dead leader hangs for seconds, so new tries start beside the old ones. */
+  /** A put that a survivor forwards to a dead leader hangs for seconds, so retries start without waiting for it. */
   async connectAvoiding(member: number): Promise<Pick<Target, 'put'>> {
     const survivor = await this.connect((member + 1) % this.members.length);
     const put = (key: Uint8Array, value: Uint8Array): Promise<unknown> => {
       const timers: NodeJS.Timeout[] = [];
       return new Promise((resolve, reject) => {
         const attempt = (): void => void survivor.put(key, value).then(resolve, () => {});
-        const giveUp = (): void => reject(new Error(`etcd took no put for ${PUT_PATIENCE_MS / 1000} s`));
-        timers.push(setInterval(attempt, RETRY_MS), setTimeout(giveUp, PUT_PATIENCE_MS));
+        const giveUp = (): void => reject(new Error(`etcd took no put for ${PUT_TIMEOUT_MS / 1000} s`));
+        timers.push(setInterval(attempt, RETRY_MS), setTimeout(giveUp, PUT_TIMEOUT_MS));
         attempt();
       }).finally(() => timers.forEach(clearTimeout));
     };

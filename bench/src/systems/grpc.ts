@@ -33,23 +33,23 @@ function frameOf(message: Uint8Array): Buffer {
   return frame;
 }
 
-export class Channel {
+export class GrpcChannel {
   private constructor(private readonly session: ClientHttp2Session) {}
 
-  static async open(address: string): Promise<Channel> {
+  static async open(address: string): Promise<GrpcChannel> {
     const options = { maxSessionMemory: SESSION_MEGABYTES, settings: { initialWindowSize: WINDOW_BYTES } };
     // Each call learns of an error from its own stream.
     const session = connect(`http://${address}`, options).on('error', () => {});
     await once(session, 'connect');
     session.setLocalWindowSize(WINDOW_BYTES);
     session.setTimeout(SILENCE_MS, () => session.destroy());
-    return new Channel(session);
+    return new GrpcChannel(session);
   }
 
   call(path: string, message: Uint8Array): Promise<Uint8Array> {
     return new Promise((resolve, reject) => {
       const chunks: Buffer[] = [];
-      // A refusal comes as headers alone.
+      // An error can come as headers alone, without trailers.
       let ending: IncomingHttpHeaders = {};
       const keep = (received: IncomingHttpHeaders): void => {
         ending = received;
@@ -69,7 +69,7 @@ export class Channel {
     });
   }
 
-  /** Streams both ways until the channel closes. Gives the function that sends. */
+  /** Opens a two-way stream that lasts until the channel closes. Returns the function that sends a message. */
   stream(path: string, onMessage: (message: Uint8Array) => void): (message: Uint8Array) => void {
     const stream = this.session.request(headersFor(path)).on('error', () => {});
     let unread: Buffer = Buffer.alloc(0);

@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { ProxyNetwork } from '@strongkv/chaos';
 
 const LOOPBACK = '127.0.0.1';
-/** Below the ports that outgoing connections are given, which could take one before its server listens. */
+/** These are below the ephemeral ports, which an outgoing connection could take before the server listens. */
 const PORTS = { first: 10_000, count: 10_000 };
 let cursor = randomInt(PORTS.count);
 
@@ -32,7 +32,7 @@ export interface Endpoint {
   readonly dial: string;
 }
 
-export class Links {
+export class LoopbackLinks {
   private readonly network = new ProxyNetwork();
 
   constructor(private readonly delayMs = 0) {}

@@ -5,29 +5,29 @@ import { connect, type StoreClient } from '@strongkv/client';
 import { sdkTarget, type Target } from '@strongkv/load';
 import { type ClusterDirectory, initCluster } from '@strongkv/replica';
 import type { Context } from '../context.js';
-import { type Child, waitFor } from '../workspace.js';
+import { type ManagedProcess, waitFor } from '../workspace.js';
 import { EtcdClient } from './etcd-client.js';
-import { type Endpoint, freeAddress, Links } from './links.js';
+import { type Endpoint, freeAddress, LoopbackLinks } from './links.js';
 import type { Setup, System } from './system.js';
 
-/** A slow answer is a figure, and no error. */
+/** The timeout is long, because a slow answer should be measured and not counted as an error. */
 const TIMEOUT_MS = 60_000;
 
 export class StrongKv implements System {
-  readonly servers: Child[] = [];
+  readonly servers: ManagedProcess[] = [];
   etcdAddress: string | undefined;
   private readonly clients: Pick<Target, 'close'>[] = [];
 
   private constructor(
     readonly files: ClusterDirectory,
-    private readonly links: Links,
+    private readonly links: LoopbackLinks,
     private readonly dir: string,
     private readonly context: Context,
   ) {}
 
   static async start(setup: Setup, context: Context): Promise<StrongKv> {
     const { replicas, delayMs, earlyStop, quotaBytes } = setup;
-    const [dir, links] = [context.workspace.newDirectory(), new Links(delayMs)];
+    const [dir, links] = [context.workspace.newDirectory(), new LoopbackLinks(delayMs)];
     const endpoints: Endpoint[] = [];
     while (endpoints.length < replicas) endpoints.push(await links.add());
     const files = await initCluster(dir, { addresses: endpoints.map(({ dial }) => dial), earlyStop, quotaBytes });

@@ -6,7 +6,7 @@ import { canonicalText, type Encode } from './values.js';
  */
 export type Choice<Value> = (values: readonly (Value | undefined)[]) => Value | undefined;
 
-/** The most frequent value. Of equally frequent ones, the first to reach that count. */
+/** The most frequent value. A tie goes to the value that reached that count first. */
 export function plurality<Value>(
   values: readonly (Value | undefined)[],
   encode: Encode<Value>,
@@ -41,9 +41,9 @@ export function median<Value>(compare: (a: Value, b: Value) => number = compareN
   };
 }
 
-/** Puts all that is not a number last: under plain subtraction, one traitor's NaN would unsort the rest. */
+/** Sorts everything that is not a number last. With plain subtraction, one traitor's NaN would unsort the rest. */
 function compareNumbers(a: unknown, b: unknown): number {
   const rank = (value: unknown): number => (typeof value === 'number' && !Number.isNaN(value) ? value : Infinity);
-  const isOdd = (value: unknown): number => Number(rank(value) !== value);
-  return isOdd(a) - isOdd(b) || Number(rank(a) > rank(b)) - Number(rank(a) < rank(b));
+  const isNotNumber = (value: unknown): number => Number(rank(value) !== value);
+  return isNotNumber(a) - isNotNumber(b) || Number(rank(a) > rank(b)) - Number(rank(a) < rank(b));
 }

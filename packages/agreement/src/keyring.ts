@@ -54,7 +54,7 @@ export function ed25519Keyring(
   };
 }
 
-/** Of small order, or not canonical. With such keys and Rs refused, OpenSSL accepts exactly what libsodium does. */
+/** Whether a point has small order or is not canonical. Without such keys and Rs, OpenSSL agrees with libsodium. */
 function isWeakPoint(encoded: Uint8Array): boolean {
   const y = BigInt.asUintN(255, BigInt(`0x${Buffer.from(encoded).reverse().toString('hex')}`));
   return y >= FIELD_PRIME || SMALL_ORDER_YS.includes(y);

@@ -4,7 +4,7 @@ export const MAX_PROCESSORS = 1000;
 export const DEFAULT_MAX_MESSAGES = 2_000_000;
 const MAX_GRAPH_SEARCH_STEPS = 200_000_000;
 
-export function requireAffordable(name: string, messages: bigint | number, limit = DEFAULT_MAX_MESSAGES): void {
+export function requireMessageLimit(name: string, messages: bigint | number, limit = DEFAULT_MAX_MESSAGES): void {
   if (messages <= limit) return;
   throw new AgreementError(
     'TOO_LARGE',

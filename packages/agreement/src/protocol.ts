@@ -6,7 +6,7 @@ export interface Outgoing<Message> {
   readonly message: Message;
 }
 
-/** The network vouches for `from`, and for nothing in the message. */
+/** The network guarantees that `from` is true. Nothing in the message itself can be trusted. */
 export interface Incoming<Message> {
   readonly from: number;
   readonly message: Message;

@@ -1,5 +1,6 @@
 // What `import ... from 'strongkv/agreement'` gives.
 
+export type { BroadcastOptions, ProtocolOptions } from './algorithms/config.js';
 export {
   type Claim,
   ConsistentBroadcast,
@@ -12,7 +13,6 @@ export { type EchoBroadcastMessage, echoBroadcast } from './algorithms/echo-broa
 export * from './algorithms/interactive-consistency.js';
 export { type OralMessage, type OralOptions, oral } from './algorithms/oral.js';
 export * from './algorithms/oral-regular.js';
-export type { BroadcastOptions, ProtocolOptions } from './algorithms/setting.js';
 export type { AuthenticatedOptions, SignedMessage } from './algorithms/signature-chains.js';
 export * from './algorithms/signed.js';
 export { type Choice, majority, median } from './choice.js';

@@ -1,6 +1,6 @@
 import { AgreementError } from './errors.js';
 
-/** Gives equal text for equal values, and only for those. This text is what gets signed. It throws for a non-value. */
+/** Returns equal text exactly for equal values. This text is what gets signed. Throws if given an invalid value. */
 export type Encode<Value> = (value: Value) => string;
 
 /** The default encoding: primitives, bytes, dates, and arrays, sets, maps and plain objects of those. */
@@ -30,7 +30,7 @@ export function tryEncode<Value>(encode: Encode<Value>, value: Value | undefined
   }
 }
 
-/** By code unit, since the order must not depend on a processor's locale. */
+/** Compares by code unit, since the order must not depend on a processor's locale. */
 export function compareText(a: string, b: string): number {
   return Number(a > b) - Number(a < b);
 }

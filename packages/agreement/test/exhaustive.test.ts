@@ -2,8 +2,8 @@
 import { describe, expect, test } from 'vitest';
 import { range } from '../src/graph/graph.js';
 import { type AlgorithmName, ConsistentBroadcast, type EchoMessage, echo, Graph, type Protocol } from '../src/index.js';
-import { contender } from '../src/lab/catalog.js';
-import { echoDialect } from '../src/lab/dialects/echo.js';
+import { createBroadcast } from '../src/lab/catalog.js';
+import { echoModel } from '../src/lab/message-models/echo.js';
 import { parseGraph } from '../src/lab/named-graphs.js';
 import { valueIn } from '../src/protocol.js';
 import { signing } from './support/scripts.js';
@@ -34,7 +34,7 @@ function failuresOf({ algorithm, n, t, values: count, traitorSets, ...rest }: Ca
     const loyalDiameter = algorithm === 'signed-graph' ? Math.max(1, graph.diameter(traitors)) : undefined;
     if (loyalDiameter === Infinity) continue;
     const parameters = { ...signing(n, t), ...rest, graph, loyalDiameter, unsafe };
-    const found = search({ ...contender(algorithm, parameters, values), inputs: ['a'], traitors });
+    const found = search({ ...createBroadcast(algorithm, parameters, values), inputs: ['a'], traitors });
     executions += found.executions;
     failures += found.outcomes.filter((outcome) => {
       const decisions = new Set([...outcome.values()].map(valueIn));
@@ -94,8 +94,8 @@ describe('every choice of the traitors', { timeout: TIMEOUT_MS }, () => {
   });
 
   test('the search misses no execution: a commander has four choices for each of three lieutenants', () => {
-    const game = contender('oral', { ...signing(4, 1), graph: Graph.complete(4) }, ['a', 'b', 'c']);
-    const { executions, outcomes } = search({ ...game, inputs: ['a'], traitors: [0] });
+    const task = createBroadcast('oral', { ...signing(4, 1), graph: Graph.complete(4) }, ['a', 'b', 'c']);
+    const { executions, outcomes } = search({ ...task, inputs: ['a'], traitors: [0] });
     expect(executions).toBe(4n ** 3n);
     expect(outcomes.map((outcome) => outcome.get(1)).map((verdict) => verdict && valueIn(verdict))).toEqual(
       expect.arrayContaining(['a', 'b', 'c', undefined]),
@@ -106,7 +106,7 @@ describe('every choice of the traitors', { timeout: TIMEOUT_MS }, () => {
     const protocol = echo({ n, t: 1, unsafe: true });
     const { outcomes, executions } = search({
       protocol,
-      dialect: echoDialect(n, 1),
+      model: echoModel(n, 1),
       inputs: [...inputs, false],
       traitors: [n - 1],
     });
@@ -145,7 +145,7 @@ describe('every choice of the traitors', { timeout: TIMEOUT_MS }, () => {
         channel,
         acceptedIn: 0,
         send: () => channel.send(),
-        receive(round: number, inbox: Parameters<typeof channel.receive>[1]): void {
+        receive(round: number, inbox: AlgorithmParameters<typeof channel.receive>[1]): void {
           channel.receive(round, inbox);
           if (channel.accepted.length > 0) processor.acceptedIn ||= round;
         },
@@ -163,7 +163,7 @@ describe('every choice of the traitors', { timeout: TIMEOUT_MS }, () => {
       ]);
       const task = {
         protocol: oneClaim,
-        dialect: { slots: () => () => slots },
+        model: { slots: () => () => slots },
         inputs: [speaks === 1],
         traitors: [traitor],
       };

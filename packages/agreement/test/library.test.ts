@@ -16,7 +16,7 @@ import {
   oral,
   simulate,
 } from '../src/index.js';
-import { contender } from '../src/lab/catalog.js';
+import { createBroadcast } from '../src/lab/catalog.js';
 import { canonicalText } from '../src/values.js';
 import { chain, decided, scripted, signing } from './support/scripts.js';
 
@@ -75,7 +75,7 @@ describe('values', () => {
 
   test.for(ALGORITHMS)('%s carries any value from any sender', (algorithm) => {
     for (const value of [0, '', false, null, { at: new Date(0), ids: new Set([1n]), bytes: Uint8Array.of(7) }]) {
-      const { protocol } = contender(algorithm, { ...parameters, sender: 2 }, []);
+      const { protocol } = createBroadcast(algorithm, { ...parameters, sender: 2 }, []);
       const run = simulate(protocol, [undefined, undefined, value]);
       expect(Object.values(decided(run))).toEqual([value, value, value, value]);
       expect(run.transcript.flat().length).toBeLessThanOrEqual(protocol.messageBound);
@@ -83,7 +83,7 @@ describe('values', () => {
   });
 
   test.for(ALGORITHMS)('%s ignores messages with any field replaced by anything', (algorithm) => {
-    const { protocol } = contender(algorithm, parameters, []);
+    const { protocol } = createBroadcast(algorithm, parameters, []);
     const junk = fc.oneof(
       fc.anything({ withBigInt: true, withNullPrototype: true }),
       fc.constant(() => 1),

@@ -1,16 +1,16 @@
 // Writes a log without ever making the process wait. What cannot be written is dropped and counted.
 
 const MAX_QUEUED_BYTES = 4 * 1024 * 1024;
-/** How soon a full pipe is tried again. */
+/** How long to wait before writing to a full pipe again. */
 const RETRY_MS = 50;
 const NEWLINE = 0x0a;
 
 export interface LogTarget {
-  /** As `fs.write`: it may take only a part, or fail with EAGAIN. */
+  /** Behaves like `fs.write`: it may write only some of the bytes, or fail with EAGAIN. */
   write(bytes: Buffer, done: (error: NodeJS.ErrnoException | null, written: number) => void): void;
   /** Called for the first error after a write that worked. */
   onFailure(error: Error): void;
-  /** Called when all is written again, with the lines lost since the last call. */
+  /** Called once the queue has drained again, with the number of lines dropped since the last call. */
   onRecovery(droppedLines: number): void;
 }
 
@@ -18,7 +18,7 @@ export class LogWriter {
   droppedLines = 0;
   private reportedLines = 0;
   private queue: string[] = [];
-  /** With those that are being written. */
+  /** Includes the batch that is being written. */
   private queuedBytes = 0;
   private isFailing = false;
   /** A failure has cut a line short, and the next must not be joined to it. */
@@ -26,7 +26,7 @@ export class LogWriter {
 
   constructor(private readonly target: LogTarget) {}
 
-  /** Takes one line, with its end. */
+  /** The line must include its newline. */
   write(line: string): void {
     const bytes = Buffer.byteLength(line);
     if (this.queuedBytes + bytes > MAX_QUEUED_BYTES) {
@@ -53,7 +53,7 @@ export class LogWriter {
     this.target.onRecovery(unreported);
   }
 
-  /** Gives what an error has left unwritten. */
+  /** Returns the bytes that were left unwritten because of an error. */
   private async send(bytes: Buffer): Promise<Buffer> {
     let rest = bytes;
     while (rest.length > 0) {

@@ -6,7 +6,7 @@ import { LogWriter } from './log-writer.js';
 const STDOUT = 1;
 const STDERR = 2;
 
-// `fs.write` runs on another thread, so not even a paused terminal or a hung disk holds this one up. pino's own
+// `fs.write` runs on another thread, so not even a paused terminal or a hung disk blocks the event loop. pino's own
 // destination would throw on a full disk, and then try for ever to write the rest at exit.
 const writer: LogWriter = new LogWriter({
   write: (bytes, done) => write(STDOUT, bytes, done),
@@ -19,7 +19,7 @@ export function createLogger(level: string): Logger {
   return pino({ level }, writer);
 }
 
-/** Since the process started. */
+/** The number of lines dropped since the process started. */
 export function droppedLogLines(): number {
   return writer.droppedLines;
 }

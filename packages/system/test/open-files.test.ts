@@ -8,10 +8,10 @@ test.each([
   { limit: 8192, admitted: 5600, pending: 512, warnings: 1 },
   { limit: 16_384, admitted: 8192, pending: 512, warnings: 0 },
   { limit: Infinity, admitted: 8192, pending: 512, warnings: 0 },
-])('a limit of $limit leaves room for $admitted', ({ limit, warnings, ...expected }) => {
-  const [room, warn] = [new ConnectionCapacity(NEEDS, limit), vi.fn()];
-  expect(room).toMatchObject(expected);
-  room.warnIfReduced({ warn });
+])('a limit of $limit leaves capacity for $admitted', ({ limit, warnings, ...expected }) => {
+  const [capacity, warn] = [new ConnectionCapacity(NEEDS, limit), vi.fn()];
+  expect(capacity).toMatchObject(expected);
+  capacity.warnIfReduced({ warn });
   expect(warn.mock.calls.map(([{ raiseTo }]) => raiseTo)).toEqual(Array(warnings).fill(16_384));
-  expect(room.refusal.includes('open files')).toBe(warnings > 0);
+  expect(capacity.refusal.includes('open files')).toBe(warnings > 0);
 });

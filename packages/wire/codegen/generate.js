@@ -12,30 +12,20 @@ const VARINT = 0;
 const FIXED64 = 1;
 const DELIMITED = 2;
 
+// In the generated code, `w` is the Writer, `d` the Decoder, `m` the message, and `c` the module encoding/codec.ts.
 const scalar = (type, wire, zero, isSet, read, write) => ({ type, wire, zero, isSet, read, write });
 const nonZero = (value) => `${value} !== 0`;
 const nonEmpty = (value) => `${value}.length > 0`;
+const nonZeroBigint = (value) => `${value} !== 0n`;
+const writerMethod = (name) => (value) => `w.${name}(${value})`;
+const codecFunction = (name) => (value) => `c.${name}(w, ${value})`;
 const SCALARS = {
-  bool: scalar(
-    'boolean',
-    VARINT,
-    'false',
-    (v) => v,
-    'd.reader.bool()',
-    (v) => `w.bool(${v})`,
-  ),
-  uint32: scalar('number', VARINT, '0', nonZero, 'd.reader.uint32()', (v) => `c.writeUint32(w, ${v})`),
-  uint64: scalar('number', VARINT, '0', nonZero, 'd.uint64()', (v) => `c.writeUint64(w, ${v})`),
-  sfixed64: scalar(
-    'bigint',
-    FIXED64,
-    '0n',
-    (v) => `${v} !== 0n`,
-    'd.sfixed64()',
-    (v) => `c.writeSfixed64(w, ${v})`,
-  ),
-  string: scalar('string', DELIMITED, "''", nonEmpty, 'd.reader.string()', (v) => `c.writeString(w, ${v})`),
-  bytes: scalar('Uint8Array', DELIMITED, 'EMPTY', nonEmpty, 'd.reader.bytes()', (v) => `w.bytes(${v})`),
+  bool: scalar('boolean', VARINT, 'false', (value) => value, 'd.reader.bool()', writerMethod('bool')),
+  uint32: scalar('number', VARINT, '0', nonZero, 'd.reader.uint32()', codecFunction('writeUint32')),
+  uint64: scalar('number', VARINT, '0', nonZero, 'd.uint64()', codecFunction('writeUint64')),
+  sfixed64: scalar('bigint', FIXED64, '0n', nonZeroBigint, 'd.sfixed64()', codecFunction('writeSfixed64')),
+  string: scalar('string', DELIMITED, "''", nonEmpty, 'd.reader.string()', codecFunction('writeString')),
+  bytes: scalar('Uint8Array', DELIMITED, 'EMPTY', nonEmpty, 'd.reader.bytes()', writerMethod('bytes')),
 };
 
 /** How one value of a field is typed, read and written. */
@@ -46,7 +36,7 @@ function shapeOf(field) {
   if (target instanceof protobuf.Enum) {
     const zero = `'${Object.keys(target.values)[0]}'`;
     const write = (v) => `w.uint32(${name}Values.indexOf(${v}))`;
-    return scalar(name, VARINT, zero, (v) => `${v} !== ${zero}`, `d.choice(${name}Values)`, write);
+    return scalar(name, VARINT, zero, (v) => `${v} !== ${zero}`, `d.enumValue(${name}Values)`, write);
   }
   const write = (v) => `w.fork(); write${name}(w, ${v}); w.ldelim()`;
   const members = target.fieldsArray.map((each) => each.name);
@@ -124,7 +114,7 @@ ${lines(fields, returnField)}
 };
 }`;
 
-/** Field by field, because V8 is slow to spread into an object that has a field already. */
+/** Copies field by field, because V8 is slow to spread into an object that already has a field. */
 function readVariant({ tag, name, label, read, members }) {
   const start = `case ${tag}: if (m) d.onRepeat(${label});`;
   if (members.length === 0) return `${start} ${read}; m = { type: '${name}' }; break;`;

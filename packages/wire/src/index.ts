@@ -27,7 +27,6 @@ export * from './limits.js';
 export * from './protocol/blocks.js';
 export * from './protocol/certificates.js';
 export { ChunkScheduler } from './protocol/chunk-scheduler.js';
-export * from './protocol/failure-reasons.js';
 export * from './protocol/replies.js';
 export * from './protocol/requests.js';
 export * from './protocol/snapshots.js';

@@ -5,9 +5,9 @@ export const PROTOCOL_VERSION = 1;
 
 /** The limits that clients and replicas must agree on. Changing one changes the protocol. */
 export const LIMITS = {
-  /** With observers. */
+  /** Members and observers together. */
   members: 31,
-  /** In one message. Whoever is further behind gets the rest with the next. */
+  /** Transitions in one message. A party that is further behind gets the rest in the next one. */
   transitions: 128,
 
   keyBytes: 16 * KIB,
@@ -15,9 +15,9 @@ export const LIMITS = {
   requestCommands: 1024,
   /** Commands, compares and branch operations together. */
   requestOperations: 2048,
-  /** In each list of a transaction. */
+  /** Items in each list of a transaction. */
   txnOperations: 128,
-  /** Transactions within each other. A result nests deeper than its command, and must stay within messageDepth. */
+  /** Nesting of transactions. A result nests deeper than its command, and must stay within messageDepth. */
   txnDepth: 16,
   expiryDistanceMs: 5 * 60_000,
   /** One command's result. A larger one is paged or refused. */
@@ -25,7 +25,7 @@ export const LIMITS = {
   /** Once a request's results reach this, its remaining commands are skipped. */
   replyBytes: 1 * MIB,
   merkleDepth: 16,
-  /** A replica sends a client no more spans of its watches while it has this much of them unread. */
+  /** A replica stops sending watch spans to a client that has this many bytes of them unread. */
   spanWindowBytes: 4 * MIB,
 
   headerBytes: 16 * KIB,

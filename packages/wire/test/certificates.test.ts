@@ -20,7 +20,7 @@ import { CLUSTER, filled, genesisOf, OTHER_CLUSTER, signerOf } from './support.j
 
 /** Q = 3 and E = 4, so that the two cannot be confused. */
 const cluster = clusterOf(genesisOf(5, 2));
-const notary = new CertificateVerifier(cluster, verifyEd25519);
+const verifier = new CertificateVerifier(cluster, verifyEd25519);
 const header = utf8('header');
 const instance = { epoch: 0, height: 5, view: 2 };
 
@@ -69,7 +69,7 @@ test.each<[VoteKind, number[], boolean]>([
   ['COUNTERSIGN', [0, 1, 2, 3, 4], false],
   ['COMMIT', [0, 1, 2, 3, 4], false],
 ])('%s by %j is a decision: %s', (kind, signers, verdict) => {
-  expect(notary.isDecision(certify(stating(kind), signers))).toBe(verdict);
+  expect(verifier.isDecision(certify(stating(kind), signers))).toBe(verdict);
 });
 
 test('without the early stop, only decisions count', () => {
@@ -89,23 +89,23 @@ test.each<Partial<Statement>>([
   { instance: { ...instance, height: 2, view: 5 } },
 ])('signatures fit no other statement (%#)', (change) => {
   const { statement, signatures } = certify(stating('DECIDE'), [0, 1, 2, 3]);
-  expect(notary.isDecision({ statement: { ...statement, ...change }, signatures })).toBe(false);
+  expect(verifier.isDecision({ statement: { ...statement, ...change }, signatures })).toBe(false);
 });
 
 test("another cluster's, epoch's or member's signature does not count", () => {
-  expect(notary.isDecision(certify(stating('DECIDE'), [0, 1, 2], OTHER_CLUSTER.id))).toBe(false);
-  expect(notary.isVote(vote({ ...stating('DECIDE'), instance: { ...instance, epoch: 1 } }))).toBe(false);
+  expect(verifier.isDecision(certify(stating('DECIDE'), [0, 1, 2], OTHER_CLUSTER.id))).toBe(false);
+  expect(verifier.isVote(vote({ ...stating('DECIDE'), instance: { ...instance, epoch: 1 } }))).toBe(false);
   const sound = vote(stating('DECIDE'));
-  expect(notary.isVote(sound)).toBe(true);
-  expect(notary.isVote({ ...sound, signature: { ...sound.signature, signer: 2 } })).toBe(false);
+  expect(verifier.isVote(sound)).toBe(true);
+  expect(verifier.isVote({ ...sound, signature: { ...sound.signature, signer: 2 } })).toBe(false);
 });
 
 test('a commit needs Q commit votes and its own header', () => {
   const certificate = certify(stating('COMMIT'), [0, 1, 2]);
-  expect(notary.isCommit({ certificate, header })).toBe(true);
-  expect(notary.isCommit({ certificate, header: utf8('other') })).toBe(false);
-  expect(notary.isCommit({ certificate: certify(stating('COMMIT'), [0, 1]), header })).toBe(false);
-  expect(notary.isCommit({ certificate: certify(stating('DECIDE'), [0, 1, 2]), header })).toBe(false);
+  expect(verifier.isCommit({ certificate, header })).toBe(true);
+  expect(verifier.isCommit({ certificate, header: utf8('other') })).toBe(false);
+  expect(verifier.isCommit({ certificate: certify(stating('COMMIT'), [0, 1]), header })).toBe(false);
+  expect(verifier.isCommit({ certificate: certify(stating('DECIDE'), [0, 1, 2]), header })).toBe(false);
 });
 
 test('complaints count distinct signers of one view and epoch', () => {
@@ -114,15 +114,15 @@ test('complaints count distinct signers of one view and epoch', () => {
     view: 2,
     signatures: signers.map((signer) => signature(signer, complaintBytes(cluster.id, epoch, 2))),
   });
-  expect(notary.isComplaint(complaint([0, 1, 2]), 3)).toBe(true);
-  expect(notary.isComplaint(complaint([0, 1, 1]), 3)).toBe(false);
-  expect(notary.isComplaint(complaint([0, 1, 2], 1), 3)).toBe(false);
-  expect(notary.isComplaint({ ...complaint([0, 1, 2]), view: 3 }, 3)).toBe(false);
+  expect(verifier.isComplaint(complaint([0, 1, 2]), 3)).toBe(true);
+  expect(verifier.isComplaint(complaint([0, 1, 1]), 3)).toBe(false);
+  expect(verifier.isComplaint(complaint([0, 1, 2], 1), 3)).toBe(false);
+  expect(verifier.isComplaint({ ...complaint([0, 1, 2]), view: 3 }, 3)).toBe(false);
 });
 
 test('evidence is two hashes of one kind, instance and signer, and never what an honest replica signs', () => {
   const other = filled(32, 1);
-  const accuses = (second: Vote, first = vote(stating('DECIDE'))): boolean => notary.isEvidence({ first, second });
+  const accuses = (second: Vote, first = vote(stating('DECIDE'))): boolean => verifier.isEvidence({ first, second });
   expect(accuses(vote(stating('DECIDE', other)))).toBe(true);
   expect(accuses(vote(stating('DECIDE')))).toBe(false);
   expect(accuses(vote(stating('COMMIT', other)))).toBe(false);

@@ -32,7 +32,7 @@ const replica = (key: number): Member => ({
   publicKey: signerOf(key).publicKey,
   address: `127.0.0.1:${7000 + key}`,
 });
-const seating = (...keys: number[]): Settings => ({ ...settingsOf(CLUSTER), members: keys.map(replica) });
+const withMembers = (...keys: number[]): Settings => ({ ...settingsOf(CLUSTER), members: keys.map(replica) });
 
 function signed({ id }: Cluster, statement: Statement, signer: number, key: number): Signature {
   return { signer, value: signerOf(key).sign(statementBytes(id, statement)) };
@@ -54,11 +54,11 @@ function commitOf(
   return { certificate: { statement, signatures }, header: encoded.header };
 }
 
-const FIRST = commitOf(CLUSTER, seating(4, 5, 6, 3), [0, 1, 2]);
+const FIRST = commitOf(CLUSTER, withMembers(4, 5, 6, 3), [0, 1, 2]);
 const MIDDLE = enterEpoch(CLUSTER, FIRST);
-const SECOND = commitOf(MIDDLE, seating(4, 5, 6), [4, 5, 6]);
+const SECOND = commitOf(MIDDLE, withMembers(4, 5, 6), [4, 5, 6]);
 const LATEST = enterEpoch(MIDDLE, SECOND);
-const HOSTILE = seating(7, 8, 9);
+const HOSTILE = withMembers(7, 8, 9);
 
 describe('transitions', () => {
   test('lead from epoch to epoch, and replica numbers last', () => {

@@ -2,7 +2,7 @@ import { range } from '../graph/graph.js';
 import { type Incoming, type Outgoing, toEach } from '../protocol.js';
 import { canonicalText, type Encode, tryEncode } from '../values.js';
 
-/** That `origin` broadcast `value` in `round`. */
+/** The statement that `origin` broadcast `value` in `round`. */
 export interface Claim<Value> {
   readonly origin: number;
   readonly round: number;
@@ -57,7 +57,7 @@ export class ConsistentBroadcast<Value> {
     this.pending = [];
     for (const { from, message } of [...own, ...inbox]) {
       const key = tryEncode((claim) => this.keyOf(claim), message);
-      if (key !== undefined && this.isInOrder(message, from, round)) this.count(key, message, from);
+      if (key !== undefined && this.isAllowed(message, from, round)) this.count(key, message, from);
     }
   }
 
@@ -65,7 +65,7 @@ export class ConsistentBroadcast<Value> {
     return `${origin} ${round} ${(this.options.encode ?? canonicalText)(value)}`;
   }
 
-  private isInOrder(message: EchoMessage<Value>, from: number, now: number): boolean {
+  private isAllowed(message: EchoMessage<Value>, from: number, now: number): boolean {
     const { type, origin, round } = message;
     if (!Number.isInteger(origin) || origin < 0 || origin >= this.options.n) return false;
     if (!Number.isInteger(round) || round < 1 || !this.options.admits(message)) return false;

@@ -1,6 +1,6 @@
 import { plurality } from '../choice.js';
 import type { Verdict } from '../dolev-strong.js';
-import { requireAffordable } from '../limits.js';
+import { requireMessageLimit } from '../limits.js';
 import {
   type Broadcast,
   type Incoming,
@@ -11,31 +11,31 @@ import {
   verdictOf,
 } from '../protocol.js';
 import { tryEncode } from '../values.js';
+import { type BroadcastOptions, type Config, resolveConfig, senderInput } from './config.js';
 import { type AttackMessage, echo } from './echo.js';
-import { type BroadcastOptions, type Setting, senderInput, settle } from './setting.js';
 
 export type EchoBroadcastMessage<Value> = { readonly type: 'value'; readonly value: Value } | AttackMessage;
 
 /** The sender's phase, then two that narrow the values down to one. */
 export const NARROWING_PHASES = 3;
 
-interface EchoSetting<Value> extends Setting<Value> {
+interface EchoConfig<Value> extends Config<Value> {
   readonly binary: Protocol<boolean, AttackMessage, boolean>;
 }
 
 /** `echo` as a broadcast of any value, in 2t+6 phases, by Turpin and Coan's reduction to one binary agreement. */
 export function echoBroadcast<Value>(options: BroadcastOptions<Value>): Broadcast<Value, EchoBroadcastMessage<Value>> {
-  const setting = { ...settle('echo', options), binary: echo(options) };
-  const { n, t, binary } = setting;
+  const config = { ...resolveConfig('echo', options), binary: echo(options) };
+  const { n, t, binary } = config;
   const messageBound = binary.messageBound + (2 * n + 1) * (n - 1);
-  requireAffordable(setting.name, messageBound, setting.maxMessages);
+  requireMessageLimit(config.name, messageBound, config.maxMessages);
   return {
     n,
     t,
     phases: NARROWING_PHASES + binary.phases,
     graph: binary.graph,
     messageBound,
-    start: (id, input) => new NarrowingProcessor(setting, id, senderInput(setting, id, input)),
+    start: (id, input) => new NarrowingProcessor(config, id, senderInput(config, id, input)),
   };
 }
 
@@ -43,7 +43,7 @@ class NarrowingProcessor<Value> implements Processor<EchoBroadcastMessage<Value>
   private vote: Processor<AttackMessage, boolean> | undefined;
 
   constructor(
-    private readonly setting: EchoSetting<Value>,
+    private readonly config: EchoConfig<Value>,
     private readonly id: number,
     private candidate: Value | undefined,
   ) {}
@@ -51,7 +51,7 @@ class NarrowingProcessor<Value> implements Processor<EchoBroadcastMessage<Value>
   send(phase: number): readonly Outgoing<EchoBroadcastMessage<Value>>[] {
     if (this.vote) return this.vote.send(phase - NARROWING_PHASES);
     if (this.candidate === undefined) return [];
-    return toEach(this.setting.binary.graph.neighbors(this.id), { type: 'value', value: this.candidate });
+    return toEach(this.config.binary.graph.neighbors(this.id), { type: 'value', value: this.candidate });
   }
 
   receive(phase: number, inbox: readonly Incoming<EchoBroadcastMessage<Value>>[]): void {
@@ -68,7 +68,7 @@ class NarrowingProcessor<Value> implements Processor<EchoBroadcastMessage<Value>
   }
 
   private narrow(phase: number, values: ReadonlyMap<number, Value | undefined>): void {
-    const { n, t, sender, encode, binary } = this.setting;
+    const { n, t, sender, encode, binary } = this.config;
     const { value, count } = plurality([...values.values()], encode);
     if (phase === 1) this.candidate = values.get(sender);
     // Two sets of n-t share a correct processor, so the correct ones keep at most one value among them.
@@ -84,7 +84,7 @@ class NarrowingProcessor<Value> implements Processor<EchoBroadcastMessage<Value>
     const values = new Map([[this.id, this.candidate]]);
     for (const { from, message } of inbox) {
       if (message?.type !== 'value' || values.has(from)) continue;
-      if (tryEncode(this.setting.encode, message.value) !== undefined) values.set(from, message.value);
+      if (tryEncode(this.config.encode, message.value) !== undefined) values.set(from, message.value);
     }
     return values;
   }

@@ -1,9 +1,9 @@
 import { AgreementError, requireInteger } from '../errors.js';
 import { Graph } from '../graph/graph.js';
-import { requireAffordable } from '../limits.js';
+import { requireMessageLimit } from '../limits.js';
 import type { Incoming, Outgoing, Processor, Protocol } from '../protocol.js';
+import { type ProtocolOptions, requireRatio, resolveConfig } from './config.js';
 import { type Claim, ConsistentBroadcast, type EchoMessage } from './consistent-broadcast.js';
-import { type ProtocolOptions, requireRatio, settle } from './setting.js';
 
 /** The only thing ever claimed is "attack", which is `true`. */
 export type AttackMessage = EchoMessage<true>;
@@ -13,11 +13,11 @@ export type AttackMessage = EchoMessage<true>;
  * if the correct ones have the same, that is the decision.
  */
 export function echo(options: ProtocolOptions): Protocol<boolean, AttackMessage, boolean> {
-  const setting = settle('echo', options);
-  const { n, t } = setting;
-  requireRatio(setting, 3);
+  const config = resolveConfig('echo', options);
+  const { n, t } = config;
+  requireRatio(config, 3);
   const messageBound = n * (n + 1) * (n - 1);
-  requireAffordable(setting.name, messageBound, setting.maxMessages);
+  requireMessageLimit(config.name, messageBound, config.maxMessages);
   return {
     n,
     t,

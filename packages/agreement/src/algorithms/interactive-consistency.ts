@@ -1,9 +1,9 @@
 import type { Choice } from '../choice.js';
 import { AgreementError, requireInteger } from '../errors.js';
 import { Graph, range } from '../graph/graph.js';
-import { requireAffordable } from '../limits.js';
+import { requireMessageLimit } from '../limits.js';
 import { type Broadcast, type Incoming, type Processor, type Protocol, valueIn } from '../protocol.js';
-import { type ProtocolOptions, requireRatio } from './setting.js';
+import { type ProtocolOptions, requireRatio } from './config.js';
 
 /** A message of the broadcast whose sender is `sender`. */
 export interface VectorMessage<Message> {
@@ -56,7 +56,7 @@ function decideOnVector<Value, Message, Decision>(
 ): Protocol<Value, VectorMessage<Message>, Decision> {
   const first = broadcastFrom(0);
   const { n, t } = first;
-  requireAffordable('interactive consistency', n * first.messageBound, maxMessages);
+  requireMessageLimit('interactive consistency', n * first.messageBound, maxMessages);
   const broadcasts = range(n).map((sender) => (sender === 0 ? first : broadcastFrom(sender)));
   if (broadcasts.some((broadcast) => broadcast.n !== n || broadcast.t !== t)) {
     throw new AgreementError('INVALID_ARGUMENT', 'the broadcasts differ in n or t; vary only their sender');

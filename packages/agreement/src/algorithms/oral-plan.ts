@@ -1,14 +1,15 @@
+// Plans every message of OM(m, p) on a graph in advance. oral-regular.ts carries the plan out.
 import { type Graph, range } from '../graph/graph.js';
 import { type Path, PathFinder } from '../graph/paths.js';
 
 /** One call of OM(m, p). Every general works out the same plan from the graph. */
-export interface Call {
+export interface OralCall {
   /** The commanders of the calls around this one, then its own. */
   readonly path: Path;
   /** The commander's regular set of neighbors. */
   readonly members: readonly number[];
   /** For m > 1: the call that each member commands. */
-  readonly calls: ReadonlyMap<number, Call>;
+  readonly calls: ReadonlyMap<number, OralCall>;
   /** For m = 1: the disjoint paths from the members to each lieutenant. */
   readonly routes: readonly Path[];
 }
@@ -32,12 +33,12 @@ export function slotOf(path: Path, target?: number): string {
  * The paper holds that a p-regular graph less one node is (p-1)-regular, which is false. Its proof needs a regular set
  * only for each general who commands a call, so members are drawn from the neighbors whose own calls can be planned.
  */
-export function planCalls(graph: Graph, sender: number, m: number, p: number): Call | undefined {
+export function planCalls(graph: Graph, sender: number, m: number, p: number): OralCall | undefined {
   const finder = new PathFinder(graph);
 
-  function plan(above: Path, commander: number): Call | undefined {
+  function plan(above: Path, commander: number): OralCall | undefined {
     const path = [...above, commander];
-    const calls = new Map<number, Call>();
+    const calls = new Map<number, OralCall>();
     let candidates = graph.neighbors(commander).filter((id) => !path.includes(id));
     for (;;) {
       const members = finder.regularSet(commander, p - above.length, candidates, above);
@@ -63,7 +64,7 @@ export function planCalls(graph: Graph, sender: number, m: number, p: number): C
   return plan([], sender);
 }
 
-export function* hopsOf({ path, members, calls, routes }: Call): Generator<Hop> {
+export function* hopsOf({ path, members, calls, routes }: OralCall): Generator<Hop> {
   const commander = path.at(-1) as number;
   for (const to of members) yield { phase: path.length, from: commander, to, path, source: slotOf(path.slice(0, -1)) };
   for (const call of calls.values()) yield* hopsOf(call);

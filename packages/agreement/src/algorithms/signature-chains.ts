@@ -3,7 +3,7 @@ import type { Keyring } from '../keyring.js';
 import { MAX_PROCESSORS } from '../limits.js';
 import { type Incoming, type Outgoing, toEach } from '../protocol.js';
 import { compareText, tryEncode } from '../values.js';
-import { type BroadcastOptions, isTimelyPath, requireBound, type Setting } from './setting.js';
+import { type BroadcastOptions, type Config, isValidPath, requireBound } from './config.js';
 
 /** A value signed by the sender, then by each processor that relayed it: Lamport's v:0:j1:...:jk. */
 export interface SignedMessage<Value> {
@@ -14,13 +14,13 @@ export interface SignedMessage<Value> {
 
 export interface AuthenticatedOptions<Value> extends BroadcastOptions<Value> {
   readonly keyring: Keyring;
-  /** Every signature covers it. Give each run with the same keys its own, or old messages can be replayed. */
+  /** Names the run, and is signed with every message. Reusing it with the same keys lets old messages be replayed. */
   readonly instance: string;
   /** Overrides the number of phases. Fewer than the algorithm needs are out of bounds. */
   readonly phases?: number;
 }
 
-export interface Arrival<Value> extends Incoming<SignedMessage<Value>> {
+export interface ReceivedChain<Value> extends Incoming<SignedMessage<Value>> {
   /** The value, encoded. */
   readonly key: string;
 }
@@ -33,14 +33,11 @@ export class SignatureChains<Value> {
   private readonly instance: string;
 
   constructor(
-    private readonly setting: Setting<Value>,
+    private readonly config: Config<Value>,
     { keyring, instance }: AuthenticatedOptions<Value>,
   ) {
     if (!keyring || typeof instance !== 'string') {
-      throw new AgreementError(
-        'INVALID_ARGUMENT',
-        `${setting.name} signs its messages; pass a keyring and an instance`,
-      );
+      throw new AgreementError('INVALID_ARGUMENT', `${config.name} signs its messages; pass a keyring and an instance`);
     }
     this.keyring = keyring;
     this.instance = instance;
@@ -48,7 +45,7 @@ export class SignatureChains<Value> {
 
   extend({ value, signers, signatures }: SignedMessage<Value>, signer: number): SignedMessage<Value> {
     const longer = [...signers, signer];
-    const signature = this.keyring.sign(signer, this.statement(this.setting.encode(value), longer));
+    const signature = this.keyring.sign(signer, this.statement(this.config.encode(value), longer));
     return { value, signers: longer, signatures: [...signatures, signature] };
   }
 
@@ -59,25 +56,23 @@ export class SignatureChains<Value> {
     recipients: readonly number[],
   ): Outgoing<SignedMessage<Value>>[] {
     const signed = new Set(message.signers);
-    return toEach(
-      recipients.filter((id) => !signed.has(id)),
-      this.extend(message, signer),
-    );
+    const others = recipients.filter((id) => !signed.has(id));
+    return toEach(others, this.extend(message, signer));
   }
 
   /** The messages with one signer for each phase so far, in lexicographic order. Signatures are not yet checked. */
-  wellFormed(phase: number, inbox: readonly Incoming<SignedMessage<Value>>[]): Arrival<Value>[] {
+  wellFormed(phase: number, inbox: readonly Incoming<SignedMessage<Value>>[]): ReceivedChain<Value>[] {
     const arrivals = inbox.flatMap(({ from, message }) => {
-      if (!isTimelyPath(this.setting, message?.signers, from, phase)) return [];
-      const key = tryEncode(this.setting.encode, message.value);
+      if (!isValidPath(this.config, message?.signers, from, phase)) return [];
+      const key = tryEncode(this.config.encode, message.value);
       const isComplete = Array.isArray(message.signatures) && message.signatures.length === phase;
       return key !== undefined && isComplete ? [{ from, message, key }] : [];
     });
     return arrivals.sort((a, b) => compareText(a.key, b.key) || compareSigners(a.message.signers, b.message.signers));
   }
 
-  /** The costly check, so callers make it last. */
-  isAuthentic({ key, message: { signers, signatures } }: Arrival<Value>): boolean {
+  /** Verifies the signatures. This is the costly check, so callers make it last. */
+  isAuthentic({ key, message: { signers, signatures } }: ReceivedChain<Value>): boolean {
     return signers.every((signer, index) => {
       const signature = signatures[index];
       if (!(signature instanceof Uint8Array)) return false;
@@ -95,9 +90,9 @@ export function unsigned<Value>(value: Value): SignedMessage<Value> {
 }
 
 /** How many phases to run, given how many the theorem asks for and its formula for them. */
-export function settlePhases<Value>(setting: Setting<Value>, needed: number, formula: string, chosen = needed): number {
+export function resolvePhases<Value>(config: Config<Value>, needed: number, formula: string, chosen = needed): number {
   requireInteger('the number of phases', chosen, 1, 2 * MAX_PROCESSORS);
-  requireBound(setting, chosen >= needed, `${formula} = ${needed} phases, but has ${chosen}; allow more or lower t`);
+  requireBound(config, chosen >= needed, `${formula} = ${needed} phases, but has ${chosen}; allow more or lower t`);
   return chosen;
 }
 

@@ -2,21 +2,21 @@ import { type Choice, majority } from '../choice.js';
 import type { Verdict } from '../dolev-strong.js';
 import { requireInteger } from '../errors.js';
 import { Graph } from '../graph/graph.js';
-import { requireAffordable } from '../limits.js';
+import { requireMessageLimit } from '../limits.js';
 import { type Broadcast, type Incoming, type Outgoing, type Processor, verdictOf } from '../protocol.js';
 import { compareText } from '../values.js';
+import { type Config, requireBound, requireGraphSize, resolveConfig, senderInput } from './config.js';
 import { pathCount } from './oral.js';
-import { requireBound, requireGraphSize, type Setting, senderInput, settle } from './setting.js';
 import {
   type AuthenticatedOptions,
+  resolvePhases,
   SignatureChains,
   type SignedMessage,
-  settlePhases,
   unsigned,
 } from './signature-chains.js';
 
 export interface SignedOptions<Value> extends AuthenticatedOptions<Value> {
-  /** Applied to the set of orders received. Unless set, any number but one means a faulty sender. */
+  /** Picks from the set of orders received. By default, anything but exactly one order means a faulty sender. */
   readonly choose?: Choice<Value>;
   /** Relays every message, as Dolev and Strong's Theorem 1 does, and not only those with a new value. */
   readonly relayAll?: boolean;
@@ -28,7 +28,7 @@ export interface SignedGraphOptions<Value> extends Omit<SignedOptions<Value>, 'r
   readonly loyalDiameter?: number;
 }
 
-interface SignedSetting<Value> extends Setting<Value> {
+interface SignedConfig<Value> extends Config<Value> {
   readonly chains: SignatureChains<Value>;
   readonly choose: Choice<Value>;
   readonly relayAll: boolean;
@@ -38,43 +38,43 @@ interface SignedSetting<Value> extends Setting<Value> {
 
 /** SM(t) of Lamport, Shostak and Pease: any number of traitors, t+1 phases. */
 export function signed<Value>(options: SignedOptions<Value>): Broadcast<Value, SignedMessage<Value>> {
-  const setting = settle('signed', options);
-  const phases = settlePhases(setting, setting.t + 1, 't+1', options.phases);
-  return signedBroadcast(setting, options, Graph.complete(setting.n), phases);
+  const config = resolveConfig('signed', options);
+  const phases = resolvePhases(config, config.t + 1, 't+1', options.phases);
+  return signedBroadcast(config, options, Graph.complete(config.n), phases);
 }
 
 /** SM(t+d-1), their Theorem 4: t+d phases on any graph in which the loyal generals stay connected. */
 export function signedGraph<Value>(options: SignedGraphOptions<Value>): Broadcast<Value, SignedMessage<Value>> {
-  const setting = settle('signed-graph', options);
-  const { n, t } = setting;
+  const config = resolveConfig('signed-graph', options);
+  const { n, t } = config;
   const { graph, loyalDiameter } = options;
-  requireGraphSize(setting, graph);
+  requireGraphSize(config, graph);
   if (loyalDiameter === undefined) {
-    requireBound(setting, graph.diameter() < Infinity, 'the loyal generals connected, but the graph is not; add edges');
-    return signedBroadcast(setting, options, graph, settlePhases(setting, n - 1, 'n-1', options.phases));
+    requireBound(config, graph.diameter() < Infinity, 'the loyal generals connected, but the graph is not; add edges');
+    return signedBroadcast(config, options, graph, resolvePhases(config, n - 1, 'n-1', options.phases));
   }
   requireInteger('the loyal diameter', loyalDiameter, 1, n - 1);
-  return signedBroadcast(setting, options, graph, settlePhases(setting, t + loyalDiameter, 't+d', options.phases));
+  return signedBroadcast(config, options, graph, resolvePhases(config, t + loyalDiameter, 't+d', options.phases));
 }
 
 function signedBroadcast<Value>(
-  basics: Setting<Value>,
+  base: Config<Value>,
   options: SignedOptions<Value>,
   graph: Graph,
   phases: number,
 ): Broadcast<Value, SignedMessage<Value>> {
-  const { n, t } = basics;
-  const { relayAll = false, choose = majority(basics.encode) } = options;
+  const { n, t } = base;
+  const { relayAll = false, choose = majority(base.encode) } = options;
   const messages = relayAll ? pathCount(n, phases) : 2 * graph.edgeCount;
-  requireAffordable(basics.name, messages, basics.maxMessages);
-  const setting = { ...basics, chains: new SignatureChains(basics, options), choose, relayAll, graph, phases };
+  requireMessageLimit(base.name, messages, base.maxMessages);
+  const config = { ...base, chains: new SignatureChains(base, options), choose, relayAll, graph, phases };
   return {
     n,
     t,
     phases,
     graph,
     messageBound: Number(messages),
-    start: (id, input) => new SignedGeneral(setting, id, senderInput(basics, id, input)),
+    start: (id, input) => new SignedGeneral(config, id, senderInput(base, id, input)),
   };
 }
 
@@ -84,12 +84,12 @@ class SignedGeneral<Value> implements Processor<SignedMessage<Value>, Verdict<Va
   private outbox: Outgoing<SignedMessage<Value>>[] = [];
 
   constructor(
-    private readonly setting: SignedSetting<Value>,
+    private readonly config: SignedConfig<Value>,
     private readonly id: number,
     input: Value | undefined,
   ) {
     if (input === undefined) return;
-    this.orders.set(setting.encode(input), input);
+    this.orders.set(config.encode(input), input);
     this.relay(unsigned(input));
   }
 
@@ -98,7 +98,7 @@ class SignedGeneral<Value> implements Processor<SignedMessage<Value>, Verdict<Va
   }
 
   receive(phase: number, inbox: readonly Incoming<SignedMessage<Value>>[]): void {
-    const { chains, relayAll, phases } = this.setting;
+    const { chains, relayAll, phases } = this.config;
     const relayed = new Set<string>();
     this.outbox = [];
     for (const arrival of chains.wellFormed(phase, inbox)) {
@@ -113,13 +113,13 @@ class SignedGeneral<Value> implements Processor<SignedMessage<Value>, Verdict<Va
   }
 
   decide(): Verdict<Value> {
-    // Generals get the same orders in different sequences, which must not sway the choice.
+    // Generals receive the same orders in different sequences, so they sort them before choosing.
     const sorted = [...this.orders].sort(([a], [b]) => compareText(a, b));
-    return verdictOf(this.setting.choose(sorted.map(([, value]) => value)));
+    return verdictOf(this.config.choose(sorted.map(([, value]) => value)));
   }
 
   private relay(message: SignedMessage<Value>): void {
-    const { chains, graph } = this.setting;
+    const { chains, graph } = this.config;
     this.outbox.push(...chains.relay(message, this.id, graph.neighbors(this.id)));
   }
 }

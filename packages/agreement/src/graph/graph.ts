@@ -51,7 +51,7 @@ export class Graph {
     return Graph.where(n, (a, b) => isNear(a, b) || (k % 2 === 1 && b - a === half));
   }
 
-  /** In rising order. */
+  /** The neighbors, in ascending order. */
   neighbors(id: number): readonly number[] {
     return this.sorted[id] ?? [];
   }

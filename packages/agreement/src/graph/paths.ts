@@ -4,7 +4,7 @@ import { type Graph, range } from './graph.js';
 
 export type Path = readonly number[];
 
-/** Searches one graph for disjoint paths, within one budget. */
+/** Searches one graph for disjoint paths. All its searches share one limit on the number of steps. */
 export class PathFinder {
   private readonly budget = new SearchBudget();
 
@@ -68,7 +68,7 @@ function directPaths(graph: Graph, starts: readonly number[], target: number): P
   return starts.includes(target) ? [[target], ...paths] : paths;
 }
 
-/** A pass over the network for each path, and about four to build it. */
+/** Estimates the cost of a flow search: one pass over the network for each path, and about four to build it. */
 function flowSteps(graph: Graph, count: number): number {
   return (count + 4) * (2 * graph.edgeCount + graph.n);
 }

@@ -1,5 +1,5 @@
 import { type Graph, range } from '../graph/graph.js';
-import type { Dialect, Lie, Slot } from './dialects/dialect.js';
+import type { Lie, MessageModel, Slot } from './message-models/message-model.js';
 import type { LabRandom } from './random.js';
 import type { Adversary, Envelope } from './simulate.js';
 
@@ -16,35 +16,35 @@ export const ADVERSARIES = Object.freeze([
 
 export type AdversaryName = (typeof ADVERSARIES)[number];
 
-export interface Arena<Message> {
+export interface AdversaryContext<Message> {
   readonly graph: Graph;
   readonly phases: number;
   readonly traitors: readonly number[];
-  readonly dialect: Dialect<Message>;
+  readonly model: MessageModel<Message>;
   readonly random: LabRandom;
 }
 
-/** Shared among the traitors, since each different chain costs signatures. */
+/** The traitors share this limit, because each different chain costs signatures. */
 const CHAINS_PER_VALUE = 24;
 const FORGERIES_PER_EDGE = 2;
 
-/** Draws t traitors, the sender among them or not as the adversary needs. */
+/** Picks t traitors at random. Some adversaries need the sender among them, and one needs it correct. */
 export function drawTraitors(name: AdversaryName, n: number, t: number, random: LabRandom): number[] {
   if (name === 'none' || t === 0) return [];
   const hasSender = name === 'equivocate' || name === 'late' || (name !== 'contradict' && random.coin());
-  // The relays and active processors have the low numbers, and most power to harm.
+  // Relays and active processors have the low numbers and can do most harm, so half of the draws use only those.
   const pool = range(random.coin() ? Math.min(n, 2 * t + 1) : n).slice(1);
   return [...(hasSender ? [0] : []), ...random.shuffled(pool)].slice(0, t).sort((a, b) => a - b);
 }
 
-export function createAdversary<Message>(name: AdversaryName, arena: Arena<Message>): Adversary<Message> {
-  const plot = new TraitorKnowledge(arena);
-  const strategy = STRATEGIES[name](plot);
+export function createAdversary<Message>(name: AdversaryName, context: AdversaryContext<Message>): Adversary<Message> {
+  const knowledge = new TraitorKnowledge(context);
+  const strategy = STRATEGIES[name](knowledge);
   return {
-    traitors: arena.traitors,
+    traitors: context.traitors,
     act(phase, loyal, honest) {
       const lies = strategy(phase, honest);
-      plot.overhear(loyal);
+      knowledge.overhear(loyal);
       return lies;
     },
   };
@@ -55,25 +55,25 @@ class TraitorKnowledge<Message> {
   readonly overheard: Message[] = [];
   readonly correct: readonly number[];
 
-  constructor(readonly arena: Arena<Message>) {
-    this.correct = range(arena.graph.n).filter((id) => !arena.traitors.includes(id));
+  constructor(readonly context: AdversaryContext<Message>) {
+    this.correct = range(context.graph.n).filter((id) => !context.traitors.includes(id));
   }
 
   overhear(loyal: readonly Envelope<Message>[]): void {
     for (const message of new Set(loyal.map((envelope) => envelope.message))) this.overheard.push(message);
   }
 
-  victimsOf(traitor: number): number[] {
-    return this.correct.filter((id) => this.arena.graph.hasEdge(traitor, id));
+  correctNeighborsOf(traitor: number): number[] {
+    return this.correct.filter((id) => this.context.graph.hasEdge(traitor, id));
   }
 
-  /** Goes through every slot of every traitor, and sends what `choose` picks. */
-  tell(phase: number, choose: (slot: Slot<Message>, to: number) => Lie<Message> | undefined): Envelope<Message>[] {
-    const { traitors, dialect } = this.arena;
-    const breadth = Math.ceil(CHAINS_PER_VALUE / traitors.length);
+  /** Goes through every slot of every traitor, and returns the lies that `choose` picks. */
+  lies(phase: number, choose: (slot: Slot<Message>, to: number) => Lie<Message> | undefined): Envelope<Message>[] {
+    const { traitors, model } = this.context;
+    const maxAlternatives = Math.ceil(CHAINS_PER_VALUE / traitors.length);
     return traitors.flatMap((from) => {
-      const slotsFor = dialect.slots({ phase, from, traitors, overheard: this.overheard, breadth });
-      return this.victimsOf(from).flatMap((to) =>
+      const slotsFor = model.slots({ phase, from, traitors, overheard: this.overheard, maxAlternatives });
+      return this.correctNeighborsOf(from).flatMap((to) =>
         slotsFor(to).flatMap((slot) => {
           const lie = choose(slot, to);
           return lie ? [{ from, to, message: lie.make() }] : [];
@@ -84,57 +84,60 @@ class TraitorKnowledge<Message> {
 }
 
 type Strategy = <Message>(
-  plot: TraitorKnowledge<Message>,
+  knowledge: TraitorKnowledge<Message>,
 ) => (phase: number, honest: readonly Envelope<Message>[]) => readonly Envelope<Message>[];
 
-function dissent<Message>(slot: Slot<Message>): Lie<Message> | undefined {
-  return slot.find(({ side = 1 }) => side === 1);
+function lieForSecondValue<Message>(slot: Slot<Message>): Lie<Message> | undefined {
+  return slot.find(({ valueIndex = 1 }) => valueIndex === 1);
 }
 
 const STRATEGIES: Record<AdversaryName, Strategy> = {
   none: () => (_, honest) => honest,
   silent: () => () => [],
-  crash({ arena: { traitors, phases, random } }) {
+  crash({ context: { traitors, phases, random } }) {
     const lastPhase = new Map(traitors.map((id) => [id, 1 + random.below(phases)]));
     return (phase, honest) =>
       honest.filter(
         ({ from }) => phase < (lastPhase.get(from) ?? 0) || (phase === lastPhase.get(from) && random.coin()),
       );
   },
-  equivocate(plot) {
-    const camps = new Map(plot.arena.random.shuffled(plot.correct).map((id, index) => [id, index % 2]));
-    return (phase) => plot.tell(phase, (slot, to) => slot.find(({ side = 0 }) => side === camps.get(to)));
+  equivocate(knowledge) {
+    const order = knowledge.context.random.shuffled(knowledge.correct);
+    const valueFor = new Map(order.map((id, index) => [id, index % 2]));
+    return (phase) =>
+      knowledge.lies(phase, (slot, to) => slot.find((lie) => (lie.valueIndex ?? 0) === valueFor.get(to)));
   },
-  contradict: (plot) => (phase) => plot.tell(phase, dissent),
-  late(plot) {
-    const { traitors, phases, random } = plot.arena;
+  contradict: (knowledge) => (phase) => knowledge.lies(phase, lieForSecondValue),
+  late(knowledge) {
+    const { traitors, phases, random } = knowledge.context;
     // A chain of traitors alone can be no longer than this.
     const lastChance = Math.min(traitors.length, phases);
-    const victim = random.pick(plot.victimsOf(traitors.at(-1) ?? 0));
+    const victim = random.pick(knowledge.correctNeighborsOf(traitors.at(-1) ?? 0));
     return (phase, honest) => {
       if (phase !== lastChance) return honest;
-      return [...plot.tell(phase, (slot, to) => (to === victim ? dissent(slot) : undefined)), ...honest];
+      const lies = knowledge.lies(phase, (slot, to) => (to === victim ? lieForSecondValue(slot) : undefined));
+      return [...lies, ...honest];
     };
   },
-  random(plot) {
-    const { random } = plot.arena;
-    // Sparse lies split processors that a flood would unite, so runs differ in how much is said.
+  random(knowledge) {
+    const { random } = knowledge.context;
+    // A few lies can split processors that many lies would unite, so runs differ in how many lies are sent.
     const sparseness = 1 + random.below(8);
-    return (phase) => plot.tell(phase, (slot) => (random.below(sparseness) === 0 ? random.pick(slot) : undefined));
+    return (phase) => knowledge.lies(phase, (slot) => (random.below(sparseness) === 0 ? random.pick(slot) : undefined));
   },
-  forge(plot) {
-    const { traitors, dialect, random } = plot.arena;
+  forge(knowledge) {
+    const { traitors, model, random } = knowledge.context;
     return (_, honest) => {
       const replays = traitors.flatMap((from) =>
-        plot.victimsOf(from).flatMap((to) =>
+        knowledge.correctNeighborsOf(from).flatMap((to) =>
           range(FORGERIES_PER_EDGE).flatMap(() => {
-            const message = random.pick(plot.overheard);
+            const message = random.pick(knowledge.overheard);
             return message === undefined ? [] : [{ from, to, message }];
           }),
         ),
       );
       const genuine = [...replays, ...honest];
-      return [...genuine.map((envelope) => ({ ...envelope, message: dialect.tamper(envelope.message) })), ...genuine];
+      return [...genuine.map((envelope) => ({ ...envelope, message: model.tamper(envelope.message) })), ...genuine];
     };
   },
 };

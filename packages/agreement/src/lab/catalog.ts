@@ -1,3 +1,4 @@
+import { resolveConfig } from '../algorithms/config.js';
 import {
   dolevStrong,
   dolevStrongActive,
@@ -5,17 +6,16 @@ import {
   dolevStrongRelays,
 } from '../algorithms/dolev-strong-variants.js';
 import { echoBroadcast } from '../algorithms/echo-broadcast.js';
-import { type OralMessage, oral } from '../algorithms/oral.js';
+import { oral } from '../algorithms/oral.js';
 import { oralRegular } from '../algorithms/oral-regular.js';
-import { settle } from '../algorithms/setting.js';
-import { type AuthenticatedOptions, SignatureChains, type SignedMessage } from '../algorithms/signature-chains.js';
+import { type AuthenticatedOptions, SignatureChains } from '../algorithms/signature-chains.js';
 import { signed, signedGraph } from '../algorithms/signed.js';
 import type { Graph } from '../graph/graph.js';
 import type { Broadcast } from '../protocol.js';
-import type { Dialect } from './dialects/dialect.js';
-import { echoBroadcastDialect } from './dialects/echo.js';
-import { oralDialect } from './dialects/oral.js';
-import { signedDialect } from './dialects/signed.js';
+import { echoBroadcastModel } from './message-models/echo.js';
+import type { MessageModel } from './message-models/message-model.js';
+import { oralModel } from './message-models/oral.js';
+import { signedModel } from './message-models/signed.js';
 
 export const ALGORITHMS = Object.freeze([
   'oral',
@@ -31,17 +31,26 @@ export const ALGORITHMS = Object.freeze([
 
 export type AlgorithmName = (typeof ALGORITHMS)[number];
 
+const SIGNED_ALGORITHMS = {
+  signed,
+  'signed-graph': signedGraph,
+  'dolev-strong': dolevStrong,
+  'dolev-strong-relays': dolevStrongRelays,
+  'dolev-strong-graph': dolevStrongGraph,
+  'dolev-strong-active': dolevStrongActive,
+};
+
 /** The options of all the algorithms together. */
-export interface Parameters<Value> extends AuthenticatedOptions<Value> {
+export interface AlgorithmParameters<Value> extends AuthenticatedOptions<Value> {
   readonly graph: Graph;
   readonly p?: number;
   readonly relayAll?: boolean;
   readonly loyalDiameter?: number;
 }
 
-export interface Contender<Value> {
+export interface LabBroadcast<Value> {
   readonly protocol: Broadcast<Value, unknown>;
-  readonly dialect: Dialect<unknown>;
+  readonly model: MessageModel<unknown>;
 }
 
 /** For the algorithms that take a graph: the connectivity that they need. */
@@ -50,38 +59,20 @@ export function connectivityNeeded(algorithm: AlgorithmName, t: number): number 
   return algorithm === 'signed-graph' || algorithm === 'dolev-strong-graph' ? t + 1 : undefined;
 }
 
-/** An algorithm as a broadcast, with the means to lie in it about `values`. */
-export function contender<Value>(
+/** Builds an algorithm as a broadcast, with the model that lets traitors lie in it about `values`. */
+export function createBroadcast<Value>(
   algorithm: AlgorithmName,
-  parameters: Parameters<Value>,
+  parameters: AlgorithmParameters<Value>,
   values: readonly Value[],
-): Contender<Value> {
-  const spoken = (protocol: Broadcast<Value, OralMessage<Value>>): Contender<Value> => ({
-    protocol,
-    dialect: oralDialect(protocol, values),
-  });
-  const written = (protocol: Broadcast<Value, SignedMessage<Value>>): Contender<Value> => {
-    const setting = settle(algorithm, parameters);
-    return { protocol, dialect: signedDialect(new SignatureChains(setting, parameters), setting.sender, values) };
-  };
-  switch (algorithm) {
-    case 'oral':
-      return spoken(oral(parameters));
-    case 'oral-regular':
-      return spoken(oralRegular(parameters));
-    case 'signed':
-      return written(signed(parameters));
-    case 'signed-graph':
-      return written(signedGraph(parameters));
-    case 'dolev-strong':
-      return written(dolevStrong(parameters));
-    case 'dolev-strong-relays':
-      return written(dolevStrongRelays(parameters));
-    case 'dolev-strong-graph':
-      return written(dolevStrongGraph(parameters));
-    case 'dolev-strong-active':
-      return written(dolevStrongActive(parameters));
-    case 'echo':
-      return { protocol: echoBroadcast(parameters), dialect: echoBroadcastDialect(parameters.n, parameters.t, values) };
+): LabBroadcast<Value> {
+  if (algorithm === 'echo') {
+    return { protocol: echoBroadcast(parameters), model: echoBroadcastModel(parameters.n, parameters.t, values) };
   }
+  if (algorithm === 'oral' || algorithm === 'oral-regular') {
+    const protocol = algorithm === 'oral' ? oral(parameters) : oralRegular(parameters);
+    return { protocol, model: oralModel(protocol, values) };
+  }
+  const protocol = SIGNED_ALGORITHMS[algorithm](parameters);
+  const config = resolveConfig(algorithm, parameters);
+  return { protocol, model: signedModel(new SignatureChains(config, parameters), config.sender, values) };
 }

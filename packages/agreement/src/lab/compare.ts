@@ -5,7 +5,7 @@ import { type LabReport, runLab } from './run.js';
 
 export interface ComparisonOptions extends Pick<LabOptions, 'adversary' | 'seed' | 'problem' | 'maxMessages'> {
   readonly sizes: readonly Pick<LabOptions, 'n' | 't'>[];
-  /** All unless set. */
+  /** The default is all of them. */
   readonly algorithms?: readonly AlgorithmName[];
 }
 

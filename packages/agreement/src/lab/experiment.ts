@@ -1,24 +1,24 @@
-import { requireBound, settle } from '../algorithms/setting.js';
+import { requireBound, resolveConfig } from '../algorithms/config.js';
 import { AgreementError, requireInteger } from '../errors.js';
 import { type Graph, range } from '../graph/graph.js';
 import { ADVERSARIES, type AdversaryName, drawTraitors } from './adversaries.js';
 import { ALGORITHMS, type AlgorithmName, connectivityNeeded } from './catalog.js';
 import { labKeyring } from './keys.js';
 import { parseGraph } from './named-graphs.js';
-import { createGame, defaultInputs, type Game, PROBLEMS, type ProblemName, takesOneInput } from './problems.js';
+import { createTask, defaultInputs, PROBLEMS, type ProblemName, type Task, takesOneInput } from './problems.js';
 import { LabRandom } from './random.js';
 
 export interface LabOptions {
   readonly algorithm: AlgorithmName;
   readonly n: number;
   readonly t: number;
-  /** `none` unless set, or `random` if `traitors` are named. */
+  /** The default is `none`, or `random` if `traitors` are named. */
   readonly adversary?: AdversaryName;
-  /** The same options and seed give the same run. 1 unless set. */
+  /** The same options and seed give the same run. The default is 1. */
   readonly seed?: number | string;
-  /** `order` unless set. The sender of an order is processor 0. */
+  /** The default is `order`. The sender of an order is processor 0. */
   readonly problem?: ProblemName;
-  /** For the algorithms that take one: a family's name, `harary:K`, or edges. The sparsest that works unless set. */
+  /** For algorithms on a graph: a family's name, `harary:K`, or edges. The default is the sparsest that works. */
   readonly graph?: string;
   readonly traitors?: readonly number[];
   /** One for each processor, or one for all. */
@@ -35,7 +35,7 @@ export interface LabOptions {
 
 /** A run, ready to start. */
 export interface Experiment {
-  readonly game: Game;
+  readonly task: Task;
   readonly problem: ProblemName;
   readonly adversary: AdversaryName;
   readonly seed: number | string;
@@ -45,15 +45,15 @@ export interface Experiment {
   readonly random: LabRandom;
 }
 
-const DRAWS_FOR_CONNECTED_LOYALISTS = 50;
+const MAX_TRAITOR_DRAWS = 50;
 
-export function prepare(options: LabOptions): Experiment {
+export function prepareExperiment(options: LabOptions): Experiment {
   const { algorithm, n, t, problem = 'order', seed = 1 } = options;
   const adversary = options.adversary ?? (options.traitors?.length ? 'random' : 'none');
   requireOneOf('algorithm', algorithm, ALGORITHMS);
   requireOneOf('adversary', adversary, ADVERSARIES);
   requireOneOf('problem', problem, PROBLEMS);
-  settle(algorithm, options);
+  resolveConfig(algorithm, options);
   const connectivity = connectivityNeeded(algorithm, t);
   const { graph: graphName = connectivity === undefined ? 'complete' : 'harary' } = options;
   const graph = parseGraph(graphName, n, options.p ?? connectivity ?? n - 1);
@@ -61,14 +61,12 @@ export function prepare(options: LabOptions): Experiment {
   const random = new LabRandom(String(seed));
   const traitors = chooseTraitors(options, adversary, graph, random);
   const count = takesOneInput(problem, algorithm) ? 1 : n;
-  const inputs = spread(
-    options.inputs ?? defaultInputs(problem, count, adversary !== 'none' && random.coin(), random),
-    count,
-  );
+  const given = options.inputs ?? defaultInputs(problem, count, adversary !== 'none' && random.coin(), random);
+  const inputs = expandInputs(given, count);
   const loyalDiameter = algorithm === 'signed-graph' ? loyalDiameterOf(options, graph, traitors) : undefined;
   const parameters = { ...options, graph, loyalDiameter, keyring: labKeyring(n), instance: 'lab' };
-  const game = createGame(problem, { algorithm, parameters, inputs });
-  return { game, problem, adversary, seed, graph: graphName, traitors, inputs, random };
+  const task = createTask(problem, { algorithm, parameters, inputs });
+  return { task, problem, adversary, seed, graph: graphName, traitors, inputs, random };
 }
 
 function requireOneOf(kind: string, name: string, known: readonly string[]): void {
@@ -97,12 +95,12 @@ function chooseTraitors(options: LabOptions, adversary: AdversaryName, graph: Gr
     for (const id of traitors) requireInteger('a traitor', id, 0, n - 1);
     requireInteger('the number of traitors', traitors.length, 0, n - 1);
     const bound = `at most t = ${t} traitors, but has ${traitors.length}; raise t or name fewer`;
-    requireBound(settle(algorithm, options), traitors.length <= t, bound);
+    requireBound(resolveConfig(algorithm, options), traitors.length <= t, bound);
     return traitors;
   }
   let traitors = drawTraitors(adversary, n, t, random);
   if (algorithm !== 'signed-graph' || options.unsafe) return traitors;
-  for (let draw = 1; draw < DRAWS_FOR_CONNECTED_LOYALISTS && graph.diameter(traitors) === Infinity; draw++) {
+  for (let draw = 1; draw < MAX_TRAITOR_DRAWS && graph.diameter(traitors) === Infinity; draw++) {
     traitors = drawTraitors(adversary, n, t, random);
   }
   return traitors;
@@ -112,15 +110,12 @@ function chooseTraitors(options: LabOptions, adversary: AdversaryName, graph: Gr
 function loyalDiameterOf(options: LabOptions, graph: Graph, traitors: readonly number[]): number | undefined {
   const diameter = graph.diameter(traitors);
   const cause = traitors.length > 0 ? `traitors ${traitors.join(', ')} cut them apart` : 'the graph is not';
-  requireBound(
-    settle(options.algorithm, options),
-    diameter < Infinity,
-    `the loyal generals connected, but ${cause}; add edges`,
-  );
+  const bound = `the loyal generals connected, but ${cause}; add edges`;
+  requireBound(resolveConfig(options.algorithm, options), diameter < Infinity, bound);
   return diameter < Infinity ? Math.max(diameter, 1) : undefined;
 }
 
-function spread(inputs: readonly string[], count: number): readonly string[] {
+function expandInputs(inputs: readonly string[], count: number): readonly string[] {
   if (inputs.length === count) return inputs;
   if (inputs.length === 1) return range(count).flatMap(() => inputs);
   const wanted = count === 1 ? "one input, the sender's" : `${count} inputs, or one for all`;

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { range } from '../graph/graph.js';
 import { ed25519Keyring, ed25519PublicKey, type Keyring } from '../keyring.js';
 
-/** Real Ed25519 under keys that anyone can derive. All processors share one memo, so each signature is checked once. */
+/** Real Ed25519 with keys that anyone can derive. All processors share a cache, so each signature is checked once. */
 export function labKeyring(n: number): Keyring {
   let made: Keyring | undefined;
   const keyring = (): Keyring => {
@@ -12,15 +12,15 @@ export function labKeyring(n: number): Keyring {
   const signatures = new Map<string, Uint8Array>();
   const verdicts = new Map<string, boolean>();
   return {
-    sign: (signer, bytes) => remember(signatures, `${signer} ${text(bytes)}`, () => keyring().sign(signer, bytes)),
+    sign: (signer, bytes) => getOrCompute(signatures, `${signer} ${text(bytes)}`, () => keyring().sign(signer, bytes)),
     verify: (signer, bytes, signature) =>
-      remember(verdicts, `${signer} ${bytes.length} ${text(bytes)}${text(signature)}`, () =>
+      getOrCompute(verdicts, `${signer} ${bytes.length} ${text(bytes)}${text(signature)}`, () =>
         keyring().verify(signer, bytes, signature),
       ),
   };
 }
 
-export function remember<Key, Result>(memo: Map<Key, Result>, key: Key, compute: () => Result): Result {
+export function getOrCompute<Key, Result>(memo: Map<Key, Result>, key: Key, compute: () => Result): Result {
   const result = memo.get(key) ?? compute();
   memo.set(key, result);
   return result;

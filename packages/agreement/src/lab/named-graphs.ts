@@ -25,10 +25,8 @@ export function parseGraph(text: string, n: number, connectivity: number): Graph
   if (/^harary:\d+$/.test(name)) return Graph.harary(n, Number(name.slice('harary:'.length)));
   const edges = name.split(/[\s,]+/).filter((edge) => edge !== '');
   if (edges.length > 0 && edges.every((edge) => /^\d+-\d+$/.test(edge))) {
-    return new Graph(
-      n,
-      edges.map((edge) => edge.split('-').map(Number) as [number, number]),
-    );
+    const pairs = edges.map((edge) => edge.split('-').map(Number) as [number, number]);
+    return new Graph(n, pairs);
   }
   throw new AgreementError(
     'INVALID_ARGUMENT',

@@ -10,10 +10,10 @@ import { majority, median } from '../choice.js';
 import { AgreementError } from '../errors.js';
 import { range } from '../graph/graph.js';
 import { type Protocol, valueIn } from '../protocol.js';
-import { type AlgorithmName, contender, type Parameters } from './catalog.js';
-import type { Dialect } from './dialects/dialect.js';
-import { echoDialect } from './dialects/echo.js';
-import { vectorDialect } from './dialects/vector.js';
+import { type AlgorithmName, type AlgorithmParameters, createBroadcast } from './catalog.js';
+import { echoModel } from './message-models/echo.js';
+import type { MessageModel } from './message-models/message-model.js';
+import { vectorModel } from './message-models/vector.js';
 import type { LabRandom } from './random.js';
 
 /** What the processors can be asked to agree on. */
@@ -24,86 +24,77 @@ export type ProblemName = (typeof PROBLEMS)[number];
 /** `null` is the finding that there is no value: a faulty sender, or no majority. */
 export type LabDecision = string | number | null | readonly (string | null)[];
 
-/** A protocol with its inputs and the means to judge it, whatever its types. */
-export interface Game<Input = unknown, Decision = unknown> {
+/** A problem set up for one run: the protocol, its inputs, and how to show and check a decision. */
+export interface Task<Input = unknown, Decision = unknown> {
   readonly protocol: Protocol<Input, unknown, Decision>;
-  readonly dialect: Dialect<unknown>;
+  readonly model: MessageModel<unknown>;
   readonly inputs: readonly Input[];
   show(decision: Decision): LabDecision;
   isValid(decision: Decision, correct: readonly number[]): boolean;
 }
 
-export interface Brief {
+export interface TaskOptions {
   readonly algorithm: AlgorithmName;
-  readonly parameters: Parameters<unknown>;
+  readonly parameters: AlgorithmParameters<unknown>;
   /** One for each processor, or one for all. */
   readonly inputs: readonly string[];
 }
 
 const ORDERS = ['attack', 'retreat', 'wait'];
-const WILD_READINGS = [1e6, -1e6, Number.NaN];
+const EXTREME_READINGS = [1e6, -1e6, Number.NaN];
 
 export function takesOneInput(problem: ProblemName, algorithm: AlgorithmName): boolean {
   return problem === 'order' && algorithm !== 'echo';
 }
 
-/** Readings always differ. Opinions do only in `mixed` runs. */
+/** Readings for a median always differ. Orders and votes differ only in `mixed` runs. */
 export function defaultInputs(problem: ProblemName, count: number, mixed: boolean, random: LabRandom): string[] {
   if (problem === 'median') return range(count).map(() => String((200 + random.below(20)) / 10));
   if (problem === 'commit') return range(count).map(() => (mixed && random.below(count) === 0 ? 'no' : 'yes'));
   return range(count).map(() => (mixed && count > 1 && random.coin() ? 'retreat' : 'attack'));
 }
 
-export function createGame(problem: ProblemName, brief: Brief): Game {
-  switch (problem) {
-    case 'order':
-      return brief.algorithm === 'echo' ? binaryGame(brief) : orderGame(brief);
-    case 'vector':
-      return vectorGame(brief);
-    case 'majority':
-      return majorityGame(brief);
-    case 'median':
-      return medianGame(brief);
-    case 'commit':
-      return commitGame(brief);
-  }
+export function createTask(problem: ProblemName, options: TaskOptions): Task {
+  const order = options.algorithm === 'echo' ? binaryTask : orderTask;
+  const builders = { order, vector: vectorTask, majority: majorityTask, median: medianTask, commit: commitTask };
+  return builders[problem](options);
 }
 
-function orderGame({ algorithm, parameters, inputs }: Brief): Game {
+function orderTask({ algorithm, parameters, inputs }: TaskOptions): Task {
   const values = [...new Set([...inputs, ...ORDERS])].slice(0, ORDERS.length);
-  return game({
-    ...contender<string>(algorithm, parameters, values),
+  return eraseTypes({
+    ...createBroadcast<string>(algorithm, parameters, values),
     inputs,
     show: (verdict) => valueIn(verdict) ?? null,
     isValid: (verdict, correct) => !correct.includes(0) || valueIn(verdict) === inputs[0],
   });
 }
 
-function binaryGame({ parameters, inputs: words }: Brief): Game {
+function binaryTask({ parameters, inputs: words }: TaskOptions): Task {
   const inputs = words.map((word) => parseBit(word, 'attack', 'retreat'));
-  return game({
+  return eraseTypes({
     protocol: echo(parameters),
-    dialect: echoDialect(parameters.n, parameters.t),
+    model: echoModel(parameters.n, parameters.t),
     inputs,
     show: (attack) => (attack ? 'attack' : 'retreat'),
     isValid: (attack, correct) => correct.some((id) => inputs[id] === attack),
   });
 }
 
-function vectorGame(brief: Brief): Game {
-  const { inputs, parameters } = brief;
-  return game({
-    ...allSend(brief, ORDERS, (from) => interactiveConsistency(from, parameters)),
+function vectorTask(options: TaskOptions): Task {
+  const { inputs, parameters } = options;
+  return eraseTypes({
+    ...broadcastFromAll(options, ORDERS, (from) => interactiveConsistency(from, parameters)),
     inputs,
     show: (vector) => vector.map((value) => value ?? null),
     isValid: (vector, correct) => correct.every((id) => vector[id] === inputs[id]),
   });
 }
 
-function majorityGame(brief: Brief): Game {
-  const { inputs, parameters } = brief;
-  return game({
-    ...allSend(brief, ORDERS, (from) => consensus(from, majority(), parameters)),
+function majorityTask(options: TaskOptions): Task {
+  const { inputs, parameters } = options;
+  return eraseTypes({
+    ...broadcastFromAll(options, ORDERS, (from) => consensus(from, majority(), parameters)),
     inputs,
     show: (value) => value ?? null,
     isValid(value, correct) {
@@ -113,10 +104,10 @@ function majorityGame(brief: Brief): Game {
   });
 }
 
-function medianGame(brief: Brief): Game {
-  const inputs = brief.inputs.map(parseReading);
-  return game({
-    ...allSend(brief, WILD_READINGS, (from) => consensus(from, median(), brief.parameters)),
+function medianTask(options: TaskOptions): Task {
+  const inputs = options.inputs.map(parseReading);
+  return eraseTypes({
+    ...broadcastFromAll(options, EXTREME_READINGS, (from) => consensus(from, median(), options.parameters)),
     inputs,
     show: (reading) => reading ?? null,
     isValid(reading, correct) {
@@ -126,10 +117,10 @@ function medianGame(brief: Brief): Game {
   });
 }
 
-function commitGame(brief: Brief): Game {
-  const inputs = brief.inputs.map((word) => parseBit(word, 'yes', 'no'));
-  return game({
-    ...allSend(brief, [true, false], (from) => commitVote(from, brief.parameters)),
+function commitTask(options: TaskOptions): Task {
+  const inputs = options.inputs.map((word) => parseBit(word, 'yes', 'no'));
+  return eraseTypes({
+    ...broadcastFromAll(options, [true, false], (from) => commitVote(from, options.parameters)),
     inputs,
     show: (outcome) => outcome,
     isValid(outcome, correct) {
@@ -139,23 +130,23 @@ function commitGame(brief: Brief): Game {
   });
 }
 
-/** Checks that a game's parts fit together before its types are forgotten. */
-function game<Input, Decision>(typed: Game<Input, Decision>): Game {
+/** Has the compiler check that a task's parts fit together, and then erases their types. */
+function eraseTypes<Input, Decision>(typed: Task<Input, Decision>): Task {
   return typed;
 }
 
-function allSend<Value, Decision>(
-  { algorithm, parameters }: Brief,
+function broadcastFromAll<Value, Decision>(
+  { algorithm, parameters }: TaskOptions,
   values: readonly Value[],
   build: (from: BroadcastFrom<Value, unknown>) => Protocol<Value, VectorMessage<unknown>, Decision>,
-): Pick<Game<Value, Decision>, 'protocol' | 'dialect'> {
-  const dialects: Dialect<unknown>[] = [];
+): Pick<Task<Value, Decision>, 'protocol' | 'model'> {
+  const models: MessageModel<unknown>[] = [];
   const protocol = build((sender) => {
-    const part = contender<Value>(algorithm, { ...parameters, sender }, values);
-    dialects[sender] = part.dialect;
+    const part = createBroadcast<Value>(algorithm, { ...parameters, sender }, values);
+    models[sender] = part.model;
     return part.protocol;
   });
-  return { protocol, dialect: vectorDialect(dialects) };
+  return { protocol, model: vectorModel(models) };
 }
 
 function parseBit(word: string, yes: string, no: string): boolean {

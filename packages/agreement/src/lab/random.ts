@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 
-/** A stream of choices that a seed repeats: SHA-256 in counter mode. */
+/** Random choices that are the same for the same seed: SHA-256 in counter mode. */
 export class LabRandom {
   private block: Buffer = Buffer.alloc(0);
   private offset = 0;

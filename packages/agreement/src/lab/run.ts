@@ -1,13 +1,13 @@
 import { canonicalText } from '../values.js';
 import { ADVERSARIES, type AdversaryName, createAdversary } from './adversaries.js';
 import type { AlgorithmName } from './catalog.js';
-import type { Description } from './dialects/dialect.js';
-import { type LabOptions, prepare } from './experiment.js';
-import { remember } from './keys.js';
+import { type LabOptions, prepareExperiment } from './experiment.js';
+import { getOrCompute } from './keys.js';
+import type { MessageDescription } from './message-models/message-model.js';
 import type { LabDecision, ProblemName } from './problems.js';
 import { type Envelope, simulate } from './simulate.js';
 
-/** Plain data. The costs count only what correct processors sent. */
+/** The result of a run, as plain data. The costs count only what correct processors sent. */
 export interface LabReport {
   readonly version: 1;
   readonly algorithm: AlgorithmName;
@@ -21,40 +21,38 @@ export interface LabReport {
   readonly inputs: readonly string[];
   readonly phases: number;
   readonly messages: number;
-  /** Carried by those messages, counting each copy. */
+  /** The signatures that those messages carry, counting each copy. */
   readonly signatures: number;
   readonly bytes: number;
   /** All correct processors, a correct sender included, decided the same. */
   readonly agreement: boolean;
   /** What they decided follows from the correct processors' inputs. */
   readonly validity: boolean;
-  /** By correct processor. */
+  /** The decision of each correct processor. */
   readonly decisions: Readonly<Record<number, LabDecision>>;
 }
 
 export interface LabRun {
   readonly report: LabReport;
   /** The messages of each phase, the traitors' too. */
-  readonly transcript: readonly (readonly Envelope<Description>[])[];
+  readonly transcript: readonly (readonly Envelope<MessageDescription>[])[];
 }
 
 const SEEDS_PER_ADVERSARY = 8;
 const MESSAGES_PER_SEARCH = 2_000_000;
 
-/** Plays one algorithm against one adversary. */
+/** Runs one algorithm against one adversary. */
 export function runLab(options: LabOptions): LabRun {
-  const { game, random, ...setup } = prepare(options);
-  const { protocol, dialect } = game;
+  const { task, random, ...setup } = prepareExperiment(options);
+  const { protocol, model } = task;
   const { graph, phases } = protocol;
-  const adversary = createAdversary(setup.adversary, { graph, phases, traitors: setup.traitors, dialect, random });
-  const simulation = simulate(protocol, game.inputs, adversary, options.maxMessages);
+  const adversary = createAdversary(setup.adversary, { graph, phases, traitors: setup.traitors, model, random });
+  const simulation = simulate(protocol, task.inputs, adversary, options.maxMessages);
   const transcript = simulation.transcript.map((sent) => {
-    const described = new Map<unknown, Description>();
-    return sent.map(({ from, to, message }) => ({
-      from,
-      to,
-      message: remember(described, message, () => dialect.describe(message)),
-    }));
+    const described = new Map<unknown, MessageDescription>();
+    const describe = (message: unknown): MessageDescription =>
+      getOrCompute(described, message, () => model.describe(message));
+    return sent.map(({ from, to, message }) => ({ from, to, message: describe(message) }));
   });
   const correct = [...simulation.decisions.keys()];
   const decisions = [...simulation.decisions.values()];
@@ -70,8 +68,8 @@ export function runLab(options: LabOptions): LabRun {
     signatures: loyal.reduce((sum, { message }) => sum + message.signatures, 0),
     bytes: loyal.reduce((sum, { message }) => sum + message.bytes, 0),
     agreement: new Set(decisions.map(canonicalText)).size === 1,
-    validity: decisions.every((decision) => game.isValid(decision, correct)),
-    decisions: Object.fromEntries([...simulation.decisions].map(([id, decision]) => [id, game.show(decision)])),
+    validity: decisions.every((decision) => task.isValid(decision, correct)),
+    decisions: Object.fromEntries([...simulation.decisions].map(([id, decision]) => [id, task.show(decision)])),
   };
   return { report, transcript };
 }

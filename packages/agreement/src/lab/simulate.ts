@@ -1,11 +1,11 @@
 import { AgreementError } from '../errors.js';
 import { range } from '../graph/graph.js';
-import { DEFAULT_MAX_MESSAGES, requireAffordable } from '../limits.js';
+import { DEFAULT_MAX_MESSAGES, requireMessageLimit } from '../limits.js';
 import type { Incoming, Outgoing, Protocol } from '../protocol.js';
 
 export interface Envelope<Message> extends Incoming<Message>, Outgoing<Message> {}
 
-/** One mind behind all the traitors. It hears every message of a phase before it sends its own. */
+/** Controls all the traitors. It sees every message of a phase before it sends its own. */
 export interface Adversary<Message> {
   readonly traitors: readonly number[];
   /** `loyal` is what the correct processors send in this phase, and `honest` what the traitors should send. */
@@ -17,13 +17,13 @@ export interface Adversary<Message> {
 }
 
 export interface Simulation<Message, Decision> {
-  /** Of the correct processors. */
+  /** The decision of each correct processor. */
   readonly decisions: ReadonlyMap<number, Decision>;
   /** The messages of each phase. */
   readonly transcript: readonly (readonly Envelope<Message>[])[];
 }
 
-/** Traitors raise the traffic above a protocol's bound. This is how far above the limit a run may go. */
+/** Traitors raise the traffic above a protocol's bound, so a run may exceed the message limit by this factor. */
 const TRAITOR_ALLOWANCE = 2;
 
 /** Runs all processors in lock step. `inputs` is indexed by processor; a broadcast needs only its sender's. */
@@ -46,14 +46,12 @@ export function simulate<Input, Message, Decision>(
     const honest = due.filter(({ from }) => traitors.has(from));
     const lies = adversary.act(phase, loyal, honest);
     if (lies.some(({ from }) => !traitors.has(from))) {
-      throw new AgreementError(
-        'INVALID_ARGUMENT',
-        'an adversary cannot send as a correct processor; send as a traitor',
-      );
+      const problem = 'an adversary cannot send as a correct processor; send as a traitor';
+      throw new AgreementError('INVALID_ARGUMENT', problem);
     }
     const sent = [...lies, ...loyal].filter(({ from, to }) => protocol.graph.hasEdge(from, to));
     total += sent.length;
-    requireAffordable(`by phase ${phase}, this run and its traitors`, total, limit);
+    requireMessageLimit(`by phase ${phase}, this run and its traitors`, total, limit);
     transcript.push(sent);
     const inboxes = processors.map((): Envelope<Message>[] => []);
     for (const envelope of sent) inboxes[envelope.to]?.push(envelope);

@@ -1,7 +1,7 @@
 import { AgreementError } from '../errors.js';
 import { range } from '../graph/graph.js';
-import type { Description } from './dialects/dialect.js';
-import { remember } from './keys.js';
+import { getOrCompute } from './keys.js';
+import type { MessageDescription } from './message-models/message-model.js';
 import type { LabDecision } from './problems.js';
 import type { LabReport, LabRun } from './run.js';
 import type { Envelope } from './simulate.js';
@@ -20,8 +20,8 @@ interface Arrow {
   readonly to: number;
   readonly value: string;
   readonly labels: string[];
-  /** Its place among the arrows with the same ends. */
-  readonly lane: number;
+  /** The arrow's index among those with the same ends. It shifts the arrow so that they do not overlap. */
+  readonly offset: number;
 }
 
 const xOf = (phase: number): number => LAYOUT.left + phase * LAYOUT.column;
@@ -86,43 +86,42 @@ function timeline({ traitors, phases }: LabReport, id: number, outcome: string):
   ];
 }
 
-function bundle(sent: readonly Envelope<Description>[]): Arrow[] {
+function bundle(sent: readonly Envelope<MessageDescription>[]): Arrow[] {
   const edges = new Map<string, Map<string, Arrow>>();
   for (const { from, to, message } of sent) {
-    const edge = remember(edges, `${from} ${to}`, () => new Map<string, Arrow>());
+    const edge = getOrCompute(edges, `${from} ${to}`, () => new Map<string, Arrow>());
     const { value, label } = message;
-    remember(edge, value, (): Arrow => ({ from, to, value, labels: [], lane: edge.size })).labels.push(label);
+    getOrCompute(edge, value, (): Arrow => ({ from, to, value, labels: [], offset: edge.size })).labels.push(label);
   }
   return [...edges.values()].flatMap((edge) => [...edge.values()]);
 }
 
 function phaseArrows(
   { traitors }: LabReport,
-  sent: readonly Envelope<Description>[],
+  sent: readonly Envelope<MessageDescription>[],
   index: number,
   values: readonly string[],
 ): string[] {
   const arrows = bundle(sent);
   const [lines, captions]: [string[], string[]] = [[], []];
   const taken: number[] = [];
-  for (const { from, to, value, labels, lane } of arrows) {
+  for (const { from, to, value, labels, offset } of arrows) {
     const colour = COLOURS[values.indexOf(value)] ?? GREY;
     const rise = yOf(to) - yOf(from);
     const gap = (LAYOUT.radius + 3) / Math.hypot(LAYOUT.column, rise);
     const x = (part: number): number => Math.round(xOf(index + part));
-    const y = (part: number): number => Math.round(yOf(from) + part * rise + 5 * lane);
+    const y = (part: number): number => Math.round(yOf(from) + part * rise + 5 * offset);
     const dashes = traitors.includes(from) ? ' stroke-dasharray="6 4"' : '';
     lines.push(
       `<path d="M${x(gap)} ${y(gap)}L${x(1 - gap)} ${y(1 - gap)}" stroke="${colour}" stroke-width="1.5"${dashes} marker-end="url(#head-${colour.slice(1)})"><title>${escapeXml(labels.join('\n'))}</title></path>`,
     );
     if (arrows.length > MAX_LABELLED_ARROWS) continue;
-    // A caption slides along its arrow to a height that no other has. Without one, the tooltip must do.
+    // A caption slides along its arrow to a height that no other has. If there is none, only the tooltip shows it.
     const part = [0.72, 0.28, 0.5, 0.62, 0.38].find((at) => taken.every((other) => Math.abs(other - y(at)) >= 13));
     if (part === undefined) continue;
     taken.push(y(part));
-    captions.push(
-      caption(x(part), y(part), labels.length === 1 ? labels.join() : `${labels.length} × ${value}`, colour),
-    );
+    const label = labels.length === 1 ? labels.join() : `${labels.length} × ${value}`;
+    captions.push(caption(x(part), y(part), label, colour));
   }
   return [...lines, ...captions];
 }

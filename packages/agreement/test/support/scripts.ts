@@ -1,4 +1,4 @@
-import { settle } from '../../src/algorithms/setting.js';
+import { resolveConfig } from '../../src/algorithms/config.js';
 import { SignatureChains, unsigned } from '../../src/algorithms/signature-chains.js';
 import type { Adversary, AuthenticatedOptions, Envelope, SignedMessage, Simulation, Verdict } from '../../src/index.js';
 import { labKeyring } from '../../src/lab/keys.js';
@@ -13,7 +13,7 @@ export function signing<Value = string>(n: number, t: number): AuthenticatedOpti
 /** `value` with true signatures of `signers`, in that order. */
 export function chain(value: string, signers: readonly number[], instance = 'test'): SignedMessage<string> {
   const options = { ...signing(16, 1), instance };
-  const chains = new SignatureChains(settle('test', options), options);
+  const chains = new SignatureChains(resolveConfig('test', options), options);
   return signers.reduce((message, signer) => chains.extend(message, signer), unsigned(value));
 }
 

@@ -2,12 +2,12 @@
 // merged, which is what makes billions of them affordable.
 import { range } from '../../src/graph/graph.js';
 import type { Incoming, Outgoing, Processor, Protocol } from '../../src/index.js';
-import type { Dialect } from '../../src/lab/dialects/dialect.js';
-import { remember } from '../../src/lab/keys.js';
+import { getOrCompute } from '../../src/lab/keys.js';
+import type { MessageModel } from '../../src/lab/message-models/message-model.js';
 
 export interface Search<Input, Message, Decision> {
   readonly protocol: Protocol<Input, Message, Decision>;
-  readonly dialect: Pick<Dialect<Message>, 'slots'>;
+  readonly model: Pick<MessageModel<Message>, 'slots'>;
   readonly inputs: readonly Input[];
   readonly traitors: readonly number[];
 }
@@ -33,7 +33,7 @@ interface World<Message, Decision> {
   executions: bigint;
 }
 
-const CONSTANT_FIELDS = new Set(['setting', 'options', 'signatures']);
+const CONSTANT_FIELDS = new Set(['config', 'options', 'signatures']);
 
 /** A state as text. Signatures are left out, since the value and the signers determine them. */
 function fingerprint(state: unknown): string {
@@ -53,10 +53,10 @@ export function subsets(n: number, most: number): number[][] {
 }
 
 export function search<Input, Message, Decision>(task: Search<Input, Message, Decision>): Findings<Decision> {
-  const { protocol, dialect, inputs, traitors } = task;
+  const { protocol, model, inputs, traitors } = task;
   type State = Local<Message, Decision>;
   const keys = new Map<string, number>();
-  const keyOf = (state: unknown): number => remember(keys, fingerprint(state), () => keys.size);
+  const keyOf = (state: unknown): number => getOrCompute(keys, fingerprint(state), () => keys.size);
 
   function replay(id: number, history: State['history']): State {
     const processor: Processor<Message, Decision> = protocol.start(id, inputs[id]);
@@ -72,7 +72,7 @@ export function search<Input, Message, Decision>(task: Search<Input, Message, De
     const slots = traitors
       .filter((from) => protocol.graph.hasEdge(from, to))
       .flatMap((from) => {
-        const slotsFor = dialect.slots({ phase, from, traitors, overheard, breadth: Infinity });
+        const slotsFor = model.slots({ phase, from, traitors, overheard, maxAlternatives: Infinity });
         return slotsFor(to).map((slot) => [[], ...slot.map((lie) => [{ from, message: lie.make() }])]);
       });
     return product(slots).map((parts) => parts.flat());
@@ -82,7 +82,7 @@ export function search<Input, Message, Decision>(task: Search<Input, Message, De
     const found = new Map<number, [State, bigint]>();
     for (const lies of injections(local.history.length + 1, local.id, overheard)) {
       const next = replay(local.id, [...local.history, [...lies, ...loyal]]);
-      remember(found, next.key, (): [State, bigint] => [next, 0n])[1]++;
+      getOrCompute(found, next.key, (): [State, bigint] => [next, 0n])[1]++;
     }
     return [...found.values()];
   }
@@ -96,14 +96,14 @@ export function search<Input, Message, Decision>(task: Search<Input, Message, De
       const options = world.locals.map((local) => {
         const loyal = sent.filter(({ to }) => to === local.id);
         const situation = `${local.id} ${local.key} ${keyOf(loyal)} ${known}`;
-        return remember(memo, situation, () => successors(local, loyal, world.overheard));
+        return getOrCompute(memo, situation, () => successors(local, loyal, world.overheard));
       });
       const overheard = isLast ? [] : [...world.overheard, ...new Set(sent.map(({ message }) => message))];
       const heard = keyOf(new Set(overheard));
       for (const combination of product(options)) {
         const locals = combination.map(([local]) => local);
         const key = `${heard} ${locals.map((local) => local.key)}`;
-        const next = remember(merged, key, () => ({ locals, overheard, executions: 0n }));
+        const next = getOrCompute(merged, key, () => ({ locals, overheard, executions: 0n }));
         next.executions += combination.reduce((count, [, ways]) => count * ways, world.executions);
       }
     }

@@ -1,5 +1,5 @@
-// A certificate that the operator brings. Peers do not check it, so its mistakes are caught here, before a browser
-// meets them.
+// Loads a TLS certificate that the operator supplies. Peers do not check it, so mistakes in it are caught here, before
+// a browser runs into them.
 import type { X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import { createSecureContext } from 'node:tls';
@@ -11,7 +11,7 @@ export interface CertificateFiles {
   readonly keyFile: string;
 }
 
-/** In PEM. `cert` starts with the replica's certificate, and goes on with its issuers. */
+/** Both are in PEM. `cert` holds the replica's certificate, followed by its issuers. */
 export interface Credentials {
   readonly cert: string;
   readonly key: string;

@@ -15,7 +15,7 @@ export const DEFAULT_SETTINGS = {
   tls: false,
 } as const;
 
-/** Each is a number of distinct signers. docs/protocol.md says why these suffice. */
+/** Each quorum is a number of distinct signers. docs/protocol.md says why these sizes suffice. */
 export interface Quorums {
   /** Q: decisions, and commit votes. */
   readonly full: number;
@@ -35,11 +35,11 @@ export interface Cluster extends Settings {
   readonly genesis: Genesis;
   readonly epoch: number;
   readonly quorums: Quorums;
-  /** Every replica that the cluster has had, in the order of joining. A replica's *replica number*, its index here, lasts. */
+  /** Every replica that ever joined, in order. Its index here is its *replica number*, which never changes. */
   readonly allReplicas: readonly Member[];
   /** The replica number of each member. */
   readonly memberNumbers: readonly number[];
-  /** Undefined in the first epoch. */
+  /** How this epoch began. Undefined in the first epoch. */
   readonly origin:
     | { readonly previous: Cluster; readonly transition: Commit; readonly firstHeight: number }
     | undefined;
@@ -56,7 +56,7 @@ export function quorumsOf(n: number, t: number): Quorums {
   };
 }
 
-/** The first epoch. It checks nothing: settings that come from users go through `createCluster`. */
+/** The cluster in its first epoch. Nothing is checked here: settings from users go through `createCluster`. */
 export function clusterOf(genesis: Genesis): Cluster {
   const id = sha256(DOMAINS.genesis, Genesis.encode(genesis));
   return withSettings({ id, genesis, allReplicas: [] }, genesis.settings, undefined);
@@ -67,41 +67,36 @@ export function withSettings(
   settings: Settings,
   origin: Cluster['origin'],
 ): Cluster {
-  const replicaNumbers = [...before.allReplicas];
-  const seatsTaken = [...settings.members, ...settings.observers].map((replica) => {
-    const replicaNumber = replicaNumberOf({ allReplicas: replicaNumbers }, replica.publicKey) ?? replicaNumbers.length;
-    replicaNumbers[replicaNumber] = replica;
+  const allReplicas = [...before.allReplicas];
+  const replicaNumbers = [...settings.members, ...settings.observers].map((replica) => {
+    const replicaNumber = indexOfKey(allReplicas, replica.publicKey) ?? allReplicas.length;
+    allReplicas[replicaNumber] = replica;
     return replicaNumber;
   });
   return {
     ...settings,
-    ...{ id: before.id, genesis: before.genesis, allReplicas: replicaNumbers, origin },
+    ...{ id: before.id, genesis: before.genesis, allReplicas, origin },
     featureVersion: featureVersionOf(settings, before.genesis),
     epoch: origin ? origin.previous.epoch + 1 : 0,
     quorums: quorumsOf(settings.members.length, settings.faults),
-    memberNumbers: seatsTaken.slice(0, settings.members.length),
+    memberNumbers: replicaNumbers.slice(0, settings.members.length),
   };
 }
 
-/** The settings alone, to be changed and proposed. */
+/** Extracts the settings, so that a caller can change them and propose the result. */
 export function settingsOf(cluster: Cluster): Settings {
-  const { id, genesis, epoch, quorums, allReplicas: replicaNumbers, memberNumbers, origin, ...settings } = cluster;
+  const { id, genesis, epoch, quorums, allReplicas, memberNumbers, origin, ...settings } = cluster;
   return settings;
 }
 
-export function replicaNumberOf(
-  { allReplicas: replicaNumbers }: Pick<Cluster, 'allReplicas'>,
-  publicKey: Uint8Array,
-): number | undefined {
-  return indexOfKey(replicaNumbers, publicKey);
+export function replicaNumberOf(cluster: Pick<Cluster, 'allReplicas'>, publicKey: Uint8Array): number | undefined {
+  return indexOfKey(cluster.allReplicas, publicKey);
 }
 
 /** The replica numbers of the members and the observers. */
 export function activeReplicaNumbers(cluster: Cluster): number[] {
-  return [
-    ...cluster.memberNumbers,
-    ...cluster.observers.flatMap(({ publicKey }) => replicaNumberOf(cluster, publicKey) ?? []),
-  ];
+  const observerNumbers = cluster.observers.flatMap(({ publicKey }) => replicaNumberOf(cluster, publicKey) ?? []);
+  return [...cluster.memberNumbers, ...observerNumbers];
 }
 
 export function senderOf(cluster: Cluster, view: number): number {
@@ -117,14 +112,14 @@ function indexOfKey(replicas: readonly Member[], publicKey: Uint8Array): number 
   return index < 0 ? undefined : index;
 }
 
-/** How far a block's time may trail the clock of a replica that checks it: the skew, and the proposal's journey. */
+/** How far a block's time may trail the clock of a replica that checks it: the skew plus one message delay. */
 export function maxBlockAgeMs(settings: Settings): number {
   return settings.maxClockSkewMs + settings.deltaMs;
 }
 
 /**
  * How much sooner than its ttl a lease can end, in real time. The block that renews it may be dated early and the one
- * that ends it late. With n <= 3t, a different honest clock may vouch for each, and those differ by the skew too.
+ * that ends it late. With n <= 3t, each date may be checked by a different honest clock, which adds a second skew.
  */
 export function leaseMarginMs(settings: Settings): number {
   const skews = settings.members.length > 3 * settings.faults ? 1 : 2;

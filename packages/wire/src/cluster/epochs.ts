@@ -10,7 +10,7 @@ export function isTransition(commit: Commit): boolean {
   return Header.decode(commit.header).nextSettings !== undefined;
 }
 
-/** For a transition that has been checked. */
+/** Returns the cluster in its next epoch. The caller must have verified the transition. */
 export function enterEpoch(cluster: Cluster, transition: Commit): Cluster {
   const { nextSettings, height } = Header.decode(transition.header);
   if (nextSettings === undefined) throw new ProtocolViolation('a commit that announces no settings ends no epoch');
@@ -30,30 +30,31 @@ export function followTransitions(start: Cluster, transitions: readonly Commit[]
   return cluster;
 }
 
-/** What leads from `epoch` to the cluster's own, oldest first. */
+/** The transitions that lead from `epoch` to the cluster's current epoch, oldest first. */
 export function transitionsSince(cluster: Cluster, epoch: number): Commit[] {
   const transitions: Commit[] = [];
   for (let at = cluster; at.origin && at.epoch > epoch; at = at.origin.previous) transitions.push(at.origin.transition);
   return transitions.reverse();
 }
 
-/** The cluster as it was in an epoch, or as it is if that epoch has not come. */
+/** The cluster as it was in an epoch. For a future epoch, returns the cluster unchanged. */
 export function clusterInEpoch(cluster: Cluster, epoch: number): Cluster {
   let at = cluster;
   while (at.origin && at.epoch > epoch) at = at.origin.previous;
   return at;
 }
 
-/** The epoch whose members alone may commit a height. */
+/** The cluster in the one epoch whose members may commit this height. */
 export function clusterAtHeight(cluster: Cluster, height: number): Cluster {
   let at = cluster;
   while (at.origin && at.origin.firstHeight > height) at = at.origin.previous;
   return at;
 }
 
-/** The replica number of the replica that the evidence convicts, by the members of its own epoch. Undefined if it proves nothing. */
+/** The replica number of the liar, or undefined if the evidence is not valid for the members of its own epoch. */
 export function provenLiarOf(cluster: Cluster, evidence: Evidence, verify: Verify): number | undefined {
   const { statement, signature } = evidence.first;
-  const then = clusterInEpoch(cluster, statement.instance.epoch);
-  return new CertificateVerifier(then, verify).isEvidence(evidence) ? then.memberNumbers[signature.signer] : undefined;
+  const signedIn = clusterInEpoch(cluster, statement.instance.epoch);
+  const isValid = new CertificateVerifier(signedIn, verify).isEvidence(evidence);
+  return isValid ? signedIn.memberNumbers[signature.signer] : undefined;
 }

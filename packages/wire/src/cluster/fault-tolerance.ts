@@ -1,4 +1,4 @@
-// What n and t promise, and how much of that is left.
+// What a cluster of n members with t tolerated faults guarantees, and how much of that is left after known faults.
 import { plural } from '../encoding/text.js';
 
 export interface ClusterSize {
@@ -11,7 +11,7 @@ export interface Tolerance {
   readonly moreFaults: number;
   /** How many more may lie while the network is slower than Δ. Negative if too many have. */
   readonly moreLiarsUnderAnyDelay: number;
-  /** The strongest that still applies. */
+  /** The strongest guarantee that still applies. */
   readonly promise: 'any-delay' | 'bounded-delay' | 'crashes-only' | 'none';
   readonly text: readonly string[];
 }
@@ -20,7 +20,7 @@ export function liarsUnderAnyDelay({ members, faults }: ClusterSize): number {
   return Math.min(faults, members - 2 * faults - 1);
 }
 
-/** `faulty` counts the members that are down or proven liars, and `liars` the latter. */
+/** `faulty` counts the members that are down or proven liars. `liars` counts only the proven liars. */
 export function toleranceOf(size: ClusterSize, deltaMs: number, found: { faulty: number; liars: number }): Tolerance {
   const moreFaults = size.faults - found.faulty;
   const moreLiarsUnderAnyDelay = liarsUnderAnyDelay(size) - found.liars;

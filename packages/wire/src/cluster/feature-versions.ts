@@ -2,7 +2,7 @@
 import { concatBytes, equalBytes, uint64Bytes, utf8 } from '../encoding/bytes.js';
 import type { Genesis, Settings } from '../generated/messages.js';
 
-/** The highest that this release can execute. New clusters start at it. */
+/** The highest feature version that this release can execute. New clusters start at it. */
 export const FEATURE_VERSION = 2;
 
 /**
@@ -13,7 +13,7 @@ export const FEATURE_VERSION = 2;
 const NONCE_TAG = utf8('skv:1');
 const TIME_BYTES = 5;
 
-/** The same cluster, in a form that every release's SDK can read. Its block time starts near `nowMs`. */
+/** Rewrites a genesis into a form that every release's SDK can read. Block time will start near `nowMs`. */
 export function packGenesis(genesis: Genesis, nowMs: number): Genesis {
   const { nonce, settings } = genesis;
   if (settings.featureVersion === 1) return genesis;
@@ -26,14 +26,14 @@ export function packGenesis(genesis: Genesis, nowMs: number): Genesis {
   };
 }
 
-/** What a cluster starts at. */
+/** The feature version and the block time that a cluster starts at, read back from the nonce. */
 export function genesisStartOf({ nonce }: Genesis): { readonly featureVersion: number; readonly timeMs: number } {
   if (!equalBytes(nonce.subarray(0, NONCE_TAG.length), NONCE_TAG)) return { featureVersion: 1, timeMs: 0 };
   const [featureVersion = 1, ...rest] = nonce.subarray(NONCE_TAG.length);
   return { featureVersion, timeMs: 1000 * rest.slice(0, TIME_BYTES).reduce((sum, byte) => 256 * sum + byte, 0) };
 }
 
-/** The version in force under these settings. That SDK repeats the 1 that it read when it proposes new ones. */
+/** The version in force. Settings alone can understate it: the first SDK proposes the 1 that it read in the file. */
 export function featureVersionOf(settings: Settings, genesis: Genesis): number {
   return Math.max(settings.featureVersion, genesisStartOf(genesis).featureVersion);
 }

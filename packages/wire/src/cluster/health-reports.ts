@@ -1,11 +1,11 @@
-// Reads one replica's report of health. The replica does so for /readyz and its metrics, and clients for `status`
-// and their errors, so all say the same. Every word is ours: a report holds only flags and numbers.
+// Turns one replica's health report into words. The replica uses this for /readyz and its metrics, and clients for
+// `status` and errors, so they all agree. A report holds only flags and numbers, so a liar cannot choose the words.
 import { equalBytes } from '../encoding/bytes.js';
 import { plural } from '../encoding/text.js';
 import type { HealthReport, Member, MissedBlocks, PeerHealth, StatusReport } from '../generated/messages.js';
 import type { Cluster } from './cluster.js';
 
-/** What a replica can find in itself, and in a peer. */
+/** The faults that a replica can detect in itself, and those that it can detect in a peer. */
 export const OWN_CAUSES = ['rebuilding', 'disk', 'catching-up', 'refusing', 'silent', 'stuck', 'late'] as const;
 export const PEER_CAUSES = ['cut-off', 'clock', 'silent', 'late'] as const;
 
@@ -21,13 +21,11 @@ export interface OwnFault {
 export interface PeerFault {
   readonly peer: Member;
   readonly cause: (typeof PEER_CAUSES)[number];
-  /** Has the reporter as its subject, and leaves that out: "cannot hear replica-1". */
+  /** A sentence without its subject, which is the reporting replica: "cannot hear replica-1". */
   readonly predicate: string;
 }
 
 export type SelfReport = Pick<StatusReport, 'height' | 'committedHeight'> & { readonly health: HealthReport };
-
-export const dependsOnWallClocks = (cluster: Cluster): boolean => cluster.featureVersion < 2;
 
 const seconds = (ms: number): string => `${Math.floor(ms / 1000)} s`;
 
@@ -35,7 +33,7 @@ export function describeMissed({ count }: MissedBlocks): string {
   return `the last ${plural(count, 'block')}`;
 }
 
-/** The most telling first. */
+/** The faults that the replica reports in itself, the most informative first. */
 export function ownFaults(cluster: Cluster, { height, committedHeight, health }: SelfReport): OwnFault[] {
   const { diskHangMs, missed, stuckMs, ownDelayMs } = health;
   const absence = missed?.isLasting && `it voted for none of ${describeMissed(missed)}`;
@@ -54,7 +52,7 @@ export function ownFaults(cluster: Cluster, { height, committedHeight, health }:
   return OWN_CAUSES.flatMap((cause) => (details[cause] ? { cause, detail: details[cause] } : []));
 }
 
-/** Of members and observers, by our own names for their keys. The most telling first, for each peer. */
+/** The faults that the replica reports in each peer, the most informative first. Names come from our `cluster`. */
 export function peerFaults(cluster: Cluster, health: HealthReport): PeerFault[] {
   return [...cluster.members, ...cluster.observers].flatMap((peer) => {
     const seen = healthOfPeer(health, peer);
@@ -82,18 +80,18 @@ export function describeQuiet({ id }: Member): string {
   return `has had no message from ${id} while work waits`;
 }
 
-/** Undefined if a peer's clock that is so far ahead does no harm. */
+/** Returns undefined if this much skew does no harm. From feature version 2 on, no skew does. */
 export function describeSkew(cluster: Cluster, { id }: Member, aheadMs: number): string | undefined {
   const { maxClockSkewMs } = cluster;
-  if (!dependsOnWallClocks(cluster) || Math.abs(aheadMs) <= maxClockSkewMs) return undefined;
+  if (cluster.featureVersion >= 2 || Math.abs(aheadMs) <= maxClockSkewMs) return undefined;
   const offset = `${Math.ceil(Math.abs(aheadMs))} ms ${aheadMs > 0 ? 'ahead' : 'behind'}`;
   return `finds the clock of ${id} ${offset}, and ${maxClockSkewMs} ms are allowed`;
 }
 
-/** Why the replica cannot serve, by its own account. One that is only late still serves. */
+/** Why the replica cannot serve, according to its own report. A replica that is only late can still serve. */
 export function notReadyReason(cluster: Cluster, report: SelfReport): string | undefined {
   const [own] = ownFaults(cluster, report).filter(({ cause }) => cause !== 'late');
-  // A hung disk stops it reading, which then looks like a fault of every peer.
+  // A hung disk stops the replica from reading messages, which then looks like a fault of every peer.
   if (own?.cause === 'disk') return own.detail;
   const faults = peerFaults(cluster, report.health).filter(({ cause }) => cause !== 'late');
   const lost = cluster.members.flatMap((member) => faults.find(({ peer }) => peer === member) ?? []);

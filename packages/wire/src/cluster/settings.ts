@@ -25,7 +25,7 @@ const member = z.strictObject(
   { error: 'must be an object' },
 );
 
-/** The settings as they stand in JSON. */
+/** The schema of the settings in a JSON file. */
 export const SETTINGS_FIELDS = {
   faults: integerField(0, LIMITS.members),
   deltaMs: integerField(1, 10_000),
@@ -68,15 +68,15 @@ export function replicasIn({ members, observers }: Settings): [field: string, re
   return [...named('members', members), ...named('observers', observers)];
 }
 
-/** Gives the settings with their text trimmed. Throws StrongKvError, naming the field, if they will not do. */
+/** Returns the settings with their text trimmed. Throws a StrongKvError that names the field if they are invalid. */
 export function checkSettings(given: Settings, source: string): Settings {
   const settings = parseFields(z.strictObject(SETTINGS_FIELDS), settingsToJson(given), source);
   checkReplicaList(settings, source, ({ address }) => address.toLowerCase());
   return settings;
 }
 
-/** `spell` gives one spelling of an address. */
-export function checkReplicaList(settings: Settings, source: string, spell: (replica: Member) => string): void {
+/** Checks the number of replicas, and that no two share an id, a key or an address as `addressOf` normalizes it. */
+export function checkReplicaList(settings: Settings, source: string, addressOf: (replica: Member) => string): void {
   const { members, faults } = settings;
   if (members.length < 2 * faults + 1) {
     const problem = `is ${faults}, which needs ${2 * faults + 1} members (n >= 2t+1), but there are ${members.length}`;
@@ -89,7 +89,7 @@ export function checkReplicaList(settings: Settings, source: string, spell: (rep
   const identities = {
     id: ({ id }: Member) => id,
     publicKey: ({ publicKey }: Member) => toHex(publicKey),
-    address: spell,
+    address: addressOf,
   };
   for (const [part, identityOf] of Object.entries(identities)) {
     const firstFields = new Map<string, string>();
@@ -101,12 +101,12 @@ export function checkReplicaList(settings: Settings, source: string, spell: (rep
   }
 }
 
-/** Whether a measured delay is too close to Δ for comfort. deploy/alerts.yml draws the same line. */
+/** Whether a measured delay is too close to Δ. deploy/alerts.yml uses the same threshold. */
 export function isMarginThin(delayMs: number, deltaMs: number): boolean {
   return delayMs > deltaMs / 2;
 }
 
-/** Slow, and so only at enrolment. */
+/** This check is slow, so it runs only when a key is first added. */
 export function checkKey(publicKey: Uint8Array, source: string, field: string): void {
   if (!isSoundPublicKey(publicKey)) throw invalidField(source, field, 'is not a usable Ed25519 public key');
 }

@@ -8,14 +8,14 @@ export interface Signer {
   sign(message: Uint8Array): Uint8Array;
 }
 
-/** Never throws. A parameter wherever signatures are checked, so that checks can be counted and simulated. */
+/** Never throws. Code that checks signatures takes it as a parameter, so that checks can be counted and simulated. */
 export type Verify = (publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array) => boolean;
 
 export function generateSecretKey(): Uint8Array {
   return noble.utils.randomSecretKey();
 }
 
-/** For enrolment. Anyone can forge for a key of small order, and one with a small-order part has aliases. */
+/** Checks a new key. Anyone can forge for a key of small order, and a key with a small-order part has aliases. */
 export function isSoundPublicKey(publicKey: Uint8Array): boolean {
   try {
     const point = noble.Point.fromBytes(publicKey);

@@ -1,4 +1,4 @@
-// What the generated codecs run on.
+// The runtime of the generated codecs: a decoder that enforces the limits, and writers that check their values.
 import protobuf from 'protobufjs/minimal.js';
 import { invariant, messageOf, ProtocolViolation } from '../errors.js';
 import { LIMITS, type LimitName } from '../limits.js';
@@ -49,7 +49,7 @@ export class Decoder {
     return message;
   }
 
-  /** As a number. The Reader's own method gives a Long or a rounded number, depending on global settings. */
+  /** Reads a plain number. The Reader's own method returns a Long or a rounded number, depending on global settings. */
   uint64(): number {
     const { reader } = this;
     let value = 0;
@@ -66,11 +66,11 @@ export class Decoder {
     return (BigInt(this.reader.sfixed32()) << 32n) | BigInt(low);
   }
 
-  choice<Name>(names: readonly Name[]): Name {
+  enumValue<Name>(names: readonly Name[]): Name {
     return required(names[this.reader.uint32()], 'a known enum value');
   }
 
-  /** Adds a singular field's bit to those that its message has shown so far. */
+  /** Marks a singular field in the bit set `seen`, and reports the field if it was marked already. */
   once(seen: number, bit: number, field: string): number {
     if (seen & bit) this.onRepeat(field);
     return seen | bit;
@@ -96,7 +96,7 @@ export function limited(amount: number, limit: LimitName, label: string): void {
   if (amount > LIMITS[limit]) throw new ProtocolViolation(`${label} is over the limit ${limit} (${LIMITS[limit]})`);
 }
 
-/** The Writer's own method spells half a surrogate pair in two ways, depending on the text's length. */
+/** The Writer's own method encodes half a surrogate pair in two ways, depending on the text's length. */
 export function writeString(writer: Writer, value: string): void {
   writer.bytes(utf8(value));
 }
@@ -117,10 +117,10 @@ export function writeSfixed64(writer: Writer, value: bigint): void {
   writer.fixed32(Number(BigInt.asUintN(32, value))).sfixed32(Number(BigInt.asIntN(32, value >> 32n)));
 }
 
-/** A writer that has grown larger is not kept. */
-const SPARE_WRITER_BYTES = 4 * 1024 * 1024;
-/** A new writer would grow its buffer several times for nearly every message. */
-let spareWriter: Writer | undefined;
+/** A writer that has grown beyond this size is not reused. */
+const MAX_REUSED_WRITER_BYTES = 4 * 1024 * 1024;
+/** One writer is reused, because a new one would grow its buffer several times for nearly every message. */
+let reusedWriter: Writer | undefined;
 
 export function codec<Message>(
   name: string,
@@ -136,11 +136,11 @@ export function codec<Message>(
   }
   return {
     encode(message) {
-      const writer = spareWriter ?? protobuf.Writer.create();
-      spareWriter = undefined;
+      const writer = reusedWriter ?? protobuf.Writer.create();
+      reusedWriter = undefined;
       write(writer, message);
       const bytes = writer.finish();
-      if (bytes.length <= SPARE_WRITER_BYTES) spareWriter = writer.reset();
+      if (bytes.length <= MAX_REUSED_WRITER_BYTES) reusedWriter = writer.reset();
       return bytes;
     },
     decode: (bytes) => decode(bytes, false, ignoreRepeat),

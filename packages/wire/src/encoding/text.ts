@@ -7,7 +7,7 @@ export function unreadable(source: string, state: string): StrongKvError {
   return new StrongKvError('INVALID_ARGUMENT', `${printable(source)} is ${state}`);
 }
 
-/** From the first four bytes. Without a mark, a zero byte beside an ASCII character gives UTF-16 away. */
+/** Looks at the first four bytes. Without a byte-order mark, a zero byte beside an ASCII character means UTF-16. */
 export function detectEncoding(start: Uint8Array, source: string): TextEncoding {
   const [a, b, c, d] = start;
   if ((a === 0 && b === 0) || (c === 0 && d === 0)) {
@@ -18,7 +18,7 @@ export function detectEncoding(start: Uint8Array, source: string): TextEncoding 
   return 'utf-8';
 }
 
-/** Drops byte-order marks, of which a file that was saved twice may have two. */
+/** Drops leading byte-order marks. A file that was saved twice may have two. */
 export function decodeText(bytes: Uint8Array, source: string): string {
   const encoding = detectEncoding(bytes, source);
   try {

@@ -29,7 +29,7 @@ export interface ClusterFile extends SettingsJson {
   readonly id: string;
   readonly nonce: string;
   readonly admins: readonly string[];
-  /** Of a cluster that was restored. */
+  /** Present only if the cluster was restored from a backup. */
   readonly backupHash?: string;
   /** Encoded commits, in hexadecimal. */
   readonly transitions?: readonly string[];
@@ -72,17 +72,17 @@ export function fromClusterFile(json: unknown, source: string): Cluster {
   return cluster;
 }
 
-/** A new cluster, checked as its file would be. The id then vouches for the keys, which are slow to check. */
+/** Checks a new cluster like a file, and its keys too. That is slow, so readers later rely on the id to cover them. */
 export function createCluster(given: Genesis, nowMs = 0): Cluster {
   const source = 'the new cluster';
-  // The stand-in id lets the fields be checked before anything encodes them.
+  // A placeholder id lets the fields be checked before anything encodes them.
   const { genesis } = parseFile(genesisFile(new Uint8Array(32), given), source);
   for (const [field, { publicKey }] of replicasIn(genesis.settings)) checkKey(publicKey, source, `${field}.publicKey`);
   for (const [index, key] of genesis.admins.entries()) checkKey(key, source, `admins[${index}]`);
   return clusterOf(packGenesis(genesis, nowMs));
 }
 
-/** Whether each address can be dialled, and is one of a kind. That is the platform's to say, so not for execution. */
+/** Checks that each address is unique and can be dialled. URL parsers differ, so execution must not call this. */
 export function checkAddresses(settings: Settings, source: string, { allowUnreachable = false } = {}): void {
   for (const [field, { address }] of replicasIn(settings)) {
     const dialled = allowUnreachable ? address.replace(/:0$/, ':1') : address;
@@ -102,17 +102,11 @@ function genesisFile(id: Uint8Array, { nonce, settings, admins, backupHash }: Ge
 }
 
 function parseFile(json: unknown, source: string): { id: Uint8Array; genesis: Genesis; transitions: Uint8Array[] } {
-  const { format, version, id, nonce, admins, backupHash, transitions, ...settings } = parseFields(
-    schema,
-    json,
-    source,
-  );
+  const fields = parseFields(schema, json, source);
+  const { format, version, id, nonce, admins, backupHash, transitions, ...settings } = fields;
   if (settings.featureVersion > FEATURE_VERSION) {
-    throw invalidField(
-      source,
-      'featureVersion',
-      `is ${settings.featureVersion}, and this release can execute ${FEATURE_VERSION}: upgrade strongkv`,
-    );
+    const problem = `is ${settings.featureVersion}, and this release can execute ${FEATURE_VERSION}: upgrade strongkv`;
+    throw invalidField(source, 'featureVersion', problem);
   }
   checkAddresses(settings, source);
   return { id, genesis: { nonce, settings, admins, ...(backupHash && { backupHash }) }, transitions };

@@ -5,7 +5,7 @@ import { decodeText, printable, unreadable } from '../encoding/text.js';
 import { StrongKvError } from '../errors.js';
 import { LIMITS } from '../limits.js';
 
-/** What a file may hold. No ordinary file comes near these. */
+/** Limits on the files that users supply. No ordinary file comes near them. */
 export const FILE_LIMITS = {
   /** A cluster file, or a key file. */
   settingsFileBytes: 16 * 1024 * 1024,
@@ -30,13 +30,13 @@ export function hexField(bytes: number): z.ZodMiniType<Uint8Array, string> {
   return z.pipe(digits, z.transform(fromHex));
 }
 
-/** Of any length up to the limit. */
+/** Hexadecimal bytes of any length up to the limit. */
 export function hexBytesField(limitName: string, maxBytes: number): z.ZodMiniType<Uint8Array, string> {
   const error = 'must be pairs of hexadecimal digits';
   const digits = z.string({ error }).check(
     z.trim(),
     z.maxLength(2 * maxBytes, { error: `is over the limit ${limitName} (${maxBytes} bytes): use the original file` }),
-    // A pattern that repeats a group would take stack for each pair.
+    // A pattern with a repeated group would use stack space for each pair of digits.
     z.refine((text) => text.length % 2 === 0 && !/[^0-9a-f]/i.test(text), { error }),
   );
   return z.pipe(digits, z.transform(fromHex));
@@ -53,7 +53,7 @@ const JSON_MISTAKES = [
   { sign: /[\u2018-\u201f]/, hint: 'it has typographic quotes' },
 ];
 
-/** For text that is about to be parsed. An object or a list counts as a value, and so does each comma. */
+/** Estimates the number of values before the text is parsed, by counting objects, lists and commas. */
 export function checkJsonValues(text: string, source: string): void {
   if (text.length <= FILE_LIMITS.jsonValues) return;
   let values = 0;
@@ -83,7 +83,7 @@ export function parseJson(content: Uint8Array | string, source: string): unknown
   if (text.trim() === '') throw unreadable(source, 'empty');
   checkJsonValues(text, source);
   try {
-    // Trims the end alone, so that line numbers hold. Old Windows tools end a file with Ctrl-Z.
+    // Only the end is trimmed, so that line numbers stay right. Old Windows tools end a file with Ctrl-Z.
     return JSON.parse(text.trimEnd().replace(/(?<=[\s}\]])\p{Cc}$/u, ''));
   } catch (error) {
     // The parser's own message quotes the text, which may be a secret key.
@@ -94,7 +94,7 @@ export function parseJson(content: Uint8Array | string, source: string): unknown
   }
 }
 
-/** Comes before all other checks, since a newer format may have other fields. */
+/** Call this before all other checks, since a newer format may have other fields. */
 export function checkFormat(json: unknown, source: string, format: string, version: number): void {
   const found = z.object({ format: z.string(), version: z.optional(z.unknown()) }).safeParse(json).data;
   if (found?.format !== format) {

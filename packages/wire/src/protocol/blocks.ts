@@ -58,14 +58,14 @@ export function openRequests(body: Body, find?: FindRequest): OpenedRequest[] {
 
 const openedBodies = new WeakMap<Block, readonly OpenedRequest[]>();
 
-/** As `openRequests`, but once for each block: it is checked first and executed later. */
+/** Like `openRequests`, but cached, because each block is opened to be checked and again to be executed. */
 export function requestsOf(block: Block, find?: FindRequest): readonly OpenedRequest[] {
   const requests = openedBodies.get(block) ?? openRequests(Body.decodeExact(block.encoded.body, ignoreRepeat), find);
   openedBodies.set(block, requests);
   return requests;
 }
 
-/** When a block was made, for people. At feature version 1, block time follows the wall clocks. */
+/** When a block was made, for display. Blocks of feature version 1 have only block time, which is wall time there. */
 export function dateOf({ wallTimeMs, timeMs }: Pick<Header, 'wallTimeMs' | 'timeMs'>): number {
   return wallTimeMs ?? timeMs;
 }

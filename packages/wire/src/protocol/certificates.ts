@@ -60,7 +60,7 @@ export class CertificateVerifier {
     return epoch === this.cluster.epoch && this.areSigners(message, signatures, signers);
   }
 
-  /** Countersigning two hashes is what an honest replica does when the sender is faulty. */
+  /** Two countersignatures prove nothing: an honest replica countersigns two hashes when the sender is faulty. */
   isEvidence({ first, second }: Evidence): boolean {
     return (
       first.signature.signer === second.signature.signer &&

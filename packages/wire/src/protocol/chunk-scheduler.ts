@@ -1,22 +1,22 @@
-// Which chunk of a snapshot to ask of which source. Replicas and backups fetch by the same plan.
+// Decides which source to ask for which chunk of a snapshot. Replicas and backups both download with it.
 
-/** Chunks are handed on in order, and so many may be on their way or waiting. */
+/** Chunks are delivered in order. At most this many are in flight or waiting for an earlier one. */
 const WINDOW = 8;
-/** A source takes over a chunk that it would itself have brought this many times by now. */
+/** A source takes over another's chunk once that has taken this many times as long as its own last one. */
 const TAKEOVER_FACTOR = 2;
-const LEAST_PATIENCE_MS = 2;
+const MIN_TIMEOUT_MS = 2;
 
-/** The chunk to ask for now, or else when one will be late. */
+/** The chunk to ask for now, or else the time at which one will be overdue. */
 export type Assignment = { readonly index: number } | { readonly notBeforeMs: number };
 
 /**
- * Each source has one request open, so the fast ones bring the most. A chunk is late by the measure of the source
- * that would take it over, and so a slow one can hold up the window for only two of the fastest one's round trips.
+ * Each source has one request open, so fast sources deliver the most. Whether a chunk is overdue depends on the speed
+ * of the source that would take it over, so a slow source stalls the window for only two round trips of the fastest.
  */
 export class ChunkScheduler {
   private next = 0;
   private readonly received = new Map<number, Uint8Array>();
-  /** By chunk. */
+  /** When each outstanding chunk was asked for. */
   private readonly askedAtMs = new Map<number, number>();
   /** By source: when it was last asked, and how long its last chunk took. */
   private readonly busySinceMs = new Map<number, number>();
@@ -28,20 +28,20 @@ export class ChunkScheduler {
     return this.next === this.chunks;
   }
 
-  /** `firstPatienceMs` is the measure of a source that has brought nothing yet. */
-  assign(source: number, nowMs: number, firstPatienceMs: number): Assignment {
+  /** `initialTimeoutMs` applies to a source that has not delivered a chunk yet. */
+  assign(source: number, nowMs: number, initialTimeoutMs: number): Assignment {
     const tookMs = this.tookMs.get(source);
-    const patienceMs = tookMs === undefined ? firstPatienceMs : Math.max(LEAST_PATIENCE_MS, TAKEOVER_FACTOR * tookMs);
-    let late: number | undefined;
+    const timeoutMs = tookMs === undefined ? initialTimeoutMs : Math.max(MIN_TIMEOUT_MS, TAKEOVER_FACTOR * tookMs);
+    let overdue: number | undefined;
     let notBeforeMs = Number.POSITIVE_INFINITY;
     for (let index = this.next; index < Math.min(this.next + WINDOW, this.chunks); index++) {
       if (this.received.has(index)) continue;
       const askedAtMs = this.askedAtMs.get(index);
       if (askedAtMs === undefined) return { index };
-      if (askedAtMs + patienceMs <= nowMs) late ??= index;
-      notBeforeMs = Math.min(notBeforeMs, askedAtMs + patienceMs);
+      if (askedAtMs + timeoutMs <= nowMs) overdue ??= index;
+      notBeforeMs = Math.min(notBeforeMs, askedAtMs + timeoutMs);
     }
-    return late === undefined ? { notBeforeMs } : { index: late };
+    return overdue === undefined ? { notBeforeMs } : { index: overdue };
   }
 
   onAsked(source: number, index: number, nowMs: number): void {
@@ -53,7 +53,7 @@ export class ChunkScheduler {
     this.askedAtMs.delete(index);
   }
 
-  /** The chunk must have been checked. Returns whether it is new. */
+  /** The caller must have verified the chunk. Returns whether it is new. */
   onChunk(source: number, index: number, chunk: Uint8Array, nowMs: number): boolean {
     const sinceMs = this.busySinceMs.get(source);
     if (sinceMs !== undefined) this.tookMs.set(source, nowMs - sinceMs);

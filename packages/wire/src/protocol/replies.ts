@@ -8,10 +8,10 @@ import { LIMITS } from '../limits.js';
 
 const TREE_LEAVES = 2 ** LIMITS.merkleDepth;
 
-/** What a replica vouches for, and clients vote on. */
+/** The part of a reply that a replica signs, and that clients compare across replicas. */
 export type Answer = Omit<Reply, 'path' | 'signature'>;
 
-/** Equal for two answers exactly if they say the same. */
+/** Two answers have the same hash exactly if they say the same. */
 export function answerHash(answer: Answer): Uint8Array {
   const numbers = uint64Bytes(Number(answer.ordered), answer.epoch, answer.height);
   return sha256(DOMAINS.reply, answer.requestHash, numbers, answer.outcomes);

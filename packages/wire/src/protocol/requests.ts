@@ -17,13 +17,13 @@ export interface OpenedRequest extends Request {
   readonly sessionId: string;
   readonly operations: number;
   readonly readOnly: boolean;
-  /** It repeats a singular field, so other decoders may read it otherwise. Only a block can bring one in. */
+  /** It repeats a singular field, so other decoders may read it differently. Only a block can carry such a request. */
   readonly isAmbiguous: boolean;
 }
 
 const URGENT_COMMANDS = new Set<Command['type']>(['renewLease', 'grant', 'revoke', 'reconfigure', 'attest', 'lost']);
 
-/** Gives a request that is open already, by its id. */
+/** Looks up a request that has been opened already, by its id. */
 export type FindRequest = (id: string) => OpenedRequest | undefined;
 
 export function countOperations(command: Command): number {
@@ -33,7 +33,7 @@ export function countOperations(command: Command): number {
   return count;
 }
 
-/** How many transactions lie within each other. */
+/** How deeply transactions are nested. */
 export function txnDepth(command: Command): number {
   return command.type === 'txn' ? 1 + Math.max(0, ...[...command.success, ...command.failure].map(txnDepth)) : 0;
 }
@@ -54,17 +54,17 @@ export function isReadOnly(command: Command): boolean {
   }
 }
 
-/** What is left of a lease depends on block time, which only the log moves. */
+/** A lease's remaining time depends on block time, which only the log advances. */
 export function maySkipLog(command: Command): boolean {
   return isReadOnly(command) && command.type !== 'inspectLease';
 }
 
-/** Keeps a lease, an access rule or the cluster itself in order, and so is served before bulk work. */
+/** Commands that maintain a lease, an access rule or the cluster itself are served before bulk work. */
 export function isUrgent({ type }: Command): boolean {
   return URGENT_COMMANDS.has(type);
 }
 
-/** Below this feature version, some replicas may be of a release that cannot decode the request. */
+/** The lowest feature version at which every replica is certain to be able to decode the request. */
 export function featureVersionFor({ commands }: Request): number {
   return commands.some(({ type }) => type === 'readQueue' || type === 'indexQueue') ? 2 : 1;
 }
@@ -73,10 +73,10 @@ export function requestHash(payload: Uint8Array): Uint8Array {
   return sha256(DOMAINS.request, payload);
 }
 
-function derive(request: Request, signed: SignedRequest, hash: Uint8Array, isAmbiguous: boolean): OpenedRequest {
+function toOpened(request: Request, signed: SignedRequest, hash: Uint8Array, isAmbiguous: boolean): OpenedRequest {
   let operations = 0;
   for (const command of request.commands) operations += countOperations(command);
-  // Field by field, because V8 is slow to extend a spread object.
+  // Copies field by field, because V8 is slow to extend a spread object.
   const { clusterId, clientKey, session, sequence, expiresAtMs, releaseBelow, commands } = request;
   const readOnly = commands.every(isReadOnly);
   const keyId = toByteString(clientKey);
@@ -99,16 +99,16 @@ function derive(request: Request, signed: SignedRequest, hash: Uint8Array, isAmb
   };
 }
 
-type Sealed = Pick<OpenedRequest, 'signed' | 'hash'>;
+type SignedPayload = Pick<OpenedRequest, 'signed' | 'hash'>;
 
-function seal(payload: Uint8Array, signer: Signer): Sealed {
+function signPayload(payload: Uint8Array, signer: Signer): SignedPayload {
   const hash = requestHash(payload);
   return { signed: { payload, signature: signer.sign(concatBytes(DOMAINS.requestSignature, hash)) }, hash };
 }
 
 export function signRequest(request: Request, signer: Signer): OpenedRequest {
-  const { signed, hash } = seal(Request.encode(request), signer);
-  return derive(request, signed, hash, false);
+  const { signed, hash } = signPayload(Request.encode(request), signer);
+  return toOpened(request, signed, hash, false);
 }
 
 /** Gives the same bytes as `signRequest`, from commands that are already encoded. */
@@ -116,11 +116,14 @@ export function signEncodedRequest(
   head: Omit<Request, 'commands'>,
   commands: readonly Uint8Array[],
   signer: Signer,
-): Sealed {
-  return seal(concatBytes(Request.encode({ ...head, commands: [] }), EncodedCommands.encode({ commands })), signer);
+): SignedPayload {
+  return signPayload(
+    concatBytes(Request.encode({ ...head, commands: [] }), EncodedCommands.encode({ commands })),
+    signer,
+  );
 }
 
-/** For one that will wait. As decoded, it keeps its whole frame alive, which its sender may have padded. */
+/** Copy a request before queueing it. A decoded one keeps its whole frame alive, and the frame may be padded. */
 export function copyRequest({ payload, signature }: SignedRequest): SignedRequest {
   const bytes = concatBytes(payload, signature);
   return { payload: bytes.subarray(0, payload.length), signature: bytes.subarray(payload.length) };
@@ -133,14 +136,14 @@ export function openRequest(signed: SignedRequest, find?: FindRequest): OpenedRe
   return request;
 }
 
-/** As `openRequest`, but takes an ambiguous one too: blocks of feature version 1 may hold it, and must still run. */
+/** Like `openRequest`, but accepts an ambiguous request: blocks of feature version 1 may hold one, and must run. */
 export function openLoggedRequest(signed: SignedRequest, find?: FindRequest): OpenedRequest {
   const hash = requestHash(signed.payload);
   const known = find?.(toByteString(hash));
   if (known && equalBytes(known.signed.signature, signed.signature)) return known;
   let isAmbiguous = false;
   const fields = Request.decodeExact(signed.payload, () => (isAmbiguous = true));
-  const request = derive(fields, signed, hash, isAmbiguous);
+  const request = toOpened(fields, signed, hash, isAmbiguous);
   if (request.operations === 0) throw new ProtocolViolation('a request has no commands');
   limited(request.operations, 'requestOperations', 'a request');
   for (const command of request.commands) limited(txnDepth(command), 'txnDepth', 'a transaction');

@@ -8,7 +8,7 @@ import { type Checkpoint, Manifest } from '../generated/messages.js';
 export const SNAPSHOT_FORMAT_VERSION = 1;
 const HASH_BYTES = 32;
 
-/** What is known of a snapshot before its chunks are. */
+/** The description of a snapshot, without its chunks. */
 export interface Snapshot extends Checkpoint {
   readonly manifest: Manifest;
   readonly encodedManifest: Uint8Array;

@@ -28,7 +28,7 @@ export function pollHash(hashOfWatch: Uint8Array, { from, through, wait, wantsTu
   return sha256(DOMAINS.poll, hashOfWatch, uint64Bytes(from.revision, from.index, through, flags));
 }
 
-/** What a span takes of LIMITS.spanWindowBytes. */
+/** How much a span counts against LIMITS.spanWindowBytes. */
 export function spanWeight({ outcomes }: Pick<Reply, 'outcomes'>): number {
   return outcomes.length + SPAN_ENVELOPE_BYTES;
 }

@@ -18,12 +18,12 @@ export function hasAddressShape(text: string): boolean {
   return HOST_AND_PORT.test(text);
 }
 
-/** By its spelling alone: no name is looked up. */
+/** Judges by the spelling alone: no name is looked up. */
 export function isLoopback(host: string): boolean {
   return /^(localhost|::1|(::ffff:)?127(\.\d{1,3}){3})$/i.test(host);
 }
 
-/** For a member that has given its address away. Nobody dials port 0, and the epoch makes it one of a kind. */
+/** A placeholder for a member whose address another took. Nobody dials port 0, and the epoch makes it unique. */
 export function unreachableAddress(epoch: number): string {
   return `nowhere-${epoch}:0`;
 }

@@ -1,4 +1,4 @@
-// A browser sees only whole frames, and could not tell a slow link from a dead one. So it gets long ones in pieces.
+// A browser sees only whole frames, so it could not tell a slow link from a dead one. It gets long frames in pieces.
 import { concatBytes, EMPTY } from '../encoding/bytes.js';
 import { ProtocolViolation } from '../errors.js';
 import { ReplicaMessage } from '../generated/messages.js';
@@ -22,11 +22,11 @@ export function* fragmentsOf(frame: Uint8Array): Generator<Uint8Array> {
 export class FragmentReassembler {
   private pieces: Uint8Array[] = [];
 
-  /** Gives the message that this frame completes, if any. Throws ProtocolViolation. */
+  /** Returns the message that this frame completes, if any. Throws ProtocolViolation. */
   add(frame: Uint8Array): ReplicaMessage | undefined {
     const message = ReplicaMessage.decode(frame);
     if (message.type !== 'fragment') return message;
-    // The frame is measured, since its piece keeps all of it in memory.
+    // The whole frame is limited too, because the piece is a view that keeps all of it in memory.
     if (frame.length > 2 * FRAGMENT_BYTES || message.data.length > FRAGMENT_BYTES) {
       throw new ProtocolViolation('a fragment is too long');
     }

@@ -18,10 +18,10 @@ import {
 } from '../generated/messages.js';
 import { LIMITS, PROTOCOL_VERSION } from '../limits.js';
 
-/** At up to three bytes each, these fit a handshake frame. */
+/** At up to three bytes each, this many characters fit in a handshake frame. */
 const REJECTION_CHARACTERS = 300;
 
-/** Where a channel is dialled. `from` is a label for logs and proxies, and proves nothing. */
+/** The URL to dial for a channel. `from` is a label for logs and proxies, and proves nothing. */
 export function channelUrl(
   address: string,
   channel: Channel,
@@ -43,33 +43,30 @@ export interface HandshakeSide {
   readonly wantsFragments?: boolean;
 }
 
-/** The dialer is in an earlier epoch. The transitions are unchecked, and so is whoever sent them. */
+/** The dialer is in an earlier epoch. Neither the transitions nor the party that sent them have been verified. */
 export class OutdatedEpochError extends Error {
   constructor(readonly transitions: readonly Commit[]) {
     super('it is in a later epoch');
   }
 }
 
+/** The bytes that both sides sign. */
 function transcript(challenge: Challenge, acceptorKey: Uint8Array, hello: Omit<Hello, 'signature'>): Uint8Array {
-  const numbers = uint64Bytes(
-    challenge.protocolVersion,
-    hello.protocolVersion,
-    ChannelValues.indexOf(hello.channel),
-    hello.epoch,
-  );
+  const channel = ChannelValues.indexOf(hello.channel);
+  const numbers = uint64Bytes(challenge.protocolVersion, hello.protocolVersion, channel, hello.epoch);
   const { publicKey, session, nonce, binding = EMPTY } = hello;
   return concatBytes(challenge.clusterId, challenge.nonce, acceptorKey, publicKey, session, nonce, numbers, binding);
 }
 
-/** A browser cannot bind its hello, and checks the certificate instead. Nobody can strip a binding, as it is signed. */
+/** A browser cannot read the binding, and checks the certificate instead. A binding is signed, so none can strip it. */
 function isBound(hello: Hello, binding: Uint8Array | undefined): boolean {
   if (hello.binding === undefined) return binding === undefined || hello.channel === 'CLIENT';
   return binding !== undefined && equalBytes(hello.binding, binding);
 }
 
-/** The side that dials. Its methods throw StrongKvError when refused, Outdated, and ProtocolViolation on garbage. */
+/** The side that dials. Throws StrongKvError if refused, OutdatedEpochError if behind, ProtocolViolation on garbage. */
 export class DialerHandshake {
-  private signed: Uint8Array | undefined;
+  private transcript: Uint8Array | undefined;
 
   constructor(
     private readonly side: HandshakeSide,
@@ -78,7 +75,7 @@ export class DialerHandshake {
     private readonly session: Uint8Array = new Uint8Array(16),
   ) {}
 
-  /** Takes the first frame, and gives the one to send back. `binding` is that of the TLS session. */
+  /** Takes the Challenge frame and returns the Hello frame. `binding` is the TLS session's channel binding. */
   answer(frame: Uint8Array, binding?: Uint8Array): Uint8Array {
     const { clusterId, signer, nonce, epoch = 0, isOperator, wantsFragments } = this.side;
     const challenge = Challenge.decode(frame);
@@ -100,11 +97,11 @@ export class DialerHandshake {
       ...(isOperator && { isOperator }),
       ...(wantsFragments && { wantsFragments }),
     };
-    this.signed = transcript(challenge, this.acceptorKey, hello);
-    return Hello.encode({ ...hello, signature: signer.sign(concatBytes(DOMAINS.hello, this.signed)) });
+    this.transcript = transcript(challenge, this.acceptorKey, hello);
+    return Hello.encode({ ...hello, signature: signer.sign(concatBytes(DOMAINS.hello, this.transcript)) });
   }
 
-  /** Takes the second frame. */
+  /** Takes the Greeting frame, which ends the handshake. */
   finish(frame: Uint8Array): Welcome {
     const greeting = Greeting.decode(frame);
     if (greeting.type === 'outdated') throw new OutdatedEpochError(greeting.commits);
@@ -112,7 +109,7 @@ export class DialerHandshake {
       const code = isErrorCode(greeting.code) ? greeting.code : 'UNAVAILABLE';
       throw new StrongKvError(code, printable(greeting.message.slice(0, REJECTION_CHARACTERS)));
     }
-    const message = this.signed && concatBytes(DOMAINS.welcome, this.signed, uint64Bytes(greeting.timeMs));
+    const message = this.transcript && concatBytes(DOMAINS.welcome, this.transcript, uint64Bytes(greeting.timeMs));
     if (!message || !this.side.verify(this.acceptorKey, message, greeting.signature)) {
       throw new StrongKvError('UNAUTHENTICATED', 'it does not hold the key that the cluster file lists for it');
     }
@@ -132,13 +129,13 @@ export class AcceptorHandshake {
     return Challenge.encode(this.challenge);
   }
 
-  /** The answer to a dialer in an earlier epoch. It comes before any check, as that epoch may not know our key. */
+  /** Answers a dialer that is in an earlier epoch. Call it before `check`, since that epoch may not know our key. */
   greetOutdated(frame: Uint8Array, transitionsSince: (epoch: number) => readonly Commit[]): Uint8Array | undefined {
     const commits = transitionsSince(Hello.decode(frame).epoch).slice(0, LIMITS.transitions);
     return commits.length > 0 ? Greeting.encode({ type: 'outdated', commits }) : undefined;
   }
 
-  /** Gives the hello once it has proved its key. Throws StrongKvError if not, and ProtocolViolation on garbage. */
+  /** Returns the hello if it proves its key. Throws StrongKvError if not, and ProtocolViolation on garbage. */
   check(frame: Uint8Array, binding?: Uint8Array): Hello {
     const hello = Hello.decode(frame);
     if (hello.protocolVersion !== PROTOCOL_VERSION) {

@@ -1,12 +1,12 @@
-// TLS hides a link, and the handshake inside it says who is at each end. This file joins the two: both ends sign a
-// value that only they share, so a man in the middle, who has two sessions with two values, cannot pass the handshake
-// on. docs/security.md has the argument.
+// TLS encrypts a link, and the handshake inside it authenticates the two ends. This file ties them together: both ends
+// sign a value that only their TLS session has. A man in the middle has two sessions with two values, so he cannot
+// relay the handshake. docs/security.md has the argument.
 
 export const TLS_VERSION = 'TLSv1.3';
 
 /**
- * For Node's TLS client. It asks no authority about the certificate, because the bound handshake proves more: that the
- * other end of this very session holds the member's key. The empty list spares it from loading the authorities.
+ * Options for Node's TLS client. The certificate is not checked, because the bound handshake proves more: that the
+ * other end of this very session holds the member's key. The empty `ca` list avoids loading the authorities.
  */
 export function tlsDialOptions(): { minVersion: typeof TLS_VERSION; rejectUnauthorized: false; ca: never[] } {
   return { minVersion: TLS_VERSION, rejectUnauthorized: false, ca: [] };

@@ -1,7 +1,7 @@
-// ../node/bytes.ts without a Buffer.
+// The functions of ../node/bytes.ts, for browsers, which have no Buffer.
 import { bytesToHex, hexToBytes, concatBytes as join } from '@noble/hashes/utils.js';
 
-/** Few enough to be the arguments of one call. */
+/** Small enough to pass as the arguments of one call. */
 const CHARACTERS_AT_ONCE = 8192;
 const encoder = new TextEncoder();
 
@@ -17,7 +17,7 @@ export function compareBytes(a: Uint8Array, b: Uint8Array): number {
   return Math.sign(a.length - b.length);
 }
 
-/** Not a TextDecoder, whose "latin1" is Windows-1252. */
+/** A TextDecoder cannot do this, because its "latin1" is really Windows-1252. */
 export function toByteString(bytes: Uint8Array): string {
   let text = '';
   for (let start = 0; start < bytes.length; start += CHARACTERS_AT_ONCE) {

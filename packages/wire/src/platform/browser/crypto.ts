@@ -1,4 +1,4 @@
-// For clients alone.
+// SHA-256 and Ed25519 in plain JavaScript. Only clients run on this.
 import * as noble from '@noble/ed25519';
 import * as sha2 from '@noble/hashes/sha2.js';
 import type { Signer } from '../../crypto/primitives.js';

@@ -1,4 +1,4 @@
-// Node's Buffer does these natively, and takes small arrays from a pool.
+// Byte helpers built on Node's Buffer, which runs them natively and takes small arrays from a pool.
 
 function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);

@@ -3,10 +3,10 @@ import { concatBytes, fromByteString } from './bytes.js';
 
 export { createSigner, verifyEd25519 } from '#wire/ed25519';
 
-/** Below this, joining the parts costs less than a Hash object. */
+/** Below this size, joining the parts costs less than making a Hash object. */
 const STREAMED_HASH_BYTES = 4096;
 
-/** By way of a string, since a digest as a Buffer gets memory of its own, which costs more than the hashing. */
+/** Goes through a string, because a Buffer digest gets an allocation of its own, which costs more than hashing. */
 export function sha256(...parts: Uint8Array[]): Uint8Array {
   if (parts.reduce((bytes, part) => bytes + part.length, 0) < STREAMED_HASH_BYTES) {
     return fromByteString(hash('sha256', concatBytes(...parts), 'binary'));

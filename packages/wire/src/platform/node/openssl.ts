@@ -3,7 +3,7 @@ import { ed25519Keyring, ed25519PublicKey, type Keyring } from '@strongkv/agreem
 import type { Signer, Verify } from '../../crypto/primitives.js';
 import { toByteString } from './bytes.js';
 
-/** Importing a key costs as much as a check. A client checks only replicas' keys, and has far fewer than this. */
+/** Keys are cached, since an import costs as much as a check. A client checks only replicas' keys: far fewer. */
 const MAX_IMPORTED_KEYS = 1024;
 
 const importedKeys = new Map<string, Keyring>();

@@ -1,19 +1,21 @@
 import type { OralMessage } from '../../algorithms/oral.js';
 import type { Broadcast } from '../../protocol.js';
-import { type Dialect, describeValue, NUMBER_BYTES, otherThan } from './dialect.js';
+import { describeValue, type MessageModel, NUMBER_BYTES, otherThan } from './message-model.js';
 
 /** Who sends what to whom is fixed in advance, so a traitor chooses only the values. */
-export function oralDialect<Value>(
+export function oralModel<Value>(
   protocol: Broadcast<Value, OralMessage<Value>>,
   values: readonly Value[],
-): Dialect<OralMessage<Value>> {
+): MessageModel<OralMessage<Value>> {
   return {
     slots({ phase, from }) {
       const due = protocol.start(from, values[0]).send(phase);
       return (receiver) =>
         due
           .filter(({ to }) => to === receiver)
-          .map(({ message }) => values.map((value, side) => ({ side, make: () => ({ ...message, value }) })));
+          .map(({ message }) =>
+            values.map((value, valueIndex) => ({ valueIndex, make: () => ({ ...message, value }) })),
+          );
     },
     tamper: (message) => ({ ...message, value: otherThan(values, message.value) }),
     describe({ path, target, value: carried }) {

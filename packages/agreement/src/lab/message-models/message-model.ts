@@ -1,24 +1,24 @@
 /** A well-formed message that a traitor could send. It is made on demand, since signing is slow. */
 export interface Lie<Message> {
-  /** Which of the lab's values it speaks for, by index. Missing where there is only one thing to say. */
-  readonly side?: number;
+  /** The index of the value that the message supports. Missing if the message carries no choice of value. */
+  readonly valueIndex?: number;
   make(): Message;
 }
 
-/** Lies of which a receiver heeds only one. A traitor sends one of them, or none. */
+/** Alternative lies, of which a receiver would accept only one. A traitor sends one of them, or none. */
 export type Slot<Message> = readonly Lie<Message>[];
 
-export interface Turn<Message> {
+export interface TraitorTurn<Message> {
   readonly phase: number;
   readonly from: number;
   readonly traitors: readonly number[];
   /** All that the correct processors sent in earlier phases, to anyone. */
   readonly overheard: readonly Message[];
   /** The most alternatives wanted in a slot of signed chains, of which there can be factorially many. */
-  readonly breadth: number;
+  readonly maxAlternatives: number;
 }
 
-export interface Description {
+export interface MessageDescription {
   readonly label: string;
   /** The value carried, as text. */
   readonly value: string;
@@ -26,13 +26,13 @@ export interface Description {
   readonly bytes: number;
 }
 
-/** What the lab knows of one kind of message. */
-export interface Dialect<Message> {
+/** Tells the lab how to forge, corrupt and describe the messages of one family of algorithms. */
+export interface MessageModel<Message> {
   /** What a traitor can say in this turn, for each receiver. */
-  slots(turn: Turn<Message>): (to: number) => readonly Slot<Message>[];
-  /** A message that no correct processor would send. */
+  slots(turn: TraitorTurn<Message>): (to: number) => readonly Slot<Message>[];
+  /** Alters a message into one that no correct processor would send. */
   tamper(message: Message): Message;
-  describe(message: Message): Description;
+  describe(message: Message): MessageDescription;
 }
 
 /** Sizes are those of a plain binary layout: two bytes for each number or length, and the value as UTF-8 text. */

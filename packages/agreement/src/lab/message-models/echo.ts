@@ -1,13 +1,13 @@
 import { type AttackMessage, opensStage } from '../../algorithms/echo.js';
 import { type EchoBroadcastMessage, NARROWING_PHASES } from '../../algorithms/echo-broadcast.js';
 import { range } from '../../graph/graph.js';
-import { type Dialect, describeValue, NUMBER_BYTES, otherThan } from './dialect.js';
+import { describeValue, type MessageModel, NUMBER_BYTES, otherThan } from './message-model.js';
 
 /**
  * A traitor chooses who hears its claim, and its echoes of any traitor's claim. Its echoes of a correct processor's
  * claim are left to `tamper`: t of them start no others, and a true claim is accepted without them.
  */
-export function echoDialect(n: number, t: number): Dialect<AttackMessage> {
+export function echoModel(n: number, t: number): MessageModel<AttackMessage> {
   return {
     slots({ phase, from, traitors }) {
       const messages = range(phase)
@@ -27,13 +27,16 @@ export function echoDialect(n: number, t: number): Dialect<AttackMessage> {
   };
 }
 
-export function echoBroadcastDialect<Value>(
+export function echoBroadcastModel<Value>(
   n: number,
   t: number,
   values: readonly Value[],
-): Dialect<EchoBroadcastMessage<Value>> {
-  const binary = echoDialect(n, t);
-  const valueSlot = values.map((value, side) => ({ side, make: () => ({ type: 'value' as const, value }) }));
+): MessageModel<EchoBroadcastMessage<Value>> {
+  const binary = echoModel(n, t);
+  const valueSlot = values.map((value, valueIndex) => ({
+    valueIndex,
+    make: () => ({ type: 'value' as const, value }),
+  }));
   return {
     slots(turn) {
       if (turn.phase <= NARROWING_PHASES) return () => [valueSlot];

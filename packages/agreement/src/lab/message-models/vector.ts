@@ -1,9 +1,9 @@
 import type { VectorMessage } from '../../algorithms/interactive-consistency.js';
-import { type Dialect, NUMBER_BYTES } from './dialect.js';
+import { type MessageModel, NUMBER_BYTES } from './message-model.js';
 
 /** Lies in all the broadcasts of interactive consistency at once. `parts` is indexed by sender. */
-export function vectorDialect<Message>(parts: readonly Dialect<Message>[]): Dialect<VectorMessage<Message>> {
-  const partOf = (sender: number): Dialect<Message> => parts[sender] as Dialect<Message>;
+export function vectorModel<Message>(parts: readonly MessageModel<Message>[]): MessageModel<VectorMessage<Message>> {
+  const partOf = (sender: number): MessageModel<Message> => parts[sender] as MessageModel<Message>;
   return {
     slots(turn) {
       const overheard = parts.map(() => new Set<Message>());

@@ -9,23 +9,23 @@ export interface ProtocolOptions {
   readonly t: number;
   /** Allows parameters outside the algorithm's bounds, to watch it fail. */
   readonly unsafe?: boolean;
-  /** A protocol that would send more is refused. Two million unless set. */
+  /** A protocol that would send more messages than this is refused. The default is two million. */
   readonly maxMessages?: number;
 }
 
 export interface BroadcastOptions<Value> extends ProtocolOptions {
-  /** Processor 0 unless set. */
+  /** The default is processor 0. */
   readonly sender?: number;
   /** Needed only for values that are not plain data. */
   readonly encode?: Encode<Value>;
 }
 
 /** Checked options, with the defaults filled in. */
-export interface Setting<Value> extends Required<BroadcastOptions<Value>> {
+export interface Config<Value> extends Required<BroadcastOptions<Value>> {
   readonly name: string;
 }
 
-export function settle<Value>(name: string, options: BroadcastOptions<Value>): Setting<Value> {
+export function resolveConfig<Value>(name: string, options: BroadcastOptions<Value>): Config<Value> {
   const { n, t, sender = 0, unsafe = false, encode = canonicalText, maxMessages = DEFAULT_MAX_MESSAGES } = options;
   requireInteger('n', n, 2, MAX_PROCESSORS);
   requireInteger('t', t, 0, MAX_PROCESSORS);
@@ -35,34 +35,34 @@ export function settle<Value>(name: string, options: BroadcastOptions<Value>): S
   return { name, n, t, sender, unsafe, encode, maxMessages };
 }
 
-type Subject = Pick<Setting<unknown>, 'name' | 'n' | 't' | 'unsafe'>;
+type BoundsConfig = Pick<Config<unknown>, 'name' | 'n' | 't' | 'unsafe'>;
 
-export function requireBound({ name, unsafe }: Subject, holds: boolean, bound: string): void {
+export function requireBound({ name, unsafe }: BoundsConfig, holds: boolean, bound: string): void {
   if (!holds && !unsafe) throw new AgreementError('OUT_OF_BOUNDS', `${name} needs ${bound}`);
 }
 
-/** The bound n > kt. */
-export function requireRatio(subject: Subject, k: number): void {
-  const { n, t } = subject;
-  requireBound(subject, n > k * t, `n > ${k}t, but n = ${n} and t = ${t}; raise n to ${k * t + 1} or lower t`);
+/** Requires the bound n > kt. */
+export function requireRatio(config: BoundsConfig, k: number): void {
+  const { n, t } = config;
+  requireBound(config, n > k * t, `n > ${k}t, but n = ${n} and t = ${t}; raise n to ${k * t + 1} or lower t`);
 }
 
-export function requireGraphSize({ n }: Subject, graph: Graph): void {
+export function requireGraphSize({ n }: BoundsConfig, graph: Graph): void {
   if (graph.n !== n) throw new AgreementError('INVALID_ARGUMENT', `the graph must have n = ${n} nodes, not ${graph.n}`);
 }
 
 /** Checks the arguments of a broadcast's `start`. Returns the input if it counts, which only the sender's does. */
-export function senderInput<Value>(setting: Setting<Value>, id: number, input: Value | undefined): Value | undefined {
-  requireInteger('a processor', id, 0, setting.n - 1);
-  if (id !== setting.sender) return undefined;
+export function senderInput<Value>(config: Config<Value>, id: number, input: Value | undefined): Value | undefined {
+  requireInteger('a processor', id, 0, config.n - 1);
+  if (id !== config.sender) return undefined;
   if (input === undefined) throw new AgreementError('INVALID_ARGUMENT', 'the sender needs a value; pass it to start');
-  setting.encode(input);
+  config.encode(input);
   return input;
 }
 
-/** Whether a path that came in `phase` has that many different processors, from the sender to the one it came from. */
-export function isTimelyPath(
-  { n, sender }: Pick<Setting<unknown>, 'n' | 'sender'>,
+/** Whether a path received in phase k lists k different processors, from the sender to the one that it came from. */
+export function isValidPath(
+  { n, sender }: Pick<Config<unknown>, 'n' | 'sender'>,
   path: readonly number[],
   from: number,
   phase: number,

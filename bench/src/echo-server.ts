@@ -1,4 +1,4 @@
-// Sends back what it receives, as the far end of a round trip between two processes.
+// A TCP echo server, which the `floor` suite starts to time a round trip between two processes.
 import { createServer } from 'node:net';
 
 const [host, port] = (process.argv[2] ?? '').split(':');

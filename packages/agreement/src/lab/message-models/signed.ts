@@ -1,30 +1,37 @@
 import { type SignatureChains, type SignedMessage, unsigned } from '../../algorithms/signature-chains.js';
 import { SIGNATURE_BYTES } from '../../keyring.js';
-import { remember } from '../keys.js';
-import { type Dialect, describeValue, type Lie, NUMBER_BYTES, otherThan, type Turn } from './dialect.js';
+import { getOrCompute } from '../keys.js';
+import {
+  describeValue,
+  type Lie,
+  type MessageModel,
+  NUMBER_BYTES,
+  otherThan,
+  type TraitorTurn,
+} from './message-model.js';
 
 /** Traitors share their keys. They can lengthen any chain that they overheard, and start one if the sender is theirs. */
-export function signedDialect<Value>(
+export function signedModel<Value>(
   chains: SignatureChains<Value>,
   sender: number,
   values: readonly Value[],
-): Dialect<SignedMessage<Value>> {
+): MessageModel<SignedMessage<Value>> {
   const extensions = new Map<SignedMessage<Value>, Map<number, SignedMessage<Value>>>();
   const extend = (chain: SignedMessage<Value>, signer: number): SignedMessage<Value> => {
-    const known = remember(extensions, chain, () => new Map<number, SignedMessage<Value>>());
-    return remember(known, signer, () => chains.extend(chain, signer));
+    const known = getOrCompute(extensions, chain, () => new Map<number, SignedMessage<Value>>());
+    return getOrCompute(known, signer, () => chains.extend(chain, signer));
   };
-  const blanks = values.map(unsigned);
+  const unsignedValues = values.map(unsigned);
   return {
     slots(turn) {
-      const roots = turn.traitors.includes(sender) ? blanks.map((blank) => extend(blank, sender)) : [];
+      const roots = turn.traitors.includes(sender) ? unsignedValues.map((message) => extend(message, sender)) : [];
       const byValue = new Map<Value, Lie<SignedMessage<Value>>[]>();
-      for (const stem of [...roots, ...turn.overheard]) {
-        const slot = remember(byValue, stem.value, () => []);
-        if (slot.length >= turn.breadth) continue;
-        for (const tail of tails(stem.signers, turn)) {
-          slot.push({ side: values.indexOf(stem.value), make: () => tail.reduce(extend, stem) });
-          if (slot.length >= turn.breadth) break;
+      for (const prefix of [...roots, ...turn.overheard]) {
+        const slot = getOrCompute(byValue, prefix.value, () => []);
+        if (slot.length >= turn.maxAlternatives) continue;
+        for (const suffix of suffixes(prefix.signers, turn)) {
+          slot.push({ valueIndex: values.indexOf(prefix.value), make: () => suffix.reduce(extend, prefix) });
+          if (slot.length >= turn.maxAlternatives) break;
         }
       }
       const slots = [...byValue.values()].filter((slot) => slot.length > 0);
@@ -33,18 +40,14 @@ export function signedDialect<Value>(
     tamper: (message) => ({ ...message, value: otherThan(values, message.value) }),
     describe({ signers, value: carried }) {
       const { value, bytes } = describeValue(carried);
-      return {
-        label: [value, ...signers].join(':'),
-        value,
-        signatures: signers.length,
-        bytes: bytes + NUMBER_BYTES + signers.length * (NUMBER_BYTES + SIGNATURE_BYTES),
-      };
+      const chainBytes = NUMBER_BYTES + signers.length * (NUMBER_BYTES + SIGNATURE_BYTES);
+      return { label: [value, ...signers].join(':'), value, signatures: signers.length, bytes: bytes + chainBytes };
     },
   };
 }
 
-/** The runs of traitors that bring a chain to this phase's length and end with the one who sends it. */
-function* tails(signers: readonly number[], { phase, from, traitors }: Turn<unknown>): Generator<number[]> {
+/** The sequences of traitors that extend a chain to this phase's length and end with the traitor who sends it. */
+function* suffixes(signers: readonly number[], { phase, from, traitors }: TraitorTurn<unknown>): Generator<number[]> {
   const missing = phase - signers.length;
   if (missing === 0 && signers.at(-1) === from) yield [];
   if (missing <= 0 || signers.includes(from)) return;

@@ -15,7 +15,7 @@ export default {
     // Browsers import these in place of Node's.
     ...unseenUse('packages/*/src/platform/browser/*.ts'),
     // The generated codecs, bin/strongkv.js and Node's module hooks import these.
-    ...unseenUse('packages/wire/src/encoding/codec.ts', 'packages/cli/src/{index,process/exit}.ts'),
+    ...unseenUse('packages/wire/src/encoding/codec.ts', 'packages/cli/src/{index,process/signals}.ts'),
     ...unseenUse('packages/chaos/src/mutants/apply.ts', 'test/support/next-release.js'),
     // The root's `imports` serve the compiled packages.
     'package.json': ['subpaths'],
@@ -30,6 +30,6 @@ export default {
     'packages/*': { entry: ['test/**/*.test.ts'] },
     'packages/chaos': { entry: ['test/**/*.test.ts', 'src/simulator/worker.ts'] },
     'packages/console': { entry: ['test/**/*.test.ts', 'page/main.tsx'] },
-    bench: { entry: ['src/{main,large,echo}.ts'] },
+    bench: { entry: ['src/{main,large,echo-server}.ts'] },
   },
 };

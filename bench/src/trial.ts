@@ -1,5 +1,5 @@
 // A trial measures one kind of work on a new cluster, and gives one figure. It works the same for every system.
-import { type Call, fill, gets, type LoadResult, puts, RandomData, runLoad, transactions } from '@strongkv/load';
+import { fill, gets, type LoadCall, type LoadResult, puts, RandomData, runLoad, transactions } from '@strongkv/load';
 import type { Context } from './context.js';
 import { median, sum } from './statistics.js';
 import { Etcd } from './systems/etcd.js';
@@ -9,7 +9,7 @@ import { cpuUs, type Memory, peakOf } from './usage.js';
 import { assertRunning, waitFor } from './workspace.js';
 
 export const VALUE_BYTES = 256;
-export const DEFAULT_DURATION_MS = 5000;
+const DEFAULT_DURATION_MS = 5000;
 export const DEFAULT_READ_KEYS = 10_000;
 const TXN_PUTS = 128;
 const MAX_FAILOVER_WARM_UP_MS = 500;
@@ -69,7 +69,7 @@ export async function runTrial(setup: Setup, work: Work, context: Context): Prom
   return { value: median(killsMs), flaws: [], killsMs };
 }
 
-async function prepare(system: System, { kind, valueBytes }: Load, { options }: Context): Promise<Call> {
+async function prepare(system: System, { kind, valueBytes }: Load, { options }: Context): Promise<LoadCall> {
   const data = new RandomData(valueBytes);
   if (kind === 'put') return puts(data);
   if (kind === 'txn') return transactions(data, TXN_PUTS);
@@ -81,7 +81,7 @@ async function prepare(system: System, { kind, valueBytes }: Load, { options }: 
 }
 
 /** Warms up with the same calls that it then times. */
-export async function measure(system: System, call: Call, work: Load, { options }: Context): Promise<Figure> {
+export async function measure(system: System, call: LoadCall, work: Load, { options }: Context): Promise<Figure> {
   const keysPerCall = work.kind === 'txn' ? TXN_PUTS : 1;
   const leader = await system.leader();
   const targets = await Promise.all(Array.from({ length: work.clients }, () => system.connect()));

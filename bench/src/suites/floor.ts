@@ -60,7 +60,7 @@ async function timeSyncedPut({ workspace }: Context, durationMs: number): Promis
   const data = new RandomData(VALUE_BYTES);
   await db.open();
   const put = (): Promise<void> => {
-    const { key, value } = data.fresh();
+    const { key, value } = data.newPair();
     return db.put(key, value, { sync: true });
   };
   return time(put, durationMs).finally(() => db.close());

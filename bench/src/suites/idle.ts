@@ -35,7 +35,7 @@ export const idle: Suite = {
 
 async function measureIdle(system: System, { options }: Context): Promise<Figure> {
   const { servers } = system;
-  const { key, value } = new RandomData(VALUE_BYTES).fresh();
+  const { key, value } = new RandomData(VALUE_BYTES).newPair();
   await (await system.connect()).put(key, value);
   const [before, startMs] = [servers.map(({ pid }) => cpuUs(pid)), performance.now()];
   await sleep(options.duration ?? DEFAULT_DURATION_MS);

@@ -1,9 +1,8 @@
 // Beside `main`, what the tools in bench/ share with the command.
 
 export { BIN } from './installation.js';
-export { main } from './main.js';
 export { duration, examples, wholeNumber } from './options/parsers.js';
 export { byteSize, print, printLines, remark, rounded, table } from './output/print.js';
-export { exitWith } from './process/exit.js';
 export { reportFailure, UsageError } from './process/failure.js';
-export { STOP_SIGNALS } from './process/signals.js';
+export { exitWith, STOP_SIGNALS } from './process/signals.js';
+export { main } from './program.js';

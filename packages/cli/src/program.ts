@@ -31,6 +31,7 @@ import { registerConsole } from './commands/servers/console.js';
 import { registerGateway } from './commands/servers/gateway.js';
 import { registerReplica } from './commands/servers/replica.js';
 import { VERSION } from './installation.js';
+import { reportFailure } from './process/failure.js';
 
 export function createProgram(): Command {
   const program = new Command('strongkv')
@@ -81,4 +82,18 @@ export function createProgram(): Command {
   registerLab(program);
 
   return program.commandsGroup('Help:').helpCommand(true);
+}
+
+function ignore(): void {}
+
+/** Runs one command line, and gives the exit status: 0 done, 1 failed, 2 wrong usage. */
+export async function main(argv: readonly string[]): Promise<number> {
+  // A failed write reaches the writer through its callback. Without a listener it would also crash the process.
+  for (const stream of [process.stdout, process.stderr]) stream.off('error', ignore).on('error', ignore);
+  try {
+    await createProgram().parseAsync(argv, { from: 'user' });
+    return 0;
+  } catch (error) {
+    return reportFailure(error);
+  }
 }

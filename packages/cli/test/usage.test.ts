@@ -1,9 +1,8 @@
 import { readFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import { afterEach, describe, expect, it, vi } from 'vitest';
-import { main } from '../src/main.js';
 import { duration } from '../src/options/parsers.js';
-import { createProgram } from '../src/program.js';
+import { createProgram, main } from '../src/program.js';
 
 afterEach(() => vi.restoreAllMocks());
 

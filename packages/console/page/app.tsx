@@ -3,12 +3,12 @@ import type { Live } from '../src/api-types.js';
 import { useLive } from './api.js';
 import { Blocks } from './blocks.js';
 import { Charts } from './charts.js';
+import { Badge, Button } from './components.js';
+import { DevBar, useDevControls } from './dev-controls.js';
 import { Evidence, ViewChanges } from './events.js';
+import { Health } from './health.js';
 import { Keys } from './keys.js';
-import { Badge, Button } from './parts.js';
-import { PlayBar, usePlay } from './play.js';
 import { Replica } from './replica.js';
-import { Verdict } from './verdict.js';
 
 export function App(): JSX.Element {
   const { live, problem, refresh } = useLive();
@@ -36,29 +36,29 @@ export function App(): JSX.Element {
 }
 
 function Cluster({ live, isStale, refresh }: { live: Live; isStale: boolean; refresh(): Promise<void> }): JSX.Element {
-  const play = usePlay(refresh);
+  const controls = useDevControls(refresh);
   return (
     <main class={isStale ? 'stale' : undefined}>
-      <Verdict live={live} />
-      {live.dev && <PlayBar dev={live.dev} play={play} />}
+      <Health live={live} />
+      {live.dev && <DevBar dev={live.dev} controls={controls} />}
       <section class="replicas" aria-label="Replicas">
         {live.replicas.map((replica) => (
-          <Replica key={replica.id} replica={replica} live={live} play={play} />
+          <Replica key={replica.id} replica={replica} live={live} controls={controls} />
         ))}
       </section>
       <Charts live={live} />
-      <div class="ledger">
+      <div class="activity">
         <Blocks live={live} />
         <div class="stack">
           <Evidence live={live} />
           <ViewChanges live={live} />
         </div>
       </div>
-      <Keys stamp={`${live.revision} ${live.canCommit}`} />
-      {play.problem && (
+      <Keys version={`${live.revision} ${live.canCommit}`} />
+      {controls.problem && (
         <div class="toast" role="alert">
-          <p>{play.problem}</p>
-          <Button onPress={play.dismiss}>Close</Button>
+          <p>{controls.problem}</p>
+          <Button onPress={controls.dismiss}>Close</Button>
         </div>
       )}
     </main>

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact';
 import type { BlockView, Live } from '../src/api-types.js';
-import { clock, figure, listOf, NONE } from './format.js';
-import { Badge, Hearsay, Panel } from './parts.js';
+import { Badge, Hearsay, Panel } from './components.js';
+import { figure, listOf, NONE, timeOfDay } from './format.js';
 
 export function Blocks({ live }: { live: Live }): JSX.Element {
   const members = live.replicas.filter(({ role }) => role !== 'observer').map(({ id }) => id);
@@ -41,18 +41,18 @@ export function Blocks({ live }: { live: Live }): JSX.Element {
 function Row({ block, members }: { block: BlockView; members: readonly string[] }): JSX.Element {
   const { height, hash, timeMs, sender, signers, ending, hearsay } = block;
   // A signer may have left the cluster since.
-  const replicaNumbers = [...new Set([...members, ...signers])];
+  const ids = [...new Set([...members, ...signers])];
   return (
     <tr>
       <th scope="row">{figure(height)}</th>
       <td class="wide mono muted" title={hash}>
         {hash.slice(0, 8)}
       </td>
-      <td class="wide muted">{clock(timeMs)}</td>
+      <td class="wide muted">{timeOfDay(timeMs)}</td>
       <td class="roomy">{sender}</td>
       <td>
         <span class="signers" role="img" aria-label={listOf(signers)}>
-          {replicaNumbers.map((id) => (
+          {ids.map((id) => (
             <span key={id} class={signers.includes(id) ? 'signed' : undefined} title={id}>
               {/\d{1,2}$/.exec(id)?.[0] ?? id[0]}
             </span>

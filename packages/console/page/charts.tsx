@@ -1,8 +1,8 @@
 // Rate and latency over the last minute.
 import type { JSX } from 'preact';
 import type { Live, Sample } from '../src/api-types.js';
+import { Panel } from './components.js';
 import { figure } from './format.js';
-import { Panel } from './parts.js';
 
 interface Series {
   readonly field: Exclude<keyof Sample, 'atMs'>;
@@ -64,7 +64,7 @@ function Chart({ title, series, live }: { title: string; series: readonly [Serie
           <path class="other" d={other.map(lineOf).join('')} />
           <path class="main" d={main.map(lineOf).join('')} />
         </svg>
-        {most === 0 && <span class="calm">No new blocks</span>}
+        {most === 0 && <span class="idle">No new blocks</span>}
         <div class="x-axis" aria-hidden="true">
           <span>{chartMs / 1000} s ago</span>
           <span>now</span>

@@ -1,9 +1,9 @@
 // The state of the editor. Every write names the revision that the user has been shown, and fails on any other.
 import { useState } from 'preact/hooks';
-import type { History, Stored } from '../src/api-types.js';
+import type { History, StoredValue } from '../src/api-types.js';
 import { call, problemOf } from './api.js';
 import { type Draft, draftOf, editableText, hexDraft, hexOfDraft } from './bytes.js';
-import type { Tone } from './parts.js';
+import type { Tone } from './components.js';
 
 const CHANGED =
   'Nothing was done: the key has been changed. Its value is now first in the history. Try again to go on.';
@@ -11,7 +11,7 @@ const GONE = 'Nothing was done: the key has been deleted. Save again to create i
 
 interface State {
   /** Undefined until it has been read, and null if the key is absent. */
-  readonly stored: Stored | null | undefined;
+  readonly stored: StoredValue | null | undefined;
   readonly history: History | undefined;
   readonly draft: Draft;
   readonly isEdited: boolean;
@@ -30,7 +30,7 @@ export interface Editing extends State {
   showOlder(key: string): void;
 }
 
-async function read(key: string): Promise<Pick<State, 'history'> & { stored: Stored | null }> {
+async function read(key: string): Promise<Pick<State, 'history'> & { stored: StoredValue | null }> {
   const { stored } = await call('get', { key });
   return { stored, history: stored ? await call('history', { key, revision: stored.modRevision }) : undefined };
 }

@@ -2,16 +2,16 @@ import type { JSX, RefObject } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { History, KeyRow } from '../src/api-types.js';
 import { hexOfText } from './bytes.js';
+import { Button, Bytes, Choice } from './components.js';
 import { confirm } from './confirm.js';
 import { useEditing } from './editing.js';
 import { count, figure } from './format.js';
-import { Button, Bytes, Choice } from './parts.js';
 
-export type Subject = Pick<KeyRow, 'id' | 'key'>;
+export type KeyName = Pick<KeyRow, 'id' | 'key'>;
 
 interface EditorProps {
   /** Undefined for a new key. */
-  readonly subject: Subject | undefined;
+  readonly target: KeyName | undefined;
   readonly prefix: string;
   readonly isDirty: RefObject<boolean>;
   onClose(): void;
@@ -23,19 +23,19 @@ const MODES = [
 ] as const;
 const DELETE = { title: 'Delete this key?', detail: 'It goes for every client of the store.', verb: 'Delete' };
 
-export function Editor({ subject, prefix, isDirty, onClose }: EditorProps): JSX.Element {
-  const editing = useEditing(subject === undefined);
+export function Editor({ target, prefix, isDirty, onClose }: EditorProps): JSX.Element {
+  const editing = useEditing(target === undefined);
   const { stored, history, draft, note } = editing;
   const [name, setName] = useState(prefix);
   const frame = useRef<HTMLElement>(null);
-  const key = subject?.id ?? hexOfText(name);
+  const key = target?.id ?? hexOfText(name);
   const isLocked = editing.isBusy || stored === undefined;
   isDirty.current = editing.isEdited;
 
   // The editor is made anew for each key, so this runs once.
   useEffect(() => {
     frame.current?.querySelector<HTMLElement>('input, textarea')?.focus();
-    if (subject) editing.open(subject.id);
+    if (target) editing.open(target.id);
     return () => {
       isDirty.current = false;
     };
@@ -56,9 +56,9 @@ export function Editor({ subject, prefix, isDirty, onClose }: EditorProps): JSX.
   return (
     <section class="editor" aria-label="Editor" ref={frame} onKeyDown={onKeyDown}>
       <header>
-        {subject ? (
+        {target ? (
           <h3>
-            <Bytes shown={subject.key} />
+            <Bytes shown={target.key} />
           </h3>
         ) : (
           <input

@@ -1,8 +1,8 @@
 // Evidence against liars, and changes of sender.
 import type { JSX } from 'preact';
 import type { Live, ViewChangeView } from '../src/api-types.js';
-import { clock, figure, listOf } from './format.js';
-import { Hearsay, Panel } from './parts.js';
+import { Hearsay, Panel } from './components.js';
+import { figure, listOf, timeOfDay } from './format.js';
 
 const SHOWN_VIEW_CHANGES = 4;
 const CAUSES = new Map([
@@ -71,7 +71,7 @@ function ViewChange({ change }: { change: ViewChangeView }): JSX.Element {
     <li>
       {hearsay && (
         <span class="when">
-          <Hearsay source={hearsay.source}>{clock(hearsay.timeMs)}</Hearsay>
+          <Hearsay source={hearsay.source}>{timeOfDay(hearsay.timeMs)}</Hearsay>
         </span>
       )}
       <b>

@@ -17,6 +17,6 @@ export function listOf(names: readonly string[]): string {
   return LIST.format(names);
 }
 
-export function clock(timeMs: number): string {
+export function timeOfDay(timeMs: number): string {
   return new Date(timeMs).toLocaleTimeString('en-GB');
 }

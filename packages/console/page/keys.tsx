@@ -4,10 +4,10 @@ import { useEffect, useRef, useState } from 'preact/hooks';
 import type { Calls, KeyRow } from '../src/api-types.js';
 import { call, problemOf } from './api.js';
 import { hexOfText } from './bytes.js';
+import { Button, Bytes, Panel } from './components.js';
 import { confirm } from './confirm.js';
-import { Editor, type Subject } from './editor.js';
+import { Editor, type KeyName } from './editor.js';
 import { figure } from './format.js';
-import { Button, Bytes, Panel } from './parts.js';
 
 type Listed = Calls['list'][1] & { readonly problem?: string };
 
@@ -15,10 +15,10 @@ const TYPING_MS = 120;
 const DISCARD = { title: 'Discard your edit?', detail: 'It has not been saved.', verb: 'Discard' };
 
 /** Reads again when `stamp` changes, but never while a read is under way: a busy store would starve the list. */
-function useListing(prefix: string, after: string | undefined, stamp: string): Listed | undefined {
+function useListing(prefix: string, after: string | undefined, version: string): Listed | undefined {
   const [listed, setListed] = useState<Listed>();
-  const [read, setRead] = useState({ stamp, isUnderWay: true });
-  if (!read.isUnderWay && read.stamp !== stamp) setRead({ stamp, isUnderWay: true });
+  const [read, setRead] = useState({ version, isUnderWay: true });
+  if (!read.isUnderWay && read.version !== version) setRead({ version, isUnderWay: true });
   useEffect(() => {
     let isWanted = true;
     const timer = setTimeout(async () => {
@@ -27,28 +27,28 @@ function useListing(prefix: string, after: string | undefined, stamp: string): L
       });
       if (!isWanted) return;
       setListed(answer);
-      setRead({ stamp: read.stamp, isUnderWay: false });
+      setRead({ version: read.version, isUnderWay: false });
     }, TYPING_MS);
     return () => {
       isWanted = false;
       clearTimeout(timer);
     };
-  }, [prefix, after, read.stamp]);
+  }, [prefix, after, read.version]);
   return listed;
 }
 
-export function Keys({ stamp }: { stamp: string }): JSX.Element {
+export function Keys({ version }: { version: string }): JSX.Element {
   const [{ prefix, cursors }, setPlace] = useState({ prefix: '', cursors: [] as readonly string[] });
-  const [open, setOpen] = useState<{ readonly subject: Subject | undefined; readonly serial: number }>();
+  const [open, setOpen] = useState<{ readonly target: KeyName | undefined; readonly serial: number }>();
   const isDirty = useRef(false);
   const opener = useRef<Element | null>(null);
-  const listed = useListing(prefix, cursors.at(-1), stamp);
+  const listed = useListing(prefix, cursors.at(-1), version);
 
   const mayLeave = async (): Promise<boolean> => !isDirty.current || confirm(DISCARD);
-  const edit = async (subject: Subject | undefined): Promise<void> => {
+  const edit = async (target: KeyName | undefined): Promise<void> => {
     if (!(await mayLeave())) return;
     opener.current = document.activeElement;
-    setOpen((old) => ({ subject, serial: (old?.serial ?? 0) + 1 }));
+    setOpen((old) => ({ target, serial: (old?.serial ?? 0) + 1 }));
   };
   const close = async (): Promise<void> => {
     if (!(await mayLeave())) return;
@@ -58,7 +58,7 @@ export function Keys({ stamp }: { stamp: string }): JSX.Element {
   const turnTo = (to: readonly string[]): void => setPlace({ prefix, cursors: to });
 
   const tools = (
-    <div class="actions finder">
+    <div class="actions search">
       <input
         type="search"
         aria-label="Prefix"
@@ -77,7 +77,7 @@ export function Keys({ stamp }: { stamp: string }): JSX.Element {
       <div class={open ? 'keys split' : 'keys'}>
         <div>
           {listed?.rows.length ? (
-            <Rows rows={listed.rows} openId={open?.subject?.id} onOpen={edit} />
+            <Rows rows={listed.rows} openId={open?.target?.id} onOpen={edit} />
           ) : (
             <p class="empty">
               {listed ? (listed.problem ?? (prefix ? 'No key has that prefix.' : 'No keys yet.')) : 'Reading…'}
@@ -97,7 +97,7 @@ export function Keys({ stamp }: { stamp: string }): JSX.Element {
             </nav>
           )}
         </div>
-        {open && <Editor key={open.serial} subject={open.subject} prefix={prefix} isDirty={isDirty} onClose={close} />}
+        {open && <Editor key={open.serial} target={open.target} prefix={prefix} isDirty={isDirty} onClose={close} />}
       </div>
     </Panel>
   );

@@ -1,9 +1,9 @@
 // One replica's card.
 import type { JSX } from 'preact';
 import type { Live, ProcessView, ReplicaView } from '../src/api-types.js';
+import { Badge, Hearsay, type Tone } from './components.js';
+import { type DevControls, LIE_NAMES, ReplicaButtons } from './dev-controls.js';
 import { figure, NONE } from './format.js';
-import { Badge, Hearsay, type Tone } from './parts.js';
-import { LIE_NAMES, type Play, ReplicaButtons } from './play.js';
 
 const FAULT_NAMES: Readonly<Record<string, string>> = {
   rebuilding: 'Rebuilding',
@@ -26,11 +26,19 @@ function stateOf(replica: ReplicaView, process: ProcessView | undefined): [Tone,
   return replica.fault ? ['warn', FAULT_NAMES[replica.fault.cause] ?? 'Faulty'] : ['good', 'Up'];
 }
 
-export function Replica({ replica, live, play }: { replica: ReplicaView; live: Live; play: Play }): JSX.Element {
+export function Replica({
+  replica,
+  live,
+  controls,
+}: {
+  replica: ReplicaView;
+  live: Live;
+  controls: DevControls;
+}): JSX.Element {
   const { id, address, role, report } = replica;
   const process = live.dev?.processes.find((each) => each.id === id);
   const [tone, state] = stateOf(replica, process);
-  const said = (text: string): JSX.Element | string => (report ? <Hearsay source={id}>{text}</Hearsay> : NONE);
+  const reported = (text: string): JSX.Element | string => (report ? <Hearsay source={id}>{text}</Hearsay> : NONE);
   return (
     <article class={`replica is-${tone}`} aria-label={id}>
       <header>
@@ -45,7 +53,7 @@ export function Replica({ replica, live, play }: { replica: ReplicaView; live: L
       <dl>
         <div>
           <dt>Height</dt>
-          <dd>{said(figure(report?.height))}</dd>
+          <dd>{reported(figure(report?.height))}</dd>
         </div>
         <div>
           <dt>Lag</dt>
@@ -54,7 +62,7 @@ export function Replica({ replica, live, play }: { replica: ReplicaView; live: L
         <div>
           <dt title="The worst of the last minute">Delay against Δ</dt>
           <dd class={report?.isMarginThin ? 'warn' : undefined}>
-            {said(figure(report?.delayMs))} <small>/ {live.deltaMs} ms</small>
+            {reported(figure(report?.delayMs))} <small>/ {live.deltaMs} ms</small>
           </dd>
           <dd class={`gauge ${report?.isMarginThin ? 'warn' : 'good'}`} aria-hidden="true">
             <span style={{ width: `${Math.min(100, (100 * (report?.delayMs ?? 0)) / live.deltaMs)}%` }} />
@@ -62,7 +70,7 @@ export function Replica({ replica, live, play }: { replica: ReplicaView; live: L
         </div>
       </dl>
       <Answer replica={replica} />
-      {process && <ReplicaButtons process={process} play={play} />}
+      {process && <ReplicaButtons process={process} controls={controls} />}
     </article>
   );
 }

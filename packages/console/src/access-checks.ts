@@ -30,7 +30,7 @@ export const SAFETY_HEADERS = {
 } as const;
 
 /** Gives what follows the token in the path. Not a cookie, which every other port of this host would be sent too. */
-export function admit({ headers: { host = '', origin }, url = '' }: IncomingMessage, token: string): string {
+export function authorize({ headers: { host = '', origin }, url = '' }: IncomingMessage, token: string): string {
   // Any port will do, since a tunnel may have another.
   const [, ipv6, name] = /^(?:\[(.*)\]|([^:]*))(?::\d+)?$/.exec(host) ?? [];
   if (!isLoopback(ipv6 ?? name ?? '')) throw new HttpError(403, 'the console answers only to a loopback address');

@@ -1,7 +1,7 @@
 // The JSON between the server and the page. The page imports this file, so it imports nothing.
 
 /** Bytes, ready to be read: text with its control characters escaped, or else hexadecimal. */
-export interface Shown {
+export interface DisplayBytes {
   readonly text: string;
   readonly isBinary: boolean;
   /** Of the whole, which may be more than `text` holds. */
@@ -127,15 +127,15 @@ export interface Live extends Survey {
 export interface KeyRow {
   /** The key in hexadecimal, which is how calls name it. */
   readonly id: string;
-  readonly key: Shown;
-  readonly value: Shown;
+  readonly key: DisplayBytes;
+  readonly value: DisplayBytes;
   readonly modRevision: number;
 }
 
 export interface Version {
   readonly version: number;
   readonly modRevision: number;
-  readonly value: Shown;
+  readonly value: DisplayBytes;
 }
 
 export interface History {
@@ -144,7 +144,7 @@ export interface History {
   readonly end: 'more' | 'created' | 'compacted';
 }
 
-export interface Stored {
+export interface StoredValue {
   readonly valueHex: string;
   readonly modRevision: number;
   readonly lease: string | null;
@@ -154,7 +154,7 @@ export interface Stored {
 export interface Calls {
   live: [Record<string, never>, Live];
   list: [{ prefix: string; after?: string }, { rows: readonly KeyRow[]; hasMore: boolean }];
-  get: [{ key: string }, { stored: Stored | null }];
+  get: [{ key: string }, { stored: StoredValue | null }];
   history: [{ key: string; revision: number }, History];
   /** Null: the key has changed since `modRevision`, and was left alone. */
   put: [{ key: string; modRevision: number; value: string }, { revision: number | null }];

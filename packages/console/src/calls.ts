@@ -5,9 +5,9 @@ import * as z from 'zod/mini';
 import { ACTIONS, type Calls, LIES, LOAD_LEVELS } from './api-types.js';
 import type { FaultControls } from './fault-controls.js';
 import { deleteKey, getKey, historyOf, listKeys, putKey } from './keys.js';
-import type { Visit } from './on-demand-connection.js';
+import type { ActiveConnection } from './on-demand-connection.js';
 
-export type Handler<Answer = unknown> = (body: unknown, visit: Visit) => Promise<Answer>;
+export type Handler<Answer = unknown> = (body: unknown, active: ActiveConnection) => Promise<Answer>;
 type Handlers = { readonly [Name in keyof Calls]?: Handler<Calls[Name][1]> };
 
 const HEX = { error: 'must be pairs of hexadecimal digits' };
@@ -20,17 +20,17 @@ const oneOf = <const Names extends readonly string[]>(names: Names): z.ZodMiniTy
 
 function handler<Shape extends z.core.$ZodShape, Answer>(
   shape: Shape,
-  answer: (fields: z.output<z.ZodMiniObject<Shape, z.core.$strict>>, visit: Visit) => Promise<Answer>,
+  answer: (fields: z.output<z.ZodMiniObject<Shape, z.core.$strict>>, active: ActiveConnection) => Promise<Answer>,
 ): Handler<Answer> {
   const schema = z.strictObject(shape, { error: 'must be an object' });
-  return (body, visit) => answer(parseFields(schema, body, 'the call'), visit);
+  return (body, active) => answer(parseFields(schema, body, 'the call'), active);
 }
 
-export function handlersOf(playground: FaultControls | undefined): ReadonlyMap<string, Handler> {
+export function handlersOf(controls: FaultControls | undefined): ReadonlyMap<string, Handler> {
   const handlers: Handlers = {
     live: handler({}, async (_, { monitor, load }) => ({
       ...(await monitor.survey()),
-      dev: playground ? { processes: playground.supervisor.processes, load: load.view } : null,
+      dev: controls ? { processes: controls.supervisor.processes, load: load.view } : null,
     })),
     list: handler({ prefix: bytes, after: z.optional(bytes) }, ({ prefix, after }, { kv }) =>
       listKeys(kv, prefix, after),
@@ -39,27 +39,20 @@ export function handlersOf(playground: FaultControls | undefined): ReadonlyMap<s
     history: handler({ key: bytes, revision: revision(1) }, ({ key, revision }, { kv }) =>
       historyOf(kv, key, revision),
     ),
-    put: handler(
-      { key: bytes, modRevision: revision(0), value: bytes },
-      async ({ key, modRevision, value }, { kv }) => ({
-        revision: await putKey(kv, key, modRevision, value),
-      }),
+    put: handler({ key: bytes, modRevision: revision(0), value: bytes }, (edit, { kv }) =>
+      putKey(kv, edit, edit.value),
     ),
-    delete: handler({ key: bytes, modRevision: revision(1) }, async ({ key, modRevision }, { kv }) => ({
-      revision: await deleteKey(kv, key, modRevision),
-    })),
-    ...(playground && devHandlers(playground)),
+    delete: handler({ key: bytes, modRevision: revision(1) }, (edit, { kv }) => deleteKey(kv, edit)),
+    ...(controls && devHandlers(controls)),
   };
   return new Map<string, Handler>(Object.entries(handlers));
 }
 
-function devHandlers(playground: FaultControls): Handlers {
+function devHandlers(controls: FaultControls): Handlers {
   return {
-    control: handler({ id, action: oneOf(ACTIONS) }, ({ id, action }) =>
-      playground.control(id, action).then(() => ({})),
-    ),
+    control: handler({ id, action: oneOf(ACTIONS) }, ({ id, action }) => controls.control(id, action).then(() => ({}))),
     corrupt: handler({ id, lie: oneOf(LIES) }, async ({ id, lie }, { kv, load }) => {
-      await playground.corrupt(kv, id, lie);
+      await controls.corrupt(kv, id, lie);
       // A liar needs something to lie about.
       if (load.view.level === 'off') load.set('light');
       return {};

@@ -18,7 +18,7 @@ const CAUSE_CHARACTERS = 40;
 
 export class ClusterMonitor {
   private readonly votes: VoteRecorder;
-  private readonly pace = new ThroughputHistory();
+  private readonly throughput = new ThroughputHistory();
   private readonly convictions = new Map<string, Conviction>();
   private blocks: RecentBlock[] = [];
   private latest: Promise<Survey> | undefined;
@@ -49,8 +49,8 @@ export class ClusterMonitor {
     const status = withLiars(reported, [...this.convictions.keys(), ...this.votes.outvoted]);
     const fresh = activity.blocks.filter(({ height }) => height > (this.blocks[0]?.height ?? 0));
     this.blocks = [...fresh, ...this.blocks].slice(0, LIMITS.recentEvents);
-    const progress = { height: vouched(status, 'height'), revision: vouched(status, 'revision') };
-    this.pace.add(progress, activity.latencies, atMs);
+    const progress = { height: confirmed(status, 'height'), revision: confirmed(status, 'revision') };
+    this.throughput.add(progress, activity.latencies, atMs);
 
     const { epoch, faults, deltaMs, quorums } = kv.cluster;
     return {
@@ -65,7 +65,7 @@ export class ClusterMonitor {
       convictions: [...this.convictions.values()],
       falseAnswers: [...this.votes.falseAnswers.values()],
       chartMs: CONSOLE_LIMITS.chartMs,
-      samples: this.pace.samples,
+      samples: this.throughput.samples,
     };
   }
 
@@ -86,14 +86,14 @@ export class ClusterMonitor {
 }
 
 /** The most that t+1 members claim, so that an honest one has come at least so far. */
-function vouched({ replicas, faults }: Status, figure: 'height' | 'revision'): number | null {
+function confirmed({ replicas, faults }: Status, figure: 'height' | 'revision'): number | null {
   return replicas.flatMap((replica) => (replica.up ? replica[figure] : [])).sort((a, b) => b - a)[faults] ?? null;
 }
 
 function reportOf(replica: ReplicaStatus, status: Status): ReplicaView['report'] {
   if (!replica.up) return null;
   const { height, digest, delay } = replica;
-  const reached = vouched(status, 'height');
+  const reached = confirmed(status, 'height');
   const others = status.replicas.filter((other) => other.height === height && other.digest !== digest);
   return {
     height,

@@ -4,7 +4,7 @@ import type { StoreClient } from '@strongkv/client';
 import type { LoadLevel, LoadView } from './api-types.js';
 
 /** The pause bounds the rate, and with it the history that the load leaves. */
-const PACES: Record<LoadLevel, { readonly workers: number; readonly pauseMs: number }> = {
+const LEVELS: Record<LoadLevel, { readonly workers: number; readonly pauseMs: number }> = {
   off: { workers: 0, pauseMs: 0 },
   light: { workers: 1, pauseMs: 150 },
   heavy: { workers: 16, pauseMs: 10 },
@@ -32,11 +32,11 @@ export class DemoLoad {
     this.stopping.abort();
     this.stopping = new AbortController();
     this.level = level;
-    const { workers, pauseMs } = PACES[level];
+    const { workers, pauseMs } = LEVELS[level];
     const { signal } = this.stopping;
     const added = Array.from({ length: workers }, (_, worker) => this.work(keyOf(worker), pauseMs, signal));
     // Not sooner, or a put that is still on its way could overtake the deletes.
-    this.ended = Promise.all([this.ended, ...added]).then(() => this.tidy());
+    this.ended = Promise.all([this.ended, ...added]).then(() => this.deleteKeys());
   }
 
   private async work(key: string, pauseMs: number, signal: AbortSignal): Promise<void> {
@@ -57,7 +57,7 @@ export class DemoLoad {
   }
 
   /** Without a quorum the keys stay, until the next load. */
-  private async tidy(): Promise<void> {
+  private async deleteKeys(): Promise<void> {
     if (this.level !== 'off' || this.written.size === 0) return;
     const success = [...this.written].map((key) => ({ delete: { key } }));
     this.written.clear();

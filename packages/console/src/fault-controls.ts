@@ -22,11 +22,11 @@ export class FaultControls {
   constructor(readonly supervisor: Supervisor) {}
 
   control(id: string, action: Action): Promise<void> {
-    return this.inTurn(id, () => this.supervisor[action](id));
+    return this.enqueue(id, () => this.supervisor[action](id));
   }
 
   corrupt(kv: StoreClient, id: string, lie: Lie): Promise<void> {
-    return this.inTurn(id, async () => {
+    return this.enqueue(id, async () => {
       const liars = this.supervisor.processes.filter((each) => each.lie && each.id !== id).map((each) => each.id);
       const { faults } = kv.cluster;
       if (liars.length >= faults) {
@@ -57,7 +57,7 @@ export class FaultControls {
   }
 
   /** One at a time, so that two pages cannot each add the last liar that is allowed. */
-  private inTurn(id: string, act: () => void | Promise<void>): Promise<void> {
+  private enqueue(id: string, act: () => void | Promise<void>): Promise<void> {
     if (!this.supervisor.processes.some((each) => each.id === id)) {
       throw new HttpError(404, 'this dev command runs no replica of that name');
     }

@@ -1,13 +1,13 @@
 // Bytes and answers as short lines of text.
 import { type Outcome, printable, toHex } from '@strongkv/wire';
-import type { Shown } from './api-types.js';
+import type { DisplayBytes } from './api-types.js';
 
 const ANSWER_BYTES = 48;
 
-export function show(bytes: Uint8Array, mostBytes: number): Shown {
+export function displayBytes(bytes: Uint8Array, maxBytes: number): DisplayBytes {
   const size = bytes.length;
-  const isCut = size > mostBytes;
-  const [start, rest] = [bytes.subarray(0, mostBytes), isCut ? '…' : ''];
+  const isCut = size > maxBytes;
+  const [start, rest] = [bytes.subarray(0, maxBytes), isCut ? '…' : ''];
   try {
     // As a stream, so that a cut through a character does not make text look binary.
     const text = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(start, { stream: isCut });
@@ -18,7 +18,7 @@ export function show(bytes: Uint8Array, mostBytes: number): Shown {
 }
 
 export function describeOutcome({ revision, result }: Outcome): string {
-  const brief = (bytes: Uint8Array): string => show(bytes, ANSWER_BYTES).text;
+  const brief = (bytes: Uint8Array): string => displayBytes(bytes, ANSWER_BYTES).text;
   switch (result.type) {
     case 'range': {
       const [first, second] = result.entries;

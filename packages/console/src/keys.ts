@@ -1,9 +1,13 @@
 // Browsing and editing keys.
 import { type Entry, type Operation, prefixRange, type StoreClient } from '@strongkv/client';
 import { concatBytes, LIMITS, StrongKvError, toHex } from '@strongkv/wire';
-import type { Calls, History, KeyRow, Stored, Version } from './api-types.js';
-import { show } from './format.js';
+import type { Calls, History, KeyRow, StoredValue, Version } from './api-types.js';
+import { displayBytes } from './format.js';
 import { CONSOLE_LIMITS } from './limits.js';
+
+/** A key, and the revision at which the user last saw it change. */
+type SeenKey = { readonly key: Uint8Array; readonly modRevision: number };
+type EditResult = Calls['put'][1];
 
 export async function listKeys(kv: StoreClient, prefix: Uint8Array, after?: Uint8Array): Promise<Calls['list'][1]> {
   const { pageKeys, pageBytes, briefBytes } = CONSOLE_LIMITS;
@@ -15,8 +19,8 @@ export async function listKeys(kv: StoreClient, prefix: Uint8Array, after?: Uint
     if (rows.length === pageKeys || bytes >= pageBytes) return { rows, hasMore: true };
     rows.push({
       id: toHex(keyBytes),
-      key: show(keyBytes, LIMITS.keyBytes),
-      value: show(value, briefBytes),
+      key: displayBytes(keyBytes, LIMITS.keyBytes),
+      value: displayBytes(value, briefBytes),
       modRevision,
     });
     bytes += keyBytes.length + value.length;
@@ -24,7 +28,7 @@ export async function listKeys(kv: StoreClient, prefix: Uint8Array, after?: Uint
   return { rows, hasMore: false };
 }
 
-export async function getKey(kv: StoreClient, key: Uint8Array): Promise<Stored | null> {
+export async function getKey(kv: StoreClient, key: Uint8Array): Promise<StoredValue | null> {
   const entry = await kv.get(key);
   return entry ? { valueHex: toHex(entry.value), modRevision: entry.modRevision, lease: entry.lease ?? null } : null;
 }
@@ -37,7 +41,7 @@ export async function historyOf(kv: StoreClient, key: Uint8Array, revision: numb
     if (entry === 'compacted') return { versions, end: entry };
     if (entry === undefined) return { versions, end: 'created' };
     const { version, modRevision, value } = entry;
-    versions.push({ version, modRevision, value: show(value, CONSOLE_LIMITS.versionBytes) });
+    versions.push({ version, modRevision, value: displayBytes(value, CONSOLE_LIMITS.versionBytes) });
     if (version === 1) return { versions, end: 'created' };
     at = modRevision - 1;
   }
@@ -54,22 +58,17 @@ async function entryAt(kv: StoreClient, key: Uint8Array, revision: number): Prom
 }
 
 /** Keeps the key's lease, which a bare put would drop. */
-export async function putKey(
-  kv: StoreClient,
-  key: Uint8Array,
-  seen: number,
-  value: Uint8Array,
-): Promise<number | null> {
-  const current = await kv.get(key);
-  if ((current?.modRevision ?? 0) !== seen) return null;
-  return ifUnchanged(kv, key, seen, { put: { key, value, lease: current?.lease } });
+export async function putKey(kv: StoreClient, seen: SeenKey, value: Uint8Array): Promise<EditResult> {
+  const current = await kv.get(seen.key);
+  if ((current?.modRevision ?? 0) !== seen.modRevision) return { revision: null };
+  return ifUnchanged(kv, seen, { put: { key: seen.key, value, lease: current?.lease } });
 }
 
-export function deleteKey(kv: StoreClient, key: Uint8Array, seen: number): Promise<number | null> {
-  return ifUnchanged(kv, key, seen, { delete: { key } });
+export function deleteKey(kv: StoreClient, seen: SeenKey): Promise<EditResult> {
+  return ifUnchanged(kv, seen, { delete: { key: seen.key } });
 }
 
-async function ifUnchanged(kv: StoreClient, key: Uint8Array, seen: number, edit: Operation): Promise<number | null> {
-  const { succeeded, revision } = await kv.txn({ compare: [{ key, modRevision: seen }], success: [edit] });
-  return succeeded ? revision : null;
+async function ifUnchanged(kv: StoreClient, { key, modRevision }: SeenKey, edit: Operation): Promise<EditResult> {
+  const { succeeded, revision } = await kv.txn({ compare: [{ key, modRevision }], success: [edit] });
+  return { revision: succeeded ? revision : null };
 }

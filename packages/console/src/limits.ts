@@ -12,7 +12,7 @@ export const CONSOLE_LIMITS = {
   /** With no call from a page for this long, the console hangs up on the cluster and ends any load. */
   idleMs: 15_000,
   /** How long it then waits for the load's keys to be deleted. */
-  tidyMs: 2000,
+  cleanupMs: 2000,
   /** Pages that ask within this time share one survey of the replicas. */
   freshMs: 600,
   /** How long a survey waits for the slowest replica, beside 2Δ. */

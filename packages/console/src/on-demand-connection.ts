@@ -7,7 +7,7 @@ import { DemoLoad } from './demo-load.js';
 import { HttpError } from './http-error.js';
 import { CONSOLE_LIMITS } from './limits.js';
 
-export interface Visit {
+export interface ActiveConnection {
   readonly kv: StoreClient;
   readonly monitor: ClusterMonitor;
   readonly load: DemoLoad;
@@ -20,7 +20,7 @@ interface Credentials {
 }
 
 export class OnDemandConnection {
-  private visit: Visit | undefined;
+  private active: ActiveConnection | undefined;
   private ending: Promise<unknown> = Promise.resolve();
   private idleTimer: NodeJS.Timeout | undefined;
   private openCalls = 0;
@@ -31,39 +31,39 @@ export class OnDemandConnection {
     private readonly idleMs: number = CONSOLE_LIMITS.idleMs,
   ) {}
 
-  async during<Result>(call: (visit: Visit) => Promise<Result>): Promise<Result> {
+  async use<Result>(call: (active: ActiveConnection) => Promise<Result>): Promise<Result> {
     if (this.isClosed) throw new HttpError(503, 'the console is stopping');
     clearTimeout(this.idleTimer);
-    this.visit ??= this.begin();
+    this.active ??= this.connect();
     this.openCalls++;
     try {
-      return await call(this.visit);
+      return await call(this.active);
     } finally {
-      if (--this.openCalls === 0 && !this.isClosed) this.idleTimer = setTimeout(() => this.end(), this.idleMs);
+      if (--this.openCalls === 0 && !this.isClosed) this.idleTimer = setTimeout(() => this.disconnect(), this.idleMs);
     }
   }
 
   async close(): Promise<void> {
     this.isClosed = true;
     clearTimeout(this.idleTimer);
-    this.end();
+    this.disconnect();
     await this.ending;
   }
 
-  private begin(): Visit {
+  private connect(): ActiveConnection {
     const { cluster, signer, timeoutMs } = this.credentials;
     const kv = new StoreClient(cluster, signer, timeoutMs, { isOperator: true });
     return { kv, monitor: new ClusterMonitor(kv), load: new DemoLoad(kv) };
   }
 
-  private end(): void {
-    if (this.visit === undefined) return;
-    const { kv, load } = this.visit;
-    this.visit = undefined;
+  private disconnect(): void {
+    if (this.active === undefined) return;
+    const { kv, load } = this.active;
+    this.active = undefined;
     // The members that the cluster file names may be gone by the next visit.
     this.credentials = { ...this.credentials, cluster: kv.cluster };
     load.set('off');
-    const tidied = Promise.race([load.ended, sleep(CONSOLE_LIMITS.tidyMs, undefined, { ref: false })]);
-    this.ending = Promise.all([this.ending, tidied]).then(() => kv.close());
+    const cleanedUp = Promise.race([load.ended, sleep(CONSOLE_LIMITS.cleanupMs, undefined, { ref: false })]);
+    this.ending = Promise.all([this.ending, cleanedUp]).then(() => kv.close());
   }
 }

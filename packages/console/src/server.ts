@@ -15,7 +15,7 @@ import {
   StrongKvError,
   toHex,
 } from '@strongkv/wire';
-import { admit, readBody, SAFETY_HEADERS } from './access-checks.js';
+import { authorize, readBody, SAFETY_HEADERS } from './access-checks.js';
 import { type Handler, handlersOf } from './calls.js';
 import { FaultControls, type Supervisor } from './fault-controls.js';
 import { HttpError } from './http-error.js';
@@ -49,7 +49,7 @@ export interface RunningConsole {
   stop(): Promise<void>;
 }
 
-interface Answer {
+interface HttpAnswer {
   readonly status: number;
   readonly headers: Readonly<Record<string, string>>;
   readonly body: string | Uint8Array;
@@ -60,9 +60,9 @@ export async function startConsole(options: ConsoleOptions): Promise<RunningCons
   invariant(isLoopback(host), 'the console listens on loopback');
   const [cluster, signer] = [await loadCluster(options.clusterFile), await loadKey(options.keyFile)];
   const token = toHex(randomBytes(16));
-  const visits = new OnDemandConnection({ cluster, signer, timeoutMs: options.timeoutMs }, options.idleMs);
+  const connection = new OnDemandConnection({ cluster, signer, timeoutMs: options.timeoutMs }, options.idleMs);
   const handlers = handlersOf(options.supervisor && new FaultControls(options.supervisor));
-  const server = boundedServer((request) => answer(request, token, handlers, visits).catch(refusalOf));
+  const server = boundedServer((request) => answer(request, token, handlers, connection).catch(errorAnswer));
   await once(server.listen(port, host), 'listening').catch((error: NodeJS.ErrnoException) => {
     const problem = error.code === 'EADDRINUSE' ? 'the port is in use' : error.message;
     throw new Error(`the console cannot listen on ${host}:${port}: ${problem}; choose another address`);
@@ -71,13 +71,13 @@ export async function startConsole(options: ConsoleOptions): Promise<RunningCons
     url: `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}/${token}/`,
     async stop() {
       server.close().closeAllConnections();
-      await visits.close();
+      await connection.close();
     },
   };
 }
 
 /** A connection for which there is no room is told so, and closed. */
-function boundedServer(answerTo: (request: IncomingMessage) => Promise<Answer>): Server {
+function boundedServer(answerTo: (request: IncomingMessage) => Promise<HttpAnswer>): Server {
   const { connections: admitted, pendingConnections: pending, refusalMs } = CONSOLE_LIMITS;
   const room = new ConnectionCapacity({
     connections: { admitted, pending },
@@ -101,9 +101,9 @@ async function answer(
   request: IncomingMessage,
   token: string,
   handlers: ReadonlyMap<string, Handler>,
-  visits: OnDemandConnection,
-): Promise<Answer> {
-  const path = admit(request, token);
+  connection: OnDemandConnection,
+): Promise<HttpAnswer> {
+  const path = authorize(request, token);
   // The page's addresses are relative, and need the last slash.
   if (path === '') return { status: 307, headers: { location: `/${token}/` }, body: '' };
   const file = ['GET', 'HEAD'].includes(request.method ?? '') && FILES.get(path);
@@ -111,14 +111,14 @@ async function answer(
   const handle = request.method === 'POST' && handlers.get(/^\/api\/(\w+)$/.exec(path)?.[1] ?? '');
   if (!handle) throw new HttpError(404, 'the console has no such page or call');
   const body = await readBody(request);
-  return answerOf(200, 'application/json', JSON.stringify(await visits.during((visit) => handle(body, visit))));
+  return answerOf(200, 'application/json', JSON.stringify(await connection.use((active) => handle(body, active))));
 }
 
-function answerOf(status: number, type: string, body: Answer['body']): Answer {
+function answerOf(status: number, type: string, body: HttpAnswer['body']): HttpAnswer {
   return { status, headers: { 'content-type': `${type}; charset=utf-8` }, body };
 }
 
-function refusalOf(error: unknown): Answer {
+function errorAnswer(error: unknown): HttpAnswer {
   return answerOf(statusOf(error), 'text/plain', `${messageOf(error)}\n`);
 }
 

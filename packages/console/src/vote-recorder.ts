@@ -8,16 +8,16 @@ import { CONSOLE_LIMITS } from './limits.js';
 /** Answers to the very last requests may still be on their way, so the fullest of these is shown. */
 const CANDIDATES = 4;
 
-interface Ballot {
+interface ReceivedReply {
   readonly replica: number;
   readonly reply: Reply;
   readonly arrival: number;
 }
 
 /** Replies to one request, at one height and in one mode. Honest replicas do not differ there. */
-interface Vote {
-  readonly backers: readonly [Ballot, ...Ballot[]];
-  readonly dissenters: readonly Ballot[];
+interface DecidedVote {
+  readonly backers: readonly [ReceivedReply, ...ReceivedReply[]];
+  readonly dissenters: readonly ReceivedReply[];
 }
 
 export class VoteRecorder {
@@ -27,13 +27,13 @@ export class VoteRecorder {
   readonly outvoted = new Set<string>();
   readonly answers = new Map<string, ReplicaView['answer']>();
   /** For each replica, so that a flood pushes out only its own. */
-  private readonly ballots = new Map<number, Ballot[]>();
+  private readonly replies = new Map<number, ReceivedReply[]>();
   private arrivals = 0;
   private counted = 0;
 
   constructor(private readonly kv: StoreClient) {
     kv.connection.observe((replica, event) => {
-      if (event.type === 'epoch') this.ballots.clear();
+      if (event.type === 'epoch') this.replies.clear();
       else if (event.type === 'down') this.forget(replica);
       else if (event.type === 'message' && event.message.type === 'reply') this.keep(replica, event.message);
     });
@@ -43,11 +43,11 @@ export class VoteRecorder {
     if (this.counted === this.arrivals) return;
     this.counted = this.arrivals;
     const votes = this.newestVotes();
-    const [shown] = votes.slice(0, CANDIDATES).sort((a, b) => turnoutOf(b) - turnoutOf(a));
+    const [shown] = votes.slice(0, CANDIDATES).sort((a, b) => replyCount(b) - replyCount(a));
     if (shown && this.areSigned([...shown.backers, ...shown.dissenters])) this.display(shown);
-    for (const replica of this.ballots.keys()) {
-      const vote = votes.find(({ dissenters }) => dissenters.some((ballot) => ballot.replica === replica));
-      const lie = vote?.dissenters.find((ballot) => ballot.replica === replica);
+    for (const replica of this.replies.keys()) {
+      const vote = votes.find(({ dissenters }) => dissenters.some((received) => received.replica === replica));
+      const lie = vote?.dissenters.find((received) => received.replica === replica);
       if (vote && lie && this.areSigned([lie, ...vote.backers])) this.accuse(lie, vote);
     }
   }
@@ -55,51 +55,58 @@ export class VoteRecorder {
   private keep(replica: number, reply: Reply): void {
     if (reply.outcomes.length > CONSOLE_LIMITS.replyBytes || replica >= this.kv.cluster.members.length) return;
     // A decoded reply keeps its whole frame alive.
-    const ballot = { replica, reply: Reply.decode(copyBytes(Reply.encode(reply))), arrival: ++this.arrivals };
-    this.ballots.set(replica, [...(this.ballots.get(replica) ?? []), ballot].slice(-CONSOLE_LIMITS.repliesPerReplica));
+    const received = { replica, reply: Reply.decode(copyBytes(Reply.encode(reply))), arrival: ++this.arrivals };
+    this.replies.set(
+      replica,
+      [...(this.replies.get(replica) ?? []), received].slice(-CONSOLE_LIMITS.repliesPerReplica),
+    );
   }
 
   private forget(replica: number): void {
-    this.ballots.delete(replica);
+    this.replies.delete(replica);
     this.outvoted.delete(this.idOf(replica));
     this.answers.delete(this.idOf(replica));
   }
 
-  private newestVotes(): Vote[] {
-    const all = [...this.ballots.values()].flat().sort((a, b) => b.arrival - a.arrival);
+  private newestVotes(): DecidedVote[] {
+    const all = [...this.replies.values()].flat().sort((a, b) => b.arrival - a.arrival);
     const questions = groupBy(all, ({ reply }) => {
       return [reply.ordered, reply.epoch, reply.height, toByteString(reply.requestHash)].join();
     });
-    return questions.flatMap((ballots) => {
-      const sides = groupBy(ballots, ({ reply }) => toByteString(reply.outcomes)).map(oneEach);
+    return questions.flatMap((replies) => {
+      const sides = groupBy(replies, ({ reply }) => toByteString(reply.outcomes)).map(onePerReplica);
       const [first, ...rest] = sides.find((side) => side.length >= this.kv.cluster.quorums.majority) ?? [];
       if (first === undefined) return [];
       const backers = [first, ...rest] as const;
-      const others = ballots.filter(({ replica }) => !backers.some((backer) => backer.replica === replica));
-      return { backers, dissenters: oneEach(others) };
+      const others = replies.filter(({ replica }) => !backers.some((backer) => backer.replica === replica));
+      return { backers, dissenters: onePerReplica(others) };
     });
   }
 
-  private display({ backers, dissenters }: Vote): void {
+  private display({ backers, dissenters }: DecidedVote): void {
     this.answers.clear();
-    for (const ballot of [...backers, ...dissenters]) {
-      const isFalse = dissenters.includes(ballot);
-      this.answers.set(this.idOf(ballot.replica), {
-        text: gistOf(ballot, isFalse ? backers[0] : dissenters[0]),
+    for (const received of [...backers, ...dissenters]) {
+      const isFalse = dissenters.includes(received);
+      this.answers.set(this.idOf(received.replica), {
+        text: summaryOf(received, isFalse ? backers[0] : dissenters[0]),
         isFalse,
       });
     }
   }
 
-  private accuse(ballot: Ballot, { backers }: Vote): void {
-    const [id, lie, truth] = [this.idOf(ballot.replica), gistOf(ballot, backers[0]), gistOf(backers[0], ballot)];
+  private accuse(received: ReceivedReply, { backers }: DecidedVote): void {
+    const [id, lie, truth] = [
+      this.idOf(received.replica),
+      summaryOf(received, backers[0]),
+      summaryOf(backers[0], received),
+    ];
     this.outvoted.add(id);
-    this.falseAnswers.set(id, { id, height: ballot.reply.height, lie, truth, backers: backers.length });
+    this.falseAnswers.set(id, { id, height: received.reply.height, lie, truth, backers: backers.length });
   }
 
-  private areSigned(ballots: readonly Ballot[]): boolean {
+  private areSigned(replies: readonly ReceivedReply[]): boolean {
     const { id, members } = this.kv.cluster;
-    return ballots.every(({ replica, reply }) => {
+    return replies.every(({ replica, reply }) => {
       const member = members[replica];
       return member !== undefined && isSignedReply(id, reply, member.publicKey, verifyEd25519);
     });
@@ -110,26 +117,28 @@ export class VoteRecorder {
   }
 }
 
-const turnoutOf = ({ backers, dissenters }: Vote): number => backers.length + dissenters.length;
-const oneEach = (ballots: Ballot[]): Ballot[] => [...new Map(ballots.map((each) => [each.replica, each])).values()];
+const replyCount = ({ backers, dissenters }: DecidedVote): number => backers.length + dissenters.length;
+const onePerReplica = (replies: ReceivedReply[]): ReceivedReply[] => [
+  ...new Map(replies.map((each) => [each.replica, each])).values(),
+];
 
-function groupBy(ballots: readonly Ballot[], keyOf: (ballot: Ballot) => string): Ballot[][] {
-  const groups = new Map<string, Ballot[]>();
-  for (const ballot of ballots) {
-    const key = keyOf(ballot);
-    groups.set(key, [...(groups.get(key) ?? []), ballot]);
+function groupBy(replies: readonly ReceivedReply[], keyOf: (received: ReceivedReply) => string): ReceivedReply[][] {
+  const groups = new Map<string, ReceivedReply[]>();
+  for (const received of replies) {
+    const key = keyOf(received);
+    groups.set(key, [...(groups.get(key) ?? []), received]);
   }
   return [...groups.values()];
 }
 
 /** A reply answers many commands. This is the first on which it differs from its rival. */
-function gistOf(ballot: Ballot, rival: Ballot | undefined): string {
-  const own = outcomesOf(ballot).map(describeOutcome);
-  const others = rival ? outcomesOf(rival).map(describeOutcome) : [];
+function summaryOf(received: ReceivedReply, other: ReceivedReply | undefined): string {
+  const own = outcomesOf(received).map(describeOutcome);
+  const others = other ? outcomesOf(other).map(describeOutcome) : [];
   return own.find((text, index) => text !== others[index]) ?? own[0] ?? 'nothing readable';
 }
 
-function outcomesOf({ reply }: Ballot): readonly Outcome[] {
+function outcomesOf({ reply }: ReceivedReply): readonly Outcome[] {
   try {
     return Outcomes.decode(reply.outcomes).outcomes;
   } catch {

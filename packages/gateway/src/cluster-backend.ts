@@ -14,7 +14,7 @@ import { etcdError } from './errors.js';
 import type { Header } from './messages.js';
 
 /** How long a call may wait for the cluster's next answer. */
-export interface Patience {
+export interface Timeouts {
   readonly timeoutMs: number;
   /** The timeout starts again while the line to the cluster is congested, up to this much in all. */
   readonly maxTimeoutMs?: number;
@@ -53,8 +53,8 @@ export class ClusterBackend {
   }
 
   /** Its result may be a failure. */
-  async submit(command: Command, patience: Patience): Promise<Outcome> {
-    const { timeoutMs, maxTimeoutMs = CLIENT_LIMITS.congestedTimeoutMs } = patience;
+  async submit(command: Command, timeouts: Timeouts): Promise<Outcome> {
+    const { timeoutMs, maxTimeoutMs = CLIENT_LIMITS.congestedTimeoutMs } = timeouts;
     const { outcome } = await this.kv.connection
       .submit(command, { timeoutMs, maxTimeoutMs })
       .catch((error: unknown) => {
@@ -68,13 +68,13 @@ export class ClusterBackend {
     return outcome;
   }
 
-  async run<Type extends Result['type']>(type: Type, command: Command, patience: Patience): Promise<Answer<Type>> {
-    return answerOf(type, await this.submit(command, patience));
+  async run<Type extends Result['type']>(type: Type, command: Command, timeouts: Timeouts): Promise<Answer<Type>> {
+    return answerOf(type, await this.submit(command, timeouts));
   }
 
   /** The present revision. A refusal tells it too, so this needs no rights. */
-  async revision(patience: Patience): Promise<number> {
-    return (await this.submit(glanceAt(ANY_KEY), patience)).revision;
+  async revision(timeouts: Timeouts): Promise<number> {
+    return (await this.submit(probeOf(ANY_KEY), timeouts)).revision;
   }
 }
 
@@ -85,7 +85,7 @@ export function answerOf<Type extends Result['type']>(type: Type, { result, revi
 }
 
 /** The cheapest read that needs the rights to a whole range. */
-export function glanceAt(range: KeyRange): { type: 'range' } & Range {
+export function probeOf(range: KeyRange): { type: 'range' } & Range {
   const options = { reverse: false, keysOnly: true, countOnly: false };
   return { type: 'range', range, revision: 0, limit: 1, sortBy: 'BY_KEY', ...options };
 }

@@ -43,7 +43,7 @@ export function etcdError(name: ErrorName, cause?: unknown): EtcdError {
 }
 
 /** For what etcd has no words for. */
-export function ownError(code: status, message: string, cause?: unknown): EtcdError {
+export function gatewayError(code: status, message: string, cause?: unknown): EtcdError {
   return new EtcdError(code, `strongkv: ${message}`, { cause });
 }
 
@@ -53,12 +53,12 @@ export function hasReason(error: unknown, reason: FailureReason): boolean {
 
 export function toEtcdError(error: unknown): EtcdError {
   if (error instanceof EtcdError) return error;
-  if (!(error instanceof StrongKvError)) return ownError(status.INTERNAL, messageOf(error), error);
+  if (!(error instanceof StrongKvError)) return gatewayError(status.INTERNAL, messageOf(error), error);
   const { code, reason, message } = error;
   // Before the reason, which an unknown outcome shares with calls that changed nothing.
   if (code === 'OUTCOME_UNKNOWN') return etcdError('timeout', error);
   if (reason !== undefined && Object.hasOwn(ERRORS, reason)) return etcdError(reason as ErrorName, error);
   if (code === 'TOO_LARGE' && reason === undefined) return etcdError('request-too-large', error);
-  if (code === 'UNAUTHENTICATED') return ownError(status.UNAUTHENTICATED, message, error);
-  return ownError(code === 'UNAVAILABLE' ? status.UNAVAILABLE : status.INVALID_ARGUMENT, message, error);
+  if (code === 'UNAUTHENTICATED') return gatewayError(status.UNAUTHENTICATED, message, error);
+  return gatewayError(code === 'UNAVAILABLE' ? status.UNAVAILABLE : status.INVALID_ARGUMENT, message, error);
 }

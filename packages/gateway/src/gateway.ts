@@ -4,10 +4,9 @@ import { ServerCredentials } from '@grpc/grpc-js';
 import { defaultTimeoutMs, type StoreClient } from '@strongkv/client';
 import { ConnectionCapacity, createLogger } from '@strongkv/system';
 import { LIMITS, messageOf } from '@strongkv/wire';
-import { alarm, memberList, status } from './cluster.js';
 import { ClusterBackend } from './cluster-backend.js';
-import { ConnectionAdmission } from './grpc/connection-admission.js';
-import { credentialsOf, type TlsFiles } from './grpc/credentials.js';
+import { alarm, memberList, status } from './cluster-info.js';
+import { ConnectionAdmission, credentialsOf, type TlsFiles } from './grpc/connection-admission.js';
 import { type Endpoint, GrpcListener } from './grpc/listener.js';
 import { MethodRouter } from './grpc/router.js';
 import { range } from './kv/range.js';
@@ -16,15 +15,15 @@ import { txn } from './kv/txn.js';
 import { compact, deleteRange, put } from './kv/writes.js';
 import * as leases from './leases.js';
 import { GATEWAY_LIMITS, type GatewayLimits } from './limits.js';
-import { refusalLog, troubleLog } from './log.js';
-import type { RangeRequest, WatchRequest, WatchResponse } from './messages.js';
+import { failureLog, refusalLog } from './log.js';
+import type { WatchRequest, WatchResponse } from './messages.js';
 import { UNIMPLEMENTED } from './unimplemented.js';
 import { WatchStream } from './watch/watch-stream.js';
 
 /** etcd's default. */
 const PROGRESS_INTERVAL_MS = 10 * 60_000;
 /** For the last statuses to leave. */
-const FAREWELL_MS = 250;
+const FINAL_STATUS_MS = 250;
 
 export interface GatewayOptions {
   readonly listen: Endpoint;
@@ -49,9 +48,9 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
   const { timeoutMs = defaultTimeoutMs(kv.cluster), progressIntervalMs = PROGRESS_INTERVAL_MS } = options;
   const limits = { ...GATEWAY_LIMITS, ...options.limits };
   const log = createLogger(options.logLevel ?? 'info');
-  const store = new ClusterBackend(kv);
-  const router = new MethodRouter(store, { timeoutMs, limits, onError: troubleLog(log) });
-  addMethods(router, new SharedScans(store, { timeoutMs }), progressIntervalMs, () => options.advertiseUrl ?? url);
+  const backend = new ClusterBackend(kv);
+  const router = new MethodRouter(backend, { timeoutMs, limits, onError: failureLog(log) });
+  addMethods(router, new SharedScans(backend, { timeoutMs }), progressIntervalMs, () => options.advertiseUrl ?? url);
 
   const connections = { admitted: limits.connections, pending: limits.pendingConnections };
   const room = new ConnectionCapacity({ connections, others: () => LIMITS.members });
@@ -69,7 +68,7 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
   const url: string = await listener.listen(options.listen, options.tls !== undefined);
   listener.onAcceptError(({ message }) => log.warn({ cause: message }, 'could not accept a connection'));
   log.info({ url, publicKey: kv.publicKey }, 'started');
-  store.revision({ timeoutMs }).then(
+  backend.revision({ timeoutMs }).then(
     (revision) => log.info({ revision }, 'reached the cluster'),
     (error: unknown) => log.warn({ cause: messageOf(error) }, 'has not reached the cluster yet'),
   );
@@ -82,7 +81,7 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
     await atMost(limits.stopMs);
     // This fails the calls that are left, each with what is known of its outcome.
     await kv.close();
-    await atMost(FAREWELL_MS);
+    await atMost(FINAL_STATUS_MS);
     listener.dropConnections();
     log.info('stopped');
   }
@@ -95,20 +94,20 @@ function addMethods(
   progressIntervalMs: number,
   clientUrl: () => string,
 ): void {
-  router.unary('KV/Range', (store, request: RangeRequest, call) => range(store, scans, request, call));
+  router.unary('KV/Range', range(scans));
   router.unary('KV/Put', put, { mayWrite: true });
   router.unary('KV/DeleteRange', deleteRange, { mayWrite: true });
   router.unary('KV/Txn', txn, { mayWrite: true });
   router.unary('KV/Compact', compact);
-  router.stream<WatchRequest, WatchResponse>('Watch/Watch', (store, stream) =>
-    new WatchStream(store, stream).serve(progressIntervalMs),
+  router.stream<WatchRequest, WatchResponse>('Watch/Watch', (backend, stream) =>
+    new WatchStream(backend, stream).serve(progressIntervalMs),
   );
   router.unary('Lease/LeaseGrant', leases.grant);
   router.unary('Lease/LeaseRevoke', leases.revoke);
   router.stream('Lease/LeaseKeepAlive', leases.keepAlive);
   router.unary('Lease/LeaseTimeToLive', leases.timeToLive);
   router.unary('Lease/LeaseLeases', leases.list);
-  router.unary('Cluster/MemberList', (store) => memberList(store, clientUrl()));
+  router.unary('Cluster/MemberList', (backend) => memberList(backend, clientUrl()));
   router.unary('Maintenance/Status', status);
   router.unary('Maintenance/Alarm', alarm);
   for (const [path, advice] of UNIMPLEMENTED) router.unimplemented(path, advice);

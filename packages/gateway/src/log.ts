@@ -7,7 +7,7 @@ import type { EtcdError } from './errors.js';
 const QUIET_MS = 1000;
 
 /** The failures that an operator can mend. All others are the client's business. */
-const TROUBLES: ReadonlySet<status> = new Set([
+const LOGGED_STATUSES: ReadonlySet<status> = new Set([
   status.UNAVAILABLE,
   status.UNAUTHENTICATED,
   status.RESOURCE_EXHAUSTED,
@@ -15,11 +15,11 @@ const TROUBLES: ReadonlySet<status> = new Set([
 ]);
 
 /** In an outage every call fails, so each status gets at most one line a second. */
-export function troubleLog(log: Logger): (error: EtcdError) => void {
+export function failureLog(log: Logger): (error: EtcdError) => void {
   const quietUntilMs = new Map<status, number>();
   return ({ code, message, cause }) => {
     const nowMs = performance.now();
-    if (!TROUBLES.has(code) || nowMs < (quietUntilMs.get(code) ?? 0)) return;
+    if (!LOGGED_STATUSES.has(code) || nowMs < (quietUntilMs.get(code) ?? 0)) return;
     quietUntilMs.set(code, nowMs + QUIET_MS);
     const fields = { status: status[code], answer: message, cause: cause && messageOf(cause) };
     log.warn(code === status.INTERNAL ? { ...fields, err: cause } : fields, 'a call failed');

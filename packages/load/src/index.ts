@@ -1,5 +1,5 @@
+export * from './delete-prefix.js';
 export * from './loop.js';
 export * from './random-data.js';
-export * from './sweep.js';
 export * from './target.js';
 export * from './workloads.js';

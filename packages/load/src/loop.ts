@@ -7,7 +7,7 @@ const PROGRESS_MS = 250;
 /** A call that is refused at once would otherwise be repeated without the event loop ever turning. */
 const PAUSE_AFTER_ERROR_MS = 10;
 
-export type Call = (target: Target) => Promise<unknown>;
+export type LoadCall = (target: Target) => Promise<unknown>;
 
 /** No call starts after the duration, the count or the signal, whichever comes first. */
 export interface LoadPlan {
@@ -37,7 +37,7 @@ export interface LoadResult extends LoadProgress {
   readonly errors: Readonly<Record<string, { readonly count: number; readonly message: string }>>;
 }
 
-export async function runLoad(call: Call, plan: LoadPlan): Promise<LoadResult> {
+export async function runLoad(call: LoadCall, plan: LoadPlan): Promise<LoadResult> {
   const { targets, inFlight, durationMs = Infinity, count = Infinity, signal, onProgress } = plan;
   const microseconds = createHistogram();
   const errors: Record<string, { count: number; message: string }> = {};

@@ -23,14 +23,14 @@ export class RandomData {
   }
 
   /** A new key each time, which is not remembered. */
-  fresh(): Pair {
+  newPair(): Pair {
     const index = this.freshCount++;
     if (index % KEYS_PER_PAGE === 0) this.freshPage = this.newPage();
     return this.pairOf(this.freshPage, index);
   }
 
   /** The same pair for the same index. */
-  kept(index: number): Pair {
+  pairAt(index: number): Pair {
     const number = Math.floor(index / KEYS_PER_PAGE);
     this.keptPages[number] ??= this.newPage();
     return this.pairOf(this.keptPages[number], index);

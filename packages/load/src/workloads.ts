@@ -1,4 +1,4 @@
-import type { Call } from './loop.js';
+import type { LoadCall } from './loop.js';
 import type { RandomData } from './random-data.js';
 import type { Pair, Target } from './target.js';
 
@@ -11,20 +11,20 @@ class WrongAnswer extends Error {
 /** Each puts a new key. */
 export function puts(data: RandomData): (target: Pick<Target, 'put'>) => Promise<unknown> {
   return (target) => {
-    const { key, value } = data.fresh();
+    const { key, value } = data.newPair();
     return target.put(key, value);
   };
 }
 
 /** Each puts `size` new keys in one transaction. */
-export function transactions(data: RandomData, size: number): Call {
-  return (target) => target.putAll(Array.from({ length: size }, () => data.fresh()));
+export function transactions(data: RandomData, size: number): LoadCall {
+  return (target) => target.putAll(Array.from({ length: size }, () => data.newPair()));
 }
 
 /** Each reads one of the first `keys` that `fill` wrote, and checks the answer. */
-export function gets(data: RandomData, keys: number): Call {
+export function gets(data: RandomData, keys: number): LoadCall {
   return async (target) => {
-    const { key, value } = anyKept(data, keys);
+    const { key, value } = randomPair(data, keys);
     const found = await target.get(key);
     if (found === undefined) throw new WrongAnswer('a key that was written is absent');
     if (Buffer.compare(found.value, value) !== 0) throw new WrongAnswer('a key has another value than was written');
@@ -32,15 +32,15 @@ export function gets(data: RandomData, keys: number): Call {
 }
 
 /** Each writes one of the first `keys` again, so the number of keys stays as it is. */
-export function overwrites(data: RandomData, keys: number): Call {
+export function overwrites(data: RandomData, keys: number): LoadCall {
   return (target) => {
-    const { key, value } = anyKept(data, keys);
+    const { key, value } = randomPair(data, keys);
     return target.put(key, value);
   };
 }
 
-function anyKept(data: RandomData, keys: number): Pair {
-  return data.kept(Math.floor(Math.random() * keys));
+function randomPair(data: RandomData, keys: number): Pair {
+  return data.pairAt(Math.floor(Math.random() * keys));
 }
 
 export interface FillPlan {
@@ -59,7 +59,7 @@ export async function fill(target: Target, data: RandomData, plan: FillPlan): Pr
   let [next, written] = [from, from];
   const write = async (): Promise<void> => {
     while (next < keys && failures.length === 0 && !signal?.aborted) {
-      const pairs = Array.from({ length: Math.min(size, keys - next) }, () => data.kept(next++));
+      const pairs = Array.from({ length: Math.min(size, keys - next) }, () => data.pairAt(next++));
       await target.putAll(pairs).catch((error: unknown) => failures.push(error));
       written += pairs.length;
       onProgress?.(written);

@@ -51,7 +51,7 @@ function operation(depth: number): fc.Arbitrary<Operation> {
   return fc.oneof({ arbitrary: plain, weight: 3 }, txn);
 }
 
-export const command: fc.Arbitrary<Command> = fc.oneof(
+const command: fc.Arbitrary<Command> = fc.oneof(
   { arbitrary: operation(2), weight: 30 },
   { arbitrary: fc.tuple(lease, fc.constantFrom(3000, 8000)).map((args) => make.grantLease(...args)), weight: 4 },
   lease.map(make.renewLease),

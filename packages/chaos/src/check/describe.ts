@@ -39,7 +39,7 @@ function describeCompare({ range, field, relation, value, number }: Compare): st
   return `${field.toLowerCase()}(${span(range)}) ${SIGNS[relation]} ${field === 'VALUE' ? quote(value) : number}`;
 }
 
-export function describeCommand(command: Command): string {
+function describeCommand(command: Command): string {
   switch (command.type) {
     case 'range': {
       const { revision, limit, reverse, keysOnly, countOnly, sortBy } = command;

@@ -7,7 +7,7 @@ import { STOP_SIGNALS } from '../process/signals.js';
 export type Write = (content: string | Uint8Array) => Promise<void>;
 
 /** Writes a new file that only its owner may read. It gets its name once it is complete, or else leaves no trace. */
-export async function writeWholeFile<Result>(
+export async function writeAtomically<Result>(
   path: string,
   produce: (write: Write) => Promise<Result>,
 ): Promise<Result> {

@@ -5,7 +5,7 @@ export const HOW_TO_DUMP = "make it with: etcdctl get '' --prefix --write-out js
 /** An entry is an object, in a list, in the answer. */
 const ENTRY_DEPTH = 3;
 /** Quotes and brackets in one entry, or in the rest of an answer. etcd writes a few dozen. */
-const MAX_MARKS = 1000;
+const MAX_DELIMITERS = 1000;
 
 /** Cuts the entries out of each answer, by their brackets alone. What is left of the answer has an empty list. */
 export class EtcdDumpScanner {
@@ -13,7 +13,7 @@ export class EtcdDumpScanner {
   private isInString = false;
   private entry = '';
   private answer = '';
-  private readonly marks = { entry: 0, answer: 0 };
+  private readonly delimiters = { entry: 0, answer: 0 };
 
   constructor(private readonly source: string) {}
 
@@ -41,12 +41,10 @@ export class EtcdDumpScanner {
   }
 
   private keep(token: string): void {
-    if (
-      (token === '"' || token === '{' || token === '[') &&
-      ++this.marks[this.depth >= ENTRY_DEPTH ? 'entry' : 'answer'] > MAX_MARKS
-    )
-      throw this.notADump();
-    if (this.depth >= ENTRY_DEPTH) this.entry += token;
+    const part = this.depth >= ENTRY_DEPTH ? 'entry' : 'answer';
+    const isDelimiter = token === '"' || token === '{' || token === '[';
+    if (isDelimiter && ++this.delimiters[part] > MAX_DELIMITERS) throw this.notADump();
+    if (part === 'entry') this.entry += token;
     else if (!(this.answer.endsWith('[') && /^[\s,]+$/.test(token))) this.answer += token;
     if (this.entry.length + this.answer.length > MAX_LINE_LENGTH) {
       const problem = `has an entry over the limit (${MAX_LINE_LENGTH} characters): the store could not hold it`;
@@ -57,7 +55,7 @@ export class EtcdDumpScanner {
   private take(part: 'entry' | 'answer'): string {
     const json = this[part];
     this[part] = '';
-    this.marks[part] = 0;
+    this.delimiters[part] = 0;
     return json;
   }
 

@@ -25,12 +25,12 @@ const FORMAT = 'strongkv-evidence';
 const VERSION = 1;
 
 /** What one piece of evidence proves. */
-export interface Charge extends Instance {
+export interface ProvenLie extends Instance {
   readonly accused: string;
   readonly kind: VoteKind;
 }
 
-interface Exhibit {
+interface NamedEvidence {
   readonly accused: { readonly id: string };
   readonly evidence: Evidence;
 }
@@ -58,38 +58,38 @@ const schema = z.strictObject({
   evidence: z.array(item, A_LIST).check(z.maxLength(LIMITS.members, A_LIST)),
 });
 
-export function chargeOf({ accused, evidence }: Exhibit): Charge {
+export function provenLieOf({ accused, evidence }: NamedEvidence): ProvenLie {
   const { kind, instance } = evidence.first.statement;
   return { accused: accused.id, kind, ...instance };
 }
 
-export function describeCharge({ accused, kind, epoch, height, view }: Charge): string {
+export function describeLie({ accused, kind, epoch, height, view }: ProvenLie): string {
   return `${accused} signed two different blocks (${kind}) at epoch ${epoch}, height ${height}, view ${view}`;
 }
 
-export function toEvidenceFile(clusterId: Uint8Array, exhibits: readonly Exhibit[]): object {
+export function toEvidenceFile(clusterId: Uint8Array, accusations: readonly NamedEvidence[]): object {
   const signed = ({ statement, signature }: Vote): object => ({
     hash: toHex(statement.hash),
     signature: toHex(signature.value),
   });
-  const evidence = exhibits.map((exhibit) => ({
-    ...chargeOf(exhibit),
-    first: signed(exhibit.evidence.first),
-    second: signed(exhibit.evidence.second),
+  const evidence = accusations.map((accusation) => ({
+    ...provenLieOf(accusation),
+    first: signed(accusation.evidence.first),
+    second: signed(accusation.evidence.second),
   }));
   return { format: FORMAT, version: VERSION, clusterId: toHex(clusterId), evidence };
 }
 
 /** Throws unless the file holds evidence, and all of it is sound. */
-export function checkEvidenceFile(cluster: Cluster, json: unknown, source: string): Charge[] {
+export function checkEvidenceFile(cluster: Cluster, json: unknown, source: string): ProvenLie[] {
   checkFormat(json, source, FORMAT, VERSION);
   const { clusterId, evidence } = parseFields(schema, json, source);
   if (!equalBytes(clusterId, cluster.id)) {
     throw invalidField(source, 'clusterId', "is another cluster's: use that cluster's file");
   }
   if (evidence.length === 0) throw invalidField(source, 'evidence', 'is empty, so it proves nothing');
-  return evidence.map(({ first, second, ...charge }, index) => {
-    const { accused, kind, ...instance } = charge;
+  return evidence.map(({ first, second, ...lie }, index) => {
+    const { accused, kind, ...instance } = lie;
     if (instance.epoch > cluster.epoch) {
       const remedy = 'refresh it with "strongkv member refresh"';
       throw invalidField(source, `evidence[${index}].epoch`, `is later than the cluster file's: ${remedy}`);
@@ -102,7 +102,7 @@ export function checkEvidenceFile(cluster: Cluster, json: unknown, source: strin
       signature: { signer, value: signature },
     });
     if (provenLiarOf(cluster, { first: voteOf(first), second: voteOf(second) }, verifyEd25519) !== undefined)
-      return charge;
+      return lie;
     throw invalidField(source, `evidence[${index}]`, `proves nothing: it is not two conflicting votes of ${accused}`);
   });
 }

@@ -1,15 +1,16 @@
 // What client commands share: finding the cluster and the key, connecting, and keeping a receipt.
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { CallOptions, Receipt, StoreClient } from '@strongkv/client';
 import { StrongKvError } from '@strongkv/wire';
-import type { Command } from 'commander';
-import { writeWholeFile } from '../files/atomic-write.js';
-import { warnIfExposed } from '../files/key-permissions.js';
+import { type Command, Option } from 'commander';
+import { writeAtomically } from '../files/atomic-write.js';
+import { remark } from '../output/print.js';
 import { UsageError } from '../process/failure.js';
 import { duration } from './parsers.js';
 
 export const DEV_DIR = '.strongkv';
+const CHECKPOINT_WAIT_MINUTES = 15;
 const ONE_PAGE = 'a receipt holds one page, and this range has more: narrow it, or give --limit';
 
 export interface ClusterFlags {
@@ -75,7 +76,7 @@ export function keyFileOf(flags: ClientFlags): string {
   return file;
 }
 
-interface Manner {
+interface ClientMode {
   readonly waitForQuorum?: boolean;
   /** Like an application, it stays connected and may be one of many. It gets none of the room that is kept for admins. */
   readonly isService?: boolean;
@@ -83,7 +84,7 @@ interface Manner {
 
 export async function openClient(
   flags: ClientFlags,
-  { waitForQuorum = true, isService }: Manner = {},
+  { waitForQuorum = true, isService }: ClientMode = {},
 ): Promise<StoreClient> {
   const options = { cluster: clusterFileOf(flags), key: keyFileOf(flags), timeoutMs: flags.timeout, waitForQuorum };
   const { connectAs } = await import('@strongkv/client');
@@ -93,9 +94,9 @@ export async function openClient(
 export async function withClient<Result>(
   flags: ClientFlags,
   use: (kv: StoreClient) => Promise<Result>,
-  manner?: Manner,
+  mode?: ClientMode,
 ): Promise<Result> {
-  const kv = await openClient(flags, manner);
+  const kv = await openClient(flags, mode);
   try {
     return await use(kv);
   } finally {
@@ -117,7 +118,7 @@ export async function call<Result>(
 ): Promise<Result> {
   if (flags.receipt === undefined) return withClient(flags, (kv) => make(kv, {}));
   // The file is opened first, so that a path that cannot be written stops the call before it changes anything.
-  const { outcome } = await writeWholeFile(flags.receipt, async (write) => {
+  const { outcome } = await writeAtomically(flags.receipt, async (write) => {
     const receipts: Receipt[] = [];
     const onReceipt = (receipt: Receipt): void => {
       if (receipts.push(receipt) > 1) throw new StrongKvError('TOO_LARGE', ONE_PAGE);
@@ -130,4 +131,29 @@ export async function call<Result>(
     return { outcome };
   });
   return outcome;
+}
+
+export interface WaitFlags {
+  readonly wait: number;
+}
+
+export function checkpointWaitOption(): Option {
+  return new Option('--wait <duration>', 'how long the replicas may take to make their snapshots')
+    .argParser(duration)
+    .default(CHECKPOINT_WAIT_MINUTES * 60_000, `${CHECKPOINT_WAIT_MINUTES}m`);
+}
+
+/**
+ * Only a warning, as a container's secrets often come this way. A group may read it, which is how Kubernetes hands a
+ * key to a service. Windows keeps such things in access lists, and its modes say nothing.
+ */
+export function warnIfExposed(keyFile: string): void {
+  if (process.platform === 'win32') return;
+  try {
+    const stats = statSync(keyFile);
+    if (!stats.isFile() || (stats.mode & 0o004) === 0) return;
+    remark(`Warning: every user of this machine may read the key file ${keyFile}: run chmod 600 on it.`);
+  } catch {
+    // Reading it will say what is wrong.
+  }
 }

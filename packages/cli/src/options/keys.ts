@@ -15,6 +15,11 @@ export interface TargetFlags extends KeyFlags {
   readonly end?: string;
 }
 
+export interface BoundFlags extends KeyFlags {
+  readonly start?: string;
+  readonly end?: string;
+}
+
 export const hexOption = (): Option => new Option('--hex', 'keys in the arguments are hexadecimal');
 export const prefixOption = (): Option => new Option('--prefix', 'every key that starts with KEY').conflicts('end');
 export const endOption = (): Option => new Option('--end <key>', 'every key from KEY up to, but without, this one');
@@ -41,4 +46,13 @@ export function keyOf(argument: string, flags: KeyFlags): Uint8Array {
 export function rangeFrom(argument: string, flags: TargetFlags): KeyRange | undefined {
   if (flags.prefix) return { prefix: boundOf(argument, flags) };
   return flags.end === undefined ? undefined : { start: boundOf(argument, flags), end: boundOf(flags.end, flags) };
+}
+
+/** The range of a command that takes either a prefix as its argument, or --start and --end. */
+export function prefixOrBounds(argument: string | undefined, flags: BoundFlags): KeyRange {
+  const [prefix, start, end] = [argument, flags.start, flags.end].map((text) =>
+    text === undefined ? undefined : boundOf(text, flags),
+  );
+  if (prefix && (start || end)) throw new UsageError('give either a prefix, or --start and --end');
+  return { prefix, start, end };
 }

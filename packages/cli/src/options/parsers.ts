@@ -2,6 +2,7 @@
 
 import { type Address, parseAddress } from '@strongkv/wire';
 import { InvalidArgumentError } from 'commander';
+import { table } from '../output/print.js';
 
 const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 /** Timers cannot wait longer. */
@@ -46,11 +47,6 @@ export function hostAndPort(text: string): string {
   return text.trim();
 }
 
-/** For `addHelpText('after', ...)`. */
-export function examples(...lines: readonly string[]): string {
-  return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
-}
-
 export function leaseId(text: string): string {
   if (/^[0-9a-f]{1,16}$/i.test(text) && !/^0+$/.test(text)) return text.toLowerCase().padStart(16, '0');
   throw new InvalidArgumentError('Give the id that "strongkv lease grant" printed: up to 16 hexadecimal digits.');
@@ -61,4 +57,13 @@ export function publicKey(text: string): string {
   throw new InvalidArgumentError(
     'Give the public key that "strongkv keygen" or "member prepare" printed: 64 hexadecimal digits.',
   );
+}
+
+/** For `addHelpText('after', ...)`. */
+export function examples(...lines: readonly string[]): string {
+  return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}
+
+export function helpSection(title: string, entries: Record<string, string>): string {
+  return [`\n${title}:`, ...table(Object.entries(entries))].join('\n  ');
 }

@@ -35,12 +35,8 @@ export function write(data: string | Uint8Array): Promise<void> {
 type Lines = readonly (string | readonly string[])[];
 
 export function printLines(...lines: Lines): Promise<void> {
-  return write(
-    lines
-      .flat()
-      .map((line) => `${printable(line)}\n`)
-      .join(''),
-  );
+  const text = lines.flat().map((line) => `${printable(line)}\n`);
+  return write(text.join(''));
 }
 
 /** One line of JSON. JSON.stringify leaves some characters alone that a terminal acts on. */
@@ -100,4 +96,19 @@ export function byteSize(bytes: number): string {
 /** A measured figure: whole from 100 up, and to three digits below. */
 export function rounded(value: number): string {
   return value >= 100 ? Math.round(value).toLocaleString('en-US') : value.toPrecision(3);
+}
+
+/** Under npm, `strongkv` itself is usually not on the user's PATH. */
+function programName(): string {
+  const { npm_command: command, npm_package_name: packageName } = process.env;
+  if (command === 'start' && packageName === 'strongkv') return 'node bin/strongkv.js';
+  return command === 'exec' ? 'npx strongkv' : 'strongkv';
+}
+
+export function shellWord(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+export function commandLine(...words: readonly string[]): string {
+  return [programName(), ...words.map(shellWord)].join(' ');
 }

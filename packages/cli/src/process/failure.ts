@@ -25,7 +25,7 @@ export function reportFailure(error: unknown): number {
   // The reader of our output has all that it wants, as `head` does.
   if (codeOf(error) === 'EPIPE') return 0;
   if (error instanceof CommanderError) return reportCommanderError(error);
-  complain(messageOf(error));
+  printError(messageOf(error));
   return error instanceof UsageError ? WRONG_USAGE : FAILED;
 }
 
@@ -34,13 +34,13 @@ function reportCommanderError({ code, message, exitCode }: CommanderError): numb
   if (code === 'commander.help') return WRONG_USAGE;
   const line = message.replace(/^error: /, '').replace(/\n(?=\(Did you mean)/, ' ');
   if (code === 'commander.error') {
-    complain(line);
+    printError(line);
     return exitCode;
   }
-  complain(/[.)]$/.test(line) ? line : `${line}: see --help`);
+  printError(/[.)]$/.test(line) ? line : `${line}: see --help`);
   return WRONG_USAGE;
 }
 
-function complain(message: string): void {
+function printError(message: string): void {
   process.stderr.write(`strongkv: ${printable(message)}\n`);
 }

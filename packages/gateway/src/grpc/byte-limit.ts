@@ -13,7 +13,7 @@ export class SharedByteLimit {
 
   constructor(readonly limit: number) {}
 
-  get isSpent(): boolean {
+  get isReached(): boolean {
     return this.used >= this.limit;
   }
 }

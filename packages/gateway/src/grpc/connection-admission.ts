@@ -4,9 +4,9 @@ import { createServer as createHttp2Server, type ServerHttp2Stream } from 'node:
 import type { Socket } from 'node:net';
 import { createServer as createTlsServer, type TlsOptions, type Server as TlsServer } from 'node:tls';
 import { status } from '@grpc/grpc-js';
-import type { ConnectionCapacity } from '@strongkv/system';
+import { type ConnectionCapacity, loadOwnCertificate, readCertificates } from '@strongkv/system';
 
-export interface AdmissionTerms {
+export interface AdmissionOptions {
   readonly room: ConnectionCapacity;
   readonly handshakeMs: number;
   readonly tls: TlsOptions | undefined;
@@ -20,10 +20,10 @@ export class ConnectionAdmission {
   private readonly refuser = createHttp2Server().on('stream', (call) => this.refuseCall(call));
   private served = 0;
 
-  constructor(private readonly terms: AdmissionTerms) {
-    const { tls, handshakeMs } = terms;
-    const options = { ...tls, ALPNProtocols: ['h2'], handshakeTimeout: handshakeMs };
-    this.tls = tls && createTlsServer(options, (stream) => this.admit(stream));
+  constructor(private readonly options: AdmissionOptions) {
+    const { tls, handshakeMs } = options;
+    const tlsOptions = { ...tls, ALPNProtocols: ['h2'], handshakeTimeout: handshakeMs };
+    this.tls = tls && createTlsServer(tlsOptions, (stream) => this.admit(stream));
     this.tls?.on('tlsClientError', (_error, stream) => stream.destroy());
   }
 
@@ -34,7 +34,7 @@ export class ConnectionAdmission {
   }
 
   private admit(stream: Socket): void {
-    const { room, handshakeMs, serve, onRefusal } = this.terms;
+    const { room, handshakeMs, serve, onRefusal } = this.options;
     const isServed = this.served < room.admitted;
     const timer = setTimeout(() => (isServed && stream.bytesRead > 0) || stream.destroy(), handshakeMs);
     stream.once('close', () => {
@@ -53,10 +53,25 @@ export class ConnectionAdmission {
   /** The next call gets a new connection, for which there may be room. */
   private refuseCall(call: ServerHttp2Stream): void {
     const { session } = call;
-    const message = encodeURI(`strongkv: the gateway is full: ${this.terms.room.refusal}`);
+    const message = encodeURI(`strongkv: the gateway is full: ${this.options.room.refusal}`);
     const verdict = { 'content-type': 'application/grpc', 'grpc-status': status.UNAVAILABLE, 'grpc-message': message };
     call.on('error', () => {}).resume();
     if (!call.destroyed && !call.closed) call.respond(verdict, { endStream: true });
     session?.close();
   }
+}
+
+/** Paths of PEM files. */
+export interface TlsFiles {
+  readonly cert: string;
+  readonly key: string;
+  /** Every client with a certificate from one of these authorities is let in. */
+  readonly clientCa: string;
+}
+
+/** TLS is always mutual. */
+export async function credentialsOf(files: TlsFiles): Promise<TlsOptions> {
+  const { cert, key } = await loadOwnCertificate({ certFile: files.cert, keyFile: files.key }, undefined);
+  const authorities = await readCertificates(files.clientCa, `the clients' authority ${files.clientCa}`);
+  return { cert, key, ca: authorities.join(''), requestCert: true, rejectUnauthorized: true };
 }

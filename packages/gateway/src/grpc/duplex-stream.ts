@@ -1,19 +1,19 @@
 // One two-way stream, as its handler sees it. It counts what the client has yet to take.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ServerDuplexStream, StatusObject } from '@grpc/grpc-js';
-import type { Patience } from '../cluster-backend.js';
+import type { Timeouts } from '../cluster-backend.js';
 import { OVERHEAD_BYTES, type SharedByteLimit } from './byte-limit.js';
 
 const ROOM_CHECK_MS = 100;
 
-export interface StreamTerms extends Patience {
+export interface StreamOptions extends Timeouts {
   readonly streamBytes: number;
   /** Shared by all streams. */
   readonly unsent: SharedByteLimit;
   statusOf(error: unknown): Partial<StatusObject>;
 }
 
-export class DuplexStream<Request, Response> implements Patience {
+export class DuplexStream<Request, Response> implements Timeouts {
   readonly timeoutMs: number;
   /** Resolves when either side has ended the stream. */
   readonly ended: Promise<void>;
@@ -26,9 +26,9 @@ export class DuplexStream<Request, Response> implements Patience {
   constructor(
     private readonly call: ServerDuplexStream<Request, Buffer>,
     private readonly encode: (response: Response) => Buffer,
-    private readonly terms: StreamTerms,
+    private readonly options: StreamOptions,
   ) {
-    this.timeoutMs = terms.timeoutMs;
+    this.timeoutMs = options.timeoutMs;
     this.ended = new Promise((resolve) => (this.markEnded = resolve));
     for (const event of ['readable', 'end']) call.on(event, () => this.wakeReader());
     // gRPC says "cancelled" however a call ends.
@@ -40,17 +40,17 @@ export class DuplexStream<Request, Response> implements Patience {
 
   /** A stream with nothing unsent always has room, so that slow clients cannot stop the others. */
   get isFull(): boolean {
-    return this.unsentBytes >= this.terms.streamBytes || (this.unsentBytes > 0 && this.terms.unsent.isSpent);
+    return this.unsentBytes >= this.options.streamBytes || (this.unsentBytes > 0 && this.options.unsent.isReached);
   }
 
   /** Such a response waits for room even if the stream has nothing unsent, or many streams could each hold one. */
   isTooLargeNow(weight: number): boolean {
-    return weight > this.terms.streamBytes && this.terms.unsent.isSpent;
+    return weight > this.options.streamBytes && this.options.unsent.isReached;
   }
 
   /** Resolves when all streams together are under their limit, or this one is over. */
   async untilRoom(): Promise<void> {
-    while (this.terms.unsent.isSpent && !this.isOver) await sleep(ROOM_CHECK_MS);
+    while (this.options.unsent.isReached && !this.isOver) await sleep(ROOM_CHECK_MS);
   }
 
   /** Resolves when the client has taken everything, or the stream is over. */
@@ -85,7 +85,7 @@ export class DuplexStream<Request, Response> implements Patience {
   }
 
   fail(error: unknown): void {
-    if (this.stop()) this.call.emit('error', this.terms.statusOf(error));
+    if (this.stop()) this.call.emit('error', this.options.statusOf(error));
   }
 
   /** Tells whether the stream was still going. */
@@ -100,7 +100,7 @@ export class DuplexStream<Request, Response> implements Patience {
 
   private count(bytes: number): void {
     this.unsentBytes += bytes;
-    this.terms.unsent.used += bytes;
+    this.options.unsent.used += bytes;
     if (this.unsentBytes === 0) this.wake();
   }
 

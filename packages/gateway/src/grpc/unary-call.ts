@@ -1,14 +1,20 @@
 // One unary call, as its handler sees it.
 import { type ServerUnaryCall, status } from '@grpc/grpc-js';
 import { CLIENT_LIMITS } from '@strongkv/client';
-import type { Patience } from '../cluster-backend.js';
-import { ownError } from '../errors.js';
+import type { ClusterBackend, Timeouts } from '../cluster-backend.js';
+import { gatewayError } from '../errors.js';
 import type { SharedByteLimit } from './byte-limit.js';
 
 /** We answer this much before the client's deadline. Go's client takes gRPC's own timeout as a cue to write again. */
-const LEAD = { ms: 50, share: 0.1 };
+const DEADLINE_MARGIN = { ms: 50, share: 0.1 };
 
-export class UnaryCall implements Patience {
+export type UnaryHandler<Request, Response> = (
+  backend: ClusterBackend,
+  request: Request,
+  call: UnaryCall,
+) => Response | Promise<Response>;
+
+export class UnaryCall implements Timeouts {
   private readonly giveUpAtMs: number;
   private held = 0;
 
@@ -18,7 +24,7 @@ export class UnaryCall implements Patience {
     private readonly gathered: SharedByteLimit,
   ) {
     const deadline = Number(call.getDeadline());
-    this.giveUpAtMs = deadline - Math.min(LEAD.ms, (deadline - Date.now()) * LEAD.share);
+    this.giveUpAtMs = deadline - Math.min(DEADLINE_MARGIN.ms, (deadline - Date.now()) * DEADLINE_MARGIN.share);
   }
 
   get timeoutMs(): number {
@@ -30,7 +36,7 @@ export class UnaryCall implements Patience {
   }
 
   throwIfOver(): void {
-    if (this.call.cancelled) throw ownError(status.CANCELLED, 'the client has left');
+    if (this.call.cancelled) throw gatewayError(status.CANCELLED, 'the client has left');
   }
 
   /** Says how much the call now holds in all. It counts until the client has its answer, or has left. */
@@ -39,7 +45,7 @@ export class UnaryCall implements Patience {
     const { gathered } = this;
     if (gathered.used - this.held + bytes > gathered.limit) {
       const limit = `the limit gatheredBytes (${gathered.limit})`;
-      throw ownError(status.RESOURCE_EXHAUSTED, `the answers under way are over ${limit}: read in smaller pages`);
+      throw gatewayError(status.RESOURCE_EXHAUSTED, `the answers under way are over ${limit}: read in smaller pages`);
     }
     gathered.used += bytes - this.held;
     this.held = bytes;

@@ -2,7 +2,7 @@
 // gets the same error.
 import { status } from '@grpc/grpc-js';
 import { type Compare, EMPTY, type KeyRange, type Operation, type RevisionFilter } from '@strongkv/wire';
-import { etcdError, ownError } from '../errors.js';
+import { etcdError, gatewayError } from '../errors.js';
 import type * as etcd from '../messages.js';
 
 export type OperationOf<Type extends Operation['type']> = Extract<Operation, { type: Type }>;
@@ -86,7 +86,7 @@ export function compareOf(compare: etcd.Compare): Compare {
   const { result: relation, target } = compare;
   const range = keyRangeOf(compare);
   if (typeof relation === 'number' || typeof target === 'number') {
-    throw ownError(status.INVALID_ARGUMENT, 'a compare has an unknown result or target: use those of etcd 3.4');
+    throw gatewayError(status.INVALID_ARGUMENT, 'a compare has an unknown result or target: use those of etcd 3.4');
   }
   if (target === 'VALUE') return { range, field: 'VALUE', relation, value: compare.value ?? EMPTY, number: 0n };
   const [field, operand] = NUMBER_TARGETS[target];

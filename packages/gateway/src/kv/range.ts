@@ -2,42 +2,39 @@
 import { status } from '@grpc/grpc-js';
 import { EMPTY, type Entry } from '@strongkv/wire';
 import type { Answer, ClusterBackend } from '../cluster-backend.js';
-import { hasReason, ownError } from '../errors.js';
+import { gatewayError, hasReason } from '../errors.js';
 import { entryWeight } from '../grpc/byte-limit.js';
-import type { UnaryCall } from '../grpc/unary-call.js';
+import type { UnaryCall, UnaryHandler } from '../grpc/unary-call.js';
 import { GATEWAY_LIMITS } from '../limits.js';
 import type { RangeRequest, RangeResponse } from '../messages.js';
 import { countCommand, type OperationOf, rangeCommand } from './commands.js';
-import type { Found, SharedScans } from './shared-scans.js';
+import type { RangeAnswer, SharedScans } from './shared-scans.js';
 import { orderOf } from './sorting.js';
 
 type Range = OperationOf<'range'>;
-type Entries = Pick<Found, 'kvs' | 'more'> & { readonly total?: number | undefined };
+type Entries = Pick<RangeAnswer, 'kvs' | 'more'> & { readonly total?: number | undefined };
 
-export async function range(
-  store: ClusterBackend,
-  scans: SharedScans,
-  request: RangeRequest,
-  call: UnaryCall,
-): Promise<RangeResponse> {
-  const command = rangeCommand(request);
-  const { revision, kvs, more, count } = await scans.read(command, () => readAlone(store, command, call));
-  call.hold(weightOf(kvs));
-  return { header: store.header(revision), kvs, more, count };
+export function range(scans: SharedScans): UnaryHandler<RangeRequest, RangeResponse> {
+  return async (backend, request, call) => {
+    const command = rangeCommand(request);
+    const { revision, kvs, more, count } = await scans.read(command, () => readAlone(backend, command, call));
+    call.hold(weightOf(kvs));
+    return { header: backend.header(revision), kvs, more, count };
+  };
 }
 
-async function readAlone(store: ClusterBackend, command: Range, call: UnaryCall): Promise<Found> {
+async function readAlone(backend: ClusterBackend, command: Range, call: UnaryCall): Promise<RangeAnswer> {
   for (let tries = 0; tries <= GATEWAY_LIMITS.rereads; tries++) {
-    const reading = new PagedRangeRead(store, call);
+    const pagedRead = new PagedRangeRead(backend, call);
     try {
-      const found = await reading.read(command);
-      return { ...found, revision: reading.revision };
+      const found = await pagedRead.read(command);
+      return { ...found, revision: pagedRead.revision };
     } catch (error) {
       // A client that asked for the present must not hear that it is gone.
       if (command.revision !== 0 || !hasReason(error, 'compacted')) throw error;
     }
   }
-  throw ownError(status.UNAVAILABLE, 'compactions keep overtaking this read: try again, or read less at a time');
+  throw gatewayError(status.UNAVAILABLE, 'compactions keep overtaking this read: try again, or read less at a time');
 }
 
 class PagedRangeRead {
@@ -45,11 +42,11 @@ class PagedRangeRead {
   revision = 0;
 
   constructor(
-    private readonly store: ClusterBackend,
+    private readonly backend: ClusterBackend,
     private readonly call: UnaryCall,
   ) {}
 
-  async read(command: Range): Promise<Omit<Found, 'revision'>> {
+  async read(command: Range): Promise<Omit<RangeAnswer, 'revision'>> {
     if (command.countOnly) return { kvs: [], more: false, count: await this.count(command) };
     const { kvs, more, total } = await (command.sortBy === 'BY_KEY' ? this.inKeyOrder(command) : this.sorted(command));
     return { kvs, more, count: total ?? (more || command.filter ? await this.count(command) : kvs.length) };
@@ -85,13 +82,14 @@ class PagedRangeRead {
       this.call.hold(weightOf(entries));
       return { kvs: entries, more, total };
     } catch (error) {
-      if (hasReason(error, 'read-too-large') || hasReason(error, 'result-too-large')) return this.sortHere(command);
+      if (hasReason(error, 'read-too-large') || hasReason(error, 'result-too-large'))
+        return this.sortInGateway(command);
       throw error;
     }
   }
 
   /** Keeps no more than the limit from page to page. */
-  private async sortHere(command: Range): Promise<Entries> {
+  private async sortInGateway(command: Range): Promise<Entries> {
     const { sortBy, keysOnly, limit } = command;
     const order = orderOf(command);
     const plain = { sortBy: 'BY_KEY', reverse: false, limit: 0, keysOnly: keysOnly && sortBy !== 'BY_VALUE' } as const;
@@ -121,7 +119,11 @@ class PagedRangeRead {
 
   private async page(command: Range): Promise<Answer<'range'>> {
     this.call.throwIfOver();
-    const page = await this.store.run('range', { ...command, revision: command.revision || this.revision }, this.call);
+    const page = await this.backend.run(
+      'range',
+      { ...command, revision: command.revision || this.revision },
+      this.call,
+    );
     this.revision ||= page.revision;
     return page;
   }

@@ -2,11 +2,11 @@
 // So when many reads of one range are under way, the next ones share a scan.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { EMPTY, type Entry, type Range, toByteString } from '@strongkv/wire';
-import { type ClusterBackend, glanceAt, type Patience } from '../cluster-backend.js';
+import { type ClusterBackend, probeOf, type Timeouts } from '../cluster-backend.js';
 import { GATEWAY_LIMITS } from '../limits.js';
 import { orderOf, passesFilter } from './sorting.js';
 
-export interface Found {
+export interface RangeAnswer {
   readonly revision: number;
   readonly kvs: readonly Entry[];
   readonly more: boolean;
@@ -22,7 +22,7 @@ class RangeScan {
     private readonly revision: number,
   ) {}
 
-  answer(command: Range): Found {
+  answer(command: Range): RangeAnswer {
     const { sortBy, reverse, keysOnly, limit } = command;
     const order = `${sortBy} ${reverse}`;
     const sorted = this.sorted.get(order) ?? this.entries.toSorted(orderOf(command));
@@ -37,19 +37,19 @@ class RangeScan {
 interface Readers {
   count: number;
   /** A scan that has not begun. One that has might miss a write that ended before a later read came. */
-  gathering?: Promise<RangeScan | undefined> | undefined;
-  latest?: Promise<unknown>;
+  queuedScan?: Promise<RangeScan | undefined> | undefined;
+  lastScan?: Promise<unknown>;
 }
 
 export class SharedScans {
   private readonly byRange = new Map<string, Readers>();
 
   constructor(
-    private readonly store: ClusterBackend,
-    private readonly patience: Patience,
+    private readonly backend: ClusterBackend,
+    private readonly timeouts: Timeouts,
   ) {}
 
-  async read(command: Range, readAlone: () => Promise<Found>): Promise<Found> {
+  async read(command: Range, readAlone: () => Promise<RangeAnswer>): Promise<RangeAnswer> {
     const { range, sortBy, revision, limit } = command;
     if (sortBy === 'BY_KEY' || revision !== 0 || limit === 0) return readAlone();
     const name = `${range.start.length} ${toByteString(range.start)}${toByteString(range.end)}`;
@@ -65,14 +65,14 @@ export class SharedScans {
 
   /** Undefined if the range has more than a page. */
   private nextScan(readers: Readers, { range }: Range): Promise<RangeScan | undefined> {
-    if (readers.gathering) return readers.gathering;
-    const scan = Promise.all([readers.latest, nextTurn()]).then(async () => {
-      readers.gathering = undefined;
-      const page = await this.store.run('range', { ...glanceAt(range), limit: 0, keysOnly: false }, this.patience);
+    if (readers.queuedScan) return readers.queuedScan;
+    const scan = Promise.all([readers.lastScan, nextTurn()]).then(async () => {
+      readers.queuedScan = undefined;
+      const page = await this.backend.run('range', { ...probeOf(range), limit: 0, keysOnly: false }, this.timeouts);
       return page.more ? undefined : new RangeScan(page.entries, page.revision);
     });
-    readers.gathering = scan;
-    readers.latest = scan.catch(() => {});
+    readers.queuedScan = scan;
+    readers.lastScan = scan.catch(() => {});
     return scan;
   }
 }

@@ -1,37 +1,33 @@
 // A transaction on its way to the store, and its result on the way back.
 import { resultAs } from '@strongkv/client';
 import { type Cluster, countOperations, LIMITS, type Operation, type OperationResult, txnDepth } from '@strongkv/wire';
-import type { ClusterBackend, Patience } from '../cluster-backend.js';
 import { etcdError } from '../errors.js';
+import type { UnaryHandler } from '../grpc/unary-call.js';
 import type * as etcd from '../messages.js';
 import { compareOf, countCommand, deleteCommand, type OperationOf, putCommand, rangeCommand } from './commands.js';
 
 /** An operation, and how to read its result. */
 interface Step<Response> {
   readonly operation: Operation;
-  read(result: OperationResult, clock: Clock): Response;
+  read(result: OperationResult, revisions: Revisions): Response;
 }
 
 /** Each response bears the revision as its operation left it: the old one, until something has changed. */
-interface Clock {
+interface Revisions {
   readonly finalRevision: number;
   revision: number;
 }
 
-export async function txn(
-  store: ClusterBackend,
-  request: etcd.TxnRequest,
-  patience: Patience,
-): Promise<etcd.TxnResponse> {
-  const { operation, read } = txnStep(request, LIMITS.txnOperations, store.kv.cluster);
+export const txn: UnaryHandler<etcd.TxnRequest, etcd.TxnResponse> = async (backend, request, call) => {
+  const { operation, read } = txnStep(request, LIMITS.txnOperations, backend.kv.cluster);
   if (countOperations(operation) > LIMITS.requestOperations || txnDepth(operation) > LIMITS.txnDepth) {
     throw etcdError('too-many-operations');
   }
-  const answer = await store.run('txn', operation, patience);
+  const answer = await backend.run('txn', operation, call);
   const finalRevision = answer.revision;
-  const clock = { finalRevision, revision: hasChanged(answer) ? finalRevision - 1 : finalRevision };
-  return { ...read(answer, clock), header: store.header(finalRevision) };
-}
+  const revisions = { finalRevision, revision: hasChanged(answer) ? finalRevision - 1 : finalRevision };
+  return { ...read(answer, revisions), header: backend.header(finalRevision) };
+};
 
 function hasChanged(result: OperationResult): boolean {
   if (result.type === 'txn') return result.results.some(hasChanged);
@@ -48,10 +44,10 @@ function txnStep(request: etcd.TxnRequest, room: number, cluster: Cluster): Step
   const operationsOf = (steps: Step<unknown>[]): Operation[] => steps.map(({ operation }) => operation);
   return {
     operation: { type: 'txn', compare, success: operationsOf(success), failure: operationsOf(failure) },
-    read(result, clock) {
+    read(result, revisions) {
       const { succeeded, results } = resultAs('txn', result);
       const steps = succeeded ? success : failure;
-      const responses = results.flatMap((inner, index) => steps[index]?.read(inner, clock) ?? []);
+      const responses = results.flatMap((inner, index) => steps[index]?.read(inner, revisions) ?? []);
       return { header: {}, succeeded, responses };
     },
   };
@@ -64,7 +60,7 @@ function stepOf(request: etcd.RequestOp, room: number, cluster: Cluster): Step<e
   // An odd error for an empty operation, but etcd's.
   if (!request.requestTxn) throw etcdError('key-not-found');
   const { operation, read } = txnStep(request.requestTxn, room, cluster);
-  return { operation, read: (result, clock) => ({ responseTxn: read(result, clock) }) };
+  return { operation, read: (result, revisions) => ({ responseTxn: read(result, revisions) }) };
 }
 
 /** If the entries may not be all of the range, a count goes with them. The pair takes one place in its branch. */
@@ -84,9 +80,9 @@ function rangeStep(range: OperationOf<'range'>, { featureVersion }: Cluster): St
 function putStep(operation: Operation): Step<etcd.ResponseOp> {
   return {
     operation,
-    read(result, clock) {
-      clock.revision = clock.finalRevision;
-      return { responsePut: { header: { revision: clock.revision }, prevKv: resultAs('put', result).previous } };
+    read(result, revisions) {
+      revisions.revision = revisions.finalRevision;
+      return { responsePut: { header: { revision: revisions.revision }, prevKv: resultAs('put', result).previous } };
     },
   };
 }
@@ -94,10 +90,10 @@ function putStep(operation: Operation): Step<etcd.ResponseOp> {
 function deleteStep(operation: Operation): Step<etcd.ResponseOp> {
   return {
     operation,
-    read(result, clock) {
+    read(result, revisions) {
       const { deleted, previous } = resultAs('delete', result);
-      if (deleted > 0) clock.revision = clock.finalRevision;
-      return { responseDeleteRange: { header: { revision: clock.revision }, deleted, prevKvs: previous } };
+      if (deleted > 0) revisions.revision = revisions.finalRevision;
+      return { responseDeleteRange: { header: { revision: revisions.revision }, deleted, prevKvs: previous } };
     },
   };
 }

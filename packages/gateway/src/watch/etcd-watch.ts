@@ -11,8 +11,8 @@ import type { WatchCreateRequest, WatchEvent, WatchRequest, WatchResponse } from
 import type { ProgressBarrier } from './progress-barrier.js';
 
 /** What the watches of one stream share. */
-export interface WatchCommons {
-  readonly store: ClusterBackend;
+export interface WatchContext {
+  readonly backend: ClusterBackend;
   readonly stream: DuplexStream<WatchRequest, WatchResponse>;
   readonly barrier: ProgressBarrier;
 }
@@ -21,55 +21,55 @@ const weightOf = ({ entry, previous }: KeyEvent): number => entryWeight(entry) +
 
 export class EtcdWatch {
   /** Every event up to the end of this revision has been sent. */
-  through: number;
+  sentThrough: number;
   isOver = false;
-  private follower: WatchPoller | undefined;
+  private poller: WatchPoller | undefined;
   private wasQuiet = true;
 
   constructor(
-    private readonly commons: WatchCommons,
+    private readonly context: WatchContext,
     private readonly id: bigint,
     private readonly query: SpanQuery,
     private readonly options: Pick<WatchCreateRequest, 'filters' | 'fragment' | 'progressNotify'>,
   ) {
-    this.through = query.fromRevision - 1;
+    this.sentThrough = query.fromRevision - 1;
     this.open();
   }
 
   /** Has it catch up with a revision of the store without waiting for an event. */
   reach(revision: number): void {
-    this.follower?.reach(revision);
+    this.poller?.reach(revision);
   }
 
   /** Called at each interval. A watch that starts in the future has no progress to tell of. */
   notifyOfProgress(): void {
-    const { store, stream } = this.commons;
-    const hasBegun = this.through > 0 && this.through <= store.latestRevision;
+    const { backend, stream } = this.context;
+    const hasBegun = this.sentThrough > 0 && this.sentThrough <= backend.latestRevision;
     if (this.options.progressNotify && this.wasQuiet && hasBegun && !this.isOver && !stream.isFull) {
-      stream.send({ header: store.header(this.through), watchId: this.id });
+      stream.send({ header: backend.header(this.sentThrough), watchId: this.id });
     }
     this.wasQuiet = true;
   }
 
   close(): void {
     this.isOver = true;
-    this.follower?.close();
-    this.commons.barrier.noteProgress(this);
+    this.poller?.close();
+    this.context.barrier.noteProgress(this);
   }
 
   private open(): void {
-    const { store, stream, barrier } = this.commons;
+    const { backend, stream, barrier } = this.context;
     if (this.isOver || stream.isOver) return;
-    this.follower = store.kv.connection.core.watch(
-      { ...this.query, fromRevision: this.through + 1 },
+    this.poller = backend.kv.connection.core.watch(
+      { ...this.query, fromRevision: this.sentThrough + 1 },
       { onSpan: (span) => this.onSpan(span), onEnd: (error) => this.onEnd(error) },
     );
-    if (barrier.isUp) this.reach(barrier.revision);
+    if (barrier.isActive) this.reach(barrier.revision);
   }
 
   private onSpan(span: Span): boolean {
-    const { store, stream, barrier } = this.commons;
-    store.noteRevision(span.revision);
+    const { backend, stream, barrier } = this.context;
+    backend.noteRevision(span.revision);
     const { filters } = this.options;
     const events = span.events.filter(({ deleted }) => !filters.includes(deleted ? 'NODELETE' : 'NOPUT'));
     if (events.length > 0 && stream.isFull) return this.suspend(stream.drained());
@@ -79,21 +79,21 @@ export class EtcdWatch {
     const due = events.filter(({ entry }) => entry.modRevision <= barrier.revision);
     const isCut = due.length < events.length;
     if (due.length > 0) this.send(due, Math.min(span.revision, barrier.revision));
-    this.through = Math.max(this.through, isCut ? barrier.revision : span.revision);
+    this.sentThrough = Math.max(this.sentThrough, isCut ? barrier.revision : span.revision);
     barrier.noteProgress(this);
-    return isCut ? this.suspend(barrier.lifted) : true;
+    return isCut ? this.suspend(barrier.released) : true;
   }
 
   private suspend(until: Promise<void>): false {
-    this.follower?.close();
-    this.follower = undefined;
-    until.then(() => this.open()).catch((error: unknown) => this.commons.stream.fail(error));
+    this.poller?.close();
+    this.poller = undefined;
+    until.then(() => this.open()).catch((error: unknown) => this.context.stream.fail(error));
     return false;
   }
 
   private send(events: readonly KeyEvent[], revision: number): void {
-    const { store, stream, barrier } = this.commons;
-    const head = { header: store.header(revision), watchId: this.id };
+    const { backend, stream, barrier } = this.context;
+    const head = { header: backend.header(revision), watchId: this.id };
     let part: WatchEvent[] = [];
     let bytes = 0;
     for (const event of events) {
@@ -112,11 +112,11 @@ export class EtcdWatch {
   }
 
   private onEnd(error: StrongKvError): void {
-    const { store, stream } = this.commons;
+    const { backend, stream } = this.context;
     const why =
       error instanceof CompactedError ? { compactRevision: error.compactRevision } : { cancelReason: reasonOf(error) };
     // No revision: a client would take it for the one that the watch has reached.
-    stream.send({ header: store.header(0), watchId: this.id, canceled: true, ...why });
+    stream.send({ header: backend.header(0), watchId: this.id, canceled: true, ...why });
     this.close();
   }
 }

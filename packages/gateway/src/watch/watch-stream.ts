@@ -3,37 +3,37 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorOfFailure } from '@strongkv/client';
 import { compareBytes, copyBytes, type KeyRange, StrongKvError } from '@strongkv/wire';
-import { type ClusterBackend, glanceAt } from '../cluster-backend.js';
+import { type ClusterBackend, probeOf } from '../cluster-backend.js';
 import type { DuplexStream } from '../grpc/duplex-stream.js';
 import { clamped } from '../kv/commands.js';
 import { GATEWAY_LIMITS } from '../limits.js';
 import type { WatchCreateRequest, WatchRequest, WatchResponse } from '../messages.js';
-import { EtcdWatch, reasonOf, type WatchCommons } from './etcd-watch.js';
+import { EtcdWatch, reasonOf, type WatchContext } from './etcd-watch.js';
 import { ProgressBarrier } from './progress-barrier.js';
 
 const NO_WATCH = -1n;
 const SMALLEST_KEY = Uint8Array.of(0);
 const RETRY_MS = 100;
 
-export class WatchStream implements WatchCommons {
+export class WatchStream implements WatchContext {
   readonly barrier = new ProgressBarrier();
   /** As in etcd, a watch that was compacted keeps its id until the client cancels it. */
-  private readonly watchers = new Map<bigint, EtcdWatch>();
+  private readonly watches = new Map<bigint, EtcdWatch>();
   private nextId = 0n;
 
   constructor(
-    readonly store: ClusterBackend,
+    readonly backend: ClusterBackend,
     readonly stream: DuplexStream<WatchRequest, WatchResponse>,
   ) {}
 
   /** The watches go on after the client's last request. */
   async serve(progressIntervalMs: number): Promise<void> {
     const timer = setInterval(() => {
-      for (const watcher of this.watchers.values()) watcher.notifyOfProgress();
+      for (const watch of this.watches.values()) watch.notifyOfProgress();
     }, progressIntervalMs);
     const closed = this.stream.ended.then(() => {
       clearInterval(timer);
-      for (const watcher of this.watchers.values()) watcher.close();
+      for (const watch of this.watches.values()) watch.close();
     });
     await this.stream.eachRequest(async ({ createRequest, cancelRequest, progressRequest }) => {
       if (createRequest) await this.create(createRequest);
@@ -44,14 +44,14 @@ export class WatchStream implements WatchCommons {
   }
 
   private async create(request: WatchCreateRequest): Promise<void> {
-    const { store, stream } = this;
+    const { backend, stream } = this;
     const { key, rangeEnd, startRevision, prevKv: previous, filters, fragment, progressNotify } = request;
     const range = { start: key.length > 0 ? copyBytes(key) : SMALLEST_KEY, end: copyBytes(rangeEnd) };
     // One read tests the key's rights, and gives the revision that the watch starts after.
-    const { result, revision } = await this.patiently(() => store.submit(glanceAt(range), stream));
+    const { result, revision } = await this.retryInOutage(() => backend.submit(probeOf(range), stream));
     if (stream.isOver) return;
-    const header = store.header(revision);
-    const refusal = result.type === 'failure' ? reasonOf(errorOfFailure(result)) : this.objectionTo(request, range);
+    const header = backend.header(revision);
+    const refusal = result.type === 'failure' ? reasonOf(errorOfFailure(result)) : this.refusalOf(request, range);
     if (refusal)
       return stream.send({ header, watchId: NO_WATCH, created: true, canceled: true, cancelReason: refusal });
 
@@ -59,11 +59,11 @@ export class WatchStream implements WatchCommons {
     const fromRevision = startRevision === 0n ? revision + 1 : Math.max(1, clamped(startRevision));
     const options = { filters: [...new Set(filters)], fragment, progressNotify };
     stream.send({ header, watchId, created: true });
-    this.watchers.set(watchId, new EtcdWatch(this, watchId, { range, fromRevision, previous }, options));
+    this.watches.set(watchId, new EtcdWatch(this, watchId, { range, fromRevision, previous }, options));
   }
 
   /** An outage must not end the stream: Go's client would give up all its watches. */
-  private async patiently<Answer>(ask: () => Promise<Answer>): Promise<Answer> {
+  private async retryInOutage<Answer>(ask: () => Promise<Answer>): Promise<Answer> {
     for (;;) {
       try {
         return await ask();
@@ -74,31 +74,32 @@ export class WatchStream implements WatchCommons {
     }
   }
 
-  private objectionTo({ watchId }: WatchCreateRequest, { start, end }: KeyRange): string | undefined {
+  private refusalOf({ watchId }: WatchCreateRequest, { start, end }: KeyRange): string | undefined {
     const hasBound = end.length > 0 && compareBytes(end, SMALLEST_KEY) !== 0;
     if (hasBound && compareBytes(start, end) >= 0) return 'mvcc: watcher range is empty';
-    if (watchId !== 0n && this.watchers.has(watchId)) return 'mvcc: duplicate watch ID provided on the WatchStream';
+    if (watchId !== 0n && this.watches.has(watchId)) return 'mvcc: duplicate watch ID provided on the WatchStream';
     const { watchesPerStream } = GATEWAY_LIMITS;
-    if (this.watchers.size < watchesPerStream) return undefined;
+    if (this.watches.size < watchesPerStream) return undefined;
     return `strongkv: the stream is at its limit watchesPerStream (${watchesPerStream}): cancel some watches`;
   }
 
   private freeId(): bigint {
-    while (this.watchers.has(this.nextId)) this.nextId++;
+    while (this.watches.has(this.nextId)) this.nextId++;
     return this.nextId++;
   }
 
   private cancel(watchId: bigint): void {
-    const { store, stream, watchers } = this;
-    watchers.get(watchId)?.close();
-    if (watchers.delete(watchId)) stream.send({ header: store.header(store.latestRevision), watchId, canceled: true });
+    const { backend, stream, watches } = this;
+    watches.get(watchId)?.close();
+    if (watches.delete(watchId))
+      stream.send({ header: backend.header(backend.latestRevision), watchId, canceled: true });
   }
 
   private async reportProgress(): Promise<void> {
-    const { store, stream } = this;
-    const present = await this.patiently(() => store.revision(stream));
-    await this.barrier.meet(this.watchers.values(), present, (revision) => {
-      stream.send({ header: store.header(revision), watchId: NO_WATCH });
+    const { backend, stream } = this;
+    const present = await this.retryInOutage(() => backend.revision(stream));
+    await this.barrier.align(this.watches.values(), present, (revision) => {
+      stream.send({ header: backend.header(revision), watchId: NO_WATCH });
     });
   }
 }

@@ -16,7 +16,7 @@ import {
 
 export const DELTA = DEFAULT_SETTINGS.deltaMs;
 export const WALL = Date.UTC(2030, 0, 1);
-export const DIGEST = new Uint8Array(32).fill(7);
+const DIGEST = new Uint8Array(32).fill(7);
 
 export const signerOf = (seed) => createSigner(new Uint8Array(32).fill(seed));
 

@@ -1,22 +1,10 @@
 import { Argument, type Command, Option } from 'commander';
-import { type ClientFlags, clientCommand } from '../../options/connection.js';
+import { clientCommand } from '../../options/connection.js';
 import { duration, examples, wholeNumber } from '../../options/parsers.js';
 import { UsageError } from '../../process/failure.js';
+import type { BenchFlags, Workload } from './run.js';
 
 const MAX = { callers: 100_000, clients: 1024, valueBytes: 1024 * 1024, txnPuts: 128, keys: 1_000_000 };
-
-export type Workload = 'put' | 'get' | 'txn';
-
-export interface BenchFlags extends ClientFlags {
-  readonly inFlight: number;
-  readonly clients: number;
-  readonly valueBytes: number;
-  readonly txnPuts: number;
-  readonly keys: number;
-  readonly duration: number;
-  readonly count?: number;
-  readonly prefix?: string;
-}
 
 const ABOUT = `
 "put" writes new keys, "txn" writes several in each transaction, and "get" reads

@@ -1,8 +1,8 @@
 import type { BehaviourName } from '@strongkv/chaos';
 import { type Command, Option } from 'commander';
-import { examples } from '../../options/parsers.js';
+import { examples, helpSection } from '../../options/parsers.js';
 import { addReplicaOptions, type ReplicaFlags, runReplica } from '../servers/replica.js';
-import { BEHAVIOUR_HELP, helpSection } from './help.js';
+import { BEHAVIOUR_HELP } from './help.js';
 import { registerChaosRun } from './run.js';
 import { registerSimulator } from './simulate.js';
 

@@ -1,6 +1,5 @@
 // The names that the chaos commands take. The types keep these complete, without loading the package for --help.
 import type { BehaviourName, FaultKind } from '@strongkv/chaos';
-import { table } from '../../output/print.js';
 
 export const BEHAVIOUR_HELP: Record<BehaviourName, string> = {
   equivocate: 'signs two blocks, and two votes, in one instance',
@@ -25,7 +24,3 @@ export const FAULT_HELP: Record<FaultKind, string> = {
   'lose-replies': 'lose the replies to all clients',
   'client-flood': 'one client sends as fast as the replicas read',
 };
-
-export function helpSection(title: string, entries: Record<string, string>): string {
-  return [`\n${title}:`, ...table(Object.entries(entries))].join('\n  ');
-}

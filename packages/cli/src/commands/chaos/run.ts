@@ -7,16 +7,15 @@ import { DEFAULT_SETTINGS, LIMITS } from '@strongkv/wire';
 import { type Command, InvalidArgumentError } from 'commander';
 import { BIN } from '../../installation.js';
 import { checkFaults } from '../../options/cluster-plan.js';
-import { duration, examples, wholeNumber } from '../../options/parsers.js';
-import { commandLine } from '../../output/invocation.js';
-import { print, remark, table } from '../../output/print.js';
+import { duration, examples, helpSection, wholeNumber } from '../../options/parsers.js';
+import { commandLine, print, remark, table } from '../../output/print.js';
 import { SilentExit, UsageError } from '../../process/failure.js';
 import { stopSignal } from '../../process/signals.js';
-import { BEHAVIOUR_HELP, FAULT_HELP, helpSection } from './help.js';
+import { BEHAVIOUR_HELP, FAULT_HELP } from './help.js';
 
 const DEFAULT_DURATION_MS = 30_000;
 /** The first promise needs the honest replicas to be on time, though they all share this machine. */
-const ROOMY_DELTA_MS = 400;
+const GENEROUS_DELTA_MS = 400;
 const MAX_CLIENTS = 64;
 
 interface RunFlags {
@@ -36,7 +35,7 @@ interface RunFlags {
 type Chaos = typeof import('@strongkv/chaos');
 
 export function registerChaosRun(chaos: Command): void {
-  const deltas = `${DEFAULT_SETTINGS.deltaMs}, or ${ROOMY_DELTA_MS} with n-2t liars or more`;
+  const deltas = `${DEFAULT_SETTINGS.deltaMs}, or ${GENEROUS_DELTA_MS} with n-2t liars or more`;
   chaos
     .command('run')
     .description('run a new cluster of real processes under load and faults, heal it, and check what its clients saw')
@@ -124,7 +123,7 @@ function settingsOf(flags: RunFlags, chaos: Chaos): RunSettings {
       `--inject ${impossible} needs ${impossible === 'kill-all' ? 'fewer liars or ' : ''}more replicas`,
     );
   }
-  const usualDeltaMs = chaos.promiseOf(shape) === 'any-delay' ? DEFAULT_SETTINGS.deltaMs : ROOMY_DELTA_MS;
+  const usualDeltaMs = chaos.promiseOf(shape) === 'any-delay' ? DEFAULT_SETTINGS.deltaMs : GENEROUS_DELTA_MS;
   const { seed = randomInt(2 ** 32), deltaMs = usualDeltaMs, duration: durationMs = DEFAULT_DURATION_MS } = flags;
   return { seed, replicas, faults, deltaMs, durationMs, clients, liars, inject };
 }

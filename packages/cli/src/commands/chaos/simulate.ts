@@ -1,8 +1,7 @@
 import type { CampaignResult, PromiseName, RunResult } from '@strongkv/chaos';
 import { type Command, Option } from 'commander';
 import { examples, wholeNumber } from '../../options/parsers.js';
-import { commandLine } from '../../output/invocation.js';
-import { plural, print, printLines, remark, table } from '../../output/print.js';
+import { commandLine, plural, print, printLines, remark, table } from '../../output/print.js';
 import { SilentExit } from '../../process/failure.js';
 
 interface SimulateFlags {

@@ -2,8 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ReplicaStatus, StoreClient } from '@strongkv/client';
 import { StrongKvError, toHex } from '@strongkv/wire';
 import type { Command } from 'commander';
-import { type WaitFlags, waitOption } from '../../options/checkpoint-wait.js';
-import { type ClientFlags, clientCommand, withClient } from '../../options/connection.js';
+import {
+  type ClientFlags,
+  checkpointWaitOption,
+  clientCommand,
+  type WaitFlags,
+  withClient,
+} from '../../options/connection.js';
 import { examples } from '../../options/parsers.js';
 import { print } from '../../output/print.js';
 
@@ -30,13 +35,13 @@ export function registerCheck(program: Command): void {
       'make every replica read all of its state and compare it with the others; a damaged one repairs itself',
     )
     .summary("compare the replicas' states, and repair any damage")
-    .addOption(waitOption())
+    .addOption(checkpointWaitOption())
     .addHelpText('after', examples('strongkv check'))
     .action(check);
 }
 
 async function check(flags: ClientFlags & WaitFlags): Promise<void> {
-  const result = await withClient(flags, (kv) => examine(kv, flags));
+  const result = await withClient(flags, (kv) => checkReplicas(kv, flags));
   await print(flags, result, [
     `A quorum agrees on the state at height ${result.height}: ${result.hash}`,
     ...result.replicas.map(({ id, verdict }) => `${id}: ${VERDICTS[verdict]}`),
@@ -47,24 +52,18 @@ async function check(flags: ClientFlags & WaitFlags): Promise<void> {
   throw new StrongKvError('UNAVAILABLE', `${cause}: see "strongkv status", and check again`);
 }
 
-async function examine(
+async function checkReplicas(
   kv: StoreClient,
   { wait }: WaitFlags,
 ): Promise<{ height: number; hash: string; replicas: Finding[] }> {
   const { takeCheckpoint } = await import('@strongkv/client');
-  const before = await statusOf(kv);
+  const before = await replicaStatuses(kv);
   const startMs = performance.now();
   const { height, hash } = await takeCheckpoint(kv, wait);
   const endMs = startMs + Math.min(wait, GRACE.ms + GRACE.times * (performance.now() - startMs));
   for (;;) {
-    const after = await statusOf(kv);
-    const replicas = after.map((status) =>
-      judge(
-        before.find(({ id }) => id === status.id),
-        status,
-        height,
-      ),
-    );
+    const after = await replicaStatuses(kv);
+    const replicas = after.map((status) => findingOf(before, status, height));
     const isAwaited = ({ id, verdict }: Finding): boolean =>
       verdict === 'unreachable'
         ? before.some((each) => each.id === id && each.up)
@@ -74,15 +73,16 @@ async function examine(
   }
 }
 
-async function statusOf(kv: StoreClient): Promise<ReplicaStatus[]> {
+async function replicaStatuses(kv: StoreClient): Promise<ReplicaStatus[]> {
   const { replicas, observers } = await kv.status();
   return [...replicas, ...observers];
 }
 
 /** A replica keeps a checkpoint only if its own snapshot has the certified hash. */
-function judge(before: ReplicaStatus | undefined, after: ReplicaStatus, height: number): Finding {
+function findingOf(earlier: readonly ReplicaStatus[], after: ReplicaStatus, height: number): Finding {
   const { id } = after;
   if (!after.up) return { id, verdict: 'unreachable' };
+  const before = earlier.find((status) => status.id === id);
   const wasDamaged = after.repairs > (before?.up ? before.repairs : 0);
   if (after.checkpointHeight >= height && after.height >= height)
     return { id, verdict: wasDamaged ? 'repaired' : 'sound' };

@@ -3,8 +3,7 @@ import { toHex } from '@strongkv/wire';
 import type { Command } from 'commander';
 import { addPlanOptions, hostsOption, type PlanFlags, plaintextNote, planOf } from '../../options/cluster-plan.js';
 import { examples } from '../../options/parsers.js';
-import { commandLine } from '../../output/invocation.js';
-import { plural, print } from '../../output/print.js';
+import { commandLine, plural, print } from '../../output/print.js';
 import { stopSignal } from '../../process/signals.js';
 
 export interface InitFlags extends PlanFlags {

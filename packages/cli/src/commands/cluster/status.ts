@@ -1,6 +1,6 @@
 import type { ReplicaStatus, Status, StoreClient } from '@strongkv/client';
 import type { Command } from 'commander';
-import { type Charge, chargeOf, describeCharge } from '../../files/evidence-file.js';
+import { describeLie, type ProvenLie, provenLieOf } from '../../files/evidence-file.js';
 import { type ClientFlags, clientCommand, withClient } from '../../options/connection.js';
 import { examples } from '../../options/parsers.js';
 import { byteSize, print, table } from '../../output/print.js';
@@ -8,7 +8,7 @@ import { checkedStatus, describeFaults } from './describe-faults.js';
 import { delayText, describeMargin } from './describe-margin.js';
 
 interface Report extends Status {
-  readonly evidence: readonly Charge[];
+  readonly evidence: readonly ProvenLie[];
 }
 
 export function registerStatus(program: Command): void {
@@ -26,7 +26,7 @@ async function status(flags: ClientFlags): Promise<void> {
     '',
     summary(report),
     ...describeFaults(report),
-    ...findings(report),
+    ...describeConflicts(report),
     ...describeMargin(report),
     ...report.tolerance.text,
   ]);
@@ -36,7 +36,7 @@ async function status(flags: ClientFlags): Promise<void> {
 
 async function fetchReport(kv: StoreClient): Promise<Report> {
   const { status, accusations } = await checkedStatus(kv);
-  return { ...status, evidence: accusations.map(chargeOf) };
+  return { ...status, evidence: accusations.map(provenLieOf) };
 }
 
 function replicaTable({ replicas, observers, sender }: Report): string[] {
@@ -63,7 +63,7 @@ function summary({ replicas, faults, hasQuorum, canCommit, epoch }: Report): str
   return `${count}, ${needed}; epoch ${epoch ?? 'unknown'}`;
 }
 
-function findings({ replicas: members, observers, evidence }: Report): string[] {
+function describeConflicts({ replicas: members, observers, evidence }: Report): string[] {
   const replicas = [...members, ...observers];
   const problems = replicas.flatMap((replica) => {
     if (!replica.up || replica.fault?.cause === 'diverged') return [];
@@ -73,5 +73,5 @@ function findings({ replicas: members, observers, evidence }: Report): string[] 
     return `${replica.id}: its digest differs from that of ${others.map(({ id }) => id).join(', ')} at the same height`;
   });
   const remedy = 'keep the proof with "strongkv evidence export", and replace that replica';
-  return [...problems, ...evidence.map((charge) => `EVIDENCE: ${describeCharge(charge)}: ${remedy}`)];
+  return [...problems, ...evidence.map((lie) => `EVIDENCE: ${describeLie(lie)}: ${remedy}`)];
 }

@@ -19,12 +19,12 @@ export function checkName(name: string): void {
   exactBytes(name, 'the name', 'choose another');
 }
 
-export function lossOf(what: string, { signal }: Pick<Lock, 'signal'>): Error {
+export function lostError(what: string, { signal }: Pick<Lock, 'signal'>): Error {
   return new Error(`lost ${what}: ${messageOf(signal.reason)}`, { cause: signal.reason });
 }
 
 /** Throws if it is lost before `stop` aborts. */
 export async function holdUntil(stop: AbortSignal, what: string, held: Pick<Lock, 'signal'>): Promise<void> {
   await Promise.race([aborted(stop), aborted(held.signal)]);
-  if (held.signal.aborted) throw lossOf(what, held);
+  if (held.signal.aborted) throw lostError(what, held);
 }

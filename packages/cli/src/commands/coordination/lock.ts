@@ -6,8 +6,8 @@ import { duration, examples } from '../../options/parsers.js';
 import { print, remark } from '../../output/print.js';
 import { SilentExit } from '../../process/failure.js';
 import { stopSignal } from '../../process/signals.js';
-import { checkName, holdUntil, lossOf, ttlOption } from './hold-lock.js';
-import { runGuarded } from './run-under-lock.js';
+import { checkName, holdUntil, lostError, ttlOption } from './hold-lock.js';
+import { runUnderLock } from './run-under-lock.js';
 
 const DEFAULT_GRACE_MS = 1000;
 
@@ -41,7 +41,7 @@ async function lock(name: string, [program, ...args]: string[], flags: LockFlags
   checkName(name);
   await withServiceClient(flags, async (kv) => {
     const stop = stopSignal();
-    const held = await take(kv, name, flags, stop);
+    const held = await acquire(kv, name, flags, stop);
     const { key, token } = held;
     try {
       if (program === undefined) {
@@ -49,25 +49,25 @@ async function lock(name: string, [program, ...args]: string[], flags: LockFlags
         return await holdUntil(stop, 'the lock', held);
       }
       const env = { STRONGKV_LOCK_KEY: key, STRONGKV_LOCK_TOKEN: String(token) };
-      const status = await runGuarded(program, args, {
+      const status = await runUnderLock(program, args, {
         env,
         lost: held.signal,
         graceMs: flags.grace ?? DEFAULT_GRACE_MS,
       });
-      if (held.signal.aborted) throw lossOf('the lock, and stopped the command', held);
+      if (held.signal.aborted) throw lostError('the lock, and stopped the command', held);
       if (status !== 0) throw new SilentExit(status);
     } finally {
-      if (!held.signal.aborted) await held.release().catch(excuse);
+      if (!held.signal.aborted) await held.release().catch(warnNotReleased);
     }
   });
 }
 
 /** The command's status matters more than a release that the lease makes up for. */
-function excuse(error: unknown): void {
+function warnNotReleased(error: unknown): void {
   remark(`The lock stays until its ttl is over, as it could not be released: ${messageOf(error)}`);
 }
 
-async function take(kv: StoreClient, name: string, { ttl, wait }: LockFlags, signal: AbortSignal): Promise<Lock> {
+async function acquire(kv: StoreClient, name: string, { ttl, wait }: LockFlags, signal: AbortSignal): Promise<Lock> {
   const options = { ttlMs: ttl, timeoutMs: wait || undefined, signal };
   const held = await (wait === false ? kv.tryLock(name, options) : kv.lock(name, options)).catch((error: unknown) => {
     if (signal.aborted) throw new Error('stopped while waiting for the lock, so nothing was run');

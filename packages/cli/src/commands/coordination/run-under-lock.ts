@@ -8,10 +8,10 @@ import { messageOf } from '@strongkv/wire';
 import { codeOf } from '../../process/failure.js';
 import { aborted, STOP_SIGNALS } from '../../process/signals.js';
 
-const PASSED_ON = [...STOP_SIGNALS, 'SIGQUIT', 'SIGUSR2'] as const;
-const LOOK_EVERY_MS = 20;
+const FORWARDED_SIGNALS = [...STOP_SIGNALS, 'SIGQUIT', 'SIGUSR2'] as const;
+const POLL_MS = 20;
 
-export interface Guard {
+export interface LockedRunOptions {
   readonly env: Readonly<Record<string, string>>;
   /** On this the command gets SIGTERM, and after `graceMs` SIGKILL. */
   readonly lost: AbortSignal;
@@ -19,23 +19,27 @@ export interface Guard {
 }
 
 /** Gives the command's exit status, as a shell would. */
-export async function runGuarded(program: string, args: readonly string[], guard: Guard): Promise<number> {
+export async function runUnderLock(
+  program: string,
+  args: readonly string[],
+  options: LockedRunOptions,
+): Promise<number> {
   // A group of its own lets signals reach what it starts in turn, but would cost an interactive command its terminal.
   const detached = !isatty(0) && process.platform !== 'win32';
-  const child = spawn(program, args, { stdio: 'inherit', env: { ...process.env, ...guard.env }, detached });
+  const child = spawn(program, args, { stdio: 'inherit', env: { ...process.env, ...options.env }, detached });
   const signal = (name: NodeJS.Signals | 0): boolean => (detached ? signalGroup(child, name) : child.kill(name));
-  for (const name of PASSED_ON) process.on(name, signal);
+  for (const name of FORWARDED_SIGNALS) process.on(name, signal);
   try {
-    const exit = statusOf(child, program);
-    await Promise.race([exit, aborted(guard.lost)]);
-    if (guard.lost.aborted) await stop(signal, guard.graceMs);
+    const exit = exitStatusOf(child, program);
+    await Promise.race([exit, aborted(options.lost)]);
+    if (options.lost.aborted) await stop(signal, options.graceMs);
     return await exit;
   } finally {
-    for (const name of PASSED_ON) process.off(name, signal);
+    for (const name of FORWARDED_SIGNALS) process.off(name, signal);
   }
 }
 
-async function statusOf(child: ChildProcess, program: string): Promise<number> {
+async function exitStatusOf(child: ChildProcess, program: string): Promise<number> {
   try {
     await once(child, 'exit');
   } catch (error) {
@@ -50,7 +54,7 @@ async function stop(signal: (name: NodeJS.Signals | 0) => boolean, graceMs: numb
   signal('SIGTERM');
   while (signal(0)) {
     if (performance.now() >= deadlineMs) return void signal('SIGKILL');
-    await sleep(LOOK_EVERY_MS);
+    await sleep(POLL_MS);
   }
 }
 

@@ -2,9 +2,14 @@ import { dirname } from 'node:path';
 import type { StoreClient } from '@strongkv/client';
 import { type Snapshot, toHex } from '@strongkv/wire';
 import type { Command } from 'commander';
-import { type Write, writeWholeFile } from '../../files/atomic-write.js';
-import { type WaitFlags, waitOption } from '../../options/checkpoint-wait.js';
-import { type ClientFlags, clientCommand, withClient } from '../../options/connection.js';
+import { type Write, writeAtomically } from '../../files/atomic-write.js';
+import {
+  type ClientFlags,
+  checkpointWaitOption,
+  clientCommand,
+  type WaitFlags,
+  withClient,
+} from '../../options/connection.js';
 import { examples } from '../../options/parsers.js';
 import { print } from '../../output/print.js';
 import { ProgressBar } from '../../output/progress-bar.js';
@@ -14,7 +19,7 @@ export function registerBackup(program: Command): void {
     .description('save the whole store as a quorum of replicas attests it, while the cluster serves')
     .summary('save the whole store to a file')
     .argument('<file>', 'it appears only when complete, and nothing is overwritten')
-    .addOption(waitOption())
+    .addOption(checkpointWaitOption())
     .addHelpText('after', examples('strongkv backup monday.backup'))
     .action(backup);
 }
@@ -22,7 +27,7 @@ export function registerBackup(program: Command): void {
 async function backup(file: string, flags: ClientFlags & WaitFlags): Promise<void> {
   const { syncDirectory } = await import('@strongkv/storage');
   const progress = new ProgressBar();
-  const { height, hash, manifest } = await writeWholeFile(file, (write) =>
+  const { height, hash, manifest } = await writeAtomically(file, (write) =>
     withClient(flags, (kv) => progress.during(() => copy(kv, flags, write, progress))),
   );
   await syncDirectory(dirname(file));

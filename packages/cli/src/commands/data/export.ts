@@ -1,7 +1,7 @@
 import type { StoreClient } from '@strongkv/client';
 import { messageOf } from '@strongkv/wire';
 import type { Command } from 'commander';
-import { type Write, writeWholeFile } from '../../files/atomic-write.js';
+import { type Write, writeAtomically } from '../../files/atomic-write.js';
 import { toExportLine } from '../../files/export-file.js';
 import { STDIN } from '../../files/input.js';
 import { type ClientFlags, clientCommand, withClient } from '../../options/connection.js';
@@ -36,7 +36,7 @@ async function exportKeys(file: string | undefined, flags: ExportFlags): Promise
     await run(write, new ProgressBar(!process.stdout.isTTY));
     return;
   }
-  const result = await writeWholeFile(file, (append) => run(append, new ProgressBar()));
+  const result = await writeAtomically(file, (append) => run(append, new ProgressBar()));
   await print(flags, result, `exported ${plural(result.exported, 'key')} as of revision ${result.revision}`);
 }
 

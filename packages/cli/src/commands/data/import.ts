@@ -49,7 +49,7 @@ async function importKeys(given: string | undefined, flags: ImportFlags): Promis
       const skipped = await progress.during(() => load(file, importer, progress, flags));
       return { imported: importer.imported, skipped };
     } catch (error) {
-      throw new Error(`${messageOf(error)} (${whatIsLeft(importer, flags.etcd ? 'entries' : 'lines')})`, {
+      throw new Error(`${messageOf(error)} (${describeProgress(importer, flags.etcd ? 'entries' : 'lines')})`, {
         cause: error,
       });
     }
@@ -60,7 +60,7 @@ async function importKeys(given: string | undefined, flags: ImportFlags): Promis
 
 /** Gives the number of entries that it left out. */
 async function load(file: string, importer: Importer, progress: ProgressBar, flags: ImportFlags): Promise<number> {
-  const total = (await canBeReadTwice(file)) ? await check(file, progress, flags) : undefined;
+  const total = (await canBeReadTwice(file)) ? await checkAndCount(file, progress, flags) : undefined;
   let seen = 0;
   let skipped = 0;
   for await (const entry of readEntries(file, flags)) {
@@ -87,7 +87,7 @@ async function canBeReadTwice(file: string): Promise<boolean> {
 }
 
 /** Gives the number of entries. */
-async function check(file: string, progress: ProgressBar, flags: ImportFlags): Promise<number> {
+async function checkAndCount(file: string, progress: ProgressBar, flags: ImportFlags): Promise<number> {
   let count = 0;
   for await (const { line } of readEntries(file, flags)) {
     count++;
@@ -96,7 +96,7 @@ async function check(file: string, progress: ProgressBar, flags: ImportFlags): P
   return count;
 }
 
-function whatIsLeft({ doneLine, sentLine }: Importer, parts: string): string {
+function describeProgress({ doneLine, sentLine }: Importer, parts: string): string {
   if (sentLine === 0) return 'nothing was imported';
   const done = doneLine > 0 ? [`${parts} 1 to ${doneLine} were imported`] : [];
   const doubtful =

@@ -5,7 +5,7 @@ import type { ExportedEntry } from '../../files/export-file.js';
 
 const TXN_BYTES = 512 * 1024;
 /** The entries that are in flight together. */
-const WAVE = { entries: 16 * LIMITS.txnOperations, bytes: 4 * 1024 * 1024 };
+const FLUSH_AT = { entries: 16 * LIMITS.txnOperations, bytes: 4 * 1024 * 1024 };
 
 const sizeOf = ({ key, value }: ExportedEntry): number => key.length + value.length;
 
@@ -16,30 +16,30 @@ export class Importer {
   /** No line after this one has been sent. */
   sentLine = 0;
   /** By key, so that a later line replaces an earlier one, in whatever order the wave's transactions run. */
-  private readonly wave = new Map<string, ExportedEntry>();
-  private waveLines = 0;
-  private waveBytes = 0;
+  private readonly pending = new Map<string, ExportedEntry>();
+  private pendingLines = 0;
+  private pendingBytes = 0;
   private lastLine = 0;
 
   constructor(private readonly kv: Client) {}
 
   async add(entry: ExportedEntry): Promise<void> {
-    this.wave.set(toByteString(entry.key), entry);
-    this.waveLines++;
-    this.waveBytes += sizeOf(entry);
+    this.pending.set(toByteString(entry.key), entry);
+    this.pendingLines++;
+    this.pendingBytes += sizeOf(entry);
     this.lastLine = entry.line;
-    if (this.waveLines >= WAVE.entries || this.waveBytes >= WAVE.bytes) await this.flush();
+    if (this.pendingLines >= FLUSH_AT.entries || this.pendingBytes >= FLUSH_AT.bytes) await this.flush();
   }
 
   async flush(): Promise<void> {
     this.sentLine = this.lastLine;
-    const outcomes = await Promise.allSettled(batchesOf(this.wave.values()).map((batch) => this.send(batch)));
+    const outcomes = await Promise.allSettled(batchesOf(this.pending.values()).map((batch) => this.send(batch)));
     for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
-    this.imported += this.waveLines;
+    this.imported += this.pendingLines;
     this.doneLine = this.sentLine;
-    this.wave.clear();
-    this.waveLines = 0;
-    this.waveBytes = 0;
+    this.pending.clear();
+    this.pendingLines = 0;
+    this.pendingBytes = 0;
   }
 
   /** The largest values leave no room for a transaction around them. */

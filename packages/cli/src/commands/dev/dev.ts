@@ -7,8 +7,7 @@ import type { Command } from 'commander';
 import { addPlanOptions, type PlanFlags } from '../../options/cluster-plan.js';
 import { DEV_DIR, withClient } from '../../options/connection.js';
 import { examples } from '../../options/parsers.js';
-import { commandLine, shellWord } from '../../output/invocation.js';
-import { plural, printOrDrop, remark, table } from '../../output/print.js';
+import { commandLine, plural, printOrDrop, remark, shellWord, table } from '../../output/print.js';
 import { aborted, stopSignal } from '../../process/signals.js';
 import { refreshClusterFile } from '../member/update-cluster-file.js';
 import { consoleAddress } from '../servers/console.js';
@@ -53,12 +52,12 @@ async function dev(flags: DevFlags): Promise<void> {
     await printOrDrop(flags, undefined, `Starting ${which} in ${flags.dir}`);
   }
   const supervisor = new DevSupervisor(flags.dir, local);
-  let page: RunningConsole | undefined;
+  let webConsole: RunningConsole | undefined;
   try {
-    page = await openConsole(directory, supervisor, flags);
-    await Promise.race([serve(directory, supervisor, page?.url, flags, signal), aborted(signal)]);
+    webConsole = await openConsole(directory, supervisor, flags);
+    await Promise.race([serve(directory, supervisor, webConsole?.url, flags, signal), aborted(signal)]);
   } finally {
-    await page?.stop();
+    await webConsole?.stop();
     await supervisor.stop();
   }
 }
@@ -98,9 +97,9 @@ async function serve(
   });
   const rows = running.map(({ id, address, pid, logFile }) => ['', id, address, `pid ${pid}`, logFile]);
   const json = { clusterFile, adminKeyFile, replicas: running, trial, consoleUrl };
-  await printOrDrop(flags, json, [...table(rows), trial.text, '', ...advice(directory, flags.dir, consoleUrl)]);
+  await printOrDrop(flags, json, [...table(rows), trial.text, '', ...nextSteps(directory, flags.dir, consoleUrl)]);
 
-  await supervisor.allLost;
+  await supervisor.allCrashed;
   throw new Error(`every replica has stopped: see the logs in ${flags.dir}`);
 }
 
@@ -116,17 +115,17 @@ function tryPutAndGet({ clusterFile, adminKeyFile }: ClusterDirectory, signal: A
   return withClient(flags, trial, { waitForQuorum: false });
 }
 
-function advice(
+function nextSteps(
   { cluster, clusterFile, adminKeyFile }: ClusterDirectory,
   dir: string,
   consoleUrl: string | undefined,
 ): string[] {
   const { STRONGKV_CLUSTER, STRONGKV_KEY } = process.env;
-  const isFoundAlone = resolve(dir) === resolve(DEV_DIR) && !STRONGKV_CLUSTER && !STRONGKV_KEY;
+  const isDefault = resolve(dir) === resolve(DEV_DIR) && !STRONGKV_CLUSTER && !STRONGKV_KEY;
   const [file, key] = [clusterFile, adminKeyFile].map((path) => shellWord(resolve(path)));
   return [
-    `Ready, and ${cluster.faults} of them may crash or lie. In another terminal${isFoundAlone ? ', in this directory' : ''}:`,
-    ...(isFoundAlone ? [] : [`  export STRONGKV_CLUSTER=${file} STRONGKV_KEY=${key}`]),
+    `Ready, and ${cluster.faults} of them may crash or lie. In another terminal${isDefault ? ', in this directory' : ''}:`,
+    ...(isDefault ? [] : [`  export STRONGKV_CLUSTER=${file} STRONGKV_KEY=${key}`]),
     `  ${commandLine('put', 'greeting', 'hello')}`,
     `  ${commandLine('get', 'greeting')}`,
     `  ${commandLine('status')}`,

@@ -17,11 +17,11 @@ export interface DevReplicas {
   readonly elsewhere: readonly Member[];
 }
 
-export async function findReplicas(dir: string, filed: Cluster): Promise<DevReplicas> {
+export async function findReplicas(dir: string, fromFile: Cluster): Promise<DevReplicas> {
   const read = await Promise.allSettled((await readdir(dir)).map((name) => readDataDirectory(join(dir, name))));
   const found = read.flatMap((each) => (each.status === 'fulfilled' ? each.value : []));
-  const ours = found.filter((each) => equalBytes(each.cluster.id, filed.id));
-  const cluster = ours.reduce((latest, each) => (each.cluster.epoch > latest.epoch ? each.cluster : latest), filed);
+  const ours = found.filter((each) => equalBytes(each.cluster.id, fromFile.id));
+  const cluster = ours.reduce((latest, each) => (each.cluster.epoch > latest.epoch ? each.cluster : latest), fromFile);
   const local: LocalReplica[] = [];
   const elsewhere: Member[] = [];
   for (const replica of [...cluster.members, ...cluster.observers]) {

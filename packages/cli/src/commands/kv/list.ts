@@ -1,11 +1,10 @@
 import type { Entry, KeyRange } from '@strongkv/client';
 import { type Command, Option } from 'commander';
 import { type CallFlags, call, callCommand } from '../../options/connection.js';
-import { boundOf, hexOption, type KeyFlags } from '../../options/keys.js';
+import { type BoundFlags, hexOption, prefixOrBounds } from '../../options/keys.js';
 import { examples, wholeNumber } from '../../options/parsers.js';
 import { entryJson, entryRow } from '../../output/entries.js';
 import { jsonLine, print, write } from '../../output/print.js';
-import { UsageError } from '../../process/failure.js';
 
 export interface RangeFlags extends CallFlags {
   readonly revision?: number;
@@ -13,11 +12,6 @@ export interface RangeFlags extends CallFlags {
   readonly reverse?: boolean;
   readonly keysOnly?: boolean;
   readonly count?: boolean;
-}
-
-interface ListFlags extends RangeFlags, KeyFlags {
-  readonly start?: string;
-  readonly end?: string;
 }
 
 export function registerList(program: Command): void {
@@ -33,7 +27,9 @@ export function registerList(program: Command): void {
       'after',
       examples('strongkv list jobs/', 'strongkv list --start a --end n --keys-only', 'strongkv list jobs/ --count'),
     )
-    .action(list);
+    .action((prefix: string | undefined, flags: RangeFlags & BoundFlags) =>
+      printRange(prefixOrBounds(prefix, flags), flags),
+    );
 }
 
 export function addRangeOptions(command: Command): Command {
@@ -43,14 +39,6 @@ export function addRangeOptions(command: Command): Command {
     .option('--reverse', 'the last key first')
     .option('--keys-only', 'leave the values out')
     .addOption(new Option('--count', 'print only the number of keys').conflicts(['limit', 'reverse', 'keysOnly']));
-}
-
-function list(prefixText: string | undefined, flags: ListFlags): Promise<void> {
-  const [prefix, start, end] = [prefixText, flags.start, flags.end].map((text) =>
-    text === undefined ? undefined : boundOf(text, flags),
-  );
-  if (prefix && (start || end)) throw new UsageError('give either a prefix, or --start and --end');
-  return printRange({ prefix, start, end }, flags);
 }
 
 export async function printRange(range: KeyRange, flags: RangeFlags): Promise<void> {

@@ -1,16 +1,13 @@
-import type { WatchEvent, WatchOptions } from '@strongkv/client';
+import type { WatchEvent } from '@strongkv/client';
 import { type Command, Option } from 'commander';
 import { type ClientFlags, clientCommand, withServiceClient } from '../../options/connection.js';
-import { boundOf, hexOption, type KeyFlags, keyOf } from '../../options/keys.js';
+import { type BoundFlags, hexOption, keyOf, prefixOrBounds } from '../../options/keys.js';
 import { examples, wholeNumber } from '../../options/parsers.js';
 import { bytesJson, entryJson, escaped } from '../../output/entries.js';
 import { jsonLine, remark, write } from '../../output/print.js';
-import { UsageError } from '../../process/failure.js';
 
-interface WatchFlags extends ClientFlags, KeyFlags {
+interface WatchFlags extends ClientFlags, BoundFlags {
   readonly exact?: boolean;
-  readonly start?: string;
-  readonly end?: string;
   readonly fromRevision?: number;
   readonly previous?: boolean;
   readonly limit?: number;
@@ -35,18 +32,9 @@ export function registerWatch(program: Command): void {
     .action(watch);
 }
 
-function targetOf(argument: string | undefined, flags: WatchFlags): WatchOptions {
-  if (flags.exact) return { key: keyOf(argument ?? '', flags) };
-  const [prefix, start, end] = [argument, flags.start, flags.end].map((text) =>
-    text === undefined ? undefined : boundOf(text, flags),
-  );
-  if (prefix && (start || end)) throw new UsageError('give either a prefix, or --start and --end');
-  return { prefix, start, end };
-}
-
 async function watch(argument: string | undefined, flags: WatchFlags): Promise<void> {
   const { fromRevision, previous } = flags;
-  const target = targetOf(argument, flags);
+  const target = flags.exact ? { key: keyOf(argument ?? '', flags) } : prefixOrBounds(argument, flags);
   const lineOf = flags.json ? eventJson : eventRow;
   await withServiceClient(flags, async (kv) => {
     const changes = kv.watch({ ...target, fromRevision, previous });

@@ -31,19 +31,18 @@ export interface CompareFlags extends Omit<ComparisonOptions, 'sizes' | 'algorit
 const DEFAULT_SIZES = [4, 7, 10, 13];
 
 export async function runOnce({ showFailure, svg, json, ...options }: RunFlags): Promise<void> {
-  const run = refusing(() => (showFailure ? findFailure(options) : runLab(options)));
-  if (svg !== undefined)
-    await save(
-      svg,
-      refusing(() => drawRun(run)),
-    );
+  const run = withUsageErrors(() => (showFailure ? findFailure(options) : runLab(options)));
+  if (svg !== undefined) {
+    const drawing = withUsageErrors(() => drawRun(run));
+    await save(svg, drawing);
+  }
   await print({ json }, run.report, ...formatReport(run.report));
   if (!showFailure) requireSuccess([run.report]);
   else if (holds(run.report)) remark('No failing run was found. Try another --adversary, --seed or --traitors.');
 }
 
 export async function compareAll({ algorithm, n, t, json, ...shared }: CompareFlags): Promise<void> {
-  const rows = refusing(() => compareAlgorithms({ ...shared, algorithms: algorithm, sizes: sizesOf(n, t) }));
+  const rows = withUsageErrors(() => compareAlgorithms({ ...shared, algorithms: algorithm, sizes: sizesOf(n, t) }));
   await print({ json }, rows, ...formatComparison(rows));
   requireSuccess(rows.filter((row) => 'agreement' in row));
 }
@@ -67,7 +66,7 @@ async function save(file: string, svg: string): Promise<void> {
 }
 
 /** Whatever the lab refuses, the command line asked for. */
-function refusing<Result>(work: () => Result): Result {
+function withUsageErrors<Result>(work: () => Result): Result {
   try {
     return work();
   } catch (error) {

@@ -1,7 +1,6 @@
 import type { AdversaryName, AlgorithmName, ProblemName } from '@strongkv/agreement';
 import type { Command } from 'commander';
-import { examples, wholeNumber } from '../../options/parsers.js';
-import { table } from '../../output/print.js';
+import { examples, helpSection, wholeNumber } from '../../options/parsers.js';
 import type { CompareFlags, RunFlags } from './actions.js';
 
 const ALGORITHMS: Record<AlgorithmName, string> = {
@@ -84,13 +83,9 @@ function addSharedOptions(command: Command): Command {
     .option('--seed <seed>', 'the same seed repeats a run (default: 1)', seed)
     .option('--max-messages <count>', 'refuse a run with more messages (default: 2000000)', wholeNumber(0))
     .option('--json', 'print JSON')
-    .addHelpText('after', glossary('Algorithms', ALGORITHMS))
-    .addHelpText('after', glossary('Adversaries', ADVERSARIES))
-    .addHelpText('after', glossary('Problems', PROBLEMS));
-}
-
-function glossary(title: string, entries: Readonly<Record<string, string>>): string {
-  return [`\n${title}:`, ...table(Object.entries(entries))].join('\n  ');
+    .addHelpText('after', helpSection('Algorithms', ALGORITHMS))
+    .addHelpText('after', helpSection('Adversaries', ADVERSARIES))
+    .addHelpText('after', helpSection('Problems', PROBLEMS));
 }
 
 function wholeNumbers(text: string): number[] {

@@ -18,7 +18,7 @@ export function formatReport(report: LabReport): string[] {
     ['messages', count(report.messages)],
     ['signatures', count(report.signatures)],
     ['bytes', count(report.bytes)],
-    ...camps(report).map((camp, index): [string, string] => [index === 0 ? 'decisions' : '', camp]),
+    ...decisionLines(report).map((line, index): [string, string] => [index === 0 ? 'decisions' : '', line]),
     ['agreement', state(report.agreement)],
     ['validity', state(report.validity)],
   ];
@@ -26,7 +26,7 @@ export function formatReport(report: LabReport): string[] {
 }
 
 /** Each different decision, with who made it. */
-function camps({ decisions }: LabReport): string[] {
+function decisionLines({ decisions }: LabReport): string[] {
   const deciders = new Map<string, string[]>();
   for (const [id, decision] of Object.entries(decisions)) {
     const text = formatDecision(decision);

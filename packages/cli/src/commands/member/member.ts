@@ -6,9 +6,8 @@ import { duration, examples, hostAndPort, publicKey, wholeNumber } from '../../o
 import { byteSize, print, table } from '../../output/print.js';
 import { UsageError } from '../../process/failure.js';
 import { add, demote, promote, remove, replace, swapped } from './changes.js';
-import { registerEnrol } from './enrol.js';
-import { type ChangeFlags, inSession } from './membership-change.js';
-import { registerNewcomer } from './offline.js';
+import { type ChangeFlags, runChange } from './membership-change.js';
+import { registerOfflineCommands } from './offline.js';
 import { describeSize } from './tolerance.js';
 import { clusterFileText, refreshClusterFile } from './update-cluster-file.js';
 
@@ -42,14 +41,13 @@ export function registerMember(program: Command): void {
       ),
     );
   clientCommand(member, 'list').description('print the members, observers and settings').action(list);
-  registerRosterChanges(member);
+  registerMemberChanges(member);
   registerSettingChanges(member);
   clientCommand(member, 'refresh')
     .description('bring the cluster file up to the present epoch')
     .option('--output <file>', 'write a new file, and leave the old one as it is')
     .action(refresh);
-  registerNewcomer(member);
-  registerEnrol(member);
+  registerOfflineCommands(member);
 }
 
 function changeCommand(member: Command, name: string): Command {
@@ -60,7 +58,7 @@ const faultsOption = (): Option => new Option('--faults <t>', FAULTS_HELP).argPa
 const waitOption = (): Option =>
   new Option('--wait <duration>', 'how long to wait for it to catch up (default: 1h)').argParser(duration);
 
-function registerRosterChanges(member: Command): void {
+function registerMemberChanges(member: Command): void {
   changeCommand(member, 'add')
     .description('add a replica as an observer, wait until it has caught up, and make it a member')
     .argument('<id>', 'a name for it')
@@ -71,13 +69,13 @@ function registerRosterChanges(member: Command): void {
     .addOption(waitOption())
     .action((id: string, flags: AddFlags) => {
       const newcomer = { id: id.trim(), publicKey: flags.publicKey, address: flags.address };
-      return inSession(flags, (session) => add(session, newcomer, flags.observer ?? false));
+      return runChange(flags, (change) => add(change, newcomer, flags.observer ?? false));
     });
   changeCommand(member, 'remove')
     .description('retire a member or an observer; its key can never return')
     .argument('<id>', 'its name')
     .addOption(faultsOption())
-    .action((id: string, flags: ChangeFlags) => inSession(flags, (session) => remove(session, id)));
+    .action((id: string, flags: ChangeFlags) => runChange(flags, (change) => remove(change, id)));
   changeCommand(member, 'replace')
     .description("give a member's place to a new replica, once that has caught up")
     .argument('<id>', 'the member that leaves')
@@ -88,19 +86,19 @@ function registerRosterChanges(member: Command): void {
     .action((oldId: string, flags: ReplaceFlags) => {
       const { id, address } = flags;
       const successor = { publicKey: flags.publicKey, ...(id && { id }), ...(address && { address }) };
-      return inSession(flags, (session) => replace(session, oldId, successor));
+      return runChange(flags, (change) => replace(change, oldId, successor));
     });
   changeCommand(member, 'promote')
     .description('make an observer a member, once it has caught up')
     .argument('<id>', 'its name')
     .addOption(faultsOption())
     .addOption(waitOption())
-    .action((id: string, flags: ChangeFlags) => inSession(flags, (session) => promote(session, id)));
+    .action((id: string, flags: ChangeFlags) => runChange(flags, (change) => promote(change, id)));
   changeCommand(member, 'demote')
     .description('make a member an observer')
     .argument('<id>', 'its name')
     .addOption(faultsOption())
-    .action((id: string, flags: ChangeFlags) => inSession(flags, (session) => demote(session, id)));
+    .action((id: string, flags: ChangeFlags) => runChange(flags, (change) => demote(change, id)));
 }
 
 function registerSettingChanges(member: Command): void {
@@ -162,11 +160,11 @@ function describeSettings(settings: ClusterSettings): string {
 }
 
 function move(id: string, address: string, flags: ChangeFlags): Promise<void> {
-  return inSession(flags, async (session) => {
-    const old = session.named(id);
-    const { members, observers } = session.settings;
+  return runChange(flags, async (change) => {
+    const old = change.named(id);
+    const { members, observers } = change.settings;
     const moved = { ...old, address };
-    await session.apply({ members: swapped(members, old, moved), observers: swapped(observers, old, moved) });
+    await change.apply({ members: swapped(members, old, moved), observers: swapped(observers, old, moved) });
     return [
       `${id} has the address ${address}. Restart it there, with the refreshed cluster.json in its data directory.`,
     ];
@@ -174,22 +172,15 @@ function move(id: string, address: string, flags: ChangeFlags): Promise<void> {
 }
 
 function set(flags: SetFlags): Promise<void> {
-  const {
-    faults,
-    deltaMs,
-    quota: quotaBytes,
-    checkpointAfter: checkpointBytes,
-    earlyStop,
-    tls,
-    featureVersion,
-  } = flags;
-  const given = Object.entries({ faults, deltaMs, quotaBytes, checkpointBytes, earlyStop, tls, featureVersion });
+  const { faults, deltaMs, earlyStop, tls, featureVersion } = flags;
+  const sizes = { quotaBytes: flags.quota, checkpointBytes: flags.checkpointAfter };
+  const given = Object.entries({ faults, deltaMs, ...sizes, earlyStop, tls, featureVersion });
   const changes = given.filter(([, value]) => value !== undefined);
   if (changes.length === 0) throw new UsageError('say what to change, such as --delta-ms 250: see --help');
-  return inSession(flags, async (session) => {
-    checkFaults(session.settings.members.length, faults ?? 0);
-    const hasChanged = await session.apply(Object.fromEntries(changes));
-    return [`${hasChanged ? 'Now' : 'Already'}: ${describeSettings(session.settings)}.`];
+  return runChange(flags, async (change) => {
+    checkFaults(change.settings.members.length, faults ?? 0);
+    const hasChanged = await change.apply(Object.fromEntries(changes));
+    return [`${hasChanged ? 'Now' : 'Already'}: ${describeSettings(change.settings)}.`];
   });
 }
 

@@ -15,10 +15,10 @@ const POLL_MS = 200;
 const SURVEYS_BEFORE_REFUSAL = 3;
 /** A survey that takes longer has waited for a replica, which may only be slow. */
 const PROMPT_SURVEY_MS = 1000;
-const DEFAULT_PATIENCE_MS = 10_000;
+const DEFAULT_QUORUM_WAIT_MS = 10_000;
 const DEFAULT_WAIT_MS = 3_600_000;
 const REMARK_EVERY_MS = 10_000;
-const AGAIN = 'run the same command again, which goes on from where this one stopped';
+const RERUN_ADVICE = 'run the same command again, which goes on from where this one stopped';
 
 export interface ChangeFlags extends ClientFlags {
   readonly force?: boolean;
@@ -27,12 +27,12 @@ export interface ChangeFlags extends ClientFlags {
 }
 
 /** Runs `change`, which gives the lines that say what it did, and prints the result. */
-export function inSession(flags: ChangeFlags, change: (session: MembershipChange) => Promise<string[]>): Promise<void> {
+export function runChange(flags: ChangeFlags, steps: (change: MembershipChange) => Promise<string[]>): Promise<void> {
   return withClient(flags, async (kv) => {
-    const session = new MembershipChange(kv, flags, await kv.membership.get());
-    await session.refreshFile();
-    const lines = await change(session);
-    const { settings } = session;
+    const change = new MembershipChange(kv, flags, await kv.membership.get());
+    await change.refreshFile();
+    const lines = await steps(change);
+    const { settings } = change;
     const size = describeSize({ members: settings.members.length, faults: settings.faults });
     await print(flags, { ...settings, notes: lines }, lines, `Epoch ${settings.epoch} has ${size}.`);
   });
@@ -57,7 +57,7 @@ export class MembershipChange {
 
   /** Whether the name is one that the cluster has had, now or before. */
   hasKnown(id: string): boolean {
-    return this.kv.cluster.allReplicas.some((replicaNumber) => replicaNumber.id === id);
+    return this.kv.cluster.allReplicas.some((replica) => replica.id === id);
   }
 
   named(id: string): Replica {
@@ -76,7 +76,7 @@ export class MembershipChange {
       this.settings = await this.kv.membership.change(next);
     } catch (error) {
       if (codeOf(error) !== 'OUTCOME_UNKNOWN') throw error;
-      throw new Error(`the change may yet take effect (${messageOf(error)}): ${AGAIN}`);
+      throw new Error(`the change may yet take effect (${messageOf(error)}): ${RERUN_ADVICE}`);
     }
     await this.refreshFile();
     return true;
@@ -104,7 +104,7 @@ export class MembershipChange {
         if (readiness === undefined) throw new Error(`${id} was removed in the meantime: see "strongkv member list"`);
         const { obstacle, fraction } = readiness;
         if (obstacle === undefined) return;
-        if (performance.now() >= deadlineMs) throw new Error(`${id} has not caught up (${obstacle}): ${AGAIN}`);
+        if (performance.now() >= deadlineMs) throw new Error(`${id} has not caught up (${obstacle}): ${RERUN_ADVICE}`);
         progress.update(`Waiting for ${id}: ${obstacle}`, fraction);
         if (progress.isShown || performance.now() < remarkAtMs) continue;
         remarkAtMs = performance.now() + REMARK_EVERY_MS;
@@ -114,7 +114,7 @@ export class MembershipChange {
   }
 
   /** A retired replica may be alone in having the last blocks of its epoch, until a quorum has executed them. */
-  async farewell(id: string): Promise<string> {
+  async retirementAdvice(id: string): Promise<string> {
     const shortfall = await this.quorumShortfall(this.settings);
     if (shortfall) return `${id} is retired, but keep it running until "strongkv status" shows a quorum: ${shortfall}.`;
     return `${id} is retired, and may be stopped now. Destroy its key, if any copy is left, and hand out the new cluster file.`;
@@ -123,7 +123,7 @@ export class MembershipChange {
   /** Says why the members of `next` are no quorum. It has patience with those that are only slow or behind. */
   private async quorumShortfall(next: ClusterSettings): Promise<string | undefined> {
     const needed = next.members.length - next.faults;
-    const deadlineMs = performance.now() + (this.flags.timeout ?? DEFAULT_PATIENCE_MS);
+    const deadlineMs = performance.now() + (this.flags.timeout ?? DEFAULT_QUORUM_WAIT_MS);
     for (let surveys = 1; ; surveys++) {
       const startMs = performance.now();
       const { byId, disputes } = await surveyReadiness(this.kv);

@@ -1,16 +1,28 @@
 // The member commands that need no running cluster. None of them takes a secret key, or prints one.
 
-import { createCluster, DEFAULT_SETTINGS, fromHex, randomBytes, toHex } from '@strongkv/wire';
+import { existsSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  type Cluster,
+  createCluster,
+  DEFAULT_SETTINGS,
+  fromHex,
+  messageOf,
+  randomBytes,
+  replicaNumberOf,
+  toHex,
+} from '@strongkv/wire';
 import type { Command } from 'commander';
 import { addPlanOptions, hostsOption, type PlanFlags, plaintextNote, planOf } from '../../options/cluster-plan.js';
 import { type ClusterFlags, clusterFileOf, offlineCommand } from '../../options/connection.js';
 import { publicKey } from '../../options/parsers.js';
-import { commandLine } from '../../output/invocation.js';
-import { print } from '../../output/print.js';
+import { commandLine, print, printOrDrop, remark } from '../../output/print.js';
 import { UsageError } from '../../process/failure.js';
 import { stopSignal } from '../../process/signals.js';
 import { describeSize, mostFaults } from './tolerance.js';
 import { clusterFileText } from './update-cluster-file.js';
+
+const POLL_MS = 500;
 
 interface DataFlags extends ClusterFlags {
   readonly data: string;
@@ -24,7 +36,7 @@ interface FormFlags extends PlanFlags {
 
 const publicKeys = (text: string): string[] => text.split(',').map(publicKey);
 
-export function registerNewcomer(member: Command): void {
+export function registerOfflineCommands(member: Command): void {
   member
     .command('prepare')
     .description("make a new replica's key inside its own data directory, and print the public key")
@@ -49,6 +61,12 @@ export function registerNewcomer(member: Command): void {
     .addOption(hostsOption())
     .option('--json', 'print JSON')
     .action(form);
+  offlineCommand(member, 'enrol')
+    .description(
+      'prepare a data directory, wait until the cluster file lists its key, and join; once joined, do nothing',
+    )
+    .requiredOption('--data <dir>', "the replica's directory, which may be missing or empty")
+    .action(enrol);
 }
 
 async function prepare(flags: DataFlags): Promise<void> {
@@ -92,4 +110,40 @@ async function form(file: string, flags: FormFlags): Promise<void> {
     `Copy ${file} to each replica's machine, and run there:`,
     `  ${commandLine('member', 'join', '--data', 'DIR', '--cluster', 'FILE')}`,
   ]);
+}
+
+/** Its lines go to the replica's log, and must not keep the replica from starting. */
+async function enrol(flags: DataFlags): Promise<void> {
+  const stopping = stopSignal();
+  const { data } = flags;
+  const file = clusterFileOf(flags);
+  const { isDataDirectory } = await import('@strongkv/storage');
+  if (isDataDirectory(data)) return printOrDrop(flags, { joined: false }, `${data} has joined a cluster already.`);
+
+  const { joinCluster, prepareNewcomer } = await import('@strongkv/replica');
+  const publicKey = await prepareNewcomer(data);
+  remark(`The public key of ${data} is ${publicKey}`);
+  const cluster = await waitUntilListed(publicKey, file, stopping);
+  const { id, address } = await joinCluster(data, cluster);
+  const clusterId = toHex(cluster.id);
+  const line = `${data} is now ${id}, at ${address}, of the cluster ${clusterId}.`;
+  await printOrDrop(flags, { joined: true, id, address, clusterId }, line);
+}
+
+/** A file that cannot be read may be half copied, so that is a reason to wait too. */
+async function waitUntilListed(publicKey: string, file: string, stopping: AbortSignal): Promise<Cluster> {
+  const { loadCluster } = await import('@strongkv/client');
+  for (let told: string | undefined; !stopping.aborted; await sleep(POLL_MS)) {
+    let obstacle = `${file} does not exist: make it with "strongkv member form", or copy it here`;
+    try {
+      const cluster = existsSync(file) ? await loadCluster(file) : undefined;
+      if (cluster && replicaNumberOf(cluster, fromHex(publicKey)) !== undefined) return cluster;
+      if (cluster) obstacle = `${file} does not list that key: run "strongkv member add" or "replace", and refresh it`;
+    } catch (error) {
+      obstacle = messageOf(error);
+    }
+    if (obstacle !== told) remark(`Waiting, as ${obstacle}`);
+    told = obstacle;
+  }
+  throw new Error('stopped before the cluster file listed the key: run it again, which keeps that key');
 }

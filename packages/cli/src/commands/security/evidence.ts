@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { writeWholeFile } from '../../files/atomic-write.js';
-import { chargeOf, checkEvidenceFile, describeCharge, toEvidenceFile } from '../../files/evidence-file.js';
+import { writeAtomically } from '../../files/atomic-write.js';
+import { checkEvidenceFile, describeLie, provenLieOf, toEvidenceFile } from '../../files/evidence-file.js';
 import { nameOf, readJson, STDIN } from '../../files/input.js';
 import {
   type ClientFlags,
@@ -45,16 +45,16 @@ async function exportEvidence(file: string | undefined, flags: ClientFlags): Pro
 
   const text = `${JSON.stringify(toEvidenceFile(cluster.id, accusations), null, 2)}\n`;
   if (file === undefined || file === STDIN) return write(text);
-  if (accusations.length > 0) await writeWholeFile(file, (append) => append(text));
-  const charges = accusations.map(chargeOf);
-  const lines = charges.length > 0 ? charges.map(describeCharge) : 'there is no evidence, so no file was written';
-  await print(flags, { evidence: charges }, lines);
+  if (accusations.length > 0) await writeAtomically(file, (append) => append(text));
+  const lies = accusations.map(provenLieOf);
+  const lines = lies.length > 0 ? lies.map(describeLie) : 'there is no evidence, so no file was written';
+  await print(flags, { evidence: lies }, lines);
 }
 
 async function verifyEvidence(given: string | undefined, flags: ClusterFlags): Promise<void> {
   const file = given ?? STDIN;
   const { loadCluster } = await import('@strongkv/client');
-  const charges = checkEvidenceFile(await loadCluster(clusterFileOf(flags)), await readJson(file), nameOf(file));
-  const lines = charges.map((charge) => `proven: ${describeCharge(charge)}`);
-  await print(flags, { valid: true, evidence: charges }, lines);
+  const lies = checkEvidenceFile(await loadCluster(clusterFileOf(flags)), await readJson(file), nameOf(file));
+  const lines = lies.map((lie) => `proven: ${describeLie(lie)}`);
+  await print(flags, { valid: true, evidence: lies }, lines);
 }

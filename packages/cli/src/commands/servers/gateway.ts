@@ -1,8 +1,7 @@
 import type { Endpoint, TlsFiles } from '@strongkv/gateway';
 import { parseAddress } from '@strongkv/wire';
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { warnIfExposed } from '../../files/key-permissions.js';
-import { type ClientFlags, clientCommand, withClient } from '../../options/connection.js';
+import { type ClientFlags, clientCommand, warnIfExposed, withClient } from '../../options/connection.js';
 import { duration, examples } from '../../options/parsers.js';
 import { UsageError } from '../../process/failure.js';
 import { aborted, stopSignal } from '../../process/signals.js';

@@ -61,7 +61,7 @@ export async function runReplica(
   const reasonsToStop = [aborted(stopSignal()), ...(supervised ? [parentGone()] : [])];
   const replica = await start({ dataDir: data, listen, certificate, allowPlaintext, logLevel });
   // A parent that has gone in the meantime is no error.
-  if (supervised) process.on('message', freeze).send?.('listening', () => {});
+  if (supervised) process.on('message', blockUntilResumed).send?.('listening', () => {});
   await Promise.race([...reasonsToStop, replica.stopped]);
   await replica.stop();
   const failure = await replica.stopped;
@@ -81,6 +81,6 @@ function parentGone(): Promise<void> {
  * The parent's one message is "pause". This blocks until it writes a byte, or has gone. SIGSTOP would leave the
  * process stopped for ever if the parent were killed.
  */
-function freeze(): void {
+function blockUntilResumed(): void {
   readSync(0, new Uint8Array(1));
 }

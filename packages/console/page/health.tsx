@@ -1,8 +1,8 @@
 // The top of the page: how the cluster is, in one sentence.
 import type { JSX } from 'preact';
 import type { Live, ReplicaView } from '../src/api-types.js';
+import type { Tone } from './components.js';
 import { figure, listOf } from './format.js';
-import type { Tone } from './parts.js';
 
 function headlineOf({ replicas, canCommit, disputes, quorum, tolerance }: Live): [Tone, string] {
   const members = replicas.filter(({ role }) => role !== 'observer');
@@ -23,10 +23,10 @@ function headlineOf({ replicas, canCommit, disputes, quorum, tolerance }: Live):
   return ['good', members.length === 1 ? 'The one replica is up' : `All ${members.length} replicas are up`];
 }
 
-export function Verdict({ live }: { live: Live }): JSX.Element {
+export function Health({ live }: { live: Live }): JSX.Element {
   const [tone, headline] = headlineOf(live);
   return (
-    <section class="verdict" aria-label="Health">
+    <section class="health" aria-label="Health">
       <div role="status">
         <h1>
           <span class={`dot ${tone}`} />

@@ -3,9 +3,9 @@ import type { JSX } from 'preact';
 import { useState } from 'preact/hooks';
 import { type Action, LIES, type Lie, type Live, type LoadLevel, type ProcessView } from '../src/api-types.js';
 import { call, problemOf } from './api.js';
+import { Button, Choice } from './components.js';
 import { confirm } from './confirm.js';
 import { count, figure } from './format.js';
-import { Button, Choice } from './parts.js';
 
 export const LIE_NAMES: Record<Lie, string> = {
   'lie-to-clients': 'forges its answers',
@@ -19,7 +19,7 @@ const LOADS = [
   ['heavy', 'Heavy'],
 ] as const;
 
-export interface Play {
+export interface DevControls {
   readonly lie: Lie;
   /** The replicas for which an action is under way. */
   readonly busy: readonly string[];
@@ -31,7 +31,7 @@ export interface Play {
   dismiss(): void;
 }
 
-export function usePlay(refresh: () => Promise<void>): Play {
+export function useDevControls(refresh: () => Promise<void>): DevControls {
   const [lie, chooseLie] = useState<Lie>('lie-to-clients');
   const [busy, setBusy] = useState<readonly string[]>([]);
   const [problem, setProblem] = useState<string>();
@@ -56,26 +56,26 @@ export function usePlay(refresh: () => Promise<void>): Play {
   };
 }
 
-export function PlayBar({
+export function DevBar({
   dev: { load, processes },
-  play,
+  controls,
 }: {
   dev: NonNullable<Live['dev']>;
-  play: Play;
+  controls: DevControls;
 }): JSX.Element {
-  const harmed = processes.filter(({ state, lie }) => state !== 'running' || lie);
+  const faulty = processes.filter(({ state, lie }) => state !== 'running' || lie);
   const heal = (): void => {
-    for (const { id, state, lie } of harmed) play.control(id, state === 'paused' && !lie ? 'resume' : 'restart');
+    for (const { id, state, lie } of faulty) controls.control(id, state === 'paused' && !lie ? 'resume' : 'restart');
   };
   return (
-    <section class="playbar" aria-label="Faults and load">
+    <section class="dev-bar" aria-label="Faults and load">
       <div class="field">
         Load
-        <Choice label="Load" options={LOADS} value={load.level} onChoose={play.setLoad} />
+        <Choice label="Load" options={LOADS} value={load.level} onChoose={controls.setLoad} />
       </div>
       <label class="field">
         A corrupt replica
-        <select value={play.lie} onChange={({ currentTarget }) => play.chooseLie(currentTarget.value as Lie)}>
+        <select value={controls.lie} onChange={({ currentTarget }) => controls.chooseLie(currentTarget.value as Lie)}>
           {LIES.map((lie) => (
             <option key={lie} value={lie}>
               {LIE_NAMES[lie]}
@@ -83,7 +83,7 @@ export function PlayBar({
           ))}
         </select>
       </label>
-      <p class="tally">
+      <p class="load-result">
         {load.checked === 0 ? (
           'Press Corrupt on a replica, and watch the others outvote it.'
         ) : (
@@ -93,26 +93,32 @@ export function PlayBar({
           </>
         )}
       </p>
-      <Button isOff={harmed.length === 0 || play.busy.length > 0} onPress={heal}>
+      <Button isOff={faulty.length === 0 || controls.busy.length > 0} onPress={heal}>
         Heal all
       </Button>
     </section>
   );
 }
 
-export function ReplicaButtons({ process: { id, state }, play }: { process: ProcessView; play: Play }): JSX.Element {
+export function ReplicaButtons({
+  process: { id, state },
+  controls,
+}: {
+  process: ProcessView;
+  controls: DevControls;
+}): JSX.Element {
   const button = (name: string, onPress: () => void, isOff = false): JSX.Element => (
-    <Button label={`${name} ${id}`} isOff={isOff || play.busy.includes(id)} onPress={onPress}>
+    <Button label={`${name} ${id}`} isOff={isOff || controls.busy.includes(id)} onPress={onPress}>
       {name}
     </Button>
   );
-  const act = (action: Action) => (): void => play.control(id, action);
+  const act = (action: Action) => (): void => controls.control(id, action);
   return (
     <footer>
       {state === 'paused' ? button('Resume', act('resume')) : button('Pause', act('pause'), state === 'stopped')}
       {button('Kill', act('kill'), state === 'stopped')}
       {button(state === 'stopped' ? 'Start' : 'Restart', act('restart'))}
-      {button('Corrupt', () => play.corrupt(id))}
+      {button('Corrupt', () => controls.corrupt(id))}
     </footer>
   );
 }

@@ -2,8 +2,9 @@
 import { status as codes } from '@grpc/grpc-js';
 import type { ReplicaUp } from '@strongkv/client';
 import type { Member } from '@strongkv/wire';
-import { type ClusterBackend, type Patience, shortId } from './cluster-backend.js';
-import { etcdError, ownError } from './errors.js';
+import { type ClusterBackend, shortId, type Timeouts } from './cluster-backend.js';
+import { etcdError, gatewayError } from './errors.js';
+import type { UnaryHandler } from './grpc/unary-call.js';
 import type { Response } from './messages.js';
 
 /** Clients choose features by it. It is the release whose answers the gateway's are tested against. */
@@ -29,8 +30,8 @@ interface StatusResponse extends Response {
 }
 
 /** Clients that follow the member list dial its client URLs, so each of them is the gateway's own. */
-export function memberList(store: ClusterBackend, clientUrl: string): Response & { members: EtcdMember[] } {
-  const { members, observers } = store.kv.cluster;
+export function memberList(backend: ClusterBackend, clientUrl: string): Response & { members: EtcdMember[] } {
+  const { members, observers } = backend.kv.cluster;
   const describe = (member: Member): EtcdMember => ({
     ID: shortId(member.publicKey),
     name: member.id,
@@ -38,38 +39,34 @@ export function memberList(store: ClusterBackend, clientUrl: string): Response &
     clientURLs: [clientUrl],
     isLearner: observers.includes(member),
   });
-  return { header: store.header(0), members: [...members, ...observers].map(describe) };
+  return { header: backend.header(0), members: [...members, ...observers].map(describe) };
 }
 
-export async function status(store: ClusterBackend, _: object, { timeoutMs }: Patience): Promise<StatusResponse> {
+export async function status(backend: ClusterBackend, _: object, { timeoutMs }: Timeouts): Promise<StatusResponse> {
   // A silent replica must not use up the client's whole deadline.
-  const { replicas, sender, canCommit, faults } = await store.kv.status({ timeoutMs: timeoutMs / 2 });
+  const { replicas, sender, canCommit, faults } = await backend.kv.status({ timeoutMs: timeoutMs / 2 });
   const up = replicas.filter((replica) => replica.up);
   // The (t+1)-th highest claim is no higher than an honest replica's.
-  const vouched = (claim: (replica: ReplicaUp) => number): number => up.map(claim).sort((a, b) => b - a)[faults] ?? 0;
-  const leader = canCommit ? store.kv.cluster.members.find(({ id }) => id === sender) : undefined;
-  const usedBytes = vouched((replica) => replica.usedBytes);
-  store.noteRevision(vouched((replica) => replica.revision));
+  const confirmed = (claim: (replica: ReplicaUp) => number): number => up.map(claim).sort((a, b) => b - a)[faults] ?? 0;
+  const leader = canCommit ? backend.kv.cluster.members.find(({ id }) => id === sender) : undefined;
+  const usedBytes = confirmed((replica) => replica.usedBytes);
+  backend.noteRevision(confirmed((replica) => replica.revision));
   return {
-    header: store.header(store.latestRevision),
+    header: backend.header(backend.latestRevision),
     version: ETCD_VERSION,
     dbSize: usedBytes,
     dbSizeInUse: usedBytes,
     leader: leader ? shortId(leader.publicKey) : 0n,
-    raftIndex: vouched((replica) => replica.committedHeight),
-    raftAppliedIndex: vouched((replica) => replica.height),
-    raftTerm: store.term,
+    raftIndex: confirmed((replica) => replica.committedHeight),
+    raftAppliedIndex: confirmed((replica) => replica.height),
+    raftTerm: backend.term,
     errors: leader ? [] : [etcdError('no-quorum').message],
   };
 }
 
 /** Health checks list the alarms. A full store refuses writes without one, and recovers by itself. */
-export async function alarm(
-  store: ClusterBackend,
-  { action }: { action: unknown },
-  patience: Patience,
-): Promise<Response> {
+export const alarm: UnaryHandler<{ action: unknown }, Response> = async (backend, { action }, call) => {
   if (action !== 'GET')
-    throw ownError(codes.UNIMPLEMENTED, 'there are no alarms to set or clear: see "strongkv status"');
-  return { header: store.header(await store.revision(patience)) };
-}
+    throw gatewayError(codes.UNIMPLEMENTED, 'there are no alarms to set or clear: see "strongkv status"');
+  return { header: backend.header(await backend.revision(call)) };
+};

@@ -1,7 +1,7 @@
 // Small pieces that several panels use.
 import type { ComponentChildren, JSX } from 'preact';
 import { useId } from 'preact/hooks';
-import type { Shown } from '../src/api-types.js';
+import type { DisplayBytes } from '../src/api-types.js';
 
 export type Tone = 'good' | 'warn' | 'bad' | 'plain' | 'accent';
 
@@ -37,7 +37,7 @@ export function Hearsay({ source, children }: { source: string; children: Compon
   );
 }
 
-export function Bytes({ shown: { text, isBinary, size } }: { shown: Shown }): JSX.Element {
+export function Bytes({ shown: { text, isBinary, size } }: { shown: DisplayBytes }): JSX.Element {
   if (size === 0) return <span class="muted">empty</span>;
   return (
     <>

@@ -4,7 +4,11 @@ import type { Client } from '@strongkv/client';
 const STEP = { keys: 4096, bytes: 1024 * 1024 };
 
 /** Deletes every key under a prefix, however many and large they are. Gives their number. */
-export async function sweep(kv: Client, prefix: string, onProgress?: (deleted: number) => void): Promise<number> {
+export async function deletePrefix(
+  kv: Client,
+  prefix: string,
+  onProgress?: (deleted: number) => void,
+): Promise<number> {
   for (let deleted = 0; ; onProgress?.(deleted)) {
     const last = await endOfStep(kv, prefix);
     if (last === undefined) return deleted;

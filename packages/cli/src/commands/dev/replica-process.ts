@@ -1,9 +1,9 @@
 // A replica in a process of its own, which ends when this one does.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { appendFile, closeSync, openSync } from 'node:fs';
-import { BIN } from '../installation.js';
+import { BIN } from '../../installation.js';
 
-const STOP_PATIENCE_MS = 10_000;
+const STOP_TIMEOUT_MS = 10_000;
 
 export class ReplicaProcess {
   /** Settles with the reason why the process ended. */
@@ -29,15 +29,15 @@ export class ReplicaProcess {
     closeSync(log);
     // It may end just as it is resumed.
     this.child.stdin?.on('error', () => {});
-    let complaint: string | undefined;
+    let lastError: string | undefined;
     this.child.stderr?.setEncoding('utf8').on('data', (text: string) => {
-      complaint = /^strongkv: (.*)/m.exec(text)?.[1] ?? complaint;
+      lastError = /^strongkv: (.*)/m.exec(text)?.[1] ?? lastError;
       appendFile(logFile, text, () => {});
     });
     this.listening = new Promise((resolve) => this.child.once('message', () => resolve(undefined)));
     this.ended = new Promise((resolve) => {
       this.child.on('error', (error) => resolve(error.message));
-      this.child.once('close', (status, signal) => resolve(complaint ?? signal ?? `exit status ${status}`));
+      this.child.once('close', (status, signal) => resolve(lastError ?? signal ?? `exit status ${status}`));
     });
     void this.ended.then(() => (this.state = 'stopped'));
   }
@@ -72,7 +72,7 @@ export class ReplicaProcess {
   async stop(): Promise<void> {
     this.resume();
     this.child.kill('SIGTERM');
-    const timer = setTimeout(() => this.child.kill('SIGKILL'), STOP_PATIENCE_MS);
+    const timer = setTimeout(() => this.child.kill('SIGKILL'), STOP_TIMEOUT_MS);
     await this.ended;
     clearTimeout(timer);
   }

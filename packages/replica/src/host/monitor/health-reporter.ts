@@ -1,19 +1,9 @@
 // Puts together what a replica reports of its own health and its peers'.
-import type { Disk } from '@strongkv/storage';
-import { activeReplicaNumbers, type Cluster, type PeerHealth, type SelfReport } from '@strongkv/wire';
-import type { PeerLinks } from '../network/peer-links.js';
-import type { PeerTable } from '../network/peer-table.js';
-import type { Runtime } from '../runtime.js';
+import { activeReplicaNumbers, type PeerHealth, type SelfReport } from '@strongkv/wire';
+import type { MonitoredHost, MonitoredPeer } from './monitored-host.js';
 import { hangMsOf, StallDetector } from './stall-detector.js';
 import { SustainedDelay } from './sustained-delay.js';
 import { VoteTracker } from './vote-tracker.js';
-
-export interface Watched extends Pick<Runtime, 'node'> {
-  readonly cluster: Cluster;
-  readonly self: number;
-  readonly peers: PeerTable;
-  readonly disk: Disk;
-}
 
 export class HealthReporter {
   readonly votes: VoteTracker;
@@ -22,7 +12,7 @@ export class HealthReporter {
   private readonly pauses = new SustainedDelay();
   private startHeight: number | undefined;
 
-  constructor(private readonly host: Watched) {
+  constructor(private readonly host: MonitoredHost) {
     this.votes = new VoteTracker(host);
   }
 
@@ -48,7 +38,7 @@ export class HealthReporter {
     const isOwedMessages = progress.stuckMs > 0 && height === committedHeight;
     const syncMs = this.syncs.at(nowMs);
 
-    const healthOf = (peer: PeerLinks): PeerHealth => ({
+    const healthOf = (peer: MonitoredPeer): PeerHealth => ({
       publicKey: peer.publicKey,
       isHeard: peer.isHeard,
       isReached: peer.answersWithin(hangMsOf(cluster), nowMs),

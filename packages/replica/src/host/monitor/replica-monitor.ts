@@ -10,25 +10,20 @@ import {
 } from '@strongkv/wire';
 import { Registry } from 'prom-client';
 import type { NodeReport } from '../../node/ports.js';
-import type { Runtime } from '../runtime.js';
 import { type Delay, delayOf, toDelayReport } from './delay.js';
 import { EventLoopLag } from './event-loop-lag.js';
 import { EventMetrics } from './event-metrics.js';
 import { FaultWarnings } from './fault-warnings.js';
 import { registerGauges, registerProcessMetrics } from './gauges.js';
-import { HealthReporter, type Watched } from './health-reporter.js';
+import { HealthReporter } from './health-reporter.js';
 import { MarginWarnings } from './margin-warnings.js';
+import type { MonitoredHost } from './monitored-host.js';
 import type { Vitals } from './probes.js';
 import { RecentMaximum } from './recent-maximum.js';
 import { RequestLatency } from './request-latency.js';
 import type { VoteTracker } from './vote-tracker.js';
 
 const REVIEW_MS = 1000;
-
-export interface Monitored extends Watched, Pick<Runtime, 'guard' | 'warnSparingly'> {
-  readonly clientConnections: number;
-  readonly room: { readonly admitted: number };
-}
 
 export class ReplicaMonitor implements Vitals {
   private readonly registry = new Registry();
@@ -49,7 +44,7 @@ export class ReplicaMonitor implements Vitals {
   /** The last review's, if it found that the replica cannot serve. Heartbeats are too many to look anew for each. */
   private trouble: SelfReport | undefined;
 
-  constructor(private readonly host: Monitored) {
+  constructor(private readonly host: MonitoredHost) {
     this.health = new HealthReporter(host);
     registerProcessMetrics(this.registry);
   }

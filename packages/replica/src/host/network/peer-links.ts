@@ -13,6 +13,7 @@ import {
 import { timingOf } from '../../consensus/timing.js';
 import { REPLICA_LIMITS } from '../../limits.js';
 import { ClockOffset } from '../monitor/clock-offset.js';
+import type { MonitoredPeer } from '../monitor/monitored-host.js';
 import { RecentMaximum } from '../monitor/recent-maximum.js';
 import { SustainedDelay } from '../monitor/sustained-delay.js';
 import { CONGESTION_RETRY_MS, handleFrame, type Runtime } from '../runtime.js';
@@ -28,7 +29,7 @@ const SHOWS_WORK: ReadonlySet<PeerMessage['type']> = new Set(['proposal', 'relay
 const GREETING_COST = 3 * LIMITS.blockBytes * COST.byte;
 const UNHURRIED_SHARE_OF_DELTA = 0.1;
 
-export class PeerLinks {
+export class PeerLinks implements MonitoredPeer {
   /** Its messages wait for our disk, and not for its budget. */
   isKeptWaiting = false;
   private dialers: { readonly incoming: PeerDialer; readonly fetching: PeerDialer } | undefined;
@@ -66,7 +67,6 @@ export class PeerLinks {
     return this.isHeard && this.outgoing !== undefined;
   }
 
-  /** Undefined until it has told its time, which the first release never does. */
   get clockAheadMs(): number | undefined {
     return this.outgoing?.clockOffset?.aheadMs;
   }
@@ -93,7 +93,6 @@ export class PeerLinks {
     return this.sustainedRoundTrips.at(nowMs);
   }
 
-  /** Of the last minute, on the link that carries our messages. An answer that is still awaited counts too. */
   worstRoundTripMs(nowMs: number): number | undefined {
     const link = this.outgoing;
     if (link === undefined) return undefined;

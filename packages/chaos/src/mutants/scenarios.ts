@@ -1,6 +1,5 @@
 // Where the mutants are looked for. These are spelled out, so that a seed chooses only timing, commands and lies.
 
-import type { Tactics } from '../simulator/adversary/attack-mix.js';
 import {
   type CrashPoint,
   type Fault,
@@ -8,6 +7,7 @@ import {
   type Scenario,
   type ScenarioOptions,
 } from '../simulator/scenarios/scenario.js';
+import type { Tactics } from '../simulator/scenarios/tactics.js';
 import type { WorkloadOptions } from '../workload.js';
 
 /** Four replicas, and nothing goes wrong unless `differences` says so. */

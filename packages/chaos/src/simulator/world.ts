@@ -14,8 +14,7 @@ import type { Backup } from './environment/backup.js';
 import { EventQueue } from './environment/event-queue.js';
 import { standInSigner } from './environment/fake-signatures.js';
 import { SimulatedNetwork } from './environment/network.js';
-import type { Lineup } from './scenarios/membership-plan.js';
-import { DELTA_MS, range, replicaCountOf, type Scenario } from './scenarios/scenario.js';
+import { DELTA_MS, type Lineup, range, replicaCountOf, type Scenario } from './scenarios/scenario.js';
 
 /** The wall clock at the start of every run. */
 export const EPOCH_MS = Date.UTC(2030, 0, 1);
@@ -62,6 +61,8 @@ export interface World {
 }
 
 export const CLIENT = standInSigner(0xff);
+/** The key that must still be served during a flood. */
+export const BYSTANDER = standInSigner(0xe2);
 
 export function createWorld(
   scenario: Scenario,

@@ -3,7 +3,6 @@ import {
   type Block,
   type Certificate,
   type Instance,
-  makeBlock,
   type PeerMessage,
   type Relay,
   type SignedRequest,
@@ -12,10 +11,9 @@ import {
 import type { SeededRandom } from '../../seeded-random.js';
 import type { SimulatedMachine } from '../environment/machine.js';
 import { DELTA_MS } from '../scenarios/scenario.js';
+import { drawTactics, type Tactics } from '../scenarios/tactics.js';
 import { describeMessage } from '../trace.js';
 import { clusterIn, type World } from '../world.js';
-import { drawTactics, type Tactics } from './attack-mix.js';
-import { drawFlaw } from './block-flaws.js';
 import type { MessageArchive } from './message-archive.js';
 
 /** Moments just before, at and just after the protocol's deadlines. */
@@ -91,32 +89,6 @@ export class Adversary {
       const { process } = victim;
       process?.run(() => action(process));
     });
-  }
-
-  /** A block that honest replicas would accept, as a rule: new requests, replayed ones, or both. */
-  forgeBlock(height: number): Block | undefined {
-    const { random, requests, world } = this;
-    const parent = this.victims.map(({ process }) => process?.node.head).find((head) => head?.height === height - 1);
-    if (parent === undefined || requests.length === 0) return undefined;
-    const some = [...requests.slice(-random.between(1, 3)), ...(random.chance(0.3) ? [random.pick(requests)] : [])];
-    const body = parent.nextSettings && random.chance(0.9) ? [] : some;
-    const fields = {
-      ...{ clusterId: world.cluster.id, epoch: parent.epoch, height, nextSettings: parent.nextSettings },
-      ...{ parentHash: parent.blockHash, parentDigest: parent.digest, checkpoint: parent.certified },
-      clockOffsetMs: parent.clockOffsetMs,
-      timeMs: Math.max(parent.timeMs, this.stampMs()),
-    };
-    const { request, ...flaw } = drawFlaw(this, fields);
-    const block = makeBlock({ ...fields, ...flaw }, random.shuffled(request ? [...body, request] : body));
-    this.archive.addBlock(block);
-    return block;
-  }
-
-  /** By some replica's clock, and often as far ahead as that replica allows. */
-  private stampMs(): number {
-    const { random, world } = this;
-    const clockMs = random.pick(this.victims).process?.node.blockTimeMs ?? 0;
-    return clockMs + random.pick([random.between(0, 200), world.cluster.maxClockSkewMs]);
   }
 
   proposal(instance: Instance, block: Block, justification?: Certificate): PeerMessage {

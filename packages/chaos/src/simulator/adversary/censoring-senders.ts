@@ -14,8 +14,8 @@ import {
 import { get } from '../../commands.js';
 import { standInSigner } from '../environment/fake-signatures.js';
 import type { SimulatedMachine } from '../environment/machine.js';
-import { BYSTANDER, COSTLY_OPERATIONS } from '../faults/client-flood.js';
-import { type Censorship, DELTA_MS } from '../scenarios/scenario.js';
+import { type Censorship, COSTLY_OPERATIONS, DELTA_MS } from '../scenarios/scenario.js';
+import { BYSTANDER } from '../world.js';
 import type { Adversary } from './adversary.js';
 
 const STRANGER = standInSigner(0xe0);

@@ -1,9 +1,11 @@
 // The liars' moves. Each is tried at random moments, on whatever instance some honest replica has reached.
-import type { Certificate, Instance, PeerMessage, Relay, Statement } from '@strongkv/wire';
+import type { Certificate, Instance, PeerMessage, Relay, Signature, Statement } from '@strongkv/wire';
 import type { SimulatedMachine } from '../environment/machine.js';
 import { DELTA_MS } from '../scenarios/scenario.js';
+import type { MoveName } from '../scenarios/tactics.js';
+import { clusterIn } from '../world.js';
 import type { Adversary } from './adversary.js';
-import { forgeCommit, forgeComplaints, handOverForgery } from './forged-signatures.js';
+import { forgeBlock, forgeRequest, requestOfAnotherCluster } from './block-forgery.js';
 
 type Move = (plot: Adversary, instance: Instance) => void;
 
@@ -15,8 +17,8 @@ export function propose(plot: Adversary, instance: Instance, equivocates: boolea
     .at(instance.height)
     .decisions.filter(({ statement }) => statement.instance.view < instance.view);
   const justification = older.length > 0 && random.chance(0.3) ? random.pick(older) : undefined;
-  const first = (justification && archive.blockOf(justification.statement)) ?? plot.forgeBlock(instance.height);
-  const second = equivocates ? plot.forgeBlock(instance.height) : undefined;
+  const first = (justification && archive.blockOf(justification.statement)) ?? forgeBlock(plot, instance.height);
+  const second = equivocates ? forgeBlock(plot, instance.height) : undefined;
   if (sender === undefined || first === undefined) return;
 
   const victims = random.chance(0.5) ? random.shuffled(plot.victims) : plot.someVictims();
@@ -34,7 +36,7 @@ export function propose(plot: Adversary, instance: Instance, equivocates: boolea
 export function justifyFalsely(plot: Adversary, instance: Instance): void {
   const { random, archive, liars } = plot;
   const sender = plot.lyingSenderOf(instance);
-  const block = plot.forgeBlock(instance.height);
+  const block = forgeBlock(plot, instance.height);
   if (sender === undefined || block === undefined) return;
   const before = { ...instance, view: instance.view - 1 };
   const signatures = liars.map((liar) => archive.signAs(liar, 'DECIDE', before, block.hash));
@@ -102,7 +104,7 @@ const replay: Move = (plot) => {
 /** Certificates that fall short: the liars alone, each counted several times. */
 const padCertificate: Move = (plot, instance) => {
   const { random, archive, liars } = plot;
-  const block = plot.forgeBlock(instance.height);
+  const block = forgeBlock(plot, instance.height);
   if (block === undefined) return;
   const kind = random.pick(['ENDORSE', 'DECIDE', 'COMMIT'] as const);
   const signers = random.chance(0.5) ? liars : plot.world.cluster.members.flatMap(() => liars);
@@ -112,7 +114,36 @@ const padCertificate: Move = (plot, instance) => {
   plot.tell(random.pick(plot.victims), kind === 'COMMIT' ? commit : plot.lock(certificate));
 };
 
-export const MOVES = {
+/** A request in the pool counts as checked when it comes again in a block, so this is a second way in. */
+function handOverForgery(plot: Adversary): void {
+  if (plot.requests.length === 0) return;
+  const requests = [plot.random.pick([forgeRequest, requestOfAnotherCluster])(plot)];
+  for (const victim of plot.victims) plot.tell(victim, { type: 'handover', requests });
+}
+
+function inEveryName({ world }: Adversary, instance: Instance, { value }: Signature): Signature[] {
+  return clusterIn(world, instance).members.map((_, signer) => ({ signer, value }));
+}
+
+/** A block for one replica alone, with a commit certificate in which a liar has signed for every member. */
+function forgeCommit(plot: Adversary, instance: Instance): void {
+  const { random, archive, liars } = plot;
+  const block = forgeBlock(plot, instance.height);
+  if (block === undefined) return;
+  const signatures = inEveryName(plot, instance, archive.signAs(random.pick(liars), 'COMMIT', instance, block.hash));
+  const certificate = { statement: { kind: 'COMMIT', instance, hash: block.hash }, signatures } as const;
+  const victim = random.pick(plot.victims);
+  plot.tell(victim, { type: 'commit', certificate, header: block.encoded.header });
+  plot.tell(victim, plot.proposal(instance, block));
+}
+
+function forgeComplaints(plot: Adversary, instance: Instance): void {
+  const { random, archive, liars } = plot;
+  const signatures = inEveryName(plot, instance, archive.complaintOf(random.pick(liars), instance));
+  plot.tell(random.pick(plot.victims), { type: 'complaint', epoch: instance.epoch, view: instance.view, signatures });
+}
+
+export const MOVES: Record<MoveName, Move> = {
   vote,
   revealDecision,
   revealCommit,
@@ -123,9 +154,7 @@ export const MOVES = {
   forgeCommit,
   forgeComplaints,
   handOverForgery,
-} satisfies Record<string, Move>;
-
-export type MoveName = keyof typeof MOVES;
+};
 
 /** Adds the liars' endorsements to an honest relay, for some eyes only. */
 export function endorse(plot: Adversary, relay: Relay): void {
@@ -149,7 +178,7 @@ export function flatter(plot: Adversary, voter: SimulatedMachine, statement: Sta
 /** The attack that t+1 phases exist for: a second hash, shown to one replica at the last moment that it counts. */
 export function revealChainLate(plot: Adversary, instance: Instance, justStarted: SimulatedMachine): void {
   const { random, liars } = plot;
-  const block = plot.lyingSenderOf(instance) === undefined ? undefined : plot.forgeBlock(instance.height);
+  const block = plot.lyingSenderOf(instance) === undefined ? undefined : forgeBlock(plot, instance.height);
   if (block === undefined) return;
   const signers = random.between(1, liars.length);
   const phases = random.pick([signers - 1, signers - 1, plot.world.cluster.faults]);

@@ -13,15 +13,13 @@ import { boundUnderAttackMs, boundUnderFloodMs } from '../checkers/progress-boun
 import type { SimulatedClient } from '../environment/client.js';
 import type { SimulatedCluster } from '../environment/cluster.js';
 import { standInSigner } from '../environment/fake-signatures.js';
-import { DELTA_MS, type Flood, type FloodKind, range } from '../scenarios/scenario.js';
-import { CLIENT, Violation, type World } from '../world.js';
+import { COSTLY_OPERATIONS, DELTA_MS, type Flood, type FloodKind, range } from '../scenarios/scenario.js';
+import { BYSTANDER, CLIENT, Violation, type World } from '../world.js';
 
 const FLOODER = standInSigner(0xe1);
-export const BYSTANDER = standInSigner(0xe2);
 
 /** Work is counted by the bytes read, so 128 looks at one such value use up a block, at little cost to the simulator. */
 const LARGE_VALUE = 'v'.repeat(256 * 1024);
-export const COSTLY_OPERATIONS = 128;
 const LOOKS = range(COSTLY_OPERATIONS).map(() => comparison('large', { field: 'VERSION', relation: 'GREATER' }));
 /** Only scans take virtual time. */
 const SCANS = 12;

@@ -1,8 +1,16 @@
 // What every run has: a cluster, its liars, and a storm of faults within one promise.
 import type { SeededRandom } from '../../seeded-random.js';
 import { FaultGenerator } from './fault-generator.js';
-import { inventChanges, inventGrowth, type Lineup } from './membership-plan.js';
-import { DELTA_MS, type PromiseName, range, replicaCountOf, type Scenario, type ScenarioOptions } from './scenario.js';
+import { inventChanges, inventGrowth } from './membership-plan.js';
+import {
+  DELTA_MS,
+  type Lineup,
+  type PromiseName,
+  range,
+  replicaCountOf,
+  type Scenario,
+  type ScenarioOptions,
+} from './scenario.js';
 
 /** What a special run needs of its storm. The seed chooses whatever is left open. */
 export interface StormOptions extends ScenarioOptions {

@@ -1,18 +1,6 @@
 // Changes of members, planned ahead so that the run's promise holds in every epoch.
 import type { SeededRandom } from '../../seeded-random.js';
-import { DELTA_MS } from './scenario.js';
-
-/** The replicas of one epoch, by replica number. */
-export interface Lineup {
-  readonly members: readonly number[];
-  readonly observers: readonly number[];
-  readonly faults: number;
-  readonly earlyStop: boolean;
-  /** Never below the network's bound, which is the default. */
-  readonly deltaMs?: number | undefined;
-  /** The first epoch's, unless given. */
-  readonly featureVersion?: number | undefined;
-}
+import { DELTA_MS, type Lineup } from './scenario.js';
 
 /** The lineups after `first`. A newcomer takes the next free replica number, and observes for an epoch before it votes. */
 export function inventChanges(random: SeededRandom, first: Lineup, isSound: (lineup: Lineup) => boolean): Lineup[] {

@@ -1,7 +1,6 @@
 // A run as data: the cluster, who is faulty, and what befalls it when. The seed decides all of it.
 import type { WorkloadOptions } from '../../workload.js';
-import type { Tactics } from '../adversary/attack-mix.js';
-import type { Lineup } from './membership-plan.js';
+import type { Tactics } from './tactics.js';
 
 export const DELTA_MS = 100;
 
@@ -11,6 +10,18 @@ export const DELTA_MS = 100;
  */
 export const PROMISES = ['bounded-delay', 'any-delay', 'none'] as const;
 export type PromiseName = (typeof PROMISES)[number];
+
+/** The replicas of one epoch, by replica number. */
+export interface Lineup {
+  readonly members: readonly number[];
+  readonly observers: readonly number[];
+  readonly faults: number;
+  readonly earlyStop: boolean;
+  /** Never below the network's bound, which is the default. */
+  readonly deltaMs?: number | undefined;
+  /** The first epoch's, unless given. */
+  readonly featureVersion?: number | undefined;
+}
 
 /** From one replica to another. */
 export type Route = readonly [from: number, to: number];
@@ -46,6 +57,9 @@ export interface Censorship {
   /** They get commit certificates from the liars but no bodies, and their other links take all of Δ. */
   readonly starved: readonly number[];
 }
+
+/** The operations in one costly request of a flood. */
+export const COSTLY_OPERATIONS = 128;
 
 export type FloodKind = 'ordered reads' | 'unordered reads' | 'writes' | 'renewals' | 'grants';
 

@@ -6,8 +6,8 @@ import { TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/expectations.js';
 import { eventually, Launched, ROOT } from '../support/processes.js';
 
-const PATIENT = ['--timeout', '1m'];
-const LONG = [...PATIENT, '--ttl', '10m'];
+const LONG_TIMEOUT = ['--timeout', '1m'];
+const LONG_TTL = [...LONG_TIMEOUT, '--ttl', '10m'];
 
 let cluster: TestCluster;
 let kv: StoreClient;
@@ -18,11 +18,11 @@ beforeAll(async () => {
 });
 
 const locked = (name: string, script: string, ...flags: string[]): Launched =>
-  cluster.launch(['lock', name, ...LONG, ...flags, '--', 'sh', '-c', script]);
+  cluster.launch(['lock', name, ...LONG_TTL, ...flags, '--', 'sh', '-c', script]);
 
 describe('watch', () => {
   it('prints changes from now, or from a revision, and names a compaction', async () => {
-    const live = cluster.launch(['watch', 'w/', '--previous', '--limit', '3', ...PATIENT]);
+    const live = cluster.launch(['watch', 'w/', '--previous', '--limit', '3', ...LONG_TIMEOUT]);
     await eventually(() => expect(live.stderr).toMatch(/^Watching from revision \d+/));
     const { revision } = await kv.put('w/a', 'one\n');
     await kv.put('w/a', Uint8Array.of(255));
@@ -41,7 +41,7 @@ describe('watch', () => {
       '1',
       '--from-revision',
       `${first}`,
-      ...PATIENT,
+      ...LONG_TIMEOUT,
     ];
     const [event, compacted] = await Promise.all([cluster.json(from(revision + 1)), cluster.run(from(revision))]);
     expect(event).toMatchObject({ type: 'put', revision: revision + 1, key: 'w/a', valueBase64: '/w==' });
@@ -71,7 +71,7 @@ describe('lock', () => {
   it('runs nothing for a waiter that was paused past its lease, though the lock came free', async () => {
     const holder = await kv.lock('paused', { ttlMs: 600_000 });
     const events = kv.watch({ prefix: 'paused/' })[Symbol.asyncIterator]();
-    const waiter = cluster.launch(['lock', 'paused', '--ttl', '3s', ...PATIENT, '--', 'echo', 'ran']);
+    const waiter = cluster.launch(['lock', 'paused', '--ttl', '3s', ...LONG_TIMEOUT, '--', 'echo', 'ran']);
     // On a very slow machine it may lose so short a lease before it has joined, and must run nothing then either.
     if (await Promise.race([events.next(), waiter.finished.then(() => undefined)])) {
       waiter.child.kill('SIGSTOP');
@@ -83,7 +83,7 @@ describe('lock', () => {
 
   it('names a program that does not exist, and releases', async () => {
     expectError(
-      await cluster.run(['lock', 'typo', ...LONG, '--', 'no-such-program']),
+      await cluster.run(['lock', 'typo', ...LONG_TTL, '--', 'no-such-program']),
       1,
       /cannot run "no-such-program"/,
     );
@@ -92,11 +92,11 @@ describe('lock', () => {
 });
 
 it('elect leads until it is stopped, and shows each leader', async () => {
-  const observer = cluster.launch(['elect', 'primary', '--observe', ...PATIENT]);
+  const observer = cluster.launch(['elect', 'primary', '--observe', ...LONG_TIMEOUT]);
   await observer.printed(/^\n$/);
-  const leader = cluster.launch(['elect', 'primary', 'db-1', ...LONG]);
+  const leader = cluster.launch(['elect', 'primary', 'db-1', ...LONG_TTL]);
   await leader.printed(/^db-1\n$/);
-  expect(await cluster.json(['elect', 'primary', ...PATIENT])).toMatchObject({ leader: { value: 'db-1' } });
+  expect(await cluster.json(['elect', 'primary', ...LONG_TIMEOUT])).toMatchObject({ leader: { value: 'db-1' } });
   expect((await leader.signal('SIGINT')).status).toBe(0);
   await observer.printed(/^\ndb-1\n\n$/);
 });

@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';
 import { bytes, EtcdApi, type EtcdStream, type Message } from './etcd-api.js';
-import { Requests } from './requests.js';
+import { RandomRequests } from './requests.js';
 import { gatewayOn, startEtcd } from './servers.js';
 
 const SEEDS = (process.env.GATEWAY_SEEDS ?? '1').split(',').map(Number);
@@ -34,7 +34,7 @@ function mayEludeEtcd({ success = [], failure = [] }: Message, isNested = false)
   });
 }
 
-class Side {
+class ComparedServer {
   readonly watches: EtcdStream;
   private readonly renewals: EtcdStream;
   /** For each open watch, where its responses start. */
@@ -88,11 +88,11 @@ test.for(SEEDS)(
   'seed %i: the answers are the same as etcd gives',
   { timeout: 200 * REQUESTS },
   async (seed, context) => {
-    const etcd = new Side(new EtcdApi(await startEtcd(context)));
+    const etcd = new ComparedServer(new EtcdApi(await startEtcd(context)));
     const cluster = await TestCluster.start({ replicas: 1 });
-    const gateway = new Side((await gatewayOn(await cluster.connect())).api);
+    const gateway = new ComparedServer((await gatewayOn(await cluster.connect())).api);
     const random = new SeededRandom(seed);
-    const requests = new Requests(random);
+    const requests = new RandomRequests(random);
     const tally = new Map<string, number>();
     const note = (what: string, count = 1) => tally.set(what, (tally.get(what) ?? 0) + count);
 

@@ -106,8 +106,8 @@ test("half a character in a replica's excuse reaches the client as text", async 
 
 test('without a majority nothing is sent, and only streams that require a leader end', async () => {
   const { api } = await gatewayOn(await cluster.connect(), { limits: { leaderlessMs: 500 } });
-  const [patient, strict] = [api.open('Watch/Watch'), api.open('Watch/Watch', { requireLeader: true })];
-  await Promise.all([patient.watch({ key: bytes('after') }), strict.watch({ key })]);
+  const [lenient, strict] = [api.open('Watch/Watch'), api.open('Watch/Watch', { requireLeader: true })];
+  await Promise.all([lenient.watch({ key: bytes('after') }), strict.watch({ key })]);
   await cluster.kill(0);
   expect(await strict.ended).toEqual(NO_LEADER);
   expect(await api.answer('KV/Put', { key }, { requireLeader: true })).toEqual(NO_LEADER);
@@ -122,6 +122,6 @@ test('without a majority nothing is sent, and only streams that require a leader
   await cluster.start(0);
   expect(await created).toMatchObject({ created: true, canceled: false });
   await api.put('after');
-  expect(await patient.awaitEvents('0', 1)).toHaveLength(1);
+  expect(await lenient.awaitEvents('0', 1)).toHaveLength(1);
   expect(await api.call('KV/Range', { key: bytes('never') })).toMatchObject({ count: '0' });
 });

@@ -13,7 +13,7 @@ const LEASES = ['1', '7', '-5', '9007199254740992', '9007199254740993', INT64_MA
 /** None runs out during a test. */
 const TTLS = ['100000', '200000', '9000000000', '9000000001', INT64_MAX];
 
-export class Requests {
+export class RandomRequests {
   /** The store's, as last seen. */
   revision = 1;
   compacted = 0;

@@ -29,11 +29,11 @@ function openWatchesOf({ connection: { core } }: StoreClient): Set<unknown> {
   const open = new Set<unknown>();
   const watch = core.watch.bind(core);
   const spy = vi.spyOn(core, 'watch').mockImplementation((query, listener) => {
-    const follower = watch(query, listener);
-    const close = follower.close.bind(follower);
-    follower.close = () => open.delete(follower) && close();
-    open.add(follower);
-    return follower;
+    const poller = watch(query, listener);
+    const close = poller.close.bind(poller);
+    poller.close = () => open.delete(poller) && close();
+    open.add(poller);
+    return poller;
   });
   defer(() => spy.mockRestore());
   return open;

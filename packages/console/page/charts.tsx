@@ -74,7 +74,7 @@ function Chart({ title, series, live }: { title: string; series: readonly [Serie
   );
 }
 
-/** To a number whose half is round too. */
+/** Rounds up to a number whose half is round too. */
 function roundedUp(value: number): number {
   const power = 10 ** Math.floor(Math.log10(Math.max(10, value)));
   return power * ([1, 2, 3, 4, 6, 8].find((step) => step * power >= value) ?? 10);

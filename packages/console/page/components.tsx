@@ -28,7 +28,7 @@ export function Badge({ tone, children }: { tone: Tone; children: ComponentChild
   return <span class={`badge ${tone}`}>{children}</span>;
 }
 
-/** What no signature backs. */
+/** Marks what one replica reports, with no signature to back it. */
 export function Hearsay({ source, children }: { source: string; children: ComponentChildren }): JSX.Element {
   return (
     <span class="hearsay" title={`Only the word of ${source}`}>

@@ -14,7 +14,7 @@ type Listed = Calls['list'][1] & { readonly problem?: string };
 const TYPING_MS = 120;
 const DISCARD = { title: 'Discard your edit?', detail: 'It has not been saved.', verb: 'Discard' };
 
-/** Reads again when `stamp` changes, but never while a read is under way: a busy store would starve the list. */
+/** Reads again when `version` changes, but never while a read is under way: a busy store would starve the list. */
 function useListing(prefix: string, after: string | undefined, version: string): Listed | undefined {
   const [listed, setListed] = useState<Listed>();
   const [read, setRead] = useState({ version, isUnderWay: true });

@@ -10,7 +10,7 @@ export interface Supervisor {
   kill(id: string): Promise<void>;
   pause(id: string): void;
   resume(id: string): void;
-  /** Also one that has stopped. It is honest unless a lie is given. */
+  /** Also starts a replica that has stopped. It is honest unless a lie is given. */
   restart(id: string, lie?: Lie): Promise<void>;
 }
 

@@ -6,10 +6,10 @@ export const CONSOLE_LIMITS = {
   /** The largest request of the store in hexadecimal, and the JSON around it. */
   bodyBytes: 2 * LIMITS.requestBytes + 4 * KIB,
   connections: 64,
-  /** Beyond those, so many are told that there is no room, each for so long at most. */
+  /** How many further connections are told that there is no room, and how long each may stay open. */
   pendingConnections: 16,
   refusalMs: 2000,
-  /** With no call from a page for this long, the console hangs up on the cluster and ends any load. */
+  /** With no call from a page for this long, the console disconnects from the cluster and ends any load. */
   idleMs: 15_000,
   /** How long it then waits for the load's keys to be deleted. */
   cleanupMs: 2000,

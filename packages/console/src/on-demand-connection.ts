@@ -60,7 +60,7 @@ export class OnDemandConnection {
     if (this.active === undefined) return;
     const { kv, load } = this.active;
     this.active = undefined;
-    // The members that the cluster file names may be gone by the next visit.
+    // The members that the cluster file names may be gone by the next connection.
     this.credentials = { ...this.credentials, cluster: kv.cluster };
     load.set('off');
     const cleanedUp = Promise.race([load.ended, sleep(CONSOLE_LIMITS.cleanupMs, undefined, { ref: false })]);

@@ -79,20 +79,20 @@ export async function startConsole(options: ConsoleOptions): Promise<RunningCons
 /** A connection for which there is no room is told so, and closed. */
 function boundedServer(answerTo: (request: IncomingMessage) => Promise<HttpAnswer>): Server {
   const { connections: admitted, pendingConnections: pending, refusalMs } = CONSOLE_LIMITS;
-  const room = new ConnectionCapacity({
+  const capacity = new ConnectionCapacity({
     connections: { admitted, pending },
     others: () => LIMITS.members + FILES.size,
   });
   const served = new Set<Socket>();
-  const full = answerOf(503, 'text/plain', `the console is full: ${room.refusal}\n`);
+  const full = answerOf(503, 'text/plain', `the console is full: ${capacity.refusal}\n`);
   const server = createServer(async (request, response) => {
     response.shouldKeepAlive &&= served.has(request.socket);
     const { status, headers, body } = served.has(request.socket) ? await answerTo(request) : full;
     response.writeHead(status, { ...SAFETY_HEADERS, ...headers }).end(body);
   });
-  server.maxConnections = room.admitted + room.pending;
+  server.maxConnections = capacity.admitted + capacity.pending;
   return server.on('connection', (socket) => {
-    if (served.size < room.admitted) served.add(socket.once('close', () => served.delete(socket)));
+    if (served.size < capacity.admitted) served.add(socket.once('close', () => served.delete(socket)));
     else setTimeout(() => socket.destroy(), refusalMs).unref();
   });
 }

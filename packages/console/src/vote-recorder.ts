@@ -1,11 +1,11 @@
-// Looks over the client's shoulder as it votes, to show who was outvoted. It sends nothing.
+// Watches the replies that the client compares, to show which replica was outvoted. It sends nothing.
 import type { StoreClient } from '@strongkv/client';
 import { copyBytes, isSignedReply, type Outcome, Outcomes, Reply, toByteString, verifyEd25519 } from '@strongkv/wire';
 import type { FalseAnswer, ReplicaView } from './api-types.js';
 import { describeOutcome } from './format.js';
 import { CONSOLE_LIMITS } from './limits.js';
 
-/** Answers to the very last requests may still be on their way, so the fullest of these is shown. */
+/** Answers to the very last requests may still be on their way, so of this many, the one with most is shown. */
 const CANDIDATES = 4;
 
 interface ReceivedReply {
@@ -21,12 +21,12 @@ interface DecidedVote {
 }
 
 export class VoteRecorder {
-  /** The latest of each replica. */
+  /** The latest false answer of each replica. */
   readonly falseAnswers = new Map<string, FalseAnswer>();
   /** Those with a false answer on their present link. */
   readonly outvoted = new Set<string>();
   readonly answers = new Map<string, ReplicaView['answer']>();
-  /** For each replica, so that a flood pushes out only its own. */
+  /** Kept per replica, so that one that floods pushes out only its own replies. */
   private readonly replies = new Map<number, ReceivedReply[]>();
   private arrivals = 0;
   private counted = 0;
@@ -95,11 +95,9 @@ export class VoteRecorder {
   }
 
   private accuse(received: ReceivedReply, { backers }: DecidedVote): void {
-    const [id, lie, truth] = [
-      this.idOf(received.replica),
-      summaryOf(received, backers[0]),
-      summaryOf(backers[0], received),
-    ];
+    const id = this.idOf(received.replica);
+    const lie = summaryOf(received, backers[0]);
+    const truth = summaryOf(backers[0], received);
     this.outvoted.add(id);
     this.falseAnswers.set(id, { id, height: received.reply.height, lie, truth, backers: backers.length });
   }
@@ -131,7 +129,7 @@ function groupBy(replies: readonly ReceivedReply[], keyOf: (received: ReceivedRe
   return [...groups.values()];
 }
 
-/** A reply answers many commands. This is the first on which it differs from its rival. */
+/** A reply answers many commands. This is the first on which it differs from `other`. */
 function summaryOf(received: ReceivedReply, other: ReceivedReply | undefined): string {
   const own = outcomesOf(received).map(describeOutcome);
   const others = other ? outcomesOf(other).map(describeOutcome) : [];

@@ -16,7 +16,7 @@ import type { Header } from './messages.js';
 /** How long a call may wait for the cluster's next answer. */
 export interface Timeouts {
   readonly timeoutMs: number;
-  /** The timeout starts again while the line to the cluster is congested, up to this much in all. */
+  /** The timeout starts again while the link to the cluster is congested, up to this much in all. */
   readonly maxTimeoutMs?: number;
 }
 
@@ -25,7 +25,7 @@ export type Answer<Type extends Result['type']> = Extract<Result, { type: Type }
 const ANY_KEY: KeyRange = { start: Uint8Array.of(0), end: EMPTY };
 
 export class ClusterBackend {
-  /** The highest that any answer has shown. */
+  /** The highest revision that any answer has shown. */
   latestRevision = 0;
   private readonly clusterId: bigint;
   private readonly memberId: bigint;

@@ -42,7 +42,7 @@ export function etcdError(name: ErrorName, cause?: unknown): EtcdError {
   return new EtcdError(code, `etcdserver: ${text}`, { cause });
 }
 
-/** For what etcd has no words for. */
+/** For an error that etcd does not have. */
 export function gatewayError(code: status, message: string, cause?: unknown): EtcdError {
   return new EtcdError(code, `strongkv: ${message}`, { cause });
 }

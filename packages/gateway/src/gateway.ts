@@ -22,7 +22,7 @@ import { WatchStream } from './watch/watch-stream.js';
 
 /** etcd's default. */
 const PROGRESS_INTERVAL_MS = 10 * 60_000;
-/** For the last statuses to leave. */
+/** On a stop, the time for the last statuses to reach their clients. */
 const FINAL_STATUS_MS = 250;
 
 export interface GatewayOptions {
@@ -53,18 +53,18 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
   addMethods(router, new SharedScans(backend, { timeoutMs }), progressIntervalMs, () => options.advertiseUrl ?? url);
 
   const connections = { admitted: limits.connections, pending: limits.pendingConnections };
-  const room = new ConnectionCapacity({ connections, others: () => LIMITS.members });
-  room.warnIfReduced(log);
-  // TLS ends before gRPC begins, which would give a stranger two minutes for its handshake.
+  const capacity = new ConnectionCapacity({ connections, others: () => LIMITS.members });
+  capacity.warnIfReduced(log);
+  // TLS ends before gRPC begins, which would give an unknown client two minutes for its handshake.
   const injector = router.server.createConnectionInjector(ServerCredentials.createInsecure());
   const admission = new ConnectionAdmission({
-    room,
+    capacity,
     handshakeMs: limits.handshakeMs,
     tls: options.tls && (await credentialsOf(options.tls)),
     serve: (stream) => injector.injectConnection(stream),
     onRefusal: refusalLog(log),
   });
-  const listener = new GrpcListener(room.admitted + room.pending, (socket) => admission.accept(socket));
+  const listener = new GrpcListener(capacity.admitted + capacity.pending, (socket) => admission.accept(socket));
   const url: string = await listener.listen(options.listen, options.tls !== undefined);
   listener.onAcceptError(({ message }) => log.warn({ cause: message }, 'could not accept a connection'));
   log.info({ url, publicKey: kv.publicKey }, 'started');

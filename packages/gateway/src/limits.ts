@@ -6,7 +6,7 @@ export const GATEWAY_LIMITS = {
   connections: 8192,
   /** Beyond those: in their TLS handshake, or being told that there is no room. */
   pendingConnections: 512,
-  /** For a connection to end its handshake, to send its first bytes, or to be told. */
+  /** For a connection to end its handshake, to send its first bytes, or to be refused. */
   handshakeMs: 5000,
   /** Calls and streams that are open, on all connections together. */
   calls: 50_000,

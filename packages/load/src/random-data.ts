@@ -11,9 +11,9 @@ const VALUE_POOL_BYTES = 8 * 1024 * 1024;
 export class RandomData {
   readonly keyBytes: number;
   private readonly values = randomFillSync(new Uint8Array(VALUE_POOL_BYTES));
-  private readonly keptPages: Uint8Array[] = [];
-  private freshPage: Uint8Array = new Uint8Array();
-  private freshCount = 0;
+  private readonly indexedPages: Uint8Array[] = [];
+  private newKeysPage: Uint8Array = new Uint8Array();
+  private newKeys = 0;
 
   constructor(
     readonly valueBytes: number,
@@ -24,16 +24,16 @@ export class RandomData {
 
   /** A new key each time, which is not remembered. */
   newPair(): Pair {
-    const index = this.freshCount++;
-    if (index % KEYS_PER_PAGE === 0) this.freshPage = this.newPage();
-    return this.pairOf(this.freshPage, index);
+    const index = this.newKeys++;
+    if (index % KEYS_PER_PAGE === 0) this.newKeysPage = this.newPage();
+    return this.pairOf(this.newKeysPage, index);
   }
 
   /** The same pair for the same index. */
   pairAt(index: number): Pair {
     const number = Math.floor(index / KEYS_PER_PAGE);
-    this.keptPages[number] ??= this.newPage();
-    return this.pairOf(this.keptPages[number], index);
+    this.indexedPages[number] ??= this.newPage();
+    return this.pairOf(this.indexedPages[number], index);
   }
 
   private newPage(): Uint8Array {

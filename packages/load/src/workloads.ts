@@ -51,7 +51,7 @@ export interface FillPlan {
   readonly onProgress?: (written: number) => void;
 }
 
-/** Writes the kept pairs. If that fails, it throws only when no write is under way any more. */
+/** Writes the first `keys` pairs of `pairAt`. If that fails, it throws only when no write is under way any more. */
 export async function fill(target: Target, data: RandomData, plan: FillPlan): Promise<void> {
   const { from = 0, keys, signal, onProgress } = plan;
   const size = Math.min(FILL.pairs, Math.ceil(FILL.bytes / (data.keyBytes + data.valueBytes)));

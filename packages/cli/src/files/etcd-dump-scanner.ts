@@ -21,7 +21,7 @@ export class EtcdDumpScanner {
     return this.depth > 0;
   }
 
-  /** No string of a dump holds a quote, so a backslash needs no thought: a wrong cut makes invalid JSON. */
+  /** No string of a dump holds a quote, so escapes can be ignored: a wrong cut only makes invalid JSON. */
   *push(piece: string): Generator<{ isEntry: boolean; json: string }> {
     for (const [token] of piece.matchAll(/["{}[\]]|[^"{}[\]]+/g)) {
       if (this.depth === 0 && token !== '{') {

@@ -1,11 +1,10 @@
 // What `etcdctl get --write-out json` prints: one object, often of gigabytes, whose list "kvs" holds the entries.
 
-import { checkJsonValues, detectEncoding, parseFields, StrongKvError } from '@strongkv/wire';
+import { detectEncoding, parseFields, StrongKvError } from '@strongkv/wire';
 import * as z from 'zod/mini';
 import { EtcdDumpScanner, HOW_TO_DUMP } from './etcd-dump-scanner.js';
-import { base64Field, checkSizes, type ExportedEntry } from './export-file.js';
-
-const ENCODING_MARK_BYTES = 4;
+import { base64Field, checkSizes, type ExportedEntry, parseOrAdvise } from './export-file.js';
+import { ENCODING_MARK_BYTES } from './lines.js';
 
 const text = z.optional(z.string({ error: 'must be base64 in quotes' }));
 /** Go leaves out what is empty or zero. Other tools put 64-bit numbers in quotes. */
@@ -17,7 +16,7 @@ const answerSchema = z.object({
   count: number,
 });
 
-/** An entry's `line` is its place among the entries. Dumps may be joined. */
+/** An entry's `line` is its number among the entries. A file may hold several dumps, one after another. */
 export async function* readEtcdDump(chunks: AsyncIterable<Uint8Array>, source: string): AsyncGenerator<ExportedEntry> {
   const scanner = new EtcdDumpScanner(source);
   let entries = 0;
@@ -55,12 +54,7 @@ function checkAnswer(json: string, entries: number, source: string): void {
 }
 
 function parse(json: string, at: string): unknown {
-  checkJsonValues(json, at);
-  try {
-    return JSON.parse(json);
-  } catch {
-    throw invalid(`${at} is not valid JSON: ${HOW_TO_DUMP}`);
-  }
+  return parseOrAdvise(json, at, () => HOW_TO_DUMP);
 }
 
 function invalid(message: string): StrongKvError {

@@ -19,6 +19,7 @@ const MISTAKES = [
   { sign: /,\s*\}?$/, hint: `remove the last comma; ${ONE_OBJECT}` },
   { sign: /[\u2018-\u201f]/, hint: 'it has typographic quotes' },
 ];
+const hintFor = (line: string): string => MISTAKES.find(({ sign }) => sign.test(line))?.hint ?? ONE_OBJECT;
 
 export interface ExportedEntry {
   readonly line: number;
@@ -52,7 +53,7 @@ export function fromExportLine(line: Line, source: string): ExportedEntry {
   const at = `${source}, line ${line.number}`;
   if (line.text.startsWith('{"header":'))
     throw new StrongKvError('INVALID_ARGUMENT', `${source} is etcd's JSON: give --etcd`);
-  const json = parseLine(line.text, at);
+  const json = parseOrAdvise(line.text, at, hintFor);
   const format = typeof json === 'object' && json !== null && 'format' in json ? json.format : FORMAT;
   if (typeof format === 'number' && format > FORMAT) {
     throw invalidField(at, 'format', `is ${format}, and this release reads ${FORMAT}: upgrade strongkv`);
@@ -72,13 +73,12 @@ export function checkSizes(at: string, key: Uint8Array, value: Uint8Array): void
   }
 }
 
-function parseLine(line: string, at: string): unknown {
-  checkJsonValues(line, at);
+export function parseOrAdvise(json: string, at: string, hint: (json: string) => string): unknown {
+  checkJsonValues(json, at);
   try {
-    return JSON.parse(line);
+    return JSON.parse(json);
   } catch {
-    const hint = MISTAKES.find(({ sign }) => sign.test(line))?.hint ?? ONE_OBJECT;
-    throw new StrongKvError('INVALID_ARGUMENT', `${at} is not valid JSON: ${hint}`);
+    throw new StrongKvError('INVALID_ARGUMENT', `${at} is not valid JSON: ${hint(json)}`);
   }
 }
 

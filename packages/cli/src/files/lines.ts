@@ -10,7 +10,7 @@ export interface Line {
 /** Room for the largest request with every byte escaped as \u0000. */
 export const MAX_LINE_LENGTH = 10 * 1024 * 1024;
 
-const ENCODING_MARK_BYTES = 4;
+export const ENCODING_MARK_BYTES = 4;
 const strictUtf8 = new TextDecoder('utf-8', { fatal: true });
 
 /** Leaves out blank lines. A byte-order mark may start any line, as it does where files were joined. */

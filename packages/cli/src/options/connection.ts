@@ -27,6 +27,10 @@ export interface CallFlags extends ClientFlags {
   readonly receipt?: string;
 }
 
+export interface CheckpointFlags extends ClientFlags {
+  readonly wait: number;
+}
+
 /** A subcommand that needs only the cluster file. */
 export function offlineCommand(parent: Command, name: string): Command {
   return parent
@@ -56,6 +60,13 @@ export function callCommand(parent: Command, name: string): Command {
   return clientCommand(parent, name).option('--receipt <file>', 'keep the signed answer, for "strongkv verify"');
 }
 
+/** A subcommand that has the replicas make a checkpoint. */
+export function checkpointCommand(parent: Command, name: string): Command {
+  const wait = new Option('--wait <duration>', 'how long the replicas may take to make their snapshots');
+  wait.argParser(duration).default(CHECKPOINT_WAIT_MINUTES * 60_000, `${CHECKPOINT_WAIT_MINUTES}m`);
+  return clientCommand(parent, name).addOption(wait);
+}
+
 /** A variable that is empty counts as not set. */
 function chooseFile(flag: string | undefined, variable: string, devName: string): string | undefined {
   const devFile = join(DEV_DIR, devName);
@@ -78,7 +89,7 @@ export function keyFileOf(flags: ClientFlags): string {
 
 interface ClientMode {
   readonly waitForQuorum?: boolean;
-  /** Like an application, it stays connected and may be one of many. It gets none of the room that is kept for admins. */
+  /** Like an application, it stays connected and may be one of many. It does not use the capacity reserved for admins. */
   readonly isService?: boolean;
 }
 
@@ -131,16 +142,6 @@ export async function call<Result>(
     return { outcome };
   });
   return outcome;
-}
-
-export interface WaitFlags {
-  readonly wait: number;
-}
-
-export function checkpointWaitOption(): Option {
-  return new Option('--wait <duration>', 'how long the replicas may take to make their snapshots')
-    .argParser(duration)
-    .default(CHECKPOINT_WAIT_MINUTES * 60_000, `${CHECKPOINT_WAIT_MINUTES}m`);
 }
 
 /**

@@ -1,3 +1,4 @@
+// Stopping on a signal, and ending the process.
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 

@@ -7,7 +7,7 @@ import { status } from '@grpc/grpc-js';
 import { type ConnectionCapacity, loadOwnCertificate, readCertificates } from '@strongkv/system';
 
 export interface AdmissionOptions {
-  readonly room: ConnectionCapacity;
+  readonly capacity: ConnectionCapacity;
   readonly handshakeMs: number;
   readonly tls: TlsOptions | undefined;
   /** Takes a plain socket, or a TLS session whose client has proved its certificate. */
@@ -34,8 +34,8 @@ export class ConnectionAdmission {
   }
 
   private admit(stream: Socket): void {
-    const { room, handshakeMs, serve, onRefusal } = this.options;
-    const isServed = this.served < room.admitted;
+    const { capacity, handshakeMs, serve, onRefusal } = this.options;
+    const isServed = this.served < capacity.admitted;
     const timer = setTimeout(() => (isServed && stream.bytesRead > 0) || stream.destroy(), handshakeMs);
     stream.once('close', () => {
       clearTimeout(timer);
@@ -45,7 +45,7 @@ export class ConnectionAdmission {
       this.served++;
       serve(stream);
     } else {
-      onRefusal(room.refusal);
+      onRefusal(capacity.refusal);
       this.refuser.emit('connection', stream);
     }
   }
@@ -53,10 +53,10 @@ export class ConnectionAdmission {
   /** The next call gets a new connection, for which there may be room. */
   private refuseCall(call: ServerHttp2Stream): void {
     const { session } = call;
-    const message = encodeURI(`strongkv: the gateway is full: ${this.options.room.refusal}`);
-    const verdict = { 'content-type': 'application/grpc', 'grpc-status': status.UNAVAILABLE, 'grpc-message': message };
+    const message = encodeURI(`strongkv: the gateway is full: ${this.options.capacity.refusal}`);
+    const headers = { 'content-type': 'application/grpc', 'grpc-status': status.UNAVAILABLE, 'grpc-message': message };
     call.on('error', () => {}).resume();
-    if (!call.destroyed && !call.closed) call.respond(verdict, { endStream: true });
+    if (!call.destroyed && !call.closed) call.respond(headers, { endStream: true });
     session?.close();
   }
 }

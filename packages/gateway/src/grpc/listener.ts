@@ -1,4 +1,4 @@
-// Where the gateway listens. Whoever reaches it acts with its key, so by itself it lets in only this machine.
+// Where the gateway listens. Whoever reaches it acts with its key, so without TLS it lets in only this machine.
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { lstat, unlink } from 'node:fs/promises';
@@ -10,7 +10,7 @@ import { type Address, isLoopback, messageOf, StrongKvError } from '@strongkv/wi
 /** Port 0 takes a free one. */
 export type Endpoint = Address | { readonly path: string };
 
-/** The least that any system allows. A longer path is cut short without a word. */
+/** The lowest limit of any system. A longer path would be cut short silently. */
 const SOCKET_PATH_BYTES = 103;
 const OWNER_ONLY = 0o177;
 
@@ -41,9 +41,9 @@ export class GrpcListener {
     try {
       return await ('path' in endpoint ? this.onSocket(endpoint.path, hasTls) : this.onPort(endpoint, hasTls));
     } catch (error) {
-      const place = 'path' in endpoint ? endpoint.path : hostAndPort(endpoint.host, endpoint.port);
+      const where = 'path' in endpoint ? endpoint.path : hostAndPort(endpoint.host, endpoint.port);
       const problem = PROBLEMS[codeOf(error)] ?? messageOf(error);
-      throw new StrongKvError('INVALID_ARGUMENT', `cannot listen on ${place}: ${problem}`, { cause: error });
+      throw new StrongKvError('INVALID_ARGUMENT', `cannot listen on ${where}: ${problem}`, { cause: error });
     }
   }
 

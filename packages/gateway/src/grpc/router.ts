@@ -14,7 +14,7 @@ import { UnaryCall, type UnaryHandler } from './unary-call.js';
 const CAUSE_TRAILER = 'strongkv-cause';
 const CAUSE_LENGTH = 2000;
 const LEADER_CHECK_MS = 500;
-/** The limit on calls bounds these, so large reads never cost a plain write its answer. */
+/** Smaller answers are bounded by the limit on calls alone, so that large reads never make a plain write fail. */
 const SMALL_ANSWER_BYTES = 4096;
 
 export interface RouterOptions {

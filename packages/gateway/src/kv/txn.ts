@@ -34,13 +34,13 @@ function hasChanged(result: OperationResult): boolean {
   return result.type === 'put' || (result.type === 'delete' && result.deleted > 0);
 }
 
-/** As in etcd, a transaction's longest list takes its length from the room of those nested in it. */
-function txnStep(request: etcd.TxnRequest, room: number, cluster: Cluster): Step<etcd.TxnResponse> {
+/** As in etcd, the limit for a nested transaction is its parent's, less the parent's longest list. */
+function txnStep(request: etcd.TxnRequest, limit: number, cluster: Cluster): Step<etcd.TxnResponse> {
   const longest = Math.max(request.compare.length, request.success.length, request.failure.length);
-  if (longest > room) throw etcdError('too-many-operations');
+  if (longest > limit) throw etcdError('too-many-operations');
   const compare = request.compare.map(compareOf);
-  const success = request.success.map((inner) => stepOf(inner, room - longest, cluster));
-  const failure = request.failure.map((inner) => stepOf(inner, room - longest, cluster));
+  const success = request.success.map((inner) => stepOf(inner, limit - longest, cluster));
+  const failure = request.failure.map((inner) => stepOf(inner, limit - longest, cluster));
   const operationsOf = (steps: Step<unknown>[]): Operation[] => steps.map(({ operation }) => operation);
   return {
     operation: { type: 'txn', compare, success: operationsOf(success), failure: operationsOf(failure) },
@@ -53,17 +53,17 @@ function txnStep(request: etcd.TxnRequest, room: number, cluster: Cluster): Step
   };
 }
 
-function stepOf(request: etcd.RequestOp, room: number, cluster: Cluster): Step<etcd.ResponseOp> {
+function stepOf(request: etcd.RequestOp, limit: number, cluster: Cluster): Step<etcd.ResponseOp> {
   if (request.requestRange) return rangeStep(rangeCommand(request.requestRange), cluster);
   if (request.requestPut) return putStep(putCommand(request.requestPut));
   if (request.requestDeleteRange) return deleteStep(deleteCommand(request.requestDeleteRange));
   // An odd error for an empty operation, but etcd's.
   if (!request.requestTxn) throw etcdError('key-not-found');
-  const { operation, read } = txnStep(request.requestTxn, room, cluster);
+  const { operation, read } = txnStep(request.requestTxn, limit, cluster);
   return { operation, read: (result, revisions) => ({ responseTxn: read(result, revisions) }) };
 }
 
-/** If the entries may not be all of the range, a count goes with them. The pair takes one place in its branch. */
+/** If the entries may not be all of the range, a count goes with them. The pair is one operation of its branch. */
 function rangeStep(range: OperationOf<'range'>, { featureVersion }: Cluster): Step<etcd.ResponseOp> {
   const hasTotal = range.sortBy !== 'BY_KEY' && featureVersion >= 2;
   const needsCount = !hasTotal && (range.filter !== undefined || (range.limit > 0 && range.range.end.length > 0));

@@ -36,7 +36,7 @@ export class EtcdWatch {
     this.open();
   }
 
-  /** Has it catch up with a revision of the store without waiting for an event. */
+  /** Makes it catch up with a revision of the store without waiting for an event. */
   reach(revision: number): void {
     this.poller?.reach(revision);
   }

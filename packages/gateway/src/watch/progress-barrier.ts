@@ -1,5 +1,5 @@
 // Progress of a whole stream. A client resumes all its watches from the revision that it is told, so each of them must
-// have sent every event up to it, and none beyond. But each follows the store at its own pace: they meet at a barrier.
+// have sent every event up to it, and none beyond. But each follows the store at its own pace: they wait at a barrier.
 
 export interface WatchProgress {
   readonly sentThrough: number;
@@ -19,7 +19,7 @@ export class ProgressBarrier {
     return this.revision !== Infinity;
   }
 
-  /** Calls `announce` while all stand at one revision, which is at least `minimum`. One meeting at a time. */
+  /** Calls `announce` once all watches are at one revision, of at least `minimum`. Calls must not overlap. */
   align(watches: Iterable<WatchProgress>, minimum: number, announce: (revision: number) => void): Promise<void> {
     const revision = Math.max(minimum, this.highestSent);
     this.revision = revision;

@@ -11,10 +11,11 @@ import { duration, examples, helpSection, wholeNumber } from '../../options/pars
 import { commandLine, print, remark, table } from '../../output/print.js';
 import { SilentExit, UsageError } from '../../process/failure.js';
 import { stopSignal } from '../../process/signals.js';
+import { mostFaults } from '../member/tolerance.js';
 import { BEHAVIOUR_HELP, FAULT_HELP } from './help.js';
 
 const DEFAULT_DURATION_MS = 30_000;
-/** The first promise needs the honest replicas to be on time, though they all share this machine. */
+/** The bounded-delay promise needs the honest replicas to be on time, though they all share this machine. */
 const GENEROUS_DELTA_MS = 400;
 const MAX_CLIENTS = 64;
 
@@ -108,7 +109,7 @@ async function run(flags: RunFlags): Promise<void> {
 }
 
 function settingsOf(flags: RunFlags, chaos: Chaos): RunSettings {
-  const { replicas, faults = Math.floor((replicas - 1) / 2), clients, liars = [] } = flags;
+  const { replicas, faults = mostFaults(replicas), clients, liars = [] } = flags;
   checkFaults(replicas, faults);
   if (liars.length > faults) {
     throw new UsageError(

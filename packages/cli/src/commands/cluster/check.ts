@@ -2,13 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ReplicaStatus, StoreClient } from '@strongkv/client';
 import { StrongKvError, toHex } from '@strongkv/wire';
 import type { Command } from 'commander';
-import {
-  type ClientFlags,
-  checkpointWaitOption,
-  clientCommand,
-  type WaitFlags,
-  withClient,
-} from '../../options/connection.js';
+import { type CheckpointFlags, checkpointCommand, withClient } from '../../options/connection.js';
 import { examples } from '../../options/parsers.js';
 import { print } from '../../output/print.js';
 
@@ -30,18 +24,17 @@ interface Finding {
 }
 
 export function registerCheck(program: Command): void {
-  clientCommand(program, 'check')
+  checkpointCommand(program, 'check')
     .description(
       'make every replica read all of its state and compare it with the others; a damaged one repairs itself',
     )
     .summary("compare the replicas' states, and repair any damage")
-    .addOption(checkpointWaitOption())
     .addHelpText('after', examples('strongkv check'))
     .action(check);
 }
 
-async function check(flags: ClientFlags & WaitFlags): Promise<void> {
-  const result = await withClient(flags, (kv) => checkReplicas(kv, flags));
+async function check(flags: CheckpointFlags): Promise<void> {
+  const result = await withClient(flags, (kv) => checkReplicas(kv, flags.wait));
   await print(flags, result, [
     `A quorum agrees on the state at height ${result.height}: ${result.hash}`,
     ...result.replicas.map(({ id, verdict }) => `${id}: ${VERDICTS[verdict]}`),
@@ -54,7 +47,7 @@ async function check(flags: ClientFlags & WaitFlags): Promise<void> {
 
 async function checkReplicas(
   kv: StoreClient,
-  { wait }: WaitFlags,
+  wait: number,
 ): Promise<{ height: number; hash: string; replicas: Finding[] }> {
   const { takeCheckpoint } = await import('@strongkv/client');
   const before = await replicaStatuses(kv);

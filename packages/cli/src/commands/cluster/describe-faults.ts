@@ -25,6 +25,11 @@ export async function checkedStatus(kv: StoreClient): Promise<{ status: Status; 
   return { status: withLiars(status, liars), accusations };
 }
 
+export function requireReachable({ replicas, observers }: Status): void {
+  if ([...replicas, ...observers].some(({ up }) => up)) return;
+  throw new Error('no replica is reachable: start them, check the network, or get a newer cluster file');
+}
+
 export function describeFaults({ replicas, observers, disputes }: Status): string[] {
   const everyone = [...replicas, ...observers];
   const causes = new Set([...everyone.flatMap(({ fault }) => fault ?? []), ...disputes].map(({ cause }) => cause));

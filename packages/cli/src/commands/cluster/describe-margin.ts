@@ -4,7 +4,7 @@ import { isMarginThin } from '@strongkv/wire';
 
 export const delayText = (ms: number): string => `${ms < 10 ? ms.toFixed(1) : Math.ceil(ms)} ms`;
 
-/** A replica is held only to its own word, and a link only to what both ends say. So a liar can blame no other. */
+/** A replica is called slow only on its own report, and a link only if both ends agree. So a liar can blame no other. */
 export function describeMargin({ replicas, deltaMs, hasQuorum }: Status): string[] {
   const measured = replicas.flatMap((replica) => (replica.up && replica.delay ? { ...replica.delay, replica } : []));
   const against = (ms: number): string =>

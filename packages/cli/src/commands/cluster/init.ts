@@ -30,12 +30,12 @@ export function registerInit(program: Command): void {
 async function init(flags: InitFlags): Promise<void> {
   const plan = planOf(flags);
   const { initCluster } = await import('@strongkv/replica');
-  // It takes a moment, and to stop it half-way would leave files behind.
+  // Ignores Ctrl-C from here on: it takes a moment, and stopping half-way would leave files behind.
   stopSignal();
   await printCluster(flags, await initCluster(flags.dir, plan));
 }
 
-/** `more` goes before the rest. */
+/** The fields and lines in `more` are printed first. */
 export async function printCluster(
   flags: InitFlags,
   { cluster, clusterFile, adminKeyFile, dataDirs }: ClusterDirectory,

@@ -4,7 +4,7 @@ import { describeLie, type ProvenLie, provenLieOf } from '../../files/evidence-f
 import { type ClientFlags, clientCommand, withClient } from '../../options/connection.js';
 import { examples } from '../../options/parsers.js';
 import { byteSize, print, table } from '../../output/print.js';
-import { checkedStatus, describeFaults } from './describe-faults.js';
+import { checkedStatus, describeFaults, requireReachable } from './describe-faults.js';
 import { delayText, describeMargin } from './describe-margin.js';
 
 interface Report extends Status {
@@ -30,8 +30,7 @@ async function status(flags: ClientFlags): Promise<void> {
     ...describeMargin(report),
     ...report.tolerance.text,
   ]);
-  if (![...report.replicas, ...report.observers].some(({ up }) => up))
-    throw new Error('no replica is reachable: start them, check the network, or get a newer cluster file');
+  requireReachable(report);
 }
 
 async function fetchReport(kv: StoreClient): Promise<Report> {

@@ -62,7 +62,7 @@ async function lock(name: string, [program, ...args]: string[], flags: LockFlags
   });
 }
 
-/** The command's status matters more than a release that the lease makes up for. */
+/** Only a warning, to keep the command's exit status. The lease will release the lock anyway. */
 function warnNotReleased(error: unknown): void {
   remark(`The lock stays until its ttl is over, as it could not be released: ${messageOf(error)}`);
 }

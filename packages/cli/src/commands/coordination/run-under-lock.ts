@@ -24,7 +24,7 @@ export async function runUnderLock(
   args: readonly string[],
   options: LockedRunOptions,
 ): Promise<number> {
-  // A group of its own lets signals reach what it starts in turn, but would cost an interactive command its terminal.
+  // In its own process group, signals reach its children too. But an interactive command would lose its terminal.
   const detached = !isatty(0) && process.platform !== 'win32';
   const child = spawn(program, args, { stdio: 'inherit', env: { ...process.env, ...options.env }, detached });
   const signal = (name: NodeJS.Signals | 0): boolean => (detached ? signalGroup(child, name) : child.kill(name));
@@ -58,7 +58,7 @@ async function stop(signal: (name: NodeJS.Signals | 0) => boolean, graceMs: numb
   }
 }
 
-/** False if nobody is left in it. */
+/** False if no process is left in the group. */
 function signalGroup({ pid }: ChildProcess, name: NodeJS.Signals | 0): boolean {
   try {
     return pid !== undefined && process.kill(-pid, name);

@@ -64,7 +64,7 @@ async function load(file: string, importer: Importer, progress: ProgressBar, fla
   let seen = 0;
   let skipped = 0;
   for await (const entry of readEntries(file, flags)) {
-    // A lock or a sign of life would otherwise outlast its holder for ever.
+    // A lock or a heartbeat key would otherwise stay for ever, after its holder has gone.
     if (entry.isLeased && !flags.keepLeased) skipped++;
     else await importer.add(entry);
     seen++;

@@ -4,7 +4,7 @@ import { LIMITS, toByteString } from '@strongkv/wire';
 import type { ExportedEntry } from '../../files/export-file.js';
 
 const TXN_BYTES = 512 * 1024;
-/** The entries that are in flight together. */
+/** So many entries are collected, and then sent in parallel transactions. */
 const FLUSH_AT = { entries: 16 * LIMITS.txnOperations, bytes: 4 * 1024 * 1024 };
 
 const sizeOf = ({ key, value }: ExportedEntry): number => key.length + value.length;
@@ -15,7 +15,7 @@ export class Importer {
   doneLine = 0;
   /** No line after this one has been sent. */
   sentLine = 0;
-  /** By key, so that a later line replaces an earlier one, in whatever order the wave's transactions run. */
+  /** By key, so that a later line replaces an earlier one, in whatever order a flush's transactions run. */
   private readonly pending = new Map<string, ExportedEntry>();
   private pendingLines = 0;
   private pendingBytes = 0;

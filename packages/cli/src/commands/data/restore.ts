@@ -58,7 +58,7 @@ async function restore(file: string, flags: RestoreFlags): Promise<void> {
     const problem = `${file} holds ${usedBytes} bytes, which is over the default quota`;
     throw new StrongKvError('INVALID_ARGUMENT', printable(`${problem}: give --quota`));
   }
-  // To stop it half-way would leave files behind.
+  // Ignores Ctrl-C from here on: stopping half-way would leave files behind.
   stopSignal();
   const time = new Date(dateOf(head)).toISOString();
   await printCluster(flags, await initCluster(flags.dir, { ...plan, backup }), {

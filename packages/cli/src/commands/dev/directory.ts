@@ -1,4 +1,4 @@
-// The directory of a `dev` cluster: made if there is none, and otherwise held against the flags.
+// The directory of a `dev` cluster: made if there is none, and otherwise checked against the flags.
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { createServer } from 'node:net';

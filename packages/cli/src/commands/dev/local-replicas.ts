@@ -27,10 +27,10 @@ export async function findReplicas(dir: string, fromFile: Cluster): Promise<DevR
   for (const replica of [...cluster.members, ...cluster.observers]) {
     const copies = ours.filter(({ publicKey }) => equalBytes(publicKey, replica.publicKey)).map((each) => each.dataDir);
     const usual = join(dir, replica.id);
-    // Its start will say what is wrong with it.
+    // A damaged directory is started anyway, so that the replica says what is wrong with it.
     const isDamaged = existsSync(join(usual, 'format.json')) && !ours.some((each) => each.dataDir === usual);
     if (isDamaged && copies.length === 0) copies.push(usual);
-    // An old copy would sign what the replica has since contradicted.
+    // An old copy of a directory has forgotten later votes, and could sign conflicting ones.
     const dataDir = copies.length === 1 ? copies[0] : copies.find((path) => path === usual);
     if (dataDir && parseAddress(replica.address)) local.push({ ...replica, dataDir });
     else elsewhere.push(replica);

@@ -1,6 +1,7 @@
 // A replica in a process of its own, which ends when this one does.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { appendFile, closeSync, openSync } from 'node:fs';
+import type { Lie } from '@strongkv/console';
 import { BIN } from '../../installation.js';
 
 const STOP_TIMEOUT_MS = 10_000;
@@ -9,6 +10,8 @@ export class ReplicaProcess {
   /** Settles with the reason why the process ended. */
   readonly ended: Promise<string>;
   state: 'running' | 'paused' | 'stopped' = 'running';
+  /** False once we have ended it ourselves. */
+  shouldRun = true;
   private readonly child: ChildProcess;
   private readonly listening: Promise<undefined>;
 
@@ -16,10 +19,10 @@ export class ReplicaProcess {
     readonly id: string,
     readonly dataDir: string,
     readonly logFile: string,
-    behaviour?: string,
+    readonly lie: Lie | null,
   ) {
     const log = openSync(logFile, 'a');
-    const command = behaviour ? ['chaos', 'replica', '--behaviour', behaviour] : ['replica'];
+    const command = lie ? ['chaos', 'replica', '--behaviour', lie] : ['replica'];
     // Detached, so that Ctrl-C reaches only the parent, which can then tell a stop from a crash.
     this.child = spawn(process.execPath, [BIN, ...command, '--data', dataDir, '--supervised'], {
       stdio: ['pipe', log, 'pipe', 'ipc'],
@@ -51,7 +54,7 @@ export class ReplicaProcess {
     if (reason !== undefined) throw new Error(`${this.id} did not start: ${reason}`);
   }
 
-  /** See `freeze` in commands/replica.ts. */
+  /** See `blockUntilResumed` in ../servers/replica.ts. */
   pause(): void {
     if (this.state !== 'running') return;
     this.state = 'paused';
@@ -65,11 +68,13 @@ export class ReplicaProcess {
   }
 
   async kill(): Promise<void> {
+    this.shouldRun = false;
     this.child.kill('SIGKILL');
     await this.ended;
   }
 
   async stop(): Promise<void> {
+    this.shouldRun = false;
     this.resume();
     this.child.kill('SIGTERM');
     const timer = setTimeout(() => this.child.kill('SIGKILL'), STOP_TIMEOUT_MS);

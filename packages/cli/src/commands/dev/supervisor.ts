@@ -5,17 +5,10 @@ import { commandLine, remark } from '../../output/print.js';
 import type { LocalReplica } from './local-replicas.js';
 import { ReplicaProcess } from './replica-process.js';
 
-interface ManagedReplica {
-  readonly process: ReplicaProcess;
-  readonly lie: Lie | null;
-  /** False once we have ended it ourselves. */
-  shouldRun: boolean;
-}
-
 export class DevSupervisor implements Supervisor {
   /** Settles when every replica has ended without being told to. */
   readonly allCrashed: Promise<void>;
-  private readonly byId = new Map<string, ManagedReplica>();
+  private readonly byId = new Map<string, ReplicaProcess>();
   private onAllCrashed: () => void = () => {};
   private isStopping = false;
 
@@ -28,72 +21,62 @@ export class DevSupervisor implements Supervisor {
   }
 
   get replicas(): ReplicaProcess[] {
-    return [...this.byId.values()].map(({ process }) => process);
+    return [...this.byId.values()];
   }
 
   get processes(): ProcessView[] {
-    return [...this.byId.values()].map(({ process: { id, state }, lie }) => {
-      return { id, state, lie: state === 'stopped' ? null : lie };
-    });
+    return this.replicas.map(({ id, state, lie }) => ({ id, state, lie: state === 'stopped' ? null : lie }));
   }
 
   async started(): Promise<void> {
     await Promise.all(this.replicas.map((replica) => replica.started()));
-    for (const managed of this.byId.values()) void this.reportCrash(managed);
+    for (const replica of this.replicas) void this.reportCrash(replica);
   }
 
   kill(id: string): Promise<void> {
-    return this.expectExit(id).kill();
+    return this.named(id).kill();
   }
 
   pause(id: string): void {
-    this.managedOf(id).process.pause();
+    this.named(id).pause();
   }
 
   resume(id: string): void {
-    this.managedOf(id).process.resume();
+    this.named(id).resume();
   }
 
   async restart(id: string, lie?: Lie): Promise<void> {
-    const old = this.expectExit(id);
+    const old = this.named(id);
     await old.stop();
     if (this.isStopping) return;
-    const managed = this.launch(id, old.dataDir, lie);
-    await managed.process.started();
-    void this.reportCrash(managed);
+    const replica = this.launch(id, old.dataDir, lie);
+    await replica.started();
+    void this.reportCrash(replica);
   }
 
   async stop(): Promise<void> {
     this.isStopping = true;
-    await Promise.all([...this.byId.keys()].map((id) => this.expectExit(id).stop()));
+    await Promise.all(this.replicas.map((replica) => replica.stop()));
   }
 
-  private launch(id: string, dataDir: string, lie?: Lie): ManagedReplica {
-    const process = new ReplicaProcess(id, dataDir, join(this.dir, `${id}.log`), lie);
-    const managed = { process, lie: lie ?? null, shouldRun: true };
-    this.byId.set(id, managed);
-    return managed;
+  private launch(id: string, dataDir: string, lie?: Lie): ReplicaProcess {
+    const replica = new ReplicaProcess(id, dataDir, join(this.dir, `${id}.log`), lie ?? null);
+    this.byId.set(id, replica);
+    return replica;
   }
 
-  private expectExit(id: string): ReplicaProcess {
-    const managed = this.managedOf(id);
-    managed.shouldRun = false;
-    return managed.process;
-  }
-
-  private managedOf(id: string): ManagedReplica {
-    const managed = this.byId.get(id);
-    if (managed === undefined) throw new Error(`there is no process for ${id}`);
-    return managed;
+  private named(id: string): ReplicaProcess {
+    const replica = this.byId.get(id);
+    if (replica === undefined) throw new Error(`there is no process for ${id}`);
+    return replica;
   }
 
   /** The others go on, so that users can kill a replica and see what happens. */
-  private async reportCrash(managed: ManagedReplica): Promise<void> {
-    const { id, dataDir, ended } = managed.process;
+  private async reportCrash(replica: ReplicaProcess): Promise<void> {
+    const { id, dataDir, ended } = replica;
     const reason = await ended;
-    if (!managed.shouldRun) return;
+    if (!replica.shouldRun) return;
     remark(`${id} has stopped (${reason}). To start it again: ${commandLine('replica', '--data', dataDir)}`);
-    if ([...this.byId.values()].every((each) => each.shouldRun && each.process.state === 'stopped'))
-      this.onAllCrashed();
+    if (this.replicas.every((each) => each.shouldRun && each.state === 'stopped')) this.onAllCrashed();
   }
 }

@@ -65,7 +65,7 @@ async function save(file: string, svg: string): Promise<void> {
   }
 }
 
-/** Whatever the lab refuses, the command line asked for. */
+/** All of the lab's input comes from the command line, so its refusals are usage errors. */
 function withUsageErrors<Result>(work: () => Result): Result {
   try {
     return work();

@@ -1,10 +1,11 @@
-import type { ClusterSettings, Replica } from '@strongkv/client';
+import type { ClusterSettings, Replica, StoreClient } from '@strongkv/client';
 import { type Command, Option } from 'commander';
 import { checkFaults, size } from '../../options/cluster-plan.js';
 import { type ClientFlags, clientCommand, clusterFileOf, withClient } from '../../options/connection.js';
 import { duration, examples, hostAndPort, publicKey, wholeNumber } from '../../options/parsers.js';
 import { byteSize, print, table } from '../../output/print.js';
 import { UsageError } from '../../process/failure.js';
+import { requireReachable } from '../cluster/describe-faults.js';
 import { add, demote, promote, remove, replace, swapped } from './changes.js';
 import { type ChangeFlags, runChange } from './membership-change.js';
 import { registerOfflineCommands } from './offline.js';
@@ -122,16 +123,12 @@ function registerSettingChanges(member: Command): void {
 
 async function list(flags: ClientFlags): Promise<void> {
   const { clusterSettingsOf } = await import('@strongkv/client');
-  // Whoever answers brings the client up to its epoch, so this needs no quorum.
-  const settings = await withClient(
-    flags,
-    async (kv) => {
-      const { replicas, observers } = await kv.status();
-      if ([...replicas, ...observers].some(({ up }) => up)) return clusterSettingsOf(kv.cluster);
-      throw new Error('no replica is reachable: start them, check the network, or get a newer cluster file');
-    },
-    { waitForQuorum: false },
-  );
+  // Any replica that answers brings the client up to its epoch, so this needs no quorum.
+  const read = async (kv: StoreClient): Promise<ClusterSettings> => {
+    requireReachable(await kv.status());
+    return clusterSettingsOf(kv.cluster);
+  };
+  const settings = await withClient(flags, read, { waitForQuorum: false });
   const { members, observers } = settings;
   const rows = (replicas: readonly Replica[], role: string): string[][] =>
     replicas.map(({ id, address, publicKey }) => [id, role, address, publicKey]);

@@ -26,7 +26,7 @@ export interface ChangeFlags extends ClientFlags {
   readonly wait?: number;
 }
 
-/** Runs `change`, which gives the lines that say what it did, and prints the result. */
+/** Runs `steps`, which gives the lines that say what it did, and prints the result. */
 export function runChange(flags: ChangeFlags, steps: (change: MembershipChange) => Promise<string[]>): Promise<void> {
   return withClient(flags, async (kv) => {
     const change = new MembershipChange(kv, flags, await kv.membership.get());
@@ -113,14 +113,14 @@ export class MembershipChange {
     });
   }
 
-  /** A retired replica may be alone in having the last blocks of its epoch, until a quorum has executed them. */
+  /** A retired replica may be the only one that has the last blocks of its epoch, until a quorum has executed them. */
   async retirementAdvice(id: string): Promise<string> {
     const shortfall = await this.quorumShortfall(this.settings);
     if (shortfall) return `${id} is retired, but keep it running until "strongkv status" shows a quorum: ${shortfall}.`;
     return `${id} is retired, and may be stopped now. Destroy its key, if any copy is left, and hand out the new cluster file.`;
   }
 
-  /** Says why the members of `next` are no quorum. It has patience with those that are only slow or behind. */
+  /** Says why the members of `next` are no quorum. It waits a while for those that are only slow or behind. */
   private async quorumShortfall(next: ClusterSettings): Promise<string | undefined> {
     const needed = next.members.length - next.faults;
     const deadlineMs = performance.now() + (this.flags.timeout ?? DEFAULT_QUORUM_WAIT_MS);

@@ -81,7 +81,7 @@ async function join(flags: DataFlags): Promise<void> {
     import('@strongkv/replica'),
   ]);
   const cluster = await loadCluster(clusterFileOf(flags));
-  // To stop it half-way would cost the key.
+  // Ignores Ctrl-C from here on: stopping half-way would lose the key.
   stopSignal();
   const { id, address } = await joinCluster(flags.data, cluster);
   const clusterId = toHex(cluster.id);

@@ -5,7 +5,7 @@ export function mostFaults(members: number): number {
   return Math.max(0, Math.floor((members - 1) / 2));
 }
 
-/** t falls only if it must. It rises only if it was at its most, and if that costs no liar under any delay. */
+/** t falls only if it must. It rises only from its maximum, and if as many liars are then tolerated under any delay. */
 export function chooseFaults(before: ClusterSize, members: number): number {
   const most = mostFaults(members);
   const wasAtMost = before.faults === mostFaults(before.members);

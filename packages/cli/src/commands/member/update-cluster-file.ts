@@ -16,7 +16,7 @@ export async function refreshClusterFile(path: string, cluster: Cluster): Promis
     const stats = await stat(path);
     if (!stats.isFile()) throw new Error('it is not a regular file');
     if ((await loadCluster(path)).epoch >= cluster.epoch) return false;
-    // A rename would go through, and undo its owner's decision.
+    // A rename would replace even a file that its owner has made read-only.
     if ((stats.mode & 0o222) === 0) throw new Error('it is read-only');
     await access(path, constants.W_OK);
     await replaceFile(await realpath(path), clusterFileText(cluster), stats);

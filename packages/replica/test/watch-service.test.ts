@@ -9,6 +9,7 @@ import {
   signWatch,
   watchHash,
 } from '@strongkv/wire';
+import { expect, test } from 'vitest';
 import {
   bytes,
   compact,

@@ -7,6 +7,10 @@ export function now(): number {
   return performance.now();
 }
 
+export function sleep(ms: number): Promise<void> {
+  return new Promise((resolve) => new DeadlineTimer(resolve).set(now() + ms));
+}
+
 /** One timer on the monotonic clock. It never rings early, however far ahead it is set. */
 export class DeadlineTimer {
   private timer: ReturnType<typeof setTimeout> | undefined;

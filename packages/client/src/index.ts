@@ -20,4 +20,3 @@ export { CompactedError } from './errors.js';
 export { countFaults, stopsVotes, withLiars } from './health/count.js';
 export { CLIENT_LIMITS } from './limits.js';
 export type * from './types/index.js';
-export type * from './types/membership.js';

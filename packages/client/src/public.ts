@@ -1,11 +1,10 @@
-// What `import ... from 'strongkv'` gives. Each value is typed here, so that its declaration needs only types.ts.
+// What `import ... from 'strongkv'` gives. Each value is typed here, so that its declaration needs only types/.
 import { generateKeyFile, StrongKvError as WireError } from '@strongkv/wire';
 import { connect as connectStore } from './api/client.js';
 import { verifyReceipt as verify } from './api/receipts/receipt.js';
 import type { Client, ClusterFile, ConnectOptions, KeyFile, Receipt, VerifiedReceipt } from './types/index.js';
 
 export type * from './types/index.js';
-export type * from './types/membership.js';
 
 export type ErrorCode =
   | 'INVALID_ARGUMENT'

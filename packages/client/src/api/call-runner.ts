@@ -9,12 +9,12 @@ import {
   type Result,
   StrongKvError,
 } from '@strongkv/wire';
-import type { Agreed } from '../core/ports.js';
+import type { Agreed, Terms } from '../core/ports.js';
 import { UNREADABLE } from '../core/requests/no-result-errors.js';
 import { defaultTimeoutMs } from '../defaults.js';
 import { invalid, outcomeUnknown } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { ClusterConnection, Terms } from '../links/cluster-connection.js';
+import type { ClusterConnection } from '../links/cluster-connection.js';
 import { type Fields, kindOf } from './arguments.js';
 import { receiptOf } from './receipts/receipt.js';
 

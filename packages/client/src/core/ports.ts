@@ -45,6 +45,11 @@ export interface CallTerms {
   readonly alone?: boolean;
 }
 
+/** The core itself knows no signals: whoever drives it cancels the call. */
+export interface Terms extends CallTerms {
+  readonly signal?: AbortSignal | undefined;
+}
+
 /** A quorum's matching replies, each with its signature checked, by the index of its replica. */
 export type Votes = ReadonlyMap<number, Reply>;
 

@@ -12,17 +12,13 @@ import {
 import { defer } from '#client/platform';
 import { onAbort } from '../abort.js';
 import { ClientCore } from '../core/client-core.js';
-import type { Agreed, CallTerms, ClientIdentity } from '../core/ports.js';
+import type { Agreed, ClientIdentity, Terms } from '../core/ports.js';
 import { DeadlineTimer, now } from '../deadline-timer.js';
 import { aborted, CLOSED, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import { type Pause, PauseDetector } from './pause-detector.js';
 import { RenewalBypass, type Route } from './renewal-bypass.js';
 import { ReplicaLink } from './replica-link.js';
-
-export interface Terms extends CallTerms {
-  readonly signal?: AbortSignal | undefined;
-}
 
 export type LinkEvent =
   | { readonly type: 'up' }

@@ -1,10 +1,9 @@
 // A renewal cannot overtake the large frames on a link, and its lease may not last until they are through. So while
 // the links are congested, renewals take a second connection. It is safe to send one on both.
 import type { Command } from '@strongkv/wire';
-import type { Agreed } from '../core/ports.js';
+import type { Agreed, Terms } from '../core/ports.js';
 import { DeadlineTimer, now } from '../deadline-timer.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { Terms } from './cluster-connection.js';
 
 export interface Route {
   readonly hasMajority: boolean;

@@ -1,8 +1,9 @@
 // A question to every replica. Each speaks for itself: there is no vote, and so no need for a quorum.
 import { ClientMessage, type Member, type ReplicaMessage } from '@strongkv/wire';
+import type { Terms } from '../core/ports.js';
 import { now } from '../deadline-timer.js';
 import { CLIENT_LIMITS } from '../limits.js';
-import type { ClusterConnection, LinkEvent, Terms } from './cluster-connection.js';
+import type { ClusterConnection, LinkEvent } from './cluster-connection.js';
 
 /** The replica spoke between these two readings of our monotonic clock. */
 export interface Answered<Answer> {

@@ -1,15 +1,26 @@
 // Those who want one lock. Each has the key NAME/LEASE, as in etcd's recipes, and the oldest key holds the lock.
-import type { Command } from '@strongkv/wire';
+import type { Command, Outcome } from '@strongkv/wire';
 import { keyOf, kindOf, leaseIdOf } from '../api/arguments.js';
 import { resultAs } from '../api/call-runner.js';
-import type { StoreClient } from '../api/client.js';
 import { entryOf } from '../api/kv/entry.js';
 import { getOperation, listOperation, type RangeOperation } from '../api/kv/operations.js';
+import type { LeaseApi } from '../api/leases/leases.js';
+import type { SpanStream } from '../api/watches/span-stream.js';
+import type { SpanQuery } from '../core/watches/watch-registry.js';
 import { invalid } from '../errors.js';
-import type { Entry, WaitOptions } from '../types/index.js';
+import type { ClusterConnection } from '../links/cluster-connection.js';
+import type { Client, Entry, WaitOptions } from '../types/index.js';
 import { hasCode } from './retry.js';
 
-/** All of a line or a stretch of it, at one revision. */
+/** The part of a client that locks and elections are built on. */
+interface RecipeClient extends Pick<Client, 'list' | 'txn' | 'lease'> {
+  readonly connection: ClusterConnection;
+  readonly leases: LeaseApi;
+  execute(command: Command, options: WaitOptions): Promise<Outcome>;
+  spans(query: SpanQuery, signal?: AbortSignal): SpanStream;
+}
+
+/** All of a queue or a part of it, at one revision. */
 export interface Standing {
   /** The oldest first. */
   readonly places: readonly Entry[];
@@ -23,7 +34,7 @@ export class LockQueue {
   private readonly name: Uint8Array;
 
   constructor(
-    readonly kv: StoreClient,
+    readonly kv: RecipeClient,
     name: unknown,
   ) {
     if (typeof name !== 'string') throw invalid(`name must be a string, not ${kindOf(name)}`);
@@ -78,7 +89,7 @@ export class LockQueue {
   }
 
   get hasQueueCommands(): boolean {
-    return this.kv.cluster.featureVersion >= 2;
+    return this.kv.connection.cluster.featureVersion >= 2;
   }
 
   /** The replicas read the whole line, but send only its end. Undefined if other keys crowd the places out. */

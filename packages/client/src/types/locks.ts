@@ -1,4 +1,5 @@
-import type { Bytes, Compare, Entry, WaitOptions } from './index.js';
+import type { Bytes, WaitOptions } from './calls.js';
+import type { Compare, Entry } from './kv.js';
 
 export interface LockOptions extends WaitOptions {
   /** How long the lock outlives a holder that has crashed or is cut off. Unless set, 10 s or enough for a failover. */

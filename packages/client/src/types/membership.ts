@@ -1,5 +1,4 @@
-// The types of `Client.membership`. Like types.ts, they need no other package.
-import type { CallOptions, ClusterFile, WaitOptions } from './index.js';
+import type { CallOptions, ClusterFile, WaitOptions } from './calls.js';
 
 export interface Replica {
   readonly id: string;

@@ -1,4 +1,5 @@
-import type { Bytes, Entry, KeyRange, Revised, WaitOptions } from './index.js';
+import type { Bytes, Revised, WaitOptions } from './calls.js';
+import type { Entry, KeyRange } from './kv.js';
 
 /** One key, a range, or with neither every key. */
 export interface WatchOptions extends KeyRange, WaitOptions {

@@ -21,7 +21,8 @@ import {
   type ViewChangeRecord,
   verifyEd25519,
 } from '@strongkv/wire';
-import type { ClusterConnection, Terms } from '../../links/cluster-connection.js';
+import type { Terms } from '../../core/ports.js';
+import type { ClusterConnection } from '../../links/cluster-connection.js';
 import { survey } from '../../links/survey.js';
 
 export interface RecentBlock {

@@ -1,6 +1,6 @@
 // Taking a checkpoint. The replicas' vote vouches for its hash.
 import { type Checkpoint, StrongKvError } from '@strongkv/wire';
-import { DeadlineTimer, now } from '../../deadline-timer.js';
+import { now, sleep } from '../../deadline-timer.js';
 import { resultAs } from '../call-runner.js';
 import type { StoreClient } from '../client.js';
 
@@ -10,8 +10,6 @@ const FIRST_PATIENCE_MS = 30_000;
 /** Asking again throws away the work so far, so a large store first gets the time that a slow disk would take. */
 const SLOW_BYTES_PER_MS = 2000;
 
-const pause = (): Promise<void> => new Promise((resolve) => new DeadlineTimer(resolve).set(now() + POLL_MS));
-
 /** A certified checkpoint that holds every write acknowledged before the call. Needs an admin of the whole store. */
 export async function takeCheckpoint(kv: StoreClient, waitMs: number): Promise<Checkpoint> {
   const endMs = now() + waitMs;
@@ -20,7 +18,7 @@ export async function takeCheckpoint(kv: StoreClient, waitMs: number): Promise<C
   for (let patienceMs = firstPatienceMs; now() < endMs; patienceMs *= 2) {
     const { begunHeight } = resultAs('checkpoints', (await kv.execute({ type: 'checkpoint' })).result);
     firstHeight ??= begunHeight;
-    for (const untilMs = Math.min(endMs, now() + patienceMs); now() < untilMs; await pause()) {
+    for (const untilMs = Math.min(endMs, now() + patienceMs); now() < untilMs; await sleep(POLL_MS)) {
       const certified = await newestCertified(kv);
       if (certified && certified.height >= firstHeight) return certified;
     }

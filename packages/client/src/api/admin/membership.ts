@@ -14,8 +14,15 @@ import {
 } from '@strongkv/wire';
 import * as z from 'zod/mini';
 import { invalid } from '../../errors.js';
-import type { CallOptions, ClusterFile, Status, WaitOptions } from '../../types/index.js';
-import type { ClusterSettings, Membership, SettingsChange } from '../../types/membership.js';
+import type {
+  CallOptions,
+  ClusterFile,
+  ClusterSettings,
+  Membership,
+  SettingsChange,
+  Status,
+  WaitOptions,
+} from '../../types/index.js';
 import { type Fields, fieldsOf, integerOf, optionsOf } from '../arguments.js';
 import { CALL_OPTIONS, type CallRunner, WAIT_OPTIONS } from '../call-runner.js';
 import { getOperation } from '../kv/operations.js';

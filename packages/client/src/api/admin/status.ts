@@ -13,9 +13,10 @@ import {
   toHex,
   verifyEd25519,
 } from '@strongkv/wire';
+import type { Terms } from '../../core/ports.js';
 import { canCommit, toleranceGiven } from '../../health/count.js';
 import { diagnose, type Finding } from '../../health/diagnose.js';
-import type { ClusterConnection, Terms } from '../../links/cluster-connection.js';
+import type { ClusterConnection } from '../../links/cluster-connection.js';
 import { type Response, survey } from '../../links/survey.js';
 import type { MeasuredDelay, ReplicaStatus, Status } from '../../types/index.js';
 

@@ -128,8 +128,8 @@ export class LevelStore implements Store {
   scan(scan: Scan, onPage: (page: Page) => void): void {
     if (this.queue.isStopped) return;
     const page = this.queue.startPage(scan);
-    const onRow = ({ key, value }: Row): void => {
-      if (key[0] !== TABLES.internal) page.offer(key, value);
+    const onRow = (row: Row): void => {
+      if (row.key[0] !== TABLES.internal) page.offer(row);
     };
     const reading = this.level.read(scan, onRow, () => (page.isFull ? 0 : page.wantedRows));
     this.callBack('read', reading, () => this.hooks.run(() => onPage(page.finish())));

@@ -62,7 +62,7 @@ export class MemoryStore implements Store {
     for (let step = 0; step < end - start && !page.isFull; step++) {
       const key = this.sortedKeys[scan.reverse ? end - 1 - step : start + step] ?? '';
       const value = this.durable.get(key);
-      if (value) page.offer(key, value);
+      if (value) page.offer({ key, value });
     }
     return page.finish();
   }

@@ -27,27 +27,31 @@ export class PageBuilder {
   }
 
   /** Takes the rows on disk in the order of the scan. */
-  offer(key: StoreKey, value: Uint8Array): void {
-    this.addPendingBefore(key);
-    if (!this.pending.has(key)) this.add(key, value);
+  offer(row: Row): void {
+    const isReplaced = this.addPendingThrough(row.key);
+    if (!isReplaced) this.add(row);
   }
 
   finish(): Page {
-    this.addPendingBefore(undefined);
+    this.addPendingThrough(undefined);
     return { rows: this.rows, more: this.isFull };
   }
 
-  private addPendingBefore(end: StoreKey | undefined): void {
+  /** Tells whether `end` itself is pending, which spares hashing every key on disk. */
+  private addPendingThrough(end: StoreKey | undefined): boolean {
     for (let key = this.pendingKeys.at(-1); key !== undefined && !this.isFull; key = this.pendingKeys.at(-1)) {
-      if (end !== undefined && (this.scan.reverse ? key < end : key > end)) return;
+      if (end !== undefined && (this.scan.reverse ? key < end : key > end)) break;
       this.pendingKeys.pop();
-      this.add(key, this.pending.get(key));
+      const value = this.pending.get(key);
+      if (value) this.add({ key, value });
+      if (key === end) return true;
     }
+    return false;
   }
 
-  private add(key: StoreKey, value: Uint8Array | undefined): void {
-    if (value === undefined || this.isFull) return;
-    this.rows.push({ key, value });
-    this.bytes += value.length;
+  private add(row: Row): void {
+    if (this.isFull) return;
+    this.rows.push(row);
+    this.bytes += row.value.length;
   }
 }

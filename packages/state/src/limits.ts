@@ -34,8 +34,9 @@ export const STATE_LIMITS = {
   blockResultBytes: 8 * MIB,
   /** For each of these in one block: sweeping sessions, compacting, and at feature version 1 expiring leases. */
   upkeepWork: 12_000,
-  /** Each ends more in one block than a block's requests can make. */
+  /** It ends more leases in one block than a block's requests can make. */
   expiryWork: 32_000,
+  /** The most for sweeping deletes in a busy block. A quiet one does `upkeepWork`, so that writes wait little. */
   sweepWork: 48_000,
 
   /** The entries that one command may overwrite. At feature version 1, this holds for deletes and leases too. */

@@ -123,12 +123,13 @@ function* screen(
 }
 
 function* keepUp(cluster: Cluster, draft: PendingState): Task<void> {
-  const { blockWork, upkeepWork } = STATE_LIMITS;
+  const { blockWork, upkeepWork, sweepWork } = STATE_LIMITS;
   // Purging a change is cheaper than making it, so a step that grows with the block keeps up with any load. A
   // block with an outsize command takes the smallest step.
   const isOutsize = draft.work >= blockWork + upkeepWork;
-  yield* compactStep(cluster, draft, isOutsize ? upkeepWork : Math.max(upkeepWork, draft.work));
-  yield* sweepDeletes(draft);
+  const stepWork = isOutsize ? upkeepWork : Math.max(upkeepWork, draft.work);
+  yield* compactStep(cluster, draft, stepWork);
+  yield* sweepDeletes(draft, Math.min(stepWork, sweepWork));
   yield* sweepSessions(draft);
   yield* findFirstExpiry(draft);
   const { head } = draft;

@@ -53,10 +53,10 @@ export class LargeDelete {
   }
 }
 
-/** One bounded step. */
-export function* sweepDeletes(draft: PendingState): Task<void> {
+/** Sweeps the oldest deletes until it has done about `work`. */
+export function* sweepDeletes(draft: PendingState, work: number): Task<void> {
   const { head } = draft;
-  const lastWork = draft.work + STATE_LIMITS.sweepWork;
+  const lastWork = draft.work + work;
   while (head.pendingDeletes.length > 0 && draft.work < lastWork) {
     const [oldest] = pendingDeletesOf(head);
     invariant(oldest, 'a delete is pending');
@@ -73,7 +73,7 @@ export function* sweepDeletes(draft: PendingState): Task<void> {
 function* sweep(draft: PendingState, pending: NamedDelete, lastWork: number): Task<Uint8Array | undefined> {
   const isRange = pending.lease === 0n;
   const prefix = isRange ? SECTIONS.entries : keysOf(pending.lease);
-  const cursor = new Cursor(draft, rowsUnder(prefix, pending.firstName, `${pending.lastName}\0`), { isBulk: true });
+  const cursor = new Cursor(draft, rowsUnder(prefix, pending.firstName, `${pending.lastName}\0`));
   for (let row = yield* cursor.next(), isFirst = true; row; row = yield* cursor.next(), isFirst = false) {
     const name = row.key.slice(prefix.length);
     const key = fromByteString(name);

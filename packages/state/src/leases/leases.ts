@@ -1,5 +1,5 @@
 // Leases, on block time. A lease belongs to the key that granted it, and to the admins of the whole store.
-import type { Task } from '@strongkv/storage';
+import type { Row, Task } from '@strongkv/storage';
 import {
   type Entry,
   equalBytes,
@@ -197,6 +197,8 @@ function* loadLeased(draft: PendingState, name: string): Task<Entry> {
   return entry;
 }
 
+const expiryIn = ({ key }: Row): number => numberAt(key, SECTION_LENGTH);
+
 /** Starts at the first expiry, so that the store need not step over the rows that were deleted before it. */
 function expiries(draft: PendingState, fromMs: number): Cursor {
   return new Cursor(draft, rowsUnder(SECTIONS.leaseExpiries, numberPart(fromMs)), { expected: 4 });
@@ -208,20 +210,28 @@ export function* expireLeases(draft: PendingState): Task<void> {
   if (firstLeaseExpiryMs === undefined || firstLeaseExpiryMs > timeMs) return;
   const cursor = expiries(draft, firstLeaseExpiryMs);
   const lastWork = draft.work + (draft.featureVersion < 2 ? STATE_LIMITS.upkeepWork : STATE_LIMITS.expiryWork);
-  for (let row = yield* cursor.next(); row && draft.work < lastWork; row = yield* cursor.next()) {
-    if (numberAt(row.key, SECTION_LENGTH) > timeMs) return;
+  let firstLeft: Row | undefined;
+  let row = yield* cursor.next();
+  for (; row && expiryIn(row) <= timeMs && draft.work < lastWork; row = yield* cursor.next()) {
     const id = leaseAt(row.key, SECTION_LENGTH + NUMBER_LENGTH);
     const lease = yield* loadLease(draft, id);
     invariant(lease, 'an expiry has its lease');
-    if (!mayEndNow(draft, lease)) continue;
-    yield* endLease(draft, id, lease);
-    sealRevision(draft);
+    if (mayEndNow(draft, lease)) {
+      yield* endLease(draft, id, lease);
+      sealRevision(draft);
+    } else firstLeft ??= row;
   }
+  // A search would step over all those that have just ended. Feature version 1 counts that search as work.
+  if (draft.featureVersion >= 2) setFirstExpiry(draft, firstLeft ?? row);
 }
 
 /** Makes the head's first expiry exact again, so that no empty block is due for nothing. */
 export function* findFirstExpiry(draft: PendingState): Task<void> {
   if (!draft.hasLostFirstLease) return;
-  const row = yield* expiries(draft, draft.head.firstLeaseExpiryMs ?? 0).next();
-  draft.head.firstLeaseExpiryMs = row && numberAt(row.key, SECTION_LENGTH);
+  setFirstExpiry(draft, yield* expiries(draft, draft.head.firstLeaseExpiryMs ?? 0).next());
+}
+
+function setFirstExpiry(draft: PendingState, row: Row | undefined): void {
+  draft.head.firstLeaseExpiryMs = row && expiryIn(row);
+  draft.hasLostFirstLease = false;
 }

@@ -1,10 +1,10 @@
-// The largest deletes, and a crowd of leases that end together, while another client writes.
+// The largest deletes, and a crowd of leases that end together, while another key writes.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { commands } from '@strongkv/chaos';
 import { remark, rounded, table } from '@strongkv/cli';
 import type { StoreClient } from '@strongkv/client';
 import { STATE_LIMITS } from '@strongkv/state';
-import { StrongKvError, utf8 } from '@strongkv/wire';
+import { generateKeyFile, StrongKvError, utf8 } from '@strongkv/wire';
 import type { Suite } from '../context.js';
 import { StrongKv } from '../systems/strongkv.js';
 import { cpuUs, peakOf } from '../usage.js';
@@ -12,7 +12,7 @@ import { assertRunning } from '../workspace.js';
 import { STRONGKV } from './main.js';
 
 const MIB = 1024 * 1024;
-const PREFIX = 'doomed/';
+const PREFIX = 'deleted/';
 const IN_FLIGHT = { keys: 4096, bytes: 4 * MIB };
 const PROBE_PAUSE_MS = 200;
 /** The log is quiet when so many probes in a row have had it to themselves. */
@@ -103,7 +103,11 @@ interface Figures {
 }
 
 async function measure(system: StrongKv, trial: Trial): Promise<Figures> {
-  const [kv, other] = [await system.sdk(), await system.sdk()];
+  const kv = await system.sdk();
+  // Work is shared fairly between keys, and not between the clients of one key.
+  const key = generateKeyFile();
+  await kv.access.grant(key.publicKey, { role: 'write', prefix: 'probe' });
+  const other = await system.sdk(undefined, key);
   const peak = (): number => peakOf(system.servers.map(({ peakMemory }) => peakMemory)).ownMiB;
   const step = await trial(kv);
   const before = { peakMiB: peak(), ...(await positionOf(other)) };

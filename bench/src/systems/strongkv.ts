@@ -4,6 +4,7 @@ import { BIN } from '@strongkv/cli';
 import { connect, type StoreClient } from '@strongkv/client';
 import { sdkTarget, type Target } from '@strongkv/load';
 import { type ClusterDirectory, initCluster } from '@strongkv/replica';
+import type { KeyFile } from '@strongkv/wire';
 import type { Context } from '../context.js';
 import { type ManagedProcess, waitFor } from '../workspace.js';
 import { EtcdClient } from './etcd-client.js';
@@ -51,8 +52,8 @@ export class StrongKv implements System {
     }).finally(() => kv.close());
   }
 
-  async sdk(timeoutMs = TIMEOUT_MS): Promise<StoreClient> {
-    const kv = await connect({ cluster: this.files.clusterFile, key: this.files.adminKeyFile, timeoutMs });
+  async sdk(timeoutMs = TIMEOUT_MS, key: string | KeyFile = this.files.adminKeyFile): Promise<StoreClient> {
+    const kv = await connect({ cluster: this.files.clusterFile, key, timeoutMs });
     this.clients.push(kv);
     return kv;
   }

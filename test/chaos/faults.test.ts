@@ -52,7 +52,7 @@ test('a write whose replies are lost runs once, and its client gets the first re
 
   const victims = [0, 1, 2, 3];
   const impairments = [{ from: victims, to: ['clients'], effect: 'stall' }] as const;
-  const heal = await new Nemesis(rig.testbed).strike({ kind: 'lose-replies', victims, impairments });
+  const heal = await new Nemesis(rig.testbed).inject({ kind: 'lose-replies', victims, impairments });
   const writing = client.execute(put('k', 'new', { wantPrevious: true }), PATIENT);
   await eventually(async () => expect(await heights()).toEqual([2, 2, 2, 2]));
   await heal();
@@ -65,7 +65,7 @@ test("one client's flood leaves the others' writes flowing", async () => {
   const rig = await Rig.underLoad({ deltaMs: 500 });
   const nemesis = new Nemesis(rig.testbed);
   await nemesis.enrolFlooder(rig.testbed.connect(), PATIENT);
-  const heal = await nemesis.strike({ kind: 'client-flood', victims: [], impairments: [] });
+  const heal = await nemesis.inject({ kind: 'client-flood', victims: [], impairments: [] });
   defer(heal);
   await eventually(() => expect(nemesis.flood.busyRefusals).toBeGreaterThan(100));
   await rig.writes(3);

@@ -4,7 +4,7 @@ export { checkHistory } from './check/search.js';
 export * as commands from './commands.js';
 export { BEHAVIOURS, type BehaviourName } from './liars/behaviours.js';
 export { startLiar } from './liars/liar.js';
-export { type Finding, huntMutants } from './mutants/hunt.js';
+export { catchMutants, type Finding } from './mutants/run-mutants.js';
 export { runChaos } from './processes/chaos-run.js';
 export { ClientFlood, FLOOD_PREFIX, type Flood } from './processes/client-flood.js';
 export type { Findings, Run, RunSettings } from './processes/findings.js';

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { huntMutants } from '@strongkv/chaos';
+import { catchMutants } from '@strongkv/chaos';
 import { expect, it } from 'vitest';
 import { applyEdit } from '../src/mutants/apply.js';
 import { MUTANTS } from '../src/mutants/catalogue.js';
@@ -16,7 +16,7 @@ it('the simulator catches every deliberate break, and forks outside the promises
   timeout: 10 * 60_000,
 }, async () => {
   const findings = [];
-  for await (const finding of huntMutants(300)) findings.push(finding);
+  for await (const finding of catchMutants(300)) findings.push(finding);
   expect(findings).toHaveLength(MUTANTS.length + 1);
   expect(findings.filter(({ caught }) => !caught)).toEqual([]);
 

@@ -1,7 +1,7 @@
 import { runCampaign } from '@strongkv/chaos';
 import { describe, expect, it } from 'vitest';
 import { SeededRandom } from '../src/seeded-random.js';
-import { inventScenario } from '../src/simulator/scenarios/generate-scenario.js';
+import { generateScenario } from '../src/simulator/scenarios/generate-scenario.js';
 import { simulate } from '../src/simulator/simulation.js';
 
 const LONG = 10 * 60_000;
@@ -60,7 +60,7 @@ function firstSeeds(count, matches) {
   const seeds = [];
   for (let seed = 1; seeds.length < count; seed++) {
     expect(seed).toBeLessThan(10_000);
-    if (matches(inventScenario(new SeededRandom(seed).fork(), {}))) seeds.push(seed);
+    if (matches(generateScenario(new SeededRandom(seed).fork(), {}))) seeds.push(seed);
   }
   return seeds;
 }
@@ -86,10 +86,8 @@ describe('the simulator', () => {
 
   it('adds no special attack to a scenario that a caller has fixed in part', () => {
     for (let seed = 1; seed <= 300; seed++) {
-      const { oldQuorum, censorship, flood, users, isRestored, lastingDelay, probeAtMs, stopsRetired } = inventScenario(
-        new SeededRandom(seed),
-        { fixed: { stormMs: 500 } },
-      );
+      const { oldQuorum, censorship, flood, users, isRestored, lastingDelay, probeAtMs, stopsRetired } =
+        generateScenario(new SeededRandom(seed), { fixed: { stormMs: 500 } });
       expect(
         oldQuorum ?? censorship ?? flood ?? users ?? isRestored ?? lastingDelay ?? probeAtMs ?? stopsRetired,
       ).toBeUndefined();

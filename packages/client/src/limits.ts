@@ -7,10 +7,10 @@ export const CLIENT_LIMITS = {
   congestedTimeoutMs: 120_000,
   /** A request lives long enough to reach all replicas over a line of so many bytes a millisecond. */
   slowLineRate: 16,
-  /** Calls that wait for a request, in each lane. One more is refused. */
+  /** Calls that wait for a request, of each kind. One more is refused. */
   waitingCalls: 100_000,
   waitingBytes: 256 * MIB,
-  /** A lane starts no request while it has this much in flight, so later calls gather and share a signature. */
+  /** No request starts while this much of its kind is in flight, so later calls gather and share a signature. */
   windowRequests: 4,
   windowBytes: 2 * MIB,
   /** Transactions within transactions. Their results must decode within LIMITS.messageDepth. */
@@ -40,9 +40,9 @@ export const CLIENT_LIMITS = {
   pollRepeats: 3,
 
   lockTtlMs: 10_000,
-  /** In the place of `watchProgressMs`. A lock's watch can do without compacted history, and thousands may wait. */
+  /** Replaces `watchProgressMs`. A lock's watch can do without compacted history, and thousands may wait. */
   lockProgressMs: 60_000,
-  /** A client's contenders for one lock that may be joining its line at once. */
+  /** A client's contenders for one lock that may be joining its queue at once. */
   lockJoiners: 16,
   /** Between the tries of a lock's or an election's call. */
   lockRetryMs: 100,

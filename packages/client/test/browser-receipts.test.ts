@@ -1,4 +1,4 @@
-import { ClientCore, type Settlement } from '@strongkv/client';
+import { type CallResult, ClientCore } from '@strongkv/client';
 import { ClientMessage, fromHex, fromKeyFile, openRequest, toClusterFile } from '@strongkv/wire';
 import { expect, test } from 'vitest';
 import * as browser from '../../wire/src/platform/browser/index.js';
@@ -10,7 +10,7 @@ import { BLOCK_TIME_MS, put } from './support/stage.js';
 test("a browser does not count a liar's reply with torsion in its R, so Node accepts the browser's receipt", async () => {
   const members = new Members([7000, 7001, 7002]);
   const { cluster, admin, keys, signers } = members;
-  const [frames, deferred, settlements]: [Uint8Array[], (() => void)[], Settlement[]] = [[], [], []];
+  const [frames, deferred, settlements]: [Uint8Array[], (() => void)[], CallResult[]] = [[], [], []];
   const core = new ClientCore(
     { cluster, signer: fromKeyFile(admin, 'a key'), verify: browser.verifyEd25519, session: new Uint8Array(16) },
     { now: () => 0, wakeAt() {}, defer: (run) => deferred.push(run), send: (_, frame) => frames.push(frame) },

@@ -101,18 +101,18 @@ describe('an ordered request', () => {
 
   test("needs the new members' majority after a change of epoch", () => {
     const { members } = new Stage(1);
-    const around = (cluster) => ({ cluster, roster: new ReplicaTracker(cluster), checkReply: () => true });
-    const request = { payload: new Uint8Array(1), signature: new Uint8Array(64) };
-    const flight = new InflightRequest(around(members.cluster), {
-      request,
-      lane: { kind: 'write' },
+    const contextIn = (cluster) => ({ cluster, replicas: new ReplicaTracker(cluster), checkReply: () => true });
+    const signed = { payload: new Uint8Array(1), signature: new Uint8Array(64) };
+    const request = new InflightRequest(contextIn(members.cluster), {
+      signed,
+      batcher: { kind: 'write' },
       calls: [],
       sentAtMs: 0,
       expiry: {},
     });
-    flight.restart(around({ ...new Members([1, 2, 3]).cluster, epoch: 1 }), 0);
+    request.restart(contextIn({ ...new Members([1, 2, 3]).cluster, epoch: 1 }), 0);
     const reply = members.reply(stranger, { requestHash: new Uint8Array(32), epoch: 1 }, []);
-    expect([0, 1].map((replica) => flight.onReply(replica, reply, 0)?.size)).toEqual([undefined, 2]);
+    expect([0, 1].map((replica) => request.onReply(replica, reply, 0)?.size)).toEqual([undefined, 2]);
   });
 
   test('is not ended by refusals of another mode', () => {

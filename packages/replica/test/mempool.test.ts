@@ -176,7 +176,7 @@ describe('the order of a block', () => {
   });
 });
 
-describe('a inclusion list', () => {
+describe('an inclusion list', () => {
   it('holds every key, however much another sent first', () => {
     const mempool = newMempool();
     const late = fixture.request({ signer: OTHER });

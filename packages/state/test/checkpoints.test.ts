@@ -105,7 +105,7 @@ test('a restored state has the data and the grants, a new admin in place of the 
   machine.run(put('a', 'b'));
   machine.run({ type: 'grant', publicKey: ALICE.publicKey, role: 'ADMIN', prefix: EMPTY });
   const restoration = new BackupRestorer(machine.cluster.genesis.admins);
-  restoration.survey(machine.rows());
+  restoration.inspect(machine.rows());
   const rows = [
     ...restoration.carriedOver(machine.rows()),
     ...restoration.newRows(fourMembers(256, BOB), machine.head),

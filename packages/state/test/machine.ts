@@ -140,7 +140,7 @@ export class Machine {
   /** A new cluster, made from a backup of this state. */
   restored(revisionBump = 0): Machine {
     const restoration = new BackupRestorer(this.cluster.genesis.admins, revisionBump);
-    restoration.survey(this.rows());
+    restoration.inspect(this.rows());
     const rows = [...restoration.carriedOver(this.rows()), ...restoration.newRows(this.cluster, this.head)];
     const machine = new Machine(this.cluster, new Map(rows.map(({ key, value }) => [key, value])));
     machine.nowMs = this.nowMs;

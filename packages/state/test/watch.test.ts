@@ -1,13 +1,13 @@
-import { answerPoll, type Quiet, RevisionCache, STATE_LIMITS } from '@strongkv/state';
+import { answerPoll, type QuietRange, RevisionCache, STATE_LIMITS } from '@strongkv/state';
 import { invariant, type KeyEvent, type Poll, type PollAnswer, toByteString } from '@strongkv/wire';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import type { Finding } from '../src/watches/poll-reader.js';
+import type { PollResult } from '../src/watches/poll-reader.js';
 import { ALL, compact, del, grant, type Keys, keyRange, numbered, put, times, txn } from './commands.js';
 import { watchedSpans } from './events.js';
 import { ADMIN, ALICE, BOB, Machine } from './machine.js';
 
-const NO_QUIET: Quiet = { from: 0, through: -1 };
+const NO_QUIET: QuietRange = { from: 0, through: -1 };
 
 const pollFrom = (revision: number, through = 0, wait = true): Poll => ({
   id: 1,
@@ -16,14 +16,14 @@ const pollFrom = (revision: number, through = 0, wait = true): Poll => ({
   wait,
 });
 
-function ask(machine: Machine, keys: Keys, poll: Poll, quiet = NO_QUIET, signer = ADMIN): Finding {
+function ask(machine: Machine, keys: Keys, poll: Poll, quiet = NO_QUIET, signer = ADMIN): PollResult {
   const watch = { id: 1, range: keyRange(keys), firstRevision: 1, wantPrevious: true };
   const question = { clientKey: signer.publicKey, watch, poll, quiet };
   const finding = machine.perform(answerPoll(machine.head, new RevisionCache(), question));
   return finding.type === 'unfinished' ? ask(machine, keys, poll, finding.quiet, signer) : finding;
 }
 
-function answerOf(finding: Finding): PollAnswer {
+function answerOf(finding: PollResult): PollAnswer {
   invariant(finding.type === 'answer', `the poll is answered, not ${finding.type}`);
   return finding.answer;
 }

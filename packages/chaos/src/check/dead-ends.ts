@@ -4,21 +4,21 @@ import { EMPTY, toByteString, toHex } from '@strongkv/wire';
 import type { Answered } from './history.js';
 import type { Position } from './moves.js';
 import { addTo } from './parts.js';
-import type { Stock } from './unknowns.js';
+import type { CallGroup } from './unknown-outcomes.js';
 
-/** A position leads nowhere whenever at least this many calls of each stock are spent. If empty, it never does. */
-export type Cause = Map<Stock, number>;
+/** A position leads nowhere whenever at least this many calls of each group are spent. If empty, it never does. */
+export type Cause = Map<CallGroup, number>;
 
 /** Adds the cause of a move's failure to that of the position which it left. `taken` is what the move itself spent. */
-export function blame(cause: Cause, ofMove: Cause, taken?: Stock): void {
-  for (const [stock, spent] of ofMove) {
-    const before = stock === taken ? spent - 1 : spent;
-    if (before > (cause.get(stock) ?? 0)) cause.set(stock, before);
+export function blame(cause: Cause, ofMove: Cause, taken?: CallGroup): void {
+  for (const [group, spent] of ofMove) {
+    const before = group === taken ? spent - 1 : spent;
+    if (before > (cause.get(group) ?? 0)) cause.set(group, before);
   }
 }
 
 function holds(cause: Cause): boolean {
-  for (const [stock, spent] of cause) if (stock.spent < spent) return false;
+  for (const [group, spent] of cause) if (group.spent < spent) return false;
   return true;
 }
 

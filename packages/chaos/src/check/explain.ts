@@ -1,5 +1,5 @@
 // Saying why a history has no order.
-import type { Answers } from './answers.js';
+import type { AnsweredOperations } from './answered-operations.js';
 import { describeEntries, describeGrants, describeOperation, describeResult } from './describe.js';
 import type { Answered, CheckFailure } from './history.js';
 import { apply, type Past, type State } from './model.js';
@@ -19,7 +19,11 @@ export function explainRegression(earlier: Answered, later: Answered): Explanati
   return { explanation: lines.join('\n'), suspects: [earlier, later] };
 }
 
-export function explainDeadEnd({ state, cursor, open }: Position, past: Past, answers: Answers): Explanation {
+export function explainDeadEnd(
+  { state, cursor, open }: Position,
+  past: Past,
+  answers: AnsweredOperations,
+): Explanation {
   const progress = `${cursor - open.length} of ${answers.inOrder.length} answers`;
   const lines = [`The best order explains ${progress}, and reaches ${describeState(state)}.`];
   const misread = answers.contradictedRead(state);

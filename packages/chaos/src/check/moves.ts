@@ -2,15 +2,15 @@
 // where an answer calls for them. That loses no order, because such a step can always be put off until then, or
 // until the grants change that it depends on.
 import type { Result } from '@strongkv/wire';
-import { AccessSteps, type UnseenStep } from './access-steps.js';
-import { type Answers, endOf } from './answers.js';
+import { AccessMoves, type UnseenStep } from './access-moves.js';
+import { type AnsweredOperations, endOf } from './answered-operations.js';
 import type { Answered } from './history.js';
 import { alike, explains } from './match.js';
 import { apply, type Call, endLease, isDenial, leaseOf, type State, type Transition } from './model.js';
 import { isAccessChange } from './model-access.js';
 import type { Keys } from './model-keys.js';
 import { countLeading, leasesNamedBy } from './parts.js';
-import type { Stock, Unknowns } from './unknowns.js';
+import type { CallGroup, UnknownOutcomes } from './unknown-outcomes.js';
 import type { WatchEvidence } from './watches.js';
 
 export interface Position {
@@ -24,21 +24,21 @@ export interface Position {
 export interface Move {
   readonly to: Position;
   /** The unknown operation that it takes. */
-  readonly stock?: Stock;
-  /** Every call of the stock that could be used here has been placed already. */
-  readonly isSoldOut?: boolean;
-  /** The stock's signer lacks the rights here. */
+  readonly group?: CallGroup;
+  /** Every call of the group that could be used here has been placed already. */
+  readonly isUsedUp?: boolean;
+  /** The group's signer lacks the rights here. */
   readonly isDenied?: boolean;
 }
 
-export class Moves {
+export class SearchMoves {
   steps = 0;
   /** Of the current path. Entries beyond its revision are left over from other paths. */
   readonly past: Keys[] = [[]];
 
   constructor(
-    private readonly answers: Answers,
-    private readonly unknowns: Unknowns,
+    private readonly answers: AnsweredOperations,
+    private readonly unknowns: UnknownOutcomes,
     private readonly watches: WatchEvidence,
     private readonly clockSlackMs: number,
   ) {}
@@ -109,7 +109,7 @@ export class Moves {
       if (to) yield { to };
       if (!to || this.namesDoubtfulLease(answer)) wanting.push([answer, transition[1]]);
     }
-    const access = new AccessSteps(state.grants, this.unknowns);
+    const access = new AccessMoves(state.grants, this.unknowns);
     const steps = new Set<UnseenStep>();
     for (const [answer, modelled] of wanting) {
       if (this.mayComeNext(state, answer)) addAll(steps, access.toExplain(answer, modelled));
@@ -119,8 +119,8 @@ export class Moves {
     if (target > state.revision && !this.answers.writers.has(state.revision + 1)) {
       for (const move of this.unseenWrites(position)) {
         const next = move.to.state;
-        if (move.stock && move.isDenied) addAll(steps, access.toAllow(move.stock.key, move.stock.command));
-        if (next.revision > state.revision && this.watches.allow(state, next) && this.unknowns.sightings.allow(next))
+        if (move.group && move.isDenied) addAll(steps, access.toAllow(move.group.key, move.group.command));
+        if (next.revision > state.revision && this.watches.allow(state, next) && this.unknowns.seenEntries.allow(next))
           yield move;
       }
       addAll(steps, this.unknowns.doubtfulLeases);
@@ -146,24 +146,24 @@ export class Moves {
     for (const id of new Set(state.keys.map(({ lease }) => lease))) yield* this.endings(position, id);
 
     const deadline = this.deadlineOf(position);
-    const tried = new Set<Stock>();
+    const tried = new Set<CallGroup>();
     for (let index = countLeading(writes, ({ invokedAt }) => invokedAt <= deadline); index-- > 0; ) {
-      const stock = writes[index]?.stock;
-      if (!stock || tried.has(stock)) continue;
-      tried.add(stock);
-      yield* this.spend(position, stock);
+      const group = writes[index]?.group;
+      if (!group || tried.has(group)) continue;
+      tried.add(group);
+      yield* this.spend(position, group);
     }
   }
 
   /** Steps that make no revision. `steps` grows on the way, by those that may have to come before the ones in it. */
-  private *unseenUpkeep(position: Position, steps: Set<UnseenStep>, access: AccessSteps): Generator<Move, void> {
+  private *unseenUpkeep(position: Position, steps: Set<UnseenStep>, access: AccessMoves): Generator<Move, void> {
     const { state } = position;
     for (const step of steps) {
       for (const move of typeof step === 'bigint' ? this.leaseSteps(position, step) : this.spend(position, step)) {
-        const { stock, to } = move;
-        if (stock && move.isDenied) addAll(steps, access.toAllow(stock.key, stock.command));
-        if (stock && isAccessChange(stock.command)) {
-          addAll(steps, access.before(stock.command));
+        const { group, to } = move;
+        if (group && move.isDenied) addAll(steps, access.toAllow(group.key, group.command));
+        if (group && isAccessChange(group.command)) {
+          addAll(steps, access.before(group.command));
           if (alike(to.state.grants, state.grants)) continue;
         }
         if (to.state !== state && to.state.revision === state.revision) yield move;
@@ -173,7 +173,7 @@ export class Moves {
 
   private *leaseSteps(position: Position, id: bigint): Generator<Move, void> {
     if (leaseOf(position.state, id)) yield* this.endings(position, id);
-    else for (const stock of this.unknowns.grantsOf(id)) yield* this.spend(position, stock, id);
+    else for (const group of this.unknowns.grantsOf(id)) yield* this.spend(position, group, id);
   }
 
   private *endings(position: Position, id: bigint): Generator<Move, void> {
@@ -183,21 +183,21 @@ export class Moves {
       this.steps++;
       yield { to: { ...position, state: endLease(position.state, id) } };
     } else {
-      for (const stock of this.unknowns.revocations.get(id) ?? []) yield* this.spend(position, stock);
+      for (const group of this.unknowns.revocations.get(id) ?? []) yield* this.spend(position, group);
     }
   }
 
-  private *spend(position: Position, stock: Stock, leaseId = 0n): Generator<Move, void> {
+  private *spend(position: Position, group: CallGroup, leaseId = 0n): Generator<Move, void> {
     const deadline = this.deadlineOf(position);
-    const [invokedAt = Infinity] = stock.invocations;
+    const [invokedAt = Infinity] = group.invocations;
     if (invokedAt > deadline) return;
-    const command = stock.command.type === 'grantLease' ? { ...stock.command, id: leaseId } : stock.command;
-    const [state, result] = this.run(position.state, { key: stock.key, command, invokedAt });
-    const next = stock.invocations[stock.spent];
+    const command = group.command.type === 'grantLease' ? { ...group.command, id: leaseId } : group.command;
+    const [state, result] = this.run(position.state, { key: group.key, command, invokedAt });
+    const next = group.invocations[group.spent];
     yield {
       to: { ...position, state },
-      stock,
-      isSoldOut: next === undefined || next > deadline,
+      group,
+      isUsedUp: next === undefined || next > deadline,
       isDenied: isDenial(result),
     };
   }
@@ -213,7 +213,7 @@ const wasCompacted = ({ outcome: { result } }: Answered): boolean =>
 function leasesAtIssue({ command, outcome: { result } }: Answered, modelled: Result): bigint[] {
   if (result.type === 'lease') return [result.id];
   if (result.type !== 'leases' || modelled.type !== 'leases') return leasesNamedBy(command);
-  // Every difference must be mended before the list can be placed, so one order of mending is enough.
+  // Every difference must be removed before the list can be placed, so one order is enough.
   const listed = result.leases.map(({ id }) => id);
   const held = modelled.leases.map(({ id }) => id);
   const surplus = held.filter((id) => !listed.includes(id));

@@ -1,12 +1,12 @@
 // A depth-first search for one order of the operations that real time allows and the model explains (Wing and Gong,
 // 1993), with a memory of dead ends. docs/chaos.md describes what prunes it.
-import { Answers } from './answers.js';
+import { AnsweredOperations } from './answered-operations.js';
 import { blame, type Cause, DeadEnds } from './dead-ends.js';
 import { explainDeadEnd, explainRegression } from './explain.js';
 import type { CheckOptions, CheckResult, Operation } from './history.js';
 import { initialState, type Past } from './model.js';
-import { type Move, Moves, type Position } from './moves.js';
-import { type Stock, Unknowns } from './unknowns.js';
+import { type Move, type Position, SearchMoves } from './moves.js';
+import { type CallGroup, UnknownOutcomes } from './unknown-outcomes.js';
 import { WatchEvidence } from './watches.js';
 
 /** A sound history of the workload takes under two steps an operation. */
@@ -17,7 +17,7 @@ interface Frame {
   readonly move: Move;
   readonly position: Position;
   readonly untried: Iterator<Move, void>;
-  readonly soldOut: { readonly to: Position; readonly stock: Stock }[];
+  readonly usedUp: { readonly to: Position; readonly group: CallGroup }[];
   readonly cause: Cause;
 }
 
@@ -38,13 +38,13 @@ export function checkHistory(operations: readonly Operation[], options: CheckOpt
 function findOrder(operations: readonly Operation[], watches: WatchEvidence, options: CheckOptions): CheckResult {
   const { clockSlackMs = 0, checkLeaseTimes = true } = options;
   const { maxSteps = BASE_STEPS + STEPS_PER_OPERATION * operations.length } = options;
-  const answers = new Answers(operations);
+  const answers = new AnsweredOperations(operations);
   const regression = answers.findRegression();
   if (regression) return { verdict: 'violation', steps: 0, ...explainRegression(...regression) };
 
-  const unknowns = new Unknowns(operations, answers, watches);
-  const moves = new Moves(answers, unknowns, watches, checkLeaseTimes ? clockSlackMs : Infinity);
-  const search = new Search(moves, { state: initialState(operations), cursor: 0, open: [] });
+  const unknowns = new UnknownOutcomes(operations, answers, watches);
+  const moves = new SearchMoves(answers, unknowns, watches, checkLeaseTimes ? clockSlackMs : Infinity);
+  const search = new LinearizationSearch(moves, { state: initialState(operations), cursor: 0, open: [] });
   const verdict = search.run(maxSteps);
   const { steps } = moves;
   if (verdict === 'linearizable') return { verdict, steps };
@@ -55,13 +55,13 @@ function findOrder(operations: readonly Operation[], watches: WatchEvidence, opt
 
 const placedAt = ({ cursor, open }: Position): number => cursor - open.length;
 
-class Search {
+class LinearizationSearch {
   furthest: Position;
   private readonly path: Frame[] = [];
   private readonly deadEnds = new DeadEnds();
 
   constructor(
-    private readonly moves: Moves,
+    private readonly moves: SearchMoves,
     private readonly start: Position,
   ) {
     this.furthest = start;
@@ -74,7 +74,7 @@ class Search {
       if (frame.position.open.length === 0) return 'linearizable';
       const { value: move } = frame.untried.next();
       if (!move) this.abandon(frame);
-      else if (move.stock && move.isSoldOut) frame.soldOut.push({ to: move.to, stock: move.stock });
+      else if (move.group && move.isUsedUp) frame.usedUp.push({ to: move.to, group: move.group });
       else this.enter(move);
     }
     return 'violation';
@@ -85,7 +85,7 @@ class Search {
   }
 
   private enter(move: Move): void {
-    if (move.stock) move.stock.spent++;
+    if (move.group) move.group.spent++;
     const known = this.deadEnds.causeAt(move.to);
     if (known) return this.undo(move, known);
     const position = this.moves.settle(move.to);
@@ -95,21 +95,21 @@ class Search {
       return this.undo(move, knownLater);
     }
     if (placedAt(position) > placedAt(this.furthest) || this.furthest === this.start) this.furthest = position;
-    this.path.push({ move, position, untried: this.moves.from(position), soldOut: [], cause: new Map() });
+    this.path.push({ move, position, untried: this.moves.from(position), usedUp: [], cause: new Map() });
   }
 
-  private abandon({ move, position, soldOut, cause }: Frame): void {
-    // A stock that ran out is not to blame if its move would have led to a known dead end.
-    for (const { to, stock } of soldOut) blame(cause, this.deadEnds.causeAt(to) ?? new Map([[stock, stock.spent]]));
+  private abandon({ move, position, usedUp, cause }: Frame): void {
+    // A group that ran out is not to blame if its move would have led to a known dead end.
+    for (const { to, group } of usedUp) blame(cause, this.deadEnds.causeAt(to) ?? new Map([[group, group.spent]]));
     this.deadEnds.add(position, cause);
     if (placedAt(position) > placedAt(move.to)) this.deadEnds.add(move.to, cause);
     this.path.pop();
     this.undo(move, cause);
   }
 
-  private undo({ stock }: Move, cause: Cause): void {
-    if (stock) stock.spent--;
+  private undo({ group }: Move, cause: Cause): void {
+    if (group) group.spent--;
     const parent = this.path.at(-1);
-    if (parent) blame(parent.cause, cause, stock);
+    if (parent) blame(parent.cause, cause, group);
   }
 }

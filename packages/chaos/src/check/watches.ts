@@ -8,7 +8,7 @@ import { addTo } from './parts.js';
 
 export const reachedBy = ({ spans, fromRevision }: Watched): number => spans.at(-1)?.revision ?? fromRevision - 1;
 
-interface Testimony {
+interface WatchReport {
   readonly watched: Watched;
   readonly byRevision: ReadonlyMap<number, readonly KeyEvent[]>;
 }
@@ -16,13 +16,13 @@ interface Testimony {
 export class WatchEvidence {
   /** Of the furthest revision at which the search met one. */
   mismatch: { readonly revision: number; readonly explanation: string } | undefined;
-  private readonly testimonies: readonly Testimony[];
+  private readonly reports: readonly WatchReport[];
   /** Every revision at which the store may have been compacted. */
   private readonly compactions = new Set<number>();
 
   constructor(watches: readonly Watched[], operations: readonly Operation[]) {
     for (const { command } of operations) if (command.type === 'compact') this.compactions.add(command.revision);
-    this.testimonies = watches.map((watched) => {
+    this.reports = watches.map((watched) => {
       const byRevision = new Map<number, KeyEvent[]>();
       for (const event of watched.spans.flatMap(({ events }) => events)) {
         addTo(byRevision, event.entry.modRevision, event);
@@ -33,7 +33,7 @@ export class WatchEvidence {
 
   /** The entries that the events showed. */
   get entries(): Entry[] {
-    const events = this.testimonies.flatMap(({ watched }) => watched.spans.flatMap((span) => span.events));
+    const events = this.reports.flatMap(({ watched }) => watched.spans.flatMap((span) => span.events));
     return events.flatMap(({ deleted, entry, previous }) => [
       ...(deleted ? [] : [entry]),
       ...(previous ? [previous] : []),
@@ -42,7 +42,7 @@ export class WatchEvidence {
 
   /** What is wrong in any order of the calls. */
   findDisorder(): string | undefined {
-    for (const { watched } of this.testimonies) {
+    for (const { watched } of this.reports) {
       let earliest = watched.fromRevision;
       for (const { events, revision } of watched.spans) {
         for (const { entry } of events) {
@@ -68,7 +68,7 @@ export class WatchEvidence {
     if (revision === before.revision) return true;
     const happened = eventsBetween(before.keys, after.keys, revision);
     const show = (events: readonly ModelEvent[]): string => describe(events, !this.compactions.has(revision));
-    for (const { watched, byRevision } of this.testimonies) {
+    for (const { watched, byRevision } of this.reports) {
       if (revision < watched.fromRevision || revision > reachedBy(watched)) continue;
       const expected = show(happened.filter(({ key }) => covers(watched.range, key)));
       const reported = show((byRevision.get(revision) ?? []).map(modelEventOf));

@@ -1,4 +1,4 @@
-// A liar is an honest node with tricks between it and the world.
+// A liar is an honest node whose messages pass through overrides, on their way in and out.
 import {
   type ClientLink,
   type HostPorts,
@@ -11,9 +11,9 @@ import {
 } from '@strongkv/replica';
 import type { ClientMessage, FetchRequest, FetchResponse, PeerMessage, ReplicaMessage } from '@strongkv/wire';
 
-export interface Stage {
+export interface LiarContext {
   readonly identity: Identity;
-  /** The real ones. What is sent here passes no trick. */
+  /** The real ones. What is sent here bypasses the overrides. */
   readonly ports: HostPorts;
   readonly peers: readonly number[];
   /** Aborts when the replica has stopped. */
@@ -21,18 +21,18 @@ export interface Stage {
 }
 
 /** Each that is left out does the honest thing. Those that give a message may change it, or drop it with undefined. */
-export interface Tricks {
+export interface Overrides {
   toPeer?(peer: number, message: PeerMessage): PeerMessage | undefined;
   fromPeer?(message: PeerMessage): PeerMessage;
   toClient?(message: ReplicaMessage): ReplicaMessage | undefined;
-  /** `link` passes no trick. */
+  /** `link` bypasses the overrides. */
   fromClient?(message: ClientMessage, link: ClientLink): ClientMessage | undefined;
   toFetcher?(response: FetchResponse, request: FetchRequest): FetchResponse | undefined;
   /** Called every `BEAT_MS`. */
   onBeat?(node: ReplicaNode): void;
 }
 
-export type Behaviour = (stage: Stage) => Tricks;
+export type Behaviour = (context: LiarContext) => Overrides;
 
 const BEAT_MS = 20;
 
@@ -43,10 +43,10 @@ export async function startLiar(behaviour: Behaviour, options: ReplicaOptions): 
     ...options,
     createNode(identity, ports) {
       const peers = [...identity.cluster.members.keys()].filter((index) => index !== identity.self);
-      const tricks = behaviour({ identity, ports, peers, signal: ended.signal });
-      const node = new LyingNode(identity, lyingPorts(ports, peers, tricks), tricks);
+      const overrides = behaviour({ identity, ports, peers, signal: ended.signal });
+      const node = new LyingNode(identity, lyingPorts(ports, peers, overrides), overrides);
       begin = () => {
-        const timer = setInterval(() => ports.defer(() => tricks.onBeat?.(node)), BEAT_MS);
+        const timer = setInterval(() => ports.defer(() => overrides.onBeat?.(node)), BEAT_MS);
         ended.signal.addEventListener('abort', () => clearInterval(timer));
       };
       return node;
@@ -57,7 +57,7 @@ export async function startLiar(behaviour: Behaviour, options: ReplicaOptions): 
   return replica;
 }
 
-function lyingPorts(ports: HostPorts, peers: readonly number[], { toPeer }: Tricks): Ports {
+function lyingPorts(ports: HostPorts, peers: readonly number[], { toPeer }: Overrides): Ports {
   if (!toPeer) return ports;
   const send = (peer: number, honest: PeerMessage): void => {
     const message = toPeer(peer, honest);
@@ -81,43 +81,43 @@ function lyingPorts(ports: HostPorts, peers: readonly number[], { toPeer }: Tric
 }
 
 class LyingNode extends ReplicaNode {
-  private readonly disguises = new WeakMap<ClientLink, ClientLink>();
+  private readonly wrappedLinks = new WeakMap<ClientLink, ClientLink>();
 
   constructor(
     identity: Identity,
     ports: Ports,
-    private readonly tricks: Tricks,
+    private readonly overrides: Overrides,
   ) {
     super(identity, ports);
   }
 
   override onPeerMessage(from: number, message: PeerMessage): void {
-    super.onPeerMessage(from, this.tricks.fromPeer?.(message) ?? message);
+    super.onPeerMessage(from, this.overrides.fromPeer?.(message) ?? message);
   }
 
   override onFetchRequest(from: number, request: FetchRequest, respond: (response: FetchResponse) => void): void {
     super.onFetchRequest(from, request, (honest) => {
-      const response = this.tricks.toFetcher ? this.tricks.toFetcher(honest, request) : honest;
+      const response = this.overrides.toFetcher ? this.overrides.toFetcher(honest, request) : honest;
       if (response) respond(response);
     });
   }
 
   override onClientLink(link: ClientLink, up: boolean): void {
-    super.onClientLink(this.disguise(link), up);
+    super.onClientLink(this.wrapLink(link), up);
   }
 
   override onClientMessage(link: ClientLink, sent: ClientMessage): void {
-    const message = this.tricks.fromClient ? this.tricks.fromClient(sent, link) : sent;
-    if (message) super.onClientMessage(this.disguise(link), message);
+    const message = this.overrides.fromClient ? this.overrides.fromClient(sent, link) : sent;
+    if (message) super.onClientMessage(this.wrapLink(link), message);
   }
 
-  private disguise(link: ClientLink): ClientLink {
+  private wrapLink(link: ClientLink): ClientLink {
     const send = (honest: ReplicaMessage): void => {
-      const message = this.tricks.toClient ? this.tricks.toClient(honest) : honest;
+      const message = this.overrides.toClient ? this.overrides.toClient(honest) : honest;
       if (message) link.send(message);
     };
-    const disguised = this.disguises.get(link) ?? { ...link, send };
-    this.disguises.set(link, disguised);
-    return disguised;
+    const wrapped = this.wrappedLinks.get(link) ?? { ...link, send };
+    this.wrappedLinks.set(link, wrapped);
+    return wrapped;
   }
 }

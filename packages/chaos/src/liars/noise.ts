@@ -3,7 +3,7 @@ import { dial } from '@strongkv/replica';
 import { FetchRequest, type Member, PeerMessage, randomBytes } from '@strongkv/wire';
 import { SeededRandom } from '../seeded-random.js';
 import { signedVote } from './forgery.js';
-import type { Behaviour, Stage } from './liar.js';
+import type { Behaviour, LiarContext } from './liar.js';
 
 export const garbage: Behaviour = ({ identity, ports, peers }) => {
   const random = new SeededRandom(identity.self);
@@ -33,8 +33,8 @@ export const garbage: Behaviour = ({ identity, ports, peers }) => {
 const FLOOD = { signedVotes: 8, repeats: 12, bulkBytes: 256 * 1024 };
 
 /** Every frame is well formed and truly signed, so only a budget can stop them. */
-export const flood: Behaviour = (stage) => {
-  const { identity, ports, peers } = stage;
+export const flood: Behaviour = (context) => {
+  const { identity, ports, peers } = context;
   const instance = { epoch: identity.cluster.epoch, height: 0, view: 0 };
   const block = { header: randomBytes(32), body: randomBytes(FLOOD.bulkBytes) };
   const staleProposal = PeerMessage.encode({ type: 'proposal', instance, block, signature: randomBytes(64) });
@@ -54,13 +54,13 @@ export const flood: Behaviour = (stage) => {
         fetchingFrom.add(member);
         // A refusal is what it expects, and it dials again on the next beat.
         const again = (): boolean => fetchingFrom.delete(member);
-        fetchForEver(stage, member).then(again, again);
+        fetchForEver(context, member).then(again, again);
       }
     },
   };
 };
 
-async function fetchForEver({ identity, signal }: Stage, member: Member): Promise<void> {
+async function fetchForEver({ identity, signal }: LiarContext, member: Member): Promise<void> {
   const link = await dial(identity, member, 'FETCH', signal);
   const close = (): void => link.close('the liar has stopped');
   signal.addEventListener('abort', close);

@@ -36,7 +36,7 @@ export const BLOCK_MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'a session that is forgotten before its requests expire',
-    edits: edit('state/src/execution/client-session', 'record.lastExpiryMs < draft.head.timeMs', 'true'),
+    edits: edit('state/src/execution/client-session', 'record.lastExpiryMs < state.head.timeMs', 'true'),
     where: oneLiar(
       { move: 0 },
       { ...{ clients: 1, callsPerClient: 100, stormMs: 9000 }, workload: { weights: only({ put: 1 }) } },

@@ -35,7 +35,7 @@ export const REPLY_MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'a reply from another epoch',
-    edits: edit('client/src/core/requests/inflight-request', 'reply.epoch !== this.around.cluster.epoch', 'false'),
+    edits: edit('client/src/core/requests/inflight-request', 'reply.epoch !== this.context.cluster.epoch', 'false'),
     where: LAGGARD_TAKES_OVER,
   },
   {

@@ -84,7 +84,7 @@ class ChaosRun {
       over.abort();
       await Promise.all([watching, load.stop()]);
     }
-    return { findings: this.judge(), history: load.history, refusedAt: load.refusedAt };
+    return { findings: this.findings(), history: load.history, refusedAt: load.refusedAt };
   }
 
   private get isOver(): boolean {
@@ -119,7 +119,7 @@ class ChaosRun {
       const { kind, description, victims } = fault;
       const fromMs = load.nowMs;
       this.say(description);
-      const heal = await nemesis.strike(fault);
+      const heal = await nemesis.inject(fault);
       await this.wait(fault.lastsMs);
       await this.attempt('exit', heal);
       this.episodes.push({ kind, description, victims, fromMs, toMs: load.nowMs });
@@ -150,7 +150,7 @@ class ChaosRun {
     const terms = { timeoutMs: this.recoveryMs, signal: this.context.signal };
     const call = async (command: Command): Promise<Result | undefined> =>
       (await load.call(admin, command, terms))?.result;
-    // With the load's short timeout: a patient request could end a stall that ordinary clients would never get out of.
+    // With the load's short timeout: a long-lived request could end a stall that ordinary clients would never get out of.
     let tries = 0;
     await this.require('progress', 'no write was answered', async () => {
       return (await load.call(admin, put('healed', `${++tries}`)))?.result.type === 'put';
@@ -175,7 +175,7 @@ class ChaosRun {
     }
   }
 
-  private judge(): Findings {
+  private findings(): Findings {
     const { load, observer, testbed, settings, episodes, problems } = this;
     const endMs = load.nowMs;
     this.say(`checking ${load.history.length} operations`);

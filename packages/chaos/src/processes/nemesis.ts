@@ -21,7 +21,7 @@ export class Nemesis {
     await admin.execute({ type: 'grant', publicKey: this.floodKey.publicKey, role: 'WRITE', prefix }, options);
   }
 
-  async strike({ kind, victims, impairments }: Pick<Fault, 'kind' | 'victims' | 'impairments'>): Promise<Heal> {
+  async inject({ kind, victims, impairments }: Pick<Fault, 'kind' | 'victims' | 'impairments'>): Promise<Heal> {
     const { testbed } = this;
     const subjects = victims.map((index) => testbed.subject(index));
     switch (kind) {

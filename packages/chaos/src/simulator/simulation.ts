@@ -15,7 +15,7 @@ import type { SimulatedClient } from './environment/client.js';
 import { SimulatedCluster } from './environment/cluster.js';
 import type { SimulatedMachine } from './environment/machine.js';
 import { SimulatedFlood } from './faults/client-flood.js';
-import { inventScenario } from './scenarios/generate-scenario.js';
+import { generateScenario } from './scenarios/generate-scenario.js';
 import { callTimeoutMs, DELTA_MS, range, type Scenario, type ScenarioOptions } from './scenarios/scenario.js';
 import { CLIENT, createWorld, EPOCH_MS, Violation, type ViolationKind, type World } from './world.js';
 
@@ -50,7 +50,7 @@ export type Counts = SnapshotChecker['counts'] &
   Record<'blocks' | 'answered' | 'unknown', number>;
 
 /** What a restored cluster takes over. The times of the history are on its own timeline, and so below zero. */
-interface Past {
+interface Predecessor {
   readonly backup: Backup;
   readonly history: readonly Operation[];
   readonly workload: Workload;
@@ -58,7 +58,7 @@ interface Past {
 
 export function simulate(seed: number, options: RunOptions = {}): RunResult {
   const random = new SeededRandom(seed);
-  const scenario = options.scenario ?? inventScenario(random.fork(), options);
+  const scenario = options.scenario ?? generateScenario(random.fork(), options);
   const { trace } = options;
   let simulation = new Simulation(
     scenario.isRestored
@@ -82,39 +82,39 @@ export function simulate(seed: number, options: RunOptions = {}): RunResult {
 }
 
 class Simulation {
-  private readonly deployment: SimulatedCluster;
+  private readonly cluster: SimulatedCluster;
   /** Those whose calls are the history. */
   private readonly recorded: SimulatedClient[];
   private workload: Workload | undefined;
 
   constructor(
     private readonly world: World,
-    private readonly past?: Past,
+    private readonly past?: Predecessor,
   ) {
-    this.deployment = new SimulatedCluster(world);
-    this.recorded = [...this.deployment.callers];
+    this.cluster = new SimulatedCluster(world);
+    this.recorded = [...this.cluster.callers];
     if (past) world.counts.restores++;
   }
 
   run(): void {
-    const { world, deployment } = this;
-    deployment.start();
+    const { world, cluster } = this;
+    cluster.start();
     const keys = rangeOf(world.random.pick([EVERY_KEY, EVERY_KEY, 'k1']));
     const watcher = new WatchRecorder(this.firstCaller.core, keys);
     this.runStorm();
     this.awaitRecovery(watcher);
-    if (deployment.inspector.unsound.length > 0) this.runCheck();
+    if (cluster.inspector.unsound.length > 0) this.runCheck();
     this.checkStates();
     this.checkLinearizable(watcher);
     const { flood, leaseTrial } = world.scenario;
-    if (flood) this.runTrial(new SimulatedFlood(world, deployment, flood), 'a flood was never ended');
-    if (leaseTrial) this.runTrial(new LeaseChecker(world, deployment, leaseTrial), 'a lease was never granted');
+    if (flood) this.runTrial(new SimulatedFlood(world, cluster, flood), 'a flood was never ended');
+    if (leaseTrial) this.runTrial(new LeaseChecker(world, cluster, leaseTrial), 'a lease was never granted');
   }
 
   /** After `run`. */
-  backUp(): Past {
+  backUp(): Predecessor {
     const { workload } = this;
-    const [machine] = this.deployment.honest;
+    const [machine] = this.cluster.honest;
     this.runCheck();
     invariant(workload && machine?.process && this.world.timeline.nowMs < PREDECESSOR_LEAD_MS, 'a calm run is short');
     const history = this.history.map(({ invokedAt, completedAt, ...rest }) => {
@@ -125,15 +125,15 @@ class Simulation {
   }
 
   summary(): Pick<RunResult, 'counts' | 'fingerprint'> {
-    const { world, deployment, history } = this;
+    const { world, cluster, history } = this;
     const answered = history.filter(({ outcome }) => outcome).length;
-    const digest = deployment.honest.find(({ process }) => process)?.process?.node.head.digest;
+    const digest = cluster.honest.find(({ process }) => process)?.process?.node.head.digest;
     return {
       counts: {
-        ...deployment.counts,
-        ...deployment.inspector.counts,
+        ...cluster.counts,
+        ...cluster.inspector.counts,
         ...world.counts,
-        blocks: deployment.referee.executedHeight,
+        blocks: cluster.safety.executedHeight,
         answered,
         unknown: history.length - answered,
       },
@@ -143,7 +143,7 @@ class Simulation {
 
   /** Always an admin. */
   private get firstCaller(): SimulatedClient {
-    return this.deployment.callers[0] as SimulatedClient;
+    return this.cluster.callers[0] as SimulatedClient;
   }
 
   private get history(): Operation[] {
@@ -152,14 +152,14 @@ class Simulation {
 
   /** The honest members and observers of the last epoch. */
   private get active(): SimulatedMachine[] {
-    const replicaNumbers = activeReplicaNumbers(this.deployment.admin.core.cluster);
-    return this.deployment.honest.filter(({ index }) => replicaNumbers.includes(index));
+    const replicaNumbers = activeReplicaNumbers(this.cluster.admin.core.cluster);
+    return this.cluster.honest.filter(({ index }) => replicaNumbers.includes(index));
   }
 
   private runStorm(): void {
-    const { world, deployment } = this;
+    const { world, cluster } = this;
     const { timeline, scenario } = world;
-    const { callers, admin, machines, clients, access } = deployment;
+    const { callers, admin, machines, clients, access } = cluster;
     const users = callers.flatMap(({ userKey }) => (userKey ? [userKey] : []));
     const workload = this.past?.workload ?? new Workload(world.random.fork(), { keys: 3, users, ...scenario.workload });
     this.workload = workload;
@@ -185,9 +185,9 @@ class Simulation {
   }
 
   private startProbe(atMs: number): ProgressChecker {
-    const { world, deployment } = this;
-    const caller = deployment.addClient(CLIENT);
-    const probe = new ProgressChecker(world, caller, () => deployment.counts.views);
+    const { world, cluster } = this;
+    const caller = cluster.addClient(CLIENT);
+    const probe = new ProgressChecker(world, caller, () => cluster.counts.views);
     this.recorded.push(caller);
     world.timeline.at(atMs, () => probe.start());
     return probe;
@@ -198,7 +198,7 @@ class Simulation {
     let open = grants.length;
     if (open === 0) then();
     for (const grant of grants) {
-      this.firstCaller.insist(grant, callTimeoutMs(this.world.scenario), (outcome, tries) => {
+      this.firstCaller.callUntilAnswered(grant, callTimeoutMs(this.world.scenario), (outcome, tries) => {
         // An earlier try may yet run, so the workload must go on taking the grant for unanswered.
         workload.observe(grant, tries === 1 ? outcome : undefined);
         if (--open === 0) then();
@@ -214,7 +214,7 @@ class Simulation {
       const commands = range(random.pick([1, 1, 2])).map(() => workload.next(caller.index, caller.userKey));
       let open = commands.length;
       for (const command of commands) {
-        this.deployment.access?.onCall(command);
+        this.cluster.access?.onCall(command);
         caller.call(command, random.pick([8, 30, 30]) * DELTA_MS, (outcome) => {
           workload.observe(command, outcome);
           if (--open === 0) this.work(caller, workload, callsLeft - commands.length, done);
@@ -224,15 +224,15 @@ class Simulation {
   }
 
   private awaitRecovery(watcher: WatchRecorder): void {
-    const { referee, honest } = this.deployment;
+    const { safety, honest } = this.cluster;
     // The last read sees every key, so the checker notices any acknowledged write that was lost or ran twice.
     for (const command of [put('last', 'write'), get(EVERY_KEY)]) {
       let isServed = false;
-      this.firstCaller.insist(command, callTimeoutMs(this.world.scenario), () => (isServed = true));
+      this.firstCaller.callUntilAnswered(command, callTimeoutMs(this.world.scenario), () => (isServed = true));
       this.require(() => isServed, `a ${command.type} was not served after the faults had ended`);
     }
     const { active } = this;
-    const height = referee.executedHeight;
+    const height = safety.executedHeight;
     const hasCaughtUp = ({ process }: SimulatedMachine): boolean => (process?.node.head.height ?? 0) >= height;
     this.require(() => active.every(hasCaughtUp), `an honest replica never reached height ${height}`);
     const revision = Math.max(...honest.map(({ process }) => process?.node.head.revision ?? 0));
@@ -242,7 +242,7 @@ class Simulation {
   /** As `strongkv check` does: damage that nothing has read shows at a checkpoint. */
   private runCheck(): void {
     const { active } = this;
-    const height = this.deployment.referee.executedHeight;
+    const height = this.cluster.safety.executedHeight;
     const ask = (): unknown =>
       this.firstCaller.core.submit({ type: 'checkpoint' }, { timeoutMs: 60_000 }, ({ type }) => {
         if (type !== 'agreed') this.world.timeline.after(DELTA_MS, ask);
@@ -260,7 +260,7 @@ class Simulation {
   }
 
   private checkStates(): void {
-    const { honest, inspector } = this.deployment;
+    const { honest, inspector } = this.cluster;
     const heads = honest.flatMap(({ process }) => (process?.node.hasState ? process.node.head : []));
     const odd = heads.find((a) => heads.some((b) => a.height === b.height && !equalBytes(a.digest, b.digest)));
     if (odd) throw new Violation('fork', `digests differ at height ${odd.height}`);

@@ -14,7 +14,7 @@ import type { Backup } from './environment/backup.js';
 import { EventQueue } from './environment/event-queue.js';
 import { standInSigner } from './environment/fake-signatures.js';
 import { SimulatedNetwork } from './environment/network.js';
-import { DELTA_MS, type Lineup, range, replicaCountOf, type Scenario } from './scenarios/scenario.js';
+import { DELTA_MS, type EpochMembers, range, replicaCountOf, type Scenario } from './scenarios/scenario.js';
 
 /** The wall clock at the start of every run. */
 export const EPOCH_MS = Date.UTC(2030, 0, 1);
@@ -85,7 +85,7 @@ export function createWorld(
     earlyStop,
     deltaMs = DELTA_MS,
     featureVersion,
-  }: Lineup): Settings => ({
+  }: EpochMembers): Settings => ({
     ...DEFAULT_SETTINGS,
     featureVersion: featureVersion ?? scenario.featureVersion ?? DEFAULT_SETTINGS.featureVersion,
     checkpointBytes: scenario.checkpointBytes ?? DEFAULT_SETTINGS.checkpointBytes,
@@ -95,8 +95,8 @@ export function createWorld(
   const genesis = { nonce: new Uint8Array(16), settings, admins: [CLIENT.publicKey], backupHash: backup?.hash };
   const cluster = clusterOf(packGenesis(genesis, startMs));
   const epochs = [cluster];
-  for (const lineup of scenario.changes) {
-    epochs.push({ ...withSettings(epochs.at(-1) ?? cluster, settingsFor(lineup), undefined), epoch: epochs.length });
+  for (const members of scenario.changes) {
+    epochs.push({ ...withSettings(epochs.at(-1) ?? cluster, settingsFor(members), undefined), epoch: epochs.length });
   }
   const timeline = new EventQueue();
   return {

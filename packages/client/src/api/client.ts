@@ -67,16 +67,16 @@ export class StoreClient implements api.Client {
   readonly access: api.Access;
   readonly membership: MembershipApi;
   readonly connection: ClusterConnection;
-  private readonly caller: CallRunner;
+  private readonly runner: CallRunner;
   private statusQueries = 0;
 
   constructor(cluster: Cluster, signer: Signer, timeoutMs?: number, role: Role = {}) {
     this.publicKey = toHex(signer.publicKey);
     this.connection = new ClusterConnection(cluster, signer, role.isOperator);
-    this.caller = new CallRunner(this.connection, timeoutMs);
-    this.leases = new LeaseApi(this.caller);
-    this.access = new AccessApi(this.caller);
-    this.membership = new MembershipApi(this.caller, (options) => this.status(options));
+    this.runner = new CallRunner(this.connection, timeoutMs);
+    this.leases = new LeaseApi(this.runner);
+    this.access = new AccessApi(this.runner);
+    this.membership = new MembershipApi(this.runner, (options) => this.status(options));
   }
 
   /** In the latest epoch that is known. */
@@ -86,13 +86,13 @@ export class StoreClient implements api.Client {
 
   async put(key: api.Bytes, value: api.Bytes, options?: api.PutOptions): Promise<api.PutResult> {
     const fields = optionsOf(options, PUT_OPTIONS);
-    const { outcome } = await this.caller.run(operations.putOperation(key, value, fields), fields);
+    const { outcome } = await this.runner.run(operations.putOperation(key, value, fields), fields);
     return { revision: outcome.revision, ...operations.putResult(resultAs('put', outcome.result)) };
   }
 
   async get(key: api.Bytes, options?: api.GetOptions): Promise<api.Entry | undefined> {
     const fields = optionsOf(options, GET_OPTIONS);
-    const { outcome } = await this.caller.run(operations.getOperation(key, fields), fields);
+    const { outcome } = await this.runner.run(operations.getOperation(key, fields), fields);
     return operations.getResult(resultAs('range', outcome.result));
   }
 
@@ -103,17 +103,17 @@ export class StoreClient implements api.Client {
         ? targetOf(fieldsOf(keyOrRange, 'the range', ['key', ...RANGE_FIELDS]), '')
         : singleKey(keyOrRange, 'key');
     const remove = flagOf(fields.inParts, 'inParts') ? deleteInParts : deleteAtOnce;
-    return remove(this.caller, operations.deleteOperation(range, fields), { ...fields });
+    return remove(this.runner, operations.deleteOperation(range, fields), { ...fields });
   }
 
   list(options?: api.ListOptions): api.Listing {
     const fields = optionsOf(options, [...OPTIONS.list, ...CALL_OPTIONS]);
-    return listingOf(this.caller, operations.listOperation(fields), fields);
+    return listingOf(this.runner, operations.listOperation(fields), fields);
   }
 
   async count(options?: api.CountOptions): Promise<number> {
     const fields = optionsOf(options, [...OPTIONS.count, ...CALL_OPTIONS]);
-    return countKeys(this.caller, operations.countOperation(fields), fields);
+    return countKeys(this.runner, operations.countOperation(fields), fields);
   }
 
   async compareAndSet(
@@ -126,7 +126,7 @@ export class StoreClient implements api.Client {
     const condition = expected === undefined ? { version: 0 } : { value: bytesOf(expected, 'expected') };
     const compare = comparesOf({ key: keyOf(key, 'key'), ...condition }, 'compare');
     const success = [operations.putOperation(key, value, fields)];
-    const { outcome } = await this.caller.run({ type: 'txn', compare, success, failure: [] }, fields);
+    const { outcome } = await this.runner.run({ type: 'txn', compare, success, failure: [] }, fields);
     return resultAs('txn', outcome.result).succeeded;
   }
 
@@ -147,7 +147,7 @@ export class StoreClient implements api.Client {
   }
 
   watch(options?: api.WatchOptions): api.Watch {
-    return watchOf(this.caller, options);
+    return watchOf(this.runner, options);
   }
 
   /** A watch as the wire has it: whole revisions, and empty spans that show progress. It reads no start revision. */
@@ -169,23 +169,23 @@ export class StoreClient implements api.Client {
   }
 
   async status(options?: api.WaitOptions): Promise<api.Status> {
-    return fetchStatus(this.connection, ++this.statusQueries, this.caller.termsOf(optionsOf(options, WAIT_OPTIONS)));
+    return fetchStatus(this.connection, ++this.statusQueries, this.runner.termsOf(optionsOf(options, WAIT_OPTIONS)));
   }
 
   /** Like `status`, it works without a quorum. */
   async evidence(options?: api.WaitOptions): Promise<EvidenceSurvey> {
-    return fetchEvidence(this.connection, this.caller.termsOf(optionsOf(options, WAIT_OPTIONS)));
+    return fetchEvidence(this.connection, this.runner.termsOf(optionsOf(options, WAIT_OPTIONS)));
   }
 
   /** Like `status`, it works without a quorum and makes no block. */
   async activity(afterHeight: number, options?: api.WaitOptions): Promise<Activity> {
-    const terms = this.caller.termsOf(optionsOf(options, WAIT_OPTIONS));
+    const terms = this.runner.termsOf(optionsOf(options, WAIT_OPTIONS));
     return fetchActivity(this.connection, { id: ++this.statusQueries, afterHeight }, terms);
   }
 
   /** Runs one command as it is, without paging. A failure is thrown, with its `reason`. */
   async execute(command: Command, options?: api.CallOptions): Promise<Outcome> {
-    return (await this.caller.run(command, optionsOf(options, CALL_OPTIONS))).outcome;
+    return (await this.runner.run(command, optionsOf(options, CALL_OPTIONS))).outcome;
   }
 
   async close(): Promise<void> {

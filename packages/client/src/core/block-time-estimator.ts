@@ -6,9 +6,9 @@
 import { type Cluster, LIMITS, maxBlockAgeMs } from '@strongkv/wire';
 import { CLIENT_LIMITS } from '../limits.js';
 
-/** For the journey of a reading, and of the request that relies on it. */
+/** The time that a reading takes to arrive, and then the request that relies on it. */
 const DELAY_ALLOWANCE_MS = 2000;
-/** A write is not held back for a longer life than this, however patient its caller. */
+/** A write is not held back for a longer life than this, however long its timeout. */
 const AMPLE_LIFETIME_MS = 2 * 60_000;
 /** How long a request that ran vouches for the estimate that it was signed by. */
 const CONFIRMATION_MS = 60_000;
@@ -82,14 +82,14 @@ export class BlockTimeEstimator {
     return offsetMs === undefined ? undefined : Math.round(nowMs + offsetMs);
   }
 
-  /** It outlasts the call's patience, if the best guess is right. Undefined until a majority has given readings. */
-  expiryOfRead(patienceMs: number, nowMs: number): Expiry | undefined {
+  /** It outlasts the call's timeout, if the best guess is right. Undefined until a majority has given readings. */
+  expiryOfRead(timeoutMs: number, nowMs: number): Expiry | undefined {
     const offsetMs = this.bestOffset(nowMs);
-    return offsetMs === undefined ? undefined : this.expiryBy(offsetMs, patienceMs, nowMs);
+    return offsetMs === undefined ? undefined : this.expiryBy(offsetMs, timeoutMs, nowMs);
   }
 
-  /** No block can find it too early. Undefined until a read that is as patient has gone through the log. */
-  expiryOfWrite(patienceMs: number, nowMs: number): Expiry | undefined {
+  /** No block can find it too early. Undefined until a read with as long a timeout has gone through the log. */
+  expiryOfWrite(timeoutMs: number, nowMs: number): Expiry | undefined {
     const offsetMs = this.trustedOffset(nowMs);
     if (offsetMs === undefined) return undefined;
     // Block time never goes back, so what one block allows, no later one finds too early.
@@ -97,8 +97,8 @@ export class BlockTimeEstimator {
       this.reachedMs(nowMs) + LIMITS.expiryDistanceMs,
       this.confirmationAt(nowMs)?.expiresAtMs ?? 0,
     );
-    if (latestMs < nowMs + offsetMs + Math.min(patienceMs, AMPLE_LIFETIME_MS)) return undefined;
-    return { offsetMs, expiresAtMs: Math.min(this.expiryBy(offsetMs, patienceMs, nowMs).expiresAtMs, latestMs) };
+    if (latestMs < nowMs + offsetMs + Math.min(timeoutMs, AMPLE_LIFETIME_MS)) return undefined;
+    return { offsetMs, expiresAtMs: Math.min(this.expiryBy(offsetMs, timeoutMs, nowMs).expiresAtMs, latestMs) };
   }
 
   /** The best guess has moved since it was reckoned. */
@@ -114,8 +114,8 @@ export class BlockTimeEstimator {
     return claims.sort((a, b) => b - a)[this.cluster.faults] ?? -Infinity;
   }
 
-  private expiryBy(offsetMs: number, patienceMs: number, nowMs: number): Expiry {
-    const lifetimeMs = Math.ceil(Math.min(patienceMs + this.toleranceMs, LIMITS.expiryDistanceMs - this.toleranceMs));
+  private expiryBy(offsetMs: number, timeoutMs: number, nowMs: number): Expiry {
+    const lifetimeMs = Math.ceil(Math.min(timeoutMs + this.toleranceMs, LIMITS.expiryDistanceMs - this.toleranceMs));
     // A guess can be anything at all, and must still encode.
     return { offsetMs, expiresAtMs: Math.min(Math.round(nowMs + offsetMs) + lifetimeMs, Number.MAX_SAFE_INTEGER) };
   }

@@ -18,22 +18,22 @@ import { CLOSED, type Interruption, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { BlockTimeEstimator, Expiry } from './block-time-estimator.js';
 import { CongestionTracker } from './congestion-tracker.js';
-import type { CallTerms, ClientIdentity, ClientPorts, Settlement, Votes } from './ports.js';
+import type { CallResult, CallTerms, ClientIdentity, ClientPorts, Votes } from './ports.js';
 import { ReplicaTracker } from './replica-tracker.js';
-import { type Call, CallBatcher, type LaneKind, laneKindOf } from './requests/call-batcher.js';
+import { type Call, CallBatcher, type CallKind, callKindOf } from './requests/call-batcher.js';
 import { encodeCommand } from './requests/encode.js';
-import { InflightRequest, type Surroundings } from './requests/inflight-request.js';
-import * as excuses from './requests/no-result-errors.js';
+import { type EpochContext, InflightRequest } from './requests/inflight-request.js';
+import * as errors from './requests/no-result-errors.js';
 import { replyChecker } from './requests/reply-vote.js';
 import { RequestExpiry } from './requests/request-expiry.js';
 import type { SpanListener, WatchPoller } from './watches/watch-poller.js';
 import { type SpanQuery, WatchRegistry } from './watches/watch-registry.js';
 
 export class ClientCore {
-  private surroundings: Surroundings;
+  private context: EpochContext;
   private expiries: RequestExpiry;
   private readonly watches: WatchRegistry;
-  private readonly lanes: Record<LaneKind, CallBatcher> = {
+  private readonly batchers: Record<CallKind, CallBatcher> = {
     check: new CallBatcher('check'),
     urgent: new CallBatcher('urgent'),
     write: new CallBatcher('write'),
@@ -41,31 +41,31 @@ export class ClientCore {
     read: new CallBatcher('read'),
   };
   /** By request hash, in the order of their sequence numbers. */
-  private readonly flights = new Map<string, InflightRequest>();
+  private readonly inflight = new Map<string, InflightRequest>();
   private suspensions = 0;
   private pausedUntilMs = -Infinity;
   private nextSequence = 1;
   private sweepAtMs = Infinity;
   private wakeAtMs = Infinity;
-  private isLaunchDeferred = false;
+  private isSendDeferred = false;
   private isClosed = false;
 
   constructor(
     private readonly identity: ClientIdentity,
     private readonly ports: ClientPorts,
   ) {
-    this.surroundings = this.surroundingsIn(identity.cluster);
-    this.expiries = this.expiriesIn(this.surroundings);
-    this.watches = new WatchRegistry(identity, this.surroundings, () => this.sendSoon());
+    this.context = this.contextIn(identity.cluster);
+    this.expiries = this.expiriesIn(this.context);
+    this.watches = new WatchRegistry(identity, this.context, () => this.sendSoon());
   }
 
   /** In the latest epoch that is known. */
   get cluster(): Cluster {
-    return this.surroundings.cluster;
+    return this.context.cluster;
   }
 
-  private get roster(): ReplicaTracker {
-    return this.surroundings.roster;
+  private get replicas(): ReplicaTracker {
+    return this.context.replicas;
   }
 
   private get clock(): BlockTimeEstimator {
@@ -73,67 +73,67 @@ export class ClientCore {
   }
 
   get hasMajority(): boolean {
-    return this.roster.hasMajority;
+    return this.replicas.hasMajority;
   }
 
   get congestion(): CongestionTracker {
-    return this.surroundings.congestion;
+    return this.context.congestion;
   }
 
   /** So many replicas reject this client that the rest are no majority. */
   get isLockedOut(): boolean {
-    return this.roster.barsMajority(this.roster.rejections);
+    return this.replicas.barsMajority(this.replicas.rejections);
   }
 
   /** Says which replicas are out of reach, and why. */
   connectionError(): StrongKvError {
-    return excuses.notConnected(this.cluster, this.roster);
+    return errors.notConnected(this.cluster, this.replicas);
   }
 
   /** Throws StrongKvError if the call is refused. Otherwise `done` is called once, and not before this returns. */
-  submit(command: Command, terms: CallTerms, done: (settlement: Settlement) => void): Call {
+  submit(command: Command, terms: CallTerms, done: (settlement: CallResult) => void): Call {
     if (this.isClosed) throw unavailable(CLOSED);
     const encoded = encodeCommand(command);
     const { timeoutMs, maxTimeoutMs = 0, alone = false, isCheck } = terms;
-    const lane = this.lanes[isCheck ? 'check' : laneKindOf(command)];
+    const batcher = this.batchers[isCheck ? 'check' : callKindOf(command)];
     const nowMs = this.ports.now();
     const [deadlineMs, lastDeadlineMs] = [nowMs + timeoutMs, nowMs + Math.max(timeoutMs, maxTimeoutMs)];
     const call: Call = {
-      lane,
+      batcher,
       command: encoded,
       alone,
       timeoutMs,
       deadlineMs,
       lastDeadlineMs,
       done,
-      flightKey: undefined,
+      requestKey: undefined,
     };
-    lane.add(call);
+    batcher.add(call);
     this.sweepAtMs = Math.min(this.sweepAtMs, deadlineMs);
     this.wakeBy(deadlineMs);
-    this.launchSoon();
+    this.sendSoonIfReady();
     return call;
   }
 
   /** Ends a call at once, unless it has ended. A write that has left may still run. */
   cancel(call: Call, why: Interruption): void {
-    if (call.done) this.settle(call, { type: 'failed', error: excuses.interrupted(call, why) });
+    if (call.done) this.settle(call, { type: 'failed', error: errors.interrupted(call, why) });
   }
 
   /** Throws StrongKvError if the client is closed. The listener is not called before this returns. */
   watch(query: SpanQuery, listener: SpanListener): WatchPoller {
     if (this.isClosed) throw unavailable(CLOSED);
-    const follower = this.watches.open(query, listener);
+    const poller = this.watches.open(query, listener);
     this.wakeBy(this.watches.dueAtMs);
-    return follower;
+    return poller;
   }
 
   /** The writes that are submitted from now on do not leave until the function that it gives is called. */
   holdWrites(): () => void {
-    const release = this.lanes.write.hold();
+    const release = this.batchers.write.hold();
     return () => {
       release();
-      this.launchSoon();
+      this.sendSoonIfReady();
     };
   }
 
@@ -142,7 +142,7 @@ export class ClientCore {
     this.suspensions++;
     return () => {
       this.suspensions--;
-      this.launchSoon();
+      this.sendSoonIfReady();
     };
   }
 
@@ -164,7 +164,7 @@ export class ClientCore {
 
   /** The times are from the replica's Welcome. */
   linkUp(replica: number, timeMs: number, committedTimeMs?: number): void {
-    this.roster.markUp(replica);
+    this.replicas.markUp(replica);
     this.clock.forget(replica);
     this.clock.observe(replica, { timeMs, committedTimeMs }, this.ports.now());
     this.onLinkChange(replica);
@@ -172,7 +172,7 @@ export class ClientCore {
 
   /** Also for each failed attempt to connect. A StrongKvError with the code UNAUTHENTICATED counts as a rejection. */
   linkDown(replica: number, cause: unknown): void {
-    this.roster.markDown(replica, cause);
+    this.replicas.markDown(replica, cause);
     this.clock.forget(replica);
     this.onLinkChange(replica);
   }
@@ -181,57 +181,58 @@ export class ClientCore {
   follow(transitions: readonly Commit[]): void {
     const cluster = this.clusterAfter(transitions);
     if (cluster === this.cluster || this.isClosed) return;
-    this.surroundings = this.surroundingsIn(cluster);
-    this.expiries = this.expiriesIn(this.surroundings);
+    this.context = this.contextIn(cluster);
+    this.expiries = this.expiriesIn(this.context);
     // The same requests go to the new members, who remember the results of those that have run.
-    for (const flight of this.flights.values()) flight.restart(this.surroundings, this.ports.now());
-    this.watches.restart(this.surroundings);
+    for (const request of this.inflight.values()) request.restart(this.context, this.ports.now());
+    this.watches.restart(this.context);
     this.ports.enterEpoch(cluster);
   }
 
   receive(replica: number, message: ReplicaMessage): void {
     if (message.type === 'transitions') return this.follow(message.commits);
-    if (!this.roster.isUp(replica)) return;
+    if (!this.replicas.isUp(replica)) return;
     const nowMs = this.ports.now();
-    if (message.type === 'status') this.roster.noteStatus(replica, message);
+    if (message.type === 'status') this.replicas.noteStatus(replica, message);
     if (message.type === 'refusal' || message.type === 'status') {
       this.clock.observe(replica, message, nowMs);
-      this.launchSoon();
+      this.sendSoonIfReady();
     }
     if (message.type !== 'reply' && message.type !== 'refusal') return this.watches.receive(replica, message);
-    const flight = this.flights.get(toByteString(message.requestHash));
-    if (!flight) return;
-    if (message.type === 'reply') this.onReply(flight, replica, message, nowMs);
-    else this.onRefusal(flight, replica, message, nowMs);
+    const request = this.inflight.get(toByteString(message.requestHash));
+    if (!request) return;
+    if (message.type === 'reply') this.onReply(request, replica, message, nowMs);
+    else this.onRefusal(request, replica, message, nowMs);
   }
 
   tick(): void {
     const nowMs = this.ports.now();
     this.wakeAtMs = Infinity;
     if (nowMs >= this.sweepAtMs) this.sweep(nowMs);
-    for (const flight of this.flights.values()) {
-      if (this.expiries.isOver(flight, nowMs)) this.onExpired(flight);
-      else flight.tick(nowMs);
+    for (const request of this.inflight.values()) {
+      if (this.expiries.isOver(request, nowMs)) this.onExpired(request);
+      else request.tick(nowMs);
     }
     this.watches.tick(nowMs);
     this.wakeBy(this.watches.dueAtMs);
-    this.wakeBy(Math.min(this.sweepAtMs, ...[...this.flights.values()].map(({ dueAtMs }) => dueAtMs)));
+    this.wakeBy(Math.min(this.sweepAtMs, ...[...this.inflight.values()].map(({ dueAtMs }) => dueAtMs)));
   }
 
-  private surroundingsIn(cluster: Cluster): Surroundings {
+  private contextIn(cluster: Cluster): EpochContext {
     const { ports } = this;
-    const roster = new ReplicaTracker(cluster);
-    const congestion = new CongestionTracker(cluster, roster, ports);
-    return { cluster, ports, roster, congestion, checkReply: replyChecker({ ...this.identity, cluster }) };
+    const replicas = new ReplicaTracker(cluster);
+    const congestion = new CongestionTracker(cluster, replicas, ports);
+    return { cluster, ports, replicas, congestion, checkReply: replyChecker({ ...this.identity, cluster }) };
   }
 
-  private expiriesIn(around: Surroundings): RequestExpiry {
+  private expiriesIn(context: EpochContext): RequestExpiry {
     // The writes that wait for a probe would have met the same revocation.
-    const onProbed = (settlement: Settlement): void => {
-      if (settlement.type === 'agreed' || settlement.error.reason !== excuses.REVOKED) return;
-      for (const call of [...this.lanes.urgent.waiting(), ...this.lanes.write.waiting()]) this.settle(call, settlement);
+    const onProbed = (settlement: CallResult): void => {
+      if (settlement.type === 'agreed' || settlement.error.reason !== errors.REVOKED) return;
+      for (const call of [...this.batchers.urgent.waiting(), ...this.batchers.write.waiting()])
+        this.settle(call, settlement);
     };
-    return new RequestExpiry(around, (probe, terms) =>
+    return new RequestExpiry(context, (probe, terms) =>
       this.isClosed ? undefined : this.submit(probe, terms, onProbed),
     );
   }
@@ -245,44 +246,45 @@ export class ClientCore {
     }
   }
 
-  private launchSoon(): void {
-    if (!this.isLaunchDeferred && Object.values(this.lanes).some((lane) => lane.canLaunch)) this.sendSoon();
+  private sendSoonIfReady(): void {
+    if (!this.isSendDeferred && Object.values(this.batchers).some((batcher) => batcher.canSend)) this.sendSoon();
   }
 
   /** Watches go first: a lock's is then closed before its release runs, and no replica signs that event. */
   private sendSoon(): void {
-    if (this.isLaunchDeferred) return;
-    this.isLaunchDeferred = true;
+    if (this.isSendDeferred) return;
+    this.isSendDeferred = true;
     this.ports.defer(() => {
-      this.isLaunchDeferred = false;
+      this.isSendDeferred = false;
       this.watches.flush();
-      this.launchAll();
+      this.sendAll();
     });
   }
 
   /** Without a majority nothing leaves, so that a write which then times out has surely changed nothing. */
-  private launchAll(): void {
-    if (this.isLockedOut) return this.cancelAll(excuses.rejected(this.roster));
+  private sendAll(): void {
+    if (this.isLockedOut) return this.cancelAll(errors.rejected(this.replicas));
     const nowMs = this.ports.now();
     if (nowMs >= this.sweepAtMs) this.sweep(nowMs);
-    if (!this.roster.hasMajority) return;
-    const { check, urgent } = this.lanes;
-    for (const lane of this.suspensions > 0 ? [check, urgent] : Object.values(this.lanes)) this.launchFrom(lane, nowMs);
+    if (!this.replicas.hasMajority) return;
+    const { check, urgent } = this.batchers;
+    for (const batcher of this.suspensions > 0 ? [check, urgent] : Object.values(this.batchers))
+      this.sendFrom(batcher, nowMs);
   }
 
-  private launchFrom(lane: CallBatcher, nowMs: number): void {
-    while (lane.canLaunch) {
-      const calls = lane.nextBatch();
-      const flyingBytes = Object.values(this.lanes).reduce((sum, each) => sum + each.flyingBytes, 0);
-      const expiry = this.expiries.choose(lane, calls, flyingBytes, nowMs);
+  private sendFrom(batcher: CallBatcher, nowMs: number): void {
+    while (batcher.canSend) {
+      const calls = batcher.nextBatch();
+      const inflightBytes = Object.values(this.batchers).reduce((sum, each) => sum + each.inflightBytes, 0);
+      const expiry = this.expiries.choose(batcher, calls, inflightBytes, nowMs);
       if (!expiry) return;
-      this.launch(lane, calls, expiry, nowMs);
+      this.sendBatch(batcher, calls, expiry, nowMs);
     }
   }
 
-  private launch(lane: CallBatcher, calls: readonly Call[], expiry: Expiry, nowMs: number): void {
+  private sendBatch(batcher: CallBatcher, calls: readonly Call[], expiry: Expiry, nowMs: number): void {
     const { cluster, signer, session } = this.identity;
-    for (const call of calls) lane.remove(call);
+    for (const call of calls) batcher.remove(call);
     const sequence = this.nextSequence++;
     const head = {
       clusterId: cluster.id,
@@ -293,141 +295,141 @@ export class ClientCore {
       releaseBelow: this.oldestWrite() ?? sequence,
     };
     const commands = calls.map(({ command }) => command.bytes);
-    const { signed: request, hash } = signEncodedRequest(head, commands, signer);
+    const { signed, hash } = signEncodedRequest(head, commands, signer);
     const key = toByteString(hash);
-    for (const call of calls) call.flightKey = key;
-    const manifest = { key, request, sequence, lane, calls, sentAtMs: nowMs, expiry };
-    const flight = new InflightRequest(this.surroundings, manifest);
-    this.flights.set(key, flight);
-    lane.occupyWindow(request.payload.length);
-    this.wakeBy(flight.dueAtMs);
+    for (const call of calls) call.requestKey = key;
+    const sent = { key, signed, sequence, batcher, calls, sentAtMs: nowMs, expiry };
+    const request = new InflightRequest(this.context, sent);
+    this.inflight.set(key, request);
+    batcher.occupyWindow(signed.payload.length);
+    this.wakeBy(request.dueAtMs);
   }
 
   /** Reads are not remembered, so one that lingers need not hold back the release of later results. */
   private oldestWrite(): number | undefined {
-    for (const { manifest } of this.flights.values()) if (manifest.lane.writes) return manifest.sequence;
+    for (const { sent } of this.inflight.values()) if (sent.batcher.writes) return sent.sequence;
     return undefined;
   }
 
   private onLinkChange(replica: number): void {
-    if (this.isLockedOut) return this.cancelAll(excuses.rejected(this.roster));
+    if (this.isLockedOut) return this.cancelAll(errors.rejected(this.replicas));
     this.watches.onLinkChange(replica);
-    for (const flight of this.flights.values()) {
-      flight.onLinkChange(replica, this.ports.now());
-      this.wakeBy(flight.dueAtMs);
+    for (const request of this.inflight.values()) {
+      request.onLinkChange(replica, this.ports.now());
+      this.wakeBy(request.dueAtMs);
     }
-    this.launchSoon();
+    this.sendSoonIfReady();
   }
 
-  private onReply(flight: InflightRequest, replica: number, reply: Reply, nowMs: number): void {
-    const votes = flight.onReply(replica, reply, nowMs);
-    if (votes && reply.ordered) this.clock.confirm(flight.manifest.expiry, nowMs);
-    if (votes) this.onAgreed(flight, reply, votes);
-    else this.wakeBy(flight.dueAtMs);
+  private onReply(request: InflightRequest, replica: number, reply: Reply, nowMs: number): void {
+    const votes = request.onReply(replica, reply, nowMs);
+    if (votes && reply.ordered) this.clock.confirm(request.sent.expiry, nowMs);
+    if (votes) this.onAgreed(request, reply, votes);
+    else this.wakeBy(request.dueAtMs);
   }
 
-  private onAgreed(flight: InflightRequest, reply: Reply, votes: Votes): void {
-    const { request, calls, lane, sentAtMs } = flight.manifest;
+  private onAgreed(request: InflightRequest, reply: Reply, votes: Votes): void {
+    const { signed, calls, batcher, sentAtMs } = request.sent;
     const outcomes = outcomesOf(reply);
-    const proof = { request, votes };
-    this.retire(flight);
+    const proof = { request: signed, votes };
+    this.retire(request);
     for (const [index, call] of calls.entries()) {
       const outcome = outcomes[index];
-      if (!outcome) this.cancel(call, excuses.UNREADABLE);
+      if (!outcome) this.cancel(call, errors.UNREADABLE);
       else if (outcome.result.type !== 'skipped') this.settle(call, { type: 'agreed', outcome, proof, sentAtMs });
-      else if (call.done) this.requeue(lane, call);
+      else if (call.done) this.requeue(batcher, call);
     }
   }
 
-  private onRefusal(flight: InflightRequest, replica: number, refusal: Refusal, nowMs: number): void {
-    const { lane, calls } = flight.manifest;
-    flight.onRefusal(replica, refusal, nowMs);
-    if (this.roster.barsMajority(flight.countRefusals('UNKNOWN_KEY')) && !(lane.writes && flight.hasReplies)) {
+  private onRefusal(request: InflightRequest, replica: number, refusal: Refusal, nowMs: number): void {
+    const { batcher, calls } = request.sent;
+    request.onRefusal(replica, refusal, nowMs);
+    if (this.replicas.barsMajority(request.countRefusals('UNKNOWN_KEY')) && !(batcher.writes && request.hasReplies)) {
       // One of them is honest. It knew the key when it let us in, and it answers what it has run even after a
       // revocation. So the revocation came first.
-      for (const call of calls) this.settle(call, { type: 'failed', error: excuses.revoked() });
-    } else if (!lane.writes && this.expiries.isWrong(flight, nowMs)) {
-      this.onExpired(flight);
+      for (const call of calls) this.settle(call, { type: 'failed', error: errors.revoked() });
+    } else if (!batcher.writes && this.expiries.isWrong(request, nowMs)) {
+      this.onExpired(request);
     } else {
-      this.wakeBy(flight.dueAtMs);
+      this.wakeBy(request.dueAtMs);
     }
   }
 
   /** A read can be signed anew. A write cannot: it may have run, and would then run twice. */
-  private onExpired(flight: InflightRequest): void {
-    const { lane, calls } = flight.manifest;
-    const why = excuses.unanswered(this.roster, flight);
-    this.retire(flight);
+  private onExpired(request: InflightRequest): void {
+    const { batcher, calls } = request.sent;
+    const why = errors.unanswered(this.replicas, request);
+    this.retire(request);
     for (const call of calls) {
-      if (lane.writes) this.cancel(call, why);
-      else if (call.done) this.requeue(lane, call);
+      if (batcher.writes) this.cancel(call, why);
+      else if (call.done) this.requeue(batcher, call);
     }
   }
 
-  private requeue(lane: CallBatcher, call: Call): void {
-    lane.takeBack(call);
+  private requeue(batcher: CallBatcher, call: Call): void {
+    batcher.takeBack(call);
     // A callback of the same request may have closed the client while this call was in no queue.
     if (this.isClosed) this.cancel(call, CLOSED);
-    else this.launchSoon();
+    else this.sendSoonIfReady();
   }
 
-  private settle(call: Call, settlement: Settlement): void {
+  private settle(call: Call, settlement: CallResult): void {
     const { done } = call;
     if (!done) return;
     call.done = undefined;
-    const flight = this.flightOf(call);
-    if (call.flightKey === undefined) call.lane.remove(call);
-    else if (flight && --flight.openCalls === 0) this.retire(flight);
+    const request = this.requestOf(call);
+    if (call.requestKey === undefined) call.batcher.remove(call);
+    else if (request && --request.openCalls === 0) this.retire(request);
     done(settlement);
   }
 
-  private retire({ manifest }: InflightRequest): void {
-    this.flights.delete(manifest.key);
-    manifest.lane.leaveWindow(manifest.request.payload.length);
-    this.launchSoon();
+  private retire({ sent }: InflightRequest): void {
+    this.inflight.delete(sent.key);
+    sent.batcher.leaveWindow(sent.signed.payload.length);
+    this.sendSoonIfReady();
   }
 
   /** One pass over all calls in place of a timer for each. */
   private sweep(nowMs: number): void {
-    const excusedUntilMs = Math.max(this.congestion.lastAtMs, this.pausedUntilMs);
-    const excuseByFlight = new Map<InflightRequest | undefined, Interruption>();
+    const delayedUntilMs = Math.max(this.congestion.lastAtMs, this.pausedUntilMs);
+    const causeByRequest = new Map<InflightRequest | undefined, Interruption>();
     const overdue = new Map<Call, Interruption>();
     let nextMs = Infinity;
     for (const call of this.openCalls()) {
-      if (call.deadlineMs <= nowMs) call.deadlineMs = Math.min(excusedUntilMs + call.timeoutMs, call.lastDeadlineMs);
+      if (call.deadlineMs <= nowMs) call.deadlineMs = Math.min(delayedUntilMs + call.timeoutMs, call.lastDeadlineMs);
       if (call.deadlineMs > nowMs) {
         nextMs = Math.min(nextMs, call.deadlineMs);
         continue;
       }
-      const flight = this.flightOf(call);
-      const why = excuseByFlight.get(flight) ?? this.excuseForTimeout(flight, nowMs);
-      excuseByFlight.set(flight, why);
+      const request = this.requestOf(call);
+      const why = causeByRequest.get(request) ?? this.causeOfTimeout(request, nowMs);
+      causeByRequest.set(request, why);
       overdue.set(call, why);
     }
     this.sweepAtMs = Math.max(nextMs, nowMs + CLIENT_LIMITS.sweepMs);
     for (const [call, why] of overdue) this.cancel(call, why);
   }
 
-  private excuseForTimeout(flight: InflightRequest | undefined, nowMs: number): Interruption {
-    if (!this.roster.hasMajority) return excuses.noMajority(this.cluster, this.roster);
-    if (flight) return excuses.unanswered(this.roster, flight);
-    const probe = this.expiries.probe && this.flightOf(this.expiries.probe);
-    if (probe && this.clock.estimate(nowMs) === undefined) return excuses.CLOCKS_DISAGREE;
-    return probe ? excuses.timeUnconfirmed(this.roster, probe) : excuses.STILL_QUEUED;
+  private causeOfTimeout(request: InflightRequest | undefined, nowMs: number): Interruption {
+    if (!this.replicas.hasMajority) return errors.noMajority(this.cluster, this.replicas);
+    if (request) return errors.unanswered(this.replicas, request);
+    const probe = this.expiries.probe && this.requestOf(this.expiries.probe);
+    if (probe && this.clock.estimate(nowMs) === undefined) return errors.CLOCKS_DISAGREE;
+    return probe ? errors.timeUnconfirmed(this.replicas, probe) : errors.STILL_QUEUED;
   }
 
   private cancelAll(why: Interruption): void {
     for (const call of this.openCalls()) this.cancel(call, why);
-    this.watches.failAll(excuses.withoutEffect(why));
+    this.watches.failAll(errors.withoutEffect(why));
   }
 
   private openCalls(): Call[] {
-    const flying = [...this.flights.values()].flatMap(({ manifest }) => manifest.calls.filter(({ done }) => done));
-    return flying.concat(...Object.values(this.lanes).map((lane) => [...lane.waiting()]));
+    const sentCalls = [...this.inflight.values()].flatMap(({ sent }) => sent.calls.filter(({ done }) => done));
+    return sentCalls.concat(...Object.values(this.batchers).map((batcher) => [...batcher.waiting()]));
   }
 
-  private flightOf({ flightKey }: Call): InflightRequest | undefined {
-    return flightKey === undefined ? undefined : this.flights.get(flightKey);
+  private requestOf({ requestKey }: Call): InflightRequest | undefined {
+    return requestKey === undefined ? undefined : this.inflight.get(requestKey);
   }
 
   /** Only an earlier time moves the timer: a tick too many is cheaper than a timer for each request. */

@@ -10,7 +10,7 @@ const NEVER: LinkCongestion = { atMs: -Infinity, lagMs: 0 };
 export class CongestionTracker {
   constructor(
     private readonly cluster: Cluster,
-    private readonly roster: ReplicaTracker,
+    private readonly replicas: ReplicaTracker,
     private readonly ports: ClientPorts,
   ) {}
 
@@ -39,7 +39,7 @@ export class CongestionTracker {
   }
 
   private links(): LinkCongestion[] {
-    const up = [...this.cluster.members.keys()].filter((replica) => this.roster.isUp(replica));
+    const up = [...this.cluster.members.keys()].filter((replica) => this.replicas.isUp(replica));
     return up.map((replica) => this.of(replica));
   }
 

@@ -67,4 +67,4 @@ export interface Agreed {
   readonly sentAtMs: number;
 }
 
-export type Settlement = Agreed | { readonly type: 'failed'; readonly error: StrongKvError };
+export type CallResult = Agreed | { readonly type: 'failed'; readonly error: StrongKvError };

@@ -5,7 +5,7 @@ import { CLIENT_LIMITS, delayMs } from '../limits.js';
 /** The share of one answer in a replica's lag. A single slow answer costs an honest replica nothing. */
 const LAG_WEIGHT = 1 / 8;
 
-interface Standing {
+interface ReplicaState {
   /** Undefined while its link is up. */
   problem: string | undefined;
   /** It turned our key away, or is not the replica that the cluster file names. */
@@ -19,11 +19,11 @@ interface Standing {
 }
 
 export class ReplicaTracker {
-  private readonly standings: Standing[];
+  private readonly states: ReplicaState[];
 
   constructor(private readonly cluster: Cluster) {
     const problem = 'it has not answered yet';
-    this.standings = cluster.members.map(() => ({
+    this.states = cluster.members.map(() => ({
       problem,
       rejects: false,
       distrustedUntilMs: -Infinity,
@@ -41,7 +41,7 @@ export class ReplicaTracker {
     return this.count(({ rejects }) => rejects);
   }
 
-  /** Such a number is more than t. It is also more than can lag behind a grant that a majority has confirmed. */
+  /** Whether the other replicas are no majority. So many include an honest one that has seen every confirmed grant. */
   barsMajority(replicas: number): boolean {
     const { members, quorums } = this.cluster;
     return members.length - replicas < quorums.majority;
@@ -61,32 +61,32 @@ export class ReplicaTracker {
   }
 
   isUp(replica: number): boolean {
-    return replica in this.standings && this.problemOf(replica) === undefined;
+    return replica in this.states && this.problemOf(replica) === undefined;
   }
 
   problemOf(replica: number): string | undefined {
-    return this.standings[replica]?.problem;
+    return this.states[replica]?.problem;
   }
 
   /** Whether to wait for its answer to a read that skips the log. */
   isPrompt(replica: number, nowMs: number): boolean {
-    return this.isUp(replica) && nowMs >= (this.standings[replica]?.distrustedUntilMs ?? 0);
+    return this.isUp(replica) && nowMs >= (this.states[replica]?.distrustedUntilMs ?? 0);
   }
 
   /** Only time ends the distrust. If a good answer did, a liar could make every second read wait. */
   markLate(replica: number, nowMs: number): void {
-    const standing = this.standings[replica];
-    if (!standing || nowMs < standing.distrustedUntilMs) return;
-    if (nowMs > standing.distrustedUntilMs + CLIENT_LIMITS.distrust.maxMs) standing.lapses = 0;
-    standing.distrustedUntilMs = nowMs + delayMs(CLIENT_LIMITS.distrust, standing.lapses++);
+    const state = this.states[replica];
+    if (!state || nowMs < state.distrustedUntilMs) return;
+    if (nowMs > state.distrustedUntilMs + CLIENT_LIMITS.distrust.maxMs) state.lapses = 0;
+    state.distrustedUntilMs = nowMs + delayMs(CLIENT_LIMITS.distrust, state.lapses++);
   }
 
   /** Catches the replica that never misses the wait, but makes every read sit through most of it. */
   noteLag(replica: number, lagMs: number, nowMs: number): void {
-    const standing = this.standings[replica];
-    if (!standing) return;
-    standing.lagMs += LAG_WEIGHT * (lagMs - standing.lagMs);
-    if (standing.lagMs > this.cluster.deltaMs / 3) this.markLate(replica, nowMs);
+    const state = this.states[replica];
+    if (!state) return;
+    state.lagMs += LAG_WEIGHT * (lagMs - state.lagMs);
+    if (state.lagMs > this.cluster.deltaMs / 3) this.markLate(replica, nowMs);
   }
 
   /** Names each replica that has a problem. `problemWhileUp` gives that of a reachable one. */
@@ -95,18 +95,18 @@ export class ReplicaTracker {
     for (const [replica, { id, address }] of this.cluster.members.entries()) {
       const problem = this.problemOf(replica) ?? problemWhileUp(replica);
       if (!problem) continue;
-      const obstacle = this.isUp(replica) && this.standings[replica]?.obstacle;
+      const obstacle = this.isUp(replica) && this.states[replica]?.obstacle;
       const text = obstacle ? `${problem} (it reports: ${obstacle})` : problem;
       namesByProblem.set(text, [...(namesByProblem.get(text) ?? []), `${id} (${address})`]);
     }
     return [...namesByProblem].map(([problem, names]) => `${names.join(', ')}: ${problem}`).join('; ');
   }
 
-  private count(holds: (standing: Standing) => boolean): number {
-    return this.standings.reduce((count, standing) => count + Number(holds(standing)), 0);
+  private count(holds: (state: ReplicaState) => boolean): number {
+    return this.states.reduce((count, state) => count + Number(holds(state)), 0);
   }
 
-  private update(replica: number, change: Partial<Standing>): void {
-    Object.assign(this.standings[replica] ?? {}, change);
+  private update(replica: number, change: Partial<ReplicaState>): void {
+    Object.assign(this.states[replica] ?? {}, change);
   }
 }

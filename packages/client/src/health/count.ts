@@ -3,7 +3,7 @@ import { toleranceOf } from '@strongkv/wire';
 import type { Dispute, Fault, ReplicaStatus, Status, Tolerance } from '../types/index.js';
 
 type Pair = readonly [string, string];
-type Judged = { readonly id: string; readonly fault: Fault | null };
+type Assessed = { readonly id: string; readonly fault: Fault | null };
 
 export const PROVEN_LIAR: Fault = { cause: 'liar', detail: 'it has signed what no honest replica would' };
 
@@ -15,7 +15,7 @@ export const stopsVotes = ({ cause }: Fault): boolean => cause !== 'late' && cau
  * faulty end, so whatever liars claim, this is never more than the faults that there are.
  */
 export function countFaults(
-  members: readonly Judged[],
+  members: readonly Assessed[],
   disputes: readonly Dispute[],
   counts: (fault: Fault) => boolean = () => true,
 ): number {
@@ -24,7 +24,7 @@ export function countFaults(
   return members.length - rest.length + smallestCover(open.map(({ between }) => between));
 }
 
-export function canCommit(members: readonly Judged[], disputes: readonly Dispute[], faults: number): boolean {
+export function canCommit(members: readonly Assessed[], disputes: readonly Dispute[], faults: number): boolean {
   return countFaults(members, disputes, stopsVotes) <= faults;
 }
 

@@ -36,7 +36,7 @@ export class ClusterConnection implements Route {
   /** To the members, and then to the observers. Replaced with each epoch. */
   links: readonly ReplicaLink[];
   private readonly identity: ClientIdentity;
-  private readonly alarm = new DeadlineTimer(() => this.awake(() => this.core.tick()));
+  private readonly timer = new DeadlineTimer(() => this.awake(() => this.core.tick()));
   private readonly bypass = new RenewalBypass(this, () => new ClusterConnection(this.cluster, this.signer));
   private readonly suspensions = new Set<Promise<void>>();
   private readonly observers = new Set<LinkObserver>();
@@ -51,7 +51,7 @@ export class ClusterConnection implements Route {
     this.core = new ClientCore(this.identity, {
       now,
       defer: (run) => defer(() => this.awake(run)),
-      wakeAt: (atMs) => this.alarm.set(atMs),
+      wakeAt: (atMs) => this.timer.set(atMs),
       send: (replica, frame) => this.links[replica]?.send(frame),
       enterEpoch: () => this.relink(),
       congestionOf: (replica) => this.links[replica]?.congestion,
@@ -121,13 +121,13 @@ export class ClusterConnection implements Route {
   }
 
   /**
-   * Shows `isDone` every event of the links, until it returns true or the time or the patience is up. The patience
+   * Shows `isDone` every event of the links, until it returns true, the call times out, or `slowestMs` is over. That
    * starts again while the links are congested, and so does a timeout that has a `maxTimeoutMs`.
    */
   observeUntil(
     isDone: (replica: number, event: LinkEvent) => boolean,
     { timeoutMs, maxTimeoutMs = 0, signal }: Terms,
-    patienceMs?: number,
+    slowestMs?: number,
   ): Promise<void> {
     return new Promise((resolve, reject) => {
       this.pauses.check();
@@ -139,20 +139,20 @@ export class ClusterConnection implements Route {
         else resolve();
       };
       const lastDeadlineMs = now() + maxTimeoutMs;
-      const alarm: DeadlineTimer = new DeadlineTimer(() => {
+      const timer: DeadlineTimer = new DeadlineTimer(() => {
         const deadlineMs = Math.min(this.core.congestion.lastAtMs + timeoutMs, lastDeadlineMs);
-        if (now() < deadlineMs) alarm.set(deadlineMs);
+        if (now() < deadlineMs) timer.set(deadlineMs);
         else end();
       });
-      const patience: DeadlineTimer = new DeadlineTimer(() => {
-        if (this.core.congestion.isDraining(now())) patience.setPatience(patienceMs ?? 0);
+      const slowest: DeadlineTimer = new DeadlineTimer(() => {
+        if (this.core.congestion.isDraining(now())) slowest.setIgnoringPauses(slowestMs ?? 0);
         else end();
       });
-      alarm.set(now() + timeoutMs);
-      if (patienceMs !== undefined) patience.setPatience(patienceMs);
+      timer.set(now() + timeoutMs);
+      if (slowestMs !== undefined) slowest.setIgnoringPauses(slowestMs);
       const stops = [
-        () => alarm.clear(),
-        () => patience.clear(),
+        () => timer.clear(),
+        () => slowest.clear(),
         this.observe((replica, event) => isDone(replica, event) && end()),
         onAbort(this.closed, () => end(unavailable(CLOSED))),
         signal && onAbort(signal, () => end(unavailable(aborted(signal.reason)))),
@@ -176,7 +176,7 @@ export class ClusterConnection implements Route {
     this.core.close();
     this.closing.abort();
     for (const link of this.links) link.close();
-    this.alarm.clear();
+    this.timer.clear();
     this.pauses.stop();
     this.bypass.close();
   }

@@ -13,7 +13,7 @@ export interface Pause {
 
 export class PauseDetector {
   private readonly listeners: ((pause: Pause) => void)[] = [];
-  private readonly alarm = new DeadlineTimer(() => this.poll());
+  private readonly timer = new DeadlineTimer(() => this.poll());
   /** How far the wall clock went on alone, oldest first. */
   private readonly jumps: { readonly atMs: number; lengthMs: number }[] = [];
   private monotonicMs = now();
@@ -46,11 +46,11 @@ export class PauseDetector {
   }
 
   stop(): void {
-    this.alarm.clear();
+    this.timer.clear();
   }
 
   private poll(): void {
-    this.alarm.set(now() + CLIENT_LIMITS.pause.checkMs);
+    this.timer.set(now() + CLIENT_LIMITS.pause.checkMs);
     this.check();
   }
 

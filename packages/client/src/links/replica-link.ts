@@ -47,7 +47,7 @@ interface Opening {
   readonly socket: Socket;
   readonly handshake: DialerHandshake;
   readonly sinceMs: number;
-  readonly patienceMs: number;
+  readonly waitMs: number;
 }
 
 interface Up {
@@ -62,7 +62,7 @@ interface Up {
 
 export class ReplicaLink {
   private state: State = { type: 'resting' };
-  private readonly alarm = new DeadlineTimer(() => this.ifUnchanged(() => this.onAlarm()));
+  private readonly timer = new DeadlineTimer(() => this.ifUnchanged(() => this.onAlarm()));
   private readonly timing = new DeadlineTimer(() => this.timeIfDue());
   private readonly silence = new DeadlineTimer(() => this.fail('it stopped answering'));
   private readonly silenceLimit = new SilenceLimit(CLIENT_LIMITS.heartbeatMs, CLIENT_LIMITS.silentHeartbeats);
@@ -71,7 +71,7 @@ export class ReplicaLink {
   private readonly overdueEnd = new DeadlineTimer(() => this.dropOverdue());
   private failures = 0;
   /** Doubles each time that it runs out, until a welcome comes. */
-  private welcomePatienceMs: number = CLIENT_LIMITS.handshakeMs;
+  private welcomeWaitMs: number = CLIENT_LIMITS.handshakeMs;
 
   constructor(
     private readonly identity: ClientIdentity,
@@ -107,7 +107,7 @@ export class ReplicaLink {
         if (this.socket === socket) this.ifUnchanged(() => this.fail(problem));
       },
     });
-    this.open({ type: 'dialling', socket, handshake, sinceMs: now(), patienceMs: CLIENT_LIMITS.handshakeMs });
+    this.open({ type: 'dialling', socket, handshake, sinceMs: now(), waitMs: CLIENT_LIMITS.handshakeMs });
   }
 
   send(frame: Uint8Array): void {
@@ -149,19 +149,19 @@ export class ReplicaLink {
 
   private open(state: Opening): void {
     this.state = state;
-    this.alarm.setPatience(state.patienceMs);
+    this.timer.setIgnoringPauses(state.waitMs);
   }
 
   private onHandshakeTimeout(state: Opening): void {
     const { cluster } = this.identity;
-    if (state.type === 'greeting') this.welcomePatienceMs = Math.min(2 * state.patienceMs, handshakeLimitMs(cluster));
+    if (state.type === 'greeting') this.welcomeWaitMs = Math.min(2 * state.waitMs, handshakeLimitMs(cluster));
     else if (this.overdue === undefined) {
       const { leastMs, deltas } = CLIENT_LIMITS.blockingAttempt;
       this.overdue = state;
       this.overdueEnd.set(now() + (DIALS_IN_TURN ? leastMs + deltas * cluster.deltaMs : handshakeLimitMs(cluster)));
       this.state = { type: 'resting' };
     }
-    this.fail(`it did not finish the handshake within ${Math.round(state.patienceMs)} ms`);
+    this.fail(`it did not finish the handshake within ${Math.round(state.waitMs)} ms`);
   }
 
   private resumeOverdue(): void {
@@ -206,17 +206,17 @@ export class ReplicaLink {
       if (!hello) return;
       this.dropOverdue();
       // The challenge took at least two round trips, and the welcome takes one.
-      const patienceMs = Math.max(this.welcomePatienceMs, 2 * (now() - state.sinceMs));
-      this.open({ ...state, type: 'greeting', sinceMs: now(), patienceMs });
+      const waitMs = Math.max(this.welcomeWaitMs, 2 * (now() - state.sinceMs));
+      this.open({ ...state, type: 'greeting', sinceMs: now(), waitMs });
       state.socket.send(hello);
     } else if (state.type === 'greeting') {
       const welcome = this.parse(() => state.handshake.finish(frame));
       if (!welcome) return;
       const [meter, reassembler] = [new CongestionMeter(now() - state.sinceMs), new FragmentReassembler()];
-      this.welcomePatienceMs = CLIENT_LIMITS.handshakeMs;
+      this.welcomeWaitMs = CLIENT_LIMITS.handshakeMs;
       this.silenceLimit.onNewLink(meter.roundTripMs);
       this.state = { type: 'up', socket: state.socket, meter, reassembler, beatAtMs: now(), awaited: undefined };
-      this.alarm.set(now() + CLIENT_LIMITS.heartbeatMs);
+      this.timer.set(now() + CLIENT_LIMITS.heartbeatMs);
       events.onUp(welcome);
     }
   }
@@ -232,7 +232,7 @@ export class ReplicaLink {
 
   private awaitSignOfLife({ meter }: Up): void {
     const { silenceMs, busySilenceMs } = CLIENT_LIMITS.pause;
-    this.silence.setPatience((meter.hasBulk ? busySilenceMs : silenceMs) + 2 * meter.roundTripMs);
+    this.silence.setIgnoringPauses((meter.hasBulk ? busySilenceMs : silenceMs) + 2 * meter.roundTripMs);
   }
 
   /** Follows many bytes with a heartbeat, whose delay shows whether they fill the link. */
@@ -277,7 +277,7 @@ export class ReplicaLink {
     // Only a link that has lasted resets the backoff, or a replica that lets us in and hangs up would keep us busy.
     this.failures = 0;
     this.sendHeartbeat(state);
-    this.alarm.set(now() + CLIENT_LIMITS.heartbeatMs);
+    this.timer.set(now() + CLIENT_LIMITS.heartbeatMs);
   }
 
   private fail(cause: StrongKvError | string): void {
@@ -286,7 +286,7 @@ export class ReplicaLink {
     this.leave({ type: 'resting' });
     // Clients that lost a replica together should not come back together.
     const jitter = 0.5 + Math.random() / 2;
-    this.alarm.set(now() + (wasStale ? 0 : jitter * delayMs(CLIENT_LIMITS.redial, this.failures++)));
+    this.timer.set(now() + (wasStale ? 0 : jitter * delayMs(CLIENT_LIMITS.redial, this.failures++)));
     this.events.onDown(
       typeof cause === 'string' ? new StrongKvError('UNAVAILABLE', printable(cause)) : cause,
       wasStale,
@@ -296,6 +296,6 @@ export class ReplicaLink {
   private leave(next: State): void {
     this.socket?.destroy();
     this.state = next;
-    for (const alarm of [this.alarm, this.timing, this.silence]) alarm.clear();
+    for (const timer of [this.timer, this.timing, this.silence]) timer.clear();
   }
 }

@@ -12,8 +12,8 @@ export interface Answered<Answer> {
   readonly answeredAtMs: number;
 }
 
-type Said<Answer> = Answered<Answer> | { readonly problem: string };
-export type Response<Answer> = Said<Answer> & { readonly member: Member };
+type TimedAnswer<Answer> = Answered<Answer> | { readonly problem: string };
+export type Response<Answer> = TimedAnswer<Answer> & { readonly member: Member };
 
 /** One response for each member and observer. `pick` recognises the answer among a replica's messages. */
 export async function survey<Answer>(
@@ -24,7 +24,7 @@ export async function survey<Answer>(
 ): Promise<Response<Answer>[]> {
   const { links, core, cluster } = connection;
   const frame = ClientMessage.encode(question);
-  const responses = new Map<number, Said<Answer>>();
+  const responses = new Map<number, TimedAnswer<Answer>>();
   const askedAtMs = new Map<number, number>();
   const ask = (replica: number): void => {
     if (!askedAtMs.has(replica)) askedAtMs.set(replica, now());

@@ -6,17 +6,17 @@ import type { Election, Entry, Leadership, WaitOptions } from '../types/index.js
 import { waitForTurn } from './lock.js';
 import { keyDeleted, type LockContender } from './lock-contender.js';
 import type { LockQueue } from './lock-queue.js';
-import { followFirst } from './observe-leaders.js';
+import { watchFirst } from './observe-leaders.js';
 
-export function electionOf(line: LockQueue): Election {
+export function electionOf(queue: LockQueue): Election {
   return {
     async campaign(value, options) {
-      return leadershipOf(line, await waitForTurn(line, copyBytes(bytesOf(value, 'value')), options));
+      return leadershipOf(queue, await waitForTurn(queue, copyBytes(bytesOf(value, 'value')), options));
     },
     async leader(options) {
-      return line.readFirst(checked(options));
+      return queue.readFirst(checked(options));
     },
-    observe: (options) => observe(line, checked(options)),
+    observe: (options) => observe(queue, checked(options)),
   };
 }
 
@@ -25,29 +25,29 @@ function checked(options: WaitOptions | undefined): WaitOptions {
   return { ...options };
 }
 
-function leadershipOf(line: LockQueue, place: LockContender): Leadership {
-  const { key, token, held, signal, lease } = place;
+function leadershipOf(queue: LockQueue, contender: LockContender): Leadership {
+  const { key, token, held, signal, lease } = contender;
   return {
     ...{ key, token, held, signal },
     async proclaim(value, options) {
       signal.throwIfAborted();
-      const { succeeded } = await line.kv.txn({ compare: [held], success: [{ put: { key, value, lease } }] }, options);
+      const { succeeded } = await queue.kv.txn({ compare: [held], success: [{ put: { key, value, lease } }] }, options);
       if (!succeeded) throw keyDeleted();
     },
-    resign: (options) => place.leave(options),
+    resign: (options) => contender.leave(options),
   };
 }
 
-async function* observe(line: LockQueue, options: WaitOptions): AsyncGenerator<Entry | undefined> {
+async function* observe(queue: LockQueue, options: WaitOptions): AsyncGenerator<Entry | undefined> {
   const { signal } = options;
   try {
     let shown: { readonly leader: Entry | undefined } | undefined;
-    for await (const leader of followFirst(line, options)) {
+    for await (const leader of watchFirst(queue, options)) {
       if (shown && leader?.key === shown.leader?.key && leader?.modRevision === shown.leader?.modRevision) continue;
       shown = { leader };
       yield leader;
     }
   } catch (error) {
-    if (!signal?.aborted && !line.kv.connection.closed.aborted) throw error;
+    if (!signal?.aborted && !queue.kv.connection.closed.aborted) throw error;
   }
 }

@@ -1,4 +1,4 @@
-// A client's contenders for one lock join its line a few at a time, in the order in which they came. All at once, their
+// A client's contenders for one lock join its queue a few at a time, in the order in which they came. All at once, their
 // reads and watches would stand before the renewals on each connection, until the leases were lost.
 import { onAbort } from '../abort.js';
 import { CLIENT_LIMITS } from '../limits.js';
@@ -14,13 +14,13 @@ const joinersByClient = new WeakMap<object, Map<string, Joiners>>();
 
 /** Runs `join` when there is room. Throws the signal's reason if that aborts first. */
 export async function whenRoomToJoin<Result>(
-  line: LockQueue,
+  queue: LockQueue,
   signal: AbortSignal,
   join: () => Promise<Result>,
 ): Promise<Result> {
-  const byLine = joinersByClient.get(line.kv) ?? new Map<string, Joiners>();
-  const joiners = byLine.get(line.prefix) ?? { active: 0, waiting: new Set() };
-  joinersByClient.set(line.kv, byLine.set(line.prefix, joiners));
+  const byQueue = joinersByClient.get(queue.kv) ?? new Map<string, Joiners>();
+  const joiners = byQueue.get(queue.prefix) ?? { active: 0, waiting: new Set() };
+  joinersByClient.set(queue.kv, byQueue.set(queue.prefix, joiners));
   if (joiners.active < CLIENT_LIMITS.lockJoiners) joiners.active++;
   else await untilCalled(joiners, signal);
   try {
@@ -28,7 +28,7 @@ export async function whenRoomToJoin<Result>(
   } finally {
     const [next] = joiners.waiting;
     if (next) next();
-    else if (--joiners.active === 0) byLine.delete(line.prefix);
+    else if (--joiners.active === 0) byQueue.delete(queue.prefix);
   }
 }
 

@@ -1,13 +1,13 @@
-// One place in a lock's line, from joining to leaving. It has a lease of its own, so ending that removes the key, and
+// One contender in a lock's queue, from joining to leaving. It has a lease of its own, so ending that removes the key, and
 // also stops a put of it whose outcome was never learnt.
 import type { StrongKvError } from '@strongkv/wire';
 import { onAbort } from '../abort.js';
 import { leaseEnded } from '../api/leases/lease-keep-alive.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { Bytes, Compare, Entry, Lease, WaitOptions } from '../types/index.js';
-import type { LockQueue, Standing } from './lock-queue.js';
+import type { LockQueue, QueueView } from './lock-queue.js';
 import { QueueKeyWatch } from './queue-key-watch.js';
-import { hasCode, persist } from './retry.js';
+import { hasCode, retry } from './retry.js';
 
 export const keyDeleted = (): StrongKvError =>
   leaseEnded("the lock's key was deleted, or its lease ended", 'lock-lost');
@@ -20,15 +20,15 @@ export class LockContender {
   private hasLeft = false;
 
   constructor(
-    private readonly line: LockQueue,
+    private readonly queue: LockQueue,
     readonly lease: Lease,
   ) {
-    this.key = line.keyFor(lease.id);
+    this.key = queue.keyFor(lease.id);
     if (lease.signal.aborted) this.end(lease.signal.reason);
     else onAbort(lease.signal, () => this.end(lease.signal.reason));
   }
 
-  /** Aborts when the place is lost or given up. */
+  /** Aborts when it loses its key or leaves. */
   get signal(): AbortSignal {
     return this.ending.signal;
   }
@@ -44,24 +44,24 @@ export class LockContender {
       success: [{ put: { key, value, lease } }],
       failure: [{ get: { key } }],
     };
-    const { revision, results } = await persist(signal, () => this.line.kv.txn(once, { signal }));
+    const { revision, results } = await retry(signal, () => this.queue.kv.txn(once, { signal }));
     const [result] = results;
     this.token = (result?.type === 'get' && result.entry?.createRevision) || revision;
   }
 
   /** Resolves when none is ahead. Without `mayWait`, it gives false if one is. */
   async reachFront(mayWait: boolean): Promise<boolean> {
-    const { line, lease, key, signal } = this;
-    const standing = await this.readAround();
-    const isFirst = this.aheadIn(standing) === undefined;
+    const { queue, lease, key, signal } = this;
+    const view = await this.readAround();
+    const isFirst = this.aheadIn(view) === undefined;
     if (!isFirst && !mayWait) return false;
     // From here and not from the join, or the replicas would search the joins of all who came since.
-    const own = new QueueKeyWatch(line, key, standing.revision, signal);
+    const own = new QueueKeyWatch(queue, key, view.revision, signal);
     // Before the watch opens, so that its first poll asks for the turn.
-    const waiting = isFirst ? undefined : line.hasQueueCommands ? this.waitForTurn(own) : this.waitBehind(standing);
-    void this.guard(own);
+    const waiting = isFirst ? undefined : queue.hasQueueCommands ? this.waitForTurn(own) : this.waitBehind(view);
+    void this.endOnDelete(own);
     await waiting;
-    line.kv.leases.endIfOverdue(lease);
+    queue.kv.leases.endIfOverdue(lease);
     signal.throwIfAborted();
     return true;
   }
@@ -91,36 +91,36 @@ export class LockContender {
    * replica is among those who signed it, and says so only if the key has had no event since we last knew it as ours.
    */
   private async waitForTurn(own: QueueKeyWatch): Promise<void> {
-    const { line, lease, signal } = this;
+    const { queue, lease, signal } = this;
     while (!(await own.nextTurn()).isFirst) {
-      const standing = await persist(signal, () => line.index(lease.id, signal));
-      if (!standing) return this.waitBehind(await this.readAround());
-      if (!this.aheadIn(standing)) return;
+      const view = await retry(signal, () => queue.index(lease.id, signal));
+      if (!view) return this.waitBehind(await this.readAround());
+      if (!this.aheadIn(view)) return;
     }
   }
 
   /** One read shows both that nobody is ahead and that we are still there. The end of the one ahead shows neither. */
-  private async waitBehind(first: Standing): Promise<void> {
-    for (let standing = first; ; standing = await this.readAround()) {
-      const ahead = this.aheadIn(standing);
+  private async waitBehind(first: QueueView): Promise<void> {
+    for (let view = first; ; view = await this.readAround()) {
+      const ahead = this.aheadIn(view);
       if (!ahead) return;
-      await new QueueKeyWatch(this.line, ahead.key, standing.revision, this.signal).untilGone();
+      await new QueueKeyWatch(this.queue, ahead.key, view.revision, this.signal).untilGone();
     }
   }
 
-  private readAround(): Promise<Standing> {
-    const { line, lease, token, signal } = this;
-    return persist(signal, () => line.readAround(lease.id, token, signal));
+  private readAround(): Promise<QueueView> {
+    const { queue, lease, token, signal } = this;
+    return retry(signal, () => queue.readAround(lease.id, token, signal));
   }
 
-  /** Throws if our own place is gone. */
-  private aheadIn({ places }: Standing): Entry | undefined {
-    const position = places.findIndex((place) => place.key === this.key && place.createRevision === this.token);
+  /** Throws if our own key is gone. */
+  private aheadIn({ contenders }: QueueView): Entry | undefined {
+    const position = contenders.findIndex((entry) => entry.key === this.key && entry.createRevision === this.token);
     if (position < 0) throw keyDeleted();
-    return places[position - 1];
+    return contenders[position - 1];
   }
 
-  private async guard(own: QueueKeyWatch): Promise<void> {
+  private async endOnDelete(own: QueueKeyWatch): Promise<void> {
     const reason = await own.untilGone().then(keyDeleted, (error) => error);
     if (this.signal.aborted) return;
     this.end(reason);

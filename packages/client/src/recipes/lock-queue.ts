@@ -1,4 +1,4 @@
-// Those who want one lock. Each has the key NAME/LEASE, as in etcd's recipes, and the oldest key holds the lock.
+// The contenders for one lock. Each has the key NAME/LEASE, as in etcd's recipes, and the oldest key holds the lock.
 import type { Command, Outcome } from '@strongkv/wire';
 import { keyOf, kindOf, leaseIdOf } from '../api/arguments.js';
 import { resultAs } from '../api/call-runner.js';
@@ -21,9 +21,9 @@ interface RecipeClient extends Pick<Client, 'list' | 'txn' | 'lease'> {
 }
 
 /** All of a queue or a part of it, at one revision. */
-export interface Standing {
+export interface QueueView {
   /** The oldest first. */
-  readonly places: readonly Entry[];
+  readonly contenders: readonly Entry[];
   readonly revision: number;
 }
 
@@ -46,45 +46,45 @@ export class LockQueue {
     return this.prefix + leaseId.replace(/^0+/, '');
   }
 
-  /** Other keys under the name, such as data or the places of the lock NAME/MORE, keep nobody waiting. */
-  isPlace({ key, lease }: Entry): boolean {
+  /** Other keys under the name, such as data or the contenders for the lock NAME/MORE, keep nobody waiting. */
+  isContender({ key, lease }: Entry): boolean {
     return lease !== undefined && key === this.keyFor(lease);
   }
 
-  async readAll(options: WaitOptions & { readonly keysOnly?: boolean }): Promise<Standing> {
-    const places: Entry[] = [];
+  async readAll(options: WaitOptions & { readonly keysOnly?: boolean }): Promise<QueueView> {
+    const contenders: Entry[] = [];
     let revision = 0;
     for await (const page of this.kv.list({ ...options, prefix: this.prefix }).pages()) {
-      places.push(...page.entries.filter((entry) => this.isPlace(entry)));
+      contenders.push(...page.entries.filter((entry) => this.isContender(entry)));
       revision = page.revision;
     }
-    return { places: places.sort(byArrival), revision };
+    return { contenders: contenders.sort(byArrival), revision };
   }
 
   async readFirst(options: WaitOptions): Promise<Entry | undefined> {
-    const standing = this.hasQueueCommands
+    const view = this.hasQueueCommands
       ? await this.tryRead({ type: 'readQueue', name: this.name, lease: 0n }, options)
       : undefined;
-    const { places } = standing ?? (await this.trySorted({ limit: 1 }, options)) ?? (await this.readAll(options));
-    return places[0];
+    const { contenders } = view ?? (await this.trySorted({ limit: 1 }, options)) ?? (await this.readAll(options));
+    return contenders[0];
   }
 
-  /** A stretch that has the lease's place, if that is still there, and the one ahead of it, if any is. */
-  async readAround(leaseId: string, token: number, signal: AbortSignal): Promise<Standing> {
+  /** A part of the queue with the lease's key, if that is still there, and the one ahead of it, if any is. */
+  async readAround(leaseId: string, token: number, signal: AbortSignal): Promise<QueueView> {
     const query = { name: this.name, lease: leaseIdOf(leaseId, 'lease') };
     const filter = { minCreate: 0, maxCreate: token, minMod: 0, maxMod: 0 };
-    const standing = this.hasQueueCommands
+    const view = this.hasQueueCommands
       ? ((await this.tryRead({ type: 'readQueue', ...query }, { signal })) ?? (await this.index(leaseId, signal)))
       : await this.trySorted({ limit: 2, reverse: true, keysOnly: true, filter }, { signal });
-    return standing ?? this.readAll({ signal, keysOnly: true });
+    return view ?? this.readAll({ signal, keysOnly: true });
   }
 
-  /** Like `readAround`, and first gives the line an index if it has none. Undefined if it is too large for that. */
-  index(leaseId: string, signal: AbortSignal): Promise<Standing | undefined> {
+  /** Like `readAround`, and first gives the queue an index if it has none. Undefined if it is too large for that. */
+  index(leaseId: string, signal: AbortSignal): Promise<QueueView | undefined> {
     return this.tryRead({ type: 'indexQueue', name: this.name, lease: leaseIdOf(leaseId, 'lease') }, { signal });
   }
 
-  readKey(key: string, signal: AbortSignal): Promise<Standing> {
+  readKey(key: string, signal: AbortSignal): Promise<QueueView> {
     return this.read({ ...getOperation(key, {}), keysOnly: true }, { signal });
   }
 
@@ -92,25 +92,25 @@ export class LockQueue {
     return this.kv.connection.cluster.featureVersion >= 2;
   }
 
-  /** The replicas read the whole line, but send only its end. Undefined if other keys crowd the places out. */
-  private async trySorted(fields: Partial<RangeOperation>, options: WaitOptions): Promise<Standing | undefined> {
+  /** The replicas read the whole queue, but send only its end. Undefined if other keys crowd the contenders out. */
+  private async trySorted(fields: Partial<RangeOperation>, options: WaitOptions): Promise<QueueView | undefined> {
     const range = { ...listOperation({ prefix: this.prefix }), sortBy: 'BY_CREATE_REVISION', ...fields } as const;
-    const standing = await this.tryRead(range, options);
-    return standing?.more && standing.places.length < range.limit ? undefined : standing;
+    const view = await this.tryRead(range, options);
+    return view?.more && view.contenders.length < range.limit ? undefined : view;
   }
 
   /** Undefined if there is too much under the name for this way of reading it. */
-  private tryRead(command: Command, options: WaitOptions): Promise<(Standing & { more: boolean }) | undefined> {
+  private tryRead(command: Command, options: WaitOptions): Promise<(QueueView & { more: boolean }) | undefined> {
     return this.read(command, options).catch((error: unknown) => {
       if (hasCode(error, 'TOO_LARGE')) return undefined;
       throw error;
     });
   }
 
-  private async read(command: Command, options: WaitOptions): Promise<Standing & { more: boolean }> {
+  private async read(command: Command, options: WaitOptions): Promise<QueueView & { more: boolean }> {
     const { result, revision } = await this.kv.execute(command, options);
     const { entries, more } = resultAs('range', result);
-    const places = entries.map(entryOf).filter((entry) => this.isPlace(entry));
-    return { places: places.sort(byArrival), revision, more };
+    const contenders = entries.map(entryOf).filter((entry) => this.isContender(entry));
+    return { contenders: contenders.sort(byArrival), revision, more };
   }
 }

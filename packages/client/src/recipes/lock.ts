@@ -1,4 +1,4 @@
-// Taking a lock: a place in its line, and a wait for the front that a signal or a timeout can end.
+// Taking a lock: joining its queue and waiting to be first. A signal or a timeout ends the wait.
 import { onAbort } from '../abort.js';
 import { optionsOf, positiveOrUnset } from '../api/arguments.js';
 import { termsOf, WAIT_OPTIONS } from '../api/call-runner.js';
@@ -13,79 +13,79 @@ import { hasCode } from './retry.js';
 
 const TIMED_OUT = { message: 'the lock was not free in time: raise timeoutMs, or try again', reason: 'lock-timeout' };
 
-export async function acquire(line: LockQueue, value: Bytes, options: unknown): Promise<Lock> {
-  return lockOf(await waitForTurn(line, value, options));
+export async function acquire(queue: LockQueue, value: Bytes, options: unknown): Promise<Lock> {
+  return lockOf(await waitForTurn(queue, value, options));
 }
 
-export function waitForTurn(line: LockQueue, value: Bytes, options: unknown): Promise<LockContender> {
-  return withPlace(line, value, options, async (place) => {
-    await place.reachFront(true);
-    return place;
+export function waitForTurn(queue: LockQueue, value: Bytes, options: unknown): Promise<LockContender> {
+  return withContender(queue, value, options, async (contender) => {
+    await contender.reachFront(true);
+    return contender;
   });
 }
 
-export function tryAcquire(line: LockQueue, options: unknown): Promise<Lock | undefined> {
-  return withPlace(line, '', options, async (place) => {
-    if (await place.reachFront(false)) return lockOf(place);
-    await place.abandon();
+export function tryAcquire(queue: LockQueue, options: unknown): Promise<Lock | undefined> {
+  return withContender(queue, '', options, async (contender) => {
+    if (await contender.reachFront(false)) return lockOf(contender);
+    await contender.abandon();
     return undefined;
   });
 }
 
-function lockOf(place: LockContender): Lock {
-  const { key, token, held, signal } = place;
-  return { key, token, held, signal, release: (options) => place.leave(options) };
+function lockOf(contender: LockContender): Lock {
+  const { key, token, held, signal } = contender;
+  return { key, token, held, signal, release: (options) => contender.leave(options) };
 }
 
-/** If it throws, the place has been given up. */
-async function withPlace<Result>(
-  line: LockQueue,
+/** If it throws, the contender has left the queue. */
+async function withContender<Result>(
+  queue: LockQueue,
   value: Bytes,
   options: unknown,
-  wait: (place: LockContender) => Promise<Result>,
+  wait: (contender: LockContender) => Promise<Result>,
 ): Promise<Result> {
   const fields = optionsOf(options, ['ttlMs', ...WAIT_OPTIONS]);
-  const ttlMs = positiveOrUnset(fields.ttlMs, 'ttlMs') || defaultLockTtlMs(line.kv.connection.cluster);
-  const patience = patienceOf(termsOf(fields, Infinity));
-  const { signal } = patience;
-  let place: LockContender | undefined;
+  const ttlMs = positiveOrUnset(fields.ttlMs, 'ttlMs') || defaultLockTtlMs(queue.kv.connection.cluster);
+  const waitLimit = waitLimitOf(termsOf(fields, Infinity));
+  const { signal } = waitLimit;
+  let contender: LockContender | undefined;
   try {
-    const joined = await whenRoomToJoin(line, signal, async () => {
-      place = new LockContender(line, await line.kv.lease({ ttlMs, keepAlive: true, signal }));
+    const joined = await whenRoomToJoin(queue, signal, async () => {
+      contender = new LockContender(queue, await queue.kv.lease({ ttlMs, keepAlive: true, signal }));
       signal.throwIfAborted();
-      onAbort(signal, () => place?.end(signal.reason));
-      await place.join(value);
-      return place;
+      onAbort(signal, () => contender?.end(signal.reason));
+      await contender.join(value);
+      return contender;
     });
     return await wait(joined);
   } catch (error) {
-    const cause = [place?.signal, signal].find((each) => each?.aborted)?.reason ?? error;
-    await place?.abandon();
-    if (line.kv.connection.closed.aborted) throw unavailable(CLOSED);
+    const cause = [contender?.signal, signal].find((each) => each?.aborted)?.reason ?? error;
+    await contender?.abandon();
+    if (queue.kv.connection.closed.aborted) throw unavailable(CLOSED);
     // Only the grant can be left in doubt, and a lease without keys changes nothing.
     if (!hasCode(cause, 'OUTCOME_UNKNOWN')) throw cause;
     throw unavailable({ message: 'no lease was granted for the lock in time: try again', reason: 'timeout', cause });
   } finally {
-    patience.stop();
+    waitLimit.stop();
   }
 }
 
-interface Patience {
+interface WaitLimit {
   /** Aborts with the error to throw. */
   readonly signal: AbortSignal;
   stop(): void;
 }
 
-function patienceOf({ signal, timeoutMs }: ReturnType<typeof termsOf>): Patience {
+function waitLimitOf({ signal, timeoutMs }: ReturnType<typeof termsOf>): WaitLimit {
   if (signal?.aborted) throw unavailable(aborted(signal.reason));
   const controller = new AbortController();
-  const alarm = new DeadlineTimer(() => controller.abort(unavailable(TIMED_OUT)));
-  alarm.set(now() + timeoutMs);
+  const timer = new DeadlineTimer(() => controller.abort(unavailable(TIMED_OUT)));
+  timer.set(now() + timeoutMs);
   const stopListening = signal && onAbort(signal, () => controller.abort(unavailable(aborted(signal.reason))));
   return {
     signal: controller.signal,
     stop() {
-      alarm.clear();
+      timer.clear();
       stopListening?.();
     },
   };

@@ -7,7 +7,7 @@ export function hasCode(error: unknown, ...codes: readonly string[]): error is S
 }
 
 /** Repeats a call that is safe to repeat, until it has a result, the signal aborts or the client is closed. */
-export async function persist<Result>(signal: AbortSignal | undefined, call: () => Promise<Result>): Promise<Result> {
+export async function retry<Result>(signal: AbortSignal | undefined, call: () => Promise<Result>): Promise<Result> {
   for (;;) {
     try {
       return await call();

@@ -1,5 +1,5 @@
 // The core on a virtual clock, with the test playing every replica.
-import { type Call, type CallTerms, ClientCore, type Settlement } from '@strongkv/client';
+import { type Call, type CallResult, type CallTerms, ClientCore } from '@strongkv/client';
 import {
   type Answer,
   ClientMessage,
@@ -41,7 +41,7 @@ export interface Script extends Partial<Omit<Answer, 'outcomes'>> {
 }
 
 export class Pending {
-  readonly settlements: Settlement[] = [];
+  readonly settlements: CallResult[] = [];
   readonly call: Call;
 
   constructor(core: ClientCore, command: Command, terms: CallTerms) {

@@ -1,4 +1,4 @@
-// The timeout of rule 8. It runs for a inclusion list of requests, so a sender can neither censor nor trickle. Whatever
+// The timeout of rule 8. It runs for an inclusion list of requests, so a sender can neither censor nor trickle. Whatever
 // lengthens it has a bound that no liar can move.
 import type { PeerMessage } from '@strongkv/wire';
 import type { ConsensusContext } from './context.js';
@@ -57,7 +57,7 @@ export class ViewTimer {
     return dueMs !== undefined && wait?.heightAtDeadline !== undefined ? dueMs + this.context.timing.maxLagMs : dueMs;
   }
 
-  /** What a peer that connects must onRelay, so that we do not complain alone. */
+  /** What a peer that connects must be sent, so that we do not complain alone. */
   get handover(): PeerMessage | undefined {
     const { inclusionList } = this.context.mempool;
     if (this.wait === undefined || this.wait.stage === 'waiting' || inclusionList.isEmpty) return undefined;

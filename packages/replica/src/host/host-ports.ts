@@ -15,8 +15,8 @@ export interface PortOwner {
   fail(error: unknown): void;
 }
 
-/** Peers nearly always form these certificates themselves, so they ride with the next frame and wake nobody. */
-const UNHURRIED: ReadonlySet<PeerMessage['type']> = new Set(['decided', 'commit']);
+/** Peers nearly always form these certificates themselves, so they wait for the next frame, which saves a wake-up. */
+const DEFERRABLE: ReadonlySet<PeerMessage['type']> = new Set(['decided', 'commit']);
 
 export class HostPorts implements Ports {
   private timer: NodeJS.Timeout | undefined;
@@ -59,9 +59,9 @@ export class HostPorts implements Ports {
     const peers = this.owner.peers.all;
     if (peers.length === 0) return;
     const frame = PeerMessage.encode(message);
-    const isUnhurried = UNHURRIED.has(message.type);
+    const isDeferrable = DEFERRABLE.has(message.type);
     for (const peer of peers) {
-      if (isUnhurried) peer.sendUnhurried(frame);
+      if (isDeferrable) peer.sendDeferred(frame);
       else peer.send(frame);
     }
   }

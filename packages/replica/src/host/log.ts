@@ -5,9 +5,9 @@ import type { NodeReport } from '../node/ports.js';
 
 export { createLogger } from '@strongkv/system';
 
-const SPARING_LINES_PER_SECOND = 20;
+const THROTTLED_LINES_PER_SECOND = 20;
 
-export function sparingly(write: (fields: object, message: string) => void): typeof write {
+export function throttled(write: (fields: object, message: string) => void): typeof write {
   let second = 0;
   let lines = 0;
   let dropped = 0;
@@ -15,7 +15,7 @@ export function sparingly(write: (fields: object, message: string) => void): typ
     const now = Math.floor(performance.now() / 1000);
     lines = now === second ? lines + 1 : 1;
     second = now;
-    if (lines > SPARING_LINES_PER_SECOND) dropped++;
+    if (lines > THROTTLED_LINES_PER_SECOND) dropped++;
     else {
       write(dropped > 0 ? { ...fields, linesDropped: dropped } : fields, message);
       dropped = 0;

@@ -26,7 +26,7 @@ import type { NodeReport } from '../node/ports.js';
 import { firstRows, ReplicaNode } from '../node/replica-node.js';
 import { HostPorts } from './host-ports.js';
 import { guardKeyFile } from './key-privacy.js';
-import { createLogger, logReport, sparingly } from './log.js';
+import { createLogger, logReport, throttled } from './log.js';
 import { serveProbes } from './monitor/probes.js';
 import { ReplicaMonitor } from './monitor/replica-monitor.js';
 import type { BoundedSocket } from './network/bounded-socket.js';
@@ -107,8 +107,8 @@ class ReplicaHost implements Runtime, RunningReplica {
   readonly room = new ConnectionCapacity(REPLICA_FILES);
   readonly peers = new PeerTable(this);
   readonly monitor: ReplicaMonitor = new ReplicaMonitor(this);
-  readonly warnSparingly = sparingly((fields, message) => this.log.warn(fields, message));
-  readonly informSparingly = sparingly((fields, message) => this.log.info(fields, message));
+  readonly warnThrottled = throttled((fields, message) => this.log.warn(fields, message));
+  readonly infoThrottled = throttled((fields, message) => this.log.info(fields, message));
   readonly stopped: Promise<Error | undefined>;
   signatureChecks = 0;
   /** With the cluster as the data directory's file has it. */

@@ -11,8 +11,8 @@ export interface Runtime {
   readonly node: ReplicaNode;
   readonly monitor: ReplicaMonitor;
   /** For what others can make happen at will: at most a few lines a second. */
-  warnSparingly(fields: object, message: string): void;
-  informSparingly(fields: object, message: string): void;
+  warnThrottled(fields: object, message: string): void;
+  infoThrottled(fields: object, message: string): void;
   /** Checks of members' signatures so far. */
   readonly signatureChecks: number;
   /** Runs an entry into the node. Any error is our own, and stops the replica. Once it has stopped, nothing runs. */
@@ -33,7 +33,7 @@ export function handleFrame(runtime: Runtime, link: BoundedSocket, from: string,
       action();
     } catch (error) {
       if (!(error instanceof ProtocolViolation)) throw error;
-      runtime.warnSparingly({ from, reason: error.message }, 'closed a connection that broke the protocol');
+      runtime.warnThrottled({ from, reason: error.message }, 'closed a connection that broke the protocol');
       link.close(error.message);
     }
   });

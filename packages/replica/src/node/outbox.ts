@@ -1,6 +1,6 @@
 import { invariant } from '@strongkv/wire';
 
-/** Keeps what the world may see behind the syncs that it depends on, and in order. */
+/** Holds back messages and other visible effects until the syncs before them are done, and keeps their order. */
 export class Outbox {
   /** For each sync under way, what waits for it. */
   private readonly held: (() => void)[][] = [];

@@ -1,4 +1,4 @@
-// A whole replica but for its I/O. It carries a request from the service through mempool, consensus and executor, and back.
+// A whole replica but for its I/O. The six numbered methods below the constructor are the path of a write, in order.
 import { genesisRows, type Head, isFullAdmin, isKnownKey } from '@strongkv/state';
 import { tryNow, type Writes } from '@strongkv/storage';
 import {
@@ -36,6 +36,7 @@ import { FIRST_JOURNAL_ROWS, Journal } from './journal.js';
 import { linkedPeersOf } from './linked-peers.js';
 import { MempoolAdmission } from './mempool/admission.js';
 import type { ExecutedRequest } from './mempool/request-cost.js';
+import type { NodeView } from './node-view.js';
 import { Outbox } from './outbox.js';
 import type { ClientLink, Ports } from './ports.js';
 import { SnapshotManager } from './snapshots/snapshot-manager.js';
@@ -45,27 +46,25 @@ export function firstRows(cluster: Cluster): Writes {
   return new Map([...FIRST_JOURNAL_ROWS, ...(cluster.genesis.backupHash ? [] : genesisRows(cluster))]);
 }
 
-export class ReplicaNode {
-  /** The latest epoch that is on disk, and so may be spoken of. */
+export class ReplicaNode implements NodeView {
   cluster: Cluster;
-  /** The replica numbers to keep fetches with. It may change with each report of an epoch or an executed block. */
   linkedPeers: readonly number[] = [];
   private readonly journal: Journal;
-  private readonly intake: MempoolAdmission;
+  private readonly admission: MempoolAdmission;
   private readonly executor: Executor;
   private readonly consensus: EpochManager;
   private readonly evidence: EvidenceLog;
   private readonly history: HistoryVerifier;
-  private readonly catchUp: BlockFetcher;
+  private readonly blockFetcher: BlockFetcher;
   private readonly fetches: PendingFetches;
-  private readonly custodian: SnapshotManager;
-  private readonly service: RequestService;
+  private readonly snapshots: SnapshotManager;
+  private readonly requests: RequestService;
   private readonly watches: WatchService;
-  private readonly chronicle: RecentActivity;
-  private readonly inquiries: StatusService;
+  private readonly activity: RecentActivity;
+  private readonly statusService: StatusService;
   private readonly outbox = new Outbox();
   private wakeAtMs = Number.POSITIVE_INFINITY;
-  private circleEpoch = 0;
+  private linkedPeersEpoch = 0;
   private hasNewWork = false;
   private isHalted = false;
 
@@ -83,24 +82,24 @@ export class ReplicaNode {
     const executor = new Executor(this, journal, ports, {
       isTrusted: (height) => this.history.isTrusted(height),
       onExecuted: (responded, writes) => this.onExecuted(responded, writes),
-      onRead: (responded) => this.service.respond(responded, false),
+      onRead: (responded) => this.requests.respond(responded, false),
       onParentMismatch: (commit) => this.onParentMismatch(commit),
       onDigestMismatch: () =>
-        this.custodian.onDamage(`its digest at height ${this.head.height} is not the committed one`),
+        this.snapshots.onDamage(`its digest at height ${this.head.height} is not the committed one`),
     });
     // The horizon passes a height on disk before that height is executed.
     executor.reachedHeight = persisted.record.horizon - 1;
     this.journal = journal;
-    this.chronicle = new RecentActivity(journal, persisted.record);
-    this.intake = new MempoolAdmission(verify, this, executor);
-    const { mempool } = this.intake;
+    this.activity = new RecentActivity(journal, persisted.record);
+    this.admission = new MempoolAdmission(verify, this, executor);
+    const { mempool } = this.admission;
     this.executor = executor;
     this.watches = new WatchService(identity, this, executor, ports);
     this.fetches = new PendingFetches(ports);
-    this.custodian = new SnapshotManager(
+    this.snapshots = new SnapshotManager(
       identity,
       {
-        ...{ latest: this, journal, executor, mempool, fetches: this.fetches },
+        ...{ node: this, journal, executor, mempool, fetches: this.fetches },
         publish: (request) => this.publish(request),
         onStateReplaced: () => this.onStateReplaced(),
         onWork: () => this.onWork(),
@@ -108,15 +107,15 @@ export class ReplicaNode {
       },
       ports,
     );
-    this.inquiries = new StatusService(this, journal, this.chronicle, this.custodian);
-    this.redrawCircle();
-    this.service = new RequestService(
+    this.statusService = new StatusService(this, journal, this.activity, this.snapshots);
+    this.updateLinkedPeers();
+    this.requests = new RequestService(
       { ...identity, cluster },
       {
         mempool,
         executor,
         blockTimeMs: () => this.blockTimeMs,
-        recall: (request) => this.intake.recall(request),
+        recall: (request) => this.admission.recall(request),
         // Rule 11: before the restart, we may have acknowledged writes up to the horizon.
         mayAnswerUnordered: () =>
           executor.hasState && this.head.height >= Math.max(persisted.record.horizon, executor.reachedHeight),
@@ -127,7 +126,7 @@ export class ReplicaNode {
     this.consensus = new EpochManager({
       ...identity,
       cluster,
-      mempool: mempool,
+      mempool,
       persisted,
       parent: this.parent,
       isAccused: (member) => journal.evidenceAgainst(member) !== undefined,
@@ -135,7 +134,112 @@ export class ReplicaNode {
     });
     this.evidence = new EvidenceLog(this.consensus, journal, ports);
     this.history = new HistoryVerifier(this.consensus, verify, journal, (a, b) => this.evidence.addConflict(a, b));
-    this.catchUp = new BlockFetcher(cluster, verify, journal, this.fetches, this.history);
+    this.blockFetcher = new BlockFetcher(cluster, verify, journal, this.fetches, this.history);
+  }
+
+  /** 1. The request service admits a request to the mempool. Throws ProtocolViolation if the link should be closed. */
+  onClientMessage(link: ClientLink, message: ClientMessage): void {
+    if (this.isHalted) return;
+    if (message.type === 'submit') return this.requests.submit(link, message);
+    if (isWatchMessage(message)) return this.watches.receive(link, message);
+    if (message.type === 'part') return this.snapshots.backups.receive(link, message);
+    if (this.knows(link.key) === false) throw new ProtocolViolation('a question from a key that was revoked');
+    this.statusService.receive(link, message);
+  }
+
+  /** 2. Consensus hears of new requests once all that arrived together are in, so that they share a block. */
+  private onWork(): void {
+    if (this.hasNewWork) return;
+    this.hasNewWork = true;
+    this.ports.defer(() => {
+      this.hasNewWork = false;
+      this.activity.onWaiting(this.waitingRequests > 0, this.ports.now().monotonicMs);
+      this.handle({ type: 'work' });
+    });
+  }
+
+  /** 3. The sender's proposal arrives here, and then the relays and votes. */
+  onPeerMessage(from: number, message: PeerMessage): void {
+    this.dropOnViolation(from, () => {
+      if (message.type === 'handover') {
+        this.admission.onHandover(from, message);
+        return this.onWork();
+      }
+      if (message.type === 'proposal' && this.blockFetcher.lacks(message.instance.height)) {
+        this.blockFetcher.offerBlock(message.block);
+        this.executor.wake();
+      }
+      this.handle({ type: 'message', from, message });
+    });
+  }
+
+  /** 4. Consensus turns each event into effects. Catch-up and recovery then fetch whatever is missing. */
+  private handle(event: Event): void {
+    if (this.isHalted) return;
+    const { consensus, blockFetcher, linkedPeers, ports } = this;
+    const { recovery } = this.snapshots;
+    const now = ports.now();
+    for (const effect of consensus.handle(event, now)) this.applyEffect(effect);
+
+    const committedHeight = consensus.instance.height - 1;
+    const needs = { executedHeight: this.snapshots.resumesFromHeight, wantsWholeLog: recovery.isBuilding };
+    const { cluster, wantedHash } = consensus;
+    blockFetcher.advance({ cluster, linkedPeers, committedHeight, wantedHash, ...needs }, now.monotonicMs);
+    if (blockFetcher.isFollowingJournal) this.executor.wake();
+    recovery.advance(blockFetcher, now.monotonicMs);
+    // Only an earlier deadline moves the timer. A tick too many is cheaper than a timer set for every message.
+    const deadlineMs = Math.min(...[consensus, blockFetcher, recovery].map((part) => part.deadlineMs ?? this.wakeAtMs));
+    if (deadlineMs < this.wakeAtMs) {
+      this.wakeAtMs = deadlineMs;
+      ports.wakeAt(deadlineMs);
+    }
+  }
+
+  /** 5. Votes leave once the journal has synced, and a commit lets the executor run the block. */
+  private applyEffect(effect: Effect): void {
+    const { ports, outbox } = this;
+    switch (effect.type) {
+      case 'broadcast':
+        return outbox.release(() => ports.broadcast(effect.message));
+      case 'send':
+        return outbox.release(() => ports.send(effect.to, effect.message));
+      case 'save':
+        if (effect.block && effect.record.lock) this.executor.onLocked(effect.block);
+        this.journal.save(effect.record, effect.block, effect.sync ? outbox.barrier() : undefined);
+        return outbox.release(() => this.activity.onSaved(effect.record, Math.max(0, ports.now().wallMs)));
+      case 'committed':
+        return outbox.release(() => {
+          this.executor.onCommitted(effect.height);
+          // Nothing will execute, but the commit may name the checkpoint that we wait for.
+          if (!this.hasState) this.onWork();
+        });
+      case 'epoch':
+        return outbox.release(() => this.enterEpoch(effect.cluster));
+      case 'evidence':
+        return this.evidence.add(effect.evidence);
+      case 'conflict':
+        return this.evidence.addConflict(...effect.commits);
+      case 'fork':
+        return this.onFork(effect.commits);
+      case 'violation':
+        return ports.dropPeer(effect.peer, effect.reason);
+      case 'notice':
+        if (effect.notice.type === 'locked') this.statusService.onLocked(effect.notice.early);
+        if (effect.notice.type === 'complained') this.activity.onComplaint(this.instance.epoch, effect.notice);
+        return ports.report(effect.notice);
+    }
+  }
+
+  /** 6. The replies are signed and sent, watches are woken, and consensus gets the parent of its next block. */
+  private onExecuted(responded: readonly ExecutedRequest[], writes: Writes): void {
+    if (this.isHalted) return;
+    this.requests.onExecuted(responded);
+    this.watches.onExecuted(writes);
+    if (this.head.epoch !== this.linkedPeersEpoch) this.updateLinkedPeers();
+    this.admission.onExecuted();
+    this.snapshots.onExecuted();
+    this.activity.onExecuted(this.head, responded.length, this.waitingRequests > 0, this.ports.now().monotonicMs);
+    this.handle({ type: 'executed', parent: this.parent });
   }
 
   /** The disk is behind. Whoever feeds the node should wait, so that what is held back for the disk stays bounded. */
@@ -150,7 +254,7 @@ export class ReplicaNode {
   }
 
   get waitingRequests(): number {
-    return this.intake.mempool.size;
+    return this.admission.mempool.size;
   }
 
   get instance(): Instance {
@@ -162,7 +266,6 @@ export class ReplicaNode {
     return this.consensus.isBarred;
   }
 
-  /** The state after the last executed block. */
   get head(): Head {
     return this.executor.head;
   }
@@ -179,13 +282,13 @@ export class ReplicaNode {
   }
 
   status(): Omit<StatusReport, 'id'> {
-    return this.inquiries.status();
+    return this.statusService.status();
   }
 
   start(): void {
     this.handle({ type: 'work' });
     this.executor.onCommitted(this.consensus.instance.height - 1);
-    this.custodian.start();
+    this.snapshots.start();
     // The cluster file may know of later epochs: a newcomer's does, and an operator can give us a fresh one.
     this.onTransitions(this.identity.self, transitionsSince(this.identity.cluster, this.cluster.epoch));
   }
@@ -214,41 +317,27 @@ export class ReplicaNode {
     this.handle({ type: 'link', peer, up });
   }
 
-  onPeerMessage(from: number, message: PeerMessage): void {
-    this.blaming(from, () => {
-      if (message.type === 'handover') {
-        this.intake.onHandover(from, message);
-        return this.onWork();
-      }
-      if (message.type === 'proposal' && this.catchUp.lacks(message.instance.height)) {
-        this.catchUp.offerBlock(message.block);
-        this.executor.wake();
-      }
-      this.handle({ type: 'message', from, message });
-    });
-  }
-
   onFetchRequest(from: number, request: FetchRequest, respond: (response: FetchResponse) => void): void {
     const { height, hash, part } = request;
-    if (part !== undefined) return this.custodian.servePart(from, request, respond);
+    if (part !== undefined) return this.snapshots.servePart(from, request, respond);
     const block = hash && (this.consensus.blockWith(hash)?.encoded ?? this.journal.blockWith(height, hash));
-    const response = hash ? { commits: [], blocks: block ? [block] : [] } : this.custodian.serveLog(from, height);
+    const response = hash ? { commits: [], blocks: block ? [block] : [] } : this.snapshots.serveLog(from, height);
     // The newest commit may hold our own vote, which must not leave before our lock is on disk.
     this.outbox.release(() => respond(response));
   }
 
   onFetchResponse(from: number, response: FetchResponse): void {
-    this.blaming(from, () => {
+    this.dropOnViolation(from, () => {
       const request = this.fetches.settle(from);
-      if (request.part !== undefined) this.custodian.recovery.onPart(from, request, response.part);
-      const block = request.part === undefined ? this.catchUp.onResponse(from, request, response) : undefined;
+      if (request.part !== undefined) this.snapshots.recovery.onPart(from, request, response.part);
+      const block = request.part === undefined ? this.blockFetcher.onResponse(from, request, response) : undefined;
       this.handle(block ? { type: 'fetched', block } : { type: 'work' });
     });
     this.executor.wake();
   }
 
   onFetchLinkLost(peer: number): void {
-    this.catchUp.onLinkLost(peer);
+    this.blockFetcher.onLinkLost(peer);
     this.handle({ type: 'work' });
   }
 
@@ -263,90 +352,25 @@ export class ReplicaNode {
   }
 
   onClientLink(link: ClientLink, up: boolean): void {
-    if (up) this.service.connect(link);
-    else for (const service of [this.service, this.watches, this.custodian.backups]) service.disconnect(link);
-  }
-
-  /** Throws ProtocolViolation if the link should be closed. */
-  onClientMessage(link: ClientLink, message: ClientMessage): void {
-    if (this.isHalted) return;
-    if (message.type === 'submit') return this.service.submit(link, message);
-    if (isWatchMessage(message)) return this.watches.receive(link, message);
-    if (message.type === 'part') return this.custodian.backups.receive(link, message);
-    if (this.knows(link.key) === false) throw new ProtocolViolation('a question from a key that was revoked');
-    this.inquiries.receive(link, message);
-  }
-
-  private handle(event: Event): void {
-    if (this.isHalted) return;
-    const { consensus, catchUp, linkedPeers, ports } = this;
-    const { recovery } = this.custodian;
-    const now = ports.now();
-    for (const effect of consensus.handle(event, now)) this.carryOut(effect);
-
-    const committedHeight = consensus.instance.height - 1;
-    const needs = { executedHeight: this.custodian.resumesFromHeight, wantsWholeLog: recovery.isBuilding };
-    const { cluster, wantedHash } = consensus;
-    catchUp.advance({ cluster, linkedPeers, committedHeight, wantedHash, ...needs }, now.monotonicMs);
-    if (catchUp.isFollowingJournal) this.executor.wake();
-    recovery.advance(catchUp, now.monotonicMs);
-    // Only an earlier deadline moves the timer. A tick too many is cheaper than a timer set for every message.
-    const deadlineMs = Math.min(...[consensus, catchUp, recovery].map((part) => part.deadlineMs ?? this.wakeAtMs));
-    if (deadlineMs < this.wakeAtMs) {
-      this.wakeAtMs = deadlineMs;
-      ports.wakeAt(deadlineMs);
-    }
-  }
-
-  private carryOut(effect: Effect): void {
-    const { ports, outbox } = this;
-    switch (effect.type) {
-      case 'broadcast':
-        return outbox.release(() => ports.broadcast(effect.message));
-      case 'send':
-        return outbox.release(() => ports.send(effect.to, effect.message));
-      case 'save':
-        if (effect.block && effect.record.lock) this.executor.onLocked(effect.block);
-        this.journal.save(effect.record, effect.block, effect.sync ? outbox.barrier() : undefined);
-        return outbox.release(() => this.chronicle.onSaved(effect.record, Math.max(0, ports.now().wallMs)));
-      case 'committed':
-        return outbox.release(() => {
-          this.executor.onCommitted(effect.height);
-          // Nothing will execute, but the commit may name the checkpoint that we wait for.
-          if (!this.hasState) this.onWork();
-        });
-      case 'epoch':
-        return outbox.release(() => this.enterEpoch(effect.cluster));
-      case 'evidence':
-        return this.evidence.add(effect.evidence);
-      case 'conflict':
-        return this.evidence.addConflict(...effect.commits);
-      case 'fork':
-        return this.onFork(effect.commits);
-      case 'violation':
-        return ports.dropPeer(effect.peer, effect.reason);
-      case 'notice':
-        if (effect.notice.type === 'locked') this.inquiries.onLocked(effect.notice.early);
-        if (effect.notice.type === 'complained') this.chronicle.onComplaint(this.instance.epoch, effect.notice);
-        return ports.report(effect.notice);
-    }
+    if (up) this.requests.connect(link);
+    else for (const requests of [this.requests, this.watches, this.snapshots.backups]) requests.disconnect(link);
   }
 
   private enterEpoch(cluster: Cluster): void {
     if (cluster.featureVersion > FEATURE_VERSION) return this.halt(featureError(cluster));
     this.cluster = cluster;
-    this.redrawCircle();
-    this.service.enterEpoch(cluster);
+    this.updateLinkedPeers();
+    this.requests.enterEpoch(cluster);
     this.ports.report({ type: 'epoch', cluster });
     this.onWork();
   }
 
-  private redrawCircle(): void {
-    this.circleEpoch = this.head.epoch;
-    this.linkedPeers = linkedPeersOf(this.cluster, this.identity.self, this.circleEpoch);
+  private updateLinkedPeers(): void {
+    this.linkedPeersEpoch = this.head.epoch;
+    this.linkedPeers = linkedPeersOf(this.cluster, this.identity.self, this.linkedPeersEpoch);
   }
 
-  private blaming(peer: number, action: () => void): void {
+  private dropOnViolation(peer: number, action: () => void): void {
     try {
       action();
     } catch (error) {
@@ -361,44 +385,22 @@ export class ReplicaNode {
   }
 
   private publish(request: OpenedRequest): void {
-    if (this.intake.recall(request)) return;
-    this.intake.mempool.addHandedOver([request], this.identity.self);
+    if (this.admission.recall(request)) return;
+    this.admission.mempool.addHandedOver([request], this.identity.self);
     this.outbox.release(() => this.ports.broadcast({ type: 'handover', requests: [request.signed] }));
     this.onWork();
   }
 
   private onStateReplaced(): void {
     this.watches.onStateReplaced();
-    if (this.head.epoch !== this.circleEpoch) this.redrawCircle();
-    this.handle({ type: 'executed', parent: this.parent });
-  }
-
-  /** Requests that arrive together should share a block, so consensus hears of them when all are in. */
-  private onWork(): void {
-    if (this.hasNewWork) return;
-    this.hasNewWork = true;
-    this.ports.defer(() => {
-      this.hasNewWork = false;
-      this.chronicle.onWaiting(this.waitingRequests > 0, this.ports.now().monotonicMs);
-      this.handle({ type: 'work' });
-    });
-  }
-
-  private onExecuted(responded: readonly ExecutedRequest[], writes: Writes): void {
-    if (this.isHalted) return;
-    this.service.onExecuted(responded);
-    this.watches.onExecuted(writes);
-    if (this.head.epoch !== this.circleEpoch) this.redrawCircle();
-    this.intake.onExecuted();
-    this.custodian.onExecuted();
-    this.chronicle.onExecuted(this.head, responded.length, this.waitingRequests > 0, this.ports.now().monotonicMs);
+    if (this.head.epoch !== this.linkedPeersEpoch) this.updateLinkedPeers();
     this.handle({ type: 'executed', parent: this.parent });
   }
 
   /** Before we knew that an epoch was over, its keys could still mislead us. Its end then shows what to run anew. */
   private onParentMismatch(commit: Commit): void {
     const height = heightOf(commit);
-    if (this.history.isFinished(height)) this.custodian.onFalseHead(() => this.history.startOver());
+    if (this.history.isFinished(height)) this.snapshots.onFalseHead(() => this.history.startOver());
     else this.onFork([commit, this.journal.commitAt(height - 1) ?? commit]);
   }
 

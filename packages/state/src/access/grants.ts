@@ -21,20 +21,20 @@ import { decodeGrants, loadGrants, makesFullAdmin, type Permissions } from './pe
 /** At least what a grant takes in a result. */
 export const grantBytes = (prefix: Uint8Array): number => prefix.length + 48;
 
-export function* grant({ draft, caller }: CommandContext, { publicKey, role, prefix }: Grant): Task<Result> {
+export function* grant({ state, caller }: CommandContext, { publicKey, role, prefix }: Grant): Task<Result> {
   requireAdminOf(caller, prefix);
-  const before = yield* loadGrants(draft, publicKey);
+  const before = yield* loadGrants(state, publicKey);
   if (before.length === 0) {
-    draft.work += WORK.publicKeyCheck;
+    state.work += WORK.publicKeyCheck;
     if (!isSoundPublicKey(publicKey)) {
       throw failure('unsound-public-key', 'that is not a usable Ed25519 public key: make one with strongkv keygen');
     }
   }
   const after = [...before.filter((old) => !equalBytes(old.prefix, prefix)), { publicKey, role, prefix }];
-  replaceGrants(draft, publicKey, before, after);
+  replaceGrants(state, publicKey, before, after);
   for (const [limit, amount] of [
     ['grantsPerKey', after.length],
-    ['grantBytes', draft.head.grantBytes],
+    ['grantBytes', state.head.grantBytes],
   ] as const) {
     if (amount > STATE_LIMITS[limit]) {
       throw failure('too-many-grants', `the grant is over the limit ${limit} (${STATE_LIMITS[limit]}): revoke others`);
@@ -43,31 +43,31 @@ export function* grant({ draft, caller }: CommandContext, { publicKey, role, pre
   return { type: 'done' };
 }
 
-export function* revoke({ draft, caller }: CommandContext, { publicKey, prefix }: Revoke): Task<Result> {
+export function* revoke({ state, caller }: CommandContext, { publicKey, prefix }: Revoke): Task<Result> {
   if (prefix) requireAdminOf(caller, prefix);
   else caller.requireFullAdmin();
-  const before = yield* loadGrants(draft, publicKey);
+  const before = yield* loadGrants(state, publicKey);
   const after = prefix ? before.filter((old) => !equalBytes(old.prefix, prefix)) : [];
   if (after.length === before.length) {
     throw failure('grant-not-found', 'that public key holds no such grant: see strongkv access list');
   }
-  replaceGrants(draft, publicKey, before, after);
+  replaceGrants(state, publicKey, before, after);
   return { type: 'done' };
 }
 
 /** The caller's own grants, and those that it manages. */
-export function* listGrants(call: CommandContext): Task<Result> {
-  const { draft, caller } = call;
+export function* listGrants(context: CommandContext): Task<Result> {
+  const { state, caller } = context;
   const grants: Grant[] = [];
   if (caller.maySomewhere('ADMIN')) {
-    const cursor = new Cursor(draft, rowsUnder(SECTIONS.grants));
+    const cursor = new Cursor(state, rowsUnder(SECTIONS.grants));
     for (let row = yield* cursor.next(); row; row = yield* cursor.next()) {
-      grants.push(...decodeGrants(draft, row.value).filter((each) => isShownTo(caller, each)));
+      grants.push(...decodeGrants(state, row.value).filter((each) => isShownTo(caller, each)));
     }
   } else {
     grants.push(...caller.grants);
   }
-  for (const { prefix } of grants) call.chargeResult(grantBytes(prefix));
+  for (const { prefix } of grants) context.chargeResult(grantBytes(prefix));
   return { type: 'grants', grants };
 }
 
@@ -83,18 +83,18 @@ function requireAdminOf(caller: Permissions, prefix: Uint8Array): void {
 }
 
 function replaceGrants(
-  draft: PendingState,
+  state: PendingState,
   publicKey: Uint8Array,
   before: readonly Grant[],
   after: readonly Grant[],
 ): void {
-  const { head } = draft;
+  const { head } = state;
   head.fullAdmins += Number(after.some(makesFullAdmin)) - Number(before.some(makesFullAdmin));
   if (head.fullAdmins === 0) {
     throw failure('last-admin', 'that is the last admin of the whole store: make another key an admin first');
   }
   for (const { prefix } of before) head.grantBytes -= grantBytes(prefix);
   for (const { prefix } of after) head.grantBytes += grantBytes(prefix);
-  draft.set(grantsRow(publicKey), after.length > 0 ? GrantsResult.encode({ grants: after }) : undefined);
-  draft.markChanged();
+  state.set(grantsRow(publicKey), after.length > 0 ? GrantsResult.encode({ grants: after }) : undefined);
+  state.markChanged();
 }

@@ -16,19 +16,19 @@ export function* isFullAdmin(publicKey: Uint8Array): Task<boolean> {
   return row !== undefined && GrantsResult.decode(row).grants.some(makesFullAdmin);
 }
 
-export function* loadGrants(draft: PendingState, publicKey: Uint8Array): Task<readonly Grant[]> {
-  const row = yield* draft.get(grantsRow(publicKey));
-  return row ? decodeGrants(draft, row) : [];
+export function* loadGrants(state: PendingState, publicKey: Uint8Array): Task<readonly Grant[]> {
+  const row = yield* state.get(grantsRow(publicKey));
+  return row ? decodeGrants(state, row) : [];
 }
 
-export function decodeGrants(draft: PendingState, row: Uint8Array): readonly Grant[] {
+export function decodeGrants(state: PendingState, row: Uint8Array): readonly Grant[] {
   const { grants } = GrantsResult.decode(row);
-  draft.work += grants.length * WORK.scannedRow;
+  state.work += grants.length * WORK.scannedRow;
   return grants;
 }
 
-export function* loadCaller(draft: PendingState, publicKey: Uint8Array): Task<Permissions> {
-  return new Permissions(publicKey, yield* loadGrants(draft, publicKey));
+export function* loadCaller(state: PendingState, publicKey: Uint8Array): Task<Permissions> {
+  return new Permissions(publicKey, yield* loadGrants(state, publicKey));
 }
 
 export function makesFullAdmin({ role, prefix }: Grant): boolean {

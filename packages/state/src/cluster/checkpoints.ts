@@ -82,21 +82,21 @@ export function* recallAttestation(
  * Q attestations certify, though t+1 would hold an honest one: a replica that is damaged and does not know it attests
  * too. t+1 losses bring on a new checkpoint, which liars alone therefore cannot.
  */
-export function* attest(cluster: Cluster, draft: PendingState, signer: Uint8Array, word: Word): Task<Response> {
-  const { head } = draft;
+export function* attest(cluster: Cluster, state: PendingState, signer: Uint8Array, word: Word): Task<Response> {
+  const { head } = state;
   const isMember = (key: Uint8Array): boolean => memberIndexOf(cluster, key) !== undefined;
   if (!isTimely(head, word) || !isMember(signer)) return SETTLED;
-  const earlier = decodeAttestations(yield* draft.get(SECTIONS.attestations)).filter((each) => isMember(each.signer));
+  const earlier = decodeAttestations(yield* state.get(SECTIONS.attestations)).filter((each) => isMember(each.signer));
   if (earlier.some((each) => equalBytes(each.signer, signer))) return SETTLED;
 
   const attestations = [...earlier, { signer, hash: word.hash }];
   const alike = attestations.filter(({ hash }) => equalBytes(hash, word.hash)).length;
   const isCertified = word.type === 'attest' && alike >= cluster.quorums.full;
-  draft.set(SECTIONS.attestations, isCertified ? undefined : Attestations.encode({ attestations }));
+  state.set(SECTIONS.attestations, isCertified ? undefined : Attestations.encode({ attestations }));
   if (word.type === 'lost' && alike > cluster.faults) head.isCheckpointWanted = true;
   if (isCertified) {
     head.certified = { height: word.height, hash: copyBytes(word.hash) };
-    draft.markChanged();
+    state.markChanged();
   }
   return SETTLED;
 }
@@ -105,28 +105,28 @@ function decodeAttestations(row: Uint8Array | undefined): Attestations['attestat
   return row ? Attestations.decode(row).attestations : [];
 }
 
-export function requestCheckpoint(call: CommandContext): Result {
-  call.caller.requireFullAdmin();
-  call.draft.head.isCheckpointWanted = true;
-  return inspectCheckpoints(call);
+export function requestCheckpoint(context: CommandContext): Result {
+  context.caller.requireFullAdmin();
+  context.state.head.isCheckpointWanted = true;
+  return inspectCheckpoints(context);
 }
 
-export function inspectCheckpoints({ caller, draft: { head } }: CommandContext): Result {
+export function inspectCheckpoints({ caller, state: { head } }: CommandContext): Result {
   caller.requireFullAdmin();
   const begunHeight = head.isCheckpointWanted ? head.height : head.checkpointHeight;
   return { type: 'checkpoints', begunHeight, certified: head.certified };
 }
 
 /** Counts the block into the log, and makes the state after it a checkpoint if it is time for one. */
-export function weighBlock(cluster: Cluster, draft: PendingState, block: Block): void {
-  const { head } = draft;
+export function weighBlock(cluster: Cluster, state: PendingState, block: Block): void {
+  const { head } = state;
   head.logBytes += block.encoded.body.length + LOG_OVERHEAD.block + cluster.members.length * LOG_OVERHEAD.member;
   if (!head.isCheckpointWanted && head.logBytes - head.checkpointLogBytes < intervalBytes(cluster, head, block)) return;
   head.isCheckpointWanted = false;
   head.checkpointHeight = head.height;
   head.checkpointLogBytes = head.logBytes;
-  draft.set(SECTIONS.attestations, undefined);
-  draft.markChanged();
+  state.set(SECTIONS.attestations, undefined);
+  state.markChanged();
 }
 
 /** A snapshot costs about what the log since the last one did, so writing stays in proportion to the load. */

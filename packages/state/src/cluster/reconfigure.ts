@@ -19,14 +19,14 @@ import { WORK } from '../limits.js';
 
 const SOURCE = 'the new settings';
 
-export function reconfigure({ cluster, draft, caller }: CommandContext, { epoch, settings }: Reconfigure): Result {
+export function reconfigure({ cluster, state, caller }: CommandContext, { epoch, settings }: Reconfigure): Result {
   caller.requireFullAdmin();
-  if (epoch !== draft.head.epoch || draft.head.nextSettings) {
+  if (epoch !== state.head.epoch || state.head.nextSettings) {
     throw failure('stale-epoch', `the settings have changed since epoch ${epoch}: look at them again, and retry`);
   }
-  draft.work += WORK.publicKeyCheck * (1 + settings.observers.length);
+  state.work += WORK.publicKeyCheck * (1 + settings.observers.length);
   try {
-    draft.head.nextSettings = checkChange(cluster, checkSettings(settings, SOURCE));
+    state.head.nextSettings = checkChange(cluster, checkSettings(settings, SOURCE));
   } catch (error) {
     throw error instanceof StrongKvError ? failure('bad-settings', messageOf(error)) : error;
   }

@@ -44,7 +44,7 @@ export class BackupRestorer {
     this.founderRows = new Set(founders.map(grantsRow));
   }
 
-  /** The state that was backed up. Undefined until its row has been surveyed. */
+  /** The state that was backed up. Undefined until its row has been inspected. */
   get oldHead(): Head | undefined {
     return this.old;
   }
@@ -56,7 +56,7 @@ export class BackupRestorer {
     throw new StrongKvError('INVALID_ARGUMENT', `${problem}: a cluster starts at ${MAX_FIRST_REVISION} at most`);
   }
 
-  survey(rows: readonly Row[]): void {
+  inspect(rows: readonly Row[]): void {
     for (const { key, value } of rows) {
       if (key === SECTIONS.head) this.old = decodeHead(value);
       if (!this.founderRows.has(key)) continue;

@@ -18,7 +18,7 @@ const SWEEP_DELAY_MS = 1000;
 
 export class ClientSession {
   private constructor(
-    private readonly draft: PendingState,
+    private readonly state: PendingState,
     /** The public key and the session id. */
     private readonly id: string,
     private readonly record: Mutable<SessionRecord>,
@@ -26,16 +26,16 @@ export class ClientSession {
     private isStored: boolean,
   ) {}
 
-  static of(draft: PendingState, { sessionId }: OpenedRequest): Task<ClientSession> {
-    return ClientSession.load(draft, sessionId);
+  static of(state: PendingState, { sessionId }: OpenedRequest): Task<ClientSession> {
+    return ClientSession.load(state, sessionId);
   }
 
-  static *load(draft: PendingState, id: string): Task<ClientSession> {
-    const row = yield* draft.get(SECTIONS.sessions + id);
-    const account = yield* draft.get(accountRow(id));
+  static *load(state: PendingState, id: string): Task<ClientSession> {
+    const row = yield* state.get(SECTIONS.sessions + id);
+    const account = yield* state.get(accountRow(id));
     // No bytes decode to all zeros.
     return new ClientSession(
-      draft,
+      state,
       id,
       SessionRecord.decode(row ?? EMPTY),
       AccountRecord.decode(account ?? EMPTY),
@@ -47,7 +47,7 @@ export class ClientSession {
   *recall({ sequence, hash }: OpenedRequest): Task<Response | undefined> {
     const { floor, answers, highest } = this.record;
     if (sequence < floor) return refusal('RELEASED');
-    const row = answers > 0 && sequence <= highest ? yield* this.draft.get(this.answerRow(sequence)) : undefined;
+    const row = answers > 0 && sequence <= highest ? yield* this.state.get(this.answerRow(sequence)) : undefined;
     if (!row) return undefined;
     const { requestHash, height, outcomes } = AnswerRecord.decode(row);
     return equalBytes(requestHash, hash) ? { type: 'answer', height, outcomes } : refusal('RELEASED');
@@ -56,7 +56,7 @@ export class ClientSession {
   /** A request cannot release itself, or its own retry would find no answer. */
   *release({ releaseBelow, sequence }: OpenedRequest): Task<void> {
     this.record.floor = Math.max(this.record.floor, Math.min(releaseBelow, sequence));
-    yield* this.forgetBelow(this.record.floor, this.draft.work + STATE_LIMITS.upkeepWork);
+    yield* this.forgetBelow(this.record.floor, this.state.work + STATE_LIMITS.upkeepWork);
   }
 
   /** An answer's size is known only once it has run, so a budget may be passed by one answer. */
@@ -64,14 +64,14 @@ export class ClientSession {
     return (
       (this.isStored || this.account.sessions < STATE_LIMITS.sessionsPerKey) &&
       this.account.bytes < STATE_LIMITS.rememberedBytesPerKey &&
-      (isFullAdmin || this.draft.head.rememberedBytes < STATE_LIMITS.rememberedBytes)
+      (isFullAdmin || this.state.head.rememberedBytes < STATE_LIMITS.rememberedBytes)
     );
   }
 
   remember({ sequence, hash, expiresAtMs }: OpenedRequest, outcomes: Uint8Array): void {
-    const { draft, record } = this;
-    const row = AnswerRecord.encode({ requestHash: hash, height: draft.head.height, outcomes });
-    draft.set(this.answerRow(sequence), row);
+    const { state, record } = this;
+    const row = AnswerRecord.encode({ requestHash: hash, height: state.head.height, outcomes });
+    state.set(this.answerRow(sequence), row);
     this.count(ROW_BYTES + row.length);
     record.lowest = record.answers++ === 0 ? sequence : Math.min(record.lowest, sequence);
     record.highest = Math.max(record.highest, sequence);
@@ -80,48 +80,48 @@ export class ClientSession {
     this.isStored = true;
     this.account.sessions++;
     this.count(ROW_BYTES);
-    this.fileForSweep();
+    this.scheduleSweep();
   }
 
   save(): void {
     if (!this.isStored) return;
-    this.draft.set(SECTIONS.sessions + this.id, SessionRecord.encode(this.record));
+    this.state.set(SECTIONS.sessions + this.id, SessionRecord.encode(this.record));
     this.saveAccount();
   }
 
-  /** Removes the session if all its requests have expired, and files it again if not, or if the work ran out. */
+  /** Removes the session if all its requests have expired, and schedules it again if not, or if the work ran out. */
   *sweep(lastWork: number): Task<void> {
-    const { draft, record } = this;
-    const isOver = record.lastExpiryMs < draft.head.timeMs;
+    const { state, record } = this;
+    const isOver = record.lastExpiryMs < state.head.timeMs;
     if (isOver) yield* this.forgetBelow(record.highest + 1, lastWork);
     if (!isOver || record.answers > 0) {
-      this.fileForSweep();
+      this.scheduleSweep();
       this.save();
       return;
     }
-    draft.set(SECTIONS.sessions + this.id, undefined);
+    state.set(SECTIONS.sessions + this.id, undefined);
     this.account.sessions--;
     this.count(-ROW_BYTES);
     this.saveAccount();
   }
 
   /** Later requests leave this row where it is, which spares each of them two writes. */
-  private fileForSweep(): void {
-    const { draft, record } = this;
-    draft.set(SECTIONS.sessionExpiries + numberPart(record.lastExpiryMs) + this.id, EMPTY);
-    draft.head.firstSessionExpiryMs = earliest(draft.head.firstSessionExpiryMs, record.lastExpiryMs);
+  private scheduleSweep(): void {
+    const { state, record } = this;
+    state.set(SECTIONS.sessionExpiries + numberPart(record.lastExpiryMs) + this.id, EMPTY);
+    state.head.firstSessionExpiryMs = earliest(state.head.firstSessionExpiryMs, record.lastExpiryMs);
   }
 
   private *forgetBelow(end: number, lastWork: number): Task<void> {
-    const { draft, record } = this;
+    const { state, record } = this;
     const prefix = SECTIONS.answers + this.id;
     const isFew = Math.min(end, record.highest + 1) - record.lowest <= FEW;
-    const cursor = isFew ? undefined : new Cursor(draft, rowsUnder(prefix, numberPart(record.lowest), numberPart(end)));
-    while (record.answers > 0 && record.lowest < end && draft.work < lastWork) {
+    const cursor = isFew ? undefined : new Cursor(state, rowsUnder(prefix, numberPart(record.lowest), numberPart(end)));
+    while (record.answers > 0 && record.lowest < end && state.work < lastWork) {
       const key = this.answerRow(record.lowest);
-      const row = cursor ? yield* cursor.next() : { key, value: yield* draft.get(key) };
+      const row = cursor ? yield* cursor.next() : { key, value: yield* state.get(key) };
       if (row?.value) {
-        draft.set(row.key, undefined);
+        state.set(row.key, undefined);
         this.count(-ROW_BYTES - row.value.length);
         record.answers--;
       }
@@ -131,11 +131,11 @@ export class ClientSession {
 
   private count(bytes: number): void {
     this.account.bytes += bytes;
-    this.draft.head.rememberedBytes += bytes;
+    this.state.head.rememberedBytes += bytes;
   }
 
   private saveAccount(): void {
-    this.draft.set(accountRow(this.id), this.account.sessions > 0 ? AccountRecord.encode(this.account) : undefined);
+    this.state.set(accountRow(this.id), this.account.sessions > 0 ? AccountRecord.encode(this.account) : undefined);
   }
 
   private answerRow(sequence: number): StoreKey {
@@ -147,18 +147,18 @@ function accountRow(sessionId: string): StoreKey {
   return SECTIONS.accounts + sessionId.slice(0, PUBLIC_KEY_LENGTH);
 }
 
-/** One bounded step. It rides on blocks that are made anyway, and is never the reason for one. */
-export function* sweepSessions(draft: PendingState): Task<void> {
-  const { head } = draft;
+/** One bounded step. It runs in blocks that are made anyway, and is never the reason for one. */
+export function* sweepSessions(state: PendingState): Task<void> {
+  const { head } = state;
   if (head.firstSessionExpiryMs === undefined || head.firstSessionExpiryMs + SWEEP_DELAY_MS >= head.timeMs) return;
   const filed = rowsUnder(SECTIONS.sessionExpiries, numberPart(head.firstSessionExpiryMs));
-  const cursor = new Cursor(draft, { ...filed, to: SECTIONS.sessionExpiries + numberPart(head.timeMs) });
-  const lastWork = draft.work + STATE_LIMITS.upkeepWork;
-  for (let row = yield* cursor.next(); row && draft.work < lastWork; row = yield* cursor.next()) {
-    draft.set(row.key, undefined);
-    const session = yield* ClientSession.load(draft, row.key.slice(SECTION_LENGTH + NUMBER_LENGTH));
+  const cursor = new Cursor(state, { ...filed, to: SECTIONS.sessionExpiries + numberPart(head.timeMs) });
+  const lastWork = state.work + STATE_LIMITS.upkeepWork;
+  for (let row = yield* cursor.next(); row && state.work < lastWork; row = yield* cursor.next()) {
+    state.set(row.key, undefined);
+    const session = yield* ClientSession.load(state, row.key.slice(SECTION_LENGTH + NUMBER_LENGTH));
     yield* session.sweep(lastWork);
   }
-  const first = yield* new Cursor(draft, filed, { expected: 16 }).next();
+  const first = yield* new Cursor(state, filed, { expected: 16 }).next();
   head.firstSessionExpiryMs = first && numberAt(first.key, SECTION_LENGTH);
 }

@@ -37,7 +37,7 @@ export class CommandContext {
 
   constructor(
     readonly cluster: Cluster,
-    readonly draft: PendingState,
+    readonly state: PendingState,
     readonly caller: Permissions,
   ) {}
 
@@ -50,13 +50,13 @@ export class CommandContext {
   }
 
   /** Counts an entry that goes into the result. */
-  returning(entry: Entry): Entry {
+  countReturned(entry: Entry): Entry {
     this.chargeResult(entryBytes(entry));
     return entry;
   }
 
   /** Counts an entry that is overwritten, or at feature version 1 deleted. */
-  replacing(entry: Entry): void {
+  countReplaced(entry: Entry): void {
     this.replaced.add(entry);
     const { changeKeys, changeWeight } = STATE_LIMITS;
     if (this.replaced.isOver(changeKeys, changeWeight)) {
@@ -66,7 +66,7 @@ export class CommandContext {
   }
 
   /** Counts an entry that is deleted. To find it was work that these limits bound, and `commandWork` need not. */
-  deleting(entry: Entry): void {
+  countDeleted(entry: Entry): void {
     this.deleted.add(entry);
     this.readingWork -= FREE_READING.perEntry + Math.floor(entryBytes(entry) / FREE_READING.bytesPerUnit);
     const { deleteKeys, deleteWeight } = STATE_LIMITS;
@@ -77,17 +77,17 @@ export class CommandContext {
   }
 
   /** Counts a deleted entry that a put must move out of its way, ahead of the sweep. */
-  retiring(entry: Entry): void {
+  countRetired(entry: Entry): void {
     this.retired.add(entry);
     if (this.retired.weight > STATE_LIMITS.changeWeight) throw new CommandPostponed();
   }
 
   /** Runs and counts one step of a read that cannot be paged. */
-  *reading<Result>(step: Task<Result>): Task<Result> {
-    const { work, unsweptEntries } = this.draft;
+  *countRead<Result>(step: Task<Result>): Task<Result> {
+    const { work, unsweptEntries } = this.state;
     const result = yield* step;
-    this.readingWork += this.draft.work - work;
-    this.hasMetUnswept ||= this.draft.unsweptEntries > unsweptEntries;
+    this.readingWork += this.state.work - work;
+    this.hasMetUnswept ||= this.state.unsweptEntries > unsweptEntries;
     // Well before `commandWork`, so that the commands behind it in its request can still run.
     if (this.hasMetUnswept && this.readingWork > STATE_LIMITS.pageWork) throw new CommandPostponed();
     if (this.readingWork > STATE_LIMITS.commandWork) {

@@ -19,30 +19,30 @@ import { CommandPostponed, failure } from './response.js';
 /** Gives the encoded Outcomes. The first command is always tried, so a client that resends the skipped ones gets on. */
 export function* runCommands(
   cluster: Cluster,
-  draft: PendingState,
+  state: PendingState,
   signer: Permissions,
   commands: readonly Command[],
 ): Task<Uint8Array> {
-  const lastWork = Math.min(draft.work + STATE_LIMITS.requestWork, STATE_LIMITS.blockWork);
+  const lastWork = Math.min(state.work + STATE_LIMITS.requestWork, STATE_LIMITS.blockWork);
   const outcomes: Outcome[] = [];
   let caller = signer;
   let replyBytes = 0;
   for (const command of commands) {
     let result: Result = { type: 'skipped' };
-    if (outcomes.length === 0 || (replyBytes < LIMITS.replyBytes && draft.work < lastWork)) {
-      const call = new CommandContext(cluster, draft, caller);
-      result = yield* attempt(call, command);
-      replyBytes += result.type === 'failure' ? result.message.length + OVERHEAD_BYTES : call.resultBytes;
-      if (command.type === 'grant' || command.type === 'revoke') caller = yield* loadCaller(draft, caller.publicKey);
+    if (outcomes.length === 0 || (replyBytes < LIMITS.replyBytes && state.work < lastWork)) {
+      const context = new CommandContext(cluster, state, caller);
+      result = yield* attempt(context, command);
+      replyBytes += result.type === 'failure' ? result.message.length + OVERHEAD_BYTES : context.resultBytes;
+      if (command.type === 'grant' || command.type === 'revoke') caller = yield* loadCaller(state, caller.publicKey);
     }
-    outcomes.push({ revision: draft.head.revision, result });
+    outcomes.push({ revision: state.head.revision, result });
   }
   return Outcomes.encode({ outcomes });
 }
 
-function* attempt(call: CommandContext, command: Command): Task<Result> {
+function* attempt(context: CommandContext, command: Command): Task<Result> {
   try {
-    return yield* call.draft.atomically(run(call, command));
+    return yield* context.state.atomically(run(context, command));
   } catch (error) {
     if (error instanceof CommandPostponed) return { type: 'skipped' };
     if (!(error instanceof StrongKvError)) throw error;
@@ -50,48 +50,48 @@ function* attempt(call: CommandContext, command: Command): Task<Result> {
   }
 }
 
-function* run(call: CommandContext, command: Command): Task<Result> {
-  const { cluster, draft } = call;
-  if (command.type === 'reconfigure') return reconfigure(call, command);
-  if (command.type === 'checkpoint') return requestCheckpoint(call);
-  if (command.type === 'inspectCheckpoints') return inspectCheckpoints(call);
+function* run(context: CommandContext, command: Command): Task<Result> {
+  const { cluster, state } = context;
+  if (command.type === 'reconfigure') return reconfigure(context, command);
+  if (command.type === 'checkpoint') return requestCheckpoint(context);
+  if (command.type === 'inspectCheckpoints') return inspectCheckpoints(context);
   if (command.type === 'attest' || command.type === 'lost') throw denied('is not a member, and only members attest');
-  const result = command.type === 'compact' ? compact(call, command) : yield* dispatch(call, command);
-  if (call.addsData && draft.head.usedBytes > cluster.quotaBytes) {
+  const result = command.type === 'compact' ? compact(context, command) : yield* dispatch(context, command);
+  if (context.addsData && state.head.usedBytes > cluster.quotaBytes) {
     throw failure('no-space', `the store is at its quota of ${cluster.quotaBytes} bytes: delete keys, or compact`);
   }
-  sealRevision(draft);
+  sealRevision(state);
   return result;
 }
 
 type NeverReads = 'compact' | 'reconfigure' | 'checkpoint' | 'inspectCheckpoints' | 'attest' | 'lost';
 
-function dispatch(call: CommandContext, command: Exclude<Command, { type: NeverReads }>): Task<Result> {
+function dispatch(context: CommandContext, command: Exclude<Command, { type: NeverReads }>): Task<Result> {
   switch (command.type) {
     case 'range':
     case 'put':
     case 'delete':
     case 'txn':
-      return runOperation(call, command);
+      return runOperation(context, command);
     case 'grantLease':
-      return grantLease(call, command);
+      return grantLease(context, command);
     case 'renewLease':
-      return renewLease(call, command);
+      return renewLease(context, command);
     case 'revokeLease':
-      return revokeLease(call, command);
+      return revokeLease(context, command);
     case 'inspectLease':
-      return inspectLease(call, command);
+      return inspectLease(context, command);
     case 'listLeases':
-      return listLeases(call, command);
+      return listLeases(context, command);
     case 'readQueue':
-      return readQueue(call, command);
+      return readQueue(context, command);
     case 'indexQueue':
-      return indexQueue(call, command);
+      return indexQueue(context, command);
     case 'grant':
-      return grant(call, command);
+      return grant(context, command);
     case 'revoke':
-      return revoke(call, command);
+      return revoke(context, command);
     case 'listGrants':
-      return listGrants(call);
+      return listGrants(context);
   }
 }

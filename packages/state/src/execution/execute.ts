@@ -1,4 +1,4 @@
-// The ways in: a block, a read that skips the log, and a request that asks to join the pool.
+// The ways in: a block, a read that skips the log, and a request that asks to join the mempool.
 import type { Task, Writes } from '@strongkv/storage';
 import {
   type Block,
@@ -35,7 +35,7 @@ export interface Execution {
   readonly work: number[];
 }
 
-export interface Reading {
+export interface ReadExecution {
   readonly response: Response;
   readonly work: number;
 }
@@ -43,9 +43,9 @@ export interface Reading {
 /** `cluster` is that of the parent's epoch. The store must be at `parent`, and stay there until the task ends. */
 export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Task<Execution> {
   const { height, timeMs, clockOffsetMs, checkpoint: announced } = block.header;
-  const draft = new PendingState(parent);
-  draft.featureVersion = cluster.featureVersion;
-  Object.assign(draft.head, {
+  const state = new PendingState(parent);
+  state.featureVersion = cluster.featureVersion;
+  Object.assign(state.head, {
     height,
     blockHash: block.hash,
     timeMs,
@@ -54,46 +54,46 @@ export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Tas
     announced,
   } satisfies Partial<Head>);
   if (block.header.nextSettings) {
-    draft.head.epoch++;
-    draft.head.nextSettings = undefined;
+    state.head.epoch++;
+    state.head.nextSettings = undefined;
     // Those who attested the last checkpoint may be leaving, with their snapshots.
-    draft.head.isCheckpointWanted = parent.checkpointHeight > 0;
+    state.head.isCheckpointWanted = parent.checkpointHeight > 0;
   }
-  yield* expireLeases(draft);
+  yield* expireLeases(state);
   // Requests have the block's budget to themselves, or a long run of expiries would keep them all out.
-  if (cluster.featureVersion >= 2) draft.work = 0;
+  if (cluster.featureVersion >= 2) state.work = 0;
 
   const responses: Response[] = [];
   const work: number[] = [];
   let resultBytes = 0;
   for (const request of requestsOf(block)) {
-    const workBefore = draft.work;
+    const workBefore = state.work;
     const isFull = workBefore >= STATE_LIMITS.blockWork || resultBytes >= STATE_LIMITS.blockResultBytes;
     const attested = attestedBy(request);
     let response = refusal('BLOCK_FULL');
-    if (attested) response = yield* attest(cluster, draft, request.clientKey, attested);
-    else if (!isFull) response = yield* executeRequest(cluster, draft, request);
+    if (attested) response = yield* attest(cluster, state, request.clientKey, attested);
+    else if (!isFull) response = yield* executeRequest(cluster, state, request);
     if (response.type === 'answer') resultBytes += response.outcomes.length;
     responses.push(response);
-    work.push(draft.work - workBefore);
+    work.push(state.work - workBefore);
   }
-  logRun(draft);
-  yield* keepUp(cluster, draft);
-  weighBlock(cluster, draft, block);
+  logRun(state);
+  yield* runUpkeep(cluster, state);
+  weighBlock(cluster, state, block);
 
   // The head is hashed with the other rows while it still holds its parent's digest.
-  const { head, writes } = draft;
+  const { head, writes } = state;
   writes.set(SECTIONS.head, HeadRecord.encode(head));
   head.digest = executionDigest(parent.digest, block.hash, responses, writes);
   writes.set(SECTIONS.head, HeadRecord.encode(head));
   return { head, writes, responses, work };
 }
 
-function* executeRequest(cluster: Cluster, draft: PendingState, request: OpenedRequest): Task<Response> {
-  const { height, timeMs } = draft.head;
-  const caller = yield* loadCaller(draft, request.clientKey);
-  const session = request.readOnly ? undefined : yield* ClientSession.of(draft, request);
-  const settled = yield* screen(caller, session, request, timeMs);
+function* executeRequest(cluster: Cluster, state: PendingState, request: OpenedRequest): Task<Response> {
+  const { height, timeMs } = state.head;
+  const caller = yield* loadCaller(state, request.clientKey);
+  const session = request.readOnly ? undefined : yield* ClientSession.of(state, request);
+  const settled = yield* checkAdmissible(caller, session, request, timeMs);
   if (settled) return settled;
 
   // Releasing comes first, or a key at its budget could never get back under it.
@@ -102,14 +102,14 @@ function* executeRequest(cluster: Cluster, draft: PendingState, request: OpenedR
     session.save();
     return refusal('BUSY');
   }
-  const outcomes = yield* runCommands(cluster, draft, caller, request.commands);
+  const outcomes = yield* runCommands(cluster, state, caller, request.commands);
   session?.remember(request, outcomes);
   session?.save();
   return { type: 'answer', height, outcomes };
 }
 
 /** A remembered answer comes first: it is still true after the request has expired or its key was revoked. */
-function* screen(
+function* checkAdmissible(
   caller: Permissions,
   session: ClientSession | undefined,
   request: OpenedRequest,
@@ -122,17 +122,17 @@ function* screen(
   return request.expiresAtMs > nowMs + LIMITS.expiryDistanceMs ? refusal('TOO_EARLY') : undefined;
 }
 
-function* keepUp(cluster: Cluster, draft: PendingState): Task<void> {
+function* runUpkeep(cluster: Cluster, state: PendingState): Task<void> {
   const { blockWork, upkeepWork, sweepWork } = STATE_LIMITS;
   // Purging a change is cheaper than making it, so a step that grows with the block keeps up with any load. A
   // block with an outsize command takes the smallest step.
-  const isOutsize = draft.work >= blockWork + upkeepWork;
-  const stepWork = isOutsize ? upkeepWork : Math.max(upkeepWork, draft.work);
-  yield* compactStep(cluster, draft, stepWork);
-  yield* sweepDeletes(draft, Math.min(stepWork, sweepWork));
-  yield* sweepSessions(draft);
-  yield* findFirstExpiry(draft);
-  const { head } = draft;
+  const isOutsize = state.work >= blockWork + upkeepWork;
+  const stepWork = isOutsize ? upkeepWork : Math.max(upkeepWork, state.work);
+  yield* compactStep(cluster, state, stepWork);
+  yield* sweepDeletes(state, Math.min(stepWork, sweepWork));
+  yield* sweepSessions(state);
+  yield* findFirstExpiry(state);
+  const { head } = state;
   const mustAnnounce = head.nextSettings !== undefined || !sameCheckpoint(head.certified, head.announced);
   const upkeepDueAtMs = head.pendingDeletes.length > 0 ? head.timeMs : compactionDueAtMs(cluster, head);
   head.dueAtMs = mustAnnounce ? 0 : earliest(leasesDueAtMs(cluster, head), upkeepDueAtMs);
@@ -145,15 +145,15 @@ function leasesDueAtMs({ featureVersion }: Cluster, { firstLeaseExpiryMs, timeMs
 }
 
 /** `cluster` is the latest that is known. The store must be at `head`, and stay there until the task ends. */
-export function* answerRead(cluster: Cluster, head: Head, request: OpenedRequest): Task<Reading> {
+export function* answerRead(cluster: Cluster, head: Head, request: OpenedRequest): Task<ReadExecution> {
   // The next members may already be taking writes that a quorum of the present ones has not seen.
   const isEpochOver = head.nextSettings !== undefined || head.epoch < cluster.epoch;
   if (isEpochOver || !request.commands.every(maySkipLog)) return { response: refusal('NEEDS_ORDER'), work: 0 };
-  const draft = new PendingState(head);
-  const caller = yield* loadCaller(draft, request.clientKey);
-  if (caller.grants.length === 0) return { response: refusal('UNKNOWN_KEY'), work: draft.work };
-  const outcomes = yield* runCommands(cluster, draft, caller, request.commands);
-  return { response: { type: 'answer', height: head.changedAtHeight, outcomes }, work: draft.work };
+  const state = new PendingState(head);
+  const caller = yield* loadCaller(state, request.clientKey);
+  if (caller.grants.length === 0) return { response: refusal('UNKNOWN_KEY'), work: state.work };
+  const outcomes = yield* runCommands(cluster, state, caller, request.commands);
+  return { response: { type: 'answer', height: head.changedAtHeight, outcomes }, work: state.work };
 }
 
 /** What a block at `nowMs` would say without running the request. Undefined if it may still run. Never scans. */
@@ -165,8 +165,8 @@ export function* recall(
 ): Task<Response | undefined> {
   const attested = attestedBy(request);
   if (attested) return yield* recallAttestation(cluster, head, request.clientKey, attested);
-  const draft = new PendingState(head);
-  const caller = yield* loadCaller(draft, request.clientKey);
-  const session = request.readOnly ? undefined : yield* ClientSession.of(draft, request);
-  return yield* screen(caller, session, request, Math.max(nowMs, head.timeMs));
+  const state = new PendingState(head);
+  const caller = yield* loadCaller(state, request.clientKey);
+  const session = request.readOnly ? undefined : yield* ClientSession.of(state, request);
+  return yield* checkAdmissible(caller, session, request, Math.max(nowMs, head.timeMs));
 }

@@ -48,8 +48,8 @@ function revisionsIn({ key, value }: Row): LoggedRevision[] {
   }));
 }
 
-export function* loadPart(draft: PendingState, revision: number, index: number): Task<readonly KeyChange[]> {
-  return changesIn(yield* draft.get(partRow(revision, index)));
+export function* loadPart(state: PendingState, revision: number, index: number): Task<readonly KeyChange[]> {
+  return changesIn(yield* state.get(partRow(revision, index)));
 }
 
 function changesIn(part: Uint8Array | undefined): readonly KeyChange[] {
@@ -64,10 +64,10 @@ export class ChangeLogReader {
 
   /** Complete from the head's compact revision on, that one included. */
   constructor(
-    draft: PendingState,
+    state: PendingState,
     private readonly first: number,
   ) {
-    this.cursor = new Cursor(draft, rowsUnder(SECTIONS.revisions, numberPart(first)), { expected: 16 });
+    this.cursor = new Cursor(state, rowsUnder(SECTIONS.revisions, numberPart(first)), { expected: 16 });
   }
 
   *next(): Task<LoggedRevision | undefined> {
@@ -161,26 +161,26 @@ function* rowWith(revision: number): Task<Row> {
 
 /** The entry that a change wrote. A delete wrote none. */
 export function* entryAfter(
-  draft: PendingState,
+  state: PendingState,
   revision: number,
   { key, deleted }: KeyChange,
 ): Task<Entry | undefined> {
   if (deleted) return undefined;
-  const stored = yield* loadStoredEntry(draft, toByteString(key), key);
-  return stored?.modRevision === revision ? stored : yield* loadVersion(draft, key, revision);
+  const stored = yield* loadStoredEntry(state, toByteString(key), key);
+  return stored?.modRevision === revision ? stored : yield* loadVersion(state, key, revision);
 }
 
 /** The entry that a change replaced. At the compact revision that is compacted, though the change itself is not. */
-export function* entryBefore(draft: PendingState, revision: number, change: KeyChange): Task<Entry | undefined> {
-  if (change.previousRevision === 0 || revision <= draft.head.compactRevision) return undefined;
+export function* entryBefore(state: PendingState, revision: number, change: KeyChange): Task<Entry | undefined> {
+  if (change.previousRevision === 0 || revision <= state.head.compactRevision) return undefined;
   const { key, deleted, previousRevision } = change;
-  const mayBeUnswept = deleted && draft.head.pendingDeletes.some((each) => each.revision === revision);
-  const stored = mayBeUnswept ? yield* loadStoredEntry(draft, toByteString(key), key) : undefined;
-  return stored?.modRevision === previousRevision ? stored : yield* loadVersion(draft, key, previousRevision);
+  const mayBeUnswept = deleted && state.head.pendingDeletes.some((each) => each.revision === revision);
+  const stored = mayBeUnswept ? yield* loadStoredEntry(state, toByteString(key), key) : undefined;
+  return stored?.modRevision === previousRevision ? stored : yield* loadVersion(state, key, previousRevision);
 }
 
-function* loadVersion(draft: PendingState, key: Uint8Array, modRevision: number): Task<Entry> {
-  const row = yield* draft.get(versionRow(toByteString(key), modRevision));
+function* loadVersion(state: PendingState, key: Uint8Array, modRevision: number): Task<Entry> {
+  const row = yield* state.get(versionRow(toByteString(key), modRevision));
   invariant(row, 'a version is kept until the revision that replaced it is compacted');
   return withKey(PastVersion.decode(row).entry, key);
 }

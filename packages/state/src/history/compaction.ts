@@ -17,7 +17,7 @@ import { partRow, revisionRow, SECTIONS, versionRow } from '../rows/layout.js';
 import type { PendingState } from '../rows/pending-state.js';
 import { ChangeLogReader, type LoggedRevision, loadPart } from './change-log.js';
 
-/** How far history may outgrow its window before a step is due. Without it, every block would purge a crumb. */
+/** How far history may outgrow its window before a step is due. Without it, every block would purge a few rows. */
 interface Slack {
   readonly ms: number;
   readonly revisions: number;
@@ -39,15 +39,15 @@ function compacted(revision: number, compactRevision: number): Error {
   return failure('compacted', `revision ${revision} has been compacted: the oldest one left is ${compactRevision}`);
 }
 
-export function compact({ draft, caller }: CommandContext, { revision }: Compact): Result {
+export function compact({ state, caller }: CommandContext, { revision }: Compact): Result {
   caller.requireFullAdmin();
-  const { head } = draft;
+  const { head } = state;
   requireReadable(head, revision);
   if (revision > 0 && revision === head.compactRevision) {
     throw failure('compacted', `the store is already compacted at revision ${revision}`);
   }
   head.compactRevision = revision;
-  draft.markChanged();
+  state.markChanged();
   return { type: 'done' };
 }
 
@@ -69,52 +69,52 @@ function purgeableAtMs({ quotaBytes }: Settings, head: Head, slack: Slack): numb
 }
 
 /** Purges whole revisions or parts, at least one if any is due, until it has done about `work`. */
-export function* compactStep(settings: Settings, draft: PendingState, work: number): Task<void> {
-  const { head } = draft;
+export function* compactStep(settings: Settings, state: PendingState, work: number): Task<void> {
+  const { head } = state;
   const isDue = (slack: Slack): boolean => (purgeableAtMs(settings, head, slack) ?? Infinity) <= head.timeMs;
   if (!isDue(SLACK)) return;
-  const log = new ChangeLogReader(draft, head.purgedRevision + 1);
+  const log = new ChangeLogReader(state, head.purgedRevision + 1);
   let oldest = yield* log.next();
-  const lastWork = draft.work + work;
-  while (oldest && draft.work < lastWork && isDue(NO_SLACK)) {
-    if (!(yield* purgeNext(draft, oldest))) continue;
-    finishPurge(draft, oldest);
+  const lastWork = state.work + work;
+  while (oldest && state.work < lastWork && isDue(NO_SLACK)) {
+    if (!(yield* purgeNext(state, oldest))) continue;
+    finishPurge(state, oldest);
     oldest = yield* log.next();
     head.oldestChangeMs = oldest?.timeMs ?? 0;
   }
-  draft.markChanged();
+  state.markChanged();
 }
 
 /** Drops what a revision replaced, or what its next part did. Tells whether that was all. */
-function* purgeNext(draft: PendingState, { revision, changes, parts }: LoggedRevision): Task<boolean> {
-  const { head } = draft;
+function* purgeNext(state: PendingState, { revision, changes, parts }: LoggedRevision): Task<boolean> {
+  const { head } = state;
   head.compactRevision = Math.max(head.compactRevision, revision);
   const { kept = 0, purged = 0 } = head.partsInPurge ?? {};
-  yield* purge(draft, revision, parts.length > 0 ? yield* loadPart(draft, revision, purged) : changes);
+  yield* purge(state, revision, parts.length > 0 ? yield* loadPart(state, revision, purged) : changes);
   if (purged + 1 >= parts.length) return true;
   head.partsInPurge = { kept, purged: purged + 1 };
   return false;
 }
 
-function* purge(draft: PendingState, revision: number, changes: readonly KeyChange[]): Task<void> {
-  const { head } = draft;
+function* purge(state: PendingState, revision: number, changes: readonly KeyChange[]): Task<void> {
+  const { head } = state;
   for (const { key, deleted, previousRevision, historyBytes } of changes) {
     const name = toByteString(key);
-    if (previousRevision !== 0) draft.set(versionRow(name, previousRevision), undefined);
-    const tombstone = deleted ? yield* draft.get(SECTIONS.tombstones + name) : undefined;
-    if (tombstone && equalBytes(tombstone, uint64Bytes(revision))) draft.set(SECTIONS.tombstones + name, undefined);
+    if (previousRevision !== 0) state.set(versionRow(name, previousRevision), undefined);
+    const tombstone = deleted ? yield* state.get(SECTIONS.tombstones + name) : undefined;
+    if (tombstone && equalBytes(tombstone, uint64Bytes(revision))) state.set(SECTIONS.tombstones + name, undefined);
     head.usedBytes -= historyBytes;
     head.historyBytes -= historyBytes;
   }
-  draft.work += changes.length * WORK.purgedChange;
+  state.work += changes.length * WORK.purgedChange;
 }
 
 /** A revision stays in the log until the next one is purged, for a watch that starts there. */
-function finishPurge(draft: PendingState, { revision, parts, startsRow }: LoggedRevision): void {
-  const { head } = draft;
-  if (startsRow) draft.set(revisionRow(revision - 1), undefined);
+function finishPurge(state: PendingState, { revision, parts, startsRow }: LoggedRevision): void {
+  const { head } = state;
+  if (startsRow) state.set(revisionRow(revision - 1), undefined);
   for (let index = 0; index < (head.partsInPurge?.kept ?? 0); index++)
-    draft.set(partRow(revision - 1, index), undefined);
+    state.set(partRow(revision - 1, index), undefined);
   head.purgedRevision = revision;
   head.partsInPurge = parts.length > 0 ? { kept: parts.length, purged: 0 } : undefined;
 }

@@ -7,87 +7,87 @@ import { loadPastEntry, loadStoredEntry, withKey } from './entries.js';
 import type { KeySpan } from './key-span.js';
 import { pendingDeleteOf } from './pending-deletes.js';
 
-/** One key. It has no entry if it did not exist at the walk's revision. */
-export interface Visit {
+/** One key. It has no entry if it did not exist at the iterator's revision. */
+export interface VisitedKey {
   readonly name: string;
   readonly entry: Entry | undefined;
 }
 
 /** Each step is of bounded work, so that the reader can stop anywhere, even in a long stretch of deleted keys. */
-export interface Walk {
-  next(): Task<Visit | undefined>;
+export interface KeyIterator {
+  next(): Task<VisitedKey | undefined>;
 }
 
-export interface WalkOptions extends CursorOptions {
+export interface IterateOptions extends CursorOptions {
   /** Zero: the entries as they are now, with the changes of the revision that is being made. */
   readonly revision?: number;
 }
 
-export function walk(draft: PendingState, span: KeySpan, options: WalkOptions = {}): Walk {
-  const isNow = options.revision === draft.head.revision && !draft.hasChanges;
+export function iterateKeys(state: PendingState, span: KeySpan, options: IterateOptions = {}): KeyIterator {
+  const isNow = options.revision === state.head.revision && !state.hasChanges;
   const revision = isNow ? 0 : (options.revision ?? 0);
-  if (span.isSingle) return new CurrentKeyIterator(draft, span.from, revision);
-  const cursorOn = (section: string): Cursor => new Cursor(draft, rowsUnder(section, span.from, span.to), options);
+  if (span.isSingle) return new SingleKeyIterator(state, span.from, revision);
+  const cursorOn = (section: string): Cursor => new Cursor(state, rowsUnder(section, span.from, span.to), options);
   const entries = cursorOn(SECTIONS.entries);
-  if (revision === 0) return { next: () => nextLive(draft, entries) };
-  return new HistoricalKeyIterator(draft, entries, cursorOn(SECTIONS.tombstones), revision, options.reverse ?? false);
+  if (revision === 0) return { next: () => nextLive(state, entries) };
+  return new HistoricalKeyIterator(state, entries, cursorOn(SECTIONS.tombstones), revision, options.reverse ?? false);
 }
 
 const entryIn = (row: Row, name: string): Entry => withKey(Entry.decode(row.value), fromByteString(name));
 
-function* nextLive(draft: PendingState, entries: Cursor): Task<Visit | undefined> {
+function* nextLive(state: PendingState, entries: Cursor): Task<VisitedKey | undefined> {
   const row = yield* entries.next();
   if (!row) return undefined;
   const name = row.key.slice(SECTION_LENGTH);
   const entry = entryIn(row, name);
-  const deleted = pendingDeleteOf(draft.head, name, entry);
+  const deleted = pendingDeleteOf(state.head, name, entry);
   if (!deleted) return { name, entry };
-  if (deleted.isMixed) draft.unsweptEntries++;
+  if (deleted.isMixed) state.unsweptEntries++;
   else entries.skip(SECTIONS.entries + deleted.firstName, SECTIONS.entries + deleted.lastName);
   return { name, entry: undefined };
 }
 
 /** For a stored entry that is not newer than the revision. */
-function visitAt(draft: PendingState, name: string, stored: Entry | undefined, revision: number): Visit {
-  const deleted = stored && pendingDeleteOf(draft.head, name, stored);
+function visitAt(state: PendingState, name: string, stored: Entry | undefined, revision: number): VisitedKey {
+  const deleted = stored && pendingDeleteOf(state.head, name, stored);
   if (!deleted || (revision !== 0 && revision < deleted.revision)) return { name, entry: stored };
   // A transaction must not wait for the sweep of its own delete.
-  if (deleted.revision <= draft.head.revision) draft.unsweptEntries++;
+  if (deleted.revision <= state.head.revision) state.unsweptEntries++;
   return { name, entry: undefined };
 }
 
-class CurrentKeyIterator implements Walk {
+class SingleKeyIterator implements KeyIterator {
   private isDone = false;
 
   constructor(
-    private readonly draft: PendingState,
+    private readonly state: PendingState,
     private readonly name: string,
     private readonly revision: number,
   ) {}
 
-  *next(): Task<Visit | undefined> {
+  *next(): Task<VisitedKey | undefined> {
     if (this.isDone) return undefined;
     this.isDone = true;
-    const { draft, name, revision } = this;
+    const { state, name, revision } = this;
     const key = fromByteString(name);
-    const stored = yield* loadStoredEntry(draft, name, key);
-    if (revision === 0 || (stored && stored.modRevision <= revision)) return visitAt(draft, name, stored, revision);
-    return { name, entry: yield* loadPastEntry(draft, name, key, revision) };
+    const stored = yield* loadStoredEntry(state, name, key);
+    if (revision === 0 || (stored && stored.modRevision <= revision)) return visitAt(state, name, stored, revision);
+    return { name, entry: yield* loadPastEntry(state, name, key, revision) };
   }
 }
 
 /** A key that existed at an old revision has an entry now or a tombstone, so this merges the two. */
-class HistoricalKeyIterator implements Walk {
+class HistoricalKeyIterator implements KeyIterator {
   constructor(
-    private readonly draft: PendingState,
+    private readonly state: PendingState,
     private readonly entries: Cursor,
     private readonly tombstones: Cursor,
     private readonly revision: number,
     private readonly reverse: boolean,
   ) {}
 
-  *next(): Task<Visit | undefined> {
-    const { draft, entries, tombstones, revision } = this;
+  *next(): Task<VisitedKey | undefined> {
+    const { state, entries, tombstones, revision } = this;
     const liveName = (yield* entries.peek())?.key.slice(SECTION_LENGTH);
     const deadName = (yield* tombstones.peek())?.key.slice(SECTION_LENGTH);
     const name = this.first(liveName, deadName);
@@ -95,12 +95,12 @@ class HistoricalKeyIterator implements Walk {
     const row = name === liveName ? yield* entries.next() : undefined;
     const stored = row && entryIn(row, name);
     const tombstone = name === deadName ? yield* tombstones.next() : undefined;
-    if (stored && stored.modRevision <= revision) return visitAt(draft, name, stored, revision);
+    if (stored && stored.modRevision <= revision) return visitAt(state, name, stored, revision);
 
     const wasOverwritten = stored !== undefined && stored.createRevision <= revision;
     const wasDeleted = tombstone !== undefined && numberAt(toByteString(tombstone.value), 0) > revision;
     if (!wasOverwritten && !wasDeleted) return { name, entry: undefined };
-    return { name, entry: yield* loadPastEntry(draft, name, fromByteString(name), revision) };
+    return { name, entry: yield* loadPastEntry(state, name, fromByteString(name), revision) };
   }
 
   private first(a: string | undefined, b: string | undefined): string | undefined {

@@ -26,27 +26,27 @@ export class LargeDelete {
   private unloggedBytes = 0;
 
   constructor(
-    private readonly draft: PendingState,
+    private readonly state: PendingState,
     private readonly lease = 0n,
   ) {}
 
   add(entry: Entry): void {
-    const { draft } = this;
+    const { state } = this;
     const { key } = entry;
     this.bounds = { first: this.bounds?.first ?? key, last: key };
-    logChange(draft, key, entry, true);
+    logChange(state, key, entry, true);
     this.unloggedBytes += key.length;
-    if (draft.changes.length < STATE_LIMITS.partChanges && this.unloggedBytes < STATE_LIMITS.partBytes) return;
-    logParts(draft);
+    if (state.changes.length < STATE_LIMITS.partChanges && this.unloggedBytes < STATE_LIMITS.partBytes) return;
+    logParts(state);
     this.unloggedBytes = 0;
   }
 
   finish(): void {
-    const { draft, bounds, lease } = this;
+    const { state, bounds, lease } = this;
     if (!bounds) return;
-    const { head } = draft;
+    const { head } = state;
     // Even a few changes go into a part, which is how watches hear of keys whose rows were not written.
-    logParts(draft);
+    logParts(state);
     head.formatVersion = FORMATS.withPendingDeletes;
     const pending = { ...bounds, revision: head.revision + 1, lease, isMixed: lease !== 0n };
     head.pendingDeletes = [...head.pendingDeletes, pending];
@@ -54,34 +54,34 @@ export class LargeDelete {
 }
 
 /** Sweeps the oldest deletes until it has done about `work`. */
-export function* sweepDeletes(draft: PendingState, work: number): Task<void> {
-  const { head } = draft;
-  const lastWork = draft.work + work;
-  while (head.pendingDeletes.length > 0 && draft.work < lastWork) {
+export function* sweepDeletes(state: PendingState, work: number): Task<void> {
+  const { head } = state;
+  const lastWork = state.work + work;
+  while (head.pendingDeletes.length > 0 && state.work < lastWork) {
     const [oldest] = pendingDeletesOf(head);
     invariant(oldest, 'a delete is pending');
-    const first = yield* sweep(draft, oldest, lastWork);
+    const first = yield* sweep(state, oldest, lastWork);
     const { revision, last, lease, isMixed } = oldest;
     const rest = head.pendingDeletes.slice(1);
     head.pendingDeletes = first ? [{ revision, first, last, lease, isMixed }, ...rest] : rest;
     // Where a page ends depends on the rows that it steps over.
-    draft.markChanged();
+    state.markChanged();
   }
 }
 
 /** Gives the key to go on from, if the work ran out. */
-function* sweep(draft: PendingState, pending: NamedDelete, lastWork: number): Task<Uint8Array | undefined> {
+function* sweep(state: PendingState, pending: NamedDelete, lastWork: number): Task<Uint8Array | undefined> {
   const isRange = pending.lease === 0n;
   const prefix = isRange ? SECTIONS.entries : keysOf(pending.lease);
-  const cursor = new Cursor(draft, rowsUnder(prefix, pending.firstName, `${pending.lastName}\0`));
+  const cursor = new Cursor(state, rowsUnder(prefix, pending.firstName, `${pending.lastName}\0`));
   for (let row = yield* cursor.next(), isFirst = true; row; row = yield* cursor.next(), isFirst = false) {
     const name = row.key.slice(prefix.length);
     const key = fromByteString(name);
-    if (!isFirst && draft.work >= lastWork) return key;
-    const entry = isRange ? withKey(Entry.decode(row.value), key) : yield* loadStoredEntry(draft, name, key);
+    if (!isFirst && state.work >= lastWork) return key;
+    const entry = isRange ? withKey(Entry.decode(row.value), key) : yield* loadStoredEntry(state, name, key);
     invariant(entry, "a lease's keys exist");
-    const deleted = pendingDeleteOf(draft.head, name, entry);
-    if (deleted) yield* retireEntry(draft, name, entry, deleted.revision);
+    const deleted = pendingDeleteOf(state.head, name, entry);
+    if (deleted) yield* retireEntry(state, name, entry, deleted.revision);
   }
   return undefined;
 }

@@ -14,7 +14,7 @@ import type { CommandContext } from '../execution/command-context.js';
 import { requireReadable } from '../history/compaction.js';
 import { STATE_LIMITS } from '../limits.js';
 import { entryBytes } from './entry-sizes.js';
-import { type Walk, walk } from './key-iterators.js';
+import { iterateKeys, type KeyIterator } from './key-iterators.js';
 import { spanOf } from './key-span.js';
 
 const ORDERS: Record<Exclude<SortField, 'BY_KEY'>, (a: Entry, b: Entry) => number> = {
@@ -25,58 +25,63 @@ const ORDERS: Record<Exclude<SortField, 'BY_KEY'>, (a: Entry, b: Entry) => numbe
 };
 
 /** A transaction may not page, since no revision holds what it saw midway. Nor may an order other than the keys'. */
-export function readRange(call: CommandContext, range: Range, mayPage: boolean): Task<RangeResult> {
+export function readRange(context: CommandContext, range: Range, mayPage: boolean): Task<RangeResult> {
   const { revision, sortBy, countOnly, reverse, limit } = range;
-  if (revision !== 0) requireReadable(call.draft.head, revision);
+  if (revision !== 0) requireReadable(context.state.head, revision);
   const span = spanOf(range.range);
   if (sortBy !== 'BY_KEY' && !countOnly) {
-    return readSorted(call, range, walk(call.draft, span, { revision }), ORDERS[sortBy]);
+    return readSorted(context, range, iterateKeys(context.state, span, { revision }), ORDERS[sortBy]);
   }
   const expected = limit === 0 || countOnly ? undefined : limit + 1;
-  return readInKeyOrder(call, range, walk(call.draft, span, { revision, reverse, expected }), mayPage);
+  return readInKeyOrder(context, range, iterateKeys(context.state, span, { revision, reverse, expected }), mayPage);
 }
 
-function* readInKeyOrder(call: CommandContext, range: Range, keys: Walk, mayPage: boolean): Task<RangeResult> {
-  const { draft } = call;
-  const lastWork = draft.work + STATE_LIMITS.pageWork;
+function* readInKeyOrder(
+  context: CommandContext,
+  range: Range,
+  keys: KeyIterator,
+  mayPage: boolean,
+): Task<RangeResult> {
+  const { state } = context;
+  const lastWork = state.work + STATE_LIMITS.pageWork;
   const entries: Entry[] = [];
   let count = 0;
   for (let isFirst = true; ; isFirst = false) {
-    const visit = yield* mayPage ? keys.next() : call.reading(keys.next());
+    const visit = yield* mayPage ? keys.next() : context.countRead(keys.next());
     if (!visit) return { entries, count, more: false };
     const match = visit.entry && passesFilter(range, visit.entry) ? visit.entry : undefined;
     const entry = match && !range.countOnly ? shown(range, match) : undefined;
 
     const isAtLimit = entry !== undefined && count > 0 && count === range.limit;
-    const isFull = entry !== undefined && count > 0 && call.resultBytes + entryBytes(entry) > STATE_LIMITS.pageBytes;
-    if (isAtLimit || (mayPage && !isFirst && (isFull || draft.work > lastWork))) {
+    const isFull = entry !== undefined && count > 0 && context.resultBytes + entryBytes(entry) > STATE_LIMITS.pageBytes;
+    if (isAtLimit || (mayPage && !isFirst && (isFull || state.work > lastWork))) {
       const rest = restFrom(range, visit.name);
-      call.chargeResult(rest.start.length + rest.end.length);
+      context.chargeResult(rest.start.length + rest.end.length);
       return { entries, count, more: true, rest };
     }
     if (match) count++;
-    if (entry) entries.push(call.returning(entry));
+    if (entry) entries.push(context.countReturned(entry));
   }
 }
 
 function* readSorted(
-  call: CommandContext,
+  context: CommandContext,
   range: Range,
-  keys: Walk,
+  keys: KeyIterator,
   order: (a: Entry, b: Entry) => number,
 ): Task<RangeResult> {
   const matches: Entry[] = [];
   let total = 0;
-  for (let visit = yield* call.reading(keys.next()); visit; visit = yield* call.reading(keys.next())) {
+  for (let visit = yield* context.countRead(keys.next()); visit; visit = yield* context.countRead(keys.next())) {
     if (!visit.entry) continue;
     total++;
     if (passesFilter(range, visit.entry)) matches.push(visit.entry);
   }
   // The sort is stable, so ties stay in key order in both directions.
   matches.sort(range.reverse ? (a, b) => order(b, a) : order);
-  const entries = matches.slice(0, range.limit || undefined).map((entry) => call.returning(shown(range, entry)));
+  const entries = matches.slice(0, range.limit || undefined).map((entry) => context.countReturned(shown(range, entry)));
   const result = { entries, count: entries.length, more: entries.length < matches.length };
-  return call.cluster.featureVersion < 2 ? result : { ...result, total };
+  return context.cluster.featureVersion < 2 ? result : { ...result, total };
 }
 
 function passesFilter({ filter }: Range, { createRevision, modRevision }: Entry): boolean {

@@ -12,11 +12,11 @@ import {
 import type { CommandContext } from '../execution/command-context.js';
 import { requireReadable } from '../history/compaction.js';
 import { OVERHEAD_BYTES } from './entry-sizes.js';
-import { walk } from './key-iterators.js';
+import { iterateKeys } from './key-iterators.js';
 import { spanOf } from './key-span.js';
 import { checkPut, deleteRange, put } from './mutations.js';
 import { readRange } from './range.js';
-import { vet } from './validate.js';
+import { validateOperation } from './validate.js';
 
 /** An operation with its branches chosen. */
 type Step = Exclude<Operation, { type: 'txn' }> | Plan;
@@ -27,26 +27,26 @@ interface Plan {
   readonly steps: readonly Step[];
 }
 
-export function* runOperation(call: CommandContext, operation: Operation): Task<OperationResult> {
-  vet(call.caller, operation);
-  if (operation.type === 'range') return { type: 'range', ...(yield* readRange(call, operation, true)) };
-  const step = operation.type === 'txn' ? yield* plan(call, operation) : operation;
+export function* runOperation(context: CommandContext, operation: Operation): Task<OperationResult> {
+  validateOperation(context.caller, operation);
+  if (operation.type === 'range') return { type: 'range', ...(yield* readRange(context, operation, true)) };
+  const step = operation.type === 'txn' ? yield* plan(context, operation) : operation;
   // In etcd's order, so that a transaction with two faults reports the same one.
   const leaves = leavesOf(step);
-  for (const leaf of leaves) if (leaf.type === 'put') yield* checkPut(call, leaf);
+  for (const leaf of leaves) if (leaf.type === 'put') yield* checkPut(context, leaf);
   for (const leaf of leaves) {
-    if (leaf.type === 'range' && leaf.revision !== 0) requireReadable(call.draft.head, leaf.revision);
+    if (leaf.type === 'range' && leaf.revision !== 0) requireReadable(context.state.head, leaf.revision);
   }
-  return yield* runStep(call, step);
+  return yield* runStep(context, step);
 }
 
 /** As in etcd, every compare sees the store as it was before the transaction, however deeply it is nested. */
-function* plan(call: CommandContext, txn: Txn): Task<Plan> {
+function* plan(context: CommandContext, txn: Txn): Task<Plan> {
   let succeeded = true;
-  for (const compare of txn.compare) succeeded &&= yield* holds(call, compare);
+  for (const compare of txn.compare) succeeded &&= yield* holds(context, compare);
   const steps: Step[] = [];
   for (const operation of succeeded ? txn.success : txn.failure) {
-    steps.push(operation.type === 'txn' ? yield* plan(call, operation) : operation);
+    steps.push(operation.type === 'txn' ? yield* plan(context, operation) : operation);
   }
   return { type: 'txn', succeeded, steps };
 }
@@ -55,18 +55,18 @@ function leavesOf(step: Step): Step[] {
   return step.type === 'txn' ? step.steps.flatMap(leavesOf) : [step];
 }
 
-function* runStep(call: CommandContext, step: Step): Task<OperationResult> {
+function* runStep(context: CommandContext, step: Step): Task<OperationResult> {
   switch (step.type) {
     case 'range':
-      return { type: 'range', ...(yield* readRange(call, step, false)) };
+      return { type: 'range', ...(yield* readRange(context, step, false)) };
     case 'put':
-      return { type: 'put', ...(yield* put(call, step)) };
+      return { type: 'put', ...(yield* put(context, step)) };
     case 'delete':
-      return { type: 'delete', ...(yield* deleteRange(call, step)) };
+      return { type: 'delete', ...(yield* deleteRange(context, step)) };
     case 'txn': {
-      call.chargeResult(step.steps.length * OVERHEAD_BYTES);
+      context.chargeResult(step.steps.length * OVERHEAD_BYTES);
       const results: OperationResult[] = [];
-      for (const inner of step.steps) results.push(yield* runStep(call, inner));
+      for (const inner of step.steps) results.push(yield* runStep(context, inner));
       return { type: 'txn', succeeded: step.succeeded, results };
     }
   }
@@ -86,10 +86,10 @@ const NUMBER_FIELDS = {
   LEASE: 'lease',
 } as const;
 
-function* holds(call: CommandContext, compare: Compare): Task<boolean> {
-  const keys = walk(call.draft, spanOf(compare.range), { expected: 16 });
+function* holds(context: CommandContext, compare: Compare): Task<boolean> {
+  const keys = iterateKeys(context.state, spanOf(compare.range), { expected: 16 });
   let isEmpty = true;
-  for (let visit = yield* call.reading(keys.next()); visit; visit = yield* call.reading(keys.next())) {
+  for (let visit = yield* context.countRead(keys.next()); visit; visit = yield* context.countRead(keys.next())) {
     if (!visit.entry) continue;
     if (!holdsFor(compare, visit.entry)) return false;
     isEmpty = false;

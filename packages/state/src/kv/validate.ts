@@ -4,7 +4,7 @@ import type { Permissions } from '../access/permissions.js';
 import { failure } from '../execution/response.js';
 import { contains, type KeySpan, keySpan, spanOf } from './key-span.js';
 
-export function vet(caller: Permissions, operation: Operation): void {
+export function validateOperation(caller: Permissions, operation: Operation): void {
   checkForm(operation);
   if (operation.type === 'txn') footprintOf(operation);
   if (!caller.isFullAdmin) authorize(caller, operation);

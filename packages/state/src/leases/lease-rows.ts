@@ -17,26 +17,26 @@ const expiryRow = (id: bigint, { expiresAtMs }: LeaseRecord): StoreKey =>
 /** Its row stays while any of its entries is not swept, so that the rows of its keys are always counted. */
 export const hasEnded = ({ expiresAtMs }: LeaseRecord): boolean => expiresAtMs === 0;
 
-export function* loadLease(draft: PendingState, id: bigint): Task<LeaseRecord | undefined> {
-  const row = yield* draft.get(leaseRow(id));
+export function* loadLease(state: PendingState, id: bigint): Task<LeaseRecord | undefined> {
+  const row = yield* state.get(leaseRow(id));
   return row && LeaseRecord.decode(row);
 }
 
-export function addLease(draft: PendingState, id: bigint, lease: LeaseRecord): void {
-  draft.set(leaseRow(id), LeaseRecord.encode(lease));
-  draft.set(expiryRow(id, lease), EMPTY);
-  draft.head.firstLeaseExpiryMs = earliest(draft.head.firstLeaseExpiryMs, lease.expiresAtMs);
+export function addLease(state: PendingState, id: bigint, lease: LeaseRecord): void {
+  state.set(leaseRow(id), LeaseRecord.encode(lease));
+  state.set(expiryRow(id, lease), EMPTY);
+  state.head.firstLeaseExpiryMs = earliest(state.head.firstLeaseExpiryMs, lease.expiresAtMs);
 }
 
 /** Leaves its keys, and leaves the head's first expiry as a lower bound until the block ends. */
-export function removeLease(draft: PendingState, id: bigint, lease: LeaseRecord): void {
-  draft.set(leaseRow(id), undefined);
-  draft.set(expiryRow(id, lease), undefined);
-  if (lease.expiresAtMs === draft.head.firstLeaseExpiryMs) draft.hasLostFirstLease = true;
+export function removeLease(state: PendingState, id: bigint, lease: LeaseRecord): void {
+  state.set(leaseRow(id), undefined);
+  state.set(expiryRow(id, lease), undefined);
+  if (lease.expiresAtMs === state.head.firstLeaseExpiryMs) state.hasLostFirstLease = true;
 }
 
-export function keepEndedLease(draft: PendingState, id: bigint, lease: LeaseRecord): void {
-  draft.set(leaseRow(id), LeaseRecord.encode({ ...lease, expiresAtMs: 0 }));
+export function keepEndedLease(state: PendingState, id: bigint, lease: LeaseRecord): void {
+  state.set(leaseRow(id), LeaseRecord.encode({ ...lease, expiresAtMs: 0 }));
 }
 
 /** Steps through a lease's keys in order, as byte strings. Those that are deleted and not yet swept are among them. */
@@ -46,14 +46,14 @@ export class LeaseKeys {
   private position = 0;
 
   constructor(
-    draft: PendingState,
+    state: PendingState,
     id: bigint,
     private readonly lease: LeaseRecord,
   ) {
     this.prefix = keysOf(id);
-    this.cursor = new Cursor(draft, rowsUnder(this.prefix), {
+    this.cursor = new Cursor(state, rowsUnder(this.prefix), {
       expected: lease.keys,
-      isBulk: draft.featureVersion >= 2,
+      isBulk: state.featureVersion >= 2,
     });
   }
 
@@ -68,24 +68,24 @@ export class LeaseKeys {
 }
 
 /** A lease holds no more than one revision can delete, so that it can always end. */
-export function* attach(draft: PendingState, name: string, entry: Entry): Task<void> {
-  const lease = yield* loadLease(draft, entry.lease);
+export function* attach(state: PendingState, name: string, entry: Entry): Task<void> {
+  const lease = yield* loadLease(state, entry.lease);
   invariant(lease, "an entry's lease exists");
-  const { featureVersion } = draft;
+  const { featureVersion } = state;
   const listedKeys = featureVersion < 2 ? [] : listedWith(lease, entry.key);
   const grown = { ...lease, keys: lease.keys + 1, weight: lease.weight + entryWeight(entry), listedKeys };
   const { changeKeys, changeWeight, leaseKeys, deleteWeight } = STATE_LIMITS;
   const [keys, weight] = featureVersion < 2 ? [changeKeys, changeWeight] : [leaseKeys, deleteWeight];
   if (grown.keys > keys || grown.weight > weight) {
-    const { pendingDeletes, revision } = draft.head;
+    const { pendingDeletes, revision } = state.head;
     const mayMakeRoom = pendingDeletes.some(
       (each) => each.revision <= revision && [0n, entry.lease].includes(each.lease),
     );
     if (mayMakeRoom) throw new CommandPostponed();
     throw failure('lease-full', `a lease holds at most ${keys} keys and ${weight} bytes: use another`);
   }
-  draft.set(leaseRow(entry.lease), LeaseRecord.encode(grown));
-  draft.set(keysOf(entry.lease) + name, EMPTY);
+  state.set(leaseRow(entry.lease), LeaseRecord.encode(grown));
+  state.set(keysOf(entry.lease) + name, EMPTY);
 }
 
 function listedWith({ keys, listedKeys }: LeaseRecord, key: Uint8Array): Uint8Array[] {
@@ -94,12 +94,12 @@ function listedWith({ keys, listedKeys }: LeaseRecord, key: Uint8Array): Uint8Ar
   return all.reduce((bytes, { length }) => bytes + length, 0) > STATE_LIMITS.listedBytes ? [] : all;
 }
 
-export function* detach(draft: PendingState, name: string, entry: Entry): Task<void> {
-  draft.set(keysOf(entry.lease) + name, undefined);
-  const lease = yield* loadLease(draft, entry.lease);
+export function* detach(state: PendingState, name: string, entry: Entry): Task<void> {
+  state.set(keysOf(entry.lease) + name, undefined);
+  const lease = yield* loadLease(state, entry.lease);
   // A lease that ends with few keys is removed before them.
   if (!lease) return;
   const listedKeys = lease.listedKeys.filter((key) => !equalBytes(key, entry.key));
   const shrunk = { ...lease, keys: lease.keys - 1, weight: lease.weight - entryWeight(entry), listedKeys };
-  draft.set(leaseRow(entry.lease), hasEnded(lease) && shrunk.keys === 0 ? undefined : LeaseRecord.encode(shrunk));
+  state.set(leaseRow(entry.lease), hasEnded(lease) && shrunk.keys === 0 ? undefined : LeaseRecord.encode(shrunk));
 }

@@ -43,23 +43,23 @@ const LEASE_BYTES = 128;
 /** At least what one item of a list takes in a result, beyond a key's own bytes. */
 const ITEM_BYTES = 16;
 
-export function* grantLease(call: CommandContext, command: GrantLease): Task<Result> {
-  const { draft, caller } = call;
+export function* grantLease(context: CommandContext, command: GrantLease): Task<Result> {
+  const { state, caller } = context;
   requireWriter(caller);
   if (command.ttlMs > STATE_LIMITS.maxLeaseTtlMs) {
     throw failure('lease-ttl-too-large', `the ttl is over the limit maxLeaseTtlMs (${STATE_LIMITS.maxLeaseTtlMs})`);
   }
-  const id = command.id || chooseId(draft);
-  const earlier = yield* loadLease(draft, id);
+  const id = command.id || chooseId(state);
+  const earlier = yield* loadLease(state, id);
   if (earlier && !hasEnded(earlier)) throw failure('lease-exists', 'a lease with that id exists: choose another id');
   const { keys, weight, listedKeys } = earlier ?? { keys: 0, weight: 0, listedKeys: [] };
-  const ttlMs = Math.max(command.ttlMs, minLeaseTtlMs(call.cluster));
-  const expiresAtMs = draft.head.timeMs + ttlMs;
-  addLease(draft, id, { owner: caller.publicKey, ttlMs, expiresAtMs, keys, weight, listedKeys });
-  draft.head.leasesGranted++;
-  draft.head.usedBytes += LEASE_BYTES;
-  draft.markChanged();
-  call.addsData = true;
+  const ttlMs = Math.max(command.ttlMs, minLeaseTtlMs(context.cluster));
+  const expiresAtMs = state.head.timeMs + ttlMs;
+  addLease(state, id, { owner: caller.publicKey, ttlMs, expiresAtMs, keys, weight, listedKeys });
+  state.head.leasesGranted++;
+  state.head.usedBytes += LEASE_BYTES;
+  state.markChanged();
+  context.addsData = true;
   return { type: 'lease', id, ttlMs, remainingMs: ttlMs, keys: [] };
 }
 
@@ -69,73 +69,73 @@ function chooseId({ head }: PendingState): bigint {
   return BigInt.asUintN(63, leaseAt(toByteString(hash), 0)) || 1n;
 }
 
-export function* renewLease(call: CommandContext, { id }: LeaseId): Task<Result> {
-  const { draft } = call;
-  requireWriter(call.caller);
-  const lease = yield* requireLiveLease(call, id);
-  removeLease(draft, id, lease);
-  addLease(draft, id, { ...lease, expiresAtMs: draft.head.timeMs + lease.ttlMs });
+export function* renewLease(context: CommandContext, { id }: LeaseId): Task<Result> {
+  const { state } = context;
+  requireWriter(context.caller);
+  const lease = yield* requireLiveLease(context, id);
+  removeLease(state, id, lease);
+  addLease(state, id, { ...lease, expiresAtMs: state.head.timeMs + lease.ttlMs });
   return { type: 'lease', id, ttlMs: lease.ttlMs, remainingMs: lease.ttlMs, keys: [] };
 }
 
-export function* revokeLease(call: CommandContext, { id }: LeaseId): Task<Result> {
-  const { draft, caller } = call;
-  const lease = yield* requireLiveLease(call, id);
-  if (!mayEndNow(draft, lease)) throw new CommandPostponed();
-  yield* endLease(draft, id, lease, (name) => {
+export function* revokeLease(context: CommandContext, { id }: LeaseId): Task<Result> {
+  const { state, caller } = context;
+  const lease = yield* requireLiveLease(context, id);
+  if (!mayEndNow(state, lease)) throw new CommandPostponed();
+  yield* endLease(state, id, lease, (name) => {
     if (!caller.may('WRITE', keySpan(name))) throw denied("may not delete all the lease's keys");
   });
   return { type: 'done' };
 }
 
-export function* inspectLease(call: CommandContext, { id, wantKeys }: InspectLease): Task<Result> {
-  const { draft, caller } = call;
-  const lease = yield* requireLiveLease(call, id);
-  const names = wantKeys ? yield* liveKeys(draft, id, lease, (name) => caller.may('READ', keySpan(name))) : [];
-  for (const name of names) call.chargeResult(name.length + ITEM_BYTES);
+export function* inspectLease(context: CommandContext, { id, wantKeys }: InspectLease): Task<Result> {
+  const { state, caller } = context;
+  const lease = yield* requireLiveLease(context, id);
+  const names = wantKeys ? yield* liveKeys(state, id, lease, (name) => caller.may('READ', keySpan(name))) : [];
+  for (const name of names) context.chargeResult(name.length + ITEM_BYTES);
   const keys = names.map(fromByteString);
-  return { type: 'lease', id, ttlMs: lease.ttlMs, remainingMs: lease.expiresAtMs - draft.head.timeMs, keys };
+  return { type: 'lease', id, ttlMs: lease.ttlMs, remainingMs: lease.expiresAtMs - state.head.timeMs, keys };
 }
 
 function* liveKeys(
-  draft: PendingState,
+  state: PendingState,
   id: bigint,
   lease: LeaseRecord,
   isWanted: (name: string) => boolean,
 ): Task<string[]> {
-  const keys = new LeaseKeys(draft, id, lease);
+  const keys = new LeaseKeys(state, id, lease);
   const names: string[] = [];
   for (let name = yield* keys.next(); name !== undefined; name = yield* keys.next()) {
-    if (isWanted(name) && (yield* isLive(draft, id, name))) names.push(name);
+    if (isWanted(name) && (yield* isLive(state, id, name))) names.push(name);
   }
   return names;
 }
 
-function* isLive(draft: PendingState, id: bigint, name: string): Task<boolean> {
-  return !mayBeDeleted(draft.head, name, id) || (yield* loadLiveEntry(draft, name, fromByteString(name))) !== undefined;
+function* isLive(state: PendingState, id: bigint, name: string): Task<boolean> {
+  return !mayBeDeleted(state.head, name, id) || (yield* loadLiveEntry(state, name, fromByteString(name))) !== undefined;
 }
 
 /** Paged, or a key that made very many leases could keep even an admin from finding them. */
-export function* listLeases(call: CommandContext, { from = 0n }: ListLeases): Task<Result> {
-  const { draft } = call;
-  const cursor = new Cursor(draft, rowsUnder(SECTIONS.leases, leasePart(from)));
-  const lastWork = draft.work + STATE_LIMITS.pageWork;
+export function* listLeases(context: CommandContext, { from = 0n }: ListLeases): Task<Result> {
+  const { state } = context;
+  const cursor = new Cursor(state, rowsUnder(SECTIONS.leases, leasePart(from)));
+  const lastWork = state.work + STATE_LIMITS.pageWork;
   const leases: LeaseId[] = [];
   for (let row = yield* cursor.next(); row; row = yield* cursor.next()) {
     const id = leaseAt(row.key, SECTION_LENGTH);
-    if (draft.work >= lastWork) return { type: 'leases', leases, next: id };
+    if (state.work >= lastWork) return { type: 'leases', leases, next: id };
     const lease = LeaseRecord.decode(row.value);
-    if (hasEnded(lease) || !owns(call.caller, lease)) continue;
-    call.chargeResult(ITEM_BYTES);
+    if (hasEnded(lease) || !owns(context.caller, lease)) continue;
+    context.chargeResult(ITEM_BYTES);
     leases.push({ id });
   }
   return { type: 'leases', leases };
 }
 
 /** A lease is over when its time is up, even if a backlog of expiries has yet to reach it. */
-export function* requireLiveLease({ draft, caller }: CommandContext, id: bigint): Task<LeaseRecord> {
-  const lease = yield* loadLease(draft, id);
-  if (!lease || lease.expiresAtMs <= draft.head.timeMs) {
+export function* requireLiveLease({ state, caller }: CommandContext, id: bigint): Task<LeaseRecord> {
+  const lease = yield* loadLease(state, id);
+  if (!lease || lease.expiresAtMs <= state.head.timeMs) {
     throw failure('lease-not-found', 'the lease has expired, was revoked or never existed: grant a new one');
   }
   if (!owns(caller, lease))
@@ -151,48 +151,48 @@ function requireWriter(caller: Permissions): void {
   if (!caller.maySomewhere('WRITE')) throw denied('needs write access to some prefix to hold a lease');
 }
 
-function mayEndNow(draft: PendingState, { keys, weight }: LeaseRecord): boolean {
-  return !isLarge(keys, weight) || hasRoomForLargeDelete(draft);
+function mayEndNow(state: PendingState, { keys, weight }: LeaseRecord): boolean {
+  return !isLarge(keys, weight) || hasRoomForLargeDelete(state);
 }
 
 /** Is shown each key that is to be deleted, and may throw. */
 type KeyCheck = (name: string) => void;
 
-function* endLease(draft: PendingState, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
-  yield* (isLarge(lease.keys, lease.weight) ? endLargeLease : endSmallLease)(draft, id, lease, check);
-  draft.head.usedBytes -= LEASE_BYTES;
-  draft.markChanged();
+function* endLease(state: PendingState, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
+  yield* (isLarge(lease.keys, lease.weight) ? endLargeLease : endSmallLease)(state, id, lease, check);
+  state.head.usedBytes -= LEASE_BYTES;
+  state.markChanged();
 }
 
-function* endSmallLease(draft: PendingState, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
-  const keys = new LeaseKeys(draft, id, lease);
+function* endSmallLease(state: PendingState, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
+  const keys = new LeaseKeys(state, id, lease);
   const names: string[] = [];
   for (let name = yield* keys.next(); name !== undefined; name = yield* keys.next()) names.push(name);
-  if (check) for (const name of names) if (yield* isLive(draft, id, name)) check(name);
-  removeLease(draft, id, lease);
+  if (check) for (const name of names) if (yield* isLive(state, id, name)) check(name);
+  removeLease(state, id, lease);
   for (const name of names) {
-    const entry = yield* loadLeased(draft, name);
-    const deleted = pendingDeleteOf(draft.head, name, entry);
-    yield* deleted ? retireEntry(draft, name, entry, deleted.revision) : deleteEntry(draft, name, entry);
+    const entry = yield* loadLeased(state, name);
+    const deleted = pendingDeleteOf(state.head, name, entry);
+    yield* deleted ? retireEntry(state, name, entry, deleted.revision) : deleteEntry(state, name, entry);
   }
 }
 
-function* endLargeLease(draft: PendingState, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
-  const keys = new LeaseKeys(draft, id, lease);
-  const large = new LargeDelete(draft, id);
+function* endLargeLease(state: PendingState, id: bigint, lease: LeaseRecord, check?: KeyCheck): Task<void> {
+  const keys = new LeaseKeys(state, id, lease);
+  const large = new LargeDelete(state, id);
   for (let name = yield* keys.next(); name !== undefined; name = yield* keys.next()) {
-    const entry = yield* loadLeased(draft, name);
-    if (pendingDeleteOf(draft.head, name, entry)) continue;
+    const entry = yield* loadLeased(state, name);
+    if (pendingDeleteOf(state.head, name, entry)) continue;
     check?.(name);
     large.add(entry);
   }
   large.finish();
-  removeLease(draft, id, lease);
-  keepEndedLease(draft, id, lease);
+  removeLease(state, id, lease);
+  keepEndedLease(state, id, lease);
 }
 
-function* loadLeased(draft: PendingState, name: string): Task<Entry> {
-  const entry = yield* loadStoredEntry(draft, name, fromByteString(name));
+function* loadLeased(state: PendingState, name: string): Task<Entry> {
+  const entry = yield* loadStoredEntry(state, name, fromByteString(name));
   invariant(entry, "a lease's keys exist");
   return entry;
 }
@@ -200,38 +200,38 @@ function* loadLeased(draft: PendingState, name: string): Task<Entry> {
 const expiryIn = ({ key }: Row): number => numberAt(key, SECTION_LENGTH);
 
 /** Starts at the first expiry, so that the store need not step over the rows that were deleted before it. */
-function expiries(draft: PendingState, fromMs: number): Cursor {
-  return new Cursor(draft, rowsUnder(SECTIONS.leaseExpiries, numberPart(fromMs)), { expected: 4 });
+function expiries(state: PendingState, fromMs: number): Cursor {
+  return new Cursor(state, rowsUnder(SECTIONS.leaseExpiries, numberPart(fromMs)), { expected: 4 });
 }
 
 /** Ends the leases that are due, oldest first and each in a revision of its own, as far as one step reaches. */
-export function* expireLeases(draft: PendingState): Task<void> {
-  const { firstLeaseExpiryMs, timeMs } = draft.head;
+export function* expireLeases(state: PendingState): Task<void> {
+  const { firstLeaseExpiryMs, timeMs } = state.head;
   if (firstLeaseExpiryMs === undefined || firstLeaseExpiryMs > timeMs) return;
-  const cursor = expiries(draft, firstLeaseExpiryMs);
-  const lastWork = draft.work + (draft.featureVersion < 2 ? STATE_LIMITS.upkeepWork : STATE_LIMITS.expiryWork);
+  const cursor = expiries(state, firstLeaseExpiryMs);
+  const lastWork = state.work + (state.featureVersion < 2 ? STATE_LIMITS.upkeepWork : STATE_LIMITS.expiryWork);
   let firstLeft: Row | undefined;
   let row = yield* cursor.next();
-  for (; row && expiryIn(row) <= timeMs && draft.work < lastWork; row = yield* cursor.next()) {
+  for (; row && expiryIn(row) <= timeMs && state.work < lastWork; row = yield* cursor.next()) {
     const id = leaseAt(row.key, SECTION_LENGTH + NUMBER_LENGTH);
-    const lease = yield* loadLease(draft, id);
+    const lease = yield* loadLease(state, id);
     invariant(lease, 'an expiry has its lease');
-    if (mayEndNow(draft, lease)) {
-      yield* endLease(draft, id, lease);
-      sealRevision(draft);
+    if (mayEndNow(state, lease)) {
+      yield* endLease(state, id, lease);
+      sealRevision(state);
     } else firstLeft ??= row;
   }
   // A search would step over all those that have just ended. Feature version 1 counts that search as work.
-  if (draft.featureVersion >= 2) setFirstExpiry(draft, firstLeft ?? row);
+  if (state.featureVersion >= 2) setFirstExpiry(state, firstLeft ?? row);
 }
 
 /** Makes the head's first expiry exact again, so that no empty block is due for nothing. */
-export function* findFirstExpiry(draft: PendingState): Task<void> {
-  if (!draft.hasLostFirstLease) return;
-  setFirstExpiry(draft, yield* expiries(draft, draft.head.firstLeaseExpiryMs ?? 0).next());
+export function* findFirstExpiry(state: PendingState): Task<void> {
+  if (!state.hasLostFirstLease) return;
+  setFirstExpiry(state, yield* expiries(state, state.head.firstLeaseExpiryMs ?? 0).next());
 }
 
-function setFirstExpiry(draft: PendingState, row: Row | undefined): void {
-  draft.head.firstLeaseExpiryMs = row && expiryIn(row);
-  draft.hasLostFirstLease = false;
+function setFirstExpiry(state: PendingState, row: Row | undefined): void {
+  state.head.firstLeaseExpiryMs = row && expiryIn(row);
+  state.hasLostFirstLease = false;
 }

@@ -5,7 +5,7 @@ import { invariant, type KeyRange, QueueLinks, toByteString } from '@strongkv/wi
 import { leasePart, SECTION_LENGTH, SECTIONS } from '../rows/layout.js';
 import type { PendingState } from '../rows/pending-state.js';
 
-/** In the place of a lease. The list is a ring through this row, so the first is behind it and the last ahead of it. */
+/** Stands for no lease. The list is a ring through this row, so the first is behind it and the last ahead of it. */
 export const ENDS = 0n;
 
 /** The key that a lease has in a queue. */
@@ -39,13 +39,13 @@ export function* queueFrontsIn(writes: Writes): Generator<{ prefix: string; firs
 
 export class LockQueueIndex {
   constructor(
-    private readonly draft: PendingState,
+    private readonly state: PendingState,
     private readonly prefix: string,
   ) {}
 
   /** For ENDS, undefined means that there is no index. A lease may then still have links from an earlier one. */
   *linksOf(lease: bigint): Task<QueueLinks | undefined> {
-    const row = yield* this.draft.get(this.rowOf(lease));
+    const row = yield* this.state.get(this.rowOf(lease));
     return row && QueueLinks.decode(row);
   }
 
@@ -87,7 +87,7 @@ export class LockQueueIndex {
   }
 
   private set(lease: bigint, links: QueueLinks | undefined): void {
-    this.draft.set(this.rowOf(lease), links && QueueLinks.encode(links));
+    this.state.set(this.rowOf(lease), links && QueueLinks.encode(links));
   }
 
   private rowOf(lease: bigint): StoreKey {
@@ -97,17 +97,17 @@ export class LockQueueIndex {
 
 /** For each change of a key. `lease` is zero if it is deleted. */
 export function* updateQueue(
-  draft: PendingState,
+  state: PendingState,
   name: string,
   previousLease: bigint | undefined,
   lease: bigint,
 ): Task<void> {
   if (lease === previousLease) return;
   const left = previousLease && queueOf(name, previousLease);
-  if (left) yield* new LockQueueIndex(draft, left).remove(previousLease);
+  if (left) yield* new LockQueueIndex(state, left).remove(previousLease);
   const joined = queueOf(name, lease);
   if (joined === undefined) return;
-  const index = new LockQueueIndex(draft, joined);
+  const index = new LockQueueIndex(state, joined);
   const ends = yield* index.linksOf(ENDS);
   if (!ends) return;
   // Only a new key surely belongs at the end. Among keys of one revision, any order will do.

@@ -14,38 +14,38 @@ import {
 import type { CommandContext } from '../execution/command-context.js';
 import { failure } from '../execution/response.js';
 import { loadLiveEntry } from '../kv/entries.js';
-import { walk } from '../kv/key-iterators.js';
+import { iterateKeys } from '../kv/key-iterators.js';
 import { keySpan, prefixSpan } from '../kv/key-span.js';
 import { mayBeDeleted } from '../kv/pending-deletes.js';
 import { checkRangeForm } from '../kv/validate.js';
 import { STATE_LIMITS } from '../limits.js';
 import { ENDS, LockQueueIndex, queueKey, queueOf } from './queue-index.js';
 
-export function* readQueue(call: CommandContext, query: QueueQuery): Task<Result> {
-  const prefix = prefixOf(call, query, 'READ');
+export function* readQueue(context: CommandContext, query: QueueQuery): Task<Result> {
+  const prefix = prefixOf(context, query, 'READ');
   const wanted =
-    (yield* findInIndex(call, prefix, query.lease)) ??
-    findInList(yield* scanQueue(call, prefix, STATE_LIMITS.unindexedQueueKeys), query.lease);
+    (yield* findInIndex(context, prefix, query.lease)) ??
+    findInList(yield* scanQueue(context, prefix, STATE_LIMITS.unindexedQueueKeys), query.lease);
   const entries: Entry[] = [];
   for (const lease of wanted) {
     const name = queueKey(prefix, lease);
-    const entry = yield* loadLiveEntry(call.draft, name, fromByteString(name));
+    const entry = yield* loadLiveEntry(context.state, name, fromByteString(name));
     invariant(entry, 'the members of a queue have their keys');
-    entries.push(call.returning(query.lease === 0n ? entry : { ...entry, value: EMPTY }));
+    entries.push(context.countReturned(query.lease === 0n ? entry : { ...entry, value: EMPTY }));
   }
   return { type: 'range', entries, count: entries.length, more: false };
 }
 
-export function* indexQueue(call: CommandContext, query: QueueQuery): Task<Result> {
-  const prefix = prefixOf(call, query, 'WRITE');
-  const index = new LockQueueIndex(call.draft, prefix);
+export function* indexQueue(context: CommandContext, query: QueueQuery): Task<Result> {
+  const prefix = prefixOf(context, query, 'WRITE');
+  const index = new LockQueueIndex(context.state, prefix);
   if (!(yield* index.linksOf(ENDS))) {
-    const leases = yield* scanQueue(call, prefix, Infinity);
+    const leases = yield* scanQueue(context, prefix, Infinity);
     if (leases.length === 0) return { type: 'range', entries: [], count: 0, more: false };
     index.build(leases);
-    call.draft.markChanged();
+    context.state.markChanged();
   }
-  return yield* readQueue(call, query);
+  return yield* readQueue(context, query);
 }
 
 function prefixOf({ caller }: CommandContext, { name }: QueueQuery, role: Role): string {
@@ -56,32 +56,32 @@ function prefixOf({ caller }: CommandContext, { name }: QueueQuery, role: Role):
 }
 
 /** The leases whose keys answer the query. Undefined if the queue has no index. */
-function* findInIndex(call: CommandContext, prefix: string, lease: bigint): Task<bigint[] | undefined> {
-  const index = new LockQueueIndex(call.draft, prefix);
+function* findInIndex(context: CommandContext, prefix: string, lease: bigint): Task<bigint[] | undefined> {
+  const index = new LockQueueIndex(context.state, prefix);
   const ends = yield* index.linksOf(ENDS);
   if (!ends) return undefined;
-  if (lease === 0n) return yield* nearestLive(call, prefix, ends.behind, 'behind');
+  if (lease === 0n) return yield* nearestLive(context, prefix, ends.behind, 'behind');
   const links = yield* index.linksOf(lease);
-  if (!links || !(yield* isLive(call, prefix, lease))) return [];
-  return [...(yield* nearestLive(call, prefix, links.ahead, 'ahead')), lease];
+  if (!links || !(yield* isLive(context, prefix, lease))) return [];
+  return [...(yield* nearestLive(context, prefix, links.ahead, 'ahead')), lease];
 }
 
 /** Gives one lease or none. A key that a large delete has ended stays in the index until it is swept. */
-function* nearestLive(call: CommandContext, prefix: string, first: bigint, side: keyof QueueLinks): Task<bigint[]> {
-  const index = new LockQueueIndex(call.draft, prefix);
+function* nearestLive(context: CommandContext, prefix: string, first: bigint, side: keyof QueueLinks): Task<bigint[]> {
+  const index = new LockQueueIndex(context.state, prefix);
   for (let lease = first; lease !== ENDS; ) {
-    if (yield* isLive(call, prefix, lease)) return [lease];
-    const links = yield* call.reading(index.linksOf(lease));
+    if (yield* isLive(context, prefix, lease)) return [lease];
+    const links = yield* context.countRead(index.linksOf(lease));
     invariant(links, 'the links of a queue lead to its members');
     lease = links[side];
   }
   return [];
 }
 
-function* isLive(call: CommandContext, prefix: string, lease: bigint): Task<boolean> {
+function* isLive(context: CommandContext, prefix: string, lease: bigint): Task<boolean> {
   const name = queueKey(prefix, lease);
-  if (!mayBeDeleted(call.draft.head, name, lease)) return true;
-  return (yield* call.reading(walk(call.draft, keySpan(name)).next()))?.entry !== undefined;
+  if (!mayBeDeleted(context.state.head, name, lease)) return true;
+  return (yield* context.countRead(iterateKeys(context.state, keySpan(name)).next()))?.entry !== undefined;
 }
 
 function findInList(leases: readonly bigint[], lease: bigint): bigint[] {
@@ -90,11 +90,11 @@ function findInList(leases: readonly bigint[], lease: bigint): bigint[] {
 }
 
 /** The leases of the queue, oldest first. */
-function* scanQueue(call: CommandContext, prefix: string, maxKeys: number): Task<bigint[]> {
-  const keys = walk(call.draft, prefixSpan(prefix), { expected: maxKeys + 1 });
+function* scanQueue(context: CommandContext, prefix: string, maxKeys: number): Task<bigint[]> {
+  const keys = iterateKeys(context.state, prefixSpan(prefix), { expected: maxKeys + 1 });
   const members: Pick<Entry, 'lease' | 'createRevision'>[] = [];
   for (let count = 0; ; ) {
-    const visit = yield* call.reading(keys.next());
+    const visit = yield* context.countRead(keys.next());
     if (!visit) return members.sort((a, b) => a.createRevision - b.createRevision).map(({ lease }) => lease);
     if (!visit.entry) continue;
     if (count++ === maxKeys) {

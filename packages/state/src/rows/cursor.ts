@@ -23,7 +23,7 @@ export class Cursor {
   private position = 0;
 
   constructor(
-    private readonly draft: PendingState,
+    private readonly state: PendingState,
     private unread: RowRange,
     { reverse = false, expected = CHUNK.rows, isBulk = false }: CursorOptions = {},
   ) {
@@ -55,7 +55,7 @@ export class Cursor {
   private *fetch(): Task<void> {
     const { reverse, maxRows, largest } = this;
     const { from, to } = this.unread;
-    const { rows, last } = yield* this.draft.scan({ from, to, reverse, maxRows, maxBytes: largest.bytes });
+    const { rows, last } = yield* this.state.scan({ from, to, reverse, maxRows, maxBytes: largest.bytes });
     this.rows = rows;
     this.position = 0;
     this.maxRows = Math.min(4 * maxRows, largest.rows);

@@ -7,7 +7,7 @@ import { SortedKeys } from './sorted-keys.js';
 
 export interface Chunk {
   readonly rows: readonly Row[];
-  /** The last key that was considered, unless the range is used up. It may be one that the draft has deleted. */
+  /** The last key that was considered, unless the range is used up. It may be one that a pending write deletes. */
   readonly last: StoreKey | undefined;
 }
 

@@ -14,7 +14,7 @@ export class SortedKeys {
 
   /** The first keys that the scan would meet. */
   within({ from, to, reverse, maxRows }: Scan): StoreKey[] {
-    this.settle();
+    this.merge();
     const start = this.positionOf(from);
     const end = this.positionOf(to);
     if (reverse) return this.sorted.slice(Math.max(start, end - maxRows), end).reverse();
@@ -22,11 +22,11 @@ export class SortedKeys {
   }
 
   firstFrom(key: StoreKey): StoreKey | undefined {
-    if (this.added.length > 0) this.settle();
+    if (this.added.length > 0) this.merge();
     return this.sorted[this.positionOf(key)];
   }
 
-  private settle(): void {
+  private merge(): void {
     if (this.added.length > FEW) {
       this.sorted = [...new Set(this.sorted.concat(this.added))].sort();
     } else {

@@ -31,19 +31,19 @@ import type { Head } from '../rows/head.js';
 import { PendingState } from '../rows/pending-state.js';
 
 /** Revisions, both included, that hold no event of a watch. Knowing them, a replica needs none of their history. */
-export interface Quiet {
+export interface QuietRange {
   readonly from: number;
   readonly through: number;
 }
 
-export interface Question {
+export interface PollQuery {
   readonly clientKey: Uint8Array;
   readonly watch: Watch;
   readonly poll: Poll;
-  readonly quiet: Quiet;
+  readonly quiet: QuietRange;
 }
 
-export type Finding = { readonly quiet: Quiet } & (
+export type PollResult = { readonly quiet: QuietRange } & (
   | { readonly type: 'answer'; readonly answer: PollAnswer }
   /** The answer needs a revision that this replica has yet to reach. */
   | { readonly type: 'behind'; readonly revision: number }
@@ -54,33 +54,33 @@ export type Finding = { readonly quiet: Quiet } & (
 );
 
 /** Never scans, and does bounded work, so it can run at once between two blocks. */
-export function* answerPoll(head: Head, revisions: RevisionCache, question: Question): Task<Finding> {
-  const draft = new PendingState(head);
+export function* answerPoll(head: Head, revisions: RevisionCache, query: PollQuery): Task<PollResult> {
+  const state = new PendingState(head);
   try {
-    yield* authorize(draft, question);
+    yield* authorize(state, query);
   } catch (error) {
     if (!(error instanceof StrongKvError)) throw error;
     const { code, message, reason = '' } = error;
-    return { type: 'answer', answer: { type: 'failure', code, message, reason }, quiet: question.quiet };
+    return { type: 'answer', answer: { type: 'failure', code, message, reason }, quiet: query.quiet };
   }
-  const finding = yield* new WatchPollReader(draft, revisions, question).read();
-  return finding.type === 'idle' && question.poll.wantsTurn ? yield* findTurn(draft, question, finding.quiet) : finding;
+  const finding = yield* new WatchPollReader(state, revisions, query).read();
+  return finding.type === 'idle' && query.poll.wantsTurn ? yield* findTurn(state, query, finding.quiet) : finding;
 }
 
 /** For a key that has had no event from the poll's position up to the head. */
-function* findTurn(draft: PendingState, { watch, poll }: Question, quiet: Quiet): Task<Finding> {
+function* findTurn(state: PendingState, { watch, poll }: PollQuery, quiet: QuietRange): Task<PollResult> {
   // In a state from before that position, the key may not be the one that the client knows.
   const knownAt = poll.from.revision - 1;
-  if (draft.head.revision < knownAt) return { type: 'behind', revision: knownAt, quiet };
+  if (state.head.revision < knownAt) return { type: 'behind', revision: knownAt, quiet };
   const prefix = watchedQueue(watch.range);
-  const ends = prefix && (yield* new LockQueueIndex(draft, prefix).linksOf(ENDS));
+  const ends = prefix && (yield* new LockQueueIndex(state, prefix).linksOf(ENDS));
   if (!prefix || !ends) return { type: 'answer', answer: { type: 'turn', isFirst: false }, quiet };
   const isFirst = queueKey(prefix, ends.behind) === toByteString(watch.range.start);
   return isFirst ? { type: 'answer', answer: { type: 'turn', isFirst }, quiet } : { type: 'idle', quiet };
 }
 
-function* authorize(draft: PendingState, { clientKey, watch, poll }: Question): Task<void> {
-  const caller = yield* loadCaller(draft, clientKey);
+function* authorize(state: PendingState, { clientKey, watch, poll }: PollQuery): Task<void> {
+  const caller = yield* loadCaller(state, clientKey);
   if (caller.grants.length === 0) throw failure('revoked', "this key's access was revoked: ask an admin for a grant");
   checkRangeForm(watch.range);
   caller.require('READ', spanOf(watch.range));
@@ -102,16 +102,16 @@ class WatchPollReader {
   private readonly keys: KeySpan;
 
   constructor(
-    private readonly draft: PendingState,
+    private readonly state: PendingState,
     private readonly revisions: RevisionCache,
-    private readonly question: Question,
+    private readonly query: PollQuery,
   ) {
-    this.keys = spanOf(question.watch.range);
+    this.keys = spanOf(query.watch.range);
   }
 
-  *read(): Task<Finding> {
-    const { head } = this.draft;
-    const { from, through, wait } = this.question.poll;
+  *read(): Task<PollResult> {
+    const { head } = this.state;
+    const { from, through, wait } = this.query.poll;
     const isOpenEnded = wait && from.index === 0;
     const needed = isOpenEnded ? through : Math.max(through, from.revision);
     const last = isOpenEnded ? Infinity : needed;
@@ -138,8 +138,8 @@ class WatchPollReader {
   }
 
   /** What is known of the revisions from the poll's on. */
-  private quietAtStart(): Quiet {
-    const { quiet, poll } = this.question;
+  private quietAtStart(): QuietRange {
+    const { quiet, poll } = this.query;
     const { revision, index } = poll.from;
     const applies = index === 0 && quiet.from <= revision && revision <= quiet.through;
     return applies ? quiet : { from: revision, through: revision - 1 };
@@ -198,9 +198,9 @@ class WatchPollReader {
 
   private *eventOf(revision: number, change: KeyChange): Task<KeyEvent> {
     const { key, deleted } = change;
-    const written = yield* entryAfter(this.draft, revision, change);
+    const written = yield* entryAfter(this.state, revision, change);
     const entry = written ?? { key, value: EMPTY, createRevision: 0, modRevision: revision, version: 0, lease: 0n };
-    const previous = this.question.watch.wantPrevious && (yield* entryBefore(this.draft, revision, change));
+    const previous = this.query.watch.wantPrevious && (yield* entryBefore(this.state, revision, change));
     return previous ? { deleted, entry, previous } : { deleted, entry };
   }
 }

@@ -24,18 +24,18 @@ export class BloomFilter {
 /** Not proof against chosen keys, which can only cost the look-up that the filter would have spared. */
 function hashOf(key: StoreKey): number {
   let hash = key.length;
-  for (let index = 0; index < key.length; index++) hash = stir(hash ^ key.charCodeAt(index));
-  return stir(hash);
+  for (let index = 0; index < key.length; index++) hash = mix(hash ^ key.charCodeAt(index));
+  return mix(hash);
 }
 
 function bitsOf(hash: number): number {
   // Twice, or keys that share a word would share half their places.
-  const places = stir(stir(hash));
+  const places = mix(mix(hash));
   // A shift takes its count modulo 32.
   return (1 << (places >>> 27)) | (1 << (places >>> 22)) | (1 << (places >>> 17)) | (1 << (places >>> 12));
 }
 
-function stir(word: number): number {
+function mix(word: number): number {
   const product = Math.imul(word, 0x9e3779b1);
   return product ^ (product >>> 15);
 }

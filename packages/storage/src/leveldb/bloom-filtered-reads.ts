@@ -3,7 +3,7 @@
 import type { StoreKey, Writes } from '../store/store.js';
 import { BloomFilter } from './bloom-filter.js';
 
-/** So many vain look-ups show that a filter is worth its memory. */
+/** So many look-ups of absent keys show that a filter is worth its memory. */
 export const MISSES_BEFORE_FILTER = 16_384;
 
 /** The durable rows. */
@@ -38,7 +38,7 @@ export class BloomFilteredReads {
     }
   }
 
-  /** Deleted keys clog a filter. The next is made when vain look-ups have cost more than making this one did. */
+  /** Deleted keys clog a filter. The next is made when such look-ups have cost more than making this one did. */
   private makeFilter(): void {
     const filter = new BloomFilter();
     let keys = 0;

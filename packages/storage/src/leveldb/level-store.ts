@@ -17,7 +17,7 @@ import {
   type View,
   type Writes,
 } from '../store/store.js';
-import { type Medium, WriteQueue } from '../store/write-queue.js';
+import { type DurableStorage, WriteQueue } from '../store/write-queue.js';
 import { BloomFilteredReads } from './bloom-filtered-reads.js';
 import { ChecksummedLevel } from './checksummed-level.js';
 import { BatchCounter } from './integrity/batch-counter.js';
@@ -52,11 +52,11 @@ export class LevelStore implements Store {
   private constructor(
     private readonly level: ChecksummedLevel,
     private readonly counter: BatchCounter,
-    private readonly ledger: BatchMarkers,
+    private readonly markers: BatchMarkers,
     private readonly hooks: StoreHooks,
     after: LevelStore | undefined,
   ) {
-    const medium: Medium = {
+    const storage: DurableStorage = {
       get: (key) => this.getDurable(key),
       sync: (writes, done) =>
         this.callBack('write to', this.sync(writes), (ms) => {
@@ -65,7 +65,7 @@ export class LevelStore implements Store {
         }),
       afterLazyDelay: (run) => setTimeout(run, LAZY_SYNC_MS),
     };
-    this.queue = new WriteQueue(medium, after?.queue);
+    this.queue = new WriteQueue(storage, after?.queue);
     this.reads = new BloomFilteredReads({
       get: (key) => level.get(key),
       listKeys: (onKey, onEnd) => this.callBack('read', this.listStateKeys(onKey), onEnd),
@@ -102,11 +102,11 @@ export class LevelStore implements Store {
       await assertLogsReadable(path);
       level = await ChecksummedLevel.open(path, 'existing');
       counter = await BatchCounter.open(counterOf(path));
-      const ledger = await BatchMarkers.load(level, owner, counter.initial);
+      const markers = await BatchMarkers.load(level, owner, counter.initial);
       // A crash may have come between a sync and its count, and the replica is about to act on that batch.
-      counter.set(ledger.batch);
+      counter.set(markers.batch);
       await syncDirectory(path);
-      return new LevelStore(level, counter, ledger, hooks, after);
+      return new LevelStore(level, counter, markers, hooks, after);
     } catch (error) {
       await Promise.allSettled([counter?.close(), level?.close()]);
       throw diskError('open', path, error);
@@ -203,7 +203,7 @@ export class LevelStore implements Store {
   }
 
   private getDurable(key: StoreKey): Uint8Array | undefined {
-    if (key[0] === TABLES.votingRecord) return this.ledger.votingRows.get(key);
+    if (key[0] === TABLES.votingRecord) return this.markers.votingRows.get(key);
     try {
       return key[0] === TABLES.state ? this.reads.get(key) : this.level.get(key);
     } catch (error) {
@@ -228,9 +228,9 @@ export class LevelStore implements Store {
     if (writes.size === 0) return undefined;
     const start = performance.now();
     for (const value of writes.values()) this.unreclaimedBytes += value?.length ?? 0;
-    await this.level.write(writes, this.ledger.next(writes));
+    await this.level.write(writes, this.markers.next(writes));
     if (this.queue.isStopped) return undefined;
-    this.counter.set(this.ledger.batch);
+    this.counter.set(this.markers.batch);
     this.reads.onDurable(writes);
     return performance.now() - start;
   }

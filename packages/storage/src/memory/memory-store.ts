@@ -2,7 +2,7 @@
 
 import type { Task } from '../store/read-task.js';
 import type { KeyRange, Page, Scan, Store, StoreKey, View, Writes } from '../store/store.js';
-import { type Medium, WriteQueue } from '../store/write-queue.js';
+import { type DurableStorage, WriteQueue } from '../store/write-queue.js';
 
 const VIEW_PAGE_ROWS = 16;
 
@@ -25,7 +25,7 @@ export class MemoryStore implements Store {
 
   constructor({ schedule = (_kind, run) => queueMicrotask(run), initialRows, after }: MemoryStoreOptions = {}) {
     this.schedule = schedule;
-    const medium: Medium = {
+    const storage: DurableStorage = {
       get: (key) => this.durable.get(key),
       sync: (writes, done) =>
         this.later('sync', () => {
@@ -34,7 +34,7 @@ export class MemoryStore implements Store {
         }),
       afterLazyDelay: (run) => this.later('lazy-sync', run),
     };
-    this.queue = new WriteQueue(medium, after?.queue);
+    this.queue = new WriteQueue(storage, after?.queue);
     if (initialRows) this.apply(initialRows);
   }
 

@@ -5,10 +5,10 @@ export interface SnapshotStore {
   /** Those that are whole and durable, by height. */
   readonly snapshots: ReadonlyMap<number, Snapshot>;
   begin(): SnapshotDraft;
-  /** Gives undefined if the snapshot is gone. One with a damaged chunk is taken off the snapshot store. */
+  /** Gives undefined if the snapshot is gone. One with a damaged chunk is removed. */
   readChunk(height: number, index: number, onChunk: (chunk: Uint8Array | undefined) => void): void;
   remove(height: number): void;
-  /** The listener is told when a snapshot has been found damaged or gone, and taken off the snapshot store. */
+  /** The listener is told when a snapshot has been found damaged or gone, and removed. */
   watch(onLoss: () => void): void;
 }
 

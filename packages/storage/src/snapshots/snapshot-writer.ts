@@ -7,7 +7,7 @@ import { SNAPSHOT_FILE_START, snapshotFileEnd } from './snapshot-file.js';
 /** One large sync at the end could hold up the journal's, on the same disk. */
 const SYNC_EVERY_BYTES = 8 * 1024 * 1024;
 
-/** Writes a snapshot file under a passing name. */
+/** Writes a snapshot file under a temporary name. */
 export class SnapshotWriter {
   private unsyncedBytes = 0;
 

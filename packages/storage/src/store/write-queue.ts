@@ -7,7 +7,7 @@ import { type KeyRange, type Scan, type StoreKey, TABLES, type Writes } from './
 /** Writes that nobody waits for are synced at once when they reach this size. */
 export const LAZY_SYNC_BYTES = 1024 * 1024;
 
-export interface Medium {
+export interface DurableStorage {
   /** Makes the writes durable, all or none, and then calls `done`, never before it returns. */
   sync(writes: Writes, done: () => void): void;
   get(key: StoreKey): Uint8Array | undefined;
@@ -35,7 +35,7 @@ export class WriteQueue {
 
   /** A batch is synced only once all that had been written to `after` is durable. */
   constructor(
-    private readonly medium: Medium,
+    private readonly storage: DurableStorage,
     private readonly after?: WriteQueue,
   ) {}
 
@@ -55,7 +55,7 @@ export class WriteQueue {
     if (this.stopped) throw stoppedStoreError();
     if (this.filling.writes.has(key)) return this.filling.writes.get(key);
     if (this.syncing?.writes.has(key)) return this.syncing.writes.get(key);
-    return this.medium.get(key);
+    return this.storage.get(key);
   }
 
   /** The page will show the writes that are pending now, and no later ones. */
@@ -87,7 +87,7 @@ export class WriteQueue {
       batch.writes.set(key, value);
     }
     if (onDurable) batch.callbacks.push(onDurable);
-    if (onDurable || batch.bytes >= LAZY_SYNC_BYTES) this.hurry();
+    if (onDurable || batch.bytes >= LAZY_SYNC_BYTES) this.syncNow();
     else if (batch.urgency === 'none' && writes.size > 0) this.syncLater(batch);
   }
 
@@ -98,12 +98,12 @@ export class WriteQueue {
 
   private syncLater(batch: WriteBatch): void {
     batch.urgency = 'lazy';
-    this.medium.afterLazyDelay(() => {
-      if (this.filling === batch) this.hurry();
+    this.storage.afterLazyDelay(() => {
+      if (this.filling === batch) this.syncNow();
     });
   }
 
-  private hurry(): void {
+  private syncNow(): void {
     this.filling.urgency = 'due';
     this.syncIfDue();
   }
@@ -116,7 +116,7 @@ export class WriteQueue {
     this.filling = new WriteBatch();
     const sync = (): void => {
       this.isHeldBack = false;
-      if (!this.stopped) this.medium.sync(batch.writes, () => this.acknowledge(batch));
+      if (!this.stopped) this.storage.sync(batch.writes, () => this.acknowledge(batch));
     };
     this.isHeldBack = batch.writes.size > 0 && (this.after?.isStopped || Boolean(this.after?.pendingBytes));
     if (this.isHeldBack) this.after?.write(new Map(), sync);

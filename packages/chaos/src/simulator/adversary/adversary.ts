@@ -30,7 +30,7 @@ export class Adversary {
   readonly random: SeededRandom;
   readonly liars: readonly number[];
   readonly requests: SignedRequest[] = [];
-  readonly overheard: PeerMessage[] = [];
+  readonly observed: PeerMessage[] = [];
   readonly tactics: Tactics;
 
   constructor(
@@ -43,7 +43,7 @@ export class Adversary {
     this.tactics = { ...drawTactics(this.random), ...world.scenario.tactics };
   }
 
-  awkwardDelayMs(): number {
+  delayNearDeadlineMs(): number {
     return this.random.chance(0.8) ? this.random.pick(AWKWARD_DELAYS_MS) : this.random.between(0, 6 * DELTA_MS);
   }
 

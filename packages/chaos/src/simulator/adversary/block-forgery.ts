@@ -17,7 +17,7 @@ import type { Adversary } from './adversary.js';
 type BlockFields = Omit<Header, 'bodyHash'>;
 
 /** Gives the fields to replace, and a request to add. */
-type Flaw = (plot: Adversary, sound: BlockFields) => Partial<BlockFields> & { readonly request?: SignedRequest };
+type Flaw = (adversary: Adversary, sound: BlockFields) => Partial<BlockFields> & { readonly request?: SignedRequest };
 
 /** In the block that ends an epoch: the liars alone as the next members. */
 const takeOver: Flaw = ({ world }, sound) => {
@@ -40,13 +40,13 @@ const FLAWS: Record<FlawName, Flaw> = {
   }),
   wrongEnd: ({ world }, { nextSettings }) => ({ nextSettings: nextSettings ? undefined : settingsOf(world.cluster) }),
   takeOver,
-  forgedRequest: (plot) => ({ request: forgeRequest(plot) }),
-  foreignRequest: (plot) => ({ request: requestOfAnotherCluster(plot) }),
+  forgedRequest: (adversary) => ({ request: forgeRequest(adversary) }),
+  foreignRequest: (adversary) => ({ request: requestOfAnotherCluster(adversary) }),
 };
 
 /** A block that honest replicas would accept, unless it draws a flaw: new requests, replayed ones, or both. */
-export function forgeBlock(plot: Adversary, height: number): Block | undefined {
-  const { random, requests, world, victims, tactics } = plot;
+export function forgeBlock(adversary: Adversary, height: number): Block | undefined {
+  const { random, requests, world, victims, tactics } = adversary;
   const parent = victims.map(({ process }) => process?.node.head).find((head) => head?.height === height - 1);
   if (parent === undefined || requests.length === 0) return undefined;
   const some = [...requests.slice(-random.between(1, 3)), ...(random.chance(0.3) ? [random.pick(requests)] : [])];
@@ -59,9 +59,9 @@ export function forgeBlock(plot: Adversary, height: number): Block | undefined {
     ...{ parentHash: parent.blockHash, parentDigest: parent.digest, checkpoint: parent.certified },
     ...{ clockOffsetMs: parent.clockOffsetMs, timeMs: Math.max(parent.timeMs, stampMs) },
   };
-  const { request, ...flaw } = random.chance(tactics.flaw) ? FLAWS[random.pick(tactics.flaws)](plot, fields) : {};
+  const { request, ...flaw } = random.chance(tactics.flaw) ? FLAWS[random.pick(tactics.flaws)](adversary, fields) : {};
   const block = makeBlock({ ...fields, ...flaw }, random.shuffled(request ? [...body, request] : body));
-  plot.archive.addBlock(block);
+  adversary.archive.addBlock(block);
   return block;
 }
 
@@ -72,12 +72,17 @@ function unaskedWrite({ random, requests }: Adversary): Request {
 }
 
 /** With the signature of another request. */
-export function forgeRequest(plot: Adversary): SignedRequest {
-  return { payload: Request.encode(unaskedWrite(plot)), signature: plot.random.pick(plot.requests).signature };
+export function forgeRequest(adversary: Adversary): SignedRequest {
+  return {
+    payload: Request.encode(unaskedWrite(adversary)),
+    signature: adversary.random.pick(adversary.requests).signature,
+  };
 }
 
 /** Truly signed, by a client that uses one key in two clusters. */
-export function requestOfAnotherCluster(plot: Adversary): SignedRequest {
-  return signRequest({ ...unaskedWrite(plot), clientKey: CLIENT.publicKey, clusterId: plot.random.bytes(32) }, CLIENT)
-    .signed;
+export function requestOfAnotherCluster(adversary: Adversary): SignedRequest {
+  return signRequest(
+    { ...unaskedWrite(adversary), clientKey: CLIENT.publicKey, clusterId: adversary.random.bytes(32) },
+    CLIENT,
+  ).signed;
 }

@@ -18,7 +18,7 @@ import { type Censorship, COSTLY_OPERATIONS, DELTA_MS } from '../scenarios/scena
 import { BYSTANDER } from '../world.js';
 import type { Adversary } from './adversary.js';
 
-const STRANGER = standInSigner(0xe0);
+const UNKNOWN_CLIENT = standInSigner(0xe0);
 /** The second finds the block's work used up. */
 const COSTLY_PER_BLOCK = 2;
 const CHEAP_PER_BLOCK = 16;
@@ -33,13 +33,13 @@ export class CensoringSenders {
   private sequence = 0;
 
   constructor(
-    private readonly plot: Adversary,
+    private readonly adversary: Adversary,
     private readonly censorship: Censorship,
   ) {
-    this.fed = plot.victims.filter(({ index }) => !censorship.starved.includes(index));
-    const { network } = plot.world;
-    for (const starved of plot.victims.filter((victim) => !this.fed.includes(victim))) {
-      for (const { name } of plot.victims) {
+    this.fed = adversary.victims.filter(({ index }) => !censorship.starved.includes(index));
+    const { network } = adversary.world;
+    for (const starved of adversary.victims.filter((victim) => !this.fed.includes(victim))) {
+      for (const { name } of adversary.victims) {
         network.path(name, starved.name).isSlowest = true;
         network.path(starved.name, name).isSlowest = true;
       }
@@ -48,39 +48,39 @@ export class CensoringSenders {
 
   start(): void {
     this.propose();
-    this.plot.world.timeline.after(this.censorship.paceMs, () => this.start());
+    this.adversary.world.timeline.after(this.censorship.paceMs, () => this.start());
   }
 
-  overhear(_from: SimulatedMachine, message: PeerMessage): void {
+  observe(_from: SimulatedMachine, message: PeerMessage): void {
     if (message.type === 'handover') for (const request of message.requests) this.hold(request);
   }
 
   /** Completes each certificate of their own blocks as soon as the liars' votes suffice. */
   onPossible(certificate: Certificate): void {
-    const { plot } = this;
+    const { adversary } = this;
     const { kind, instance } = certificate.statement;
-    if (plot.lyingSenderOf(instance) === undefined) return;
-    const commit = kind === 'COMMIT' ? plot.archive.commitOf(certificate) : undefined;
-    if (commit) for (const victim of plot.victims) plot.tell(victim, { type: 'commit', ...commit });
-    else for (const victim of this.fed) plot.tell(victim, plot.lock(certificate));
+    if (adversary.lyingSenderOf(instance) === undefined) return;
+    const commit = kind === 'COMMIT' ? adversary.archive.commitOf(certificate) : undefined;
+    if (commit) for (const victim of adversary.victims) adversary.tell(victim, { type: 'commit', ...commit });
+    else for (const victim of this.fed) adversary.tell(victim, adversary.lock(certificate));
   }
 
   /** An empty answer, and not silence, so that they are asked again. */
   onFetch(victim: SimulatedMachine, liar: number, _request: FetchRequest): void {
     const { process } = victim;
-    this.plot.world.timeline.after(DELTA_MS, () => {
+    this.adversary.world.timeline.after(DELTA_MS, () => {
       process?.run(() => process.node.onFetchResponse(liar, { commits: [], blocks: [] }));
     });
   }
 
   private propose(): void {
-    const { plot, fed } = this;
-    const { world } = plot;
+    const { adversary, fed } = this;
+    const { world } = adversary;
     const nodes = fed.flatMap(({ process }) => process?.node ?? []);
     const node = nodes.find(({ instance, head }) => {
       return head.height === instance.height - 1 && !this.proposedIn.has(nameOf(instance));
     });
-    const sender = node && plot.lyingSenderOf(node.instance);
+    const sender = node && adversary.lyingSenderOf(node.instance);
     if (node === undefined || sender === undefined) return;
     const { instance, head: parent } = node;
     this.proposedIn.add(nameOf(instance));
@@ -91,13 +91,13 @@ export class CensoringSenders {
       ...{ parentHash: parent.blockHash, parentDigest: parent.digest, checkpoint: parent.certified },
     };
     const block = makeBlock(fields, [this.junk(), ...this.choose(stamp.timeMs, sender)]);
-    plot.archive.addBlock(block);
+    adversary.archive.addBlock(block);
     world.counts.censoringBlocks++;
-    for (const victim of fed) plot.tell(victim, plot.proposal(instance, block), 0, sender);
+    for (const victim of fed) adversary.tell(victim, adversary.proposal(instance, block), 0, sender);
   }
 
   private choose(timeMs: number, sender: number): SignedRequest[] {
-    const { requests } = this.plot;
+    const { requests } = this.adversary;
     for (const request of requests.slice(this.requestsSeen)) this.hold(request);
     this.requestsSeen = requests.length;
     switch (this.censorship.tactic) {
@@ -111,7 +111,7 @@ export class CensoringSenders {
         return [...this.handOverRead(sender), ...this.take(CHEAP_PER_BLOCK, ({ expiresAtMs }) => expiresAtMs < timeMs)];
       case 'costly requests': {
         // Before the flood, its victim must be able to get its lease.
-        const censored = this.plot.world.counts.floodRequests > 0 ? toByteString(BYSTANDER.publicKey) : undefined;
+        const censored = this.adversary.world.counts.floodRequests > 0 ? toByteString(BYSTANDER.publicKey) : undefined;
         return [
           ...this.take(
             CHEAP_PER_BLOCK,
@@ -125,10 +125,10 @@ export class CensoringSenders {
 
   /** Reads are not remembered, so one can be handed over and served again and again, to lengthen each timeout. */
   private handOverRead(sender: number): SignedRequest[] {
-    const { plot } = this;
-    const read = plot.requests.findLast((request) => openRequest(request).readOnly);
+    const { adversary } = this;
+    const read = adversary.requests.findLast((request) => openRequest(request).readOnly);
     if (read === undefined) return [];
-    for (const victim of plot.victims) plot.tell(victim, { type: 'handover', requests: [read] }, 0, sender);
+    for (const victim of adversary.victims) adversary.tell(victim, { type: 'handover', requests: [read] }, 0, sender);
     return [read];
   }
 
@@ -145,9 +145,13 @@ export class CensoringSenders {
 
   /** Of a key that the cluster does not know, which a valid block may hold. */
   private junk(): SignedRequest {
-    const head = { clusterId: this.plot.world.cluster.id, clientKey: STRANGER.publicKey, session: new Uint8Array(16) };
+    const head = {
+      clusterId: this.adversary.world.cluster.id,
+      clientKey: UNKNOWN_CLIENT.publicKey,
+      session: new Uint8Array(16),
+    };
     const terms = { sequence: ++this.sequence, releaseBelow: 0, expiresAtMs: 1 };
-    return signRequest({ ...head, ...terms, commands: [get('junk')] }, STRANGER).signed;
+    return signRequest({ ...head, ...terms, commands: [get('junk')] }, UNKNOWN_CLIENT).signed;
   }
 }
 

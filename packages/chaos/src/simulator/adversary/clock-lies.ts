@@ -9,17 +9,17 @@ const ERRORS_MS = [undefined, 0, 400, -400, 86_400_000, -86_400_000];
 export class ClockLies {
   private readonly errorsMs: ReadonlyMap<SimulatedMachine, number | undefined>;
 
-  constructor(private readonly plot: Adversary) {
-    this.errorsMs = new Map(plot.victims.map((victim) => [victim, plot.random.pick(ERRORS_MS)]));
+  constructor(private readonly adversary: Adversary) {
+    this.errorsMs = new Map(adversary.victims.map((victim) => [victim, adversary.random.pick(ERRORS_MS)]));
   }
 
   answer(asker: SimulatedMachine, { askedAtMs }: ClockQuery): void {
-    const { plot } = this;
+    const { adversary } = this;
     const errorMs = this.errorsMs.get(asker);
     const node = asker.process?.node;
     if (node === undefined || errorMs === undefined) return;
     const report = { askedAtMs, height: node.instance.height, timeMs: Math.max(0, node.blockTimeMs + errorMs) };
-    for (const liar of plot.liars) plot.tell(asker, { type: 'clockReport', ...report }, 0, liar);
-    plot.world.counts.falseClocks++;
+    for (const liar of adversary.liars) adversary.tell(asker, { type: 'clockReport', ...report }, 0, liar);
+    adversary.world.counts.falseClocks++;
   }
 }

@@ -7,36 +7,36 @@ import { clusterIn } from '../world.js';
 import type { Adversary } from './adversary.js';
 import { forgeBlock, forgeRequest, requestOfAnotherCluster } from './block-forgery.js';
 
-type Move = (plot: Adversary, instance: Instance) => void;
+type Move = (adversary: Adversary, instance: Instance) => void;
 
 /** As the sender: one block or two, new or from an earlier view, to some or all, with the body or without. */
-export function propose(plot: Adversary, instance: Instance, equivocates: boolean): void {
-  const { random, archive } = plot;
-  const sender = plot.lyingSenderOf(instance);
+export function propose(adversary: Adversary, instance: Instance, equivocates: boolean): void {
+  const { random, archive } = adversary;
+  const sender = adversary.lyingSenderOf(instance);
   const older = archive
     .at(instance.height)
     .decisions.filter(({ statement }) => statement.instance.view < instance.view);
   const justification = older.length > 0 && random.chance(0.3) ? random.pick(older) : undefined;
-  const first = (justification && archive.blockOf(justification.statement)) ?? forgeBlock(plot, instance.height);
-  const second = equivocates ? forgeBlock(plot, instance.height) : undefined;
+  const first = (justification && archive.blockOf(justification.statement)) ?? forgeBlock(adversary, instance.height);
+  const second = equivocates ? forgeBlock(adversary, instance.height) : undefined;
   if (sender === undefined || first === undefined) return;
 
-  const victims = random.chance(0.5) ? random.shuffled(plot.victims) : plot.someVictims();
+  const victims = random.chance(0.5) ? random.shuffled(adversary.victims) : adversary.someVictims();
   const misled = second ? random.between(1, Math.max(1, victims.length - 1)) : 0;
   const lagMs = random.pick([0, 0, DELTA_MS - 1, DELTA_MS]);
   for (const [position, victim] of victims.entries()) {
     const block = second && position < misled ? second : first;
-    const whole = plot.proposal(instance, block, block === first ? justification : undefined);
-    const message = random.chance(0.9) ? whole : plot.chain(instance, block.hash, 1);
-    plot.tell(victim, message, block === second ? lagMs : 0, sender);
+    const whole = adversary.proposal(instance, block, block === first ? justification : undefined);
+    const message = random.chance(0.9) ? whole : adversary.chain(instance, block.hash, 1);
+    adversary.tell(victim, message, block === second ? lagMs : 0, sender);
   }
 }
 
 /** As the sender: a new block for replicas that may be locked, with a justification that is not its own. */
-export function justifyFalsely(plot: Adversary, instance: Instance): void {
-  const { random, archive, liars } = plot;
-  const sender = plot.lyingSenderOf(instance);
-  const block = forgeBlock(plot, instance.height);
+export function justifyFalsely(adversary: Adversary, instance: Instance): void {
+  const { random, archive, liars } = adversary;
+  const sender = adversary.lyingSenderOf(instance);
+  const block = forgeBlock(adversary, instance.height);
   if (sender === undefined || block === undefined) return;
   const before = { ...instance, view: instance.view - 1 };
   const signatures = liars.map((liar) => archive.signAs(liar, 'DECIDE', before, block.hash));
@@ -45,80 +45,84 @@ export function justifyFalsely(plot: Adversary, instance: Instance): void {
     .at(instance.height)
     .decisions.findLast(({ statement }) => statement.instance.view <= before.view);
   const certified = genuine && archive.blockOf(genuine.statement);
-  const choices = [[plot.proposal(instance, block, tooFew)]];
+  const choices = [[adversary.proposal(instance, block, tooFew)]];
   if (certified) {
-    choices.push([plot.proposal(instance, block, genuine)]);
-    choices.push([plot.proposal(instance, block), plot.proposal(instance, certified, genuine)]);
+    choices.push([adversary.proposal(instance, block, genuine)]);
+    choices.push([adversary.proposal(instance, block), adversary.proposal(instance, certified, genuine)]);
   }
-  for (const message of random.pick(choices)) for (const victim of plot.victims) plot.tell(victim, message, 0, sender);
+  for (const message of random.pick(choices))
+    for (const victim of adversary.victims) adversary.tell(victim, message, 0, sender);
 }
 
 /** Signs for every block of the height, but only to some. */
-const vote: Move = (plot, instance) => {
-  const { random, archive, liars } = plot;
-  const victims = plot.someVictims();
+const vote: Move = (adversary, instance) => {
+  const { random, archive, liars } = adversary;
+  const victims = adversary.someVictims();
   for (const { hash } of [...archive.at(instance.height).blocks.values()].slice(-2)) {
     const kind = random.pick(['DECIDE', 'COMMIT'] as const);
     for (const liar of liars) {
       const signature = archive.signAs(liar, kind, instance, hash);
       const message: PeerMessage = { type: 'vote', statement: { kind, instance, hash }, signature };
-      for (const victim of victims) plot.tell(victim, message, 0, liar);
+      for (const victim of victims) adversary.tell(victim, message, 0, liar);
     }
   }
 };
 
 /** Shows a decision certificate, of this view or an old one, that no honest replica need have seen. */
-const revealDecision: Move = (plot, { height }) => {
-  const { decisions } = plot.archive.at(height);
+const revealDecision: Move = (adversary, { height }) => {
+  const { decisions } = adversary.archive.at(height);
   if (decisions.length === 0) return;
-  const certificate = plot.random.pick(decisions);
-  const message: PeerMessage = plot.random.chance(0.7) ? plot.lock(certificate) : { type: 'decided', ...certificate };
-  for (const victim of plot.someVictims()) plot.tell(victim, message);
+  const certificate = adversary.random.pick(decisions);
+  const message: PeerMessage = adversary.random.chance(0.7)
+    ? adversary.lock(certificate)
+    : { type: 'decided', ...certificate };
+  for (const victim of adversary.someVictims()) adversary.tell(victim, message);
 };
 
-const revealCommit: Move = (plot, { height }) => {
-  const { commits } = plot.archive.at(Math.max(1, height - plot.random.pick([0, 0, 0, 1])));
-  const commit = commits.length > 0 && plot.archive.commitOf(plot.random.pick(commits));
-  if (commit) for (const victim of plot.someVictims()) plot.tell(victim, { type: 'commit', ...commit });
+const revealCommit: Move = (adversary, { height }) => {
+  const { commits } = adversary.archive.at(Math.max(1, height - adversary.random.pick([0, 0, 0, 1])));
+  const commit = commits.length > 0 && adversary.archive.commitOf(adversary.random.pick(commits));
+  if (commit) for (const victim of adversary.someVictims()) adversary.tell(victim, { type: 'commit', ...commit });
 };
 
-const complainFalsely: Move = (plot, instance) => {
+const complainFalsely: Move = (adversary, instance) => {
   const { epoch, view } = instance;
-  const certificate = plot.archive.viewCertificate(instance);
-  const signatures = plot.liars.map((liar) => plot.archive.complaintOf(liar, instance));
+  const certificate = adversary.archive.viewCertificate(instance);
+  const signatures = adversary.liars.map((liar) => adversary.archive.complaintOf(liar, instance));
   const message: PeerMessage = certificate
     ? { type: 'viewChange', ...certificate }
     : { type: 'complaint', epoch, view, signatures };
-  for (const victim of plot.someVictims()) plot.tell(victim, message);
+  for (const victim of adversary.someVictims()) adversary.tell(victim, message);
 };
 
-const hangUp: Move = (plot) => plot.hangUp(plot.random.pick(plot.victims), plot.random.pick(plot.liars));
+const hangUp: Move = (adversary) =>
+  adversary.hangUp(adversary.random.pick(adversary.victims), adversary.random.pick(adversary.liars));
 
-const replay: Move = (plot) => {
-  const { random, overheard, requests } = plot;
-  const victim = random.pick(plot.victims);
-  if (overheard.length > 0) plot.tell(victim, random.pick(overheard));
-  if (requests.length > 0) plot.tell(victim, { type: 'handover', requests: [random.pick(requests)] });
+const replay: Move = (adversary) => {
+  const { random, observed, requests } = adversary;
+  const victim = random.pick(adversary.victims);
+  if (observed.length > 0) adversary.tell(victim, random.pick(observed));
+  if (requests.length > 0) adversary.tell(victim, { type: 'handover', requests: [random.pick(requests)] });
 };
 
 /** Certificates that fall short: the liars alone, each counted several times. */
-const padCertificate: Move = (plot, instance) => {
-  const { random, archive, liars } = plot;
-  const block = forgeBlock(plot, instance.height);
+const padCertificate: Move = (adversary, instance) => {
+  const { random, archive, liars } = adversary;
+  const block = forgeBlock(adversary, instance.height);
   if (block === undefined) return;
   const kind = random.pick(['ENDORSE', 'DECIDE', 'COMMIT'] as const);
-  const signers = random.chance(0.5) ? liars : plot.world.cluster.members.flatMap(() => liars);
+  const signers = random.chance(0.5) ? liars : adversary.world.cluster.members.flatMap(() => liars);
   const signatures = signers.map((liar) => archive.signAs(liar, kind, instance, block.hash));
   const certificate = { statement: { kind, instance, hash: block.hash }, signatures };
   const commit: PeerMessage = { type: 'commit', certificate, header: block.encoded.header };
-  plot.tell(random.pick(plot.victims), kind === 'COMMIT' ? commit : plot.lock(certificate));
+  adversary.tell(random.pick(adversary.victims), kind === 'COMMIT' ? commit : adversary.lock(certificate));
 };
 
-/** A request in the pool counts as checked when it comes again in a block, so this is a second way in. */
-function handOverForgery(plot: Adversary): void {
-  if (plot.requests.length === 0) return;
-  const requests = [plot.random.pick([forgeRequest, requestOfAnotherCluster])(plot)];
-  for (const victim of plot.victims) plot.tell(victim, { type: 'handover', requests });
+/** A request in the mempool counts as checked when it comes again in a block, so this is a second way in. */
+function handOverForgery(adversary: Adversary): void {
+  if (adversary.requests.length === 0) return;
+  const requests = [adversary.random.pick([forgeRequest, requestOfAnotherCluster])(adversary)];
+  for (const victim of adversary.victims) adversary.tell(victim, { type: 'handover', requests });
 }
 
 function inEveryName({ world }: Adversary, instance: Instance, { value }: Signature): Signature[] {
@@ -126,21 +130,30 @@ function inEveryName({ world }: Adversary, instance: Instance, { value }: Signat
 }
 
 /** A block for one replica alone, with a commit certificate in which a liar has signed for every member. */
-function forgeCommit(plot: Adversary, instance: Instance): void {
-  const { random, archive, liars } = plot;
-  const block = forgeBlock(plot, instance.height);
+function forgeCommit(adversary: Adversary, instance: Instance): void {
+  const { random, archive, liars } = adversary;
+  const block = forgeBlock(adversary, instance.height);
   if (block === undefined) return;
-  const signatures = inEveryName(plot, instance, archive.signAs(random.pick(liars), 'COMMIT', instance, block.hash));
+  const signatures = inEveryName(
+    adversary,
+    instance,
+    archive.signAs(random.pick(liars), 'COMMIT', instance, block.hash),
+  );
   const certificate = { statement: { kind: 'COMMIT', instance, hash: block.hash }, signatures } as const;
-  const victim = random.pick(plot.victims);
-  plot.tell(victim, { type: 'commit', certificate, header: block.encoded.header });
-  plot.tell(victim, plot.proposal(instance, block));
+  const victim = random.pick(adversary.victims);
+  adversary.tell(victim, { type: 'commit', certificate, header: block.encoded.header });
+  adversary.tell(victim, adversary.proposal(instance, block));
 }
 
-function forgeComplaints(plot: Adversary, instance: Instance): void {
-  const { random, archive, liars } = plot;
-  const signatures = inEveryName(plot, instance, archive.complaintOf(random.pick(liars), instance));
-  plot.tell(random.pick(plot.victims), { type: 'complaint', epoch: instance.epoch, view: instance.view, signatures });
+function forgeComplaints(adversary: Adversary, instance: Instance): void {
+  const { random, archive, liars } = adversary;
+  const signatures = inEveryName(adversary, instance, archive.complaintOf(random.pick(liars), instance));
+  adversary.tell(random.pick(adversary.victims), {
+    type: 'complaint',
+    epoch: instance.epoch,
+    view: instance.view,
+    signatures,
+  });
 }
 
 export const MOVES: Record<MoveName, Move> = {
@@ -156,49 +169,53 @@ export const MOVES: Record<MoveName, Move> = {
   handOverForgery,
 };
 
-/** Adds the liars' endorsements to an honest relay, for some eyes only. */
-export function endorse(plot: Adversary, relay: Relay): void {
+/** Adds the liars' endorsements to an honest relay, and sends it to some replicas only. */
+export function endorse(adversary: Adversary, relay: Relay): void {
   const { instance, hash } = relay;
   const signed = new Set([...relay.endorsements, ...relay.countersignatures].map(({ signer }) => signer));
-  const added = plot.liars.map((liar) => plot.archive.signAs(liar, 'ENDORSE', instance, hash));
+  const added = adversary.liars.map((liar) => adversary.archive.signAs(liar, 'ENDORSE', instance, hash));
   const endorsements = [...relay.endorsements, ...added.filter(({ signer }) => !signed.has(signer))];
-  for (const victim of plot.someVictims()) {
-    plot.tell(victim, { ...relay, type: 'relay', endorsements }, plot.awkwardDelayMs());
+  for (const victim of adversary.someVictims()) {
+    adversary.tell(victim, { ...relay, type: 'relay', endorsements }, adversary.delayNearDeadlineMs());
   }
 }
 
 /** Tells a replica that the liars vote as it does, whatever they tell the others. */
-export function flatter(plot: Adversary, voter: SimulatedMachine, statement: Statement): void {
-  for (const liar of plot.liars) {
-    const signature = plot.archive.signAs(liar, statement.kind, statement.instance, statement.hash);
-    plot.tell(voter, { type: 'vote', statement, signature }, 0, liar);
+export function flatter(adversary: Adversary, voter: SimulatedMachine, statement: Statement): void {
+  for (const liar of adversary.liars) {
+    const signature = adversary.archive.signAs(liar, statement.kind, statement.instance, statement.hash);
+    adversary.tell(voter, { type: 'vote', statement, signature }, 0, liar);
   }
 }
 
 /** The attack that t+1 phases exist for: a second hash, shown to one replica at the last moment that it counts. */
-export function revealChainLate(plot: Adversary, instance: Instance, justStarted: SimulatedMachine): void {
-  const { random, liars } = plot;
-  const block = plot.lyingSenderOf(instance) === undefined ? undefined : forgeBlock(plot, instance.height);
+export function revealChainLate(adversary: Adversary, instance: Instance, justStarted: SimulatedMachine): void {
+  const { random, liars } = adversary;
+  const block = adversary.lyingSenderOf(instance) === undefined ? undefined : forgeBlock(adversary, instance.height);
   if (block === undefined) return;
   const signers = random.between(1, liars.length);
-  const phases = random.pick([signers - 1, signers - 1, plot.world.cluster.faults]);
-  plot.tell(justStarted, plot.chain(instance, block.hash, signers), 2 * phases * DELTA_MS + random.pick([0, 0, 1]));
+  const phases = random.pick([signers - 1, signers - 1, adversary.world.cluster.faults]);
+  adversary.tell(
+    justStarted,
+    adversary.chain(instance, block.hash, signers),
+    2 * phases * DELTA_MS + random.pick([0, 0, 1]),
+  );
 }
 
 /** The attack that locks and the quiet time exist for: one replica alone learns of a decision as the view ends. */
-export function ambush(plot: Adversary, decision: Certificate): void {
-  const { random, archive, victims } = plot;
+export function ambush(adversary: Adversary, decision: Certificate): void {
+  const { random, archive, victims } = adversary;
   const { instance } = decision.statement;
   const [loner, ...others] = random.shuffled(victims);
-  const sender = plot.lyingSenderOf(instance);
+  const sender = adversary.lyingSenderOf(instance);
   if (loner === undefined) return;
-  if (sender !== undefined) plot.hangUp(random.pick(victims), sender);
-  plot.world.timeline.after(0, () => {
+  if (sender !== undefined) adversary.hangUp(random.pick(victims), sender);
+  adversary.world.timeline.after(0, () => {
     const certificate = archive.viewCertificate(instance);
     if (certificate === undefined) return;
     const lockDelayMs = random.pick([0, 0, DELTA_MS, DELTA_MS, 2 * DELTA_MS, 2 * DELTA_MS, 2 * DELTA_MS + 1]);
     for (const victim of lockDelayMs > DELTA_MS ? victims : others)
-      plot.tell(victim, { type: 'viewChange', ...certificate });
-    plot.tell(loner, plot.lock(decision), lockDelayMs);
+      adversary.tell(victim, { type: 'viewChange', ...certificate });
+    adversary.tell(loner, adversary.lock(decision), lockDelayMs);
   });
 }

@@ -6,17 +6,17 @@ import type { SimulatedMachine } from '../environment/machine.js';
 import type { Adversary } from './adversary.js';
 
 /** Attests a hash that they do not hold, be it the right one or not, or a checkpoint that does not exist. */
-export function attestFalsely(plot: Adversary, near: SimulatedMachine): void {
-  const { random, world } = plot;
+export function attestFalsely(adversary: Adversary, near: SimulatedMachine): void {
+  const { random, world } = adversary;
   const pending = near.process?.node.head.checkpointHeight ?? 0;
   const height = random.chance(0.9) ? pending : pending + random.between(-2, 5);
   const hash =
     (random.chance(0.7) ? near.disk.snapshotStore.snapshots.get(height)?.hash : undefined) ?? random.bytes(32);
   const checkpoint = { height: Math.max(0, height), hash };
-  const requests = plot.liars.map(
+  const requests = adversary.liars.map(
     (liar) => signAttestation(world.cluster, world.signers[liar] as Signer, checkpoint).signed,
   );
-  for (const victim of plot.someVictims()) plot.tell(victim, { type: 'handover', requests });
+  for (const victim of adversary.someVictims()) adversary.tell(victim, { type: 'handover', requests });
 }
 
 /** The part as some victim has it, or altered, or not at all. */

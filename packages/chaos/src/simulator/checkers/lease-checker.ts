@@ -18,36 +18,36 @@ export class LeaseChecker {
 
   constructor(
     private readonly world: World,
-    private readonly deployment: SimulatedCluster,
+    private readonly cluster: SimulatedCluster,
     private readonly plan: LeaseTrialPlan,
   ) {
-    this.holder = deployment.addClient(CLIENT);
+    this.holder = cluster.addClient(CLIENT);
   }
 
   start(): void {
     const { outage } = this.plan;
-    this.holder.insist(GRANT, PATIENT_MS, () => (outage ? this.survive(outage) : this.awaitEnd()));
+    this.holder.callUntilAnswered(GRANT, PATIENT_MS, () => (outage ? this.survive(outage) : this.awaitEnd()));
   }
 
   private survive(outage: Outage): void {
     const { timeline, network, counts, trace } = this.world;
     trace?.(`outage: ${JSON.stringify(outage)}`);
     counts.outages++;
-    const undos = this.inflict(outage);
+    const undos = this.inject(outage);
     network.update();
     timeline.after(outage.forMs, () => {
       for (const undo of undos) undo();
       network.update();
-      this.holder.insist(RENEWAL, PATIENT_MS, ({ result }) => {
+      this.holder.callUntilAnswered(RENEWAL, PATIENT_MS, ({ result }) => {
         if (result.type === 'lease') return this.awaitEnd();
         throw new Violation('lease cut short', `it ended during a ${outage.kind} of ${outage.forMs} ms`);
       });
     });
   }
 
-  private inflict({ kind, forMs }: Outage): (() => void)[] {
+  private inject({ kind, forMs }: Outage): (() => void)[] {
     const { random, cluster, network, timeline } = this.world;
-    const { honest } = this.deployment;
+    const { honest } = this.cluster;
     const victims = random.shuffled(honest).slice(0, random.between(cluster.faults + 1, honest.length));
     // A lone member needs no link.
     const isOnLinks = (kind === 'stall' || kind === 'cut') && honest.length > 1;
@@ -69,10 +69,10 @@ export class LeaseChecker {
   /** No client calls meanwhile, so the cluster must end it by itself. */
   private awaitEnd(): void {
     const { timeline, cluster } = this.world;
-    const { honest, counts } = this.deployment;
+    const { honest, counts } = this.cluster;
     const heads = () => honest.flatMap(({ process }) => (process?.node.hasState ? process.node.head : []));
     const endMs = Math.max(...heads().map(({ timeMs }) => timeMs)) + TTL_MS;
-    const grantedAt = this.deployment.referee.executedHeight;
+    const grantedAt = this.cluster.safety.executedHeight;
     const boundMs = boundForLeaseMs(cluster, TTL_MS, { view: counts.views });
     const giveUpAtMs = timeline.nowMs + boundMs;
     const look = (): void => {

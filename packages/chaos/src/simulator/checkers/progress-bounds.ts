@@ -9,7 +9,7 @@ const HEAVY_BLOCKS_AHEAD = 7;
 /** The loss of time for which a sender is replaced, with the spread of the clocks. */
 const HELD_BACK_MS = 5000;
 
-export interface Circumstances {
+export interface BoundInputs {
   /** No timeout can have doubled more often than this. */
   readonly view: number;
   /** Keys whose requests use up a block's work, and the longest that such a block takes to execute. */
@@ -18,7 +18,7 @@ export interface Circumstances {
 }
 
 /** Up to t faulty senders in a row each take all the time that they can get, and then a good one serves the call. */
-export function boundUnderAttackMs(cluster: Cluster, { view, heavyKeys = 0, executionMs = 0 }: Circumstances): number {
+export function boundUnderAttackMs(cluster: Cluster, { view, heavyKeys = 0, executionMs = 0 }: BoundInputs): number {
   const { faults: t, deltaMs, members } = cluster;
   const blockMs = (2 * t + 4) * deltaMs;
   // A replica without the body may ask each liar in vain, and then needs a round trip.
@@ -27,15 +27,15 @@ export function boundUnderAttackMs(cluster: Cluster, { view, heavyKeys = 0, exec
   let boundMs = 4 * deltaMs + (heavyKeys > 0 ? HEAVY_BLOCKS_AHEAD : 3) * (blockMs + executionMs);
   for (let sender = 0; sender < t; sender++) {
     const timeoutMs = (4 * t + 8) * deltaMs * 2 ** Math.min(MAX_DOUBLINGS, view + sender);
-    // The call may just miss one marked set, which the sender serves at the last moment.
+    // The call may just miss one inclusion list, which the sender serves at the last moment.
     boundMs += 4 * deltaMs + 2 * (blockMs + timeoutMs + allowanceMs);
   }
   return boundMs;
 }
 
 /** Each faulty sender may hold time back until it is replaced. */
-export function boundForLeaseMs(cluster: Cluster, ttlMs: number, circumstances: Circumstances): number {
-  return 1.1 * ttlMs + cluster.faults * HELD_BACK_MS + 2 * boundUnderAttackMs(cluster, circumstances);
+export function boundForLeaseMs(cluster: Cluster, ttlMs: number, inputs: BoundInputs): number {
+  return 1.1 * ttlMs + cluster.faults * HELD_BACK_MS + 2 * boundUnderAttackMs(cluster, inputs);
 }
 
 /** With every replica good, and one key that floods. */

@@ -23,7 +23,7 @@ export class ProgressChecker {
   start(): void {
     const { timeline, scenario, epochs } = this.world;
     if (scenario.censorship?.tactic === 'expired requests') this.writeImpatiently();
-    else this.caller.insist(WRITE, PATIENT_MS, () => this.onServed());
+    else this.caller.callUntilAnswered(WRITE, PATIENT_MS, () => this.onServed());
     // Each epoch starts with its own first sender.
     const view = this.viewNow();
     const boundMs = epochs.reduce((sum, cluster) => sum + boundUnderAttackMs(cluster, { view }), 0);
@@ -33,7 +33,7 @@ export class ProgressChecker {
     });
   }
 
-  /** Its requests expire soon. A sender may delay each past the caller's patience, but must let one run. */
+  /** Its requests expire soon. A sender may delay each past the caller's timeout, but must let one run. */
   private writeImpatiently(): void {
     this.caller.onSentBy = ({ isHonest }, { type }) => isHonest && type === 'reply' && this.onServed();
     this.caller.call(put('probe', `${++this.tries}`), IMPATIENT_MS, () => {

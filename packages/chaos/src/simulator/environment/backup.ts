@@ -11,14 +11,14 @@ export interface Backup {
   rowsFor(cluster: Cluster): Row[];
 }
 
-/** Of a snapshot on the disk's snapshot store. */
+/** Of a snapshot in the disk's snapshot store. */
 export function takeBackup({ snapshotStore }: MemoryDisk, height: number): Backup {
   const snapshot = snapshotStore.snapshots.get(height);
   invariant(snapshot, 'a kept checkpoint has its snapshot');
   const reader = new RowReader();
   const rows = snapshotStore.chunksAt(height).flatMap((chunk) => reader.add(chunk));
   const restoration = new BackupRestorer(snapshot.manifest.founders);
-  restoration.survey(rows);
+  restoration.inspect(rows);
   const head = restoration.oldHead;
   invariant(head, 'a snapshot holds a state');
   return {

@@ -1,5 +1,5 @@
 // One client: the production vote on virtual links, and the history of its calls.
-import { CLIENT_LIMITS, ClientCore, type ClientPorts, type Settlement } from '@strongkv/client';
+import { type CallResult, CLIENT_LIMITS, ClientCore, type ClientPorts } from '@strongkv/client';
 import type { ClientLink } from '@strongkv/replica';
 import {
   ClientMessage,
@@ -51,7 +51,7 @@ export class SimulatedClient implements ClientPorts {
     const { timeline, trace } = this.world;
     const started = { client: this.index, key: this.userKey, command, invokedAt: timeline.nowMs };
     trace?.(`${this.name} calls ${command.type}`);
-    this.core.submit(command, { timeoutMs }, (settlement: Settlement) => {
+    this.core.submit(command, { timeoutMs }, (settlement: CallResult) => {
       const outcome = settlement.type === 'agreed' ? settlement.outcome : undefined;
       trace?.(
         `${this.name} gets ${settlement.type === 'agreed' ? `revision ${outcome?.revision}` : settlement.error.code}`,
@@ -65,10 +65,15 @@ export class SimulatedClient implements ClientPorts {
   }
 
   /** Calls until there is an answer. */
-  insist(command: Command, timeoutMs: number, then: (outcome: Outcome, tries: number) => void, tries = 1): void {
+  callUntilAnswered(
+    command: Command,
+    timeoutMs: number,
+    then: (outcome: Outcome, tries: number) => void,
+    tries = 1,
+  ): void {
     this.call(command, timeoutMs, (outcome) => {
       if (outcome) then(outcome, tries);
-      else this.world.timeline.after(DELTA_MS, () => this.insist(command, timeoutMs, then, tries + 1));
+      else this.world.timeline.after(DELTA_MS, () => this.callUntilAnswered(command, timeoutMs, then, tries + 1));
     });
   }
 
@@ -97,7 +102,7 @@ export class SimulatedClient implements ClientPorts {
           send: (message) => {
             toDialer.send(() => isCurrent() && core.receive(replica, message));
             this.onSentBy(machine, message);
-            if (message.type === 'reply') machine.witness.onReply(machine, message);
+            if (message.type === 'reply') machine.events.onReply(machine, message);
           },
         };
         const send = (message: ClientMessage): void => toAcceptor.send(() => node.onClientMessage(link, message));

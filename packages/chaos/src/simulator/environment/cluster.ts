@@ -18,13 +18,13 @@ import { describeMessage, describeReport } from '../trace.js';
 import { CLIENT, type World } from '../world.js';
 import { SimulatedClient } from './client.js';
 import { standInSigner } from './fake-signatures.js';
-import { SimulatedMachine, type Witness } from './machine.js';
+import { type MachineListener, SimulatedMachine } from './machine.js';
 import { spreadTransitions, wirePeers } from './peer-links.js';
 
 const FIRST_USER_NAME = 0xd0;
 
-export class SimulatedCluster implements Witness {
-  readonly referee: SafetyChecker;
+export class SimulatedCluster implements MachineListener {
+  readonly safety: SafetyChecker;
   readonly inspector: SnapshotChecker;
   readonly access: AccessChecker | undefined;
   readonly machines: SimulatedMachine[];
@@ -38,7 +38,12 @@ export class SimulatedCluster implements Witness {
   readonly counts = { earlyEndings: 0, fullEndings: 0, views: 0, epochs: 0, evidence: 0 };
   private readonly archive: MessageArchive;
   private readonly liars:
-    | { plot: Adversary; schemers: AttackScheduler | CensoringSenders; impostors: ReplyForger; clocks: ClockLies }
+    | {
+        adversary: Adversary;
+        schemers: AttackScheduler | CensoringSenders;
+        replyForger: ReplyForger;
+        clocks: ClockLies;
+      }
     | undefined;
   private readonly oldQuorum: OldQuorumLiars | undefined;
   private readonly time: TimeChecker;
@@ -47,12 +52,12 @@ export class SimulatedCluster implements Witness {
   constructor(private readonly world: World) {
     const { liars, liarStyle, clients, users = 0, censorship, oldQuorum } = world.scenario;
     const hasSchemers = liars.length > 0 && liarStyle === 'schemers';
-    this.referee = new SafetyChecker(world);
+    this.safety = new SafetyChecker(world);
     this.inspector = new SnapshotChecker(world);
     this.archive = new MessageArchive(world, {
-      onHonestVote: (vote) => this.referee.onHonestVote(vote),
+      onHonestVote: (vote) => this.safety.onHonestVote(vote),
       onPossible: (certificate, record) => {
-        this.referee.onPossible(certificate, record);
+        this.safety.onPossible(certificate, record);
         this.liars?.schemers.onPossible(certificate);
       },
     });
@@ -75,28 +80,28 @@ export class SimulatedCluster implements Witness {
     this.admin = new SimulatedClient(world, clients, CLIENT);
     this.nextClient = clients + 1;
     this.access = users > 0 ? new AccessChecker(world, this.callers.slice(-users)) : undefined;
-    const plot = hasSchemers ? new Adversary(world, this.archive, this.honest) : undefined;
-    this.liars = plot && {
-      plot,
-      schemers: censorship ? new CensoringSenders(plot, censorship) : new AttackScheduler(plot),
-      impostors: new ReplyForger(plot),
-      clocks: new ClockLies(plot),
+    const adversary = hasSchemers ? new Adversary(world, this.archive, this.honest) : undefined;
+    this.liars = adversary && {
+      adversary,
+      schemers: censorship ? new CensoringSenders(adversary, censorship) : new AttackScheduler(adversary),
+      replyForger: new ReplyForger(adversary),
+      clocks: new ClockLies(adversary),
     };
     this.oldQuorum = oldQuorum && new OldQuorumLiars(world, this.archive, this.honest);
   }
 
   start(): void {
     const { machines } = this;
-    const storm = new FaultInjector(this.world, machines);
+    const injector = new FaultInjector(this.world, machines);
     for (const dialer of machines) {
       for (const acceptor of machines.filter(({ index }) => index !== dialer.index)) {
-        wirePeers(dialer, acceptor, () => storm.areOnOneSide(dialer, acceptor));
+        wirePeers(dialer, acceptor, () => injector.areOnOneSide(dialer, acceptor));
       }
     }
     const hasChanges = this.world.epochs.length > 1;
     if (hasChanges) spreadTransitions(this.world, machines);
     for (const caller of hasChanges ? [...this.callers, this.admin] : this.callers) this.connect(caller);
-    storm.schedule();
+    injector.schedule();
     for (const machine of machines) machine.start();
     this.liars?.schemers.start();
     this.oldQuorum?.start();
@@ -118,21 +123,21 @@ export class SimulatedCluster implements Witness {
     this.world.trace?.(`${machine.name} sends ${describeMessage(message)}`);
     this.archive.add(machine.index, message);
     if (message.type === 'clockQuery') this.liars?.clocks.answer(machine, message);
-    else this.liars?.schemers.overhear(machine, message);
+    else this.liars?.schemers.observe(machine, message);
   }
 
   onReply(machine: SimulatedMachine, reply: Reply): void {
-    this.liars?.impostors.overhear(reply);
-    if (machine.trap)
+    this.liars?.replyForger.observe(reply);
+    if (machine.plannedCrash)
       this.world.timeline.after(machine.random.between(0, DELTA_MS), () => machine.reach('after an answer'));
   }
 
   onReport(machine: SimulatedMachine, report: NodeReport): void {
     this.world.trace?.(`${machine.name} ${describeReport(report)}`);
-    machine.process?.followCircle();
+    machine.process?.followLinkedPeers();
     if (!machine.isHonest) return;
     if (report.type === 'epoch') this.counts.epochs = Math.max(this.counts.epochs, report.cluster.epoch);
-    if (!this.oldQuorum?.onReport(report)) this.referee.onReport(machine, report);
+    if (!this.oldQuorum?.onReport(report)) this.safety.onReport(machine, report);
     this.inspector.onReport(machine, report);
     if (report.type === 'executed') this.time.onExecuted(report.commit);
     if (report.type === 'executed' || report.type === 'rebuilt') this.access?.onOtherState(machine);
@@ -144,19 +149,22 @@ export class SimulatedCluster implements Witness {
   onDropped(machine: SimulatedMachine, peer: number, reason: string): void {
     this.world.trace?.(`${machine.name} drops replica-${peer}: ${reason}`);
     if (this.oldQuorum?.onDropped(machine, peer)) return;
-    if (machine.isHonest) this.referee.checkBlame(machine, peer, reason);
-    this.liars?.plot.hangUp(machine, peer);
+    if (machine.isHonest) this.safety.checkBlame(machine, peer, reason);
+    this.liars?.adversary.hangUp(machine, peer);
   }
 
   onHalted(machine: SimulatedMachine, cause: StrongKvError): void {
-    this.referee.onHalted(machine, cause);
+    this.safety.onHalted(machine, cause);
   }
 
   onFetch(machine: SimulatedMachine, peer: number, request: FetchRequest): boolean {
     const { liars } = this;
     if (liars === undefined || !this.world.scenario.liars.includes(peer)) return false;
     const lie = this.oldQuorum?.falseLog(machine, peer, request);
-    if (lie) liars.plot.reach(machine, liars.plot.awkwardDelayMs(), ({ node }) => node.onFetchResponse(peer, lie));
+    if (lie)
+      liars.adversary.reach(machine, liars.adversary.delayNearDeadlineMs(), ({ node }) =>
+        node.onFetchResponse(peer, lie),
+      );
     else liars.schemers.onFetch(machine, peer, request);
     return true;
   }
@@ -176,7 +184,7 @@ export class SimulatedCluster implements Witness {
       return isHonest || isSecondTwin === (caller.index % 2 === 1);
     });
     for (const machine of heard) caller.connectTo(machine);
-    this.liars?.impostors.connect(caller);
+    this.liars?.replyForger.connect(caller);
     this.clients.push(caller);
   }
 }

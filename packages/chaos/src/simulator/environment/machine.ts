@@ -11,11 +11,11 @@ import type { Process } from './network.js';
 
 const LAZY_SYNC_MS = 50;
 const REPLAY_TURN_MS = 20;
-/** Up to a dead battery, and a century ahead. */
+/** From 1970, as after a dead battery, to a century ahead. */
 const WRONG_CLOCKS_MS = [0, 0, 1000, -1000, 3_600_000, -86_400_000, -EPOCH_MS, 3.2e12];
 
 /** Is told all that a replica does. */
-export interface Witness {
+export interface MachineListener {
   onStarted(machine: SimulatedMachine): void;
   onSent(machine: SimulatedMachine, message: PeerMessage): void;
   onReply(machine: SimulatedMachine, reply: Reply): void;
@@ -37,19 +37,19 @@ export class SimulatedMachine {
   process: SimulatedProcess | undefined;
   clockErrorMs: number;
   /** Set by a fault that waits for its moment. */
-  trap: { readonly point: CrashPoint; spring(): void } | undefined;
+  plannedCrash: { readonly point: CrashPoint; crash(): void } | undefined;
   disk: MemoryDisk;
-  /** Its disk was tampered with, or lost power while its state was being deleted, so it may rightly find its state damaged. */
+  /** Its disk was altered, or lost power while its state was being deleted, so it may rightly find its state damaged. */
   wasDamaged = false;
   /** It never starts again. */
   isStoppedForGood = false;
-  /** In any of its lives. */
+  /** Since its first start. */
   executedHeight = 0;
   readonly random: SeededRandom;
 
   constructor(
     readonly world: World,
-    readonly witness: Witness,
+    readonly events: MachineListener,
     readonly index: number,
     readonly isSecondTwin: boolean,
   ) {
@@ -77,7 +77,7 @@ export class SimulatedMachine {
     this.world.trace?.(`${this.name} starts`);
     this.process = new SimulatedProcess(this);
     this.process.node.start();
-    this.witness.onStarted(this);
+    this.events.onStarted(this);
     this.world.network.update();
   }
 
@@ -91,13 +91,13 @@ export class SimulatedMachine {
     this.world.network.update();
   }
 
-  /** Springs the trap if it waits for this point. */
+  /** Crashes, if a crash is planned for this point. */
   reach(point: CrashPoint): boolean {
-    const { trap } = this;
-    if (trap?.point !== point) return false;
-    this.trap = undefined;
+    const { plannedCrash } = this;
+    if (plannedCrash?.point !== point) return false;
+    this.plannedCrash = undefined;
     if (point === 'before a sync ends' || point === 'as a sync ends') this.crash(point === 'as a sync ends');
-    trap.spring();
+    plannedCrash.crash();
     return true;
   }
 
@@ -125,7 +125,7 @@ export class SimulatedProcess implements Process, Ports {
   private timer = 0;
   /** The timeline's time at which its monotonic clock would have shown zero. */
   private originMs: number;
-  private circle: readonly number[];
+  private linkedPeers: readonly number[];
 
   constructor(readonly machine: SimulatedMachine) {
     const { cluster, signers } = machine.world;
@@ -133,12 +133,12 @@ export class SimulatedProcess implements Process, Ports {
     this.originMs = machine.world.timeline.nowMs - machine.random.between(0, 1000);
     this.disk = machine.disk;
     this.node = new ReplicaNode(identity, this);
-    this.circle = this.node.linkedPeers;
+    this.linkedPeers = this.node.linkedPeers;
   }
 
-  followCircle(): void {
-    if (this.circle !== this.node.linkedPeers) this.machine.world.network.update();
-    this.circle = this.node.linkedPeers;
+  followLinkedPeers(): void {
+    if (this.linkedPeers !== this.node.linkedPeers) this.machine.world.network.update();
+    this.linkedPeers = this.node.linkedPeers;
   }
 
   run(action: () => void): void {
@@ -185,23 +185,23 @@ export class SimulatedProcess implements Process, Ports {
   }
 
   send(peer: number, message: PeerMessage): void {
-    this.machine.witness.onSent(this.machine, message);
+    this.machine.events.onSent(this.machine, message);
     for (const [listener, send] of this.listeners) if (listener.index === peer) send(message);
   }
 
   broadcast(message: PeerMessage): void {
-    this.machine.witness.onSent(this.machine, message);
+    this.machine.events.onSent(this.machine, message);
     for (const send of this.listeners.values()) send(message);
   }
 
   fetch(peer: number, request: FetchRequest): boolean {
     const [, send] = [...this.fetchers].find(([server]) => server.index === peer) ?? [];
     send?.(request);
-    return send !== undefined || this.machine.witness.onFetch(this.machine, peer, request);
+    return send !== undefined || this.machine.events.onFetch(this.machine, peer, request);
   }
 
   dropPeer(peer: number, reason: string): void {
-    this.machine.witness.onDropped(this.machine, peer, reason);
+    this.machine.events.onDropped(this.machine, peer, reason);
   }
 
   report(report: NodeReport): void {
@@ -211,10 +211,10 @@ export class SimulatedProcess implements Process, Ports {
       if (height <= machine.executedHeight) machine.world.counts.replayedBlocks++;
       machine.executedHeight = Math.max(machine.executedHeight, height);
     }
-    this.machine.witness.onReport(this.machine, report);
+    this.machine.events.onReport(this.machine, report);
   }
 
   halt(cause: StrongKvError): void {
-    this.machine.witness.onHalted(this.machine, cause);
+    this.machine.events.onHalted(this.machine, cause);
   }
 }

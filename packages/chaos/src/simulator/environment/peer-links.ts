@@ -61,8 +61,8 @@ export function wirePeers(dialer: SimulatedMachine, acceptor: SimulatedMachine, 
         fetcher.fetchers.set(acceptor, (request) => {
           toAcceptor.send(() => {
             server.node.onFetchRequest(dialer.index, request, (own) => {
-              for (const commit of own.commits) acceptor.witness.onSent(acceptor, { type: 'commit', ...commit });
-              const response = acceptor.witness.onServed(acceptor, dialer, request, own);
+              for (const commit of own.commits) acceptor.events.onSent(acceptor, { type: 'commit', ...commit });
+              const response = acceptor.events.onServed(acceptor, dialer, request, own);
               toDialer.send(() => fetcher.node.onFetchResponse(acceptor.index, response));
             });
           });

@@ -27,7 +27,7 @@ const SLOW_READ = txn(
   range(SCANS).map(() => comparison(['none/', 'none0'], { field: 'VERSION' })),
   [],
 );
-/** More than one session's share of the pool. */
+/** More than one session's share of the mempool. */
 const FIRST_BURST = 32;
 const FLOODERS_LEASE = 1001n;
 const BYSTANDERS_LEASE = 1002n;
@@ -55,12 +55,12 @@ export class SimulatedFlood {
 
   constructor(
     private readonly world: World,
-    private readonly deployment: SimulatedCluster,
+    private readonly cluster: SimulatedCluster,
     private readonly flood: Flood,
   ) {
-    this.admin = deployment.addClient(CLIENT);
-    this.bystander = deployment.addClient(BYSTANDER);
-    this.flooders = range(2).map(() => deployment.addClient(FLOODER));
+    this.admin = cluster.addClient(CLIENT);
+    this.bystander = cluster.addClient(BYSTANDER);
+    this.flooders = range(2).map(() => cluster.addClient(FLOODER));
     for (const flooder of this.flooders) {
       flooder.onSentBy = (_, message) => {
         if (message.type === 'refusal' && message.reason === 'BUSY') world.counts.floodRefusals++;
@@ -81,7 +81,7 @@ export class SimulatedFlood {
     const revoke = (): void =>
       this.demand(admin, [{ type: 'revoke', publicKey: FLOODER.publicKey }], () => (this.isOver = true));
     const attack = (): void => {
-      this.send(FIRST_BURST, this.deployment.counts.views);
+      this.send(FIRST_BURST, this.cluster.counts.views);
       this.world.timeline.after(flood.headStartMs, () => this.demand(bystander, served, revoke));
     };
     callAll(admin, setUp, () => {
@@ -102,7 +102,7 @@ export class SimulatedFlood {
     const executionMs = SCANS * scenario.syncMs;
     const boundMs = this.isCalm
       ? boundUnderFloodMs(cluster, executionMs)
-      : boundUnderAttackMs(cluster, { view: this.deployment.counts.views, heavyKeys: 1, executionMs });
+      : boundUnderAttackMs(cluster, { view: this.cluster.counts.views, heavyKeys: 1, executionMs });
     const open = new Set(commands);
     timeline.after(boundMs, () => {
       const [late] = open;
@@ -118,12 +118,12 @@ export class SimulatedFlood {
 
   /** Faster than they can be served, and whatever the replicas say. */
   private send(count: number, firstView: number): void {
-    const { world, deployment, flood } = this;
+    const { world, cluster, flood } = this;
     if (this.isOver) return;
-    if (this.isCalm && deployment.counts.views > firstView) {
+    if (this.isCalm && cluster.counts.views > firstView) {
       throw new Violation('no progress', `a flood of ${flood.kind} cost a good sender its view`);
     }
-    const [node] = deployment.honest.flatMap(({ process }) => process?.node ?? []);
+    const [node] = cluster.honest.flatMap(({ process }) => process?.node ?? []);
     const sender = senderOf(world.cluster, node?.instance.view ?? 0);
     const skipped = flood.skipsSender && world.scenario.replicas > 1 ? sender : undefined;
     const ordered = flood.kind !== 'unordered reads';
@@ -153,7 +153,7 @@ function callAll(
 ): void {
   let open = commands.length;
   for (const command of commands) {
-    caller.insist(command, PATIENT_MS, (outcome, tries) => {
+    caller.callUntilAnswered(command, PATIENT_MS, (outcome, tries) => {
       onAnswer?.(command, outcome, tries);
       if (--open === 0) then();
     });

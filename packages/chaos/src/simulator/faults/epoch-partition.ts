@@ -13,28 +13,28 @@ export class EpochPartition {
   /** The replicas that are to enter the next epoch, by the epoch that ends. */
   private readonly ahead = new Map<number, readonly SimulatedMachine[]>();
 
-  constructor(private readonly plot: Adversary) {}
+  constructor(private readonly adversary: Adversary) {}
 
   onPossible(certificate: Certificate): void {
-    const { plot } = this;
-    const { scenario, timeline } = plot.world;
+    const { adversary } = this;
+    const { scenario, timeline } = adversary.world;
     const { kind, instance } = certificate.statement;
     if (scenario.promise !== 'any-delay' || timeline.nowMs >= scenario.stormMs) return;
-    if (plot.archive.blockOf(certificate.statement)?.header.nextSettings === undefined) return;
+    if (adversary.archive.blockOf(certificate.statement)?.header.nextSettings === undefined) return;
     if (kind === 'COMMIT') {
-      const commit = plot.archive.commitOf(certificate);
+      const commit = adversary.archive.commitOf(certificate);
       for (const victim of this.ahead.get(instance.epoch) ?? []) {
-        if (commit) plot.tell(victim, { type: 'commit', ...commit });
+        if (commit) adversary.tell(victim, { type: 'commit', ...commit });
       }
     } else if (!this.ahead.has(instance.epoch)) {
       this.ahead.set(instance.epoch, this.partition(instance));
-      for (const victim of plot.victims) plot.tell(victim, plot.lock(certificate));
+      for (const victim of adversary.victims) adversary.tell(victim, adversary.lock(certificate));
     }
   }
 
   /** Returns the replicas that are not left behind. */
   private partition(at: { readonly epoch: number }): SimulatedMachine[] {
-    const { world, random, victims } = this.plot;
+    const { world, random, victims } = this.adversary;
     const { memberNumbers, quorums } = clusterIn(world, at);
     const next = clusterIn(world, { epoch: at.epoch + 1 }).memberNumbers;
     // The next epoch can best spare those that leave, and then those whose turn as the sender comes last.
@@ -51,7 +51,7 @@ export class EpochPartition {
   }
 
   private stall(from: string, to: string): void {
-    const { network, scenario, trace } = this.plot.world;
+    const { network, scenario, trace } = this.adversary.world;
     const path = network.path(from, to);
     trace?.(`the liars stall the link from ${from} to ${to}`);
     path.stalledUntilMs = Math.max(path.stalledUntilMs, scenario.stormMs);

@@ -32,7 +32,7 @@ export class FaultInjector {
     for (const fault of scenario.events) {
       timeline.at(fault.atMs, () => {
         trace?.(`fault: ${JSON.stringify(fault)}`);
-        const undo = this.inflict(fault);
+        const undo = this.inject(fault);
         network.update();
         timeline.after(fault.forMs, () => {
           undo();
@@ -42,7 +42,7 @@ export class FaultInjector {
     }
   }
 
-  private inflict(fault: Fault): Undo {
+  private inject(fault: Fault): Undo {
     const { network } = this.world;
     switch (fault.type) {
       case 'crash':
@@ -76,17 +76,17 @@ export class FaultInjector {
   /** When any of the machines reaches the point, all of them lose power. */
   private crash(machines: readonly SimulatedMachine[], point: CrashPoint, forMs: number): Undo {
     const { timeline, scenario } = this.world;
-    const spring = (): void => {
+    const crash = (): void => {
       for (const machine of machines) {
-        machine.trap = undefined;
+        machine.plannedCrash = undefined;
         machine.crash();
         timeline.at(Math.min(timeline.nowMs + forMs, scenario.stormMs), () => machine.start());
       }
     };
-    if (point === 'at once') spring();
-    else for (const machine of machines) machine.trap = { point, spring };
+    if (point === 'at once') crash();
+    else for (const machine of machines) machine.plannedCrash = { point, crash };
     timeline.at(scenario.stormMs, () => {
-      for (const machine of machines) machine.trap = undefined;
+      for (const machine of machines) machine.plannedCrash = undefined;
     });
     return () => {};
   }

@@ -49,18 +49,18 @@ export class FaultGenerator {
   }
 
   /** What makes one replica need a snapshot: a long absence, and damage. */
-  mishaps(mayBeFaulty: boolean): Fault[] {
+  needSnapshot(mayBeFaulty: boolean): Fault[] {
     const { random, size } = this;
     if (this.shaky.length === 0) return [];
     const replica = random.pick(this.shaky);
     const kinds: DamageKind[] = mayBeFaulty ? ['state', 'state and snapshots', 'snapshots', 'silent'] : ['state'];
-    const mishaps = range(random.between(0, 2)).map((): Fault => {
+    const needSnapshot = range(random.between(0, 2)).map((): Fault => {
       return { type: 'damage', ...this.span(), replica, kind: random.pick(kinds) };
     });
     const atMs = random.between(0, 5 * DELTA_MS);
     const absence = { atMs, forMs: size.stormMs - atMs - random.pick([0, random.between(0, 20 * DELTA_MS)]) };
-    if (random.chance(0.7)) mishaps.push({ type: 'crash', ...absence, replicas: [replica], point: 'at once' });
-    return mishaps;
+    if (random.chance(0.7)) needSnapshot.push({ type: 'crash', ...absence, replicas: [replica], point: 'at once' });
+    return needSnapshot;
   }
 
   /** What makes a replica run its log again, late in the storm. */

@@ -1,10 +1,10 @@
 // What every run has: a cluster, its liars, and a storm of faults within one promise.
 import type { SeededRandom } from '../../seeded-random.js';
 import { FaultGenerator } from './fault-generator.js';
-import { inventChanges, inventGrowth } from './membership-plan.js';
+import { planChanges, planGrowth } from './membership-plan.js';
 import {
   DELTA_MS,
-  type Lineup,
+  type EpochMembers,
   type PromiseName,
   range,
   replicaCountOf,
@@ -13,7 +13,7 @@ import {
 } from './scenario.js';
 
 /** What a special run needs of its storm. The seed chooses whatever is left open. */
-export interface StormOptions extends ScenarioOptions {
+export interface BaseOptions extends ScenarioOptions {
   /** `first senders`: as many schemers as the promise allows, in the first replica numbers. */
   readonly liars?: 'none' | 'first senders';
   readonly changes?: 'none' | 'some' | 'growth';
@@ -24,12 +24,16 @@ const SIZES = [1, 3, 3, 3, 3, 3, 3, 3, 3, 4, 4, 4, 4, 4, 5, 5, 5, 5, 7, 7];
 const CALLS_PER_CLIENT = [1, 2, 2, 3, 4, 12];
 
 /** `faulty` are the liars, and under `bounded-delay` the shaky replicas too. */
-export function keepsPromise(promise: PromiseName, faulty: readonly number[], { members, faults }: Lineup): boolean {
+export function keepsPromise(
+  promise: PromiseName,
+  faulty: readonly number[],
+  { members, faults }: EpochMembers,
+): boolean {
   const count = members.filter((replicaNumber) => faulty.includes(replicaNumber)).length;
   return count <= faults && (promise === 'bounded-delay' || count < members.length - 2 * faults);
 }
 
-export function inventStorm(random: SeededRandom, options: StormOptions): Scenario {
+export function generateBase(random: SeededRandom, options: BaseOptions): Scenario {
   // Both are drawn even if given, so that the rest of a seed's run does not depend on whether they were.
   const drawn = { replicas: random.pick(SIZES), promise: random.pick<PromiseName>(['bounded-delay', 'any-delay']) };
   const replicas = options.replicas ?? drawn.replicas;
@@ -48,7 +52,7 @@ export function inventStorm(random: SeededRandom, options: StormOptions): Scenar
   const earlyStop = random.chance(0.8);
   const faulty = order.slice(0, promise === 'bounded-delay' ? faults : liarCount);
   const first = { members: range(replicas), observers: [], faults, earlyStop };
-  const changes = inventLineups(random, first, options, (lineup) => keepsPromise(promise, faulty, lineup));
+  const changes = generateMembers(random, first, options, (members) => keepsPromise(promise, faulty, members));
   const replicaNumbers = replicaCountOf({ replicas, changes });
   const shaky = (promise === 'bounded-delay' ? faulty : range(replicaNumbers)).filter(
     (replicaNumber) => !liars.includes(replicaNumber),
@@ -60,20 +64,20 @@ export function inventStorm(random: SeededRandom, options: StormOptions): Scenar
   const clients = random.between(2, 3);
   const shortStormMs = random.between(15, 45) * DELTA_MS;
 
-  const inventor = new FaultGenerator(random, { replicas: replicaNumbers, clients, stormMs: shortStormMs }, shaky);
-  const events = range(random.between(0, 7)).map(() => inventor.any());
-  if (promise === 'none' && shaky.length > 0) events.push(inventor.lateness());
+  const generator = new FaultGenerator(random, { replicas: replicaNumbers, clients, stormMs: shortStormMs }, shaky);
+  const events = range(random.between(0, 7)).map(() => generator.any());
+  if (promise === 'none' && shaky.length > 0) events.push(generator.lateness());
   if (liarStyle === 'twins')
-    events.push(...range(random.between(1, 4)).map((index) => inventor.regrouping(index === 0)));
+    events.push(...range(random.between(1, 4)).map((index) => generator.regrouping(index === 0)));
   const syncMs = random.pick([0, 0, 5, 20]);
   const latency = random.pick(['low', 'edge', 'mixed', 'mixed'] as const);
   const isCheckpointDrawn = random.chance(0.12);
   const checkpointBytes = (options.checkpoints ?? isCheckpointDrawn) ? random.pick([256, 256, 2048]) : undefined;
   // Long enough for the log to be pruned while a replica is away.
   const stormMs = shortStormMs + (checkpointBytes ? 20 * DELTA_MS : 0);
-  const spoiler = new FaultGenerator(random, { replicas: replicaNumbers, clients, stormMs }, shaky);
+  const snapshotFaults = new FaultGenerator(random, { replicas: replicaNumbers, clients, stormMs }, shaky);
   // A replica that is wrong unawares, or cannot serve the snapshot that it attested, counts as one of the t.
-  if (checkpointBytes) events.push(...spoiler.mishaps(liarCount < faults && changes.length === 0));
+  if (checkpointBytes) events.push(...snapshotFaults.needSnapshot(liarCount < faults && changes.length === 0));
   return {
     ...{ replicas, faults, promise, earlyStop, liars, shaky, changes, liarStyle, clients, stormMs },
     ...{ syncMs, latency, checkpointBytes },
@@ -82,13 +86,13 @@ export function inventStorm(random: SeededRandom, options: StormOptions): Scenar
   };
 }
 
-function inventLineups(
+function generateMembers(
   random: SeededRandom,
-  first: Lineup,
-  { changes }: StormOptions,
-  isSound: (lineup: Lineup) => boolean,
-): Lineup[] {
-  if (changes === 'growth') return inventGrowth(random, first);
+  first: EpochMembers,
+  { changes }: BaseOptions,
+  isSound: (members: EpochMembers) => boolean,
+): EpochMembers[] {
+  if (changes === 'growth') return planGrowth(random, first);
   if (changes === 'none' || (changes === undefined && !random.chance(0.1))) return [];
-  return inventChanges(random, first, isSound);
+  return planChanges(random, first, isSound);
 }

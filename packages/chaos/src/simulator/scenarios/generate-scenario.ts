@@ -1,7 +1,7 @@
 // Turns a seed into a scenario. Most are a plain storm, and the rest add one special attack or circumstance to it.
 import type { SeededRandom } from '../../seeded-random.js';
 import { FaultGenerator } from './fault-generator.js';
-import { inventStorm, keepsPromise } from './generate-base.js';
+import { generateBase, keepsPromise } from './generate-base.js';
 import {
   type CensorshipTactic,
   DELTA_MS,
@@ -14,10 +14,10 @@ import {
   type ScenarioOptions,
 } from './scenario.js';
 
-type Invent = (random: SeededRandom, options: ScenarioOptions) => Scenario;
+type Generate = (random: SeededRandom, options: ScenarioOptions) => Scenario;
 
 /** In runs out of a thousand. Censorship and floods cost many blocks, and so are rare. */
-const SPECIAL_RUNS: readonly (readonly [number, Invent])[] = [
+const SPECIAL_RUNS: readonly (readonly [number, Generate])[] = [
   [50, withOldQuorum],
   [30, withCensorship],
   [25, withFlood],
@@ -27,14 +27,14 @@ const SPECIAL_RUNS: readonly (readonly [number, Invent])[] = [
   [30, withLeaseTrial],
 ];
 
-export function inventScenario(random: SeededRandom, options: ScenarioOptions): Scenario {
-  if (options.fixed || options.promise === 'none') return { ...inventStorm(random, options), ...options.fixed };
+export function generateScenario(random: SeededRandom, options: ScenarioOptions): Scenario {
+  if (options.fixed || options.promise === 'none') return { ...generateBase(random, options), ...options.fixed };
   let draw = random.between(0, 999);
   const special = SPECIAL_RUNS.find(([share]) => {
     draw -= share;
     return draw < 0;
   });
-  const scenario = withFeatureVersion(random, (special?.[1] ?? inventStorm)(random, options));
+  const scenario = withFeatureVersion(random, (special?.[1] ?? generateBase)(random, options));
   // A defector that is alone in having some blocks can hold up its successors for as long as it lies.
   const mayProbe = scenario.promise === 'bounded-delay' && !scenario.oldQuorum?.defector;
   return {
@@ -49,15 +49,15 @@ function withFeatureVersion(random: SeededRandom, scenario: Scenario): Scenario 
   const { changes, events, leaseTrial, lastingDelay } = scenario;
   const isLongDelay = scenario.promise === 'any-delay' && (lastingDelay?.byMs ?? 0) > 2 * DELTA_MS;
   if (leaseTrial || isLongDelay || random.chance(changes.length > 0 ? 0.7 : 0.88)) {
-    const inventor = new FaultGenerator(random, { ...scenario, replicas: replicaCountOf(scenario) }, []);
-    const jumps = range(scenario.flood ? 0 : random.between(0, 2)).map(() => inventor.clockJump());
+    const generator = new FaultGenerator(random, { ...scenario, replicas: replicaCountOf(scenario) }, []);
+    const jumps = range(scenario.flood ? 0 : random.between(0, 2)).map(() => generator.clockJump());
     return { ...scenario, events: [...events, ...jumps].sort((a, b) => a.atMs - b.atMs) };
   }
   const switchAt = random.between(0, changes.length);
   return {
     ...scenario,
     featureVersion: 1,
-    changes: changes.map((lineup, index) => ({ ...lineup, featureVersion: index < switchAt ? 1 : 2 })),
+    changes: changes.map((members, index) => ({ ...members, featureVersion: index < switchAt ? 1 : 2 })),
     // There a block that takes longer than Δ and the skew is refused as too old, so a delay needs exact clocks.
     events: events.filter(({ type }) => type !== 'clock jump' || lastingDelay === undefined),
   };
@@ -65,13 +65,13 @@ function withFeatureVersion(random: SeededRandom, scenario: Scenario): Scenario 
 
 function withOldQuorum(random: SeededRandom, options: ScenarioOptions): Scenario {
   const grows = (options.replicas ?? 1) === 1 && random.chance(0.3);
-  const storm = inventStorm(
+  const base = generateBase(
     random,
     grows ? { ...options, replicas: 1, changes: 'growth' } : { ...options, changes: 'some' },
   );
-  const defector = findDefector(random, storm);
-  const hasSchemers = storm.liars.length > 0 && storm.liarStyle === 'schemers';
-  return storm.changes.length > 0 && (defector || hasSchemers) ? { ...storm, oldQuorum: { defector } } : storm;
+  const defector = findDefector(random, base);
+  const hasSchemers = base.liars.length > 0 && base.liarStyle === 'schemers';
+  return base.changes.length > 0 && (defector || hasSchemers) ? { ...base, oldQuorum: { defector } } : base;
 }
 
 /** A first member, and the epoch from which the promise has room for its lies. */
@@ -81,7 +81,7 @@ function findDefector(
 ): OldQuorum['defector'] {
   for (const replicaNumber of random.shuffled(range(replicas)).filter((each) => !liars.includes(each))) {
     const faulty = [replicaNumber, ...liars, ...(promise === 'bounded-delay' ? shaky : [])];
-    const lastTooTight = changes.findLastIndex((lineup) => !keepsPromise(promise, faulty, lineup));
+    const lastTooTight = changes.findLastIndex((members) => !keepsPromise(promise, faulty, members));
     if (lastTooTight + 1 < changes.length) return { replicaNumber, fromEpoch: lastTooTight + 2 };
   }
   return undefined;
@@ -98,28 +98,28 @@ function withCensorship(random: SeededRandom, options: ScenarioOptions): Scenari
     'held time',
   ]);
   const isFlooded = tactic === 'costly requests';
-  const storm = inventStorm(random, {
+  const base = generateBase(random, {
     replicas: options.replicas ?? random.pick(tactic === 'junk' ? [3, 4, 5, 5, 5, 5, 7] : [3, 3, 4, 5]),
     promise: options.promise ?? 'bounded-delay',
     checkpoints: options.checkpoints ?? false,
     ...{ liars: 'first senders', changes: 'none' },
   });
-  if (storm.liars.length === 0 || (isFlooded && storm.checkpointBytes)) return storm;
-  const honest = range(storm.replicas).filter((replicaNumber) => !storm.liars.includes(replicaNumber));
+  if (base.liars.length === 0 || (isFlooded && base.checkpointBytes)) return base;
+  const honest = range(base.replicas).filter((replicaNumber) => !base.liars.includes(replicaNumber));
   const starved = random.chance(tactic === 'junk' ? 0.9 : 0.3) ? [random.pick(honest)] : [];
   // To stay ahead of a starved replica, each block must come before the last has reached it.
   const paceMs = tactic === 'junk' ? 0.8 * DELTA_MS : random.pick([3, 5]) * DELTA_MS;
   return {
-    ...storm,
+    ...base,
     censorship: { tactic, paceMs, starved },
     ...(tactic === 'held time' && { leaseTrial: {} }),
-    ...(isFlooded ? { flood: inventFlood(random), syncMs: 20 } : { syncMs: Math.min(storm.syncMs, 5) }),
+    ...(isFlooded ? { flood: generateFlood(random), syncMs: 20 } : { syncMs: Math.min(base.syncMs, 5) }),
   };
 }
 
 function withFlood(random: SeededRandom, options: ScenarioOptions): Scenario {
   const isCalm = random.chance(0.75);
-  const storm = inventStorm(random, {
+  const base = generateBase(random, {
     ...options,
     replicas: options.replicas ?? random.pick([1, 3, 3, 4, 4, 5]),
     checkpoints: options.checkpoints ?? false,
@@ -127,12 +127,12 @@ function withFlood(random: SeededRandom, options: ScenarioOptions): Scenario {
     ...(isCalm && { liars: 'none' }),
   });
   // With a checkpoint every few blocks, the flood's large value would be copied again and again.
-  if (storm.checkpointBytes) return storm;
+  if (base.checkpointBytes) return base;
   // A scan takes up to as long as a sync, which is what makes a costly request slow.
-  return { ...storm, flood: inventFlood(random), syncMs: 20, callsPerClient: 1, ...(isCalm && { events: [] }) };
+  return { ...base, flood: generateFlood(random), syncMs: 20, callsPerClient: 1, ...(isCalm && { events: [] }) };
 }
 
-function inventFlood(random: SeededRandom): Flood {
+function generateFlood(random: SeededRandom): Flood {
   return {
     kind: random.pick(['ordered reads', 'ordered reads', 'unordered reads', 'writes', 'renewals', 'grants'] as const),
     skipsSender: random.chance(0.35),
@@ -141,37 +141,37 @@ function inventFlood(random: SeededRandom): Flood {
 }
 
 function withUsers(random: SeededRandom, options: ScenarioOptions): Scenario {
-  const storm = inventStorm(random, options);
-  const stormMs = storm.stormMs + 15 * DELTA_MS;
-  const inventor = new FaultGenerator(random, { ...storm, replicas: replicaCountOf(storm), stormMs }, storm.shaky);
-  const events = [...storm.events, ...inventor.replay()].sort((a, b) => a.atMs - b.atMs);
+  const base = generateBase(random, options);
+  const stormMs = base.stormMs + 15 * DELTA_MS;
+  const generator = new FaultGenerator(random, { ...base, replicas: replicaCountOf(base), stormMs }, base.shaky);
+  const events = [...base.events, ...generator.replay()].sort((a, b) => a.atMs - b.atMs);
   const workload = { weights: { access: random.pick([14, 100]) } };
-  return { ...storm, stormMs, events, workload, users: storm.clients - 1, callsPerClient: random.pick([4, 8, 12]) };
+  return { ...base, stormMs, events, workload, users: base.clients - 1, callsPerClient: random.pick([4, 8, 12]) };
 }
 
 function withRestore(random: SeededRandom, options: ScenarioOptions): Scenario {
-  const storm = inventStorm(random, { ...options, ...(random.chance(0.6) && { changes: 'some' }) });
-  return { ...storm, isRestored: true };
+  const base = generateBase(random, { ...options, ...(random.chance(0.6) && { changes: 'some' }) });
+  return { ...base, isRestored: true };
 }
 
 function withLastingDelay(random: SeededRandom, options: ScenarioOptions): Scenario {
-  const storm = inventStorm(random, options);
-  const replicaNumbers = replicaCountOf(storm);
-  if (storm.shaky.length === 0 || replicaNumbers === 1) return storm;
-  if (storm.promise === 'bounded-delay') {
-    const routes = new FaultGenerator(random, { ...storm, replicas: replicaNumbers }, storm.shaky).routes();
-    return { ...storm, lastingDelay: { routes, byMs: random.pick([1, 3, 10]) * DELTA_MS } };
+  const base = generateBase(random, options);
+  const replicaNumbers = replicaCountOf(base);
+  if (base.shaky.length === 0 || replicaNumbers === 1) return base;
+  if (base.promise === 'bounded-delay') {
+    const routes = new FaultGenerator(random, { ...base, replicas: replicaNumbers }, base.shaky).routes();
+    return { ...base, lastingDelay: { routes, byMs: random.pick([1, 3, 10]) * DELTA_MS } };
   }
   const routes = range(replicaNumbers).flatMap((from) =>
     range(replicaNumbers).flatMap((to): Route[] => (from === to ? [] : [[from, to]])),
   );
-  return { ...storm, lastingDelay: { routes, byMs: random.pick([1, 2, 7, 20]) * DELTA_MS } };
+  return { ...base, lastingDelay: { routes, byMs: random.pick([1, 2, 7, 20]) * DELTA_MS } };
 }
 
 function withLeaseTrial(random: SeededRandom, options: ScenarioOptions): Scenario {
-  if (random.chance(0.4)) return { ...inventStorm(random, { ...options, changes: 'none' }), leaseTrial: {} };
+  if (random.chance(0.4)) return { ...generateBase(random, { ...options, changes: 'none' }), leaseTrial: {} };
   // With liars, the others may be a quorum that the trial does not know of.
-  const storm = inventStorm(random, { ...options, liars: 'none', changes: 'none' });
+  const base = generateBase(random, { ...options, liars: 'none', changes: 'none' });
   const kind = random.pick(['crash', 'pause', 'sleep', 'stall', 'cut'] as const);
-  return { ...storm, leaseTrial: { outage: { kind, forMs: random.pick([6000, 20_000]) } } };
+  return { ...base, leaseTrial: { outage: { kind, forMs: random.pick([6000, 20_000]) } } };
 }

@@ -1,16 +1,20 @@
 // Changes of members, planned ahead so that the run's promise holds in every epoch.
 import type { SeededRandom } from '../../seeded-random.js';
-import { DELTA_MS, type Lineup } from './scenario.js';
+import { DELTA_MS, type EpochMembers } from './scenario.js';
 
-/** The lineups after `first`. A newcomer takes the next free replica number, and observes for an epoch before it votes. */
-export function inventChanges(random: SeededRandom, first: Lineup, isSound: (lineup: Lineup) => boolean): Lineup[] {
-  const changes: Lineup[] = [];
+/** The epochs after `first`. A newcomer takes the next free replica number, and observes for an epoch before it votes. */
+export function planChanges(
+  random: SeededRandom,
+  first: EpochMembers,
+  isSound: (members: EpochMembers) => boolean,
+): EpochMembers[] {
+  const changes: EpochMembers[] = [];
   let replicaNumbers = first.members.length;
   for (let count = random.between(1, 2); count > 0; count--) {
     const last = changes.at(-1) ?? first;
     const leaver = random.pick(last.members);
     const others = last.members.filter((replicaNumber) => replicaNumber !== leaver);
-    const joined = (members: readonly number[]): Lineup[] => [
+    const joined = (members: readonly number[]): EpochMembers[] => [
       { ...last, observers: [...last.observers, replicaNumbers] },
       { ...last, members: random.shuffled([...members, replicaNumbers]) },
     ];
@@ -34,7 +38,7 @@ export function inventChanges(random: SeededRandom, first: Lineup, isSound: (lin
 }
 
 /** From one member to four at once. A fifth replica may then join, and take the founder's place. */
-export function inventGrowth(random: SeededRandom, first: Lineup): Lineup[] {
+export function planGrowth(random: SeededRandom, first: EpochMembers): EpochMembers[] {
   const four = { ...first, members: random.shuffled([0, 1, 2, 3]), faults: 1 };
   const replaced = { ...four, members: four.members.map((replicaNumber) => (replicaNumber === 0 ? 4 : replicaNumber)) };
   return [{ ...first, observers: [1, 2, 3] }, four, { ...four, observers: [4] }, replaced].slice(

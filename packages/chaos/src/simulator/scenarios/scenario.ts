@@ -1,18 +1,18 @@
-// A run as data: the cluster, who is faulty, and what befalls it when. The seed decides all of it.
+// A run as data: the cluster, who is faulty, and what happens to it when. The seed decides all of it.
 import type { WorkloadOptions } from '../../workload.js';
 import type { Tactics } from './tactics.js';
 
 export const DELTA_MS = 100;
 
 /**
- * `bounded-delay`: at most t replicas lie, crash or are late. `any-delay`: anything befalls any replica, and the liars
+ * `bounded-delay`: at most t replicas lie, crash or are late. `any-delay`: anything happens to any replica, and the liars
  * are fewer than n-2t. `none`: t liars and any delay, which no protocol survives unless n > 3t.
  */
 export const PROMISES = ['bounded-delay', 'any-delay', 'none'] as const;
 export type PromiseName = (typeof PROMISES)[number];
 
 /** The replicas of one epoch, by replica number. */
-export interface Lineup {
+export interface EpochMembers {
   readonly members: readonly number[];
   readonly observers: readonly number[];
   readonly faults: number;
@@ -71,7 +71,7 @@ export interface Flood {
   readonly headStartMs: number;
 }
 
-/** It befalls so many replicas that no quorum is left. */
+/** It hits so many replicas that no quorum is left. */
 export interface Outage {
   readonly kind: 'crash' | 'pause' | 'sleep' | 'stall' | 'cut';
   readonly forMs: number;
@@ -97,7 +97,7 @@ export interface Scenario {
   /** Honest, but open to every other fault. */
   readonly shaky: readonly number[];
   /** The epochs after the first. */
-  readonly changes: readonly Lineup[];
+  readonly changes: readonly EpochMembers[];
   /** Schemers forge what they like. Twins are two honest replicas with one key. Mutes say nothing. */
   readonly liarStyle: 'schemers' | 'twins' | 'mutes';
   /** Replaces what the schemers would draw. */

@@ -72,9 +72,9 @@ async function trace(flags: SimulateFlags): Promise<void> {
 }
 
 async function mutants(flags: { readonly runs: number; readonly json?: boolean }): Promise<void> {
-  const { huntMutants } = await import('@strongkv/chaos');
+  const { catchMutants } = await import('@strongkv/chaos');
   let missed = 0;
-  for await (const { name, runs, caught } of huntMutants(flags.runs)) {
+  for await (const { name, runs, caught } of catchMutants(flags.runs)) {
     const violation = caught?.violation;
     const line = violation
       ? `caught  ${name}: ${violation.kind}, at seed ${caught.seed}`

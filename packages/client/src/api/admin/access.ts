@@ -8,21 +8,21 @@ import { textOf } from '../kv/entry.js';
 const ROLE_NAMES: Record<WireRole, Role> = { READ: 'read', WRITE: 'write', ADMIN: 'admin' };
 
 export class AccessApi implements Access {
-  constructor(private readonly caller: CallRunner) {}
+  constructor(private readonly runner: CallRunner) {}
 
   async grant(publicKey: string, options: GrantOptions): Promise<void> {
     const fields = fieldsOf(options, 'options', ['role', 'prefix', ...CALL_OPTIONS]);
     const grant = { publicKey: publicKeyOf(publicKey), role: roleOf(fields.role), prefix: prefixOf(fields) ?? EMPTY };
-    await this.caller.run({ type: 'grant', ...grant }, fields);
+    await this.runner.run({ type: 'grant', ...grant }, fields);
   }
 
   async revoke(publicKey: string, options?: RevokeOptions): Promise<void> {
     const fields = optionsOf(options, ['prefix', ...CALL_OPTIONS]);
-    await this.caller.run({ type: 'revoke', publicKey: publicKeyOf(publicKey), prefix: prefixOf(fields) }, fields);
+    await this.runner.run({ type: 'revoke', publicKey: publicKeyOf(publicKey), prefix: prefixOf(fields) }, fields);
   }
 
   async list(options?: CallOptions): Promise<Grant[]> {
-    const { outcome } = await this.caller.run({ type: 'listGrants' }, optionsOf(options, CALL_OPTIONS));
+    const { outcome } = await this.runner.run({ type: 'listGrants' }, optionsOf(options, CALL_OPTIONS));
     return resultAs('grants', outcome.result).grants.map(({ publicKey, role, prefix }) => ({
       publicKey: toHex(publicKey),
       role: ROLE_NAMES[role],

@@ -58,7 +58,7 @@ export interface Activity {
   readonly latencies: Latency[];
 }
 
-export interface Testimony {
+export interface ReplicaActivity {
   readonly source: string;
   readonly report: ActivityReport;
 }
@@ -72,15 +72,15 @@ export async function fetchActivity(
     message.type === 'activity' && message.id === query.id ? message : undefined;
   const responses = await survey(connection, { type: 'activity', ...query }, pick, terms);
   const { cluster } = connection;
-  const testimonies = responses
+  const reports = responses
     .slice(0, cluster.members.length)
     .flatMap((response) => ('answer' in response ? { source: response.member.id, report: response.answer } : []));
-  return checkActivity(cluster, testimonies, verifyEd25519);
+  return checkActivity(cluster, reports, verifyEd25519);
 }
 
-export function checkActivity(cluster: Cluster, testimonies: readonly Testimony[], verify: Verify): Activity {
+export function checkActivity(cluster: Cluster, reports: readonly ReplicaActivity[], verify: Verify): Activity {
   const blocks = newestProven(
-    testimonies.flatMap(({ source, report }) =>
+    reports.flatMap(({ source, report }) =>
       report.blocks.map((record) => ({
         source,
         position: [record.commit.certificate.statement.instance.height, 0],
@@ -90,7 +90,7 @@ export function checkActivity(cluster: Cluster, testimonies: readonly Testimony[
     ),
   );
   const viewChanges = newestProven(
-    testimonies.flatMap(({ source, report }) =>
+    reports.flatMap(({ source, report }) =>
       report.viewChanges.map((record) => ({
         source,
         position: [record.certificate.epoch, record.certificate.view],
@@ -99,19 +99,19 @@ export function checkActivity(cluster: Cluster, testimonies: readonly Testimony[
       })),
     ),
   );
-  return { blocks, viewChanges, latencies: testimonies.flatMap(({ report }) => report.latency ?? []) };
+  return { blocks, viewChanges, latencies: reports.flatMap(({ report }) => report.latency ?? []) };
 }
 
-interface Claim<Proven> {
+interface Candidate<Proven> {
   readonly source: string;
   readonly position: readonly [number, number];
-  /** Of several claims to one position, the fullest is tried first. */
+  /** Of several candidates for one position, the fullest is tried first. */
   readonly detail: number;
   prove(): Proven | undefined;
 }
 
-/** Checks one claim for each position. A forger loses its say, so that it costs one check and no more. */
-function newestProven<Proven>(claims: Claim<Proven>[]): Proven[] {
+/** Checks one candidate for each position. A forger is ignored from then on, so that it costs one check and no more. */
+function newestProven<Proven>(claims: Candidate<Proven>[]): Proven[] {
   claims.sort((a, b) => b.position[0] - a.position[0] || b.position[1] - a.position[1] || b.detail - a.detail);
   const found = new Map<string, Proven>();
   const forgers = new Set<string>();
@@ -128,9 +128,9 @@ function provenBlock(latest: Cluster, record: BlockRecord, source: string, verif
   const { commit, decision, content } = record;
   const { instance, hash } = commit.certificate.statement;
   const cluster = clusterAtHeight(latest, instance.height);
-  const notary = new CertificateVerifier(cluster, verify);
-  if (!notary.isCommit(commit)) return undefined;
-  if (decision && !(equalBytes(decision.statement.hash, hash) && notary.isDecision(decision))) return undefined;
+  const verifier = new CertificateVerifier(cluster, verify);
+  if (!verifier.isCommit(commit)) return undefined;
+  if (decision && !(equalBytes(decision.statement.hash, hash) && verifier.isDecision(decision))) return undefined;
   return {
     height: instance.height,
     hash: toHex(hash),

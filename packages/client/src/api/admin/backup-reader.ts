@@ -67,9 +67,9 @@ export class BackupReader {
   }
 
   private answerOr(untilMs: number): Promise<void> {
-    const alarm = new DeadlineTimer(() => this.wake());
-    alarm.set(untilMs);
-    return new Promise<void>((resolve) => (this.wake = resolve)).finally(() => alarm.clear());
+    const timer = new DeadlineTimer(() => this.wake());
+    timer.set(untilMs);
+    return new Promise<void>((resolve) => (this.wake = resolve)).finally(() => timer.clear());
   }
 
   /** Gives the time at which one of them may have something to do. */
@@ -138,14 +138,14 @@ async function askForPart(
   return answer?.data;
 }
 
-interface Copies {
+interface Holders {
   readonly copy: Snapshot | undefined;
   /** How many hold it. Observers do not count, since any number of them may lie. */
   readonly members: number;
 }
 
 /** Asking also makes each holder keep the snapshot for us. */
-async function findCopies(connection: ClusterConnection, checkpoint: Checkpoint): Promise<Copies> {
+async function findCopies(connection: ClusterConnection, checkpoint: Checkpoint): Promise<Holders> {
   const pick = (message: ReplicaMessage): PartResponse | undefined => answerTo(checkpoint.height, 0, message);
   const terms = { timeoutMs: CLIENT_LIMITS.defaultTimeoutMs, maxTimeoutMs: CLIENT_LIMITS.congestedTimeoutMs };
   const responses = await survey(connection, { type: 'part', checkpoint, part: 0 }, pick, terms);

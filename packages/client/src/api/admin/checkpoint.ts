@@ -6,7 +6,7 @@ import type { StoreClient } from '../client.js';
 
 const POLL_MS = 100;
 /** A replica that restarts loses the snapshot that it was making. So another is asked for, with twice the time. */
-const FIRST_PATIENCE_MS = 30_000;
+const FIRST_RETRY_MS = 30_000;
 /** Asking again throws away the work so far, so a large store first gets the time that a slow disk would take. */
 const SLOW_BYTES_PER_MS = 2000;
 
@@ -14,11 +14,11 @@ const SLOW_BYTES_PER_MS = 2000;
 export async function takeCheckpoint(kv: StoreClient, waitMs: number): Promise<Checkpoint> {
   const endMs = now() + waitMs;
   let firstHeight: number | undefined;
-  const firstPatienceMs = FIRST_PATIENCE_MS + (await storeBytes(kv)) / SLOW_BYTES_PER_MS;
-  for (let patienceMs = firstPatienceMs; now() < endMs; patienceMs *= 2) {
+  const firstRetryMs = FIRST_RETRY_MS + (await storeBytes(kv)) / SLOW_BYTES_PER_MS;
+  for (let retryMs = firstRetryMs; now() < endMs; retryMs *= 2) {
     const { begunHeight } = resultAs('checkpoints', (await kv.execute({ type: 'checkpoint' })).result);
     firstHeight ??= begunHeight;
-    for (const untilMs = Math.min(endMs, now() + patienceMs); now() < untilMs; await sleep(POLL_MS)) {
+    for (const untilMs = Math.min(endMs, now() + retryMs); now() < untilMs; await sleep(POLL_MS)) {
       const certified = await newestCertified(kv);
       if (certified && certified.height >= firstHeight) return certified;
     }

@@ -35,7 +35,7 @@ export function clusterSettingsOf(cluster: Cluster): ClusterSettings {
 
 export class MembershipApi implements Membership {
   constructor(
-    private readonly caller: CallRunner,
+    private readonly runner: CallRunner,
     private readonly status: (options: WaitOptions) => Promise<Status>,
   ) {}
 
@@ -61,13 +61,13 @@ export class MembershipApi implements Membership {
     }
     if (settings.featureVersion > cluster.featureVersion) await this.requireSupport(settings.featureVersion, fields);
 
-    const { connection } = this.caller;
+    const { connection } = this.runner;
     const hasEnded = (): boolean => connection.cluster.epoch > epoch;
-    await this.caller.run({ type: 'reconfigure', epoch, settings }, fields).catch((error: unknown) => {
+    await this.runner.run({ type: 'reconfigure', epoch, settings }, fields).catch((error: unknown) => {
       // The transition tells the outcome, even if no majority does.
       if (!(hasEnded() && error instanceof StrongKvError && error.code === 'OUTCOME_UNKNOWN')) throw error;
     });
-    if (!hasEnded()) await connection.observeUntil(hasEnded, this.caller.termsOf(fields)).catch(() => {});
+    if (!hasEnded()) await connection.observeUntil(hasEnded, this.runner.termsOf(fields)).catch(() => {});
     if (!hasEnded()) {
       const message = `the change was accepted, but epoch ${epoch} has not ended yet: it will once a quorum is up`;
       throw new StrongKvError('OUTCOME_UNKNOWN', message, { reason: 'timeout' });
@@ -79,14 +79,14 @@ export class MembershipApi implements Membership {
 
   /** Only the present members can answer a read, so any answer will do, a refusal too. */
   private async present(fields: Fields): Promise<Cluster> {
-    const { connection } = this.caller;
-    await connection.submit(getOperation('\0', {}), this.caller.termsOf(fields));
+    const { connection } = this.runner;
+    await connection.submit(getOperation('\0', {}), this.runner.termsOf(fields));
     return connection.cluster;
   }
 
   /** The version can never be lowered, and a replica stops at one that it does not know. */
   private async requireSupport(version: number, fields: Fields): Promise<void> {
-    const { signal, timeoutMs } = this.caller.termsOf(fields);
+    const { signal, timeoutMs } = this.runner.termsOf(fields);
     const { replicas, observers } = await this.status({ signal, timeoutMs });
     const obstacles = [...replicas, ...observers].flatMap((replica) => {
       if (!replica.up) return `${replica.id} does not answer`;

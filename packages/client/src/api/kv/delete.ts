@@ -8,9 +8,9 @@ import { deleteResult } from './operations.js';
 const isTooLarge = (error: unknown): error is StrongKvError =>
   error instanceof StrongKvError && (error.reason === 'change-too-large' || error.reason === 'result-too-large');
 
-export async function deleteAtOnce(caller: CallRunner, command: Delete, options: Fields): Promise<DeleteResult> {
+export async function deleteAtOnce(runner: CallRunner, command: Delete, options: Fields): Promise<DeleteResult> {
   try {
-    return await run(caller, command, options);
+    return await run(runner, command, options);
   } catch (error) {
     if (!isTooLarge(error)) throw error;
     const advice = 'the option inParts, or "strongkv del --in-parts", takes several revisions for it';
@@ -19,7 +19,7 @@ export async function deleteAtOnce(caller: CallRunner, command: Delete, options:
 }
 
 /** Each part is what one page of a read covers, which fits a delete at every feature version. */
-export async function deleteInParts(caller: CallRunner, command: Delete, options: Fields): Promise<DeleteResult> {
+export async function deleteInParts(runner: CallRunner, command: Delete, options: Fields): Promise<DeleteResult> {
   const { wantPrevious } = command;
   const previous: Entry[][] = [];
   let deleted = 0;
@@ -27,10 +27,10 @@ export async function deleteInParts(caller: CallRunner, command: Delete, options
   let left: KeyRange = { start: copyBytes(command.range.start), end: copyBytes(command.range.end) };
   try {
     for (let limit = 0; ; ) {
-      const { outcome } = await caller.run(pageOf(left, limit, wantPrevious), options);
+      const { outcome } = await runner.run(pageOf(left, limit, wantPrevious), options);
       const { rest, count } = resultAs('range', outcome.result);
       const range = rest ? { start: left.start, end: rest.start } : left;
-      const part = await run(caller, { range, wantPrevious }, options).catch((error: unknown) => {
+      const part = await run(runner, { range, wantPrevious }, options).catch((error: unknown) => {
         if (!isTooLarge(error) || limit === 1) throw error;
       });
       // Without a result, others have written into the part since it was read.
@@ -46,8 +46,8 @@ export async function deleteInParts(caller: CallRunner, command: Delete, options
   }
 }
 
-async function run(caller: CallRunner, command: Delete, options: Fields): Promise<DeleteResult> {
-  const { outcome } = await caller.run({ type: 'delete', ...command }, options);
+async function run(runner: CallRunner, command: Delete, options: Fields): Promise<DeleteResult> {
+  const { outcome } = await runner.run({ type: 'delete', ...command }, options);
   return { revision: outcome.revision, ...deleteResult(resultAs('delete', outcome.result)) };
 }
 

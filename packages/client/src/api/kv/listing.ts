@@ -9,12 +9,12 @@ import { entryOf } from './entry.js';
 import type { RangeOperation } from './operations.js';
 
 async function* readPages(
-  caller: CallRunner,
+  runner: CallRunner,
   first: RangeOperation,
   options: Fields,
 ): AsyncGenerator<RangeResult & { revision: number }> {
   for (let next = first; ; ) {
-    const { outcome } = await caller.run(next, options);
+    const { outcome } = await runner.run(next, options);
     const page = resultAs('range', outcome.result);
     const revision = next.revision || outcome.revision;
     yield { ...page, revision };
@@ -24,20 +24,20 @@ async function* readPages(
   }
 }
 
-export async function countKeys(caller: CallRunner, operation: RangeOperation, options: Fields): Promise<number> {
+export async function countKeys(runner: CallRunner, operation: RangeOperation, options: Fields): Promise<number> {
   let count = 0;
-  for await (const page of readPages(caller, operation, options)) count += page.count;
+  for await (const page of readPages(runner, operation, options)) count += page.count;
   return count;
 }
 
-export function listingOf(caller: CallRunner, operation: RangeOperation, options: Fields): Listing {
+export function listingOf(runner: CallRunner, operation: RangeOperation, options: Fields): Listing {
   // The first page is read later, when the caller may have reused its arguments.
   const { start, end } = operation.range;
   const first = { ...operation, range: { start: copyBytes(start), end: copyBytes(end) } };
   const ownOptions = { ...options };
 
   async function* pages(): AsyncGenerator<Page> {
-    for await (const { entries, revision } of readPages(caller, first, ownOptions)) {
+    for await (const { entries, revision } of readPages(runner, first, ownOptions)) {
       yield { entries: entries.map(entryOf), revision };
     }
   }

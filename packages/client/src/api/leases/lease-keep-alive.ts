@@ -12,7 +12,7 @@ export function assuredMs(cluster: Cluster, ttlMs: number): number {
   return ttlMs - leaseMarginMs(cluster);
 }
 
-/** A third of the way at the latest. Leases of one ttl share four times in each round, and so share their requests. */
+/** By a third of the ttl at the latest. Times are rounded, so that leases of one ttl share their renewal requests. */
 function renewalTimeMs(sentAtMs: number, lastsMs: number): number {
   const stepMs = lastsMs / 12;
   return (Math.floor(sentAtMs / stepMs) + 4) * stepMs;

@@ -19,47 +19,47 @@ import { WakeUpLeaseCheck } from './wake-up-check.js';
 
 export class LeaseApi implements Leases {
   /** The leases that this client was granted and still holds. */
-  private readonly watches = new Map<bigint, LeaseKeepAlive>();
-  private readonly audits = new Set<WakeUpLeaseCheck>();
+  private readonly keepAlives = new Map<bigint, LeaseKeepAlive>();
+  private readonly wakeUpChecks = new Set<WakeUpLeaseCheck>();
 
-  constructor(private readonly caller: CallRunner) {
-    onAbort(caller.connection.closed, () => this.endAll());
-    caller.connection.pauses.onPause(() => {
-      for (const audit of this.audits) audit.review();
+  constructor(private readonly runner: CallRunner) {
+    onAbort(runner.connection.closed, () => this.endAll());
+    runner.connection.pauses.onPause(() => {
+      for (const wakeUpCheck of this.wakeUpChecks) wakeUpCheck.review();
     });
   }
 
   async grant(options: LeaseOptions): Promise<Lease> {
     const fields = fieldsOf(options, 'options', ['ttlMs', 'keepAlive', ...CALL_OPTIONS]);
-    const keepAlive = flagOf(fields.keepAlive, 'keepAlive');
+    const renews = flagOf(fields.keepAlive, 'keepAlive');
     const command = { type: 'grantLease', id: 0n, ttlMs: integerOf(fields.ttlMs, 'ttlMs', 1) } as const;
-    const granted = await this.caller.run(command, fields);
+    const granted = await this.runner.run(command, fields);
     const { id, ttlMs } = resultAs('lease', granted.outcome.result);
-    const lastsMs = (): number => assuredMs(this.caller.connection.cluster, ttlMs);
-    // A slow grant has used up its own time. Nobody relies on the lease yet, so a renewal makes it whole.
-    const tookMs = now() - granted.sentAtMs + this.caller.connection.pauses.uncountedSince(granted.sentAtMs);
+    const lastsMs = (): number => assuredMs(this.runner.connection.cluster, ttlMs);
+    // A slow grant has used up its own time. Nobody relies on the lease yet, so a renewal gives that back.
+    const tookMs = now() - granted.sentAtMs + this.runner.connection.pauses.uncountedSince(granted.sentAtMs);
     const isStale = tookMs > lastsMs() / 2;
     const { signal, timeoutMs } = fields;
-    const { sentAtMs } = isStale ? await this.caller.run({ type: 'renewLease', id }, { signal, timeoutMs }) : granted;
-    const watch = this.watch(id, lastsMs, keepAlive);
-    watch.confirm(sentAtMs);
-    this.audit(id, watch, keepAlive);
-    return this.handleOf(formatLeaseId(id), ttlMs, watch.signal);
+    const { sentAtMs } = isStale ? await this.runner.run({ type: 'renewLease', id }, { signal, timeoutMs }) : granted;
+    const keepAlive = this.track(id, lastsMs, renews);
+    keepAlive.confirm(sentAtMs);
+    this.checkAfterSleep(id, keepAlive, renews);
+    return this.handleOf(formatLeaseId(id), ttlMs, keepAlive.signal);
   }
 
   async renew(lease: Lease | string, options?: CallOptions): Promise<LeaseInfo> {
     const id = leaseIdOf(lease, 'lease');
     const { outcome, sentAtMs } = await this.runOn({ type: 'renewLease', id }, optionsOf(options, CALL_OPTIONS));
-    this.watches.get(id)?.confirm(sentAtMs);
+    this.keepAlives.get(id)?.confirm(sentAtMs);
     return infoOf(resultAs('lease', outcome.result));
   }
 
   async revoke(lease: Lease | string, options?: CallOptions): Promise<Revised> {
     const id = leaseIdOf(lease, 'lease');
     const fields = optionsOf(options, CALL_OPTIONS);
-    const revoking = this.caller.run({ type: 'revokeLease', id }, fields);
+    const revoking = this.runner.run({ type: 'revokeLease', id }, fields);
     // The holder must let go before the store does, whatever becomes of the call.
-    this.watches.get(id)?.end(leaseEnded('the lease was revoked', 'revoked'));
+    this.keepAlives.get(id)?.end(leaseEnded('the lease was revoked', 'revoked'));
     return { revision: (await revoking).outcome.revision };
   }
 
@@ -75,60 +75,62 @@ export class LeaseApi implements Leases {
     const ids: string[] = [];
     let from: bigint | undefined;
     do {
-      const page = resultAs('leases', (await this.caller.run({ type: 'listLeases', from }, fields)).outcome.result);
+      const page = resultAs('leases', (await this.runner.run({ type: 'listLeases', from }, fields)).outcome.result);
       for (const { id } of page.leases) ids.push(formatLeaseId(id));
       from = page.next;
     } while (from !== undefined);
     return ids;
   }
 
-  /** Aborts the lease's signal now if its time is over. After a pause, its timer may have yet to ring. */
+  /** Aborts the lease's signal now if its time is over. After a pause, its timer may have yet to fire. */
   endIfOverdue(lease: Lease): void {
-    this.caller.connection.pauses.check();
-    this.watches.get(leaseIdOf(lease, 'lease'))?.endIfOverdue();
+    this.runner.connection.pauses.check();
+    this.keepAlives.get(leaseIdOf(lease, 'lease'))?.endIfOverdue();
   }
 
   private async runOn(command: Command & { id: bigint }, options: Fields): Promise<Agreed> {
     try {
-      return await this.caller.run(command, options);
+      return await this.runner.run(command, options);
     } catch (error) {
-      if (error instanceof StrongKvError && error.code === 'LEASE_NOT_FOUND') this.watches.get(command.id)?.end(error);
+      if (error instanceof StrongKvError && error.code === 'LEASE_NOT_FOUND')
+        this.keepAlives.get(command.id)?.end(error);
       throw error;
     }
   }
 
-  private watch(id: bigint, lastsMs: () => number, keepAlive: boolean): LeaseKeepAlive {
+  private track(id: bigint, lastsMs: () => number, renews: boolean): LeaseKeepAlive {
     const renew: Renew = (signal, timeoutMs) => this.renew(formatLeaseId(id), { signal, timeoutMs });
-    const watch = new LeaseKeepAlive(lastsMs, keepAlive ? renew : undefined);
-    this.watches.set(id, watch);
-    onAbort(watch.signal, () => this.watches.delete(id));
-    if (this.caller.connection.closed.aborted) this.endAll();
-    return watch;
+    const keepAlive = new LeaseKeepAlive(lastsMs, renews ? renew : undefined);
+    this.keepAlives.set(id, keepAlive);
+    onAbort(keepAlive.signal, () => this.keepAlives.delete(id));
+    if (this.runner.connection.closed.aborted) this.endAll();
+    return keepAlive;
   }
 
-  private audit(id: bigint, watch: LeaseKeepAlive, keepAlive: boolean): void {
-    const { signal } = watch;
+  private checkAfterSleep(id: bigint, keepAlive: LeaseKeepAlive, renews: boolean): void {
+    const { signal } = keepAlive;
     if (signal.aborted) return;
     const inquire = (): Promise<unknown> =>
-      keepAlive ? this.renew(formatLeaseId(id), { signal }) : this.check(id, watch);
-    const audit = new WakeUpLeaseCheck(this.caller.connection, watch, inquire);
-    this.audits.add(audit);
-    onAbort(signal, () => this.audits.delete(audit));
-    audit.review();
+      renews ? this.renew(formatLeaseId(id), { signal }) : this.check(id, keepAlive);
+    const wakeUpCheck = new WakeUpLeaseCheck(this.runner.connection, keepAlive, inquire);
+    this.wakeUpChecks.add(wakeUpCheck);
+    onAbort(signal, () => this.wakeUpChecks.delete(wakeUpCheck));
+    wakeUpCheck.review();
   }
 
   /** Learns what is left of a lease without prolonging it. */
-  private async check(id: bigint, watch: LeaseKeepAlive): Promise<void> {
-    const { connection } = this.caller;
-    const terms = { ...this.caller.termsOf({ signal: watch.signal }), isCheck: true };
+  private async check(id: bigint, keepAlive: LeaseKeepAlive): Promise<void> {
+    const { connection } = this.runner;
+    const terms = { ...this.runner.termsOf({ signal: keepAlive.signal }), isCheck: true };
     const { outcome, sentAtMs } = await connection.submit({ type: 'inspectLease', id, wantKeys: false }, terms);
     const { result } = outcome;
-    if (result.type === 'failure') watch.end(leaseEnded('the lease has ended', 'lease-lost', errorOfFailure(result)));
-    else watch.correct(sentAtMs, assuredMs(connection.cluster, resultAs('lease', result).remainingMs));
+    if (result.type === 'failure')
+      keepAlive.end(leaseEnded('the lease has ended', 'lease-lost', errorOfFailure(result)));
+    else keepAlive.correct(sentAtMs, assuredMs(connection.cluster, resultAs('lease', result).remainingMs));
   }
 
   private endAll(): void {
-    for (const watch of this.watches.values()) watch.end(leaseEnded('the client was closed', 'closed'));
+    for (const keepAlive of this.keepAlives.values()) keepAlive.end(leaseEnded('the client was closed', 'closed'));
   }
 
   private handleOf(id: string, ttlMs: number, signal: AbortSignal): Lease {

@@ -16,23 +16,23 @@ export class WakeUpLeaseCheck {
 
   constructor(
     private readonly connection: ClusterConnection,
-    private readonly watch: LeaseKeepAlive,
-    /** Asks the cluster, and reports its answer to the watch. */
+    private readonly keepAlive: LeaseKeepAlive,
+    /** Asks the cluster, and reports its answer to the keep-alive. */
     private readonly inquire: () => Promise<unknown>,
   ) {
-    onAbort(watch.signal, () => this.finish());
+    onAbort(keepAlive.signal, () => this.finish());
   }
 
   /** After each pause, and each confirmation of the lease. */
   review(): void {
-    const { connection, watch } = this;
-    watch.endIfOverdue();
-    const uncountedMs = connection.pauses.uncountedSince(watch.confirmedAtMs);
-    if (watch.signal.aborted || uncountedMs === 0) return this.finish();
-    const surelyUntilMs = watch.assuredUntilMs - uncountedMs;
+    const { connection, keepAlive } = this;
+    keepAlive.endIfOverdue();
+    const uncountedMs = connection.pauses.uncountedSince(keepAlive.confirmedAtMs);
+    if (keepAlive.signal.aborted || uncountedMs === 0) return this.finish();
+    const surelyUntilMs = keepAlive.assuredUntilMs - uncountedMs;
     if (now() < surelyUntilMs) this.doubt.set(surelyUntilMs);
     else this.onDoubt();
-    if (!this.isAsking && !watch.signal.aborted) void this.ask();
+    if (!this.isAsking && !keepAlive.signal.aborted) void this.ask();
   }
 
   /** While a majority is in reach, its answer will come no later than another client could take the lease's place. */
@@ -42,7 +42,7 @@ export class WakeUpLeaseCheck {
     this.giveUpAtMs = Math.min(this.giveUpAtMs, now() + CLIENT_LIMITS.pause.leaseDoubtMs);
     if (now() < this.giveUpAtMs || connection.hasMajority) return this.doubt.set(now() + RETRY_MS);
     const message = 'the machine seems to have slept for longer than the lease lasts, and no majority is in reach';
-    this.watch.end(leaseEnded(message, 'lease-lost', connection.core.connectionError()));
+    this.keepAlive.end(leaseEnded(message, 'lease-lost', connection.core.connectionError()));
   }
 
   private async ask(): Promise<void> {
@@ -52,13 +52,13 @@ export class WakeUpLeaseCheck {
       this.isAsking = false;
       this.review();
     } catch {
-      if (!this.watch.signal.aborted) this.retry.set(now() + RETRY_MS);
+      if (!this.keepAlive.signal.aborted) this.retry.set(now() + RETRY_MS);
     }
   }
 
   private finish(): void {
     this.doubt.clear();
-    if (this.watch.signal.aborted) this.retry.clear();
+    if (this.keepAlive.signal.aborted) this.retry.clear();
     this.giveUpAtMs = Infinity;
     this.resumeCalls?.();
     this.resumeCalls = undefined;

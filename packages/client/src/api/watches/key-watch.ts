@@ -12,11 +12,11 @@ import { SpanStream } from './span-stream.js';
 const TARGET_FIELDS = ['key', ...RANGE_FIELDS] as const;
 const OPTIONS = [...TARGET_FIELDS, 'fromRevision', 'previous', ...WAIT_OPTIONS];
 
-export function watchOf(caller: CallRunner, options: unknown): Watch {
+export function watchOf(runner: CallRunner, options: unknown): Watch {
   const fields = optionsOf(options, OPTIONS);
   const namesKeys = 'key' in fields || fields.prefix !== undefined;
   const { start, end } = namesKeys ? targetOf(fields, '') : rangeOf(fields, '');
-  return new KeyWatch(caller, { start: copyBytes(start), end: copyBytes(end) }, fields);
+  return new KeyWatch(runner, { start: copyBytes(start), end: copyBytes(end) }, fields);
 }
 
 class KeyWatch implements Watch {
@@ -25,11 +25,11 @@ class KeyWatch implements Watch {
   private readonly stream: Promise<SpanStream>;
   private readonly stopListening: (() => void)[];
 
-  constructor(caller: CallRunner, range: KeyRange, fields: Fields) {
-    const { connection } = caller;
+  constructor(runner: CallRunner, range: KeyRange, fields: Fields) {
+    const { connection } = runner;
     const fromRevision = positiveOrUnset(fields.fromRevision, 'fromRevision');
     const previous = flagOf(fields.previous, 'previous');
-    const { signal: given } = caller.termsOf(fields);
+    const { signal: given } = runner.termsOf(fields);
     const { signal } = this.stopping;
     const causes = given ? [given, connection.closed] : [connection.closed];
     this.stopListening = causes.map((cause) => onAbort(cause, () => this.close()));
@@ -38,7 +38,7 @@ class KeyWatch implements Watch {
     // Reading the range tests the key's rights. A write that overtook the read would fall before the watch's start.
     const probe = { ...listOperation({ limit: 1, keysOnly: true }), range };
     const releaseWrites = fromRevision === 0 ? connection.core.holdWrites() : undefined;
-    const read = caller.run(probe, { signal, timeoutMs: fields.timeoutMs }).finally(releaseWrites);
+    const read = runner.run(probe, { signal, timeoutMs: fields.timeoutMs }).finally(releaseWrites);
     this.ready = read.then(({ outcome }) => outcome.revision);
     this.stream = this.ready.then((revision) => {
       return new SpanStream(connection, { range, fromRevision: fromRevision || revision + 1, previous }, signal);

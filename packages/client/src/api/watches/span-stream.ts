@@ -9,7 +9,7 @@ import type { ClusterConnection } from '../../links/cluster-connection.js';
 
 /** Starts as it is made, and lasts until it fails, is closed, or its signal aborts, which makes it throw. */
 export class SpanStream implements AsyncIterableIterator<Span> {
-  private readonly follower: WatchPoller;
+  private readonly poller: WatchPoller;
   private readonly stopListening: (() => void) | undefined;
   private unread: Span[] = [];
   private unreadWeight = 0;
@@ -22,7 +22,7 @@ export class SpanStream implements AsyncIterableIterator<Span> {
     signal?: AbortSignal,
   ) {
     if (signal?.aborted) throw unavailable(aborted(signal.reason));
-    this.follower = connection.core.watch(query, {
+    this.poller = connection.core.watch(query, {
       onSpan: (span) => this.add(span),
       onEnd: (error) => this.end({ error }),
     });
@@ -31,11 +31,11 @@ export class SpanStream implements AsyncIterableIterator<Span> {
 
   /** Has the spans reach this revision without waiting for an event. The store must have reached it. */
   reach(revision: number): void {
-    this.follower.reach(revision);
+    this.poller.reach(revision);
   }
 
   askTurn(): void {
-    this.follower.askTurn();
+    this.poller.askTurn();
   }
 
   /** The spans that came before a failure are read before it is thrown. */
@@ -46,7 +46,7 @@ export class SpanStream implements AsyncIterableIterator<Span> {
     const span = this.unread.shift();
     if (span) {
       this.unreadWeight -= weightOf(span.events);
-      if (this.hasRoom) this.follower.resume();
+      if (this.hasRoom) this.poller.resume();
       return { done: false, value: span };
     }
     const error = this.ending?.error;
@@ -84,7 +84,7 @@ export class SpanStream implements AsyncIterableIterator<Span> {
   }
 
   private drop(ending: { readonly error?: StrongKvError }): void {
-    this.follower.close();
+    this.poller.close();
     this.stopListening?.();
     this.unread = [];
     this.end(ending);

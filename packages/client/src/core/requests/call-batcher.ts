@@ -2,7 +2,7 @@
 import { type Command, isReadOnly, isUrgent, LIMITS, maySkipLog } from '@strongkv/wire';
 import { unavailable } from '../../errors.js';
 import { CLIENT_LIMITS } from '../../limits.js';
-import type { Settlement } from '../ports.js';
+import type { CallResult } from '../ports.js';
 import { COMMANDS_BYTES, type EncodedCommand } from './encode.js';
 
 /**
@@ -10,15 +10,15 @@ import { COMMANDS_BYTES, type EncodedCommand } from './encode.js';
  * the log. Renewals and an admin's changes go apart, so that no backlog of writes holds them up, here or at a replica.
  * Checks are the client's own reads, of block time and of its leases.
  */
-export type LaneKind = 'read' | 'orderedRead' | 'write' | 'urgent' | 'check';
+export type CallKind = 'read' | 'orderedRead' | 'write' | 'urgent' | 'check';
 
-export function laneKindOf(command: Command): LaneKind {
+export function callKindOf(command: Command): CallKind {
   if (isReadOnly(command)) return maySkipLog(command) ? 'read' : 'orderedRead';
   return isUrgent(command) ? 'urgent' : 'write';
 }
 
 export interface Call {
-  readonly lane: CallBatcher;
+  readonly batcher: CallBatcher;
   readonly command: EncodedCommand;
   readonly alone: boolean;
   readonly timeoutMs: number;
@@ -26,14 +26,14 @@ export interface Call {
   /** The deadline is put off no further. */
   readonly lastDeadlineMs: number;
   /** Undefined once it has been called. */
-  done: ((settlement: Settlement) => void) | undefined;
+  done: ((settlement: CallResult) => void) | undefined;
   /** The request that carries it, if one does. */
-  flightKey: string | undefined;
+  requestKey: string | undefined;
 }
 
 export class CallBatcher {
   readonly writes: boolean;
-  flyingBytes = 0;
+  inflightBytes = 0;
   private readonly returned = new Set<Call>();
   /** Each with the number of calls that were added before it. */
   private readonly fresh = new Map<Call, number>();
@@ -41,16 +41,16 @@ export class CallBatcher {
   private readonly holds = new Set<{ readonly from: number }>();
   private added = 0;
   private waitingBytes = 0;
-  private flyingRequests = 0;
+  private inflightRequests = 0;
 
-  constructor(readonly kind: LaneKind) {
+  constructor(readonly kind: CallKind) {
     this.writes = kind === 'write' || kind === 'urgent';
   }
 
-  get canLaunch(): boolean {
+  get canSend(): boolean {
     const { windowRequests, windowBytes } = CLIENT_LIMITS;
     const hasCalls = this.holds.size === 0 ? this.size > 0 : !this.unheld().next().done;
-    return hasCalls && this.flyingRequests < windowRequests && this.flyingBytes < windowBytes;
+    return hasCalls && this.inflightRequests < windowRequests && this.inflightBytes < windowBytes;
   }
 
   *waiting(): Generator<Call> {
@@ -65,7 +65,7 @@ export class CallBatcher {
     return () => this.holds.delete(hold);
   }
 
-  /** Throws if the lane is full. */
+  /** Throws if too many calls are waiting. */
   add(call: Call): void {
     if (this.size >= CLIENT_LIMITS.waitingCalls) throw full('waitingCalls');
     if (this.waitingBytes + call.command.weight > CLIENT_LIMITS.waitingBytes) throw full('waitingBytes');
@@ -75,7 +75,7 @@ export class CallBatcher {
 
   /** For a call whose request is over and surely did not run it. It goes before the others. */
   takeBack(call: Call): void {
-    call.flightKey = undefined;
+    call.requestKey = undefined;
     this.returned.add(call);
     this.waitingBytes += call.command.weight;
   }
@@ -84,7 +84,7 @@ export class CallBatcher {
     if (this.fresh.delete(call) || this.returned.delete(call)) this.waitingBytes -= call.command.weight;
   }
 
-  /** The oldest calls, as many as fit one request. They stay in the lane. */
+  /** The oldest calls, as many as fit one request. They are not removed. */
   nextBatch(): Call[] {
     const batch: Call[] = [];
     let bytes = 0;
@@ -100,13 +100,13 @@ export class CallBatcher {
   }
 
   occupyWindow(requestBytes: number): void {
-    this.flyingRequests++;
-    this.flyingBytes += requestBytes;
+    this.inflightRequests++;
+    this.inflightBytes += requestBytes;
   }
 
   leaveWindow(requestBytes: number): void {
-    this.flyingRequests--;
-    this.flyingBytes -= requestBytes;
+    this.inflightRequests--;
+    this.inflightBytes -= requestBytes;
   }
 
   private *unheld(): Generator<Call> {

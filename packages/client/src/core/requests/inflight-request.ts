@@ -15,20 +15,20 @@ import type { ReplicaTracker } from '../replica-tracker.js';
 import type { Call, CallBatcher } from './call-batcher.js';
 import { type CheckReply, ReplyVote } from './reply-vote.js';
 
-export interface Surroundings {
+export interface EpochContext {
   readonly cluster: Cluster;
   readonly ports: ClientPorts;
-  readonly roster: ReplicaTracker;
+  readonly replicas: ReplicaTracker;
   readonly congestion: CongestionTracker;
   readonly checkReply: CheckReply;
 }
 
-export interface Manifest {
+export interface SentRequest {
   /** The request's hash, as a byte string. */
   readonly key: string;
-  readonly request: SignedRequest;
+  readonly signed: SignedRequest;
   readonly sequence: number;
-  readonly lane: CallBatcher;
+  readonly batcher: CallBatcher;
   /** In the order of the request's commands. */
   readonly calls: readonly Call[];
   readonly sentAtMs: number;
@@ -49,7 +49,7 @@ interface Delivery {
 interface Attempt {
   readonly ordered: boolean;
   readonly frame: Uint8Array;
-  readonly tally: ReplyVote;
+  readonly vote: ReplyVote;
   readonly deliveries: readonly Delivery[];
 }
 
@@ -73,15 +73,15 @@ export class InflightRequest {
   private readonly respondedAtMs = new Map<number, number>();
 
   constructor(
-    private around: Surroundings,
-    readonly manifest: Manifest,
+    private context: EpochContext,
+    readonly sent: SentRequest,
   ) {
-    const { cluster, roster } = around;
-    const { lane, calls, sentAtMs, expiry } = manifest;
-    const prompt = cluster.members.filter((_, replica) => roster.isPrompt(replica, sentAtMs)).length;
+    const { cluster, replicas } = context;
+    const { batcher, calls, sentAtMs, expiry } = sent;
+    const prompt = cluster.members.filter((_, replica) => replicas.isPrompt(replica, sentAtMs)).length;
     this.openCalls = calls.length;
     this.endsAtMs = expiry.expiresAtMs - expiry.offsetMs;
-    this.attempt = this.begin(lane.kind !== 'read' || prompt < cluster.quorums.unordered, sentAtMs);
+    this.attempt = this.begin(batcher.kind !== 'read' || prompt < cluster.quorums.unordered, sentAtMs);
   }
 
   get dueAtMs(): number {
@@ -91,7 +91,7 @@ export class InflightRequest {
   }
 
   get hasReplies(): boolean {
-    return this.attempt.tally.lead > 0;
+    return this.attempt.vote.lead > 0;
   }
 
   countRefusals(...reasons: RefusalReason[]): number {
@@ -102,20 +102,20 @@ export class InflightRequest {
   problemOf(replica: number): string {
     const refusal = this.attempt.deliveries[replica]?.refusal;
     if (refusal) return REFUSALS[refusal];
-    return this.attempt.tally.hasHeard(replica) ? 'it answered, but too few agree' : 'connected, but no answer';
+    return this.attempt.vote.hasHeard(replica) ? 'it answered, but too few agree' : 'connected, but no answer';
   }
 
   /** Gives the votes if this reply completes a quorum. */
   onReply(replica: number, reply: Reply, nowMs: number): Votes | undefined {
-    const { ordered, tally, deliveries } = this.attempt;
+    const { ordered, vote, deliveries } = this.attempt;
     const delivery = deliveries[replica];
-    if (!delivery || reply.ordered !== ordered || reply.epoch !== this.around.cluster.epoch) return undefined;
+    if (!delivery || reply.ordered !== ordered || reply.epoch !== this.context.cluster.epoch) return undefined;
     if (!ordered) this.noteResponse(replica, nowMs);
     delivery.refusal = undefined;
     delivery.isRefusalNew = false;
     // A write has one answer. A read may have to run again, before a majority has answered at one height.
-    if (this.manifest.lane.writes) delivery.resendAtMs = Infinity;
-    const votes = tally.add(replica, reply);
+    if (this.sent.batcher.writes) delivery.resendAtMs = Infinity;
+    const votes = vote.add(replica, reply);
     if (!votes) this.fallBackIfHopeless(nowMs);
     return votes;
   }
@@ -126,7 +126,7 @@ export class InflightRequest {
     if (!ordered) this.noteResponse(replica, nowMs);
     const wasRefusedAsExpired = this.isRefusedAsExpired;
     delivery.refusal = reason;
-    if (this.manifest.lane.writes && this.isRefusedAsExpired && !wasRefusedAsExpired) this.endsAtMs = nowMs;
+    if (this.sent.batcher.writes && this.isRefusedAsExpired && !wasRefusedAsExpired) this.endsAtMs = nowMs;
     delivery.isRefusalNew = true;
     const retryAtMs = nowMs + delayMs(CLIENT_LIMITS.resendAfterRefusal, delivery.refusals++);
     delivery.resendAtMs = Math.min(delivery.resendAtMs, retryAtMs);
@@ -134,8 +134,8 @@ export class InflightRequest {
   }
 
   /** Votes of different epochs do not add up. No link is up yet, so a read cannot count on any, and takes the log. */
-  restart(around: Surroundings, nowMs: number): void {
-    this.around = around;
+  restart(context: EpochContext, nowMs: number): void {
+    this.context = context;
     this.attempt = this.begin(true, nowMs);
   }
 
@@ -153,7 +153,7 @@ export class InflightRequest {
     } else if (nowMs >= this.fallBackAtMs) {
       const awaited = this.awaited(nowMs);
       // When nobody at all has answered, the delay is more likely our own.
-      if (this.hasReplies) for (const { replica } of awaited) this.around.roster.markLate(replica, nowMs);
+      if (this.hasReplies) for (const { replica } of awaited) this.context.replicas.markLate(replica, nowMs);
       this.attempt = this.begin(true, nowMs);
     }
   }
@@ -163,8 +163,8 @@ export class InflightRequest {
    * and then waits for a congested link, though only for as long again as the majority took: it may be a liar's.
    */
   private get fallBackAtMs(): number {
-    const { cluster, congestion } = this.around;
-    const { sentAtMs } = this.manifest;
+    const { cluster, congestion } = this.context;
+    const { sentAtMs } = this.sent;
     const waitMs = 2 * cluster.deltaMs;
     const silent = [...cluster.members.keys()].filter((replica) => !this.respondedAtMs.has(replica));
     const congestedAtMs = Math.max(sentAtMs, ...silent.map((replica) => congestion.of(replica).atMs));
@@ -175,16 +175,16 @@ export class InflightRequest {
   }
 
   private get isRefusedAsExpired(): boolean {
-    return this.around.roster.barsMajority(this.countRefusals('EXPIRED'));
+    return this.context.replicas.barsMajority(this.countRefusals('EXPIRED'));
   }
 
   private get majorityAtMs(): number | undefined {
-    return [...this.respondedAtMs.values()][this.around.cluster.quorums.majority - 1];
+    return [...this.respondedAtMs.values()][this.context.cluster.quorums.majority - 1];
   }
 
   private begin(ordered: boolean, nowMs: number): Attempt {
-    const { cluster, checkReply } = this.around;
-    const frame = ClientMessage.encode({ type: 'submit', request: this.manifest.request, ordered });
+    const { cluster, checkReply } = this.context;
+    const frame = ClientMessage.encode({ type: 'submit', request: this.sent.signed, ordered });
     const deliveries = cluster.members.map(
       (_, replica): Delivery => ({
         replica,
@@ -196,13 +196,13 @@ export class InflightRequest {
       }),
     );
     for (const delivery of deliveries) this.deliver(frame, delivery, nowMs);
-    const tally = new ReplyVote(ordered ? cluster.quorums.majority : cluster.quorums.unordered, checkReply);
-    return { ordered, frame, tally, deliveries };
+    const vote = new ReplyVote(ordered ? cluster.quorums.majority : cluster.quorums.unordered, checkReply);
+    return { ordered, frame, vote, deliveries };
   }
 
   /** Silence means nothing while the request or its answer may still be moving. A refusal shows that neither is. */
   private resend(frame: Uint8Array, delivery: Delivery, nowMs: number): void {
-    const { congestion } = this.around;
+    const { congestion } = this.context;
     if (!delivery.isRefusalNew) {
       const silenceMs = delayMs(CLIENT_LIMITS.resendAfterSilence, delivery.silences);
       // What took long to arrive is worth as long a wait.
@@ -217,8 +217,8 @@ export class InflightRequest {
   }
 
   private deliver(frame: Uint8Array, delivery: Delivery, nowMs: number): void {
-    const { roster, ports } = this.around;
-    const isUp = roster.isUp(delivery.replica);
+    const { replicas, ports } = this.context;
+    const isUp = replicas.isUp(delivery.replica);
     delivery.isRefusalNew = false;
     delivery.resendAtMs = isUp ? nowMs + delayMs(CLIENT_LIMITS.resendAfterSilence, delivery.silences) : Infinity;
     if (isUp) ports.send(delivery.replica, frame);
@@ -228,18 +228,18 @@ export class InflightRequest {
     if (this.respondedAtMs.has(replica)) return;
     const majorityAtMs = this.majorityAtMs ?? nowMs;
     this.respondedAtMs.set(replica, nowMs);
-    this.around.roster.noteLag(replica, nowMs - majorityAtMs, nowMs);
+    this.context.replicas.noteLag(replica, nowMs - majorityAtMs, nowMs);
   }
 
   private fallBackIfHopeless(nowMs: number): void {
-    const { ordered, tally } = this.attempt;
-    if (!ordered && tally.lead + this.awaited(nowMs).length < tally.quorum) this.attempt = this.begin(true, nowMs);
+    const { ordered, vote } = this.attempt;
+    if (!ordered && vote.lead + this.awaited(nowMs).length < vote.quorum) this.attempt = this.begin(true, nowMs);
   }
 
   private awaited(nowMs: number): Delivery[] {
-    const { tally, deliveries } = this.attempt;
+    const { vote, deliveries } = this.attempt;
     return deliveries.filter(
-      ({ replica, refusal }) => !refusal && !tally.hasHeard(replica) && this.around.roster.isPrompt(replica, nowMs),
+      ({ replica, refusal }) => !refusal && !vote.hasHeard(replica) && this.context.replicas.isPrompt(replica, nowMs),
     );
   }
 }

@@ -7,7 +7,7 @@ import type { InflightRequest } from './inflight-request.js';
 
 /** Only a write that has left can have changed anything. */
 export function interrupted(call: Call, why: Interruption): StrongKvError {
-  if (call.lane.writes && call.flightKey !== undefined) return outcomeUnknown(why);
+  if (call.batcher.writes && call.requestKey !== undefined) return outcomeUnknown(why);
   return withoutEffect(why);
 }
 
@@ -22,32 +22,32 @@ function unauthenticated({ message, reason }: Interruption): StrongKvError {
   return new StrongKvError('UNAUTHENTICATED', message, { reason });
 }
 
-export function rejected(roster: ReplicaTracker): Interruption {
-  return { message: `the replicas do not accept this client: ${roster.describe()}`, reason: REJECTED };
+export function rejected(replicas: ReplicaTracker): Interruption {
+  return { message: `the replicas do not accept this client: ${replicas.describe()}`, reason: REJECTED };
 }
 
 export function revoked(): StrongKvError {
   return unauthenticated({ message: "this key's access was revoked: ask an admin for a grant", reason: REVOKED });
 }
 
-export function noMajority(cluster: Cluster, roster: ReplicaTracker): Interruption {
-  if (roster.rejections > cluster.faults) return rejected(roster);
+export function noMajority(cluster: Cluster, replicas: ReplicaTracker): Interruption {
+  if (replicas.rejections > cluster.faults) return rejected(replicas);
   const needed = `${cluster.quorums.majority} of ${cluster.members.length} replicas must be reachable`;
-  return { message: `no quorum, as ${needed}: ${roster.describe()}`, reason: 'no-quorum' };
+  return { message: `no quorum, as ${needed}: ${replicas.describe()}`, reason: 'no-quorum' };
 }
 
-export function notConnected(cluster: Cluster, roster: ReplicaTracker): StrongKvError {
-  return withoutEffect(noMajority(cluster, roster));
+export function notConnected(cluster: Cluster, replicas: ReplicaTracker): StrongKvError {
+  return withoutEffect(noMajority(cluster, replicas));
 }
 
-export function unanswered(roster: ReplicaTracker, flight: InflightRequest): Interruption {
-  const problems = roster.describe((replica) => flight.problemOf(replica));
+export function unanswered(replicas: ReplicaTracker, request: InflightRequest): Interruption {
+  const problems = replicas.describe((replica) => request.problemOf(replica));
   return { message: `no majority answered in time: ${problems}`, reason: 'timeout' };
 }
 
 /** For a write that waited for a read to try its expiry. */
-export function timeUnconfirmed(roster: ReplicaTracker, probe: InflightRequest): Interruption {
-  const problems = roster.describe((replica) => probe.problemOf(replica));
+export function timeUnconfirmed(replicas: ReplicaTracker, probe: InflightRequest): Interruption {
+  const problems = replicas.describe((replica) => probe.problemOf(replica));
   return { message: `the call was not sent, as no block has confirmed the time: ${problems}`, reason: 'no-quorum' };
 }
 

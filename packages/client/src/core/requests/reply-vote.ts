@@ -25,7 +25,7 @@ function rememberingLast(verify: Verify): Verify {
   };
 }
 
-interface Ballot {
+interface ReceivedReply {
   readonly replica: number;
   readonly answer: string;
   readonly reply: Reply;
@@ -34,7 +34,7 @@ interface Ballot {
 
 export class ReplyVote {
   /** Oldest first. */
-  private ballots: Ballot[] = [];
+  private replies: ReceivedReply[] = [];
   private readonly forgers = new Set<number>();
 
   constructor(
@@ -44,38 +44,38 @@ export class ReplyVote {
 
   /** The most replicas that say the same. */
   get lead(): number {
-    return Math.max(0, ...this.ballots.map(({ answer }) => this.backers(answer).length));
+    return Math.max(0, ...this.replies.map(({ answer }) => this.backers(answer).length));
   }
 
   hasHeard(replica: number): boolean {
-    return this.forgers.has(replica) || this.ballots.some((ballot) => ballot.replica === replica);
+    return this.forgers.has(replica) || this.replies.some((received) => received.replica === replica);
   }
 
   /** Gives the votes if this reply completes a quorum. */
   add(replica: number, reply: Reply): Votes | undefined {
     if (this.forgers.has(replica)) return undefined;
     const answer = toByteString(answerHash(reply));
-    const own = this.ballots.filter((ballot) => ballot.replica === replica);
-    if (own.some((ballot) => ballot.answer === answer)) return undefined;
-    if (own.length >= CLIENT_LIMITS.answersPerReplica) this.ballots = this.ballots.filter((each) => each !== own[0]);
-    this.ballots.push({ replica, answer, reply, isChecked: false });
+    const own = this.replies.filter((received) => received.replica === replica);
+    if (own.some((received) => received.answer === answer)) return undefined;
+    if (own.length >= CLIENT_LIMITS.answersPerReplica) this.replies = this.replies.filter((each) => each !== own[0]);
+    this.replies.push({ replica, answer, reply, isChecked: false });
 
     const backers = this.backers(answer);
-    if (backers.length < this.quorum || !backers.every((ballot) => this.isGenuine(ballot))) return undefined;
-    return new Map(backers.map((ballot) => [ballot.replica, ballot.reply]));
+    if (backers.length < this.quorum || !backers.every((received) => this.isGenuine(received))) return undefined;
+    return new Map(backers.map((received) => [received.replica, received.reply]));
   }
 
-  private backers(answer: string): Ballot[] {
-    return this.ballots.filter((ballot) => ballot.answer === answer);
+  private backers(answer: string): ReceivedReply[] {
+    return this.replies.filter((received) => received.answer === answer);
   }
 
-  /** A forger loses its say, so that it costs one check and no more. */
-  private isGenuine(ballot: Ballot): boolean {
-    ballot.isChecked ||= this.check(ballot.replica, ballot.reply);
-    if (!ballot.isChecked) {
-      this.forgers.add(ballot.replica);
-      this.ballots = this.ballots.filter(({ replica }) => replica !== ballot.replica);
+  /** A forger is ignored from then on, so that it costs one check and no more. */
+  private isGenuine(received: ReceivedReply): boolean {
+    received.isChecked ||= this.check(received.replica, received.reply);
+    if (!received.isChecked) {
+      this.forgers.add(received.replica);
+      this.replies = this.replies.filter(({ replica }) => replica !== received.replica);
     }
-    return ballot.isChecked;
+    return received.isChecked;
   }
 }

@@ -15,7 +15,7 @@ import {
 } from '@strongkv/wire';
 import { CompactedError, unavailable } from '../../errors.js';
 import { CLIENT_LIMITS } from '../../limits.js';
-import type { Surroundings } from '../requests/inflight-request.js';
+import type { EpochContext } from '../requests/inflight-request.js';
 import { UNREADABLE } from '../requests/no-result-errors.js';
 import { PollVote } from './poll-vote.js';
 import type { Semaphore } from './semaphore.js';
@@ -36,14 +36,14 @@ export interface SpanListener {
 }
 
 /** What the watches of one client share. */
-export interface WatchCommons {
-  readonly around: Surroundings;
+export interface WatchContext {
+  readonly context: EpochContext;
   /** A revision that the store has surely reached. */
   readonly reached: number;
   /** A watch holds all events of a revision before it gives any, so only a few gather a large one at once. */
   readonly largeRevisions: Semaphore;
   sendToAll(frame: Uint8Array): void;
-  /** With the client's next frames, and in the place of what the watch has left to be sent so. */
+  /** Sends it with the client's next frames. It replaces any frame that this watch has queued. */
   sendSoon(id: number, frame: Uint8Array): void;
   forget(id: number): void;
 }
@@ -78,7 +78,7 @@ export class WatchPoller {
   private isClosed = false;
 
   constructor(
-    private readonly commons: WatchCommons,
+    private readonly shared: WatchContext,
     private readonly signed: SignedWatch,
     private readonly hash: Uint8Array,
     private readonly listener: SpanListener,
@@ -87,13 +87,13 @@ export class WatchPoller {
   ) {
     this.opening = ClientMessage.encode({ type: 'watch', ...signed });
     this.position = { revision: signed.watch.firstRevision, index: 0 };
-    commons.sendToAll(this.opening);
+    shared.sendToAll(this.opening);
     this.ask();
   }
 
   resume(): void {
     if (this.vote || this.isClosed) return;
-    if (this.partialWeight <= CLIENT_LIMITS.watchAheadBytes || this.commons.largeRevisions.take(this)) this.ask();
+    if (this.partialWeight <= CLIENT_LIMITS.watchAheadBytes || this.shared.largeRevisions.take(this)) this.ask();
   }
 
   restart(): void {
@@ -119,9 +119,9 @@ export class WatchPoller {
     this.isClosed = true;
     this.vote = undefined;
     this.partial = [];
-    this.commons.forget(id);
-    this.commons.largeRevisions.giveUp(this);
-    this.commons.sendSoon(id, ClientMessage.encode({ type: 'unwatch', id }));
+    this.shared.forget(id);
+    this.shared.largeRevisions.giveUp(this);
+    this.shared.sendSoon(id, ClientMessage.encode({ type: 'unwatch', id }));
   }
 
   fail(error: StrongKvError): void {
@@ -132,15 +132,15 @@ export class WatchPoller {
 
   /** A new link knows nothing of the watch. */
   openOn(replica: number): void {
-    const { ports, roster } = this.commons.around;
+    const { ports, replicas } = this.shared.context;
     this.refusers.delete(replica);
-    if (!roster.isUp(replica)) return;
+    if (!replicas.isUp(replica)) return;
     ports.send(replica, this.opening);
     if (this.vote) ports.send(replica, ClientMessage.encode({ type: 'poll', ...this.vote.poll }));
   }
 
   onRefusal(replica: number): void {
-    const { members, quorums } = this.commons.around.cluster;
+    const { members, quorums } = this.shared.context.cluster;
     this.refusers.add(replica);
     if (members.length - this.refusers.size < quorums.majority) this.fail(unavailable(NO_ROOM));
   }
@@ -157,12 +157,12 @@ export class WatchPoller {
   }
 
   review(nowMs: number): void {
-    const { vote, commons } = this;
+    const { vote, shared } = this;
     for (const replica of [...this.refusers]) this.openOn(replica);
     if (!vote) return;
     // On quiet keys the position must still move, or a replica that restarts would find it compacted.
-    const isStale = nowMs - vote.sentAtMs >= this.progressMs && commons.reached >= this.position.revision;
-    if (vote.poll.wait && isStale) this.reach(commons.reached);
+    const isStale = nowMs - vote.sentAtMs >= this.progressMs && shared.reached >= this.position.revision;
+    if (vote.poll.wait && isStale) this.reach(shared.reached);
     else if (vote.hasHeardMajority) this.askAgain(vote);
   }
 
@@ -171,28 +171,28 @@ export class WatchPoller {
    * remember that compacted revisions were quiet. Time mends the first, and opening the watch anew the second.
    */
   private askAgain(vote: PollVote): void {
-    if (++vote.repeats > CLIENT_LIMITS.pollRepeats) this.commons.sendToAll(this.opening);
-    this.commons.sendToAll(ClientMessage.encode({ type: 'poll', ...vote.poll }));
+    if (++vote.repeats > CLIENT_LIMITS.pollRepeats) this.shared.sendToAll(this.opening);
+    this.shared.sendToAll(ClientMessage.encode({ type: 'poll', ...vote.poll }));
   }
 
   private ask(): void {
-    this.commons.sendToAll(this.nextPoll());
+    this.shared.sendToAll(this.nextPoll());
   }
 
   private nextPoll(): Uint8Array {
-    const { commons, position: from, awaited } = this;
-    const through = Math.max(commons.reached, awaited);
+    const { shared, position: from, awaited } = this;
+    const through = Math.max(shared.reached, awaited);
     const wait = awaited < from.revision;
     const poll = { id: this.signed.watch.id, from, through, wait, ...(wait && this.wantsTurn && { wantsTurn: true }) };
-    this.vote = new PollVote(commons.around, poll, pollHash(this.hash, poll), commons.around.ports.now());
+    this.vote = new PollVote(shared.context, poll, pollHash(this.hash, poll), shared.context.ports.now());
     return ClientMessage.encode({ type: 'poll', ...poll });
   }
 
-  /** The next poll is in no hurry, since a holder that lets go at once has no use for it. */
+  /** The next poll can wait, since a holder that lets go at once has no use for it. */
   private onTurn(turn: Turn): void {
     this.wantsTurn = false;
     const hasRoom = this.listener.onSpan({ events: [], revision: this.position.revision - 1, turn });
-    if (hasRoom && !this.isClosed && !this.vote) this.commons.sendSoon(this.signed.watch.id, this.nextPoll());
+    if (hasRoom && !this.isClosed && !this.vote) this.shared.sendSoon(this.signed.watch.id, this.nextPoll());
   }
 
   private onSpan({ events, next }: EventSpan): void {
@@ -207,7 +207,7 @@ export class WatchPoller {
     const span = { events: this.partial.concat(events.slice(0, whole)), revision: next.revision - 1 };
     this.partial = events.slice(whole);
     this.partialWeight = weightOf(this.partial);
-    this.commons.largeRevisions.giveUp(this);
+    this.shared.largeRevisions.giveUp(this);
     if (this.listener.onSpan(span)) this.resume();
   }
 }

@@ -1,4 +1,4 @@
-// The watches of one client. They use no lane and no window of calls, so they hold up neither calls nor each other.
+// The watches of one client. They are not batched with calls, so they hold up neither calls nor each other.
 import {
   ClientMessage,
   copyBytes,
@@ -13,9 +13,9 @@ import {
 } from '@strongkv/wire';
 import { CLIENT_LIMITS } from '../../limits.js';
 import type { ClientIdentity } from '../ports.js';
-import type { Surroundings } from '../requests/inflight-request.js';
+import type { EpochContext } from '../requests/inflight-request.js';
 import { Semaphore } from './semaphore.js';
-import { type SpanListener, type WatchCommons, WatchPoller } from './watch-poller.js';
+import { type SpanListener, type WatchContext, WatchPoller } from './watch-poller.js';
 
 export interface SpanQuery {
   readonly range: KeyRange;
@@ -28,11 +28,11 @@ export interface SpanQuery {
   readonly wantsTurn?: boolean;
 }
 
-export class WatchRegistry implements WatchCommons {
+export class WatchRegistry implements WatchContext {
   reached = 0;
   dueAtMs = Infinity;
   readonly largeRevisions = new Semaphore(CLIENT_LIMITS.largeRevisions);
-  private readonly followers = new Map<number, WatchPoller>();
+  private readonly pollers = new Map<number, WatchPoller>();
   /** The highest revision that each replica has claimed. */
   private readonly claims = new Map<number, number>();
   private readonly unreportedWeight = new Map<number, number>();
@@ -43,7 +43,7 @@ export class WatchRegistry implements WatchCommons {
 
   constructor(
     private readonly identity: ClientIdentity,
-    public around: Surroundings,
+    public context: EpochContext,
     /** Has `flush` called soon. */
     private readonly flushSoon: () => void,
   ) {}
@@ -57,19 +57,19 @@ export class WatchRegistry implements WatchCommons {
       wantPrevious: previous,
     };
     const hash = watchHash(cluster.id, session, watch);
-    const follower = new WatchPoller(this, signWatch(watch, hash, signer), hash, listener, progressMs, wantsTurn);
-    if (this.followers.size === 0) this.reviewByMs = this.around.ports.now() + CLIENT_LIMITS.congestedTimeoutMs;
-    this.followers.set(watch.id, follower);
-    this.dueAtMs = Math.min(this.dueAtMs, this.around.ports.now() + CLIENT_LIMITS.watchReviewMs);
-    return follower;
+    const poller = new WatchPoller(this, signWatch(watch, hash, signer), hash, listener, progressMs, wantsTurn);
+    if (this.pollers.size === 0) this.reviewByMs = this.context.ports.now() + CLIENT_LIMITS.congestedTimeoutMs;
+    this.pollers.set(watch.id, poller);
+    this.dueAtMs = Math.min(this.dueAtMs, this.context.ports.now() + CLIENT_LIMITS.watchReviewMs);
+    return poller;
   }
 
   forget(id: number): void {
-    this.followers.delete(id);
+    this.pollers.delete(id);
   }
 
   failAll(error: StrongKvError): void {
-    for (const follower of this.followers.values()) follower.fail(error);
+    for (const poller of this.pollers.values()) poller.fail(error);
   }
 
   sendToAll(frame: Uint8Array): void {
@@ -88,51 +88,51 @@ export class WatchRegistry implements WatchCommons {
   }
 
   /** In a new epoch the replicas are numbered anew, and only the new members' votes count. */
-  restart(around: Surroundings): void {
-    this.around = around;
+  restart(context: EpochContext): void {
+    this.context = context;
     this.claims.clear();
     this.unreportedWeight.clear();
-    for (const follower of this.followers.values()) follower.restart();
+    for (const poller of this.pollers.values()) poller.restart();
   }
 
   onLinkChange(replica: number): void {
     this.unreportedWeight.delete(replica);
-    for (const follower of this.followers.values()) follower.openOn(replica);
+    for (const poller of this.pollers.values()) poller.openOn(replica);
   }
 
   receive(replica: number, message: ReplicaMessage): void {
     if (message.type === 'status') this.noteClaim(replica, message.revision);
     else if (message.type === 'span') this.onSpan(replica, message);
-    else if (message.type === 'watchRefused') this.followers.get(message.id)?.onRefusal(replica);
+    else if (message.type === 'watchRefused') this.pollers.get(message.id)?.onRefusal(replica);
   }
 
   tick(nowMs: number): void {
     if (nowMs < this.dueAtMs) return;
-    this.dueAtMs = this.followers.size > 0 ? nowMs + CLIENT_LIMITS.watchReviewMs : Infinity;
+    this.dueAtMs = this.pollers.size > 0 ? nowMs + CLIENT_LIMITS.watchReviewMs : Infinity;
     // A review asks again for spans that may be on their way. A line that never drains must not put it off for good.
-    if (this.around.congestion.isDraining(nowMs) && nowMs < this.reviewByMs) return;
+    if (this.context.congestion.isDraining(nowMs) && nowMs < this.reviewByMs) return;
     this.reviewByMs = nowMs + CLIENT_LIMITS.congestedTimeoutMs;
-    for (const follower of this.followers.values()) follower.review(nowMs);
+    for (const poller of this.pollers.values()) poller.review(nowMs);
   }
 
   private broadcast(frame: Uint8Array): void {
-    const { cluster, roster, ports } = this.around;
-    for (const replica of cluster.members.keys()) if (roster.isUp(replica)) ports.send(replica, frame);
+    const { cluster, replicas, ports } = this.context;
+    for (const replica of cluster.members.keys()) if (replicas.isUp(replica)) ports.send(replica, frame);
   }
 
   private onSpan(replica: number, { id, reply, revision }: SpanReply): void {
     const weight = (this.unreportedWeight.get(replica) ?? 0) + spanWeight(reply);
     const isWorthReporting = weight >= LIMITS.spanWindowBytes / 4;
     this.unreportedWeight.set(replica, isWorthReporting ? 0 : weight);
-    if (isWorthReporting) this.around.ports.send(replica, ClientMessage.encode({ type: 'spansRead', weight }));
+    if (isWorthReporting) this.context.ports.send(replica, ClientMessage.encode({ type: 'spansRead', weight }));
     this.noteClaim(replica, revision);
-    this.followers.get(id)?.onReply(replica, reply);
+    this.pollers.get(id)?.onReply(replica, reply);
   }
 
   /** The (t+1)-th highest claim: liars can neither raise it above every honest one, nor hold it below them all. */
   private noteClaim(replica: number, revision: number): void {
     if (revision <= (this.claims.get(replica) ?? 0)) return;
     this.claims.set(replica, revision);
-    this.reached = [...this.claims.values()].sort((a, b) => b - a)[this.around.cluster.faults] ?? 0;
+    this.reached = [...this.claims.values()].sort((a, b) => b - a)[this.context.cluster.faults] ?? 0;
   }
 }

@@ -18,7 +18,7 @@ import { Counter, Gauge, type Registry } from 'prom-client';
 import type { Delay } from './delay.js';
 
 /** One moment of a replica, so that the figures of a scrape fit together. */
-export interface Reading extends SelfReport {
+export interface Sample extends SelfReport {
   readonly cluster: Cluster;
   readonly self: number;
   readonly connectedReplicas: readonly number[];
@@ -32,9 +32,9 @@ export interface Reading extends SelfReport {
   readonly maxClientConnections: number;
 }
 
-type Plain = readonly [name: string, help: string, read: (reading: Reading) => number | boolean];
+type Plain = readonly [name: string, help: string, read: (reading: Sample) => number | boolean];
 type Series = readonly [labels: string[], value: number];
-type Labelled = readonly [name: string, help: string, labels: string[], read: (reading: Reading) => Series[]];
+type Labelled = readonly [name: string, help: string, labels: string[], read: (reading: Sample) => Series[]];
 
 const PLAIN: readonly Plain[] = [
   ['ready', 'Whether /readyz answers 200.', (now) => now.isReady],
@@ -47,7 +47,7 @@ const PLAIN: readonly Plain[] = [
   ['max_clock_skew_seconds', 'How far apart clocks may be.', (now) => now.cluster.maxClockSkewMs / 1000],
   ['connected_peers', 'Peers with a link in each direction.', (now) => now.connectedReplicas.length],
   ['is_member', 'Whether this replica has a vote.', (now) => now.cluster.memberNumbers.includes(now.self)],
-  ['is_sender', 'Whether this replica proposes the blocks.', (now) => senderSeat(now) === now.self],
+  ['is_sender', 'Whether this replica proposes the blocks.', (now) => senderNumber(now) === now.self],
   ['epoch', 'The present epoch.', (now) => now.status.epoch],
   ['view', 'The present view.', (now) => now.status.view],
   ['height', 'The last executed block.', (now) => now.height],
@@ -75,7 +75,7 @@ const LABELLED: readonly Labelled[] = [
 ];
 
 /** Gives the function that sets them all. */
-export function registerGauges(registry: Registry): (reading: Reading) => void {
+export function registerGauges(registry: Registry): (reading: Sample) => void {
   const gauge = (name: string, help: string, ...labelNames: string[]): Gauge =>
     new Gauge({ name: `strongkv_${name}`, help, labelNames, registers: [registry] });
   const plain = PLAIN.map(([name, help, read]) => ({ metric: gauge(name, help), read }));
@@ -114,21 +114,21 @@ export function registerProcessMetrics(registry: Registry): void {
 
 const idAt = (cluster: Cluster, replicaNumber: number): string => cluster.allReplicas[replicaNumber]?.id ?? '';
 
-function senderSeat({ cluster, status }: Reading): number | undefined {
+function senderNumber({ cluster, status }: Sample): number | undefined {
   return cluster.memberNumbers[senderOf(cluster, status.view)];
 }
 
-function unreachableMembers({ cluster, self, connectedReplicas }: Reading): number {
+function unreachableMembers({ cluster, self, connectedReplicas }: Sample): number {
   return cluster.memberNumbers.filter(
     (replicaNumber) => replicaNumber !== self && !connectedReplicas.includes(replicaNumber),
   ).length;
 }
 
-function otherMembers({ cluster, self }: Reading): Member[] {
+function otherMembers({ cluster, self }: Sample): Member[] {
   return cluster.members.filter((_, index) => cluster.memberNumbers[index] !== self);
 }
 
-function faultyMembers(now: Reading): number {
+function faultyMembers(now: Sample): number {
   const { cluster, self, health, status } = now;
   const ids = [
     ...(ownFaults(cluster, now).length > 0 ? [idAt(cluster, self)] : []),
@@ -138,12 +138,12 @@ function faultyMembers(now: Reading): number {
   return cluster.members.filter(({ id }) => ids.includes(id)).length;
 }
 
-function faultsOfSelf(now: Reading): Series[] {
+function faultsOfSelf(now: Sample): Series[] {
   const found = ownFaults(now.cluster, now).map(({ cause }) => cause);
   return OWN_CAUSES.map((cause) => [[cause], Number(found.includes(cause))]);
 }
 
-function faultsOfPeers(now: Reading): Series[] {
+function faultsOfPeers(now: Sample): Series[] {
   const faults = peerFaults(now.cluster, now.health);
   return otherMembers(now).flatMap((member) => {
     const found = faults.filter(({ peer }) => peer === member).map(({ cause }) => cause);
@@ -151,19 +151,19 @@ function faultsOfPeers(now: Reading): Series[] {
   });
 }
 
-function missedBlocks(now: Reading): Series[] {
+function missedBlocks(now: Sample): Series[] {
   return otherMembers(now).map((member) => [[member.id], healthOfPeer(now.health, member)?.missed?.count ?? 0]);
 }
 
-function clockOffsets({ clocksAheadMs }: Reading): Series[] {
+function clockOffsets({ clocksAheadMs }: Sample): Series[] {
   return [...clocksAheadMs].map(([id, ms]) => [[id], ms / 1000]);
 }
 
-function peerDelays({ delay }: Reading): Series[] {
+function peerDelays({ delay }: Sample): Series[] {
   return delay.peers.map(({ peer, ms }) => [[peer.id], ms / 1000]);
 }
 
-function peerLinks({ cluster, self, connectedReplicas }: Reading): Series[] {
+function peerLinks({ cluster, self, connectedReplicas }: Sample): Series[] {
   const others = cluster.memberNumbers.filter((replicaNumber) => replicaNumber !== self);
   return others.map((replicaNumber) => [
     [idAt(cluster, replicaNumber)],
@@ -171,7 +171,7 @@ function peerLinks({ cluster, self, connectedReplicas }: Reading): Series[] {
   ]);
 }
 
-function accusations({ cluster, status }: Reading): Series[] {
+function accusations({ cluster, status }: Sample): Series[] {
   const ids = activeReplicaNumbers(cluster).map((replicaNumber) => idAt(cluster, replicaNumber));
   return ids.map((id) => [[id], Number(status.accused.some((accused) => accused.id === id))]);
 }

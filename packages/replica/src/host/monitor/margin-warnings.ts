@@ -4,7 +4,7 @@ import type { Delay } from './delay.js';
 const QUIET_MS = 5 * 60_000;
 const OWN = '';
 
-/** Says when the margin to Δ is thin. Each peer has its own quiet time, so that a slow one hides no other. */
+/** Says when the margin to Δ is thin. Warnings are throttled for each peer apart, so that a slow one hides no other. */
 export class MarginWarnings {
   private readonly quietUntilMs = new Map<string, number>();
 

@@ -31,5 +31,5 @@ export interface MonitoredHost {
   readonly clientConnections: number;
   readonly room: { readonly admitted: number };
   guard(action: () => void): void;
-  warnSparingly(fields: object, message: string): void;
+  warnThrottled(fields: object, message: string): void;
 }

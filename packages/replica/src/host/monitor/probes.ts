@@ -3,7 +3,7 @@ import type { RequestListener, ServerResponse } from 'node:http';
 import { messageOf } from '@strongkv/wire';
 import { Registry } from 'prom-client';
 
-export interface Vitals {
+export interface ProbeSource {
   /** Why the replica cannot serve now, if it cannot. */
   obstacle(): string | undefined;
   /** Those that it sees in itself and in its peers, whether or not it can serve. */
@@ -11,19 +11,19 @@ export interface Vitals {
   metrics(): Promise<string>;
 }
 
-export function serveProbes(vitals: Vitals): RequestListener {
+export function serveProbes(source: ProbeSource): RequestListener {
   return (request, response) => {
     const [path, query] = request.url?.split('?') ?? [];
     switch (path) {
       case '/healthz':
         return answer(response, 200, 'ok\n');
       case '/readyz': {
-        const obstacle = vitals.obstacle();
-        const faults = new URLSearchParams(query).has('verbose') ? vitals.faults() : [];
+        const obstacle = source.obstacle();
+        const faults = new URLSearchParams(query).has('verbose') ? source.faults() : [];
         return answer(response, obstacle ? 503 : 200, `${[obstacle ?? 'ok', ...faults].join('\n')}\n`);
       }
       case '/metrics':
-        vitals.metrics().then(
+        source.metrics().then(
           (text) => answer(response, 200, text, Registry.PROMETHEUS_CONTENT_TYPE),
           (error) => answer(response, 500, `${messageOf(error)}\n`),
         );

@@ -18,21 +18,21 @@ import { registerGauges, registerProcessMetrics } from './gauges.js';
 import { HealthReporter } from './health-reporter.js';
 import { MarginWarnings } from './margin-warnings.js';
 import type { MonitoredHost } from './monitored-host.js';
-import type { Vitals } from './probes.js';
+import type { ProbeSource } from './probes.js';
 import { RecentMaximum } from './recent-maximum.js';
 import { RequestLatency } from './request-latency.js';
 import type { VoteTracker } from './vote-tracker.js';
 
 const REVIEW_MS = 1000;
 
-export class ReplicaMonitor implements Vitals {
+export class ReplicaMonitor implements ProbeSource {
   private readonly registry = new Registry();
   readonly events = new EventMetrics(this.registry);
   private readonly setGauges = registerGauges(this.registry);
   private readonly requests = new RequestLatency();
   private readonly health: HealthReporter;
-  private readonly faultWarnings = new FaultWarnings((fields, message) => this.host.warnSparingly(fields, message));
-  private readonly warnings = new MarginWarnings((fields, message) => this.host.warnSparingly(fields, message));
+  private readonly faultWarnings = new FaultWarnings((fields, message) => this.host.warnThrottled(fields, message));
+  private readonly warnings = new MarginWarnings((fields, message) => this.host.warnThrottled(fields, message));
   private readonly syncs = new RecentMaximum();
   private readonly pauses = new RecentMaximum();
   private readonly pauseWatch = new EventLoopLag((ms) => {
@@ -42,7 +42,7 @@ export class ReplicaMonitor implements Vitals {
   });
   private reviewer: NodeJS.Timeout | undefined;
   /** The last review's, if it found that the replica cannot serve. Heartbeats are too many to look anew for each. */
-  private trouble: SelfReport | undefined;
+  private notReadyReport: SelfReport | undefined;
 
   constructor(private readonly host: MonitoredHost) {
     this.health = new HealthReporter(host);
@@ -116,7 +116,7 @@ export class ReplicaMonitor implements Vitals {
   outgoing(message: ReplicaMessage): ReplicaMessage {
     if (message.type === 'status') {
       // An id of zero is a heartbeat. From its answer, a client can say why a call timed out.
-      if (message.id === 0) return this.trouble ? { ...message, health: this.trouble.health } : message;
+      if (message.id === 0) return this.notReadyReport ? { ...message, health: this.notReadyReport.health } : message;
       return { ...message, delay: toDelayReport(this.delay()), health: this.report().health };
     }
     if (message.type !== 'reply' && message.type !== 'refusal') return message;
@@ -129,7 +129,7 @@ export class ReplicaMonitor implements Vitals {
   private review(): void {
     const { cluster, peers } = this.host;
     const report = this.report();
-    this.trouble = notReadyReason(cluster, report) === undefined ? undefined : report;
+    this.notReadyReport = notReadyReason(cluster, report) === undefined ? undefined : report;
     this.faultWarnings.review(cluster, report, performance.now());
     this.warnings.review(this.delay(), cluster.deltaMs, performance.now());
     for (const peer of peers.all) peer.askTime();

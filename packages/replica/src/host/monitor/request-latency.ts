@@ -1,6 +1,6 @@
 import { LIMITS } from '@strongkv/wire';
 
-/** Above what the pool and the waiting reads can hold. Only requests that got no answer are ever pushed out. */
+/** Above what the mempool and the waiting reads can hold. Only requests that got no answer are ever pushed out. */
 const MAX_OPEN = 16_384;
 
 /** Enough of the hash to tell open requests apart, and small enough that V8 allocates nothing for it. */

@@ -3,7 +3,7 @@ import { type Cluster, type HealthReport, MAX_LAG_HEIGHTS } from '@strongkv/wire
 import { timingOf } from '../../consensus/timing.js';
 
 /** Work may wait through two changes of sender, and this long at any Δ. */
-const PATIENCE = { timeouts: 3, leastMs: 5000 } as const;
+const STALL_LIMIT = { timeouts: 3, leastMs: 5000 } as const;
 const LEAST_HANG_MS = 2000;
 
 /** Past this, a write or a ping is not slow but stopped. */
@@ -37,13 +37,13 @@ export class StallDetector {
 
     const waitPast = (limitMs: number, sinceMs = nowMs): number =>
       nowMs - sinceMs > limitMs ? Math.round(nowMs - sinceMs) : 0;
-    const patienceMs = Math.max(PATIENCE.leastMs, PATIENCE.timeouts * timingOf(cluster).timeoutMs);
+    const stallLimitMs = Math.max(STALL_LIMIT.leastMs, STALL_LIMIT.timeouts * timingOf(cluster).timeoutMs);
     // One that has executed nothing since its start may need a whole snapshot, however small the gap.
     const mostLag = height === this.firstHeight ? 1 : MAX_LAG_HEIGHTS;
     return {
       isCatchingUp: committedHeight - height > mostLag,
       diskHangMs: waitPast(hangMsOf(cluster), this.diskSinceMs),
-      stuckMs: waitPast(patienceMs, this.waiting?.sinceMs),
+      stuckMs: waitPast(stallLimitMs, this.waiting?.sinceMs),
     };
   }
 }

@@ -8,9 +8,9 @@ import type { RoundTripTimer } from './round-trip-timer.js';
 
 /** Pings, pongs and frame headers: what may arrive between two frames, beside the frame itself. */
 const MAX_OVERHEAD_BYTES = 128 * 1024;
-/** An honest end answers our pings, and sends a hundred a second at most. The rest is room for a pause's pile. */
+/** An honest end answers our pings, and sends a hundred a second at most. The rest is for those that pile up in a pause. */
 const MAX_CONTROL_FRAMES_PER_PING = 1000;
-const MAX_UNHURRIED_FRAMES = 4;
+const MAX_DEFERRED_FRAMES = 4;
 
 export interface LinkLimits {
   readonly frameBytes: number;
@@ -29,16 +29,16 @@ export class BoundedSocket {
   /** Called with each ping while a frame is arriving or untaken, and the other end's questions wait behind it. */
   onHeldUp: () => void = () => {};
   /** Set on the links whose round trips are measured. */
-  stopwatch: RoundTripTimer | undefined;
+  roundTripTimer: RoundTripTimer | undefined;
   /** Set on the links that ask the other end's time, and on those that tell ours. */
   clockOffset: ClockOffset | undefined;
   tellsTime = false;
   readonly closed: Promise<string>;
   private readonly inbox: Uint8Array[] = [];
   private readonly pinger = setInterval(() => this.ping(), REPLICA_LIMITS.pingMs);
-  private readonly unhurried: Uint8Array[] = [];
+  private readonly deferred: Uint8Array[] = [];
   private readonly openedAtMs = performance.now();
-  private unhurriedTimer: NodeJS.Timeout | undefined;
+  private deferredTimer: NodeJS.Timeout | undefined;
   private inboxBytes = 0;
   private partialBytes = 0;
   /** Until it is set, the handshake's own limit applies. */
@@ -66,7 +66,7 @@ export class BoundedSocket {
     });
     socket.on('pong', (payload) => {
       this.countControlFrame(payload);
-      this.stopwatch?.onPong(payload, performance.now());
+      this.roundTripTimer?.onPong(payload, performance.now());
       this.clockOffset?.onPong(payload, performance.now(), Date.now());
     });
     stream.prependListener('data', (chunk: Buffer) => this.countChunk(chunk.length));
@@ -106,20 +106,20 @@ export class BoundedSocket {
   }
 
   send(frame: Uint8Array): void {
-    if (this.unhurried.length > 0) this.sendUnhurried();
+    if (this.deferred.length > 0) this.flushDeferred();
     this.write(frame);
   }
 
   /** Keeps its place in the order, but waits up to this long for a later frame to leave with. */
   sendWithin(frame: Uint8Array, waitMs: number): void {
-    if (this.unhurried.push(frame) > MAX_UNHURRIED_FRAMES) this.sendUnhurried();
-    else this.unhurriedTimer ??= setTimeout(() => this.sendUnhurried(), waitMs);
+    if (this.deferred.push(frame) > MAX_DEFERRED_FRAMES) this.flushDeferred();
+    else this.deferredTimer ??= setTimeout(() => this.flushDeferred(), waitMs);
   }
 
-  private sendUnhurried(): void {
-    clearTimeout(this.unhurriedTimer);
-    this.unhurriedTimer = undefined;
-    for (const frame of this.unhurried.splice(0)) this.write(frame);
+  private flushDeferred(): void {
+    clearTimeout(this.deferredTimer);
+    this.deferredTimer = undefined;
+    for (const frame of this.deferred.splice(0)) this.write(frame);
   }
 
   private write(frame: Uint8Array): void {
@@ -134,7 +134,7 @@ export class BoundedSocket {
       process.nextTick(() => this.stream.uncork());
     }
     this.socket.send(frame);
-    if (this.stopwatch?.isDueAfter(frame.length, performance.now())) this.sendPing();
+    if (this.roundTripTimer?.isDueAfter(frame.length, performance.now())) this.sendPing();
     this.onTraffic(frame.length);
   }
 
@@ -148,7 +148,7 @@ export class BoundedSocket {
     this.closeReason = reason;
     this.inbox.length = 0;
     clearInterval(this.pinger);
-    clearTimeout(this.unhurriedTimer);
+    clearTimeout(this.deferredTimer);
     this.socket.terminate();
   }
 
@@ -189,6 +189,6 @@ export class BoundedSocket {
   }
 
   private sendPing(): void {
-    this.socket.ping(this.stopwatch?.start(performance.now()));
+    this.socket.ping(this.roundTripTimer?.start(performance.now()));
   }
 }

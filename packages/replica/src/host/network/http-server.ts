@@ -113,7 +113,7 @@ export class ReplicaHttpServer {
       take(link);
     } catch (error) {
       const reason = messageOf(error);
-      runtime.warnSparingly({ from, reason }, 'refused a connection');
+      runtime.warnThrottled({ from, reason }, 'refused a connection');
       if (error instanceof StrongKvError) link.sendAndClose(handshake.reject(error), reason);
       else link.close(reason);
     }

@@ -29,7 +29,7 @@ export async function dial(
 export class PeerDialer {
   link: BoundedSocket | undefined;
   private readonly stopping = new AbortController();
-  private hurrying = new AbortController();
+  private backoffAbort = new AbortController();
   private readonly silence = newSilenceLimit();
   /** The peer may just be far away, so one attempt that has had no answer stays open beside the new ones. */
   private overdue: DialAttempt | undefined;
@@ -45,13 +45,13 @@ export class PeerDialer {
   }
 
   /** The peer has just dialled us, so it is there. */
-  hurry(): void {
-    this.hurrying.abort();
+  skipBackoff(): void {
+    this.backoffAbort.abort();
   }
 
   stop(): Promise<void> {
     this.stopping.abort();
-    this.hurry();
+    this.skipBackoff();
     this.link?.close('the replica is stopping');
     return this.finished;
   }
@@ -64,10 +64,10 @@ export class PeerDialer {
       if (signal.aborted) return;
       this.listener.onDown(reason);
       if (performance.now() - startMs > MAX_BACKOFF_MS) backoffMs = MIN_BACKOFF_MS;
-      // The floor holds even in a hurry, or a liar could keep us busy with handshakes.
+      // The least backoff is never skipped, or a liar could keep us busy with handshakes.
       await sleep(MIN_BACKOFF_MS);
-      await sleep(backoffMs - MIN_BACKOFF_MS, undefined, { signal: this.hurrying.signal }).catch(() => {});
-      this.hurrying = new AbortController();
+      await sleep(backoffMs - MIN_BACKOFF_MS, undefined, { signal: this.backoffAbort.signal }).catch(() => {});
+      this.backoffAbort = new AbortController();
     }
   }
 

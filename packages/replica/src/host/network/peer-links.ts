@@ -25,9 +25,9 @@ import { RoundTripTimer } from './round-trip-timer.js';
 const CARRIES_BULK: ReadonlySet<PeerMessage['type']> = new Set(['proposal', 'lock', 'handover']);
 /** What a peer sends only if it takes part in agreement. */
 const SHOWS_WORK: ReadonlySet<PeerMessage['type']> = new Set(['proposal', 'relay', 'vote', 'complaint', 'handover']);
-/** A new listener is sent a lock, a proposal and a marked set. */
+/** A new listener is sent a lock, a proposal and an inclusion list. */
 const GREETING_COST = 3 * LIMITS.blockBytes * COST.byte;
-const UNHURRIED_SHARE_OF_DELTA = 0.1;
+const DEFERRED_SHARE_OF_DELTA = 0.1;
 
 export class PeerLinks implements MonitoredPeer {
   /** Its messages wait for our disk, and not for its budget. */
@@ -42,7 +42,7 @@ export class PeerLinks implements MonitoredPeer {
   private readonly sustainedRoundTrips = new SustainedDelay();
   private lastMessageMs = 0;
   /** Replicas do not start all at once, so a peer is not lost before this. */
-  private patientUntilMs = 0;
+  private graceUntilMs = 0;
   private reportedDown: string | undefined;
   private nextFreeHandoverMs = 0;
 
@@ -82,7 +82,7 @@ export class PeerLinks implements MonitoredPeer {
   }
 
   answersWithin(ms: number, nowMs: number): boolean {
-    return (this.outgoing?.stopwatch?.waitedMs(nowMs) ?? Number.POSITIVE_INFINITY) <= ms;
+    return (this.outgoing?.roundTripTimer?.waitedMs(nowMs) ?? Number.POSITIVE_INFINITY) <= ms;
   }
 
   quietMs(nowMs: number): number {
@@ -96,14 +96,14 @@ export class PeerLinks implements MonitoredPeer {
   worstRoundTripMs(nowMs: number): number | undefined {
     const link = this.outgoing;
     if (link === undefined) return undefined;
-    const [peakMs, waitedMs] = [this.roundTrips.at(nowMs), link.stopwatch?.waitedMs(nowMs) ?? 0];
+    const [peakMs, waitedMs] = [this.roundTrips.at(nowMs), link.roundTripTimer?.waitedMs(nowMs) ?? 0];
     return waitedMs > (peakMs ?? 0) ? waitedMs : peakMs;
   }
 
   startDialling(): void {
     const { runtime, replicaNumber } = this;
     if (this.dialers) return;
-    this.patientUntilMs = performance.now() + timingOf(runtime.node.cluster).timeoutMs;
+    this.graceUntilMs = performance.now() + timingOf(runtime.node.cluster).timeoutMs;
     this.dialers = {
       incoming: new PeerDialer(runtime, replicaNumber, 'PEER', {
         onUp: (link) => this.onIncoming(link),
@@ -132,8 +132,8 @@ export class PeerLinks implements MonitoredPeer {
     this.accepted.get('PEER')?.send(frame);
   }
 
-  sendUnhurried(frame: Uint8Array): void {
-    this.accepted.get('PEER')?.sendWithin(frame, UNHURRIED_SHARE_OF_DELTA * this.runtime.node.cluster.deltaMs);
+  sendDeferred(frame: Uint8Array): void {
+    this.accepted.get('PEER')?.sendWithin(frame, DEFERRED_SHARE_OF_DELTA * this.runtime.node.cluster.deltaMs);
   }
 
   fetch(request: FetchRequest): boolean {
@@ -143,7 +143,7 @@ export class PeerLinks implements MonitoredPeer {
   }
 
   drop(reason: string): void {
-    this.runtime.warnSparingly({ from: this.id, reason }, 'dropped a peer that broke the protocol');
+    this.runtime.warnThrottled({ from: this.id, reason }, 'dropped a peer that broke the protocol');
     this.dialers?.incoming.link?.close(reason);
     this.dialers?.fetching.link?.close(reason);
   }
@@ -164,7 +164,7 @@ export class PeerLinks implements MonitoredPeer {
     if (channel === 'FETCH') this.serveFetches(link);
     else {
       this.serviceBudget.spend(GREETING_COST);
-      link.stopwatch = new RoundTripTimer((ms) => {
+      link.roundTripTimer = new RoundTripTimer((ms) => {
         for (const record of [this.roundTrips, this.sustainedRoundTrips]) record.add(ms, performance.now());
         this.runtime.monitor.events.onRoundTrip(this.id, ms);
       });
@@ -172,16 +172,16 @@ export class PeerLinks implements MonitoredPeer {
       link.onFrames = () => link.close('it sent on a link that is only for listening');
       this.runtime.guard(() => this.runtime.node.onSubscriber(this.replicaNumber, epoch));
     }
-    this.dialers?.[channel === 'FETCH' ? 'fetching' : 'incoming'].hurry();
+    this.dialers?.[channel === 'FETCH' ? 'fetching' : 'incoming'].skipBackoff();
   }
 
   private onIncoming(link: BoundedSocket): void {
     const { runtime } = this;
-    this.patientUntilMs = 0;
+    this.graceUntilMs = 0;
     this.reportedDown = undefined;
     link.tellsTime = true;
     runtime.monitor.votes.onLink(this.replicaNumber, true, performance.now());
-    runtime.informSparingly({ peer: this.id }, 'connected to a peer');
+    runtime.infoThrottled({ peer: this.id }, 'connected to a peer');
     runtime.guard(() => runtime.node.onPeerLink(this.replicaNumber, true));
     this.read(link, this.messageBudget, (frame) => this.onMessage(frame));
   }
@@ -189,9 +189,9 @@ export class PeerLinks implements MonitoredPeer {
   private onIncomingLost(reason: string): void {
     const { runtime } = this;
     runtime.monitor.votes.onLink(this.replicaNumber, false, performance.now());
-    if (performance.now() < this.patientUntilMs || reason === this.reportedDown) return;
+    if (performance.now() < this.graceUntilMs || reason === this.reportedDown) return;
     this.reportedDown = reason;
-    runtime.warnSparingly({ peer: this.id, reason }, 'no link to a peer');
+    runtime.warnThrottled({ peer: this.id, reason }, 'no link to a peer');
     runtime.guard(() => runtime.node.onPeerLink(this.replicaNumber, false));
   }
 

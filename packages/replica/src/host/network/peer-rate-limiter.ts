@@ -4,7 +4,7 @@ import { type Cluster, LIMITS } from '@strongkv/wire';
 
 export const COST = { frame: 5, byte: 0.002, signatureCheck: 150 } as const;
 
-/** A tenth of a core, and with each filling up to twice what the largest honest message costs. */
+/** A peer gets a tenth of a core, in bursts of up to twice what the largest honest message costs. */
 const RATE_PER_MS = 100;
 const BURST = 2 * (LIMITS.blockRequests * COST.signatureCheck + LIMITS.blockBytes * COST.byte);
 

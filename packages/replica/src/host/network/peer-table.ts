@@ -7,7 +7,7 @@ import { PeerLinks } from './peer-links.js';
 export class PeerTable {
   private readonly byNumber = new Map<number, PeerLinks>();
   private readonly leaving = new Set<Promise<void>>();
-  private circle: readonly number[] | undefined;
+  private linkedPeers: readonly number[] | undefined;
   private dialsWithTls = false;
 
   constructor(private readonly runtime: Runtime) {}
@@ -20,11 +20,11 @@ export class PeerTable {
     return this.byNumber.get(replicaNumber);
   }
 
-  /** Cheap unless the node's circle has changed, as it does with each epoch. */
+  /** Cheap unless the node's linked peers have changed, as they do with each epoch. */
   update(): void {
     const { node, identity } = this.runtime;
-    if (node.linkedPeers === this.circle) return;
-    this.circle = node.linkedPeers;
+    if (node.linkedPeers === this.linkedPeers) return;
+    this.linkedPeers = node.linkedPeers;
     // Links that were dialled in plain text end with it.
     if (node.cluster.tls !== this.dialsWithTls) for (const peer of this.all) this.letGo(peer.stopDialling());
     this.dialsWithTls = node.cluster.tls;

@@ -18,12 +18,12 @@ export class TcpServer {
   private readonly certificates: TlsCertificateProvider;
   private readonly sockets = new Set<Socket>();
   private readonly plain = new Set<Socket>();
-  /** By their ends, oldest first. Refusing the newest instead would let idle strangers lock everyone out. */
-  private readonly strangers = new Map<string, { readonly socket: Socket; readonly timer: NodeJS.Timeout }>();
+  /** By their addresses, oldest first. Refusing the newest instead would let idle connections lock everyone out. */
+  private readonly unauthenticated = new Map<string, { readonly socket: Socket; readonly timer: NodeJS.Timeout }>();
 
   constructor(
-    private readonly runtime: Pick<Runtime, 'identity' | 'warnSparingly'>,
-    private readonly maxStrangers: number,
+    private readonly runtime: Pick<Runtime, 'identity' | 'warnThrottled'>,
+    private readonly maxUnauthenticated: number,
     certificate: CertificateOptions,
     /** Takes a plain socket, or a TLS session. */
     private readonly onStream: (stream: Socket) => void,
@@ -47,7 +47,7 @@ export class TcpServer {
 
   /** It has proved a key, and may stay. */
   keep(stream: Socket): void {
-    this.forgetStranger(endsOf(stream));
+    this.untrack(endsOf(stream));
   }
 
   closePlainConnections(): void {
@@ -63,19 +63,19 @@ export class TcpServer {
 
   private onConnection(socket: Socket): void {
     const ends = endsOf(socket);
-    const [oldest] = this.strangers.keys();
-    if (oldest && this.strangers.size >= this.maxStrangers) this.turnAway(oldest);
-    // Connections that were reset at once have no ends to tell them apart.
-    this.turnAway(ends);
+    const [oldest] = this.unauthenticated.keys();
+    if (oldest && this.unauthenticated.size >= this.maxUnauthenticated) this.evict(oldest);
+    // Connections that were reset at once have no addresses to tell them apart.
+    this.evict(ends);
     this.sockets.add(socket);
     const limitMs = handshakeLimitMs(this.runtime.identity.cluster);
-    this.strangers.set(ends, { socket, timer: setTimeout(() => this.turnAway(ends), limitMs) });
+    this.unauthenticated.set(ends, { socket, timer: setTimeout(() => this.evict(ends), limitMs) });
     socket.on('error', () => {});
     socket.once('data', (start: Buffer) => this.route(socket, start));
     socket.once('close', () => {
       this.sockets.delete(socket);
       this.plain.delete(socket);
-      if (this.strangers.get(ends)?.socket === socket) this.forgetStranger(ends);
+      if (this.unauthenticated.get(ends)?.socket === socket) this.untrack(ends);
     });
   }
 
@@ -94,16 +94,16 @@ export class TcpServer {
   }
 
   private cannotAccept(error: unknown): void {
-    this.runtime.warnSparingly({ reason: messageOf(error) }, 'cannot accept');
+    this.runtime.warnThrottled({ reason: messageOf(error) }, 'cannot accept');
   }
 
-  private turnAway(ends: string): void {
-    this.strangers.get(ends)?.socket.destroy();
-    this.forgetStranger(ends);
+  private evict(ends: string): void {
+    this.unauthenticated.get(ends)?.socket.destroy();
+    this.untrack(ends);
   }
 
-  private forgetStranger(ends: string): void {
-    clearTimeout(this.strangers.get(ends)?.timer);
-    this.strangers.delete(ends);
+  private untrack(ends: string): void {
+    clearTimeout(this.unauthenticated.get(ends)?.timer);
+    this.unauthenticated.delete(ends);
   }
 }

@@ -23,7 +23,7 @@ export interface Backup {
 export async function openBackup(path: string, revisionBump = 0): Promise<Backup> {
   const snapshot = await readSnapshotFile(path);
   const restoration = new BackupRestorer(snapshot.manifest.founders, revisionBump);
-  for await (const rows of rowsIn(path, snapshot)) restoration.survey(rows);
+  for await (const rows of rowsIn(path, snapshot)) restoration.inspect(rows);
   const head = restoration.oldHead;
   if (head === undefined) throw badSnapshotError(path, 'holds no state');
   return {

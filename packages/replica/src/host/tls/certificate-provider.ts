@@ -43,7 +43,7 @@ export class TlsCertificateProvider {
   private async open(): Promise<Server> {
     const { id, host, files, log } = this.options;
     const server = createServer({ handshakeTimeout: NO_TIMEOUT_MS }, this.onSession);
-    // Strangers cause these at will, and the socket is closed already.
+    // Anyone can cause these, and the socket is closed already.
     server.on('tlsClientError', () => {});
     if (files === undefined) {
       const { selfSigned } = await import('./self-signed.js');

@@ -225,7 +225,7 @@ export function isFull(blocks: readonly EncodedBlock[]): boolean {
   return blocks.length === LIMITS.fetchHeights || bytes >= REPLICA_LIMITS.fetchBytes;
 }
 
-/** The other side: as much of the log from `height` on as we hold and one response takes. */
+/** For a peer that fetches: as much of the log from `height` on as we hold and one response takes. */
 export function readLog(journal: Journal, height: number, prunedHeight: number): FetchResponse {
   if (height <= prunedHeight) return { commits: [], blocks: [], prunedHeight };
   const commits: Commit[] = [];

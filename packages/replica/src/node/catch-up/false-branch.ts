@@ -13,7 +13,7 @@ const SWEEP_STEP = { maxRows: 512, maxBytes: 4 * 1024 * 1024 };
 interface FalseBranch {
   /** The cluster as the replica has followed it. */
   readonly followed: Cluster;
-  /** The file's end of the epoch in which the replica went astray. */
+  /** The file's end of the epoch in which the replica left the true history. */
   readonly transition: Commit;
   /** What that epoch's keys signed against it. Undefined if the replica stopped for a fork further down. */
   readonly rival: Commit | undefined;

@@ -35,9 +35,9 @@ export class PrunedLogDetector {
     nowMs: number,
     deltaMs: number,
   ): boolean {
-    const deniers = linkedPeers.filter((peer) => (this.prunedHeights.get(peer) ?? 0) > completeHeight).length;
+    const prunedPeers = linkedPeers.filter((peer) => (this.prunedHeights.get(peer) ?? 0) > completeHeight).length;
     const gap = committedHeight - completeHeight - chained;
-    if (deniers === 0) {
+    if (prunedPeers === 0) {
       this.reset();
       return false;
     }
@@ -48,6 +48,6 @@ export class PrunedLogDetector {
     const isOver = wait.waitedMs >= WAIT_DELTAS * deltaMs;
     const isGaining = wait.hadFullAnswer && gap <= wait.gap * (1 - LEAST_GAIN);
     this.wait = isOver && isGaining ? undefined : wait;
-    return deniers === linkedPeers.length || (isOver && !isGaining);
+    return prunedPeers === linkedPeers.length || (isOver && !isGaining);
   }
 }

@@ -1,11 +1,11 @@
 // What a replica holds for an open watch, and for the connection that it came on. None of it outlives that.
-import type { Quiet } from '@strongkv/state';
+import type { QuietRange } from '@strongkv/state';
 import { copyBytes, LIMITS, type Poll, toByteString, type Watch } from '@strongkv/wire';
 import type { ClientLink } from '../ports.js';
 
 /** A watch counts once more against the limits for each so many bytes of its bounds. */
 const BOUND_BYTES_PER_WATCH = 256;
-const NO_QUIET: Quiet = { from: 0, through: -1 };
+const NO_QUIET: QuietRange = { from: 0, through: -1 };
 
 export class WatchClient {
   readonly key: string;
@@ -30,7 +30,7 @@ export class OpenWatch {
   /** Undefined between an answer and the next poll. */
   poll: Poll | undefined;
   private quiet = NO_QUIET;
-  /** The quiet has lasted until now, so it grows with every block that does not concern the watch. */
+  /** The quiet range reaches the present, so it grows with every block that does not concern the watch. */
   private isStillQuiet = false;
 
   constructor(
@@ -43,12 +43,12 @@ export class OpenWatch {
     this.weight = 1 + Math.floor((start.length + end.length) / BOUND_BYTES_PER_WATCH);
   }
 
-  quietAt(revision: number): Quiet {
+  quietAt(revision: number): QuietRange {
     const { from, through } = this.quiet;
     return { from, through: this.isStillQuiet ? Math.max(through, revision) : through };
   }
 
-  learn(quiet: Quiet, revision: number): void {
+  learn(quiet: QuietRange, revision: number): void {
     this.quiet = quiet;
     this.isStillQuiet = quiet.through >= revision;
   }

@@ -17,7 +17,7 @@ import {
 } from '@strongkv/wire';
 import type { Identity } from '../../consensus/context.js';
 import { REPLICA_LIMITS } from '../../limits.js';
-import { type Executor, NEEDS_ORDER, type Responded } from '../execution/executor.js';
+import { type AnsweredRequest, type Executor, NEEDS_ORDER } from '../execution/executor.js';
 import type { Mempool } from '../mempool/mempool.js';
 import type { ExecutedRequest } from '../mempool/request-cost.js';
 import type { ClientLink, Ports } from '../ports.js';
@@ -29,7 +29,7 @@ interface ConnectedClient {
 }
 
 /** What the service needs to know of the rest of the replica. */
-export interface Backoffice {
+export interface RequestServiceOwner {
   readonly mempool: Mempool;
   readonly executor: Executor;
   blockTimeMs(): number;
@@ -40,7 +40,7 @@ export interface Backoffice {
 }
 
 const BUSY: Response = { type: 'refusal', reason: 'BUSY' };
-/** Answers wait for company, to share a signature, but not beyond this much. */
+/** Answers are gathered to share a signature, up to this much. */
 const MAX_UNSIGNED = { answers: 1024, bytes: 4 * 1024 * 1024 };
 
 const sessionIdOf = (key: Uint8Array, session: Uint8Array): string => toByteString(key) + toByteString(session);
@@ -53,7 +53,7 @@ export class RequestService {
 
   constructor(
     private readonly identity: Identity,
-    private readonly office: Backoffice,
+    private readonly owner: RequestServiceOwner,
     private readonly ports: Ports,
   ) {
     this.cluster = identity.cluster;
@@ -83,7 +83,7 @@ export class RequestService {
 
   /** Throws ProtocolViolation if the request is malformed, forged or somebody else's. */
   submit(link: ClientLink, submission: Submission): void {
-    const { office } = this;
+    const { owner } = this;
     const { ordered } = submission;
     const request = openRequest(copyRequest(submission.request));
     const isOwn = equalBytes(request.clientKey, link.key) && equalBytes(request.session, link.session);
@@ -91,7 +91,7 @@ export class RequestService {
       throw new ProtocolViolation("a request of another cluster, key or session than the connection's");
     }
     if (ordered && this.clientOf(request)?.answeredEarly.delete(request.id)) return;
-    if (!office.mempool.isAuthentic(request)) throw new ProtocolViolation('a request with a wrong signature');
+    if (!owner.mempool.isAuthentic(request)) throw new ProtocolViolation('a request with a wrong signature');
 
     link.onRequest?.(request.hash);
     // The client may have learnt of a new feature version before this replica.
@@ -104,7 +104,7 @@ export class RequestService {
   onExecuted(responded: readonly ExecutedRequest[]): void {
     // A request that found its block full must go on waiting, or a sender could censor it by filling blocks.
     const served = responded.filter(({ response }) => response.type !== 'refusal' || response.reason !== 'BLOCK_FULL');
-    const unsent = this.office.mempool.onExecuted(served);
+    const unsent = this.owner.mempool.onExecuted(served);
     for (const each of served) {
       const early = unsent.has(each.request) ? this.clientOf(each.request)?.answeredEarly : undefined;
       if (early && each.response.type === 'answer') rememberEarly(early, each.request);
@@ -113,13 +113,13 @@ export class RequestService {
     this.signAndSend();
   }
 
-  respond({ request, response }: Responded, ordered: boolean): void {
+  respond({ request, response }: AnsweredRequest, ordered: boolean): void {
     const link = this.clientOf(request)?.link;
     if (link === undefined) return;
     const requestHash = request.hash;
     if (response.type === 'refusal') {
-      const reason = this.office.executor.isCatchingUp && mayPassLater(response) ? 'BUSY' : response.reason;
-      link.send({ type: 'refusal', requestHash, ordered, reason, timeMs: this.office.blockTimeMs() });
+      const reason = this.owner.executor.isCatchingUp && mayPassLater(response) ? 'BUSY' : response.reason;
+      link.send({ type: 'refusal', requestHash, ordered, reason, timeMs: this.owner.blockTimeMs() });
       return;
     }
     if (!this.isMember) return;
@@ -143,16 +143,16 @@ export class RequestService {
   }
 
   private order(request: OpenedRequest): Response | undefined {
-    const settled = this.office.recall(request);
+    const settled = this.owner.recall(request);
     if (settled) return settled;
-    if (!this.office.mempool.add(request)) return BUSY;
-    this.office.onWork();
+    if (!this.owner.mempool.add(request)) return BUSY;
+    this.owner.onWork();
     return undefined;
   }
 
   private read(request: OpenedRequest): Response | undefined {
-    if (!this.office.mayAnswerUnordered()) return NEEDS_ORDER;
-    return this.office.executor.read(request) ? undefined : BUSY;
+    if (!this.owner.mayAnswerUnordered()) return NEEDS_ORDER;
+    return this.owner.executor.read(request) ? undefined : BUSY;
   }
 
   private signAndSend(): void {

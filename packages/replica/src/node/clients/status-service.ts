@@ -1,36 +1,27 @@
 // Answers questions about the replica itself. They are its own word, and pass through no block.
-import type { Head } from '@strongkv/state';
 import {
   activeReplicaNumbers,
   type ClientMessage,
-  type Cluster,
   FEATURE_VERSION,
-  type Instance,
   type Member,
   type StatusReport,
 } from '@strongkv/wire';
 import type { Journal } from '../journal.js';
+import type { NodeView } from '../node-view.js';
 import type { ClientLink } from '../ports.js';
 import type { SnapshotManager } from '../snapshots/snapshot-manager.js';
 import type { RecentActivity } from './recent-activity.js';
 
-type Inquiry = Extract<ClientMessage, { type: 'status' | 'activity' | 'evidence' }>;
-
-interface Subject {
-  readonly cluster: Cluster;
-  readonly instance: Instance;
-  readonly head: Head;
-  readonly blockTimeMs: number;
-}
+type StatusQuery = Extract<ClientMessage, { type: 'status' | 'activity' | 'evidence' }>;
 
 export class StatusService {
   private readonly endings = { early: 0, full: 0 };
 
   constructor(
-    private readonly node: Subject,
+    private readonly node: NodeView,
     private readonly journal: Journal,
-    private readonly chronicle: RecentActivity,
-    private readonly custodian: SnapshotManager,
+    private readonly activity: RecentActivity,
+    private readonly snapshots: SnapshotManager,
   ) {}
 
   onLocked(early: boolean): void {
@@ -49,14 +40,14 @@ export class StatusService {
       fullEndings: this.endings.full,
       accused: this.activeReplicas().filter((member) => this.journal.evidenceAgainst(member)),
       supportedFeatureVersion: FEATURE_VERSION,
-      ...this.custodian.status,
+      ...this.snapshots.status,
     };
   }
 
-  receive(link: ClientLink, message: Inquiry): void {
+  receive(link: ClientLink, message: StatusQuery): void {
     if (message.type === 'status') return link.send({ type: 'status', id: message.id, ...this.status() });
     if (message.type === 'activity') {
-      return link.send({ type: 'activity', ...this.chronicle.report(message, this.node.head.height) });
+      return link.send({ type: 'activity', ...this.activity.report(message, this.node.head.height) });
     }
     const evidence = this.activeReplicas().flatMap((member) => this.journal.evidenceAgainst(member) ?? []);
     link.send({ type: 'evidence', evidence });

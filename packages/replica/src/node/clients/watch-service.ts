@@ -5,7 +5,6 @@ import { type Store, tryNow, type Writes } from '@strongkv/storage';
 import {
   type Answer,
   type ClientMessage,
-  type Cluster,
   isSignedWatch,
   type Poll,
   PollAnswer,
@@ -19,6 +18,7 @@ import {
 import type { Identity } from '../../consensus/context.js';
 import { REPLICA_LIMITS } from '../../limits.js';
 import { FairQueue } from '../mempool/fair-queue.js';
+import type { NodeView } from '../node-view.js';
 import type { ClientLink, Ports } from '../ports.js';
 import { OpenWatch, WatchClient } from './open-watch.js';
 
@@ -50,14 +50,14 @@ export class WatchService {
   /** The state up to which the watches have been told of every block. */
   private seen: Head;
 
-  /** The store must be at `latest.head` whenever the service is called, or has its turn. */
+  /** The store must be at `node.head` whenever the service is called, or has its turn. */
   constructor(
     private readonly identity: Identity,
-    private readonly latest: { readonly head: Head; readonly cluster: Cluster },
+    private readonly node: NodeView,
     private readonly state: { readonly store: Store; readonly isCatchingUp: boolean },
     private readonly ports: Ports,
   ) {
-    this.seen = latest.head;
+    this.seen = node.head;
   }
 
   /** Throws ProtocolViolation if the link should be closed. */
@@ -84,7 +84,7 @@ export class WatchService {
 
   /** `writes` are those of the block that led to the current head. */
   onExecuted(writes: Writes): void {
-    const { head } = this.latest;
+    const { head } = this.node;
     if (this.weight === 0) this.seen = head;
     else if (head.height === this.seen.height + 1) this.advance(head, this.index.concernedBy(writes), writes);
     else this.noticeJump(head);
@@ -93,7 +93,7 @@ export class WatchService {
   /** What was learnt from the last state may be wrong, if that was damaged. */
   onStateReplaced(): void {
     this.revisions = new RevisionCache();
-    this.seen = this.latest.head;
+    this.seen = this.node.head;
     for (const { watches } of this.clients.values()) {
       for (const openWatch of watches.values()) {
         openWatch.forget();
@@ -185,7 +185,7 @@ export class WatchService {
   }
 
   private takeTurn(): void {
-    const { head } = this.latest;
+    const { head } = this.node;
     this.noticeJump(head);
     let nowMs = this.ports.now().monotonicMs;
     const untilMs = nowMs + REPLICA_LIMITS.sliceMs;
@@ -227,7 +227,7 @@ export class WatchService {
     const outcomes = PollAnswer.encode(finding.answer);
     openWatch.poll = undefined;
     client.unreadWeight += spanWeight({ outcomes });
-    const { epoch } = this.latest.cluster;
+    const { epoch } = this.node.cluster;
     return { requestHash: pollHash(openWatch.hash, poll), ordered: false, epoch, height: 0, outcomes };
   }
 

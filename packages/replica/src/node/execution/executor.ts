@@ -1,4 +1,4 @@
-// The one lane on which the state is used. Blocks and reads take turns, so a read never sees half a block.
+// Runs blocks and reads on the state, one at a time. So a read never sees half a block.
 import {
   answerRead,
   type Execution,
@@ -7,32 +7,25 @@ import {
   HEAD_ROW,
   type Head,
   loadHead,
-  type Reading,
+  type ReadExecution,
   type Response,
   STATE_LIMITS,
 } from '@strongkv/state';
 import { ABSENT_STORE, read, type Store, tryNow, type Writes } from '@strongkv/storage';
-import {
-  type Block,
-  type Cluster,
-  type Commit,
-  clusterInEpoch,
-  equalBytes,
-  type OpenedRequest,
-  requestsOf,
-} from '@strongkv/wire';
+import { type Block, type Commit, clusterInEpoch, equalBytes, type OpenedRequest, requestsOf } from '@strongkv/wire';
 import { REPLICA_LIMITS } from '../../limits.js';
 import type { Journal } from '../journal.js';
 import { BacklogLimiter } from '../mempool/backlog-limiter.js';
 import { FairQueue } from '../mempool/fair-queue.js';
 import { costOf, type ExecutedRequest } from '../mempool/request-cost.js';
+import type { NodeView } from '../node-view.js';
 import type { Ports } from '../ports.js';
 import { runTask } from './run-task.js';
 
 const READS_PER_TURN = 128;
 export const NEEDS_ORDER: Response = { type: 'refusal', reason: 'NEEDS_ORDER' };
 
-export interface Responded {
+export interface AnsweredRequest {
   readonly request: OpenedRequest;
   readonly response: Response;
 }
@@ -41,7 +34,7 @@ export interface ExecutorListener {
   /** Whether the journal's commit of this height is known to be history. */
   isTrusted(height: number): boolean;
   onExecuted(served: readonly ExecutedRequest[], writes: Writes): void;
-  onRead(responded: Responded): void;
+  onRead(responded: AnsweredRequest): void;
   /** A committed block does not follow from the one that we executed. */
   onParentMismatch(commit: Commit): void;
   /** A quorum got another digest from the same blocks. */
@@ -62,7 +55,7 @@ export class Executor {
   /** We may have answered from the state at this height, and have since lost that state. */
   reachedHeight = 0;
   private isBusy = false;
-  /** A locked block that is yet to be rehearsed. */
+  /** A locked block that is yet to be executed speculatively. */
   private lockedBlock: Block | undefined;
   /** Always of a child of `head`. */
   private speculation: Speculation | undefined;
@@ -70,12 +63,12 @@ export class Executor {
   private readonly readLimiter = new BacklogLimiter(REPLICA_LIMITS.waitingReads);
 
   constructor(
-    private readonly latest: { readonly cluster: Cluster },
+    private readonly node: NodeView,
     private readonly journal: Journal,
     private readonly ports: Ports,
     private readonly listener: ExecutorListener,
   ) {
-    this.head = genesisHead(latest.cluster);
+    this.head = genesisHead(node.cluster);
     this.load();
   }
 
@@ -100,7 +93,7 @@ export class Executor {
   /** Lets go of the state, which is about to be stopped, and of whatever is running on it. */
   unload(): void {
     this.reachedHeight = Math.max(this.reachedHeight, this.head.height);
-    this.head = genesisHead(this.latest.cluster);
+    this.head = genesisHead(this.node.cluster);
     this.store = ABSENT_STORE;
     this.isBusy = false;
     this.speculation = undefined;
@@ -114,7 +107,7 @@ export class Executor {
     this.wake();
   }
 
-  /** A locked block nearly always commits, so it is rehearsed while its lock is synced and the votes travel. */
+  /** A locked block nearly always commits, so it runs speculatively while its lock is synced and the votes travel. */
   onLocked(block: Block): void {
     this.lockedBlock = block;
     this.wake();
@@ -158,7 +151,7 @@ export class Executor {
     const { ports, head, speculation } = this;
     if (speculation && equalBytes(speculation.head.blockHash, block.hash)) return then(speculation);
     const startMs = ports.now().monotonicMs;
-    const task = executeBlock(clusterInEpoch(this.latest.cluster, head.epoch), head, block);
+    const task = executeBlock(clusterInEpoch(this.node.cluster, head.epoch), head, block);
     runTask(task, this.store, ports, ({ head, writes, responses, work }) => {
       this.speculation = { head, writes, responses, work, tookMs: ports.now().monotonicMs - startMs };
       then(this.speculation);
@@ -194,17 +187,17 @@ export class Executor {
       if (request || this.hasBlockWaiting()) this.wake();
       return;
     }
-    const onDone = ({ response, work }: Reading): void => {
+    const onDone = ({ response, work }: ReadExecution): void => {
       this.reads.charge(request.keyId, costOf({ request, response, work }));
       // The answer will be signed in the latest epoch, which may have begun while the read was scanning.
-      this.finishRead(request, this.head.epoch < this.latest.cluster.epoch ? NEEDS_ORDER : response);
+      this.finishRead(request, this.head.epoch < this.node.cluster.epoch ? NEEDS_ORDER : response);
       this.answerReads(untilMs, left - 1);
     };
-    const yieldToBlock = (): Reading | undefined => {
+    const yieldToBlock = (): ReadExecution | undefined => {
       const isLong = this.ports.now().monotonicMs - startMs >= REPLICA_LIMITS.longReadMs;
       return isLong && this.hasBlockWaiting() ? { response: NEEDS_ORDER, work: STATE_LIMITS.blockWork } : undefined;
     };
-    runTask(answerRead(this.latest.cluster, this.head, request), this.store, this.ports, onDone, yieldToBlock);
+    runTask(answerRead(this.node.cluster, this.head, request), this.store, this.ports, onDone, yieldToBlock);
   }
 
   private finishRead(request: OpenedRequest, response: Response): void {

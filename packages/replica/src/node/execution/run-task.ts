@@ -5,7 +5,7 @@ import type { Ports } from '../ports.js';
 const READS_BETWEEN_CLOCK_CHECKS = 32;
 
 /**
- * Brings a task its reads, in slices, so that a long one never makes the protocol's timers late. If the store is
+ * Runs a task and answers its reads, in slices, so that a long one never makes the protocol's timers late. If the store is
  * found damaged, or is stopped meanwhile, the task never ends. Between slices, `interrupt` may end it with a result.
  */
 export function runTask<Result>(

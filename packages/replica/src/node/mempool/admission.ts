@@ -3,11 +3,9 @@ import { attestedBy, mayPassLater, type Response, recall } from '@strongkv/state
 import { tryNow } from '@strongkv/storage';
 import {
   type Body,
-  type Cluster,
   copyRequest,
   equalBytes,
   featureVersionFor,
-  type Instance,
   type OpenedRequest,
   openRequests,
   ProtocolViolation,
@@ -15,6 +13,7 @@ import {
 } from '@strongkv/wire';
 import { timingOf } from '../../consensus/timing.js';
 import type { Executor } from '../execution/executor.js';
+import type { NodeView } from '../node-view.js';
 import { Mempool } from './mempool.js';
 
 const EXPIRY_SWEEP_MS = 1000;
@@ -25,37 +24,37 @@ export class MempoolAdmission {
 
   constructor(
     verify: Verify,
-    private readonly latest: { readonly cluster: Cluster; readonly blockTimeMs: number; readonly instance: Instance },
+    private readonly node: NodeView,
     private readonly executor: Executor,
   ) {
     this.mempool = new Mempool(verify, (request, isHandedOver) => {
       // What we hand over must still be good when it arrives. From then on, only the sender can settle it.
-      return this.mayBeProposed(request, isHandedOver ? Infinity : timingOf(latest.cluster).overdueMs / 2);
+      return this.mayBeProposed(request, isHandedOver ? Infinity : timingOf(node.cluster).overdueMs / 2);
     });
   }
 
   /** The response, if the request has run or never can. Without a state, every request may still run. */
   recall(request: OpenedRequest): Response | undefined {
-    const { latest, executor } = this;
-    return tryNow(recall(latest.cluster, executor.head, request, latest.blockTimeMs), executor.store);
+    const { node, executor } = this;
+    return tryNow(recall(node.cluster, executor.head, request, node.blockTimeMs), executor.store);
   }
 
   /** Throws ProtocolViolation if a request is forged. */
   onHandover(from: number, { requests }: Body): void {
     const opened = openRequests({ requests: requests.map(copyRequest) });
-    if (!opened.every((each) => equalBytes(each.clusterId, this.latest.cluster.id) && this.mempool.isAuthentic(each))) {
+    if (!opened.every((each) => equalBytes(each.clusterId, this.node.cluster.id) && this.mempool.isAuthentic(each))) {
       throw new ProtocolViolation('a handed-over request that its client did not sign for this cluster');
     }
     const wanted = opened.filter((request) => {
       // An honest attestation follows its height's commit (rule 10). One from the future would never be settled.
-      const isFromFuture = (attestedBy(request)?.height ?? 0) >= this.latest.instance.height;
-      const isTooNew = featureVersionFor(request) > this.latest.cluster.featureVersion;
+      const isFromFuture = (attestedBy(request)?.height ?? 0) >= this.node.instance.height;
+      const isTooNew = featureVersionFor(request) > this.node.cluster.featureVersion;
       // An ambiguous one is not held against the peer, which may be of a release that took such requests.
       return (
         !isFromFuture &&
         !isTooNew &&
         !request.isAmbiguous &&
-        this.mayBeProposed(request, timingOf(this.latest.cluster).overdueMs)
+        this.mayBeProposed(request, timingOf(this.node.cluster).overdueMs)
       );
     });
     this.mempool.addHandedOver(wanted, from);
@@ -73,6 +72,6 @@ export class MempoolAdmission {
     const settled = this.recall(request);
     if (settled && mayPassLater(settled)) return this.executor.isCatchingUp;
     if (settled?.type !== 'refusal' || settled.reason !== 'EXPIRED') return settled === undefined;
-    return this.latest.blockTimeMs - request.expiresAtMs <= overdueMs;
+    return this.node.blockTimeMs - request.expiresAtMs <= overdueMs;
   }
 }

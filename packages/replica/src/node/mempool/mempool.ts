@@ -16,7 +16,7 @@ const OWN = -1;
 interface MempoolEntry {
   readonly request: OpenedRequest;
   readonly flow: string;
-  /** Whether it counts against its client's allowance. If not, it stays only while a inclusion list holds it. */
+  /** Whether it counts against its client's allowance. If not, it stays only while an inclusion list holds it. */
   isFromClient: boolean;
 }
 
@@ -33,7 +33,7 @@ export class Mempool implements ConsensusMempool {
   private priorityPeer: number | undefined;
   /** The flows that took much of the last block's work. */
   private heavyFlows = new Set<string>();
-  /** The priorityPeer peer has let one block go first already. */
+  /** The priority peer has let one block go first already. */
   private isTurnPutOff = false;
   /** Ids with their signatures. A proposal often outruns the client's own copy of a request. */
   private readonly checkedSignatures = new Set<string>();
@@ -99,7 +99,7 @@ export class Mempool implements ConsensusMempool {
     return unsent;
   }
 
-  /** Spares those for which some replica's timeout runs. */
+  /** Keeps those that are on some replica's inclusion list. */
   dropExpired(timeMs: number): void {
     for (const entry of this.entries.values()) {
       if (entry.request.expiresAtMs < timeMs && !this.isOwed(entry)) this.remove(entry);
@@ -136,7 +136,7 @@ export class Mempool implements ConsensusMempool {
         if (!sources.get(source)?.push(entry.request)) sources.set(source, [entry.request]);
       }
     }
-    // A flow's first is owed whatever the rest cost, and that must not be a replay.
+    // A flow's first request must be served whatever the rest cost, so it must not be a replay.
     const rankOf = ({ id }: OpenedRequest): number => (this.entries.get(id)?.isFromClient ? 0 : 1);
     this.inclusionList = new InclusionList(
       new BlockBuilder().fillFrom(sources).requests.sort((a, b) => rankOf(a) - rankOf(b)),
@@ -144,7 +144,7 @@ export class Mempool implements ConsensusMempool {
   }
 
   handOverInclusionList(): void {
-    // The sender's account starts now, so ours must too.
+    // The sender starts to count each flow's work now, so we must too.
     this.inclusionList = new InclusionList(this.inclusionList.requests);
     if (!this.inclusionList.isEmpty) this.handovers.set(OWN, [this.inclusionList]);
   }

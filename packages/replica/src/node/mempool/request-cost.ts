@@ -1,4 +1,4 @@
-// What a request costs, and to whose account. Costs are in blocks: 1 is all that a block has of some resource.
+// What a request costs, and which flow pays. Costs are in blocks: 1 is all that a block has of some resource.
 import { type Response, STATE_LIMITS } from '@strongkv/state';
 import { isUrgent, type OpenedRequest, REQUEST_ENVELOPE_BYTES } from '@strongkv/wire';
 import { BLOCK_CAPACITY } from '../../limits.js';

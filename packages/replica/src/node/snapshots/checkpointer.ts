@@ -20,7 +20,7 @@ function isCurrent(height: number, { checkpointHeight, certified, announced }: H
   return height === checkpointHeight || height === certified?.height || height === announced?.height;
 }
 
-export interface KeeperOwner {
+export interface CheckpointerOwner {
   readonly cluster: Cluster;
   readonly head: Head;
   attest(checkpoint: Checkpoint): void;
@@ -44,7 +44,7 @@ export class Checkpointer {
   private missedHeight = 0;
 
   constructor(
-    private readonly owner: KeeperOwner,
+    private readonly owner: CheckpointerOwner,
     private readonly ports: Ports,
   ) {
     this.pruner = new LogPruner(ports.disk.journal);

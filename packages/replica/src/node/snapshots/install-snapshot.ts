@@ -6,7 +6,7 @@ import { invariant, type Snapshot } from '@strongkv/wire';
 const ROWS_PER_WRITE = 2000;
 
 /**
- * Fills the empty state from a snapshot on the snapshot store. The head's row goes last, so a state that a crash leaves
+ * Fills the empty state from a snapshot in the snapshot store. The head's row goes last, so a state that a crash leaves
  * without it is known to be unfinished. `onEnd` is not called if the state is reset meanwhile.
  */
 export function installSnapshot(disk: Disk, snapshot: Snapshot, onEnd: (isInstalled: boolean) => void): void {

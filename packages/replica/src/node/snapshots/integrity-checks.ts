@@ -6,7 +6,7 @@ import type { Ports } from '../ports.js';
 
 const HEIGHTS_PER_TURN = 32;
 
-/** A snapshot that turns out damaged is no longer on the snapshot store. */
+/** A snapshot that turns out damaged is no longer in the snapshot store. */
 export function checkSnapshot(
   snapshotStore: SnapshotStore,
   snapshot: Snapshot,

@@ -1,4 +1,4 @@
-// Fetches one certified snapshot onto the snapshot store.
+// Fetches one certified snapshot into the snapshot store.
 import type { SnapshotDraft, SnapshotStore } from '@strongkv/storage';
 import {
   type Checkpoint,
@@ -22,7 +22,7 @@ interface DownloadPlan {
 
 /**
  * Part 0 is the manifest, and the chunks follow. Each is checked alone, so a lie costs one round trip. Each source
- * lends us the snapshot and the log after it.
+ * pins the snapshot and the log after it for us.
  */
 export class SnapshotDownload {
   private plan: DownloadPlan | undefined;

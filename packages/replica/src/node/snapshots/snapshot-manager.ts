@@ -1,4 +1,4 @@
-// Looks after the state's life: its snapshots, its repair and its replacement. This is all that the node sees of them.
+// The node's one entry to this folder: taking and serving snapshots, and repairing or replacing the state.
 import { attestedBy, type Head, isFullAdmin, signAttestation } from '@strongkv/state';
 import { tryNow } from '@strongkv/storage';
 import {
@@ -18,19 +18,20 @@ import { BackupService } from '../clients/backup-service.js';
 import type { Executor } from '../execution/executor.js';
 import type { Journal } from '../journal.js';
 import type { Mempool } from '../mempool/mempool.js';
+import type { NodeView } from '../node-view.js';
 import type { Ports } from '../ports.js';
-import { Checkpointer, type KeeperOwner } from './checkpointer.js';
+import { Checkpointer, type CheckpointerOwner } from './checkpointer.js';
 import { findLogGap } from './integrity-checks.js';
 import { type RecoveryOwner, StateRecovery } from './state-recovery.js';
 
-/** What the custodian needs of the rest of the replica. */
-export interface Household {
-  readonly latest: { readonly cluster: Cluster; readonly linkedPeers: readonly number[] };
+/** What it needs of the rest of the replica. */
+export interface SnapshotManagerOwner {
+  readonly node: NodeView;
   readonly journal: Journal;
   readonly executor: Executor;
   readonly mempool: Mempool;
   readonly fetches: PendingFetches;
-  /** Puts a request of our own before all replicas, unless it is settled. */
+  /** Hands a request of our own to all replicas, unless it is settled. */
   publish(request: OpenedRequest): void;
   /** The executor has let go of its state, or has taken up a new one. */
   onStateReplaced(): void;
@@ -38,34 +39,34 @@ export interface Household {
   halt(cause: StrongKvError): void;
 }
 
-export class SnapshotManager implements KeeperOwner, RecoveryOwner {
+export class SnapshotManager implements CheckpointerOwner, RecoveryOwner {
   readonly recovery: StateRecovery;
   readonly backups: BackupService;
   private readonly checkpointer: Checkpointer;
 
   constructor(
     private readonly identity: Identity,
-    private readonly house: Household,
+    private readonly owner: SnapshotManagerOwner,
     private readonly ports: Ports,
   ) {
     this.checkpointer = new Checkpointer(this, ports);
-    this.recovery = new StateRecovery(this, this.checkpointer, house.fetches, ports);
+    this.recovery = new StateRecovery(this, this.checkpointer, owner.fetches, ports);
     this.backups = new BackupService(this.checkpointer, (key, height) => {
       // A state from before the snapshot may not know of a revocation.
-      return height <= this.head.height && tryNow(isFullAdmin(key), house.executor.store) === true;
+      return height <= this.head.height && tryNow(isFullAdmin(key), owner.executor.store) === true;
     });
   }
 
   get cluster(): Cluster {
-    return this.house.latest.cluster;
+    return this.owner.node.cluster;
   }
 
   get linkedPeers(): readonly number[] {
-    return this.house.latest.linkedPeers;
+    return this.owner.node.linkedPeers;
   }
 
   get head(): Head {
-    return this.house.executor.head;
+    return this.owner.executor.head;
   }
 
   get isAlone(): boolean {
@@ -75,13 +76,13 @@ export class SnapshotManager implements KeeperOwner, RecoveryOwner {
   /** All that we hold came from the members before us, who are to stay until we have caught up. */
   get hasOnlyInherited(): boolean {
     const { origin, memberNumbers } = this.cluster;
-    if (origin === undefined || this.house.executor.committedHeight >= origin.firstHeight) return false;
+    if (origin === undefined || this.owner.executor.committedHeight >= origin.firstHeight) return false;
     return origin.previous.memberNumbers.some((replicaNumber) => !memberNumbers.includes(replicaNumber));
   }
 
   /** The log is needed from the height after this. */
   get resumesFromHeight(): number {
-    return this.house.executor.hasState ? this.head.height : (this.checkpointer.pruner.kept?.height ?? 0);
+    return this.owner.executor.hasState ? this.head.height : (this.checkpointer.pruner.kept?.height ?? 0);
   }
 
   get status(): Pick<StatusReport, 'checkpointHeight' | 'prunedHeight' | 'repairs' | 'transfers'> {
@@ -97,7 +98,7 @@ export class SnapshotManager implements KeeperOwner, RecoveryOwner {
     disk.snapshotStore.watch(() => this.onSnapshotsChanged());
     disk.watchState((problem) => recovery.repair(problem));
     if (disk.state.isStopped) return;
-    if (!this.house.executor.hasState) recovery.rebuild();
+    if (!this.owner.executor.hasState) recovery.rebuild();
     else if (this.head.height < checkpointer.pruner.prunedHeight) recovery.replace();
     else checkpointer.resume();
   }
@@ -106,12 +107,12 @@ export class SnapshotManager implements KeeperOwner, RecoveryOwner {
     const { certified, announced } = this.head;
     // The attestations that came too late would each cost a block.
     if (certified?.height !== announced?.height)
-      this.house.mempool.recheckWhere((each) => attestedBy(each) !== undefined);
+      this.owner.mempool.recheckWhere((each) => attestedBy(each) !== undefined);
     this.checkpointer.onExecuted();
   }
 
   serveLog(peer: number, height: number): FetchResponse {
-    const response = readLog(this.house.journal, height, this.checkpointer.pruner.prunedHeight);
+    const response = readLog(this.owner.journal, height, this.checkpointer.pruner.prunedHeight);
     if (isFull(response.blocks)) this.checkpointer.pins.renew(peer, this.ports.now().monotonicMs);
     return response;
   }
@@ -123,25 +124,25 @@ export class SnapshotManager implements KeeperOwner, RecoveryOwner {
   }
 
   certified(): Checkpoint | undefined {
-    return this.house.journal.checkpointAt(this.house.executor.committedHeight);
+    return this.owner.journal.checkpointAt(this.owner.executor.committedHeight);
   }
 
   attest(checkpoint: Checkpoint): void {
-    this.house.publish(signAttestation(this.cluster, this.identity.signer, checkpoint));
+    this.owner.publish(signAttestation(this.cluster, this.identity.signer, checkpoint));
   }
 
   onMissing(checkpoint: Checkpoint): void {
-    this.house.publish(signAttestation(this.cluster, this.identity.signer, checkpoint, 'lost'));
+    this.owner.publish(signAttestation(this.cluster, this.identity.signer, checkpoint, 'lost'));
   }
 
   onSnapshotsChanged(): void {
     this.checkpointer.onSnapshotsChanged();
-    if (this.house.executor.hasState) this.checkpointer.reconcile();
+    if (this.owner.executor.hasState) this.checkpointer.reconcile();
     this.onWork();
   }
 
   findGap(from: number, onEnd: (gap: number | undefined) => void): void {
-    findLogGap(this.house.journal, this.ports, { from, through: this.house.executor.committedHeight }, onEnd);
+    findLogGap(this.owner.journal, this.ports, { from, through: this.owner.executor.committedHeight }, onEnd);
   }
 
   onDamage(problem: string): void {
@@ -160,27 +161,27 @@ export class SnapshotManager implements KeeperOwner, RecoveryOwner {
   }
 
   suspend(): void {
-    this.house.executor.unload();
-    this.house.onStateReplaced();
+    this.owner.executor.unload();
+    this.owner.onStateReplaced();
   }
 
   onRebuilt(): void {
-    const { executor, mempool } = this.house;
+    const { executor, mempool } = this.owner;
     executor.load();
     if (!executor.hasState) return;
     // The blocks that the snapshot spared us may have run some of these.
     mempool.recheckWhere(() => true);
-    this.house.onStateReplaced();
+    this.owner.onStateReplaced();
     this.ports.report({ type: 'rebuilt', height: this.head.height });
     executor.wake();
     this.checkpointer.resume();
   }
 
   onWork(): void {
-    this.house.onWork();
+    this.owner.onWork();
   }
 
   halt(cause: StrongKvError): void {
-    this.house.halt(cause);
+    this.owner.halt(cause);
   }
 }

@@ -17,7 +17,7 @@ import { checkSnapshot } from './integrity-checks.js';
 import { SnapshotFetcher, type SnapshotSources } from './snapshot-fetcher.js';
 
 /** Damage that comes back so often, with no new block in between, is not mended by another repair. */
-const MAX_FRUITLESS_REPAIRS = 3;
+const MAX_REPEATED_REPAIRS = 3;
 const BOTH_DAMAGED = 'state and its snapshot are both damaged';
 
 export interface RecoveryOwner {
@@ -88,7 +88,7 @@ export class StateRecovery {
     const { height } = this.owner.head;
     this.damage =
       height > this.damage.height ? { height, repairs: 1 } : { ...this.damage, repairs: this.damage.repairs + 1 };
-    if (this.damage.repairs > MAX_FRUITLESS_REPAIRS) return this.owner.halt(fruitlessError(problem));
+    if (this.damage.repairs > MAX_REPEATED_REPAIRS) return this.owner.halt(repeatedDamageError(problem));
     this.counts.repairs++;
     this.replace();
     this.ports.report({ type: 'damaged', problem });
@@ -192,8 +192,8 @@ export class StateRecovery {
   }
 }
 
-function fruitlessError(problem: string): StrongKvError {
-  const cause = `this replica's state is damaged again after ${MAX_FRUITLESS_REPAIRS} repairs (${problem})`;
+function repeatedDamageError(problem: string): StrongKvError {
+  const cause = `this replica's state is damaged again after ${MAX_REPEATED_REPAIRS} repairs (${problem})`;
   const remedy = 'check its disk and memory, and that it runs the same release as the others';
   return new StrongKvError('UNAVAILABLE', `${cause}: ${remedy}`, { reason: 'damaged' });
 }

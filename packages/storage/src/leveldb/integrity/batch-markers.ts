@@ -45,9 +45,9 @@ export class BatchMarkers {
     const batch = Number(Buffer.from(marker.key, 'latin1').readBigUInt64BE(MARKER_PREFIX.length));
     if (batch < counted) throw damaged(`it was rolled back from write ${counted} to write ${batch}`);
     const votingRows = await rowsUnder(level, TABLES.votingRecord);
-    const ledger = new BatchMarkers(batch, new Map(votingRows.map(({ key, value }) => [key, value])));
-    if (!equalBytes(ledger.votingHash(), marker.value)) throw damaged('its voting record is not the last one written');
-    return ledger;
+    const markers = new BatchMarkers(batch, new Map(votingRows.map(({ key, value }) => [key, value])));
+    if (!equalBytes(markers.votingHash(), marker.value)) throw damaged('its voting record is not the last one written');
+    return markers;
   }
 
   get batch(): number {

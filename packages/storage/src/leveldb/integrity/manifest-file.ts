@@ -7,7 +7,7 @@ const HEADER_BYTES = 7;
 const FRAGMENT = { whole: 1, last: 4 } as const;
 const FIELD = { comparator: 1, compactionPoint: 5, deletedTable: 6, newTable: 7 } as const;
 
-/** Stops at the first bad fragment. Whether that is a torn end or damage is for LevelDB and the ledger to say. */
+/** Stops at the first bad fragment. Whether that is a torn end or damage is for LevelDB and the batch markers to say. */
 function* recordsOf(log: Buffer): Generator<Buffer> {
   const fragments: Buffer[] = [];
   for (let start = 0; start + HEADER_BYTES <= log.length; ) {

@@ -1,15 +1,15 @@
 // The operations of unknown outcome, sorted by what they could explain. Reads explain nothing. Nor do renewals, since
 // the model never forces a lease to expire.
 import { Command, EMPTY, type Operation as KeyCommand, type Put, toByteString } from '@strongkv/wire';
-import type { Answers } from './answers.js';
+import type { AnsweredOperations } from './answered-operations.js';
 import type { Operation } from './history.js';
 import { type AccessChange, type ClientKey, isAccessChange } from './model-access.js';
 import { addTo, leasesNamedBy, partsOf, putsOf } from './parts.js';
-import { Sightings } from './sightings.js';
+import { SeenEntries } from './seen-entries.js';
 import type { WatchEvidence } from './watches.js';
 
 /** Calls that no client could tell apart. None has a deadline, so it is always best to spend the oldest first. */
-export interface Stock {
+export interface CallGroup {
   readonly key: ClientKey;
   readonly command: Command;
   /** In rising order. */
@@ -18,11 +18,11 @@ export interface Stock {
   spent: number;
 }
 
-export interface AccessStock extends Stock {
+export interface AccessCallGroups extends CallGroup {
   readonly command: AccessChange;
 }
 
-const stockOf = ({ key, command, invokedAt }: Operation): Stock => ({
+const groupOf = ({ key, command, invokedAt }: Operation): CallGroup => ({
   key,
   command,
   invocations: [invokedAt],
@@ -33,83 +33,83 @@ const nameOf = (key: ClientKey, command: Command): string =>
 const pairOf = ({ key, value }: Pick<Put, 'key' | 'value'>): string =>
   `${key.length}:${toByteString(key)}${toByteString(value)}`;
 
-export class Unknowns {
+export class UnknownOutcomes {
   /** Writes whose value was seen, by the revision that each must have made. */
-  readonly pinned = new Map<number, Stock>();
+  readonly pinned = new Map<number, CallGroup>();
   /** The other writes, in order of invocation. */
-  readonly writes: { readonly invokedAt: number; readonly stock: Stock }[] = [];
-  readonly compactions: Stock[] = [];
-  readonly revocations = new Map<bigint, Stock[]>();
+  readonly writes: { readonly invokedAt: number; readonly group: CallGroup }[] = [];
+  readonly compactions: CallGroup[] = [];
+  readonly revocations = new Map<bigint, CallGroup[]>();
   /** Leases that an unknown write needs and only an unknown grant may provide. */
   readonly doubtfulLeases: readonly bigint[];
-  private readonly grants = new Map<bigint, Stock[]>();
+  private readonly grants = new Map<bigint, CallGroup[]>();
   private readonly grantedIds = new Set<bigint>();
   /** By the key whose grants they change. */
-  private readonly accessChanges = new Map<string, AccessStock[]>();
-  private readonly stepsBySigner = new Map<string, (Stock | bigint)[]>();
-  private lazySightings: Sightings | undefined;
+  private readonly accessChanges = new Map<string, AccessCallGroups[]>();
+  private readonly stepsBySigner = new Map<string, (CallGroup | bigint)[]>();
+  private lazySeenEntries: SeenEntries | undefined;
 
   constructor(
     operations: readonly Operation[],
-    private readonly answers: Answers,
+    private readonly answers: AnsweredOperations,
     private readonly watches: WatchEvidence,
   ) {
     const writes: Operation[] = [];
     const unknown = operations.filter(({ outcome }) => !outcome).sort((a, b) => a.invokedAt - b.invokedAt);
     for (const operation of unknown) {
       const { command } = operation;
-      if (command.type === 'compact') this.compactions.push(stockOf(operation));
-      else if (command.type === 'grantLease') addTo(this.grants, command.id, stockOf(operation));
-      else if (command.type === 'revokeLease') addTo(this.revocations, command.id, stockOf(operation));
+      if (command.type === 'compact') this.compactions.push(groupOf(operation));
+      else if (command.type === 'grantLease') addTo(this.grants, command.id, groupOf(operation));
+      else if (command.type === 'revokeLease') addTo(this.revocations, command.id, groupOf(operation));
       else if (partsOf(command).some(({ type }) => type === 'put' || type === 'delete')) writes.push(operation);
     }
     for (const { outcome, command } of answers.inOrder) {
       if (command.type === 'grantLease' && outcome.result.type === 'lease') this.grantedIds.add(outcome.result.id);
     }
-    this.stockAccessChanges(unknown);
+    this.groupAccessChanges(unknown);
     if (unknown.some(({ key }) => key)) this.indexBySigner(operations);
-    if (writes.length > 0) this.stockUp(this.pin(writes), operations);
+    if (writes.length > 0) this.groupWrites(this.pin(writes), operations);
     const named = new Set(writes.flatMap(({ command }) => leasesNamedBy(command)));
     this.doubtfulLeases = [...named].filter((id) => this.grantsOf(id).length > 0);
   }
 
-  get sightings(): Sightings {
-    this.lazySightings ??= new Sightings(this.answers.inOrder, this.watches.entries);
-    return this.lazySightings;
+  get seenEntries(): SeenEntries {
+    this.lazySeenEntries ??= new SeenEntries(this.answers.inOrder, this.watches.entries);
+    return this.lazySeenEntries;
   }
 
   /** An id that nobody asked for or was given can only be the store's choice for a grant that went unanswered. */
-  grantsOf(id: bigint): readonly Stock[] {
+  grantsOf(id: bigint): readonly CallGroup[] {
     return this.grants.get(id) ?? (this.grantedIds.has(id) ? undefined : this.grants.get(0n)) ?? [];
   }
 
-  changesOf(publicKey: Uint8Array): readonly AccessStock[] {
+  changesOf(publicKey: Uint8Array): readonly AccessCallGroups[] {
     return this.accessChanges.get(toByteString(publicKey)) ?? [];
   }
 
   /** A key's compactions and changes of access, and the ids of the leases that it may have granted or revoked. */
-  stepsBy(signer: Uint8Array): readonly (Stock | bigint)[] {
+  stepsBy(signer: Uint8Array): readonly (CallGroup | bigint)[] {
     return this.stepsBySigner.get(toByteString(signer)) ?? [];
   }
 
-  private stockAccessChanges(unknown: readonly Operation[]): void {
-    const stocks = new Map<string, AccessStock>();
+  private groupAccessChanges(unknown: readonly Operation[]): void {
+    const groups = new Map<string, AccessCallGroups>();
     for (const { key, command, invokedAt } of unknown) {
       if (!isAccessChange(command)) continue;
       const name = nameOf(key, command);
-      const stock = stocks.get(name) ?? { key, command, invocations: [], spent: 0 };
-      stocks.set(name, stock);
-      stock.invocations.push(invokedAt);
+      const group = groups.get(name) ?? { key, command, invocations: [], spent: 0 };
+      groups.set(name, group);
+      group.invocations.push(invokedAt);
     }
-    for (const stock of stocks.values()) addTo(this.accessChanges, toByteString(stock.command.publicKey), stock);
+    for (const group of groups.values()) addTo(this.accessChanges, toByteString(group.command.publicKey), group);
   }
 
   private indexBySigner(operations: readonly Operation[]): void {
-    const add = ({ key }: Stock, step: Stock | bigint): void =>
+    const add = ({ key }: CallGroup, step: CallGroup | bigint): void =>
       key && addTo(this.stepsBySigner, toByteString(key), step);
-    for (const stock of [...this.compactions, ...[...this.accessChanges.values()].flat()]) add(stock, stock);
+    for (const group of [...this.compactions, ...[...this.accessChanges.values()].flat()]) add(group, group);
     for (const id of leasesThatMatter(operations)) {
-      for (const stock of [...this.grantsOf(id), ...(this.revocations.get(id) ?? [])]) add(stock, id);
+      for (const group of [...this.grantsOf(id), ...(this.revocations.get(id) ?? [])]) add(group, id);
     }
   }
 
@@ -124,43 +124,44 @@ export class Unknowns {
       }
     }
     const loose = new Set(writes);
-    for (const { entry, hasValue } of this.sightings.all()) {
+    for (const { entry, hasValue } of this.seenEntries.all()) {
       if (!hasValue || this.answers.writers.has(entry.modRevision) || keptKeys.has(toByteString(entry.key))) continue;
       const [author, rival] = authors.get(pairOf(entry)) ?? [];
-      if (author && !rival && loose.delete(author)) this.pinned.set(entry.modRevision, stockOf(author));
+      if (author && !rival && loose.delete(author)) this.pinned.set(entry.modRevision, groupOf(author));
     }
     return [...loose];
   }
 
-  private stockUp(writes: readonly Operation[], operations: readonly Operation[]): void {
-    const blur = this.valueBlurrer(operations);
-    const stocks = new Map<string, Stock>();
+  private groupWrites(writes: readonly Operation[], operations: readonly Operation[]): void {
+    const normalize = this.valueNormalizer(operations);
+    const groups = new Map<string, CallGroup>();
     for (const { key, command: exact, invokedAt } of writes) {
-      const command = exact.type === 'put' || exact.type === 'delete' || exact.type === 'txn' ? blur(exact) : exact;
+      const command =
+        exact.type === 'put' || exact.type === 'delete' || exact.type === 'txn' ? normalize(exact) : exact;
       const name = nameOf(key, command);
-      const stock = stocks.get(name) ?? { key, command, invocations: [], spent: 0 };
-      stocks.set(name, stock);
-      stock.invocations.push(invokedAt);
-      this.writes.push({ invokedAt, stock });
+      const group = groups.get(name) ?? { key, command, invocations: [], spent: 0 };
+      groups.set(name, group);
+      group.invocations.push(invokedAt);
+      this.writes.push({ invokedAt, group });
     }
   }
 
   /** Values that nobody saw or compared with are all alike, so one of them stands for the rest. */
-  private valueBlurrer(operations: readonly Operation[]): (command: KeyCommand) => KeyCommand {
+  private valueNormalizer(operations: readonly Operation[]): (command: KeyCommand) => KeyCommand {
     const parts = operations.flatMap(({ command }) => partsOf(command));
     const compares = parts.flatMap((part) => (part.type === 'txn' ? part.compare : []));
     const ofValues = compares.filter(({ field }) => field === 'VALUE');
     const orderMatters =
       ofValues.some(({ relation }) => relation === 'LESS' || relation === 'GREATER') ||
       parts.some((part) => part.type === 'range' && part.sortBy === 'BY_VALUE');
-    const seen = this.sightings.all().map(({ entry }) => entry);
+    const seen = this.seenEntries.all().map(({ entry }) => entry);
     const telling = new Set([...seen, ...ofValues].map(({ value }) => toByteString(value)));
     let standIn: Uint8Array | undefined;
 
-    return function blur(command: KeyCommand): KeyCommand {
+    return function normalize(command: KeyCommand): KeyCommand {
       if (command.type === 'range') return command;
       if (command.type === 'txn') {
-        return { ...command, success: command.success.map(blur), failure: command.failure.map(blur) };
+        return { ...command, success: command.success.map(normalize), failure: command.failure.map(normalize) };
       }
       if (command.type === 'delete' || orderMatters || telling.has(toByteString(command.value))) {
         return { ...command, wantPrevious: false };

@@ -1,20 +1,20 @@
-// The entries that clients saw. Each tells of its key's past, so a wrong guess at an unknown outcome ends early.
+// The entries that clients saw. Each shows something of its key's history, so a wrong guess at an unknown outcome ends early.
 import { type Command, type Entry, type Result, toByteString } from '@strongkv/wire';
 import type { Answered } from './history.js';
 import type { State } from './model.js';
 import { find, order } from './model-keys.js';
 import { addTo, countLeading, visitResults } from './parts.js';
 
-export interface Sighting {
+export interface SeenEntry {
   readonly entry: Entry;
   readonly hasValue: boolean;
   /** The key held the entry from its mod revision at least until this one. */
   readonly until: number;
 }
 
-export class Sightings {
+export class SeenEntries {
   /** Each key's, in order of `until`. */
-  private readonly byKey = new Map<string, Sighting[]>();
+  private readonly byKey = new Map<string, SeenEntry[]>();
 
   constructor(answered: readonly Answered[], watched: readonly Entry[]) {
     for (const entry of watched) {
@@ -27,7 +27,7 @@ export class Sightings {
         this.add(part, result, latest);
       });
     }
-    for (const sightings of this.byKey.values()) sightings.sort((a, b) => a.until - b.until);
+    for (const seenEntries of this.byKey.values()) seenEntries.sort((a, b) => a.until - b.until);
   }
 
   private add(part: Command, result: Result, latest: number): void {
@@ -38,14 +38,14 @@ export class Sightings {
     }
   }
 
-  all(): Sighting[] {
+  all(): SeenEntry[] {
     return [...this.byKey.values()].flat();
   }
 
   /** False if some key cannot get from this state to the way in which it is next seen. */
   allow(state: State): boolean {
-    for (const sightings of this.byKey.values()) {
-      const next = sightings[countLeading(sightings, ({ until }) => until < state.revision)];
+    for (const seenEntries of this.byKey.values()) {
+      const next = seenEntries[countLeading(seenEntries, ({ until }) => until < state.revision)];
       if (next && !canBecome(find(state.keys, next.entry.key), state.revision, next)) return false;
     }
     return true;
@@ -58,7 +58,7 @@ function entriesIn(result: Result): readonly Entry[] {
   return result.type === 'put' && result.previous ? [result.previous] : [];
 }
 
-function canBecome(held: Entry | undefined, revision: number, { entry, hasValue }: Sighting): boolean {
+function canBecome(held: Entry | undefined, revision: number, { entry, hasValue }: SeenEntry): boolean {
   if (entry.createRevision > revision) return held === undefined || entry.createRevision > revision + 1;
   if (held?.createRevision !== entry.createRevision) return false;
   const putsToCome = entry.version - held.version;

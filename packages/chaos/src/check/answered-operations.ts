@@ -14,7 +14,7 @@ export interface PastRead {
 
 export const endOf = (operation: Operation | undefined): number => operation?.completedAt ?? Infinity;
 
-export class Answers {
+export class AnsweredOperations {
   /** By revision, then by invocation. */
   readonly inOrder: readonly Answered[];
   /** The operation whose result shows that it made a revision. */

@@ -15,19 +15,19 @@ import {
   sameKey,
 } from './model-access.js';
 import { leasesNamedBy } from './parts.js';
-import type { AccessStock, Stock, Unknowns } from './unknowns.js';
+import type { AccessCallGroups, CallGroup, UnknownOutcomes } from './unknown-outcomes.js';
 
 /** An unknown call, or the id of a lease that may end or be granted. Neither makes a revision. */
-export type UnseenStep = Stock | bigint;
+export type UnseenStep = CallGroup | bigint;
 
-export class AccessSteps {
+export class AccessMoves {
   constructor(
     private readonly grants: Grants,
-    private readonly unknowns: Unknowns,
+    private readonly unknowns: UnknownOutcomes,
   ) {}
 
   /** The changes that bring the model's result closer to the answer. */
-  toExplain({ key, command, outcome: { result } }: Answered, modelled: Result): AccessStock[] {
+  toExplain({ key, command, outcome: { result } }: Answered, modelled: Result): AccessCallGroups[] {
     if (modelled === NO_ANSWER) return this.toAllow(key, command);
     if (isDenial(modelled) !== isDenial(result)) {
       return isDenial(modelled) ? this.toAllow(key, command) : this.toDeny(key, command);
@@ -48,7 +48,7 @@ export class AccessSteps {
       : [];
   }
 
-  toAllow(key: ClientKey, command: Command): AccessStock[] {
+  toAllow(key: ClientKey, command: Command): AccessCallGroups[] {
     if (!key) return [];
     const own = heldBy(this.grants, key);
     return this.unknowns.changesOf(key).filter(({ command: change }) => {
@@ -57,7 +57,7 @@ export class AccessSteps {
     });
   }
 
-  private toDeny(key: ClientKey, command: Command): AccessStock[] {
+  private toDeny(key: ClientKey, command: Command): AccessCallGroups[] {
     if (!key) return [];
     const used = heldBy(this.grants, key).filter((held) => bearsOn(held, command));
     return this.unknowns.changesOf(key).filter(({ command: change }) => {
@@ -66,8 +66,8 @@ export class AccessSteps {
     });
   }
 
-  /** Every difference must be mended, so one order is enough. The caller's own go first: they decide what it sees. */
-  private toList(key: ClientKey, listed: Grants, modelled: Grants): AccessStock[] {
+  /** Every difference must be removed, so one order is enough. The caller's own go first: they decide what it sees. */
+  private toList(key: ClientKey, listed: Grants, modelled: Grants): AccessCallGroups[] {
     const missing = listed.filter((grant) => !modelled.some((other) => alike(grant, other)));
     const surplus = modelled.filter((grant) => !listed.some((other) => byHolder(grant, other) === 0));
     const differences = [...surplus, ...missing];

@@ -201,7 +201,7 @@ it('the feature version rises only after a rolling upgrade, and an old release t
   const raise = ['member', 'set', '--feature-version', `${next}`, ...PATIENTLY];
   const upgrade = async (index: number): Promise<Launched> => {
     await cluster.process(index).signal('SIGTERM');
-    const env = { NODE_OPTIONS: `--import ${new URL('support/next-release.js', import.meta.url)}` };
+    const env = { NODE_OPTIONS: `--import ${new URL('../support/next-release.js', import.meta.url)}` };
     const upgraded = await startReplicaIn(cluster.dataDir(index), env);
     await kv.put('upgraded', `${index}`);
     await allAgree(kv, ['replica-0', 'replica-1', 'replica-2']);

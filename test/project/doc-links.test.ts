@@ -4,7 +4,8 @@ import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
 import { ROOT } from '../support/processes.js';
 
-const PAGES = ['', 'docs', 'deploy'].flatMap((dir) =>
+const PACKAGES = readdirSync(join(ROOT, 'packages')).map((name) => join('packages', name));
+const PAGES = ['', 'docs', 'deploy', ...PACKAGES].flatMap((dir) =>
   readdirSync(join(ROOT, dir))
     .filter((name) => name.endsWith('.md'))
     .map((name) => join(dir, name)),

@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { publicNames } from '../support/public-names.js';
 
-const LIST = new URL('fixtures/public-names.txt', import.meta.url);
+const LIST = new URL('../fixtures/public-names.txt', import.meta.url);
 const listed = () => readFileSync(LIST, 'utf8').split(/\r?\n/).filter(Boolean);
 
 it('keeps every export, command, flag, metric and error code that was released', () => {

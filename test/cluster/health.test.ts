@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { startLiar } from '@strongkv/chaos';
 import type { StoreClient } from '@strongkv/client';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { survey } from '../../packages/client/src/links/survey.js';
+import { survey } from '../../packages/client/src/links/ask-each-replica.js';
 import { ClusterMonitor } from '../../packages/console/src/cluster-monitor.js';
 import { ClusterBackend } from '../../packages/gateway/src/cluster-backend.js';
 import { status as gatewayStatus } from '../../packages/gateway/src/cluster-info.js';

@@ -1,6 +1,6 @@
 // A cluster of real processes under load, with the checks that every chaos test ends with.
 import { readFileSync } from 'node:fs';
-import { RecordedLoad, SeededRandom, StatusPoller, Testbed, type TestbedOptions } from '@strongkv/chaos';
+import { RecordingClients, SeededRandom, StatusPoller, Testbed, type TestbedOptions } from '@strongkv/chaos';
 import { expect } from 'vitest';
 import { EVERY_KEY, get } from '../../packages/chaos/src/commands.js';
 import { defer, scratchDirectory } from './cleanup.js';
@@ -9,11 +9,11 @@ import { BIN, eventually } from './processes.js';
 export const PATIENT = { timeoutMs: 60_000 };
 
 export class Rig {
-  readonly load: RecordedLoad;
+  readonly load: RecordingClients;
   private lazyObserver: StatusPoller | undefined;
 
   private constructor(readonly testbed: Testbed) {
-    this.load = new RecordedLoad(testbed, new SeededRandom(1));
+    this.load = new RecordingClients(testbed, new SeededRandom(1));
     defer(() => this.load.stop());
   }
 

@@ -1,8 +1,8 @@
 // Follows a range from the first revision on, and writes down what it is told. It serves real and virtual clients.
 import { type ClientCore, CompactedError, type WatchPoller } from '@strongkv/client';
 import type { KeyRange } from '@strongkv/wire';
-import type { Watched } from './check/history.js';
-import { reachedBy } from './check/watches.js';
+import type { Watched } from './linearizability/history.js';
+import { reachedBy } from './linearizability/watches.js';
 
 export class WatchRecorder {
   /** A new one begins wherever compaction ended the last. */

@@ -8,8 +8,8 @@ import {
   toByteString,
 } from '@strongkv/wire';
 import { AccessWorkload } from './access-workload.js';
-import { leasesNamedBy, visitResults } from './check/parts.js';
 import { comparison, EVERY_KEY, get, put, remove, type Target, txn } from './commands.js';
+import { leasesNamedBy, visitResults } from './linearizability/parts.js';
 import type { SeededRandom } from './seeded-random.js';
 
 /** How often each kind of command is chosen. */

@@ -1,8 +1,8 @@
 import { type Command, toByteString } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
-import { apply, EMPTY_STATE, eventsOf, type Past } from '../src/check/model.js';
 import { comparison, EVERY_KEY, get, put, remove, txn } from '../src/commands.js';
 import { checkHistory, type Operation, SeededRandom } from '../src/index.js';
+import { apply, EMPTY_STATE, eventsOf, type Past } from '../src/linearizability/model.js';
 import { bruteForce, damage, generate, modelStore, realStore, Script } from './histories.js';
 
 const grant = (id: bigint, ttlMs = 3000): Command => ({ type: 'grantLease', id, ttlMs });

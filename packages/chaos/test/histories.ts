@@ -1,10 +1,18 @@
 // Histories from the real state machine, and a search too simple to be wrong.
 import { type Command, equalBytes, type Outcome } from '@strongkv/wire';
 import { ADMIN, Machine, outcomesOf, signerOf } from '../../state/test/machine.js';
-import type { Operation } from '../src/check/history.js';
-import { explains } from '../src/check/match.js';
-import { apply, EMPTY_STATE, endLease, initialState, NO_ANSWER, type Past, type State } from '../src/check/model.js';
 import { checkHistory, SeededRandom, Workload, type WorkloadOptions } from '../src/index.js';
+import type { Operation } from '../src/linearizability/history.js';
+import { explains } from '../src/linearizability/match.js';
+import {
+  apply,
+  EMPTY_STATE,
+  endLease,
+  initialState,
+  NO_ANSWER,
+  type Past,
+  type State,
+} from '../src/linearizability/model.js';
 
 const SIGNERS = [2, 3, 4].map(signerOf);
 export const USERS = SIGNERS.map(({ publicKey }) => publicKey);

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { catchMutants } from '@strongkv/chaos';
 import { expect, it } from 'vitest';
 import { applyEdit } from '../src/mutants/apply.js';
-import { MUTANTS } from '../src/mutants/catalogue.js';
+import { MUTANTS } from '../src/mutants/catalog.js';
 import { simulate } from '../src/simulator/simulation.js';
 
 it('every edit still finds its place in the build', () => {

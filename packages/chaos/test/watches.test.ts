@@ -1,9 +1,9 @@
 import type { Span } from '@strongkv/client';
 import { EMPTY, type KeyEvent, utf8 } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import type { Operation, Watched } from '../src/check/history.js';
-import { checkHistory } from '../src/check/search.js';
 import { EVERY_KEY, put, rangeOf } from '../src/commands.js';
+import type { Operation, Watched } from '../src/linearizability/history.js';
+import { checkHistory } from '../src/linearizability/search.js';
 
 function putOf(key: string, value: string, revision: number): KeyEvent {
   const numbers = { createRevision: revision, modRevision: revision, version: 1, lease: 0n };

@@ -17,6 +17,6 @@ export type { Span, WatchPoller } from './core/watches/watch-poller.js';
 export type { SpanQuery } from './core/watches/watch-registry.js';
 export { defaultTimeoutMs } from './defaults.js';
 export { CompactedError } from './errors.js';
-export { countFaults, stopsVotes, withLiars } from './health/count.js';
+export { countFaults, stopsVotes, withLiars } from './health/count-faults.js';
 export { CLIENT_LIMITS } from './limits.js';
 export type * from './types/index.js';

@@ -3,7 +3,7 @@
 import { EMPTY, HealthReport } from '@strongkv/wire';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { canCommit, countFaults } from '../src/health/count.js';
+import { canCommit, countFaults } from '../src/health/count-faults.js';
 import { diagnose } from '../src/health/diagnose.js';
 import { Members } from './support/members.js';
 

@@ -11,13 +11,13 @@ import {
 import { isMarginThin, LIMITS, printable, toHex } from '@strongkv/wire';
 import type { Conviction, ReplicaView, Survey, ViewChangeView } from './api-types.js';
 import { CONSOLE_LIMITS } from './limits.js';
+import { ReplyRecorder } from './reply-recorder.js';
 import { ThroughputHistory } from './throughput-history.js';
-import { VoteRecorder } from './vote-recorder.js';
 
 const CAUSE_CHARACTERS = 40;
 
 export class ClusterMonitor {
-  private readonly votes: VoteRecorder;
+  private readonly votes: ReplyRecorder;
   private readonly throughput = new ThroughputHistory();
   private readonly convictions = new Map<string, Conviction>();
   private blocks: RecentBlock[] = [];
@@ -25,7 +25,7 @@ export class ClusterMonitor {
   private staleAtMs = 0;
 
   constructor(private readonly kv: StoreClient) {
-    this.votes = new VoteRecorder(kv);
+    this.votes = new ReplyRecorder(kv);
   }
 
   survey(): Promise<Survey> {

@@ -4,7 +4,7 @@ import { randomBytes } from '@strongkv/wire';
 import { expect, test } from 'vitest';
 import { Members, stranger } from '../../client/test/support/members.js';
 import { CONSOLE_LIMITS } from '../src/limits.js';
-import { VoteRecorder } from '../src/vote-recorder.js';
+import { ReplyRecorder } from '../src/reply-recorder.js';
 
 const members = new Members([1, 2, 3, 4]);
 const requestHash = randomBytes(32);
@@ -12,7 +12,7 @@ const requestHash = randomBytes(32);
 /** Replicas 0 to 2 have answered "deleted 1", unless fewer are asked for. */
 function afterHonestAnswers(count = 3) {
   let observer: (replica: number, event: object) => void;
-  const votes = new VoteRecorder({ cluster: members.cluster, connection: { observe: (given) => (observer = given) } });
+  const votes = new ReplyRecorder({ cluster: members.cluster, connection: { observe: (given) => (observer = given) } });
   const answer = (replica: number, deleted: number, fields = {}, signer = members.signers[replica]): void => {
     const outcomes = [{ revision: 2, result: { type: 'delete', deleted, previous: [] } }];
     observer(replica, { type: 'message', message: members.reply(signer, { requestHash, ...fields }, outcomes) });

@@ -3,9 +3,9 @@
 import { EMPTY, HealthReport, notReadyReason } from '@strongkv/wire';
 import { describe, expect, it } from 'vitest';
 import { ClockOffset, tellTime } from '../src/host/monitor/clock-offset.js';
+import { MissedVoteTracker } from '../src/host/monitor/missed-vote-tracker.js';
 import { StallDetector } from '../src/host/monitor/stall-detector.js';
 import { SustainedDelay } from '../src/host/monitor/sustained-delay.js';
-import { VoteTracker } from '../src/host/monitor/vote-tracker.js';
 import { TestCluster } from './support/test-cluster.js';
 
 const { cluster } = new TestCluster(4);
@@ -128,7 +128,7 @@ describe('missed blocks', () => {
 
   /** We are member 1, and watch member 3. */
   function watch() {
-    const tracker = new VoteTracker({ cluster, self: 1 });
+    const tracker = new MissedVoteTracker({ cluster, self: 1 });
     tracker.onLink(3, true, 0);
     let height = 0;
     const commit = (timesMs, theirs = (_height) => [], ours = both) => {

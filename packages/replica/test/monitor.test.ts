@@ -1,7 +1,7 @@
 // The parts that turn measurements into a delay and a warning.
 import { describe, expect, it } from 'vitest';
 import { delayOf } from '../src/host/monitor/delay.js';
-import { MarginWarnings } from '../src/host/monitor/margin-warnings.js';
+import { HealthWarnings } from '../src/host/monitor/health-warnings.js';
 import { RecentMaximum } from '../src/host/monitor/recent-maximum.js';
 import { RequestLatency } from '../src/host/monitor/request-latency.js';
 import { RoundTripTimer } from '../src/host/network/round-trip-timer.js';
@@ -62,12 +62,12 @@ describe('a round trip', () => {
 
 it('a thin margin is logged once in five minutes for each subject, and our slowness is not put on peers', () => {
   const lines = [];
-  const warnings = new MarginWarnings(({ peer = 'own', delayMs }) => lines.push(`${peer} ${delayMs}`));
-  warnings.review(delay([5, 5, 48]), DELTA, 0);
-  for (const nowMs of [1000, 2000]) warnings.review(delay([5, 5, 60]), DELTA, nowMs);
-  warnings.review(delay([70, 5, 5]), DELTA, 3000);
-  for (const nowMs of [4000, 5000]) warnings.review(delay([5, 5, 5], { syncMs: 90 }), DELTA, nowMs);
-  warnings.review(delay([5, 5, 61]), DELTA, 301_000);
+  const warnings = new HealthWarnings(({ peer = 'own', delayMs }) => lines.push(`${peer} ${delayMs}`));
+  warnings.reviewDelay(delay([5, 5, 48]), DELTA, 0);
+  for (const nowMs of [1000, 2000]) warnings.reviewDelay(delay([5, 5, 60]), DELTA, nowMs);
+  warnings.reviewDelay(delay([70, 5, 5]), DELTA, 3000);
+  for (const nowMs of [4000, 5000]) warnings.reviewDelay(delay([5, 5, 5], { syncMs: 90 }), DELTA, nowMs);
+  warnings.reviewDelay(delay([5, 5, 61]), DELTA, 301_000);
   expect(lines).toEqual(['r3 62', 'r1 72', 'own 95', 'r3 63']);
 });
 

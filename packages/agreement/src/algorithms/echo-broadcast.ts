@@ -35,11 +35,11 @@ export function echoBroadcast<Value>(options: BroadcastOptions<Value>): Broadcas
     phases: NARROWING_PHASES + binary.phases,
     graph: binary.graph,
     messageBound,
-    start: (id, input) => new NarrowingProcessor(config, id, senderInput(config, id, input)),
+    start: (id, input) => new TurpinCoanProcessor(config, id, senderInput(config, id, input)),
   };
 }
 
-class NarrowingProcessor<Value> implements Processor<EchoBroadcastMessage<Value>, Verdict<Value>> {
+class TurpinCoanProcessor<Value> implements Processor<EchoBroadcastMessage<Value>, Verdict<Value>> {
   private vote: Processor<AttackMessage, boolean> | undefined;
 
   constructor(

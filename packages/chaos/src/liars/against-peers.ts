@@ -9,7 +9,7 @@ import {
   type SignedRequest,
   sameInstance,
 } from '@strongkv/wire';
-import { putsOf } from '../check/parts.js';
+import { putsOf } from '../linearizability/parts.js';
 import { SeededRandom } from '../seeded-random.js';
 import { type ProposalMessage, proposalOf, requestsIn, rivalOf, signedVote } from './forgery.js';
 import type { Behaviour } from './liar.js';

@@ -1,7 +1,7 @@
 // Module hooks that make a mutant's edits. Node loads this file a second time, on its own thread, to run them.
 import { type InitializeHook, type LoadHook, register } from 'node:module';
-import { compiledModule } from '../compiled.js';
-import { MUTANTS } from './catalogue.js';
+import { compiledModule } from '../dist-url.js';
+import { MUTANTS } from './catalog.js';
 import type { Edit } from './mutant.js';
 
 /** None imports a later one. */

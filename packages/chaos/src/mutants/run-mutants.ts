@@ -2,7 +2,7 @@
 import { runCampaign } from '../simulator/campaign.js';
 import type { RunResult } from '../simulator/simulation.js';
 import type { ViolationKind } from '../simulator/world.js';
-import { MUTANTS } from './catalogue.js';
+import { MUTANTS } from './catalog.js';
 import type { Mutant } from './mutant.js';
 
 export interface Finding {

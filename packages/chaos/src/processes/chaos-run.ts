@@ -6,7 +6,7 @@ import { EVERY_KEY, get, put } from '../commands.js';
 import { SeededRandom } from '../seeded-random.js';
 import type { Episode, Findings, Problem, Run, RunSettings } from './findings.js';
 import { Nemesis } from './nemesis.js';
-import { RecordedLoad } from './recorded-load.js';
+import { RecordingClients } from './recording-clients.js';
 import { faultsOf, possibleKinds, promiseOf, type Shape } from './schedule.js';
 import { StatusPoller } from './status-poller.js';
 import { Testbed } from './testbed.js';
@@ -49,7 +49,7 @@ export async function runChaos(settings: RunSettings, context: RunContext): Prom
 class ChaosRun {
   private readonly random: SeededRandom;
   private readonly shape: Shape;
-  private readonly load: RecordedLoad;
+  private readonly load: RecordingClients;
   private readonly observer: StatusPoller;
   private readonly nemesis: Nemesis;
   private readonly admin: StoreClient;
@@ -64,7 +64,7 @@ class ChaosRun {
   ) {
     this.random = new SeededRandom(settings.seed);
     this.shape = { ...settings, liars: settings.liars.length };
-    this.load = new RecordedLoad(testbed, this.random.fork());
+    this.load = new RecordingClients(testbed, this.random.fork());
     this.observer = new StatusPoller(testbed, this.load);
     this.nemesis = new Nemesis(testbed);
     this.admin = testbed.connect();

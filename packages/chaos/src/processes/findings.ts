@@ -1,6 +1,7 @@
 // What a run is asked to do, and what it gives back.
-import type { Operation } from '../check/history.js';
+
 import type { BehaviourName } from '../liars/behaviours.js';
+import type { Operation } from '../linearizability/history.js';
 import type { FaultKind, PromiseName } from './schedule.js';
 
 export interface RunSettings {

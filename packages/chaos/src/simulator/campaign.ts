@@ -1,7 +1,7 @@
 // Many runs, spread over processes. Which process runs a seed makes no difference to it.
 import { fork } from 'node:child_process';
 import { availableParallelism } from 'node:os';
-import { compiledModule } from '../compiled.js';
+import { compiledModule } from '../dist-url.js';
 import type { ScenarioOptions } from './scenarios/scenario.js';
 import type { Counts, RunResult } from './simulation.js';
 

@@ -1,8 +1,8 @@
 // One run: a storm of faults under load, then calm, in which the cluster must serve again and have lost nothing.
 import { activeReplicaNumbers, equalBytes, invariant, leaseMarginMs, toHex } from '@strongkv/wire';
-import type { Operation } from '../check/history.js';
-import { checkHistory } from '../check/search.js';
 import { EVERY_KEY, get, put, rangeOf } from '../commands.js';
+import type { Operation } from '../linearizability/history.js';
+import { checkHistory } from '../linearizability/search.js';
 import { SeededRandom } from '../seeded-random.js';
 import { WatchRecorder } from '../watch-recorder.js';
 import { Workload } from '../workload.js';

@@ -31,8 +31,8 @@ import * as operations from './kv/operations.js';
 import { txnStep } from './kv/txn.js';
 import { LeaseApi } from './leases/leases.js';
 import { loadCluster, loadKey } from './load-files.js';
+import { EventSpanStream } from './watches/event-span-stream.js';
 import { watchOf } from './watches/key-watch.js';
-import { SpanStream } from './watches/span-stream.js';
 
 const { OPTIONS } = operations;
 const PUT_OPTIONS = [...OPTIONS.put, ...CALL_OPTIONS];
@@ -151,9 +151,9 @@ export class StoreClient implements api.Client {
   }
 
   /** A watch as the wire has it: whole revisions, and empty spans that show progress. It reads no start revision. */
-  spans(query: SpanQuery, signal?: AbortSignal): SpanStream {
+  spans(query: SpanQuery, signal?: AbortSignal): EventSpanStream {
     integerOf(query.fromRevision, 'fromRevision', 1);
-    return new SpanStream(this.connection, query, signal);
+    return new EventSpanStream(this.connection, query, signal);
   }
 
   async lock(name: string, options?: api.LockOptions): Promise<api.Lock> {

@@ -17,7 +17,7 @@ import {
 import { CLOSED, type Interruption, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { BlockTimeEstimator, Expiry } from './block-time-estimator.js';
-import { CongestionTracker } from './congestion-tracker.js';
+import { MajorityCongestion } from './majority-congestion.js';
 import type { CallResult, CallTerms, ClientIdentity, ClientPorts, Votes } from './ports.js';
 import { ReplicaTracker } from './replica-tracker.js';
 import { type Call, CallBatcher, type CallKind, callKindOf } from './requests/call-batcher.js';
@@ -76,7 +76,7 @@ export class ClientCore {
     return this.replicas.hasMajority;
   }
 
-  get congestion(): CongestionTracker {
+  get congestion(): MajorityCongestion {
     return this.context.congestion;
   }
 
@@ -221,7 +221,7 @@ export class ClientCore {
   private contextIn(cluster: Cluster): EpochContext {
     const { ports } = this;
     const replicas = new ReplicaTracker(cluster);
-    const congestion = new CongestionTracker(cluster, replicas, ports);
+    const congestion = new MajorityCongestion(cluster, replicas, ports);
     return { cluster, ports, replicas, congestion, checkReply: replyChecker({ ...this.identity, cluster }) };
   }
 

@@ -14,7 +14,7 @@ import {
   type StatusReport,
   senderOf,
 } from '@strongkv/wire';
-import type { Answered } from '../links/survey.js';
+import type { Answered } from '../links/ask-each-replica.js';
 import type { Fault } from '../types/index.js';
 
 export type Reporter = Answered<StatusReport> & { readonly member: Member };

@@ -1,10 +1,10 @@
 // Who is at fault, from every replica's report. A replica is named on its own word, or on that of t+1 members.
 // So t liars can neither name an honest one, nor clear one whose fault the honest see.
 import { type Cluster, equalBytes, MAX_LAG_HEIGHTS, type Member, ownFaults, type StatusReport } from '@strongkv/wire';
-import type { Response } from '../links/survey.js';
+import type { Response } from '../links/ask-each-replica.js';
 import type { Dispute, Fault, FaultCause, ReplicaUp } from '../types/index.js';
 import { type Claim, claimsAmong, missedByWitnesses, type Reporter } from './claims.js';
-import { canCommit, PROVEN_LIAR, stopsVotes } from './count.js';
+import { canCommit, PROVEN_LIAR, stopsVotes } from './count-faults.js';
 
 export type Finding = Pick<ReplicaUp, 'fault' | 'missedBlocks'>;
 

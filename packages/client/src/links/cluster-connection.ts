@@ -17,7 +17,7 @@ import { DeadlineTimer, now } from '../deadline-timer.js';
 import { aborted, CLOSED, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import { type Pause, PauseDetector } from './pause-detector.js';
-import { RenewalBypass, type Route } from './renewal-bypass.js';
+import { RenewalConnection, type Route } from './renewal-connection.js';
 import { ReplicaLink } from './replica-link.js';
 
 export type LinkEvent =
@@ -37,7 +37,7 @@ export class ClusterConnection implements Route {
   links: readonly ReplicaLink[];
   private readonly identity: ClientIdentity;
   private readonly timer = new DeadlineTimer(() => this.awake(() => this.core.tick()));
-  private readonly bypass = new RenewalBypass(this, () => new ClusterConnection(this.cluster, this.signer));
+  private readonly bypass = new RenewalConnection(this, () => new ClusterConnection(this.cluster, this.signer));
   private readonly suspensions = new Set<Promise<void>>();
   private readonly observers = new Set<LinkObserver>();
   private readonly closing = new AbortController();

@@ -21,7 +21,7 @@ import { DIALS_IN_TURN, defer, openSocket, SEES_ONLY_FRAMES, type Socket } from 
 import type { ClientIdentity, LinkCongestion } from '../core/ports.js';
 import { DeadlineTimer, now } from '../deadline-timer.js';
 import { CLIENT_LIMITS, delayMs } from '../limits.js';
-import { CongestionMeter } from './congestion-meter.js';
+import { LinkCongestionMeter } from './link-congestion-meter.js';
 
 export interface LinkEvents {
   /** Comes before the link acts on anything that its socket or its timer brings. It may call `verify`. */
@@ -53,7 +53,7 @@ interface Opening {
 interface Up {
   readonly type: 'up';
   readonly socket: Socket;
-  readonly meter: CongestionMeter;
+  readonly meter: LinkCongestionMeter;
   readonly reassembler: FragmentReassembler;
   beatAtMs: number;
   /** After a pause: the number of the heartbeat whose answer shows that the link has survived. */
@@ -212,7 +212,7 @@ export class ReplicaLink {
     } else if (state.type === 'greeting') {
       const welcome = this.parse(() => state.handshake.finish(frame));
       if (!welcome) return;
-      const [meter, reassembler] = [new CongestionMeter(now() - state.sinceMs), new FragmentReassembler()];
+      const [meter, reassembler] = [new LinkCongestionMeter(now() - state.sinceMs), new FragmentReassembler()];
       this.welcomeWaitMs = CLIENT_LIMITS.handshakeMs;
       this.silenceLimit.onNewLink(meter.roundTripMs);
       this.state = { type: 'up', socket: state.socket, meter, reassembler, beatAtMs: now(), awaited: undefined };

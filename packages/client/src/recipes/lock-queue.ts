@@ -5,7 +5,7 @@ import { resultAs } from '../api/call-runner.js';
 import { entryOf } from '../api/kv/entry.js';
 import { getOperation, listOperation, type RangeOperation } from '../api/kv/operations.js';
 import type { LeaseApi } from '../api/leases/leases.js';
-import type { SpanStream } from '../api/watches/span-stream.js';
+import type { EventSpanStream } from '../api/watches/event-span-stream.js';
 import type { SpanQuery } from '../core/watches/watch-registry.js';
 import { invalid } from '../errors.js';
 import type { ClusterConnection } from '../links/cluster-connection.js';
@@ -17,7 +17,7 @@ interface RecipeClient extends Pick<Client, 'list' | 'txn' | 'lease'> {
   readonly connection: ClusterConnection;
   readonly leases: LeaseApi;
   execute(command: Command, options: WaitOptions): Promise<Outcome>;
-  spans(query: SpanQuery, signal?: AbortSignal): SpanStream;
+  spans(query: SpanQuery, signal?: AbortSignal): EventSpanStream;
 }
 
 /** All of a queue or a part of it, at one revision. */

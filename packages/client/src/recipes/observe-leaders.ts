@@ -2,7 +2,7 @@
 import { utf8 } from '@strongkv/wire';
 import { prefixRange } from '../api/arguments.js';
 import { entryOf } from '../api/kv/entry.js';
-import type { SpanStream } from '../api/watches/span-stream.js';
+import type { EventSpanStream } from '../api/watches/event-span-stream.js';
 import type { Entry, WaitOptions } from '../types/index.js';
 import { byArrival, type LockQueue } from './lock-queue.js';
 import { hasCode, retry } from './retry.js';
@@ -28,7 +28,7 @@ const byKey = (contenders: readonly Entry[]): Map<string, Entry> =>
 async function* replay(
   queue: LockQueue,
   first: readonly Entry[],
-  spans: SpanStream,
+  spans: EventSpanStream,
 ): AsyncGenerator<Entry | undefined> {
   // A map keeps the order in which its keys came.
   let contenders = byKey(first);

@@ -2,13 +2,13 @@
 import { EMPTY, type Turn, utf8 } from '@strongkv/wire';
 import { onAbort } from '../abort.js';
 import { entryOf } from '../api/kv/entry.js';
-import type { SpanStream } from '../api/watches/span-stream.js';
+import type { EventSpanStream } from '../api/watches/event-span-stream.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import type { LockQueue } from './lock-queue.js';
 import { hasCode, retry } from './retry.js';
 
 export class QueueKeyWatch {
-  private spans: SpanStream | undefined;
+  private spans: EventSpanStream | undefined;
   private onTurn: ((turn: Turn) => void) | undefined;
 
   constructor(

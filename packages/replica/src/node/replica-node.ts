@@ -36,9 +36,9 @@ import { FIRST_JOURNAL_ROWS, Journal } from './journal.js';
 import { linkedPeersOf } from './linked-peers.js';
 import { MempoolAdmission } from './mempool/admission.js';
 import type { ExecutedRequest } from './mempool/request-cost.js';
-import type { NodeView } from './node-view.js';
 import { Outbox } from './outbox.js';
 import type { ClientLink, Ports } from './ports.js';
+import type { ReadonlyNode } from './readonly-node.js';
 import { SnapshotManager } from './snapshots/snapshot-manager.js';
 
 /** What a new replica's disk starts with. The first state of a restored cluster comes from a snapshot instead. */
@@ -46,7 +46,7 @@ export function firstRows(cluster: Cluster): Writes {
   return new Map([...FIRST_JOURNAL_ROWS, ...(cluster.genesis.backupHash ? [] : genesisRows(cluster))]);
 }
 
-export class ReplicaNode implements NodeView {
+export class ReplicaNode implements ReadonlyNode {
   cluster: Cluster;
   linkedPeers: readonly number[] = [];
   private readonly journal: Journal;

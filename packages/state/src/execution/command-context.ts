@@ -9,7 +9,7 @@ import { CommandPostponed, failure } from './response.js';
 /** Generous enough to cover an entry's share of its scan. */
 const FREE_READING = { perEntry: WORK.scannedRow + 1, bytesPerUnit: (WORK.bytesPerUnit * 3) / 4 } as const;
 
-class EntryCounter {
+class EntryTotals {
   keys = 0;
   weight = 0;
 
@@ -29,9 +29,9 @@ export class CommandContext {
   resultBytes = OVERHEAD_BYTES;
   /** Whether the quota may refuse it. */
   addsData = false;
-  readonly deleted = new EntryCounter();
-  private readonly replaced = new EntryCounter();
-  private readonly retired = new EntryCounter();
+  readonly deleted = new EntryTotals();
+  private readonly replaced = new EntryTotals();
+  private readonly retired = new EntryTotals();
   private readingWork = 0;
   private hasMetUnswept = false;
 

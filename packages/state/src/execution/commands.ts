@@ -11,7 +11,7 @@ import { OVERHEAD_BYTES } from '../kv/entry-sizes.js';
 import { runOperation } from '../kv/txn.js';
 import { grantLease, inspectLease, listLeases, renewLease, revokeLease } from '../leases/leases.js';
 import { STATE_LIMITS } from '../limits.js';
-import { indexQueue, readQueue } from '../locks/read-queue.js';
+import { indexQueue, readQueue } from '../locks/queue-commands.js';
 import type { PendingState } from '../rows/pending-state.js';
 import { CommandContext } from './command-context.js';
 import { CommandPostponed, failure } from './response.js';

@@ -5,7 +5,6 @@ import type { StrongKvError } from '@strongkv/wire';
 import { diskError } from '../errors.js';
 import { makeDirectory, syncDirectory } from '../files/durable-files.js';
 import { ABSENT_STORE } from '../store/absent-store.js';
-import { PendingWrites } from '../store/pending-writes.js';
 import {
   type KeyRange,
   type Page,
@@ -17,12 +16,13 @@ import {
   type View,
   type Writes,
 } from '../store/store.js';
+import { WriteOverlay } from '../store/write-overlay.js';
 import { type DurableStorage, WriteQueue } from '../store/write-queue.js';
 import { BloomFilteredReads } from './bloom-filtered-reads.js';
 import { ChecksummedLevel } from './checksummed-level.js';
-import { BatchCounter } from './integrity/batch-counter.js';
-import { BatchMarkers } from './integrity/batch-markers.js';
+import { LastBatchFile } from './integrity/last-batch-file.js';
 import { assertLogsReadable } from './integrity/log-files.js';
+import { LostBatchDetector } from './integrity/lost-batch-detector.js';
 import { verifyTables } from './integrity/table-files.js';
 
 const LAZY_SYNC_MS = 50;
@@ -51,8 +51,8 @@ export class LevelStore implements Store {
 
   private constructor(
     private readonly level: ChecksummedLevel,
-    private readonly counter: BatchCounter,
-    private readonly markers: BatchMarkers,
+    private readonly counter: LastBatchFile,
+    private readonly markers: LostBatchDetector,
     private readonly hooks: StoreHooks,
     after: LevelStore | undefined,
   ) {
@@ -75,10 +75,10 @@ export class LevelStore implements Store {
   /** Makes a database at `path`, and its counter beside it. It will open only for the same `owner`. */
   static async create(path: string, owner: Uint8Array, initialRows: Writes): Promise<void> {
     try {
-      await BatchCounter.create(counterOf(path));
+      await LastBatchFile.create(counterOf(path));
       await makeDirectory(path);
       const level = await ChecksummedLevel.open(path, 'create');
-      await level.write(initialRows, BatchMarkers.begin(owner, initialRows)).finally(() => level.close());
+      await level.write(initialRows, LostBatchDetector.begin(owner, initialRows)).finally(() => level.close());
       await syncDirectory(path);
     } catch (error) {
       throw diskError('create', path, error);
@@ -96,13 +96,13 @@ export class LevelStore implements Store {
   /** No write becomes durable before the earlier ones of `after`. */
   static async open(path: string, owner: Uint8Array, hooks: StoreHooks, after?: LevelStore): Promise<LevelStore> {
     let level: ChecksummedLevel | undefined;
-    let counter: BatchCounter | undefined;
+    let counter: LastBatchFile | undefined;
     try {
       await verifyTables(path);
       await assertLogsReadable(path);
       level = await ChecksummedLevel.open(path, 'existing');
-      counter = await BatchCounter.open(counterOf(path));
-      const markers = await BatchMarkers.load(level, owner, counter.initial);
+      counter = await LastBatchFile.open(counterOf(path));
+      const markers = await LostBatchDetector.load(level, owner, counter.initial);
       // A crash may have come between a sync and its count, and the replica is about to act on that batch.
       counter.set(markers.batch);
       await syncDirectory(path);
@@ -137,7 +137,7 @@ export class LevelStore implements Store {
 
   view(range: KeyRange): View {
     if (this.isStopped) return ABSENT_STORE.view(range);
-    const overlay = new PendingWrites(this.queue.pendingIn(range));
+    const overlay = new WriteOverlay(this.queue.pendingIn(range));
     const cursor = this.level.cursor(range);
     let isClosed = false;
     return {

@@ -9,7 +9,7 @@ import {
   type ReplicaMessage,
   type Signer,
 } from '@strongkv/wire';
-import type { Operation } from '../../check/history.js';
+import type { Operation } from '../../linearizability/history.js';
 import { DELTA_MS } from '../scenarios/scenario.js';
 import { CLIENT, type World } from '../world.js';
 import { verifyStandIn } from './fake-signatures.js';

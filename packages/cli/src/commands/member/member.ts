@@ -8,7 +8,7 @@ import { UsageError } from '../../process/failure.js';
 import { requireReachable } from '../cluster/describe-faults.js';
 import { add, demote, promote, remove, replace, swapped } from './changes.js';
 import { type ChangeFlags, runChange } from './membership-change.js';
-import { registerOfflineCommands } from './offline.js';
+import { registerOfflineCommands } from './offline-commands.js';
 import { describeSize } from './tolerance.js';
 import { clusterFileText, refreshClusterFile } from './update-cluster-file.js';
 

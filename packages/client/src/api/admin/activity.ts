@@ -22,8 +22,8 @@ import {
   verifyEd25519,
 } from '@strongkv/wire';
 import type { Terms } from '../../core/ports.js';
+import { survey } from '../../links/ask-each-replica.js';
 import type { ClusterConnection } from '../../links/cluster-connection.js';
-import { survey } from '../../links/survey.js';
 
 export interface RecentBlock {
   readonly height: number;

@@ -12,8 +12,8 @@ import {
 } from '@strongkv/wire';
 import { DeadlineTimer, now } from '../../deadline-timer.js';
 import { CLIENT_LIMITS } from '../../limits.js';
+import { survey } from '../../links/ask-each-replica.js';
 import type { ClusterConnection } from '../../links/cluster-connection.js';
-import { survey } from '../../links/survey.js';
 import type { StoreClient } from '../client.js';
 import { newestCertified } from './checkpoint.js';
 

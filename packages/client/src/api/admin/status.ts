@@ -14,10 +14,10 @@ import {
   verifyEd25519,
 } from '@strongkv/wire';
 import type { Terms } from '../../core/ports.js';
-import { canCommit, toleranceGiven } from '../../health/count.js';
+import { canCommit, toleranceGiven } from '../../health/count-faults.js';
 import { diagnose, type Finding } from '../../health/diagnose.js';
+import { type Response, survey } from '../../links/ask-each-replica.js';
 import type { ClusterConnection } from '../../links/cluster-connection.js';
-import { type Response, survey } from '../../links/survey.js';
 import type { MeasuredDelay, ReplicaStatus, Status } from '../../types/index.js';
 
 /** `id` tells this question's answers from those to earlier ones. */

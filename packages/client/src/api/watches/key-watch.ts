@@ -7,7 +7,7 @@ import { type Fields, flagOf, optionsOf, positiveOrUnset, RANGE_FIELDS, rangeOf,
 import { type CallRunner, WAIT_OPTIONS } from '../call-runner.js';
 import { entryOf, textOf } from '../kv/entry.js';
 import { listOperation } from '../kv/operations.js';
-import { SpanStream } from './span-stream.js';
+import { EventSpanStream } from './event-span-stream.js';
 
 const TARGET_FIELDS = ['key', ...RANGE_FIELDS] as const;
 const OPTIONS = [...TARGET_FIELDS, 'fromRevision', 'previous', ...WAIT_OPTIONS];
@@ -22,7 +22,7 @@ export function watchOf(runner: CallRunner, options: unknown): Watch {
 class KeyWatch implements Watch {
   readonly ready: Promise<number>;
   private readonly stopping = new AbortController();
-  private readonly stream: Promise<SpanStream>;
+  private readonly stream: Promise<EventSpanStream>;
   private readonly stopListening: (() => void)[];
 
   constructor(runner: CallRunner, range: KeyRange, fields: Fields) {
@@ -41,7 +41,7 @@ class KeyWatch implements Watch {
     const read = runner.run(probe, { signal, timeoutMs: fields.timeoutMs }).finally(releaseWrites);
     this.ready = read.then(({ outcome }) => outcome.revision);
     this.stream = this.ready.then((revision) => {
-      return new SpanStream(connection, { range, fromRevision: fromRevision || revision + 1, previous }, signal);
+      return new EventSpanStream(connection, { range, fromRevision: fromRevision || revision + 1, previous }, signal);
     });
     // The error reaches whoever iterates or awaits `ready`. It must not end the process of one who does so later.
     this.stream.catch(() => this.release());

@@ -9,7 +9,7 @@ import {
 } from '@strongkv/wire';
 import { CLIENT_LIMITS, delayMs } from '../../limits.js';
 import type { Expiry } from '../block-time-estimator.js';
-import type { CongestionTracker } from '../congestion-tracker.js';
+import type { MajorityCongestion } from '../majority-congestion.js';
 import type { ClientPorts, Votes } from '../ports.js';
 import type { ReplicaTracker } from '../replica-tracker.js';
 import type { Call, CallBatcher } from './call-batcher.js';
@@ -19,7 +19,7 @@ export interface EpochContext {
   readonly cluster: Cluster;
   readonly ports: ClientPorts;
   readonly replicas: ReplicaTracker;
-  readonly congestion: CongestionTracker;
+  readonly congestion: MajorityCongestion;
   readonly checkReply: CheckReply;
 }
 

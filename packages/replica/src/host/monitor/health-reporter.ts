@@ -1,19 +1,19 @@
 // Puts together what a replica reports of its own health and its peers'.
 import { activeReplicaNumbers, type PeerHealth, type SelfReport } from '@strongkv/wire';
+import { MissedVoteTracker } from './missed-vote-tracker.js';
 import type { MonitoredHost, MonitoredPeer } from './monitored-host.js';
 import { hangMsOf, StallDetector } from './stall-detector.js';
 import { SustainedDelay } from './sustained-delay.js';
-import { VoteTracker } from './vote-tracker.js';
 
 export class HealthReporter {
-  readonly votes: VoteTracker;
+  readonly votes: MissedVoteTracker;
   private readonly progress = new StallDetector();
   private readonly syncs = new SustainedDelay();
   private readonly pauses = new SustainedDelay();
   private startHeight: number | undefined;
 
   constructor(private readonly host: MonitoredHost) {
-    this.votes = new VoteTracker(host);
+    this.votes = new MissedVoteTracker(host);
   }
 
   onSync(ms: number, nowMs: number): void {

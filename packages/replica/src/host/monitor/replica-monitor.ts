@@ -13,15 +13,14 @@ import type { NodeReport } from '../../node/ports.js';
 import { type Delay, delayOf, toDelayReport } from './delay.js';
 import { EventLoopLag } from './event-loop-lag.js';
 import { EventMetrics } from './event-metrics.js';
-import { FaultWarnings } from './fault-warnings.js';
 import { registerGauges, registerProcessMetrics } from './gauges.js';
 import { HealthReporter } from './health-reporter.js';
-import { MarginWarnings } from './margin-warnings.js';
+import { HealthWarnings } from './health-warnings.js';
+import type { MissedVoteTracker } from './missed-vote-tracker.js';
 import type { MonitoredHost } from './monitored-host.js';
 import type { ProbeSource } from './probes.js';
 import { RecentMaximum } from './recent-maximum.js';
 import { RequestLatency } from './request-latency.js';
-import type { VoteTracker } from './vote-tracker.js';
 
 const REVIEW_MS = 1000;
 
@@ -31,8 +30,7 @@ export class ReplicaMonitor implements ProbeSource {
   private readonly setGauges = registerGauges(this.registry);
   private readonly requests = new RequestLatency();
   private readonly health: HealthReporter;
-  private readonly faultWarnings = new FaultWarnings((fields, message) => this.host.warnThrottled(fields, message));
-  private readonly warnings = new MarginWarnings((fields, message) => this.host.warnThrottled(fields, message));
+  private readonly warnings = new HealthWarnings((fields, message) => this.host.warnThrottled(fields, message));
   private readonly syncs = new RecentMaximum();
   private readonly pauses = new RecentMaximum();
   private readonly pauseWatch = new EventLoopLag((ms) => {
@@ -49,7 +47,7 @@ export class ReplicaMonitor implements ProbeSource {
     registerProcessMetrics(this.registry);
   }
 
-  get votes(): VoteTracker {
+  get votes(): MissedVoteTracker {
     return this.health.votes;
   }
 
@@ -130,8 +128,8 @@ export class ReplicaMonitor implements ProbeSource {
     const { cluster, peers } = this.host;
     const report = this.report();
     this.notReadyReport = notReadyReason(cluster, report) === undefined ? undefined : report;
-    this.faultWarnings.review(cluster, report, performance.now());
-    this.warnings.review(this.delay(), cluster.deltaMs, performance.now());
+    this.warnings.reviewFaults(cluster, report, performance.now());
+    this.warnings.reviewDelay(this.delay(), cluster.deltaMs, performance.now());
     for (const peer of peers.all) peer.askTime();
   }
 

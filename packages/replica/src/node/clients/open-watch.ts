@@ -7,7 +7,7 @@ import type { ClientLink } from '../ports.js';
 const BOUND_BYTES_PER_WATCH = 256;
 const NO_QUIET: QuietRange = { from: 0, through: -1 };
 
-export class WatchClient {
+export class WatchConnection {
   readonly key: string;
   readonly watches = new Map<number, OpenWatch>();
   /** Those whose poll may have an answer now, longest waiting first. */
@@ -34,7 +34,7 @@ export class OpenWatch {
   private isStillQuiet = false;
 
   constructor(
-    readonly client: WatchClient,
+    readonly client: WatchConnection,
     watch: Watch,
     readonly hash: Uint8Array,
   ) {

@@ -7,8 +7,8 @@ import {
   type StatusReport,
 } from '@strongkv/wire';
 import type { Journal } from '../journal.js';
-import type { NodeView } from '../node-view.js';
 import type { ClientLink } from '../ports.js';
+import type { ReadonlyNode } from '../readonly-node.js';
 import type { SnapshotManager } from '../snapshots/snapshot-manager.js';
 import type { RecentActivity } from './recent-activity.js';
 
@@ -18,7 +18,7 @@ export class StatusService {
   private readonly endings = { early: 0, full: 0 };
 
   constructor(
-    private readonly node: NodeView,
+    private readonly node: ReadonlyNode,
     private readonly journal: Journal,
     private readonly activity: RecentActivity,
     private readonly snapshots: SnapshotManager,

@@ -18,9 +18,9 @@ import {
 import type { Identity } from '../../consensus/context.js';
 import { REPLICA_LIMITS } from '../../limits.js';
 import { FairQueue } from '../mempool/fair-queue.js';
-import type { NodeView } from '../node-view.js';
 import type { ClientLink, Ports } from '../ports.js';
-import { OpenWatch, WatchClient } from './open-watch.js';
+import type { ReadonlyNode } from '../readonly-node.js';
+import { OpenWatch, WatchConnection } from './open-watch.js';
 
 const POLLS_PER_TURN = 256;
 
@@ -37,13 +37,13 @@ interface UnsignedSpan {
 }
 
 export class WatchService {
-  private readonly clients = new Map<ClientLink, WatchClient>();
+  private readonly clients = new Map<ClientLink, WatchConnection>();
   private readonly index = new WatchIndex<OpenWatch>();
   private revisions = new RevisionCache();
   /** Polls that wait for this replica to reach a revision. */
   private readonly behind = new Map<OpenWatch, number>();
   /** By key. Of one key's connections, whichever was served goes to the back. */
-  private readonly ready = new FairQueue<WatchClient>(REPLICA_LIMITS.fairHalfLifeMs);
+  private readonly ready = new FairQueue<WatchConnection>(REPLICA_LIMITS.fairHalfLifeMs);
   private readonly weightByKey = new Map<string, number>();
   private weight = 0;
   private isTurnScheduled = false;
@@ -53,7 +53,7 @@ export class WatchService {
   /** The store must be at `node.head` whenever the service is called, or has its turn. */
   constructor(
     private readonly identity: Identity,
-    private readonly node: NodeView,
+    private readonly node: ReadonlyNode,
     private readonly state: { readonly store: Store; readonly isCatchingUp: boolean },
     private readonly ports: Ports,
   ) {
@@ -62,7 +62,7 @@ export class WatchService {
 
   /** Throws ProtocolViolation if the link should be closed. */
   receive(link: ClientLink, message: WatchMessage): void {
-    const client = this.clients.get(link) ?? new WatchClient(link);
+    const client = this.clients.get(link) ?? new WatchConnection(link);
     this.clients.set(link, client);
     switch (message.type) {
       case 'watch':
@@ -123,7 +123,7 @@ export class WatchService {
     }
   }
 
-  private open(client: WatchClient, signed: SignedWatch): void {
+  private open(client: WatchConnection, signed: SignedWatch): void {
     const { link, watches, key } = client;
     const { id } = signed.watch;
     const hash = watchHash(this.identity.cluster.id, link.session, signed.watch);
@@ -176,7 +176,7 @@ export class WatchService {
     this.enqueue(openWatch.client);
   }
 
-  private enqueue(client: WatchClient): void {
+  private enqueue(client: WatchConnection): void {
     if (!client.canBeServed) return;
     this.ready.add(client.key, client);
     if (this.isTurnScheduled) return;

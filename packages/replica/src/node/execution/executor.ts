@@ -18,8 +18,8 @@ import type { Journal } from '../journal.js';
 import { BacklogLimiter } from '../mempool/backlog-limiter.js';
 import { FairQueue } from '../mempool/fair-queue.js';
 import { costOf, type ExecutedRequest } from '../mempool/request-cost.js';
-import type { NodeView } from '../node-view.js';
 import type { Ports } from '../ports.js';
+import type { ReadonlyNode } from '../readonly-node.js';
 import { runTask } from './run-task.js';
 
 const READS_PER_TURN = 128;
@@ -63,7 +63,7 @@ export class Executor {
   private readonly readLimiter = new BacklogLimiter(REPLICA_LIMITS.waitingReads);
 
   constructor(
-    private readonly node: NodeView,
+    private readonly node: ReadonlyNode,
     private readonly journal: Journal,
     private readonly ports: Ports,
     private readonly listener: ExecutorListener,

@@ -13,7 +13,7 @@ import {
 } from '@strongkv/wire';
 import { timingOf } from '../../consensus/timing.js';
 import type { Executor } from '../execution/executor.js';
-import type { NodeView } from '../node-view.js';
+import type { ReadonlyNode } from '../readonly-node.js';
 import { Mempool } from './mempool.js';
 
 const EXPIRY_SWEEP_MS = 1000;
@@ -24,7 +24,7 @@ export class MempoolAdmission {
 
   constructor(
     verify: Verify,
-    private readonly node: NodeView,
+    private readonly node: ReadonlyNode,
     private readonly executor: Executor,
   ) {
     this.mempool = new Mempool(verify, (request, isHandedOver) => {

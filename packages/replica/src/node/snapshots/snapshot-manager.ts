@@ -18,15 +18,15 @@ import { BackupService } from '../clients/backup-service.js';
 import type { Executor } from '../execution/executor.js';
 import type { Journal } from '../journal.js';
 import type { Mempool } from '../mempool/mempool.js';
-import type { NodeView } from '../node-view.js';
 import type { Ports } from '../ports.js';
+import type { ReadonlyNode } from '../readonly-node.js';
 import { Checkpointer, type CheckpointerOwner } from './checkpointer.js';
 import { findLogGap } from './integrity-checks.js';
 import { type RecoveryOwner, StateRecovery } from './state-recovery.js';
 
 /** What it needs of the rest of the replica. */
 export interface SnapshotManagerOwner {
-  readonly node: NodeView;
+  readonly node: ReadonlyNode;
   readonly journal: Journal;
   readonly executor: Executor;
   readonly mempool: Mempool;

@@ -14,7 +14,7 @@ import type { Ports } from '../ports.js';
 import type { Checkpointer } from './checkpointer.js';
 import { installSnapshot } from './install-snapshot.js';
 import { checkSnapshot } from './integrity-checks.js';
-import { SnapshotFetcher, type SnapshotSources } from './snapshot-fetcher.js';
+import { type SnapshotSources, SnapshotSyncer } from './snapshot-syncer.js';
 
 /** Damage that comes back so often, with no new block in between, is not mended by another repair. */
 const MAX_REPEATED_REPAIRS = 3;
@@ -52,9 +52,9 @@ export class StateRecovery {
   /** Since the replica started. */
   readonly counts = { repairs: 0, transfers: 0 };
   private state: 'in use' | 'set aside' | 'being reset' | 'empty' | 'being built' = 'in use';
-  private readonly forState: SnapshotFetcher;
+  private readonly forState: SnapshotSyncer;
   /** For a kept snapshot that is lost, while the state is sound. */
-  private readonly forStore: SnapshotFetcher;
+  private readonly forStore: SnapshotSyncer;
   private damage = { height: -1, repairs: 0 };
 
   constructor(
@@ -63,8 +63,8 @@ export class StateRecovery {
     fetches: PendingFetches,
     private readonly ports: Ports,
   ) {
-    const fetcher = (use: (snapshot: Snapshot) => void): SnapshotFetcher =>
-      new SnapshotFetcher(fetches, ports, {
+    const fetcher = (use: (snapshot: Snapshot) => void): SnapshotSyncer =>
+      new SnapshotSyncer(fetches, ports, {
         onRoom: () => owner.onWork(),
         onFetched: (snapshot) => {
           this.counts.transfers++;

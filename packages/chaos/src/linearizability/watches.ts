@@ -13,7 +13,7 @@ interface WatchReport {
   readonly byRevision: ReadonlyMap<number, readonly KeyEvent[]>;
 }
 
-export class WatchEvidence {
+export class WatchConstraints {
   /** Of the furthest revision at which the search met one. */
   mismatch: { readonly revision: number; readonly explanation: string } | undefined;
   private readonly reports: readonly WatchReport[];

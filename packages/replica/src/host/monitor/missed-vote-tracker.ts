@@ -32,7 +32,7 @@ interface PendingBlock {
 
 const votedHeightOf = (voter: Voter): number => Math.min(voter.backedHeight, voter.commitVoteHeight);
 
-export class VoteTracker {
+export class MissedVoteTracker {
   /** The last that committed without our own votes. */
   skippedHeight = 0;
   private readonly voters = new Map<number, Voter>();

@@ -11,7 +11,7 @@ import { isAccessChange } from './model-access.js';
 import type { Keys } from './model-keys.js';
 import { countLeading, leasesNamedBy } from './parts.js';
 import type { CallGroup, UnknownOutcomes } from './unknown-outcomes.js';
-import type { WatchEvidence } from './watches.js';
+import type { WatchConstraints } from './watches.js';
 
 export interface Position {
   readonly state: State;
@@ -39,7 +39,7 @@ export class SearchMoves {
   constructor(
     private readonly answers: AnsweredOperations,
     private readonly unknowns: UnknownOutcomes,
-    private readonly watches: WatchEvidence,
+    private readonly watches: WatchConstraints,
     private readonly clockSlackMs: number,
   ) {}
 

@@ -15,7 +15,7 @@ interface Timed {
 }
 
 /** For one socket. */
-export class CongestionMeter {
+export class LinkCongestionMeter {
   /** How many heartbeats have left, and how many have been answered. Replicas answer them in order. */
   sent = 0;
   answered = 0;

@@ -7,7 +7,7 @@ import type { CheckOptions, CheckResult, Operation } from './history.js';
 import { initialState, type Past } from './model.js';
 import { type Move, type Position, SearchMoves } from './moves.js';
 import { type CallGroup, UnknownOutcomes } from './unknown-outcomes.js';
-import { WatchEvidence } from './watches.js';
+import { WatchConstraints } from './watches.js';
 
 /** A sound history of the workload takes under two steps an operation. */
 const BASE_STEPS = 2_000_000;
@@ -23,19 +23,19 @@ interface Frame {
 
 /** The history must be all that ever reached the store, which starts empty. */
 export function checkHistory(operations: readonly Operation[], options: CheckOptions = {}): CheckResult {
-  const watches = new WatchEvidence(options.watches ?? [], operations);
+  const watches = new WatchConstraints(options.watches ?? [], operations);
   const disorder = watches.findDisorder();
   if (disorder) return { verdict: 'violation', steps: 0, suspects: [], explanation: `Out of order: ${disorder}.` };
   const result = findOrder(operations, watches, options);
   if (result.verdict !== 'violation' || !options.watches?.length) return result;
 
-  const ofCalls = findOrder(operations, new WatchEvidence([], operations), options);
+  const ofCalls = findOrder(operations, new WatchConstraints([], operations), options);
   if (ofCalls.verdict !== 'linearizable') return ofCalls;
   const detail = watches.mismatch?.explanation ?? 'they show an entry that no call can have written';
   return { ...result, explanation: `No order of the calls gives the events that watches reported: ${detail}.` };
 }
 
-function findOrder(operations: readonly Operation[], watches: WatchEvidence, options: CheckOptions): CheckResult {
+function findOrder(operations: readonly Operation[], watches: WatchConstraints, options: CheckOptions): CheckResult {
   const { clockSlackMs = 0, checkLeaseTimes = true } = options;
   const { maxSteps = BASE_STEPS + STEPS_PER_OPERATION * operations.length } = options;
   const answers = new AnsweredOperations(operations);

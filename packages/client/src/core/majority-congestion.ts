@@ -7,7 +7,7 @@ import type { ReplicaTracker } from './replica-tracker.js';
 
 const NEVER: LinkCongestion = { atMs: -Infinity, lagMs: 0 };
 
-export class CongestionTracker {
+export class MajorityCongestion {
   constructor(
     private readonly cluster: Cluster,
     private readonly replicas: ReplicaTracker,

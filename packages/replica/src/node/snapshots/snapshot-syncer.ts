@@ -18,7 +18,7 @@ export interface SnapshotSources {
  * holds an old snapshot cannot pin us to it, and one that denies holding it cannot make us start again. There are
  * never more outdated downloads than peers.
  */
-export class SnapshotFetcher {
+export class SnapshotSyncer {
   /** Oldest first. */
   private downloads: SnapshotDownload[] = [];
   private nextLookMs = 0;

@@ -3,9 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { StoreClient } from '@strongkv/client';
 import { minLeaseTtlMs } from '@strongkv/state';
 import { type Command, leaseMarginMs, type Outcome, StrongKvError } from '@strongkv/wire';
-import type { CheckResult, Operation } from '../check/history.js';
-import { checkHistory } from '../check/search.js';
 import { EVERY_KEY, rangeOf } from '../commands.js';
+import type { CheckResult, Operation } from '../linearizability/history.js';
+import { checkHistory } from '../linearizability/search.js';
 import type { SeededRandom } from '../seeded-random.js';
 import { WatchRecorder } from '../watch-recorder.js';
 import { Workload } from '../workload.js';
@@ -22,7 +22,7 @@ interface CallTerms {
   readonly signal?: AbortSignal;
 }
 
-export class RecordedLoad {
+export class RecordingClients {
   readonly history: Operation[] = [];
   /** When each call began that the client said had changed nothing. The checker holds it to that, by not being told. */
   readonly refusedAt: number[] = [];

@@ -6,7 +6,7 @@ import type { Operation } from './history.js';
 import { type AccessChange, type ClientKey, isAccessChange } from './model-access.js';
 import { addTo, leasesNamedBy, partsOf, putsOf } from './parts.js';
 import { SeenEntries } from './seen-entries.js';
-import type { WatchEvidence } from './watches.js';
+import type { WatchConstraints } from './watches.js';
 
 /** Calls that no client could tell apart. None has a deadline, so it is always best to spend the oldest first. */
 export interface CallGroup {
@@ -52,7 +52,7 @@ export class UnknownOutcomes {
   constructor(
     operations: readonly Operation[],
     private readonly answers: AnsweredOperations,
-    private readonly watches: WatchEvidence,
+    private readonly watches: WatchConstraints,
   ) {
     const writes: Operation[] = [];
     const unknown = operations.filter(({ outcome }) => !outcome).sort((a, b) => a.invokedAt - b.invokedAt);

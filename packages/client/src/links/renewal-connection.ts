@@ -13,7 +13,7 @@ export interface Route {
   close(): void;
 }
 
-export class RenewalBypass {
+export class RenewalConnection {
   /** For each renewal that has only taken the main route, what sends it on the other. */
   private readonly waiting = new Set<() => void>();
   private readonly review = new DeadlineTimer(() => this.divertIfCongested());

@@ -8,7 +8,7 @@ import { CLIENT_LIMITS } from '../../limits.js';
 import type { ClusterConnection } from '../../links/cluster-connection.js';
 
 /** Starts as it is made, and lasts until it fails, is closed, or its signal aborts, which makes it throw. */
-export class SpanStream implements AsyncIterableIterator<Span> {
+export class EventSpanStream implements AsyncIterableIterator<Span> {
   private readonly poller: WatchPoller;
   private readonly stopListening: (() => void) | undefined;
   private unread: Span[] = [];

@@ -10,7 +10,7 @@ const LABEL = utf8('strongkv batch counter 1');
 
 const encode = (batch: number): Buffer => encodeRecord(LABEL, uint64Bytes(batch));
 
-export class BatchCounter {
+export class LastBatchFile {
   private constructor(
     private readonly file: FileHandle,
     /** As found at opening. */
@@ -21,14 +21,14 @@ export class BatchCounter {
     return writeNewFile(path, encode(0));
   }
 
-  static async open(path: string): Promise<BatchCounter> {
+  static async open(path: string): Promise<LastBatchFile> {
     const file = await open(path, 'r+').catch((error: unknown) => {
       throw codeOf(error) === 'ENOENT' ? new DamagedStoreError(path, 'it is missing') : error;
     });
     try {
       const value = decodeRecord(LABEL, await file.readFile());
       if (value?.length !== 8) throw new DamagedStoreError(path, 'it fails its checksum');
-      return new BatchCounter(file, Number(value.readBigUInt64BE()));
+      return new LastBatchFile(file, Number(value.readBigUInt64BE()));
     } catch (error) {
       await file.close();
       throw error;

@@ -1,7 +1,7 @@
 import { makePrivate, replicaKeyFileIn } from '@strongkv/storage';
 import type { Logger } from 'pino';
 
-/** A copy or an archive easily loses a file's mode. Stopping for that would cost a replica, and not make the key secret again. */
+/** A copy easily loses its mode. Stopping for that would cost a replica, and not make the key secret again. */
 export async function guardKeyFile(dataDir: string, log: Logger): Promise<void> {
   const file = replicaKeyFileIn(dataDir);
   const state = await makePrivate(file);

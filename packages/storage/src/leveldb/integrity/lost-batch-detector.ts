@@ -19,7 +19,7 @@ async function rowsUnder(level: ChecksummedLevel, prefix: StoreKey): Promise<Row
   return rows;
 }
 
-export class BatchMarkers {
+export class LostBatchDetector {
   private constructor(
     private lastBatch: number,
     /** The whole table, which is small. Once it has been checked, it is never read from disk again. */
@@ -28,11 +28,11 @@ export class BatchMarkers {
 
   /** The rows to write with a new database's first ones. */
   static begin(owner: Uint8Array, initialRows: Writes): Writes {
-    return new Map([[OWNER_KEY, owner], ...new BatchMarkers(0, new Map()).next(initialRows)]);
+    return new Map([[OWNER_KEY, owner], ...new LostBatchDetector(0, new Map()).next(initialRows)]);
   }
 
   /** Throws unless the database is `owner`'s, and holds every batch up to `counted` at least. */
-  static async load(level: ChecksummedLevel, owner: Uint8Array, counted: number): Promise<BatchMarkers> {
+  static async load(level: ChecksummedLevel, owner: Uint8Array, counted: number): Promise<LostBatchDetector> {
     const damaged = (problem: string): Error => new DamagedStoreError(level.path, problem);
     const storedOwner = level.get(OWNER_KEY);
     if (storedOwner && !equalBytes(storedOwner, owner)) {
@@ -45,7 +45,7 @@ export class BatchMarkers {
     const batch = Number(Buffer.from(marker.key, 'latin1').readBigUInt64BE(MARKER_PREFIX.length));
     if (batch < counted) throw damaged(`it was rolled back from write ${counted} to write ${batch}`);
     const votingRows = await rowsUnder(level, TABLES.votingRecord);
-    const markers = new BatchMarkers(batch, new Map(votingRows.map(({ key, value }) => [key, value])));
+    const markers = new LostBatchDetector(batch, new Map(votingRows.map(({ key, value }) => [key, value])));
     if (!equalBytes(markers.votingHash(), marker.value)) throw damaged('its voting record is not the last one written');
     return markers;
   }

@@ -1,7 +1,7 @@
 import type { Row, StoreKey, Writes } from './store.js';
 
 /** Lays the writes that were pending at one moment over the rows that were on disk at that moment. */
-export class PendingWrites {
+export class WriteOverlay {
   /** In reverse order, so that the next one is popped. */
   private readonly keys: StoreKey[];
 

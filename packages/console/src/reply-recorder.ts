@@ -20,7 +20,7 @@ interface DecidedVote {
   readonly dissenters: readonly ReceivedReply[];
 }
 
-export class VoteRecorder {
+export class ReplyRecorder {
   /** The latest false answer of each replica. */
   readonly falseAnswers = new Map<string, FalseAnswer>();
   /** Those with a false answer on their present link. */

@@ -8,6 +8,7 @@ import { readLog } from '../src/node/catch-up/block-fetcher.js';
 import { setAsideFalseBranch } from '../src/node/catch-up/false-branch.js';
 import { Journal } from '../src/node/journal.js';
 import { LogPruner } from '../src/node/snapshots/log-pruner.js';
+import { makeSnapshot } from '../src/node/snapshots/make-snapshot.js';
 import { answerFetches, NodeHarness } from './support/node-harness.js';
 import { DELTA } from './support/test-cluster.js';
 
@@ -60,6 +61,19 @@ class History extends NodeHarness {
     this.node.onPeerMessage(0, this.commit(this.block('far', { height }), QUORUM));
     this.settle();
     return this;
+  }
+
+  /** Peers say that their logs are pruned, and serve the liar's snapshots, until `isDone`. */
+  fetchSnapshotFrom(liar, isDone) {
+    for (let step = 0; step < 100 && !isDone(); step++) {
+      const { peer, request } = this.fetches.shift() ?? {};
+      const respond = (response) => this.node.onFetchResponse(peer, response);
+      if (request === undefined) this.wait(DELTA);
+      else if (request.part === undefined) respond({ commits: [], blocks: [], prunedHeight: 2 });
+      else liar.node.onFetchRequest(1, request, respond);
+      liar.settle();
+      this.settle();
+    }
   }
 
   /** As an operator does. */
@@ -241,6 +255,101 @@ describe('a replica that was misled short of the end of an epoch', () => {
     replica.node.onTransitions(2, [endOf(truth)]);
     replica.catchUpWith(truth);
   });
+});
+
+describe('a false snapshot', () => {
+  /** The true history, and one whose checkpoint has the same block but a row that `forge` has changed. */
+  function forgedAtHeight2(forge) {
+    const truth = new History().grow(1);
+    truth.commitNext([truth.request({ commands: [{ type: 'checkpoint' }] }).signed]);
+    const liar = new History().grow(1);
+    forge(liar);
+    return [truth.grow(4).endEpoch().grow(2), liar.keepCheckpoint()];
+  }
+  const FORGERIES = {
+    'another digest': (liar) => (liar.node.head.usedBytes += 7),
+    'the true digest': (liar) => liar.disk.state.write(new Map([[`${TABLES.state}zforged`, Uint8Array.of(1)]])),
+  };
+
+  function adopting(liar) {
+    const replica = new History();
+    replica.node.onPeerMessage(0, liar.lastCommit);
+    replica.fetchSnapshotFrom(liar, () => replica.node.head.height === 2);
+    expect(replica.node.status().transfers).toBe(1);
+    return replica;
+  }
+
+  it.each(Object.keys(FORGERIES))('of a true block, with %s, goes when its epoch is known to be over', (name) => {
+    const [truth, liar] = forgedAtHeight2(FORGERIES[name]);
+    const replica = adopting(liar);
+    replica.node.onTransitions(2, [endOf(truth)]);
+    replica.catchUpWith(truth);
+  });
+
+  it('goes after a power cut at any step of its removal', () => {
+    const [truth, liar] = forgedAtHeight2(FORGERIES['the true digest']);
+    const journal = new Journal(truth.disk.journal);
+    let steps = 0;
+    for (let isDone = false; !isDone; steps++) {
+      const replica = adopting(liar);
+      replica.restartWithFileOf(truth);
+      const { peer, request } = replica.fetches.shift();
+      replica.node.onFetchResponse(peer, readLog(journal, request.height, 0));
+      for (let step = 0; step < steps && replica.waiting.length > 0; step++) replica.waiting.shift().run();
+      isDone = replica.waiting.length === 0;
+      replica.disk = replica.disk.crash(false);
+      replica.restartWithFileOf(truth);
+      replica.catchUpWith(truth);
+    }
+    expect(steps).toBeGreaterThan(3);
+  });
+
+  it('is not fetched if it is above the header that names it', () => {
+    const [liar, replica] = [astray().grow(20).keepCheckpoint(), new History().grow(1)];
+    const block = replica.block('far', { height: 3, checkpoint: liar.node.head.certified });
+    replica.node.onPeerMessage(0, replica.commit(block, QUORUM));
+    replica.fetchSnapshotFrom(liar, () => false);
+    expect(replica.node.status().transfers).toBe(0);
+    replica.restartWithFileOf(trueHistory());
+    replica.catchUpWith(trueHistory());
+  });
+
+  it('is not used if its head is of another height', () => {
+    const state = new History().grow(20);
+    const { head, cluster } = state.node;
+    makeSnapshot(state.disk, cluster, { ...head, height: 2 }, () => {});
+    state.settle();
+    const replica = new History();
+    const checkpoint = { height: 2, hash: state.disk.snapshotStore.snapshots.get(2).hash };
+    replica.node.onPeerMessage(0, replica.commit(replica.block('far', { height: 3, checkpoint }), QUORUM));
+    replica.fetchSnapshotFrom(state, () => replica.node.status().transfers > 0);
+    expect(replica.node.status().transfers).toBe(1);
+    expect(replica.node.head.height).toBe(0);
+    replica.restartWithFileOf(trueHistory());
+    replica.catchUpWith(trueHistory());
+  });
+
+  it('that is half fetched when its epoch ends is given up', () => {
+    const [truth, liar] = forgedAtHeight2(FORGERIES['the true digest']);
+    const replica = new History();
+    replica.node.onPeerMessage(0, liar.lastCommit);
+    replica.fetchSnapshotFrom(liar, () => replica.fetches.some(({ request }) => request.part > 0));
+    replica.node.onTransitions(2, [endOf(truth)]);
+    replica.settle();
+    replica.fetchSnapshotFrom(liar, () => false);
+    expect(replica.node.status().transfers).toBe(0);
+  });
+});
+
+it('a replica that began to leave its branch by a wrong file rejoins by the right one', () => {
+  const [wrong, truth, replica] = [astray().endEpoch(), trueHistory(), new History().grow(5)];
+  const ignore = () => {};
+  setAsideFalseBranch(replica.disk, wrong.node.cluster, ignore, ignore);
+  for (let step = 0; step < 2; step++) replica.waiting.shift().run();
+  replica.disk = replica.disk.crash(false);
+  expect(new Journal(replica.disk.journal).isLeavingBranch).toBe(true);
+  replica.restartWithFileOf(truth);
+  replica.catchUpWith(truth);
 });
 
 it('a replica that is merely behind keeps its state when it gets a fresh file', () => {

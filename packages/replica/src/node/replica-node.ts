@@ -84,8 +84,7 @@ export class ReplicaNode implements ReadonlyNode {
       onExecuted: (responded, writes) => this.onExecuted(responded, writes),
       onRead: (responded) => this.requests.respond(responded, false),
       onParentMismatch: (commit) => this.onParentMismatch(commit),
-      onDigestMismatch: () =>
-        this.snapshots.onDamage(`its digest at height ${this.head.height} is not the committed one`),
+      onDigestMismatch: () => this.onDigestMismatch(),
     });
     // The horizon passes a height on disk before that height is executed.
     executor.reachedHeight = persisted.record.horizon - 1;
@@ -102,6 +101,7 @@ export class ReplicaNode implements ReadonlyNode {
         ...{ node: this, journal, executor, mempool, fetches: this.fetches },
         publish: (request) => this.publish(request),
         onStateReplaced: () => this.onStateReplaced(),
+        onKeptDiscarded: () => this.history.startOver(),
         onWork: () => this.onWork(),
         halt: (cause) => this.halt(cause),
       },
@@ -133,7 +133,13 @@ export class ReplicaNode implements ReadonlyNode {
       now: ports.now(),
     });
     this.evidence = new EvidenceLog(this.consensus, journal, ports);
-    this.history = new HistoryVerifier(this.consensus, verify, journal, (a, b) => this.evidence.addConflict(a, b));
+    this.history = new HistoryVerifier(
+      this.consensus,
+      verify,
+      journal,
+      (a, b) => this.evidence.addConflict(a, b),
+      (a, b) => this.snapshots.onFalseCommit(a, b),
+    );
     this.blockFetcher = new BlockFetcher(cluster, verify, journal, this.fetches, this.history);
   }
 
@@ -361,6 +367,7 @@ export class ReplicaNode implements ReadonlyNode {
     this.cluster = cluster;
     this.updateLinkedPeers();
     this.requests.enterEpoch(cluster);
+    this.snapshots.recovery.onEpochEnded();
     this.ports.report({ type: 'epoch', cluster });
     this.onWork();
   }
@@ -400,8 +407,16 @@ export class ReplicaNode implements ReadonlyNode {
   /** Before we knew that an epoch was over, its keys could still mislead us. Its end then shows what to run anew. */
   private onParentMismatch(commit: Commit): void {
     const height = heightOf(commit);
-    if (this.history.isFinished(height)) this.snapshots.onFalseHead(() => this.history.startOver());
+    if (this.history.isFinished(height))
+      this.snapshots.onFalseHead(`its block ${height - 1} is not in the true history`);
     else this.onFork([commit, this.journal.commitAt(height - 1) ?? commit]);
+  }
+
+  private onDigestMismatch(): void {
+    const { height } = this.head;
+    const problem = `its digest at height ${height} is not the committed one`;
+    if (this.history.isFinished(height + 1)) this.snapshots.onFalseHead(problem);
+    else this.snapshots.onDamage(problem);
   }
 
   private onFork(commits: readonly [Commit, Commit]): void {

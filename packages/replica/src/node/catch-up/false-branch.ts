@@ -39,7 +39,7 @@ function findFalseBranch(journal: Journal, fromFile: Cluster): FalseBranch | und
   const height = heightOf(transition);
   const [falseEnd] = transitionsSince(followed, epochOfCommit(transition));
   const beyond = falseEnd ?? (last && heightOf(last) >= height ? last : undefined);
-  if (beyond === undefined && !journal.hasForkSince(epoch)) return undefined;
+  if (beyond === undefined && !journal.hasForkSince(epoch) && !journal.isLeavingBranch) return undefined;
   // One of the same height can convict those who signed both.
   const stored = journal.commitAt(height);
   const isRival = stored && epochOfCommit(stored) === epochOfCommit(transition) && !isSame(stored, transition);

@@ -35,6 +35,8 @@ export class HistoryVerifier {
     private readonly verify: Verify,
     private readonly journal: Pick<Journal, 'commitAt' | 'addCommit'>,
     private readonly onConflict: (trusted: Commit, rival: Commit) => void,
+    /** Returns true if the journal's false commit must stay for now, since something still rests on it. */
+    private readonly onFalseCommit: (commit: Commit, trueCommit: Commit) => boolean,
   ) {}
 
   isFinished(height: number): boolean {
@@ -83,7 +85,10 @@ export class HistoryVerifier {
       else if (this.rivals.size < MAX_RIVALS) this.rivals.set(height, commit);
       throw new ProtocolViolation(`its block ${height} does not lead to the end of that block's epoch`);
     }
-    if (stored && !equalBytes(hashOf(stored), end.hash)) this.rivals.set(height, stored);
+    if (stored && !equalBytes(hashOf(stored), end.hash)) {
+      if (this.onFalseCommit(stored, commit)) return;
+      this.rivals.set(height, stored);
+    }
     this.journal.addCommit(commit);
     this.extend(end, commit);
   }

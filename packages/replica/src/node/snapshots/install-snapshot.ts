@@ -1,15 +1,18 @@
 import { HEAD_ROW } from '@strongkv/state';
 import { type Disk, type Row, RowReader } from '@strongkv/storage';
-import { invariant, type Snapshot } from '@strongkv/wire';
+import { HeadRecord, type Snapshot } from '@strongkv/wire';
 
 /** A chunk can hold tens of thousands of small rows, which would be too many for one slice of time. */
 const ROWS_PER_WRITE = 2000;
+
+/** A snapshot is `lost` if its file is gone or damaged, and `false` if no honest replica can have made it. */
+type Installation = 'installed' | 'lost' | 'false';
 
 /**
  * Fills the empty state from a snapshot in the snapshot store. The head's row goes last, so a state that a crash leaves
  * without it is known to be unfinished. `onEnd` is not called if the state is reset meanwhile.
  */
-export function installSnapshot(disk: Disk, snapshot: Snapshot, onEnd: (isInstalled: boolean) => void): void {
+export function installSnapshot(disk: Disk, snapshot: Snapshot, onEnd: (result: Installation) => void): void {
   const { state, snapshotStore } = disk;
   const reader = new RowReader();
   let head: Uint8Array | undefined;
@@ -23,14 +26,13 @@ export function installSnapshot(disk: Disk, snapshot: Snapshot, onEnd: (isInstal
 
   function installFrom(index: number): void {
     if (index === snapshot.chunks) {
-      invariant(head && reader.isBetweenRows, 'a certified snapshot holds a whole state');
-      state.write(new Map([[HEAD_ROW, head]]), () => onEnd(true));
-      return;
+      if (!head || !reader.isBetweenRows || HeadRecord.decode(head).height !== snapshot.height) return onEnd('false');
+      return state.write(new Map([[HEAD_ROW, head]]), () => onEnd('installed'));
     }
     snapshotStore.readChunk(snapshot.height, index, (chunk) => {
       if (state.isStopped) return;
       if (chunk) write(reader.add(chunk), () => installFrom(index + 1));
-      else onEnd(false);
+      else onEnd('lost');
     });
   }
   installFrom(0);

@@ -5,11 +5,14 @@ import {
   activeReplicaNumbers,
   type Checkpoint,
   type Cluster,
+  type Commit,
   type FetchRequest,
   type FetchResponse,
+  Header,
   type OpenedRequest,
   type StatusReport,
   type StrongKvError,
+  sameCheckpoint,
 } from '@strongkv/wire';
 import type { Identity } from '../../consensus/context.js';
 import { isFull, readLog } from '../catch-up/block-fetcher.js';
@@ -35,6 +38,7 @@ export interface SnapshotManagerOwner {
   publish(request: OpenedRequest): void;
   /** The executor has let go of its state, or has taken up a new one. */
   onStateReplaced(): void;
+  onKeptDiscarded(): void;
   onWork(): void;
   halt(cause: StrongKvError): void;
 }
@@ -124,7 +128,10 @@ export class SnapshotManager implements CheckpointerOwner, RecoveryOwner {
   }
 
   certified(): Checkpoint | undefined {
-    return this.owner.journal.checkpointAt(this.owner.executor.committedHeight);
+    const { committedHeight } = this.owner.executor;
+    const named = this.owner.journal.checkpointAt(committedHeight);
+    // Then the header is above its snapshot, where the chain from the end of its epoch will test it.
+    return named && named.height < committedHeight ? named : undefined;
   }
 
   attest(checkpoint: Checkpoint): void {
@@ -149,15 +156,25 @@ export class SnapshotManager implements CheckpointerOwner, RecoveryOwner {
     this.recovery.repair(problem);
   }
 
-  /** If the state is just what the kept snapshot holds, that is false too, and the repair must start from nothing. */
-  onFalseHead(onLogForgotten: () => void): void {
-    const { height } = this.head;
-    const repair = (): void => this.onDamage(`its block ${height} is not in the cluster's history`);
-    if (height !== this.checkpointer.pruner.kept?.height) return repair();
-    this.checkpointer.discardKept(height, () => {
-      onLogForgotten();
-      repair();
-    });
+  /** A block of a finished epoch does not follow from the state. If that is just the kept snapshot, it is false too. */
+  onFalseHead(problem: string): void {
+    const hasSource = !this.isAlone || this.hasOnlyInherited;
+    const isKept = this.head.height === this.checkpointer.pruner.kept?.height;
+    if (isKept && hasSource) this.recovery.repairWithoutKept(problem);
+    else this.onDamage(problem);
+  }
+
+  /** Returns true if the kept snapshot was trusted through this false commit alone, and is now being discarded. */
+  onFalseCommit(commit: Commit, trueCommit: Commit): boolean {
+    const { kept } = this.checkpointer.pruner;
+    const namesKept = ({ header }: Commit): boolean => sameCheckpoint(Header.decode(header).checkpoint, kept);
+    if (kept === undefined || !namesKept(commit) || namesKept(trueCommit)) return false;
+    this.recovery.repairWithoutKept(`its snapshot of height ${kept.height} is not in the true history`);
+    return true;
+  }
+
+  onKeptDiscarded(): void {
+    this.owner.onKeptDiscarded();
   }
 
   suspend(): void {

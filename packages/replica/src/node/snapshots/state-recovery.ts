@@ -8,6 +8,7 @@ import {
   type FetchRequest,
   type Snapshot,
   StrongKvError,
+  sameCheckpoint,
 } from '@strongkv/wire';
 import type { PendingFetches } from '../catch-up/pending-fetches.js';
 import type { Ports } from '../ports.js';
@@ -33,6 +34,8 @@ export interface RecoveryOwner {
   /** Reads the committed log from this height on, and gives the first that is missing. */
   findGap(from: number, onEnd: (gap: number | undefined) => void): void;
   onSnapshotsChanged(): void;
+  /** The log that was pruned under a false snapshot is needed again. */
+  onKeptDiscarded(): void;
   /** Nothing may use the state until `onRebuilt`. */
   suspend(): void;
   onRebuilt(): void;
@@ -56,6 +59,8 @@ export class StateRecovery {
   /** For a kept snapshot that is lost, while the state is sound. */
   private readonly forStore: SnapshotSyncer;
   private damage = { height: -1, repairs: 0 };
+  /** The kept checkpoint, from when it is found false until it is discarded. */
+  private falseCheckpoint: Checkpoint | undefined;
 
   constructor(
     private readonly owner: RecoveryOwner,
@@ -94,6 +99,18 @@ export class StateRecovery {
     this.ports.report({ type: 'damaged', problem });
   }
 
+  /** The state goes first: while the snapshot is kept, a replica that crashes finds again that it is false. */
+  repairWithoutKept(problem: string): void {
+    if (this.falseCheckpoint) return;
+    this.falseCheckpoint = this.checkpointer.pruner.kept;
+    this.repair(problem);
+  }
+
+  /** A download that began on the word of an epoch's keys must not outlast that epoch. */
+  onEpochEnded(): void {
+    this.forState.giveUp();
+  }
+
   /** With no peer, what is left of the state may be the last copy of the data. It goes only if it can be rebuilt. */
   replace(): void {
     if (!this.owner.isAlone) return this.rebuild();
@@ -110,6 +127,14 @@ export class StateRecovery {
     this.checkpointer.suspend();
     this.owner.suspend();
     this.ports.disk.resetState(() => {
+      const { falseCheckpoint } = this;
+      this.falseCheckpoint = undefined;
+      if (falseCheckpoint && sameCheckpoint(falseCheckpoint, this.checkpointer.pruner.kept)) {
+        return this.checkpointer.discardKept(falseCheckpoint.height, () => {
+          this.owner.onKeptDiscarded();
+          this.rebuild();
+        });
+      }
       this.state = 'empty';
       // Only now: after a crash, a wrong snapshot would show once more that the state is damaged.
       this.checkpointer.discardUnproven(this.owner.certified());
@@ -172,7 +197,11 @@ export class StateRecovery {
     const { base } = this.checkpointer;
     if (base) {
       this.state = 'being built';
-      installSnapshot(disk, base, (isInstalled) => (isInstalled ? this.finish() : this.rebuild()));
+      installSnapshot(disk, base, (result) => {
+        if (result === 'installed') this.finish();
+        else if (result === 'lost') this.rebuild();
+        else this.repairWithoutKept(`its snapshot does not hold the state of height ${base.height}`);
+      });
     } else if (this.hasWholeHistory) {
       this.state = 'being built';
       disk.state.write(genesisRows(clusterInEpoch(this.owner.cluster, 0)), () => this.finish());

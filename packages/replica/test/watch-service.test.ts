@@ -171,68 +171,68 @@ const INDEX: Command = { type: 'indexQueue', name: bytes('q'), lease: 0n };
 const [FIRST, UNINDEXED] = [true, false].map((isFirst) => ({ type: 'turn', isFirst }));
 
 /** The leases from 1 on. Each but the holder waits for its turn, in a watch with its number. */
-function queueOf(length: number): Bench {
-  const bench = new Bench();
-  bench.run(...times(length, (index) => join(index + 1)).flat(), INDEX);
-  for (let id = 2; id <= length; id++) bench.open(id, placeOf(id), bench.machine.head.revision + 1, true);
-  return bench;
+function queueOf(length: number): WatchHarness {
+  const harness = new WatchHarness();
+  harness.run(...times(length, (index) => join(index + 1)).flat(), INDEX);
+  for (let id = 2; id <= length; id++) harness.open(id, placeOf(id), harness.machine.head.revision + 1, true);
+  return harness;
 }
 
 test('a hand-over tells the next in line alone, and takes as many reads in a long queue as in a short one', () => {
   const [short, long] = [5, 300].map((length) => {
-    const bench = queueOf(length);
-    bench.run(revokeLease(3n));
-    expect(bench.answers).toMatchObject([{ events: [{ deleted: true }] }]);
-    bench.sent.length = 0;
-    bench.reads = 0;
-    for (const holder of [1n, 2n]) bench.run(revokeLease(holder));
-    expect([bench.sent, bench.answers]).toMatchObject([
+    const harness = queueOf(length);
+    harness.run(revokeLease(3n));
+    expect(harness.answers).toMatchObject([{ events: [{ deleted: true }] }]);
+    harness.sent.length = 0;
+    harness.reads = 0;
+    for (const holder of [1n, 2n]) harness.run(revokeLease(holder));
+    expect([harness.sent, harness.answers]).toMatchObject([
       [{ id: 2 }, { id: 4 }],
       [FIRST, FIRST],
     ]);
-    return bench.reads;
+    return harness.reads;
   });
   expect(long).toBe(short);
 });
 
 test('a key that was deleted and put again gets its event, and no turn', () => {
-  const bench = queueOf(2);
-  bench.run(del(placeOf(2)), put(placeOf(2), '', { lease: 2n }), revokeLease(1n));
-  expect(bench.answers).toMatchObject([{ events: [{ deleted: true }] }]);
+  const harness = queueOf(2);
+  harness.run(del(placeOf(2)), put(placeOf(2), '', { lease: 2n }), revokeLease(1n));
+  expect(harness.answers).toMatchObject([{ events: [{ deleted: true }] }]);
 });
 
 test('a replica gives no turn from a state before the position of the poll', () => {
-  const bench = queueOf(1);
-  bench.open(1, placeOf(1), bench.machine.head.revision + 4, true);
-  bench.run(del(placeOf(1)), ...join(2), put(placeOf(1), '', { lease: 1n }), INDEX);
-  expect(bench.sent).toEqual([]);
-  bench.run(revokeLease(2n));
-  expect(bench.answers).toEqual([FIRST]);
+  const harness = queueOf(1);
+  harness.open(1, placeOf(1), harness.machine.head.revision + 4, true);
+  harness.run(del(placeOf(1)), ...join(2), put(placeOf(1), '', { lease: 1n }), INDEX);
+  expect(harness.sent).toEqual([]);
+  harness.run(revokeLease(2n));
+  expect(harness.answers).toEqual([FIRST]);
 });
 
 test('all who wait are told when the index is dropped, as is a watch that is of no queue', () => {
-  const bench = queueOf(3);
-  bench.run(put(placeOf(9)), ...join(9));
-  bench.open(4, 'plain', bench.machine.head.revision + 1, true);
-  bench.open(5, ['q/', 'q0'], bench.machine.head.revision + 1, true);
-  expect(bench.answers).toEqual(times(4, () => UNINDEXED));
+  const harness = queueOf(3);
+  harness.run(put(placeOf(9)), ...join(9));
+  harness.open(4, 'plain', harness.machine.head.revision + 1, true);
+  harness.open(5, ['q/', 'q0'], harness.machine.head.revision + 1, true);
+  expect(harness.answers).toEqual(times(4, () => UNINDEXED));
 });
 
 test('a large delete gives no turn to a key that it ends, and gives the next its turn once it is swept', () => {
   scaleLimits({ eagerKeys: 0, sweepWork: 1 });
-  const bench = queueOf(4);
-  bench.run(del([placeOf(1), placeOf(4)]));
-  while (bench.machine.head.pendingDeletes.length > 0) bench.run(put('other'));
-  expect(bench.sent).toMatchObject([{ id: 2 }, { id: 3 }, { id: 4 }]);
-  expect(bench.answers).toMatchObject([{ events: [{ deleted: true }] }, { events: [{ deleted: true }] }, FIRST]);
+  const harness = queueOf(4);
+  harness.run(del([placeOf(1), placeOf(4)]));
+  while (harness.machine.head.pendingDeletes.length > 0) harness.run(put('other'));
+  expect(harness.sent).toMatchObject([{ id: 2 }, { id: 3 }, { id: 4 }]);
+  expect(harness.answers).toMatchObject([{ events: [{ deleted: true }] }, { events: [{ deleted: true }] }, FIRST]);
 });
 
 test('a turn needs the right to read the whole queue', () => {
-  const bench = queueOf(1);
-  bench.run(grant(ALICE, 'READ', placeOf(1)));
-  Object.assign(bench.link, { key: ALICE.publicKey });
-  bench.open(1, placeOf(1), bench.machine.head.revision + 1);
-  expect(bench.sent).toEqual([]);
-  bench.poll(1, bench.machine.head.revision + 1, true);
-  expect(bench.answers).toMatchObject([{ type: 'failure', code: 'PERMISSION_DENIED' }]);
+  const harness = queueOf(1);
+  harness.run(grant(ALICE, 'READ', placeOf(1)));
+  Object.assign(harness.link, { key: ALICE.publicKey });
+  harness.open(1, placeOf(1), harness.machine.head.revision + 1);
+  expect(harness.sent).toEqual([]);
+  harness.poll(1, harness.machine.head.revision + 1, true);
+  expect(harness.answers).toMatchObject([{ type: 'failure', code: 'PERMISSION_DENIED' }]);
 });

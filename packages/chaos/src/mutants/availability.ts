@@ -13,11 +13,7 @@ export const AVAILABILITY_MUTANTS: readonly Mutant[] = [
         'new CertificateVerifier(this.cluster,',
         'new CertificateVerifier(clusterAtHeight(this.cluster, height),',
       ),
-      ...node(
-        'catch-up/block-fetcher',
-        'import { hashOf,',
-        "import { clusterAtHeight } from '@strongkv/wire'; import { hashOf,",
-      ),
+      ...node('catch-up/block-fetcher', '{ CertificateVerifier,', '{ clusterAtHeight, CertificateVerifier,'),
     ],
     where: FOUNDER_DEFECTS,
     caughtAs: ['fork'],

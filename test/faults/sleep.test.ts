@@ -82,7 +82,7 @@ test('a process that was stopped hears of its lost lock first, and then works on
   const line = await Line.to(cluster);
   const script = `
     import { once } from 'node:events';
-    import { loadCluster, loadKey, StoreClient } from '@strongkv/client';
+    import { loadCluster, loadKey, StoreClient } from './dist/client/src/index.js';
     const cluster = await loadCluster(process.env.STRONGKV_CLUSTER);
     const members = cluster.members.map((member, index) => ({ ...member, address: process.argv[1 + index] }));
     const kv = new StoreClient({ ...cluster, members }, await loadKey(process.env.STRONGKV_KEY), 60_000);

@@ -136,14 +136,14 @@ test('a response over the limit for a stream waits while all streams are at thei
   const open = openWatchesOf(client);
   const stream = (await gatewayOn(client, { limits: { streamBytes: MIB / 2 } })).api.open('Watch/Watch');
   await stream.watch({ key: bytes('wide') });
-  const isSpent = vi.spyOn(SharedByteLimit.prototype, 'isSpent', 'get').mockReturnValue(true);
-  defer(() => isSpent.mockRestore());
+  const isReached = vi.spyOn(SharedByteLimit.prototype, 'isReached', 'get').mockReturnValue(true);
+  defer(() => isReached.mockRestore());
   await kv.put('wide', 'small');
   await stream.awaitEvents('0', 1);
   await kv.put('wide', Buffer.alloc(MIB));
   await eventually(() => expect(open.size).toBe(0));
   expect(stream.eventsOf('0')).toHaveLength(1);
-  isSpent.mockRestore();
+  isReached.mockRestore();
   await stream.awaitEvents('0', 2);
 });
 

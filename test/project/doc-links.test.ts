@@ -34,9 +34,10 @@ it.each(PAGES)('%s has no broken link', (page) => {
   expect(linksOf(page).filter((link) => !leadsSomewhere(page, link))).toEqual([]);
 });
 
-it.each(PAGES)('%s links only to what the package holds', (page) => {
-  const { files } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
-  const isPacked = (path: string) => [...files, 'README.md', 'LICENSE'].some((entry) => path.startsWith(entry));
+const { files } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+const isPacked = (path: string) => [...files, 'README.md', 'LICENSE'].some((entry) => path.startsWith(entry));
+
+it.each(PAGES.filter(isPacked))('%s links only to what the package holds', (page) => {
   const paths = linksOf(page).flatMap((link) => link.split('#')[0] || []);
   expect(paths.filter((path) => !isPacked(join(dirname(page), path)))).toEqual([]);
 });

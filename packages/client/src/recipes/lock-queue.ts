@@ -1,5 +1,5 @@
 // The contenders for one lock. Each has the key NAME/LEASE, as in etcd's recipes, and the oldest key holds the lock.
-import type { Command, Outcome } from '@strongkv/wire';
+import type { Cluster, Command, Outcome } from '@strongkv/wire';
 import { keyOf, kindOf, leaseIdOf } from '../api/arguments.js';
 import { resultAs } from '../api/call-runner.js';
 import { entryOf } from '../api/kv/entry.js';
@@ -14,6 +14,7 @@ import { hasCode } from './retry.js';
 
 /** The part of a client that locks and elections are built on. */
 interface RecipeClient extends Pick<Client, 'list' | 'txn' | 'lease'> {
+  readonly cluster: Cluster;
   readonly connection: ClusterConnection;
   readonly leases: LeaseApi;
   execute(command: Command, options: WaitOptions): Promise<Outcome>;
@@ -89,7 +90,7 @@ export class LockQueue {
   }
 
   get hasQueueCommands(): boolean {
-    return this.kv.connection.cluster.featureVersion >= 2;
+    return this.kv.cluster.featureVersion >= 2;
   }
 
   /** The replicas read the whole queue, but send only its end. Undefined if other keys crowd the contenders out. */

@@ -45,7 +45,7 @@ async function withContender<Result>(
   wait: (contender: LockContender) => Promise<Result>,
 ): Promise<Result> {
   const fields = optionsOf(options, ['ttlMs', ...WAIT_OPTIONS]);
-  const ttlMs = positiveOrUnset(fields.ttlMs, 'ttlMs') || defaultLockTtlMs(queue.kv.connection.cluster);
+  const ttlMs = positiveOrUnset(fields.ttlMs, 'ttlMs') || defaultLockTtlMs(queue.kv.cluster);
   const waitLimit = waitLimitOf(termsOf(fields, Infinity));
   const { signal } = waitLimit;
   let contender: LockContender | undefined;

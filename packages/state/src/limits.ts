@@ -58,6 +58,8 @@ export const STATE_LIMITS = {
   maxLeaseTtlMs: 9_000_000_000_000,
   /** While there are leases, a block is due this long after the last. */
   leaseTickMs: 30_000,
+  /** A block that follows its parent by less than this does not search for the next lease to expire. */
+  burstMs: 50,
 
   /** Under a name with more keys than this, a lock's queue can be read only through its index. */
   unindexedQueueKeys: 16,

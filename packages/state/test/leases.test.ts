@@ -9,11 +9,24 @@ it('expires on an idle cluster, on time, with all its keys in one revision', () 
   machine.load([grantLease(-5n), ...['a', 'b', 'moved'].map((key) => put(key, '', { lease: -5n })), put('moved')]);
   expect(machine.wait(6000)).toBe(0);
   expect(machine.run(inspectLease(-5n))).toMatchObject({ remainingMs: 4000, keys: [bytes('a'), bytes('b')] });
+  machine.wait(STATE_LIMITS.burstMs);
   machine.load([renewLease(-5n)]);
   expect([machine.wait(9999), machine.wait(1)]).toEqual([0, 1]);
   expect(machine.head).toMatchObject({ revision: 6, dueAtMs: undefined });
   expect(pairs(machine.range())).toEqual(['moved=']);
   expect(machine.verdict(renewLease(-5n))).toBe('lease-not-found');
+});
+
+it('costs one needless block, and ends no lease late, when leases are revoked in a burst', () => {
+  const machine = new Machine();
+  for (const id of [1n, 2n, 3n]) {
+    machine.load([grantLease(id), put(String(id), '', { lease: id })]);
+    machine.wait(1000);
+  }
+  machine.block();
+  for (const id of [1n, 2n]) machine.load([revokeLease(id)]);
+  expect([machine.wait(8999), pairs(machine.range())]).toEqual([1, ['3=']]);
+  expect([machine.wait(1), pairs(machine.range())]).toEqual([1, []]);
 });
 
 it('raises a short ttl, and refuses an absurd one or an id that is taken', () => {

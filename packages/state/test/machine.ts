@@ -130,8 +130,10 @@ export class Machine {
     let blocks = 0;
     for (; this.head.dueAtMs !== undefined && this.head.dueAtMs <= endMs; blocks++) {
       this.nowMs = Math.max(this.nowMs, this.head.dueAtMs);
+      const { firstLeaseExpiryMs } = this.head;
       this.block();
-      invariant(this.head.changedAtHeight === this.head.height, 'a due block makes progress');
+      const hasChanged = this.head.changedAtHeight === this.head.height;
+      invariant(hasChanged || this.head.firstLeaseExpiryMs !== firstLeaseExpiryMs, 'a due block makes progress');
     }
     this.nowMs = endMs;
     return blocks;

@@ -78,7 +78,7 @@ export function* executeBlock(cluster: Cluster, parent: Head, block: Block): Tas
     work.push(state.work - workBefore);
   }
   logRun(state);
-  yield* runUpkeep(cluster, state);
+  yield* runUpkeep(cluster, state, parent);
   weighBlock(cluster, state, block);
 
   // The head is hashed with the other rows while it still holds its parent's digest.
@@ -122,7 +122,7 @@ function* checkAdmissible(
   return request.expiresAtMs > nowMs + LIMITS.expiryDistanceMs ? refusal('TOO_EARLY') : undefined;
 }
 
-function* runUpkeep(cluster: Cluster, state: PendingState): Task<void> {
+function* runUpkeep(cluster: Cluster, state: PendingState, parent: Head): Task<void> {
   const { blockWork, upkeepWork, sweepWork } = STATE_LIMITS;
   // Purging a change is cheaper than making it, so a step that grows with the block keeps up with any load. A
   // block with an outsize command takes the smallest step.
@@ -131,7 +131,7 @@ function* runUpkeep(cluster: Cluster, state: PendingState): Task<void> {
   yield* compactStep(cluster, state, stepWork);
   yield* sweepDeletes(state, Math.min(stepWork, sweepWork));
   yield* sweepSessions(state);
-  yield* findFirstExpiry(state);
+  yield* findFirstExpiry(state, parent);
   const { head } = state;
   const mustAnnounce = head.nextSettings !== undefined || !sameCheckpoint(head.certified, head.announced);
   const upkeepDueAtMs = head.pendingDeletes.length > 0 ? head.timeMs : compactionDueAtMs(cluster, head);

@@ -25,6 +25,7 @@ import { hasRoomForLargeDelete, isLarge, LargeDelete } from '../kv/large-delete.
 import { mayBeDeleted, pendingDeleteOf } from '../kv/pending-deletes.js';
 import { minLeaseTtlMs, STATE_LIMITS } from '../limits.js';
 import { Cursor } from '../rows/cursor.js';
+import type { Head } from '../rows/head.js';
 import {
   leaseAt,
   leasePart,
@@ -225,9 +226,13 @@ export function* expireLeases(state: PendingState): Task<void> {
   if (state.featureVersion >= 2) setFirstExpiry(state, firstLeft ?? row);
 }
 
-/** Makes the head's first expiry exact again, so that no empty block is due for nothing. */
-export function* findFirstExpiry(state: PendingState): Task<void> {
-  if (!state.hasLostFirstLease) return;
+/**
+ * Makes the head's first expiry exact again, so that no empty block is due for nothing. In a burst of blocks, as when
+ * a lock is passed on and on, a scan in each would cost more than that one block, so the lower bound stays.
+ */
+export function* findFirstExpiry(state: PendingState, parent: Head): Task<void> {
+  const isBurst = state.featureVersion >= 2 && state.head.timeMs - parent.timeMs < STATE_LIMITS.burstMs;
+  if (!state.hasLostFirstLease || isBurst) return;
   setFirstExpiry(state, yield* expiries(state, state.head.firstLeaseExpiryMs ?? 0).next());
 }
 

@@ -9,6 +9,7 @@ const CAUSES = new Map([
   ['timeout', 'requests waited too long'],
   ['link lost', 'the link to it was lost'],
   ['two blocks', 'it signed two blocks'],
+  ['resigned', 'it stepped down, as its disk was slow'],
   ['invalid block', 'its block was invalid'],
   ['restarted', 'a restart barred voting'],
 ]);

@@ -24,6 +24,7 @@ export * from './files/json-file.js';
 export * from './files/key-file.js';
 export * from './generated/messages.js';
 export * from './limits.js';
+export * from './protocol/active-group.js';
 export * from './protocol/blocks.js';
 export * from './protocol/certificates.js';
 export { ChunkScheduler } from './protocol/chunk-scheduler.js';

@@ -5,11 +5,41 @@ import { lyingSenders, oneLiar, powerCuts, tactics } from './scenarios.js';
 /** One replica alone learns of a decision as the view ends, and the next sender lies too. */
 const AMBUSH = { ambush: 1, endorse: 0, flatter: 0, move: 0.3 };
 
+/** An epoch's first block has no active group, so these need more. */
+const LONGER = { callsPerClient: 6, stormMs: 1500 };
+const TWO_CERTIFICATES = ['two certificates in one instance', 'fork'] as const;
+
 export const AGREEMENT_MUTANTS: readonly Mutant[] = [
   {
     name: 'early quorum lowered to Q',
     edits: edit('wire/src/cluster/cluster', 'Math.max(n - t, Math.floor((n + t) / 2) + 1)', 'n - t'),
     where: lyingSenders(1, { equivocate: 1 }),
+  },
+  {
+    name: 'an active group that its own block names',
+    edits: [
+      ...consensus(
+        'broadcast-instance',
+        'const group = this.activeGroup;',
+        'const named = this.blocks[0]?.header.nextActiveGroup; const group = named && [...named];',
+      ),
+      // Or the run would end when a peer takes such a certificate for a lie.
+      ...consensus('instance-driver', "this.broadcast.announce({ type: 'decided', ...decision });", ';'),
+    ],
+    where: lyingSenders(1, { equivocate: 1 }),
+    caughtAs: ['fork'],
+  },
+  {
+    name: 'an active group of Q − 1',
+    edits: edit('wire/src/protocol/active-group', 'return cluster.quorums.full;', 'return cluster.quorums.full - 1;'),
+    where: lyingSenders(2, { equivocate: 0.5 }, LONGER),
+    caughtAs: TWO_CERTIFICATES,
+  },
+  {
+    name: 'E endorsements that count beside an active group',
+    edits: edit('wire/src/protocol/active-group', 'Math.max(quorums.early, 2 * faults + 1)', 'quorums.early'),
+    where: lyingSenders(2, { equivocate: 0.5 }, LONGER),
+    caughtAs: TWO_CERTIFICATES,
   },
   {
     name: 'no relay',
@@ -75,7 +105,11 @@ export const AGREEMENT_MUTANTS: readonly Mutant[] = [
   },
   {
     name: 'a justification that is not checked',
-    edits: consensus('instance-driver', 'this.context.verifier.isDecision(certificate));', 'true);'),
+    edits: consensus(
+      'instance-driver',
+      'this.context.verifier.isDecision(certificate, this.hardState.activeGroup));',
+      'true);',
+    ),
     where: lyingSenders(3, { ...AMBUSH, justifyFalsely: 1, moves: ['hangUp'] }),
   },
   {

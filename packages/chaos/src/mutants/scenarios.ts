@@ -31,7 +31,16 @@ export const MOSTLY_READS: WorkloadOptions = { keys: 1, weights: only({ put: 1, 
 /** Liars that help every block along, but for what `differences` says. */
 export function tactics(differences: Partial<Tactics>): Partial<Tactics> {
   return {
-    ...{ moves: [], flaws: [], partitionsEpochs: false, propose: 1, endorse: 1, flatter: 1, move: 0.05 },
+    ...{
+      moves: [],
+      flaws: [],
+      partitionsEpochs: false,
+      stallsGroups: false,
+      propose: 1,
+      endorse: 1,
+      flatter: 1,
+      move: 0.05,
+    },
     ...{ equivocate: 0, justifyFalsely: 0, flaw: 0, lateChain: 0, ambush: 0, invent: 0, refuse: 0, echo: 1 },
     ...differences,
   };

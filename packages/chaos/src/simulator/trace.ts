@@ -27,6 +27,8 @@ export function describeMessage(message: PeerMessage): string {
     case 'complaint':
     case 'viewChange':
       return `${message.type} v${message.view} ${by(message.signatures)}`;
+    case 'resignation':
+      return `its resignation of v${message.view}`;
     case 'evidence':
       return `evidence ${said(message.first.statement)} ${by([message.first.signature])}`;
     case 'handover':

@@ -3,6 +3,7 @@ import {
   type Cluster,
   equalBytes,
   featureVersionFor,
+  isActiveGroup,
   type OpenedRequest,
   ProtocolViolation,
   requestsOf,
@@ -30,6 +31,7 @@ export function whyInvalid(
   const isStrict = cluster.featureVersion >= 2;
   if (isStrict && header.clockOffsetMs !== parent.clockOffsetMs) return 'it raises the clock offset';
   if ((header.wallTimeMs ?? -1) > (isStrict ? LATEST_WALL_TIME_MS : -1)) return 'it has a wall time that it may not';
+  if (header.nextActiveGroup && !isActiveGroup(cluster, header.nextActiveGroup)) return 'its active group is not valid';
 
   let requests: readonly OpenedRequest[];
   try {

@@ -1,9 +1,11 @@
 // One instance: a Dolev-Strong broadcast on our own clock, and the votes that certify its outcome (rules 1 to 5).
 import { DolevStrong } from '@strongkv/agreement';
 import {
+  type ActiveGroup,
   type Block,
   type Certificate,
   type Evidence,
+  earlyQuorumOf,
   equalBytes,
   type Instance,
   type PeerMessage,
@@ -34,6 +36,8 @@ export class BroadcastInstance {
   readonly sent: PeerMessage[] = [];
   /** The decision certificate, once we have one. */
   decision: Certificate | undefined;
+  /** When each member's endorsement came, in that order. */
+  readonly endorsedAtMs = new Map<number, number>();
   private readonly dolevStrong: DolevStrong<Uint8Array>;
   private readonly candidates: Candidate[] = [];
   private readonly voteKeeper = new VoteKeeper();
@@ -44,6 +48,7 @@ export class BroadcastInstance {
   constructor(
     private readonly context: ConsensusContext,
     readonly instance: Instance,
+    readonly activeGroup: ActiveGroup | undefined,
     private readonly onEvidence: (evidence: Evidence) => void,
   ) {
     this.sender = senderOf(context.cluster, instance.view);
@@ -139,7 +144,7 @@ export class BroadcastInstance {
   /** Rule 5. */
   tallyDecision(): Certificate | undefined {
     const { earlyStop, quorums } = this.context.cluster;
-    return (earlyStop ? this.tally('ENDORSE', quorums.early) : undefined) ?? this.tally('DECIDE', quorums.full);
+    return (earlyStop ? this.tallyEndorsements() : undefined) ?? this.tally('DECIDE', quorums.full);
   }
 
   /** Rule 7. */
@@ -194,12 +199,21 @@ export class BroadcastInstance {
   }
 
   private record(vote: Vote): void {
+    const { signer } = vote.signature;
+    const isFirstEndorsement = vote.statement.kind === 'ENDORSE' && !this.endorsedAtMs.has(signer);
+    if (isFirstEndorsement) this.endorsedAtMs.set(signer, this.context.now.monotonicMs);
     const evidence = this.voteKeeper.add(vote);
     if (evidence) this.onEvidence(evidence);
   }
 
-  private tally(kind: VoteKind, quorum: number): Certificate | undefined {
-    const winner = this.voteKeeper.winner(kind, quorum);
+  private tallyEndorsements(): Certificate | undefined {
+    const group = this.activeGroup;
+    const ofGroup = group && this.tally('ENDORSE', group.length, group);
+    return ofGroup ?? this.tally('ENDORSE', earlyQuorumOf(this.context.cluster, group));
+  }
+
+  private tally(kind: VoteKind, quorum: number, among?: ActiveGroup): Certificate | undefined {
+    const winner = this.voteKeeper.winner(kind, quorum, among);
     return winner && { statement: { kind, instance: this.instance, hash: winner.hash }, signatures: winner.signatures };
   }
 

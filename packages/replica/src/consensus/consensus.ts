@@ -142,6 +142,8 @@ export class Consensus {
         return;
       case 'tick':
         return this.onTick(event.settledMs);
+      case 'slow disk':
+        return this.view.resign();
       case 'work':
         return;
     }
@@ -179,6 +181,8 @@ export class Consensus {
         return this.view.addComplaint(message);
       case 'viewChange':
         return this.onViewChange({ epoch: message.epoch, view: message.view, signatures: message.signatures });
+      case 'resignation':
+        return this.view.onResignation(from, message.view);
       case 'evidence':
         return this.onEvidence({ first: message.first, second: message.second }, false);
       case 'clockQuery':
@@ -219,7 +223,8 @@ export class Consensus {
     if (!this.view.takesOlderLocks || !this.hardState.outranksLock(certificate)) return;
     const block = openBlock(encoded);
     const isCertified =
-      equalBytes(block.hash, certificate.statement.hash) && this.context.verifier.isDecision(certificate);
+      equalBytes(block.hash, certificate.statement.hash) &&
+      this.context.verifier.isDecision(certificate, this.hardState.activeGroup);
     ensure(isCertified, 'a lock that certifies its block');
     this.hardState.takeLock({ certificate, block });
     this.sendLock();
@@ -288,13 +293,17 @@ export class Consensus {
   /** Rule 8. */
   private checkComplaintCauses(): void {
     const { view, hardState, parent, unseenHeight } = this;
-    if (this.lostLinks.has(this.context.replicaNumberOf(view.sender) ?? -1)) view.complain('link lost');
+    if (this.isLinkLost(view.sender)) view.complain('link lost');
     // Rule 11. When t+1 replicas cannot vote there is no quorum, and their complaints are just enough to end the view.
     if (hardState.mayHaveVoted && (view.isOurs || !view.isQuiet)) view.complain('restarted');
     if (this.clusterClock?.isHeldBack) view.complain('time held back');
     const heightMustCommit = hardState.lock !== undefined || (parent !== undefined && this.isOverdue(parent));
     const position = { height: hardState.height, executedHeight: this.executed.height, unseenHeight, heightMustCommit };
     if (this.viewTimer.advance(position, this.clusterClock?.roundTripMs ?? 0)) view.complain('timeout');
+  }
+
+  private isLinkLost(member: number): boolean {
+    return this.lostLinks.has(this.context.replicaNumberOf(member) ?? -1);
   }
 
   /** Due even by a sender's clock that is as far behind ours as it may be. */
@@ -318,6 +327,8 @@ export class Consensus {
     const nowMs = this.context.now.monotonicMs;
     const heardAtMs = this.driver.broadcast.heardAtMs(hash) ?? nowMs;
     this.clusterClock?.onCommit(block?.header ?? Header.decode(commit.header), heardAtMs, nowMs);
+    if (this.view.isOurs)
+      this.view.groupSelector.review(this.hardState.activeGroup, this.driver.broadcast.endorsedAtMs);
     if (block === undefined) this.unseenHeight = heightOf(commit);
     this.nextEpochState = this.hardState.commitHeight(commit, block);
     this.context.emit({ type: 'committed', height: heightOf(commit) });
@@ -351,7 +362,7 @@ export class Consensus {
   }
 
   private newView(): View {
-    const view = new View(this.context, this.hardState.view);
+    const view = new View(this.context, this.hardState.view, (member) => this.isLinkLost(member));
     this.viewTimer.restart(view.proposeFromMs);
     return view;
   }

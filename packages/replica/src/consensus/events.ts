@@ -72,10 +72,13 @@ export type Event =
   | { readonly type: 'executed'; readonly parent: Parent }
   /** New requests are waiting. */
   | { readonly type: 'work' }
+  /** Our syncs keep lagging those of a quorum. */
+  | { readonly type: 'slow disk' }
   /** Everything that arrived by `settledMs` has been handled. No deadline passes without one of these. */
   | { readonly type: 'tick'; readonly settledMs: number };
 
-export type ComplaintCause = 'timeout' | 'link lost' | 'two blocks' | 'invalid block' | 'restarted' | 'time held back';
+export type ComplaintCause =
+  'timeout' | 'link lost' | 'two blocks' | 'invalid block' | 'restarted' | 'time held back' | 'resigned';
 
 /** For logs and metrics. */
 export type Notice =

@@ -1,10 +1,13 @@
 // Where the replica stands, and what it has bound itself to. Every change is persisted before it is acted on (rule 11).
 import {
+  type ActiveGroup,
+  activeGroupAfter,
   type Block,
   type Certificate,
   type Commit,
   type Complaint,
   equalBytes,
+  Header,
   type Instance,
   invariant,
   isTransition,
@@ -44,6 +47,8 @@ function endsEpoch(commit: Commit): boolean {
 }
 
 export class HardState {
+  /** Of the current height. It comes from the last commit alone, so it is the same at every replica, in every view. */
+  activeGroup: ActiveGroup | undefined;
   private record: VotingRecord;
   private lockedBlock: Block | undefined;
   private readonly atRestart: { readonly view: number; readonly horizon: number };
@@ -54,6 +59,8 @@ export class HardState {
   ) {
     this.record = persisted.record;
     this.lockedBlock = persisted.lockedBlock;
+    const { commit } = this.record;
+    this.activeGroup = activeGroupAfter(context.cluster, commit && Header.decode(commit.header));
     this.atRestart = { view: this.view, horizon: persisted.isFresh ? 0 : persisted.record.horizon };
     if (this.record.horizon < this.height) this.save({ horizon: this.height }, undefined, true);
   }
@@ -121,6 +128,7 @@ export class HardState {
     const isStored = block === this.lockedBlock;
     const horizon = heightOf(commit) + 1;
     this.lockedBlock = undefined;
+    this.activeGroup = activeGroupAfter(this.context.cluster, block?.header ?? Header.decode(commit.header));
     const nextEpoch = isTransition(commit) ? { epoch: this.record.epoch + 1, viewChange: undefined } : undefined;
     const mustSync = nextEpoch !== undefined || horizon > this.record.horizon;
     this.save({ commit, lock: undefined, horizon, ...nextEpoch }, isStored ? undefined : block, mustSync);

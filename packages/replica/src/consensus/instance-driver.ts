@@ -29,7 +29,7 @@ export class InstanceDriver {
     private readonly view: View,
     onEvidence: (evidence: Evidence) => void,
   ) {
-    this.broadcast = new BroadcastInstance(context, hardState.instance, onEvidence);
+    this.broadcast = new BroadcastInstance(context, hardState.instance, hardState.activeGroup, onEvidence);
     this.validator = new BlockValidator(context, hardState, hardState.instance);
   }
 
@@ -94,8 +94,9 @@ export class InstanceDriver {
     const requests = nextSettings ? [] : mempool.nextBlock().map(({ signed }) => signed);
     if (requests.length === 0 && !isDue(parent, timestamp)) return;
     const ancestry = { height, parentHash: parent.blockHash, parentDigest: parent.digest };
+    const announced = { nextSettings, checkpoint, nextActiveGroup: this.view.groupSelector.select() };
     const block = makeBlock(
-      { clusterId: cluster.id, epoch: cluster.epoch, ...ancestry, ...timestamp, nextSettings, checkpoint },
+      { clusterId: cluster.id, epoch: cluster.epoch, ...ancestry, ...timestamp, ...announced },
       requests,
     );
     this.broadcast.propose(block, undefined);
@@ -119,7 +120,7 @@ export class InstanceDriver {
       instance.height === this.hardState.height &&
       instance.view < this.hardState.view &&
       equalBytes(hash, block.hash) &&
-      this.context.verifier.isDecision(certificate)
+      this.context.verifier.isDecision(certificate, this.hardState.activeGroup)
     );
   }
 
@@ -133,7 +134,7 @@ export class InstanceDriver {
   private onDecision({ statement, signatures }: Certificate): void {
     if (this.broadcast.decision) return;
     const certificate = { statement, signatures };
-    ensure(this.context.verifier.isDecision(certificate), 'a valid decision certificate');
+    ensure(this.context.verifier.isDecision(certificate, this.hardState.activeGroup), 'a valid decision certificate');
     this.broadcast.recordVotesOf(certificate);
     this.adopt(certificate);
   }

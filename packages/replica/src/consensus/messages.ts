@@ -27,6 +27,7 @@ export function epochOf(message: PeerMessage): number | undefined {
       return undefined;
     case 'complaint':
     case 'viewChange':
+    case 'resignation':
       return message.epoch;
     case 'commit':
       return message.certificate.statement.instance.epoch;

@@ -1,5 +1,6 @@
 // One sender's term: the complaints against it, and the quiet time with which it begins (rules 8 and 9).
 import { type Complaint, complaintBytes, type PeerMessage, type Signature, senderOf } from '@strongkv/wire';
+import { ActiveGroupSelector } from './active-group-selector.js';
 import { type ConsensusContext, ensure } from './context.js';
 import type { ComplaintCause } from './events.js';
 
@@ -17,13 +18,16 @@ export class View {
   readonly proposeFromMs: number;
   /** Our complaint and the evidence for it, for peers that connect later (rule 10). */
   readonly sent: PeerMessage[] = [];
+  readonly groupSelector: ActiveGroupSelector;
   private readonly complaints = new Map<number, Signature>();
   private held: HeldMessage[] = [];
 
   constructor(
     private readonly context: ConsensusContext,
     readonly number: number,
+    isLinkLost: (member: number) => boolean,
   ) {
+    this.groupSelector = new ActiveGroupSelector(context, isLinkLost);
     this.sender = senderOf(context.cluster, number);
     this.quietUntilMs = context.now.monotonicMs + context.timing.quietMs;
     this.proposeFromMs = context.now.monotonicMs + context.timing.senderWaitMs;
@@ -68,6 +72,19 @@ export class View {
     this.complaints.set(self, signature);
     this.context.notice({ type: 'complained', view: this.number, cause });
     this.announce({ type: 'complaint', epoch: cluster.epoch, view: this.number, signatures: [signature] });
+  }
+
+  /** Does nothing unless we are the sender. Releases before feature version 2 do not know the message. */
+  resign(): void {
+    const { cluster } = this.context;
+    if (!this.isOurs || cluster.featureVersion < 2 || this.complaints.has(this.sender)) return;
+    this.announce({ type: 'resignation', epoch: cluster.epoch, view: this.number });
+    this.complain('resigned');
+  }
+
+  /** It needs no signature: the sender could as well drop its link. */
+  onResignation(from: number, view: number): void {
+    if (view === this.number && from === this.context.replicaNumberOf(this.sender)) this.complain('resigned');
   }
 
   announce(message: PeerMessage): void {

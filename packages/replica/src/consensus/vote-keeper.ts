@@ -28,10 +28,14 @@ export class VoteKeeper {
     return undefined;
   }
 
-  /** The hash that at least `quorum` signers back, with that many signatures. */
-  winner(kind: VoteKind, quorum: number): { hash: Uint8Array; signatures: Signature[] } | undefined {
+  /** The hash that at least `quorum` signers back, with that many signatures. With `among`, no others count. */
+  winner(
+    kind: VoteKind,
+    quorum: number,
+    among?: readonly number[],
+  ): { hash: Uint8Array; signatures: Signature[] } | undefined {
     if (this.votes[kind].size < quorum) return undefined;
-    const votes = [...this.votes[kind].values()];
+    const votes = [...this.votes[kind].values()].filter(({ signature }) => among?.includes(signature.signer) ?? true);
     for (const { hash } of votes.map((vote) => vote.statement)) {
       const backers = votes.filter((vote) => equalBytes(vote.statement.hash, hash));
       if (backers.length >= quorum) return { hash, signatures: backers.slice(0, quorum).map((vote) => vote.signature) };

@@ -39,6 +39,7 @@ import type { ExecutedRequest } from './mempool/request-cost.js';
 import { Outbox } from './outbox.js';
 import type { ClientLink, Ports } from './ports.js';
 import type { ReadonlyNode } from './readonly-node.js';
+import { SlowSyncDetector } from './slow-sync-detector.js';
 import { SnapshotManager } from './snapshots/snapshot-manager.js';
 
 /** What a new replica's disk starts with. The first state of a restored cluster comes from a snapshot instead. */
@@ -63,6 +64,7 @@ export class ReplicaNode implements ReadonlyNode {
   private readonly activity: RecentActivity;
   private readonly statusService: StatusService;
   private readonly outbox = new Outbox();
+  private readonly slowSyncs = new SlowSyncDetector();
   private wakeAtMs = Number.POSITIVE_INFINITY;
   private linkedPeersEpoch = 0;
   private hasNewWork = false;
@@ -175,6 +177,14 @@ export class ReplicaNode implements ReadonlyNode {
         this.blockFetcher.offerBlock(message.block);
         this.executor.wake();
       }
+      if (message.type === 'vote' && message.statement.kind === 'COMMIT') {
+        this.slowSyncs.onCommitVote(
+          this.cluster,
+          from,
+          message.statement.instance.height,
+          this.ports.now().monotonicMs,
+        );
+      }
       this.handle({ type: 'message', from, message });
     });
   }
@@ -230,7 +240,7 @@ export class ReplicaNode implements ReadonlyNode {
       case 'violation':
         return ports.dropPeer(effect.peer, effect.reason);
       case 'notice':
-        if (effect.notice.type === 'locked') this.statusService.onLocked(effect.notice.early);
+        if (effect.notice.type === 'locked') this.onLocked(effect.notice);
         if (effect.notice.type === 'complained') this.activity.onComplaint(this.instance.epoch, effect.notice);
         return ports.report(effect.notice);
     }
@@ -360,6 +370,16 @@ export class ReplicaNode implements ReadonlyNode {
   onClientLink(link: ClientLink, up: boolean): void {
     if (up) this.requests.connect(link);
     else for (const requests of [this.requests, this.watches, this.snapshots.backups]) requests.disconnect(link);
+  }
+
+  private onLocked({ height, early }: { readonly height: number; readonly early: boolean }): void {
+    const { slowSyncs, ports } = this;
+    this.statusService.onLocked(early);
+    slowSyncs.onLocked(height);
+    this.outbox.release(() => {
+      if (slowSyncs.onSynced(this.cluster, ports.now().monotonicMs))
+        ports.defer(() => this.handle({ type: 'slow disk' }));
+    });
   }
 
   private enterEpoch(cluster: Cluster): void {

@@ -147,6 +147,8 @@ export class ConsensusHarness extends TestCluster {
         return `complain of view ${message.view}`;
       case 'viewChange':
         return `view certificate ${message.view}`;
+      case 'resignation':
+        return `resign view ${message.view}`;
       case 'evidence':
         return 'pass evidence on';
       default:

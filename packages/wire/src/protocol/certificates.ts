@@ -14,6 +14,7 @@ import type {
   Statement,
   Vote,
 } from '../generated/messages.js';
+import { type ActiveGroup, isEarlyStop } from './active-group.js';
 import { headerHash } from './blocks.js';
 
 export function statementBytes(clusterId: Uint8Array, { kind, instance, hash }: Statement): Uint8Array {
@@ -39,11 +40,12 @@ export class CertificateVerifier {
     return this.isCertificate({ statement, signatures: [signature] }, 1);
   }
 
-  isDecision(certificate: Certificate): boolean {
-    const { earlyStop, quorums } = this.cluster;
+  /** `group` is the active group of the certificate's height, if it has one. */
+  isDecision(certificate: Certificate, group: ActiveGroup | undefined): boolean {
     const { kind } = certificate.statement;
-    if (kind === 'ENDORSE') return earlyStop && this.isCertificate(certificate, quorums.early);
-    return kind === 'DECIDE' && this.isCertificate(certificate, quorums.full);
+    const signers = certificate.signatures.map(({ signer }) => signer);
+    if (kind === 'ENDORSE') return isEarlyStop(this.cluster, group, signers) && this.isCertificate(certificate, 1);
+    return kind === 'DECIDE' && this.isCertificate(certificate, this.cluster.quorums.full);
   }
 
   isCommit({ certificate, header }: Commit): boolean {

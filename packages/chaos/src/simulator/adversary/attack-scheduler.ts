@@ -4,7 +4,16 @@ import type { SimulatedMachine } from '../environment/machine.js';
 import { EpochPartition } from '../faults/epoch-partition.js';
 import { DELTA_MS, range } from '../scenarios/scenario.js';
 import type { Adversary } from './adversary.js';
-import { ambush, endorse, flatter, justifyFalsely, MOVES, propose, revealChainLate } from './consensus-attacks.js';
+import {
+  ambush,
+  endorse,
+  flatter,
+  joinGroupToStall,
+  justifyFalsely,
+  MOVES,
+  propose,
+  revealChainLate,
+} from './consensus-attacks.js';
 import { attestFalsely, forgePart } from './snapshot-attacks.js';
 
 const OBSERVED_MESSAGES = 200;
@@ -28,7 +37,9 @@ export class AttackScheduler {
     const { random, observed, tactics } = adversary;
     observed[observed.length < OBSERVED_MESSAGES ? observed.length : random.between(0, observed.length - 1)] = message;
     if (message.type === 'relay' || message.type === 'proposal') {
-      if (message.type === 'relay' && random.chance(tactics.endorse)) endorse(adversary, message);
+      if (message.type === 'proposal' && tactics.stallsGroups) joinGroupToStall(adversary, from, message);
+      if (message.type === 'relay' && !tactics.stallsGroups && random.chance(tactics.endorse))
+        endorse(adversary, message);
       if (random.chance(tactics.lateChain)) revealChainLate(adversary, message.instance, from);
     }
     if (message.type === 'vote' && random.chance(tactics.flatter)) flatter(adversary, from, message.statement);

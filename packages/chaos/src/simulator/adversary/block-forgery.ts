@@ -1,5 +1,6 @@
 // The blocks and requests that a lying sender makes up, and what it may get wrong in them on purpose.
 import {
+  activeGroupSize,
   type Block,
   type Header,
   makeBlock,
@@ -8,6 +9,7 @@ import {
   type SignedRequest,
   settingsOf,
   signRequest,
+  usesActiveGroups,
 } from '@strongkv/wire';
 import { put } from '../../commands.js';
 import type { FlawName } from '../scenarios/tactics.js';
@@ -40,9 +42,22 @@ const FLAWS: Record<FlawName, Flaw> = {
   }),
   wrongEnd: ({ world }, { nextSettings }) => ({ nextSettings: nextSettings ? undefined : settingsOf(world.cluster) }),
   takeOver,
+  liarsAsGroup: ({ world }, sound) => {
+    const { memberNumbers } = clusterIn(world, sound);
+    return { nextActiveGroup: Uint8Array.from(liarsIn(world, sound), (liar) => memberNumbers.indexOf(liar)).sort() };
+  },
   forgedRequest: (adversary) => ({ request: forgeRequest(adversary) }),
   foreignRequest: (adversary) => ({ request: requestOfAnotherCluster(adversary) }),
 };
+
+/** Each of two rival blocks gets its own. Most hold all the liars, who can then stall it or complete it for one victim. */
+function anyActiveGroup({ random, world }: Adversary, { epoch }: Pick<Header, 'epoch'>): Uint8Array | undefined {
+  const cluster = clusterIn(world, { epoch });
+  if (!usesActiveGroups(cluster) || random.chance(0.15)) return undefined;
+  const first = random.chance(0.8) ? liarsIn(world, { epoch }) : [];
+  const ranked = [...new Set([...first, ...random.shuffled(cluster.memberNumbers)])].slice(0, activeGroupSize(cluster));
+  return Uint8Array.from(ranked, (replicaNumber) => cluster.memberNumbers.indexOf(replicaNumber)).sort();
+}
 
 /** A block that honest replicas would accept, unless it draws a flaw: new requests, replayed ones, or both. */
 export function forgeBlock(adversary: Adversary, height: number): Block | undefined {
@@ -58,6 +73,7 @@ export function forgeBlock(adversary: Adversary, height: number): Block | undefi
     ...{ clusterId: world.cluster.id, epoch: parent.epoch, height, nextSettings: parent.nextSettings },
     ...{ parentHash: parent.blockHash, parentDigest: parent.digest, checkpoint: parent.certified },
     ...{ clockOffsetMs: parent.clockOffsetMs, timeMs: Math.max(parent.timeMs, stampMs) },
+    nextActiveGroup: anyActiveGroup(adversary, parent),
   };
   const { request, ...flaw } = random.chance(tactics.flaw) ? FLAWS[random.pick(tactics.flaws)](adversary, fields) : {};
   const block = makeBlock({ ...fields, ...flaw }, random.shuffled(request ? [...body, request] : body));

@@ -1,9 +1,19 @@
 // The liars' moves. Each is tried at random moments, on whatever instance some honest replica has reached.
-import type { Certificate, Instance, PeerMessage, Relay, Signature, Statement } from '@strongkv/wire';
+import {
+  type Certificate,
+  headerHash,
+  type Instance,
+  type PeerMessage,
+  type Proposal,
+  type Relay,
+  type Signature,
+  type Statement,
+  senderOf,
+} from '@strongkv/wire';
 import type { SimulatedMachine } from '../environment/machine.js';
 import { DELTA_MS } from '../scenarios/scenario.js';
 import type { MoveName } from '../scenarios/tactics.js';
-import { clusterIn } from '../world.js';
+import { clusterIn, liarsIn } from '../world.js';
 import type { Adversary } from './adversary.js';
 import { forgeBlock, forgeRequest, requestOfAnotherCluster } from './block-forgery.js';
 
@@ -95,6 +105,11 @@ const complainFalsely: Move = (adversary, instance) => {
   for (const victim of adversary.someVictims()) adversary.tell(victim, message);
 };
 
+/** Whoever the sender is, and to some replicas only. */
+const resign: Move = (adversary, { epoch, view }) => {
+  for (const victim of adversary.someVictims()) adversary.tell(victim, { type: 'resignation', epoch, view });
+};
+
 const hangUp: Move = (adversary) =>
   adversary.hangUp(adversary.random.pick(adversary.victims), adversary.random.pick(adversary.liars));
 
@@ -161,6 +176,7 @@ export const MOVES: Record<MoveName, Move> = {
   revealDecision,
   revealCommit,
   complainFalsely,
+  resign,
   hangUp,
   replay,
   padCertificate,
@@ -178,6 +194,18 @@ export function endorse(adversary: Adversary, relay: Relay): void {
   for (const victim of adversary.someVictims()) {
     adversary.tell(victim, { ...relay, type: 'relay', endorsements }, adversary.delayNearDeadlineMs());
   }
+}
+
+/** Endorses an honest sender's blocks before anyone else can, so that it names a liar, and is silent in its group. */
+export function joinGroupToStall(adversary: Adversary, sender: SimulatedMachine, proposal: Proposal): void {
+  const { archive, world } = adversary;
+  const { instance } = proposal;
+  const hash = headerHash(proposal.block.header);
+  const own = liarsIn(world, instance).map((liar) => archive.signAs(liar, 'ENDORSE', instance, hash));
+  const group = archive.activeGroupFor({ kind: 'ENDORSE', instance, hash });
+  if (own.some(({ signer }) => group?.includes(signer))) return;
+  const first = { signer: senderOf(clusterIn(world, instance), instance.view), value: proposal.signature };
+  adversary.tell(sender, { type: 'relay', instance, hash, endorsements: [first, ...own], countersignatures: [] });
 }
 
 /** Tells a replica that the liars vote as it does, whatever they tell the others. */

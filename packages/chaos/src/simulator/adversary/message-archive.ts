@@ -1,12 +1,15 @@
 // Everything that was ever sent, and every certificate that the liars could build from it and their own keys.
 import { epochOf } from '@strongkv/replica';
 import {
+  type ActiveGroup,
+  activeGroupAfter,
   type Block,
   type Certificate,
   type Commit,
   type Complaint,
   complaintBytes,
   type Instance,
+  isEarlyStop,
   openBlock,
   type PeerMessage,
   type Signature,
@@ -142,13 +145,24 @@ export class MessageArchive {
 
     const cluster = clusterIn(this.world, instance);
     const liars = liarsIn(this.world, instance);
-    const quorum = kind === 'ENDORSE' ? cluster.quorums.early : cluster.quorums.full;
-    if (backing.certificate || (kind === 'ENDORSE' && !cluster.earlyStop)) return;
-    if (backing.signatures.size + liars.length < quorum) return;
+    const signers = [...backing.signatures.keys(), ...liars.map((liar) => cluster.memberNumbers.indexOf(liar))];
+    const suffice =
+      kind === 'ENDORSE'
+        ? isEarlyStop(cluster, this.activeGroupFor(statement), signers)
+        : signers.length >= cluster.quorums.full;
+    if (backing.certificate || !suffice) return;
     const forged = liars.map((liar) => this.signAs(liar, kind, instance, hash));
     backing.certificate = { statement, signatures: [...backing.signatures.values(), ...forged] };
     (kind === 'COMMIT' ? record.commits : record.decisions).push(backing.certificate);
     this.listener.onPossible(backing.certificate, record);
+  }
+
+  /** An honest replica has endorsed the block, so its parent is the committed one. */
+  activeGroupFor(statement: Statement): ActiveGroup | undefined {
+    const { instance } = statement;
+    const hash = this.blockOf(statement)?.header.parentHash;
+    const parent = hash && this.at(instance.height - 1).blocks.get(toHex(hash));
+    return activeGroupAfter(clusterIn(this.world, instance), parent?.header);
   }
 
   /** A retired liar signs in a member's place, in vain. */

@@ -5,14 +5,14 @@ import type { SeededRandom } from '../../seeded-random.js';
 /** The moves of adversary/consensus-attacks.ts. */
 const MOVE_NAMES = [
   ...(['vote', 'revealDecision', 'revealCommit', 'complainFalsely', 'hangUp', 'replay'] as const),
-  ...(['padCertificate', 'forgeCommit', 'forgeComplaints', 'handOverForgery'] as const),
+  ...(['padCertificate', 'forgeCommit', 'forgeComplaints', 'handOverForgery', 'resign'] as const),
 ];
 export type MoveName = (typeof MOVE_NAMES)[number];
 
 /** What adversary/block-forgery.ts may get wrong in a block. */
 const FLAW_NAMES = [
   ...(['otherDigest', 'aheadOfTime', 'behindTime', 'raisedOffset', 'otherCheckpoint', 'wrongEnd', 'takeOver'] as const),
-  ...(['forgedRequest', 'foreignRequest'] as const),
+  ...(['forgedRequest', 'foreignRequest', 'liarsAsGroup'] as const),
 ];
 export type FlawName = (typeof FLAW_NAMES)[number];
 
@@ -24,6 +24,7 @@ export function drawTactics(random: SeededRandom) {
     moves: MOVE_NAMES.filter(() => random.chance(0.6)) as readonly MoveName[],
     flaws: random.shuffled(FLAW_NAMES).slice(0, 3) as readonly FlawName[],
     partitionsEpochs: random.chance(0.5),
+    stallsGroups: random.chance(0.2),
     move: random.pick([0, 0.05, 0.3]),
     propose: random.pick([0.3, 1, 1]),
     equivocate: random.pick([0, 0, 0.3, 1]),

@@ -2,6 +2,7 @@
 import {
   type ActivityQuery,
   type ActivityReport,
+  activeGroupAfter,
   type BlockContent,
   type BlockRecord,
   CertificateVerifier,
@@ -11,6 +12,7 @@ import {
   dateOf,
   equalBytes,
   Header,
+  headerHash,
   type Latency,
   LIMITS,
   type ReplicaMessage,
@@ -84,7 +86,7 @@ export function checkActivity(cluster: Cluster, reports: readonly ReplicaActivit
       report.blocks.map((record) => ({
         source,
         position: [record.commit.certificate.statement.instance.height, 0],
-        detail: (record.decision ? 2 : 0) + (record.content ? 1 : 0),
+        detail: ((record.decision ?? record.groupDecision) ? 2 : 0) + (record.content ? 1 : 0),
         prove: () => provenBlock(cluster, record, source, verify),
       })),
     ),
@@ -125,16 +127,21 @@ function newestProven<Proven>(claims: Candidate<Proven>[]): Proven[] {
 }
 
 function provenBlock(latest: Cluster, record: BlockRecord, source: string, verify: Verify): RecentBlock | undefined {
-  const { commit, decision, content } = record;
+  const { commit, groupDecision, content } = record;
+  const decision = groupDecision?.certificate ?? record.decision;
   const { instance, hash } = commit.certificate.statement;
   const cluster = clusterAtHeight(latest, instance.height);
   const verifier = new CertificateVerifier(cluster, verify);
   if (!verifier.isCommit(commit)) return undefined;
-  if (decision && !(equalBytes(decision.statement.hash, hash) && verifier.isDecision(decision))) return undefined;
+  const header = Header.decode(commit.header);
+  if (groupDecision && !equalBytes(headerHash(groupDecision.parentHeader), header.parentHash)) return undefined;
+  const group = activeGroupAfter(cluster, groupDecision && Header.decode(groupDecision.parentHeader));
+  if (decision && !(equalBytes(decision.statement.hash, hash) && verifier.isDecision(decision, group)))
+    return undefined;
   return {
     height: instance.height,
     hash: toHex(hash),
-    timeMs: dateOf(Header.decode(commit.header)),
+    timeMs: dateOf(header),
     sender: senderIn(cluster, instance.view),
     signers: namesOf(cluster, commit.certificate.signatures),
     ending: decision ? (decision.statement.kind === 'ENDORSE' ? 'early' : 'full') : null,

@@ -14,6 +14,7 @@ const CAUSES: readonly ComplaintCause[] = [
   'timeout',
   'link lost',
   'two blocks',
+  'resigned',
   'invalid block',
   'restarted',
   'time held back',

@@ -7,6 +7,7 @@ import {
   Certificate,
   Complaint,
   equalBytes,
+  Header,
   type Latency,
   LIMITS,
   type ViewChangeRecord,
@@ -78,7 +79,13 @@ export class RecentActivity {
     const encoded = this.decisions[height % DECISIONS];
     const locked = encoded && Certificate.decode(encoded);
     const isItsOwn = locked && equalBytes(locked.statement.hash, commit.certificate.statement.hash);
-    return { commit, decision: isItsOwn ? locked : undefined, content: this.executedAt(height) };
+    const record = { commit, content: this.executedAt(height) };
+    if (!isItsOwn) return record;
+    const parent = locked.statement.kind === 'ENDORSE' ? this.journal.commitAt(height - 1) : undefined;
+    const hasGroup = parent !== undefined && Header.decode(parent.header).nextActiveGroup !== undefined;
+    if (hasGroup) return { ...record, groupDecision: { certificate: locked, parentHeader: parent.header } };
+    // Without its parent, which may be pruned, a group's certificate would look forged.
+    return parent || height === 1 || locked.statement.kind === 'DECIDE' ? { ...record, decision: locked } : record;
   }
 
   private executedAt(height: number): ExecutedBlock | undefined {

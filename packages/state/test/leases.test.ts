@@ -29,6 +29,13 @@ it('costs one needless block, and ends no lease late, when leases are revoked in
   expect([machine.wait(1), pairs(machine.range())]).toEqual([1, []]);
 });
 
+it('costs one needless block, too, if the last lease had long to live', () => {
+  const machine = new Machine();
+  machine.load([{ ...grantLease(1n), ttlMs: 3_600_000 }]);
+  machine.load([revokeLease(1n)]);
+  expect(machine.wait(3_600_000)).toBe(1);
+});
+
 it('raises a short ttl, and refuses an absurd one or an id that is taken', () => {
   const machine = new Machine();
   expect(machine.run(grantLease(1n, 0))).toMatchObject({ id: 1n, ttlMs: 2200 });

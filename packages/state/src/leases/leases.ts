@@ -228,12 +228,16 @@ export function* expireLeases(state: PendingState): Task<void> {
 
 /**
  * Makes the head's first expiry exact again, so that no empty block is due for nothing. In a burst of blocks, as when
- * a lock is passed on and on, a scan in each would cost more than that one block, so the lower bound stays.
+ * a lock is passed on and on, a scan in each would cost more than that one block, so a lower bound stays.
  */
 export function* findFirstExpiry(state: PendingState, parent: Head): Task<void> {
-  const isBurst = state.featureVersion >= 2 && state.head.timeMs - parent.timeMs < STATE_LIMITS.burstMs;
-  if (!state.hasLostFirstLease || isBurst) return;
-  setFirstExpiry(state, yield* expiries(state, state.head.firstLeaseExpiryMs ?? 0).next());
+  if (!state.hasLostFirstLease) return;
+  const { head } = state;
+  const { firstLeaseExpiryMs = 0, timeMs } = head;
+  if (state.featureVersion >= 2 && timeMs - parent.timeMs < STATE_LIMITS.burstMs) {
+    // Or ticks would fall due until a lease that is gone would have expired.
+    head.firstLeaseExpiryMs = Math.min(firstLeaseExpiryMs, timeMs + STATE_LIMITS.leaseTickMs);
+  } else setFirstExpiry(state, yield* expiries(state, firstLeaseExpiryMs).next());
 }
 
 function setFirstExpiry(state: PendingState, row: Row | undefined): void {

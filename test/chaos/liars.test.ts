@@ -54,8 +54,8 @@ test('lie-to-clients: its truly signed, false replies are outvoted', async () =>
   await rig.expectSound();
 });
 
-test('late-relay: of three replicas, it denies the others their early stop', async () => {
-  const rig = await Rig.underLoad({ replicas: 3, liars: [undefined, undefined, 'late-relay'] });
+test('late-relay: of three replicas at feature version 1, it denies the others their early stop', async () => {
+  const rig = await Rig.underLoad({ replicas: 3, featureVersion: 1, liars: [undefined, undefined, 'late-relay'] });
   await rig.writes(2);
   const fullEndings = async (): Promise<number> => (await rig.observer.look())[0]?.fullEndings ?? Number.NaN;
   const before = await eventually(async () => {

@@ -23,8 +23,8 @@ describe('three replicas', () => {
     ['the sender', 0],
     ['the next sender', 1],
     ['the third', 2],
-  ])('go on through the full phases without %s, which then catches up', async (_, offset) => {
-    const cluster = await TestCluster.start({ replicas: 3 });
+  ])('at feature version 1 go on through the full phases without %s, which then catches up', async (_, offset) => {
+    const cluster = await TestCluster.start({ replicas: 3, featureVersion: 1 });
     const kv = await cluster.connect();
     await kv.put('before', '0');
     const before = await cluster.converged(kv);

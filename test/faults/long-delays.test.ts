@@ -69,7 +69,7 @@ class Scene {
   runtimeOf(self: number) {
     const { cluster, members } = this;
     const identity = { cluster, self, signer: members.signers[self], verify: verifyEd25519 };
-    return { identity, node: { cluster, blockTimeMs: 1, head: { timeMs: 1 } }, warnSparingly: ignore };
+    return { identity, node: { cluster, blockTimeMs: 1, head: { timeMs: 1 } }, warnThrottled: ignore };
   }
 
   /** The connections that are open or are made during the cut never carry anything again. */

@@ -59,7 +59,8 @@ test('each certificate is checked once, however many replicas show it', () => {
 });
 
 test('a replica that forges a block, an ending or a view change costs one check, and changes nothing', () => {
-  const { commit, decision } = at(report.blocks, 0);
+  const { commit, content } = at(report.blocks, 0);
+  const [decision, older] = report.blocks.map((each) => each.groupDecision?.certificate ?? each.decision);
   const { statement } = commit.certificate;
   const later = { ...statement, instance: { ...statement.instance, height: 99 } };
   const value = at(live.members.signers, 0).sign(statementBytes(kv.cluster.id, later));
@@ -68,8 +69,11 @@ test('a replica that forges a block, an ending or a view change costs one check,
     { blocks: [{ commit: { ...commit, certificate: { statement: later, signatures: [{ signer: 0, value }] } } }] },
     { blocks: Array(9).fill({ commit: { ...commit, certificate: { ...commit.certificate, statement: later } } }) },
     { blocks: [{ ...at(report.blocks, 0), commit: { ...commit, header: randomBytes(99) } }] },
-    { blocks: [{ ...at(report.blocks, 0), decision: { ...decision, statement: { ...statement, kind: 'ENDORSE' } } }] },
-    { blocks: [{ ...at(report.blocks, 0), decision: at(report.blocks, 1).decision }] },
+    {
+      blocks: [{ commit, content, decision: { ...commit.certificate, statement: { ...statement, kind: 'ENDORSE' } } }],
+    },
+    { blocks: [{ commit, content, decision: older }] },
+    { blocks: [{ commit, content, groupDecision: { certificate: decision, parentHeader: commit.header } }] },
     { viewChanges: [{ ...viewChange, certificate: { ...viewChange.certificate, view: 99 } }] },
   ];
   const empty = { id: 0, blocks: [], viewChanges: [] };

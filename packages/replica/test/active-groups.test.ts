@@ -110,17 +110,25 @@ describe('a sender', () => {
     expect(commitOne(s, { 2: 1, 4: 1 })).toBe('024');
   });
 
-  it('avoids one that stalled its group for twice as long each time, even while the other is late', () => {
+  it.each([30, DELTA - 5, 2 * DELTA])(
+    'seldom names a liar that is the promptest until it can stall for %i ms',
+    (stallMs) => {
+      const s = senderOf(3);
+      let stalls = 0;
+      for (let group = '', blocks = 0; blocks < 100; blocks++) {
+        stalls += Number(group === '01');
+        group = commitOne(s, { 1: group === '01' ? stallMs : 0, 2: 6 });
+      }
+      expect(stalls).toBe(2);
+    },
+  );
+
+  it('goes back to a member that once stalled, if the other stays slow', () => {
     const s = senderOf(3);
-    const absencesMs = [1, 2, 3, 4].map(() => {
-      // It is prompt until it is in the group.
-      while (commitOne(s, { 1: 1, 2: 20 }) !== '01');
-      commitOne(s, { 2: 1 });
-      const stalledAtMs = s.nowMs;
-      while (commitOne(s, { 1: 1, 2: 20 }) !== '01');
-      return Math.floor((s.nowMs - stalledAtMs) / DELTA);
-    });
-    expect(absencesMs).toEqual([10, 20, 40, 80]);
+    commitOne(s, { 2: 1 });
+    expect(commitOne(s, { 1: 1, 2: 50 })).toBe('02');
+    s.wait(500 * DELTA);
+    expect([1, 2].map(() => commitOne(s, { 1: 1, 2: 50 }))).toEqual(['02', '01']);
   });
 
   it.each([

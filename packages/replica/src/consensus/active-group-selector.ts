@@ -1,17 +1,16 @@
 // Whom a sender names as the next active group. Any choice is safe: a bad one only costs a block its early stop.
-import { type ActiveGroup, activeGroupSize, usesActiveGroups } from '@strongkv/wire';
+import { activeGroupSize, usesActiveGroups } from '@strongkv/wire';
 import type { ConsensusContext } from './context.js';
 
 /** An endorsement is late if it comes this share of Δ after a quorum's. */
 const LATE_SHARE_OF_DELTA = 1 / 20;
-/** In Δ: how long a member that stalled its group is avoided. It doubles each time, or a liar would soon be back. */
-const BACKOFF = { first: 10, most: 6000 } as const;
+/** A late member is avoided for so many times its lag. A liar that joins a group to stall it thus gains under 1%. */
+const AVOIDANCE_PER_LAG = 300;
 
 interface MemberRecord {
   readonly member: number;
   /** The members with the earliest are chosen. So a group stays as it is until one of them is late. */
   avoidUntilMs: number;
-  stalls: number;
 }
 
 /** For one view. It learns only from our own blocks, since a lying sender can make any member look late. */
@@ -27,7 +26,6 @@ export class ActiveGroupSelector {
     this.others = Array.from({ length: length - 1 }, (_, step) => ({
       member: (context.self + 1 + step) % length,
       avoidUntilMs: Number.NEGATIVE_INFINITY,
-      stalls: 0,
     }));
   }
 
@@ -42,16 +40,16 @@ export class ActiveGroupSelector {
   }
 
   /** When a block of ours has committed. `endorsedAtMs` has the arrival of each endorsement so far, in that order. */
-  review(group: ActiveGroup | undefined, endorsedAtMs: ReadonlyMap<number, number>): void {
-    const { cluster, now } = this.context;
+  review(endorsedAtMs: ReadonlyMap<number, number>): void {
+    const { cluster, now, timing } = this.context;
     const quorumAtMs = [...endorsedAtMs.values()][cluster.quorums.full - 1];
     if (quorumAtMs === undefined) return;
     for (const record of this.others) {
       const lagMs = (endorsedAtMs.get(record.member) ?? now.monotonicMs) - quorumAtMs;
       if (lagMs <= LATE_SHARE_OF_DELTA * cluster.deltaMs) continue;
-      const hasStalled = lagMs >= cluster.deltaMs && group?.includes(record.member);
-      const backoff = hasStalled ? Math.min(BACKOFF.first * 2 ** record.stalls++, BACKOFF.most) : 0;
-      record.avoidUntilMs = Math.max(record.avoidUntilMs, now.monotonicMs + backoff * cluster.deltaMs);
+      // No member can cost a block more than its full phases.
+      const costMs = Math.min(lagMs, cluster.faults * timing.phaseMs);
+      record.avoidUntilMs = Math.max(record.avoidUntilMs, now.monotonicMs + AVOIDANCE_PER_LAG * costMs);
     }
   }
 }

@@ -327,8 +327,7 @@ export class Consensus {
     const nowMs = this.context.now.monotonicMs;
     const heardAtMs = this.driver.broadcast.heardAtMs(hash) ?? nowMs;
     this.clusterClock?.onCommit(block?.header ?? Header.decode(commit.header), heardAtMs, nowMs);
-    if (this.view.isOurs)
-      this.view.groupSelector.review(this.hardState.activeGroup, this.driver.broadcast.endorsedAtMs);
+    if (this.view.isOurs) this.view.groupSelector.review(this.driver.broadcast.endorsedAtMs);
     if (block === undefined) this.unseenHeight = heightOf(commit);
     this.nextEpochState = this.hardState.commitHeight(commit, block);
     this.context.emit({ type: 'committed', height: heightOf(commit) });

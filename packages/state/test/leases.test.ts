@@ -1,7 +1,7 @@
 import { STATE_LIMITS } from '@strongkv/state';
 import { expect, it } from 'vitest';
 import { bytes, del, grantLease, inspectLease, numbered, put, renewLease, revokeLease, times } from './commands.js';
-import { Machine, outcomesOf, pairs, verdict } from './machine.js';
+import { Machine, outcomesOf, pairs, testCluster, verdict } from './machine.js';
 import { scaleLimits } from './scaled-limits.js';
 
 it('expires on an idle cluster, on time, with all its keys in one revision', () => {
@@ -34,6 +34,14 @@ it('costs one needless block, too, if the last lease had long to live', () => {
   machine.load([{ ...grantLease(1n), ttlMs: 3_600_000 }]);
   machine.load([revokeLease(1n)]);
   expect(machine.wait(3_600_000)).toBe(1);
+});
+
+it('costs no more if that state is taken to feature version 1, as a backup can be', () => {
+  const machine = new Machine();
+  machine.load([grantLease(1n)]);
+  machine.load([revokeLease(1n)]);
+  machine.cluster = testCluster(undefined, 1);
+  expect(machine.wait(60_000)).toBe(1);
 });
 
 it('raises a short ttl, and refuses an absurd one or an id that is taken', () => {

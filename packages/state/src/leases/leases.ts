@@ -213,6 +213,8 @@ export function* expireLeases(state: PendingState): Task<void> {
   const lastWork = state.work + (state.featureVersion < 2 ? STATE_LIMITS.upkeepWork : STATE_LIMITS.expiryWork);
   let firstLeft: Row | undefined;
   let row = yield* cursor.next();
+  // Only a lower bound. At feature version 1, that can come with a backup from a later version.
+  if (row === undefined || expiryIn(row) > firstLeaseExpiryMs) state.hasLostFirstLease = true;
   for (; row && expiryIn(row) <= timeMs && state.work < lastWork; row = yield* cursor.next()) {
     const id = leaseAt(row.key, SECTION_LENGTH + NUMBER_LENGTH);
     const lease = yield* loadLease(state, id);

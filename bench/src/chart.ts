@@ -1,5 +1,7 @@
-// Draws an SVG chart: each ratio is a dot on a logarithmic scale, in front of the range that meets its target.
+// Draws an SVG chart: each ratio is a bar on a logarithmic scale, to the right where strongkv is the faster.
 import { formatRatio, type RowResult, valueCell } from './comparison.js';
+
+import { isRate } from './trial.js';
 
 const WIDTH = 880;
 const MARGIN = 20;
@@ -8,9 +10,9 @@ const ROW_HEIGHT = 48;
 
 /** The chart has its own background, since a page's theme need not be the system's. */
 const STYLE = `
-  svg { --back: #ffffff; --ink: #1f2328; --faint: #59636e; --grid: #d1d9e0; --met: #1a7f37; --missed: #bc4c00 }
+  svg { --back: #ffffff; --ink: #1f2328; --faint: #59636e; --grid: #d1d9e0; --faster: #1a7f37; --slower: #bc4c00 }
   @media (prefers-color-scheme: dark) {
-    svg { --back: #0d1117; --ink: #e6edf3; --faint: #9198a1; --grid: #30363d; --met: #3fb950; --missed: #f0883e }
+    svg { --back: #0d1117; --ink: #e6edf3; --faint: #9198a1; --grid: #30363d; --faster: #3fb950; --slower: #f0883e }
   }
   text { font: 14px system-ui, sans-serif; fill: var(--ink) }
   .back { fill: var(--back) }
@@ -19,23 +21,22 @@ const STYLE = `
   .tick { text-anchor: middle }
   .grid { stroke: var(--grid) }
   .etcd { stroke: var(--faint); stroke-width: 1.5 }
-  .target { fill: var(--met); opacity: 0.2 }
-  .met { fill: var(--met); font-weight: 600 }
-  .missed { fill: var(--missed); font-weight: 600 }
+  .faster { fill: var(--faster); font-weight: 600 }
+  .slower { fill: var(--slower); font-weight: 600 }
 `;
 
 type Scale = (ratio: number) => number;
 
 export function chartOf(results: readonly RowResult[]): string {
-  const powers = results.flatMap(({ ratio = 1, target }) => [ratio, target?.ratio ?? 1]).map(Math.log2);
+  const powers = results.map(speedOf).map(Math.log2);
   const [low, high] = [Math.floor(Math.min(0, ...powers) - 0.2), Math.ceil(Math.max(0, ...powers) + 0.2)];
   const x: Scale = (ratio) =>
     Math.round(PLOT.left + ((Math.log2(ratio) - low) / (high - low)) * (PLOT.right - PLOT.left));
   const bottom = PLOT.top + results.length * ROW_HEIGHT;
   const height = bottom + 36;
   const ticks = Array.from({ length: high - low + 1 }, (_, index) => 2 ** (low + index));
-  const title = "strongkv's figure as a multiple of etcd's";
-  const note = 'A dot in the shaded range meets its target. Less is better for times, and more for rates.';
+  const title = "strongkv's speed as a multiple of etcd's";
+  const note = 'Right of the line, strongkv is faster. Left of it, etcd is.';
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${WIDTH} ${height}" width="${WIDTH}" height="${height}" role="img">`,
     `<title>${title}</title>`,
@@ -53,17 +54,18 @@ export function chartOf(results: readonly RowResult[]): string {
   ].join('\n');
 }
 
-function row({ title, unit, subject, baseline, ratio, target, isMet }: RowResult, y: number, x: Scale): string[] {
-  if (ratio === undefined || target === undefined) return [];
-  const [from, to] = target.bound === 'at least' ? [x(target.ratio), PLOT.right] : [PLOT.left, x(target.ratio)];
-  const verdict = isMet ? 'met' : 'missed';
+const speedOf = ({ ratio = 1, unit }: RowResult): number => (isRate(unit) ? ratio : 1 / ratio);
+
+function row(result: RowResult, y: number, x: Scale): string[] {
+  const { title, unit, subject, baseline } = result;
+  const speed = speedOf(result);
+  const verdict = speed >= 1 ? 'faster' : 'slower';
+  const [from, width] = [x(Math.min(1, speed)), Math.abs(x(speed) - x(1))];
   return [
     text('', MARGIN, y - 3, title),
     text('note', MARGIN, y + 14, `${valueCell(subject, unit)} against ${valueCell(baseline, unit)}`),
-    `<rect class="target" x="${from}" y="${y - 11}" width="${to - from}" height="22"/>`,
-    `<circle class="${verdict}" cx="${x(ratio)}" cy="${y}" r="7"/>`,
-    text(verdict, PLOT.right + MARGIN, y - 3, `${formatRatio(ratio)} ${verdict}`),
-    text('note', PLOT.right + MARGIN, y + 14, `${target.bound} ${target.ratio}x`),
+    `<rect class="${verdict}" x="${from}" y="${y - 9}" width="${width}" height="18"/>`,
+    text(verdict, PLOT.right + MARGIN, y + 5, `${formatRatio(Math.max(speed, 1 / speed))} ${verdict}`),
   ];
 }
 

@@ -3,14 +3,9 @@ import { remark, rounded, table } from '@strongkv/cli';
 import type { Context, Report, Suite } from './context.js';
 import { median } from './statistics.js';
 import type { Setup } from './systems/system.js';
-import { type Figure, runTrial, type Work } from './trial.js';
+import { type Figure, onFastest, runTrial, type Work } from './trial.js';
 
 export type Unit = Work['unit'] | '%';
-
-export interface Goal {
-  readonly bound: 'at least' | 'at most';
-  readonly ratio: number;
-}
 
 export interface Row {
   readonly name: string;
@@ -18,11 +13,10 @@ export interface Row {
   readonly work: Work;
   readonly subject: Setup;
   readonly baseline: Setup;
-  readonly target?: Goal | undefined;
 }
 
 /** Each side has one figure for each run, or none if that side was left out. */
-export interface RowFigures extends Pick<Row, 'name' | 'title' | 'target'> {
+export interface RowFigures extends Pick<Row, 'name' | 'title'> {
   readonly unit: Unit;
   readonly subject: Figure[];
   readonly baseline: Figure[];
@@ -32,7 +26,6 @@ export interface RowResult extends RowFigures {
   readonly ratios: readonly number[];
   /** The median of the ratios. */
   readonly ratio: number | undefined;
-  readonly isMet: boolean | undefined;
 }
 
 export type Headings = readonly [subject: string, baseline: string];
@@ -65,7 +58,8 @@ export async function compare(all: readonly Row[], headings: Headings, context: 
         if (onlySide && (setup.system === 'etcd') !== (onlySide === 'etcd')) continue;
         const key = JSON.stringify([setup, row.work]);
         const label = `${context.label}.${row.name}${side === 'baseline' ? '.baseline' : ''}`;
-        const figure = figures.get(key) ?? (await runTrial(setup, row.work, { ...context, label }));
+        const trial = (each: Setup): Promise<Figure> => runTrial(each, row.work, { ...context, label });
+        const figure = figures.get(key) ?? (await onFastest(setup, row.work.unit, { ...context, label }, trial));
         figures.set(key, figure);
         taken[side].push(figure);
         remark(
@@ -74,18 +68,15 @@ export async function compare(all: readonly Row[], headings: Headings, context: 
       }
     }
   }
-  return rows.map(({ row: { name, title, target, work }, subject, baseline }) =>
-    judge({ name, title, target, unit: work.unit, subject, baseline }),
+  return rows.map(({ row: { name, title, work }, subject, baseline }) =>
+    judge({ name, title, unit: work.unit, subject, baseline }),
   );
 }
 
 export function judge(measured: RowFigures): RowResult {
-  const { subject, baseline, target } = measured;
+  const { subject, baseline } = measured;
   const ratios = subject.flatMap(({ value }, run) => (baseline[run] ? [value / baseline[run].value] : []));
-  if (ratios.length === 0) return { ...measured, ratios, ratio: undefined, isMet: undefined };
-  const ratio = median(ratios);
-  const isMet = target && (target.bound === 'at least' ? ratio >= target.ratio : ratio <= target.ratio);
-  return { ...measured, ratios, ratio, isMet };
+  return { ...measured, ratios, ratio: ratios.length > 0 ? median(ratios) : undefined };
 }
 
 export const formatRatio = (ratio: number): string => `${ratio.toFixed(ratio < 0.1 ? 3 : 2)}x`;
@@ -107,16 +98,13 @@ export function valueCell(figures: readonly Figure[], unit: Unit): string {
 
 export function describe(results: readonly RowResult[], headings: Headings): string[] {
   const hasRuns = results.some(({ ratios }) => ratios.length > 1);
-  const hasTargets = results.some(({ target }) => target);
   const figures = results.map((result) => {
-    const { title, unit, ratio, ratios, target, isMet } = result;
+    const { title, unit, ratio, ratios } = result;
     return [
       title,
       ...SIDES.map((side) => valueCell(result[side], unit)),
       ratio === undefined ? '-' : formatRatio(ratio),
       ...(hasRuns ? [ratios.map(formatRatio).join(' ')] : []),
-      target ? `${target.bound} ${target.ratio}x` : '',
-      isMet === undefined ? '' : isMet ? 'met' : 'MISSED',
     ];
   });
   const flaws = results.flatMap((result) =>
@@ -124,7 +112,7 @@ export function describe(results: readonly RowResult[], headings: Headings): str
       result[side].flatMap(({ flaws }) => flaws.map((flaw) => `! ${result.name}, ${headings[index]}: ${flaw}`)),
     ),
   );
-  const head = ['WORK', ...headings, 'RATIO', ...(hasRuns ? ['EACH RUN'] : []), hasTargets ? 'TARGET' : ''];
+  const head = ['WORK', ...headings, 'RATIO', ...(hasRuns ? ['EACH RUN'] : [])];
   return [...table([head, ...figures]), ...flaws, ...costs(results, headings)];
 }
 

@@ -3,6 +3,8 @@ import type { Workspace } from './workspace.js';
 export interface BenchOptions {
   readonly only?: readonly string[];
   readonly side?: 'strongkv' | 'etcd';
+  /** The programs to run as etcd. */
+  readonly etcd: readonly string[];
   readonly runs: number;
   /** In milliseconds, as is `warmUp`. */
   readonly duration?: number;

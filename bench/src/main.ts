@@ -19,9 +19,10 @@ Method:
   and values 256. Puts write new keys. Gets read existing ones, and are checked.
   For failover, the sender or leader is killed between two puts of one caller;
   etcd's client is at a survivor, and tries anew every 10 ms.
-  A ratio is the median of the runs' ratios. CPU time is user plus system, of all
+  The stores take turns. Each run's ratio is to the etcd that was fastest in that
+  run, and a row's ratio is their median. CPU time is user plus system, of all
   servers together and of this process, which is the bottleneck if its LOAD CORES
-  are near 1. A missed target is no failure.`;
+  are near 1.`;
 
 async function bench(names: readonly string[], options: BenchOptions): Promise<void> {
   if (process.platform !== 'linux') throw new Error('this needs Linux; elsewhere, use "strongkv bench"');
@@ -39,7 +40,7 @@ async function bench(names: readonly string[], options: BenchOptions): Promise<v
       throw new UsageError(`${dir} is no directory: make it`);
   }
 
-  const machine = describeMachine(options.dir);
+  const machine = describeMachine(options);
   const workspace = new Workspace(options.dir);
   const suites: Record<string, object> = {};
   if (!options.json) await printLines(machine.lines);
@@ -51,6 +52,8 @@ async function bench(names: readonly string[], options: BenchOptions): Promise<v
   }
   await print(options, { format: 'strongkv-bench-suites', version: 1, machine: machine.json, options, suites });
 }
+
+const commaList = (text: string): string[] => text.split(',').map((item) => item.trim());
 
 function suitesHelp(): string {
   const rows = SUITES.flatMap(({ name, about, rowNames }) => [
@@ -67,8 +70,9 @@ const program = new Command('npm run bench --')
       .choices([...SUITES.map(({ name }) => name), 'all'])
       .default(['main'], 'main'),
   )
-  .option('--only <rows>', 'only these rows, separated by commas', (text) => text.split(',').map((row) => row.trim()))
+  .option('--only <rows>', 'only these rows, separated by commas', commaList)
   .addOption(new Option('--side <name>', 'only this store').choices(['strongkv', 'etcd']))
+  .option('--etcd <files>', 'the etcd programs, separated by commas; the fastest counts', commaList, ['etcd'])
   .option('--runs <n>', 'repeat each comparison, and give medians', wholeNumber(1), 1)
   .option(
     '--duration <duration>',
@@ -85,7 +89,7 @@ const program = new Command('npm run bench --')
     wholeNumber(10),
   )
   .option('--cpu-prof <dir>', "write each replica's CPU profile there, as SUITE.ROW.REPLICA.cpuprofile")
-  .option('--chart <file>', "draw the main suite's ratios and targets as SVG")
+  .option('--chart <file>', "draw the main suite's ratios as SVG")
   .option('--dir <dir>', 'where the stores keep their data while they run', tmpdir())
   .option('--json', 'print JSON, with the figures of every run')
   .addHelpText('after', suitesHelp())

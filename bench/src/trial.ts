@@ -1,8 +1,9 @@
 // A trial measures one kind of work on a new cluster, and gives one figure. It works the same for every system.
+import { remark, rounded } from '@strongkv/cli';
 import { fill, gets, type LoadCall, type LoadResult, puts, RandomData, runLoad, transactions } from '@strongkv/load';
 import type { Context } from './context.js';
 import { median, sum } from './statistics.js';
-import { Etcd } from './systems/etcd.js';
+import { Etcd, etcdVersion } from './systems/etcd.js';
 import { StrongKv } from './systems/strongkv.js';
 import type { Setup, System } from './systems/system.js';
 import { cpuUs, type Memory, peakOf } from './usage.js';
@@ -12,6 +13,7 @@ export const VALUE_BYTES = 256;
 const DEFAULT_DURATION_MS = 5000;
 export const DEFAULT_READ_KEYS = 10_000;
 const TXN_PUTS = 128;
+const PUTS_TO_UNSEAT = 10;
 const MAX_FAILOVER_WARM_UP_MS = 500;
 /** A load ends early when it has moved this much, so that large values fill neither the quota nor the disk. */
 const MAX_LOAD_BYTES = 2 * 1024 ** 3;
@@ -24,6 +26,10 @@ export interface Load {
   /** The calls in flight on each client. */
   readonly inFlight: number;
   readonly valueBytes: number;
+  /** How long each caller rests after a call. */
+  readonly pauseMs?: number;
+  /** Times this much of a new cluster's life, without a warm-up. */
+  readonly firstMs?: number;
 }
 
 export type Work = Load | { readonly kind: 'failover'; readonly unit: 'ms' };
@@ -40,6 +46,7 @@ export interface Figure {
   /** The peak memory of the largest server. */
   readonly peakMemory?: Memory;
   readonly killsMs?: readonly number[];
+  readonly etcdVersion?: string | undefined;
 }
 
 export async function withSystem<Result>(
@@ -49,12 +56,43 @@ export async function withSystem<Result>(
 ): Promise<Result> {
   const system = await (setup.system === 'etcd' ? Etcd : StrongKv).start(setup, context);
   try {
-    if (setup.oneDown) await system.servers[((await system.leader()) + 1) % setup.replicas]?.kill();
+    for (const member of setup.down ?? []) await system.servers[member]?.kill();
+    await untilLedByOther(system, setup.slowDisk ? [setup.slowDisk.member] : (setup.down ?? []));
     return await use(system);
   } finally {
     await system.stop();
   }
 }
+
+/** A sender gives way only while there are writes. */
+async function untilLedByOther(system: System, troubled: readonly number[]): Promise<void> {
+  if (troubled.length === 0) return;
+  const [put, client] = [puts(new RandomData(VALUE_BYTES)), await system.connect()];
+  await waitFor([], async () => {
+    for (let count = 0; count < PUTS_TO_UNSEAT; count++) await put(client);
+    if (troubled.includes(await system.leader())) throw new Error('a member that is down or slow keeps the lead');
+  });
+  await client.close();
+}
+
+/** For etcd, runs the trial on each of its programs, and gives the best figure. */
+export async function onFastest(
+  setup: Setup,
+  unit: string,
+  { options, label }: Context,
+  trial: (setup: Setup) => Promise<Figure>,
+): Promise<Figure> {
+  if (setup.system !== 'etcd') return trial(setup);
+  const figures: Figure[] = [];
+  for (const etcdFile of options.etcd) {
+    const figure = { ...(await trial({ ...setup, etcdFile })), etcdVersion: etcdVersion(etcdFile) };
+    if (options.etcd.length > 1) remark(`${label}, etcd ${figure.etcdVersion}: ${rounded(figure.value)} ${unit}`);
+    figures.push(figure);
+  }
+  return figures.reduce((a, b) => (b.value > a.value === isRate(unit) ? b : a));
+}
+
+export const isRate = (unit: string): boolean => unit.endsWith('/s');
 
 export async function runTrial(setup: Setup, work: Work, context: Context): Promise<Figure> {
   if (work.kind !== 'failover') {
@@ -85,14 +123,15 @@ export async function measure(system: System, call: LoadCall, work: Load, { opti
   const keysPerCall = work.kind === 'txn' ? TXN_PUTS : 1;
   const leader = await system.leader();
   const targets = await Promise.all(Array.from({ length: work.clients }, () => system.connect()));
-  const plan = { targets, inFlight: work.inFlight, count: MAX_LOAD_BYTES / (keysPerCall * work.valueBytes) };
+  const { inFlight, pauseMs, firstMs } = work;
+  const plan = { targets, inFlight, pauseMs, count: MAX_LOAD_BYTES / (keysPerCall * work.valueBytes) };
   const servers = system.servers.filter((server) => server.isRunning);
   const pids = [process.pid, ...servers.map(({ pid }) => pid)];
 
-  const warmUp = await runLoad(call, { ...plan, durationMs: options.warmUp });
+  const warmUp = await runLoad(call, { ...plan, durationMs: firstMs ? 0 : options.warmUp });
   await assertRunning(servers);
   const before = pids.map(cpuUs);
-  const load = await runLoad(call, { ...plan, durationMs: options.duration ?? DEFAULT_DURATION_MS });
+  const load = await runLoad(call, { ...plan, durationMs: firstMs ?? options.duration ?? DEFAULT_DURATION_MS });
   await assertRunning(servers);
   const keys = load.succeeded * keysPerCall;
   const [own = 0, ...eachServer] = pids.map((pid, index) => (cpuUs(pid) - (before[index] ?? 0)) / keys);

@@ -85,6 +85,6 @@ it('npm run bench drives both stores, and leaves nothing behind', async (context
     expect(ratio).toBeGreaterThan(0);
     expect(ratio).toBe(subject[0].value / baseline[0].value);
   }
-  expect(readFileSync(join(dir, 'c.svg'), 'utf8').match(/<circle/g)).toHaveLength(rows.length);
+  expect(readFileSync(join(dir, 'c.svg'), 'utf8').match(/<rect class="(faster|slower)"/g)).toHaveLength(rows.length);
   expect(readdirSync(dir)).toEqual(['c.svg']);
 });

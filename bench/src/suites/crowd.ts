@@ -3,20 +3,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { remark, rounded, table } from '@strongkv/cli';
 import { CLIENT_LIMITS } from '@strongkv/client';
 import { messageOf } from '@strongkv/wire';
-import { describe, type Goal, judge } from '../comparison.js';
+import { describe, judge } from '../comparison.js';
 import type { Context, Suite } from '../context.js';
 import { median, sum } from '../statistics.js';
 import { EtcdRecipes, type Turn } from '../systems/etcd-recipes.js';
 import { StrongKv } from '../systems/strongkv.js';
 import type { Setup, System } from '../systems/system.js';
-import { type Figure, withSystem } from '../trial.js';
+import { type Figure, onFastest, withSystem } from '../trial.js';
 import { cpuUs } from '../usage.js';
 import { assertRunning } from '../workspace.js';
 import { BESIDE_ETCD, ETCD, STRONGKV } from './main.js';
 
 const DEFAULT_CONTENDERS = 1000;
 const CLIENTS = 10;
-const TARGET: Goal = { bound: 'at most', ratio: 2 };
 /** A crowd in which nobody is served for this long is stuck. */
 const STUCK_MS = 60_000;
 
@@ -28,13 +27,12 @@ interface Job {
   readonly share: number;
   /** A candidate's. Without one, it is a lock. */
   readonly value?: string;
-  readonly target?: Goal;
 }
 
 const JOBS: readonly Job[] = [
   { name: 'few', title: 'a lock', setup: STRONGKV, share: 0.1 },
-  { name: 'lock', title: 'a lock', setup: STRONGKV, share: 1, target: TARGET },
-  { name: 'election', title: 'an election', setup: STRONGKV, share: 1, value: 'candidate', target: TARGET },
+  { name: 'lock', title: 'a lock', setup: STRONGKV, share: 1 },
+  { name: 'election', title: 'an election', setup: STRONGKV, share: 1, value: 'candidate' },
   { name: 'recipe', title: "etcd's lock through the gateway", setup: { ...STRONGKV, system: 'gateway' }, share: 1 },
 ];
 
@@ -58,13 +56,10 @@ export const crowd: Suite = {
       for (let run = 1; run <= runs; run++) {
         remark(`crowd, run ${run} of ${runs}, ${job.name}`);
         if (side !== 'etcd') subject.push(await trial(job.setup));
-        if (side !== 'strongkv') baseline.push(await trial(ETCD));
+        if (side !== 'strongkv') baseline.push(await onFastest(ETCD, 'ms', context, trial));
       }
       const title = `${job.title}, ${rounded(count)} contenders`;
-      const outcome = judge({ name: job.name, title, unit: 'ms', target: job.target, subject, baseline });
-      // Contenders that fail are quickly done with.
-      const hasFailed = job.target && subject.some(({ flaws }) => flaws.length > 0);
-      measured.push(hasFailed ? { ...outcome, isMet: false } : outcome);
+      measured.push(judge({ name: job.name, title, unit: 'ms', subject, baseline }));
     }
     const costs = measured.flatMap(({ name, subject, baseline }) =>
       [subject, baseline].flatMap((figures, index) =>

@@ -3,8 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { RandomData } from '@strongkv/load';
 import { judge, reportOf } from '../comparison.js';
 import type { Context, Suite } from '../context.js';
-import type { System } from '../systems/system.js';
-import { type Figure, VALUE_BYTES, withSystem } from '../trial.js';
+import type { Setup, System } from '../systems/system.js';
+import { type Figure, onFastest, VALUE_BYTES, withSystem } from '../trial.js';
 import { cpuUs } from '../usage.js';
 import { assertRunning } from '../workspace.js';
 import { BESIDE_ETCD, ETCD, STRONGKV } from './main.js';
@@ -19,12 +19,11 @@ export const idle: Suite = {
   async run(context) {
     const { runs, side } = context.options;
     const figures = { strongkv: [] as Figure[], etcd: [] as Figure[] };
+    const trial = (setup: Setup): Promise<Figure> => withSystem(setup, context, (each) => measureIdle(each, context));
     for (let run = 0; run < runs; run++) {
       for (const [name, setup] of [['strongkv', STRONGKV] as const, ['etcd', ETCD] as const]) {
         if (side && side !== name) continue;
-        figures[name].push(
-          await withSystem({ ...setup, replicas: REPLICAS }, context, (each) => measureIdle(each, context)),
-        );
+        figures[name].push(await onFastest({ ...setup, replicas: REPLICAS }, '%', context, trial));
       }
     }
     const title = 'the busiest member, of a core';

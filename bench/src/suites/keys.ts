@@ -1,7 +1,7 @@
 // One cluster, measured when it holds a tenth of its keys and when it holds all.
 import { remark, rounded } from '@strongkv/cli';
 import { fill, gets, overwrites, RandomData } from '@strongkv/load';
-import { describe, type Goal, type Headings, judge } from '../comparison.js';
+import { describe, type Headings, judge } from '../comparison.js';
 import type { Context, Suite } from '../context.js';
 import type { System } from '../systems/system.js';
 import { type Figure, measure, VALUE_BYTES, withSystem } from '../trial.js';
@@ -9,8 +9,6 @@ import { describeMemory, type Memory, peakOf } from '../usage.js';
 import { GETS, PUTS, STRONGKV } from './main.js';
 
 const DEFAULT_KEYS = 1_000_000;
-const TARGET: Goal = { bound: 'at least', ratio: 0.7 };
-const MEMORY_TARGET_MIB = 300;
 
 /** Neither job adds keys, or the smaller store would not stay small. */
 const JOBS = [
@@ -46,7 +44,7 @@ export const keys: Suite = {
     const rows = jobs.map(({ name, title, work }) => {
       const figuresOf = (stages: Stage[]): Figure[] => stages.flatMap(({ figures }) => figures[name] ?? []);
       const [subject, baseline] = [figuresOf(large), figuresOf(small)];
-      return judge({ name, title, unit: work.unit, target: TARGET, subject, baseline });
+      return judge({ name, title, unit: work.unit, subject, baseline });
     });
     const sides: Headings = [`${rounded(many)} keys`, `${rounded(few)} keys`];
     const memory = [...small, ...large].map(({ keys, peak }) => ({ keys, peak }));
@@ -70,6 +68,5 @@ async function grow(
 }
 
 function describePeak({ keys, peak }: Omit<Stage, 'figures'>): string {
-  const verdicts = [peak.ownMiB, peak.residentMiB].map((mib) => (mib < MEMORY_TARGET_MIB ? 'met' : 'MISSED'));
-  return `peak memory at ${rounded(keys)} keys: ${describeMemory(peak)}; under ${MEMORY_TARGET_MIB}: ${verdicts.join(', ')}`;
+  return `peak memory at ${rounded(keys)} keys: ${describeMemory(peak)}`;
 }

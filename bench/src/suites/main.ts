@@ -1,7 +1,7 @@
-// strongkv beside etcd, with the ratios that it is meant to reach.
+// strongkv beside etcd, in the work that most users have.
 import { writeFile } from 'node:fs/promises';
 import { chartOf } from '../chart.js';
-import { compare, type Goal, type Headings, type Row, reportOf } from '../comparison.js';
+import { compare, type Headings, type Row, reportOf } from '../comparison.js';
 import type { Suite } from '../context.js';
 import type { Setup } from '../systems/system.js';
 import { type Load, VALUE_BYTES, type Work } from '../trial.js';
@@ -31,23 +31,25 @@ function failover(replicas: number): Job {
   return { name: `failover-${replicas}`, title, work: { kind: 'failover', unit: 'ms' } };
 }
 
-function row(given: Job, bound: Goal['bound'], ratio: number, replicas = 3): Row {
-  return { ...given, subject: { ...STRONGKV, replicas }, baseline: { ...ETCD, replicas }, target: { bound, ratio } };
+function row(given: Job, replicas = 3): Row {
+  return { ...given, subject: { ...STRONGKV, replicas }, baseline: { ...ETCD, replicas } };
 }
 
 const ROWS = [
-  row(LATENCY, 'at most', 1.5),
-  row(PUTS, 'at least', 3),
-  row(GETS, 'at least', 4),
-  row(TXNS, 'at least', 0.6),
-  row(CLIENTS, 'at least', 0.75),
-  row(failover(3), 'at most', 0.8),
-  row(failover(4), 'at most', 0.5, 4),
+  row(LATENCY),
+  row(job('cold', "the same in a new cluster's first 3 s", { unit: 'ms', firstMs: 3000 })),
+  row(job('trickle', 'the same at 5 puts a second', { unit: 'ms', pauseMs: 200 })),
+  row(PUTS),
+  row(GETS),
+  row(TXNS),
+  row(CLIENTS),
+  row(failover(3)),
+  row(failover(4), 4),
 ];
 
 export const main: Suite = {
   name: 'main',
-  about: 'strongkv beside etcd, against the targets',
+  about: 'strongkv beside etcd',
   rowNames: ROWS.map(({ name }) => name),
   async run(context) {
     const results = await compare(ROWS, BESIDE_ETCD, context);

@@ -1,6 +1,6 @@
 // The main suite's work, with one thing changed.
 import { byteSize } from '@strongkv/cli';
-import { comparison, type Goal, type Row } from '../comparison.js';
+import { comparison, type Row } from '../comparison.js';
 import type { Suite } from '../context.js';
 import type { Setup } from '../systems/system.js';
 import { BESIDE_ETCD, CLIENTS, ETCD, GETS, type Job, LATENCY, PUTS, STRONGKV, TXNS } from './main.js';
@@ -13,7 +13,7 @@ const BYTES_IN_FLIGHT = 8 * MIB;
 /** Above all that the warm-up and the timed part may write. */
 const LARGE_QUOTA = { quotaBytes: 8 * 1024 * MIB };
 const GATEWAY: Setup = { ...STRONGKV, system: 'gateway' };
-const KEEPS_ITS_RATE: Goal = { bound: 'at least', ratio: 0.8 };
+const SLOW_SYNC_MS = 200;
 
 function rows(jobs: readonly Job[], subject: Setup, baseline: Setup): Row[] {
   return jobs.map((job) => ({ ...job, subject, baseline }));
@@ -27,13 +27,34 @@ const sizes = [LATENCY, PUTS, GETS].flatMap((job) =>
   [4, 5, 7].map((replicas) => ({ ...atSize(job, replicas), subject: { ...STRONGKV, replicas }, baseline: STRONGKV })),
 );
 
-const down = [3, 4].flatMap((replicas) =>
-  [LATENCY, PUTS, GETS].map((job) => ({
-    ...atSize(job, replicas),
-    subject: { ...STRONGKV, replicas, oneDown: true },
-    baseline: { ...STRONGKV, replicas },
-    target: replicas === 4 && job !== LATENCY ? KEEPS_ITS_RATE : undefined,
-  })),
+const OUTAGES = [
+  { name: '3', title: 'one of 3', replicas: 3, down: [1] },
+  { name: '3-sender', title: 'the sender of 3', replicas: 3, down: [0] },
+  { name: '4', title: 'one of 4', replicas: 4, down: [1] },
+  { name: '5', title: 'two of 5', replicas: 5, down: [1, 2] },
+  { name: '5-sender', title: 'the sender and one more of 5', replicas: 5, down: [0, 1] },
+];
+
+const down = OUTAGES.flatMap(({ name, title, replicas, down }) =>
+  [LATENCY, PUTS, GETS].map(
+    (job): Row => ({
+      name: `${job.name}-${name}`,
+      title: `${job.title}, without ${title}`,
+      work: job.work,
+      subject: { ...STRONGKV, replicas, down },
+      baseline: { ...STRONGKV, replicas },
+    }),
+  ),
+);
+
+const slowDisks = ['sender', 'other'].map(
+  (name, member): Row => ({
+    name,
+    title: `${LATENCY.title}, with the ${name}'s disk slow`,
+    work: LATENCY.work,
+    subject: { ...STRONGKV, slowDisk: { member, syncMs: SLOW_SYNC_MS } },
+    baseline: STRONGKV,
+  }),
 );
 
 const values = VALUE_SIZES.map((valueBytes): Row => {
@@ -52,7 +73,8 @@ const LOADS = [LATENCY, PUTS, GETS, TXNS, CLIENTS];
 
 export const VARIANTS: readonly Suite[] = [
   comparison('sizes', 'four, five and seven replicas beside three', ['n replicas', '3 replicas'], sizes),
-  comparison('down', 'a replica other than the sender is down', ['one down', 'all up'], down),
+  comparison('down', 'as many replicas are down as may be', ['some down', 'all up'], down),
+  comparison('slow-disk', `one disk of three takes ${SLOW_SYNC_MS} ms to sync`, ['one slow', 'all quick'], slowDisks),
   comparison(
     'phases',
     'all t+1 phases for every block, as with --no-early-stop',

@@ -19,8 +19,8 @@ interface EtcdMember {
 }
 
 /** Returns undefined if etcd is not installed. */
-export function etcdVersion(): string | undefined {
-  return /Version: (\S+)/.exec(spawnSync('etcd', ['--version'], { encoding: 'utf8' }).stdout ?? '')?.[1];
+export function etcdVersion(file: string): string | undefined {
+  return /Version: (\S+)/.exec(spawnSync(file, ['--version'], { encoding: 'utf8' }).stdout ?? '')?.[1];
 }
 
 export class Etcd implements System {
@@ -34,9 +34,10 @@ export class Etcd implements System {
     private readonly dir: string,
   ) {}
 
-  static async start({ replicas, delayMs, quotaBytes }: Setup, { workspace }: Context): Promise<Etcd> {
-    if (!etcdVersion())
-      throw new Error('etcd is not installed: "apt-get install etcd-server", or give --side strongkv');
+  static async start(setup: Setup, { workspace }: Context): Promise<Etcd> {
+    const { replicas, delayMs, quotaBytes, etcdFile = 'etcd' } = setup;
+    if (!etcdVersion(etcdFile))
+      throw new Error(`${etcdFile} does not run as etcd: "apt-get install etcd-server", or give --side strongkv`);
     const [dir, links] = [workspace.newDirectory(), new LoopbackLinks(delayMs)];
     const members: EtcdMember[] = [];
     for (let index = 0; index < replicas; index++) {
@@ -44,7 +45,7 @@ export class Etcd implements System {
     }
     const servers = members.map(({ name, peer, client }) =>
       workspace.start(name, [
-        'etcd',
+        etcdFile,
         `--name=${name}`,
         `--data-dir=${join(dir, name)}`,
         `--listen-peer-urls=http://${peer.listen}`,

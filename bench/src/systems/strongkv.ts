@@ -13,6 +13,7 @@ import type { Setup, System } from './system.js';
 
 /** The timeout is long, because a slow answer should be measured and not counted as an error. */
 const TIMEOUT_MS = 60_000;
+const SLOW_DISK = new URL('../slow-disk.js', import.meta.url);
 
 export class StrongKv implements System {
   readonly servers: ManagedProcess[] = [];
@@ -27,7 +28,7 @@ export class StrongKv implements System {
   ) {}
 
   static async start(setup: Setup, context: Context): Promise<StrongKv> {
-    const { replicas, delayMs, earlyStop, quotaBytes } = setup;
+    const { replicas, delayMs, earlyStop, quotaBytes, slowDisk } = setup;
     const [dir, links] = [context.workspace.newDirectory(), new LoopbackLinks(delayMs)];
     const endpoints: Endpoint[] = [];
     while (endpoints.length < replicas) endpoints.push(await links.add());
@@ -35,7 +36,8 @@ export class StrongKv implements System {
     const system = new StrongKv(files, links, dir, context);
     for (const [index, { listen }] of endpoints.entries()) {
       const data = files.dataDirs[index] ?? '';
-      system.launch(`replica-${index}`, ['replica', '--data', data, '--listen', listen, '--supervised']);
+      const nodeFlags = slowDisk?.member === index ? [`--import=${SLOW_DISK}?syncMs=${slowDisk.syncMs}`] : [];
+      system.launch(`replica-${index}`, ['replica', '--data', data, '--listen', listen, '--supervised'], nodeFlags);
     }
     for (const { listen } of endpoints) await waitFor(system.servers, () => assertReady(listen));
     if (setup.system === 'gateway') await system.startGateway();
@@ -77,12 +79,12 @@ export class StrongKv implements System {
     await rm(this.dir, { recursive: true });
   }
 
-  private launch(name: string, args: readonly string[]): void {
+  private launch(name: string, args: readonly string[], nodeFlags: readonly string[] = []): void {
     const { options, workspace, label } = this.context;
     const profile = options.cpuProf
       ? ['--cpu-prof', `--cpu-prof-dir=${resolve(options.cpuProf)}`, `--cpu-prof-name=${label}.${name}.cpuprofile`]
       : [];
-    this.servers.push(workspace.start(name, [process.execPath, ...profile, BIN, ...args]));
+    this.servers.push(workspace.start(name, [process.execPath, ...nodeFlags, ...profile, BIN, ...args]));
   }
 
   private async startGateway(): Promise<void> {

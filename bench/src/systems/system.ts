@@ -5,8 +5,11 @@ export interface Setup {
   /** `gateway` is strongkv, reached through its etcd gateway. */
   readonly system: 'strongkv' | 'gateway' | 'etcd';
   readonly replicas: number;
-  /** Kills one replica other than the leader before the work begins. */
-  readonly oneDown?: boolean;
+  /** The members that are killed before the work begins. Member 0 is a new cluster's sender. */
+  readonly down?: readonly number[];
+  readonly slowDisk?: { readonly member: number; readonly syncMs: number };
+  /** The program to run as etcd. */
+  readonly etcdFile?: string;
   readonly earlyStop?: boolean;
   /** A delay that is added in each direction of each link, including the clients' links. */
   readonly delayMs?: number;

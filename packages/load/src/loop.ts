@@ -16,6 +16,8 @@ export interface LoadPlan {
   readonly inFlight: number;
   readonly durationMs?: number | undefined;
   readonly count?: number | undefined;
+  /** How long each caller rests after a call. */
+  readonly pauseMs?: number | undefined;
   readonly signal?: AbortSignal | undefined;
   readonly onProgress?: ((progress: LoadProgress) => void) | undefined;
 }
@@ -38,7 +40,7 @@ export interface LoadResult extends LoadProgress {
 }
 
 export async function runLoad(call: LoadCall, plan: LoadPlan): Promise<LoadResult> {
-  const { targets, inFlight, durationMs = Infinity, count = Infinity, signal, onProgress } = plan;
+  const { targets, inFlight, durationMs = Infinity, count = Infinity, pauseMs, signal, onProgress } = plan;
   const microseconds = createHistogram();
   const errors: Record<string, { count: number; message: string }> = {};
   const startMs = performance.now();
@@ -54,6 +56,7 @@ export async function runLoad(call: LoadCall, plan: LoadPlan): Promise<LoadResul
         await call(target);
         microseconds.record(Math.max(1, Math.round((performance.now() - calledMs) * 1000)));
         succeeded++;
+        if (pauseMs) await sleep(pauseMs);
       } catch (error) {
         const { code = 'UNKNOWN', message } = error as NodeJS.ErrnoException;
         errors[code] ??= { count: 0, message };

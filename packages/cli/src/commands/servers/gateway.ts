@@ -5,6 +5,7 @@ import { type ClientFlags, clientCommand, warnIfExposed, withClient } from '../.
 import { duration, examples } from '../../options/parsers.js';
 import { UsageError } from '../../process/failure.js';
 import { aborted, stopSignal } from '../../process/signals.js';
+import { tuneV8ForServer } from '../../process/tune-v8.js';
 import { logLevelOption } from './replica.js';
 
 const DEFAULT_LISTEN = '127.0.0.1:2379';
@@ -73,6 +74,7 @@ async function serve(flags: GatewayFlags): Promise<void> {
     flags,
     async (kv) => {
       const gateway = await startGateway(kv, options);
+      tuneV8ForServer();
       await stopping;
       await gateway.stop();
     },

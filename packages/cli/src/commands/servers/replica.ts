@@ -5,6 +5,7 @@ import { type Command, Option } from 'commander';
 import { address, examples } from '../../options/parsers.js';
 import { UsageError } from '../../process/failure.js';
 import { aborted, stopSignal } from '../../process/signals.js';
+import { tuneV8ForServer } from '../../process/tune-v8.js';
 
 const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 
@@ -60,6 +61,7 @@ export async function runReplica(
     tlsCert === undefined || tlsKey === undefined ? undefined : { certFile: tlsCert, keyFile: tlsKey };
   const reasonsToStop = [aborted(stopSignal()), ...(supervised ? [parentGone()] : [])];
   const replica = await start({ dataDir: data, listen, certificate, allowPlaintext, logLevel });
+  tuneV8ForServer();
   // A parent that has gone in the meantime is no error.
   if (supervised) process.on('message', blockUntilResumed).send?.('listening', () => {});
   await Promise.race([...reasonsToStop, replica.stopped]);

@@ -1,0 +1,11 @@
+// V8's defaults suit a page or a script. A server lives long, and moves far more bytes than its small heap holds.
+import { setFlagsFromString } from 'node:v8';
+
+/** Call it once the server has loaded, because V8 drops its cache of compiled modules when a flag changes. */
+export function tuneV8ForServer(): void {
+  // Buffers count against the heap's room to grow, so with the default every 8 MiB of values costs a full collection.
+  // Fourfold is the most that V8 would choose by itself.
+  setFlagsFromString('--heap-growing-percent=300');
+  // Code that runs once in a block would wait thousands of blocks to be optimized. Later versions have no such flag.
+  if (process.versions.node.startsWith('20.')) setFlagsFromString('--interrupt-budget=8000');
+}

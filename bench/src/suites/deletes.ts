@@ -28,16 +28,23 @@ interface Contents {
   readonly valueBytes?: number;
 }
 
+/** So many entries that together they are just within `deleteWeight`. */
+function heaviest(keys: number, weightPerKey: number = STATE_LIMITS.deleteWeightPerKey): Contents {
+  const keyBytes = 16;
+  return { keys, keyBytes, valueBytes: Math.floor(STATE_LIMITS.deleteWeight / keys) - weightPerKey - 4 * keyBytes };
+}
+
 /** Fills the store, and gives the step to measure. */
 type Trial = (kv: StoreClient) => Promise<() => Promise<unknown>>;
 
 const TRIALS: Record<string, Trial> = {
   '200000-keys': deleteOf({ keys: 200_000 }),
   '256-mib': deleteOf({ keys: 256, valueBytes: MIB }),
-  'both-limits': deleteOf({ keys: STATE_LIMITS.deleteKeys, valueBytes: 1200 }),
-  'long-keys': deleteOf({ keys: 80_000, keyBytes: 1024 }),
+  'both-limits': deleteOf(heaviest(STATE_LIMITS.deleteKeys)),
+  'half-of-each': deleteOf(heaviest(STATE_LIMITS.deleteKeys / 2)),
+  'long-keys': deleteOf({ keys: 60_000, keyBytes: 1024 }),
   async refused(kv) {
-    await fill(kv, { keys: STATE_LIMITS.deleteKeys + 1 });
+    await fill(kv, heaviest(STATE_LIMITS.deleteKeys + 1));
     return async () => {
       for (let tries = 0; tries < REFUSALS; tries++)
         await kv.delete({ prefix: PREFIX }).then(mustBeRefused, ignoreRefusal);
@@ -45,7 +52,7 @@ const TRIALS: Record<string, Trial> = {
   },
   async 'lease-of-100000'(kv) {
     const { id } = await kv.leases.grant({ ttlMs: 3_600_000 });
-    await fill(kv, { keys: STATE_LIMITS.leaseKeys }, id);
+    await fill(kv, heaviest(STATE_LIMITS.leaseKeys, STATE_LIMITS.leaseWeightPerKey), id);
     return () => kv.leases.revoke(id);
   },
   async '50000-leases'(kv) {

@@ -42,11 +42,15 @@ export const STATE_LIMITS = {
   /** The entries that one command may overwrite. At feature version 1, this holds for deletes and leases too. */
   changeKeys: 10_000,
   changeWeight: 16 * MIB,
-  /** The entries that one command may delete. */
-  deleteKeys: 250_000,
+  /** The entries that one command may delete. Other writes wait while they are read, so the two limits add up. */
+  deleteKeys: 220_000,
   deleteWeight: 320 * MIB,
+  /** What each entry counts against `deleteWeight` beside its own weight: reading that much takes about as long. */
+  deleteWeightPerKey: 1280,
   /** The entries of one lease, which may weigh `deleteWeight`. */
   leaseKeys: 100_000,
+  /** More than for a range, because a lease's entries are read one by one. */
+  leaseWeightPerKey: 2800,
   /** Past either of these, deleted entries are left in their rows, for later blocks to sweep. */
   eagerKeys: 10_000,
   eagerWeight: 16 * MIB,

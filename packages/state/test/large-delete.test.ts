@@ -4,6 +4,8 @@ import { loadHead } from '@strongkv/state';
 import { runNow } from '@strongkv/storage';
 import { type Command, toByteString } from '@strongkv/wire';
 import { beforeEach, expect, it } from 'vitest';
+import { entryWeight, isOverDeleteWeight } from '../src/kv/entry-sizes.js';
+import { STATE_LIMITS } from '../src/limits.js';
 import { SECTIONS } from '../src/rows/layout.js';
 import {
   ALL,
@@ -129,7 +131,7 @@ it.each<[string, Command, Parameters<typeof scaleLimits>[0]]>([
 
 it.each<[string, Command, Parameters<typeof scaleLimits>[0]]>([
   ['change-too-large', del(ALL), { deleteKeys: KEYS }],
-  ['change-too-large', del(ALL), { deleteWeight: KEYS * (4 * numbered(0).length + 1) }],
+  ['change-too-large', del(ALL), { deleteWeight: KEYS * (4 * numbered(0).length + 1 + 100), deleteWeightPerKey: 100 }],
   ['change-too-large', txn([], [del(['k', numbered(500)]), del([numbered(500), 'l'])]), { pendingDeletes: 1 }],
   ['no-space', txn([], [del(PREFIX), put('large', 'v'.repeat(500_000))]), {}],
 ])('one that fails with %s leaves no trace, and a smaller one passes', (reason, command, limits) => {
@@ -141,6 +143,18 @@ it.each<[string, Command, Parameters<typeof scaleLimits>[0]]>([
   expect(machine.head.usedBytes - usedBytes).toBeLessThan(200);
   expect(machine.rows(SECTIONS.revisionParts)).toEqual([]);
   expect(machine.run(del(PREFIX))).toMatchObject({ deleted: KEYS });
+});
+
+it.each([
+  [200_000, 256],
+  [50_000, 5300],
+  [256, 1024 * 1024],
+])('%i values of %i bytes are within the real limits', (keys, valueBytes) => {
+  const weight = keys * entryWeight({ key: new Uint8Array(32), value: new Uint8Array(valueBytes) });
+  expect([
+    keys <= STATE_LIMITS.deleteKeys,
+    isOverDeleteWeight({ keys, weight }, STATE_LIMITS.deleteWeightPerKey),
+  ]).toEqual([true, false]);
 });
 
 it('finding the keys to delete does not count as reading, but going over them again does', () => {

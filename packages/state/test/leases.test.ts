@@ -93,7 +93,7 @@ it('ends a crowd of leases in a few blocks that serve requests too, and revives 
 
 it.each([
   ['keys', { leaseKeys: 50 }],
-  ['bytes', { deleteWeight: 50 * (4 * numbered(0).length + 1) }],
+  ['bytes', { deleteWeight: 50 * (4 * numbered(0).length + 1 + 100), leaseWeightPerKey: 100 }],
 ])('holds no more %s than one revision can delete', (_what, limits) => {
   scaleLimits({ ...limits, eagerKeys: 10 });
   const machine = new Machine();

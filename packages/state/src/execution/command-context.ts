@@ -1,7 +1,13 @@
 import type { Task } from '@strongkv/storage';
 import { type Cluster, type Entry, LIMITS } from '@strongkv/wire';
 import type { Permissions } from '../access/permissions.js';
-import { entryBytes, entryWeight, OVERHEAD_BYTES } from '../kv/entry-sizes.js';
+import {
+  describeDeleteWeight,
+  entryBytes,
+  entryWeight,
+  isOverDeleteWeight,
+  OVERHEAD_BYTES,
+} from '../kv/entry-sizes.js';
 import { STATE_LIMITS, WORK } from '../limits.js';
 import type { PendingState } from '../rows/pending-state.js';
 import { CommandPostponed, failure } from './response.js';
@@ -69,9 +75,9 @@ export class CommandContext {
   countDeleted(entry: Entry): void {
     this.deleted.add(entry);
     this.readingWork -= FREE_READING.perEntry + Math.floor(entryBytes(entry) / FREE_READING.bytesPerUnit);
-    const { deleteKeys, deleteWeight } = STATE_LIMITS;
-    if (this.deleted.isOver(deleteKeys, deleteWeight)) {
-      const limits = `the limits deleteKeys (${deleteKeys}) and deleteWeight (${deleteWeight} bytes)`;
+    const { deleteKeys, deleteWeightPerKey } = STATE_LIMITS;
+    if (this.deleted.keys > deleteKeys || isOverDeleteWeight(this.deleted, deleteWeightPerKey)) {
+      const limits = `the limits deleteKeys (${deleteKeys}) and deleteWeight (${describeDeleteWeight(deleteWeightPerKey)})`;
       throw failure('change-too-large', `the command deletes more than ${limits} allow: do it in parts`);
     }
   }

@@ -2,7 +2,7 @@
 import type { StoreKey, Task } from '@strongkv/storage';
 import { compareBytes, EMPTY, type Entry, equalBytes, invariant, LeaseRecord, toByteString } from '@strongkv/wire';
 import { CommandPostponed, failure } from '../execution/response.js';
-import { entryWeight } from '../kv/entry-sizes.js';
+import { describeDeleteWeight, entryWeight, isOverDeleteWeight } from '../kv/entry-sizes.js';
 import { STATE_LIMITS } from '../limits.js';
 import { Cursor } from '../rows/cursor.js';
 import { earliest } from '../rows/head.js';
@@ -67,6 +67,16 @@ export class LeaseKeys {
   }
 }
 
+function exceededLimits(lease: LeaseRecord, featureVersion: number): string | undefined {
+  const { changeKeys, changeWeight, leaseKeys, leaseWeightPerKey } = STATE_LIMITS;
+  if (featureVersion < 2) {
+    const isOver = lease.keys > changeKeys || lease.weight > changeWeight;
+    return isOver ? `${changeKeys} keys and ${changeWeight} bytes` : undefined;
+  }
+  const isOver = lease.keys > leaseKeys || isOverDeleteWeight(lease, leaseWeightPerKey);
+  return isOver ? `${leaseKeys} keys and ${describeDeleteWeight(leaseWeightPerKey)}` : undefined;
+}
+
 /** A lease holds no more than one revision can delete, so that it can always end. */
 export function* attach(state: PendingState, name: string, entry: Entry): Task<void> {
   const lease = yield* loadLease(state, entry.lease);
@@ -74,15 +84,14 @@ export function* attach(state: PendingState, name: string, entry: Entry): Task<v
   const { featureVersion } = state;
   const listedKeys = featureVersion < 2 ? [] : listedWith(lease, entry.key);
   const grown = { ...lease, keys: lease.keys + 1, weight: lease.weight + entryWeight(entry), listedKeys };
-  const { changeKeys, changeWeight, leaseKeys, deleteWeight } = STATE_LIMITS;
-  const [keys, weight] = featureVersion < 2 ? [changeKeys, changeWeight] : [leaseKeys, deleteWeight];
-  if (grown.keys > keys || grown.weight > weight) {
+  const exceeded = exceededLimits(grown, featureVersion);
+  if (exceeded) {
     const { pendingDeletes, revision } = state.head;
     const mayMakeRoom = pendingDeletes.some(
       (each) => each.revision <= revision && [0n, entry.lease].includes(each.lease),
     );
     if (mayMakeRoom) throw new CommandPostponed();
-    throw failure('lease-full', `a lease holds at most ${keys} keys and ${weight} bytes: use another`);
+    throw failure('lease-full', `a lease holds at most ${exceeded}: use another`);
   }
   state.set(leaseRow(entry.lease), LeaseRecord.encode(grown));
   state.set(keysOf(entry.lease) + name, EMPTY);

@@ -24,6 +24,7 @@ import { LastBatchFile } from './integrity/last-batch-file.js';
 import { assertLogsReadable } from './integrity/log-files.js';
 import { LostBatchDetector } from './integrity/lost-batch-detector.js';
 import { verifyTables } from './integrity/table-files.js';
+import { RowCache } from './row-cache.js';
 
 const LAZY_SYNC_MS = 50;
 /** Less than this is not worth a compaction. */
@@ -43,6 +44,7 @@ export interface StoreHooks {
 export class LevelStore implements Store {
   private readonly queue: WriteQueue;
   private readonly reads: BloomFilteredReads;
+  private readonly cache = new RowCache((key) => this.reads.get(key));
   /** How much an earlier run left is unknown. */
   private unreclaimedBytes = RECLAIM_AFTER_BYTES;
   private reclaiming: Promise<void> = Promise.resolve();
@@ -205,7 +207,7 @@ export class LevelStore implements Store {
   private getDurable(key: StoreKey): Uint8Array | undefined {
     if (key[0] === TABLES.votingRecord) return this.markers.votingRows.get(key);
     try {
-      return key[0] === TABLES.state ? this.reads.get(key) : this.level.get(key);
+      return key[0] === TABLES.state ? this.cache.get(key) : this.level.get(key);
     } catch (error) {
       throw this.fail('read', error);
     }
@@ -232,6 +234,7 @@ export class LevelStore implements Store {
     if (this.queue.isStopped) return undefined;
     this.counter.set(this.markers.batch);
     this.reads.onDurable(writes);
+    this.cache.onDurable(writes);
     return performance.now() - start;
   }
 

@@ -1,6 +1,7 @@
 import {
   Command,
   concatBytes,
+  detachRequest,
   EMPTY,
   fromHex,
   isReadOnly,
@@ -19,6 +20,7 @@ import {
   Request,
   requestsOf,
   type SignedRequest,
+  signEncodedRequest,
   signRequest,
   toHex,
   verifyEd25519,
@@ -52,6 +54,22 @@ test('a request is signed by the key that it names, over all its bytes', () => {
   expect(isSigned({ payload, signature })).toBe(true);
   expect(isSigned({ payload: flipped(payload, 5), signature })).toBe(false);
   expect(isSigned(signed([remove], signerOf(0)))).toBe(false);
+});
+
+test('commands that were encoded beforehand give the same request', () => {
+  const head = { clusterId: CLUSTER.id, clientKey: CLIENT.publicKey, session: filled(16, 1), sequence: 3 };
+  const whole = { ...head, expiresAtMs: 2, releaseBelow: 1, commands: [remove, WIDE] };
+  const encoded = whole.commands.map((command) => Command.encode(command));
+  expect(signEncodedRequest(whole, encoded, CLIENT).hash).toEqual(signRequest(whole, CLIENT).hash);
+});
+
+test.each([0, 100_000])('a detached request keeps none of %i bytes of padding alive', (padding) => {
+  const frame = new Uint8Array(50_064 + padding).fill(7);
+  const request = { payload: frame.subarray(0, 50_000), signature: frame.subarray(50_000, 50_064) };
+  const { payload, signature } = detachRequest(request);
+  expect([toHex(payload), toHex(signature)]).toEqual([toHex(request.payload), toHex(request.signature)]);
+  expect([payload.buffer.byteLength, signature.buffer.byteLength]).toEqual([50_064, 50_064]);
+  expect(payload.buffer === frame.buffer).toBe(padding === 0);
 });
 
 test('a request is refused if it is empty, too large or half understood', () => {

@@ -17,6 +17,14 @@ const SLICE = { bytes: 4 * MIB, bytesPerRow: 1024 } as const;
 /** A second attempt within one process would fail, but would release the first one's lock as it did. */
 const openPaths = new Set<string>();
 
+let scratch = Buffer.alloc(0);
+
+/** Good until the next call. A batch copies each record as it takes it, so one buffer serves them all. */
+function borrowScratch(bytes: number): Buffer<ArrayBuffer> {
+  if (scratch.length < bytes) scratch = Buffer.allocUnsafeSlow(2 * bytes);
+  return scratch.subarray(0, bytes);
+}
+
 export interface RowCursor {
   /** Gives no rows only at the end. Rows that could not be read may be reported as late as that. */
   next(): Promise<Row[]>;
@@ -111,7 +119,7 @@ export class ChecksummedLevel {
         sliceBytes += SLICE.bytesPerRow + key.length + (value?.length ?? 0);
         const keyBytes = fromByteString(key);
         if (value === undefined) batch.del(keyBytes);
-        else batch.put(keyBytes, encodeRecord(keyBytes, value));
+        else batch.put(keyBytes, encodeRecord(keyBytes, value, borrowScratch));
       }
     }
     await batch.write({ sync: true });

@@ -9,8 +9,9 @@ function checksum(key: Uint8Array, value: Uint8Array): number {
   return value.length === 0 ? ofKey : crc32(value, ofKey);
 }
 
-export function encodeRecord(key: Uint8Array, value: Uint8Array): Buffer {
-  const record = Buffer.allocUnsafe(CHECKSUM_BYTES + value.length);
+/** `allocate` gives the buffer for it. */
+export function encodeRecord(key: Uint8Array, value: Uint8Array, allocate = Buffer.allocUnsafe): Buffer {
+  const record = allocate(CHECKSUM_BYTES + value.length);
   record.writeUInt32BE(checksum(key, value));
   record.set(value, CHECKSUM_BYTES);
   return record;

@@ -23,10 +23,10 @@ export class SnapshotWriter {
   }
 
   async append(chunks: readonly Uint8Array[]): Promise<void> {
-    if (chunks.length === 0) return;
-    const bytes = Buffer.concat(chunks);
-    await this.file.appendFile(bytes);
-    this.unsyncedBytes += bytes.length;
+    for (const chunk of chunks) {
+      await this.file.appendFile(chunk);
+      this.unsyncedBytes += chunk.length;
+    }
     if (this.unsyncedBytes < SYNC_EVERY_BYTES) return;
     this.unsyncedBytes = 0;
     await this.file.datasync();

@@ -5,7 +5,7 @@ import { type Signer, sha256, type Verify } from '../crypto/primitives.js';
 import { concatBytes, equalBytes, toByteString } from '../encoding/bytes.js';
 import { limited } from '../encoding/codec.js';
 import { ProtocolViolation } from '../errors.js';
-import { type Command, EncodedCommands, Request, type SignedRequest } from '../generated/messages.js';
+import { type Command, Request, RequestOfEncodedCommands, type SignedRequest } from '../generated/messages.js';
 
 /** A request with what is derived from it. Holding one says nothing of its signature. */
 export interface OpenedRequest extends Request {
@@ -22,6 +22,8 @@ export interface OpenedRequest extends Request {
 }
 
 const URGENT_COMMANDS = new Set<Command['type']>(['renewLease', 'grant', 'revoke', 'reconfigure', 'attest', 'lost']);
+
+const MAX_FRAMING_BYTES = 128;
 
 /** Looks up a request that has been opened already, by its id. */
 export type FindRequest = (id: string) => OpenedRequest | undefined;
@@ -117,14 +119,14 @@ export function signEncodedRequest(
   commands: readonly Uint8Array[],
   signer: Signer,
 ): SignedPayload {
-  return signPayload(
-    concatBytes(Request.encode({ ...head, commands: [] }), EncodedCommands.encode({ commands })),
-    signer,
-  );
+  return signPayload(RequestOfEncodedCommands.encode({ ...head, commands }), signer);
 }
 
-/** Copy a request before queueing it. A decoded one keeps its whole frame alive, and the frame may be padded. */
-export function copyRequest({ payload, signature }: SignedRequest): SignedRequest {
+/** Call it before queueing a request. A decoded one keeps its whole frame alive, and the frame may be padded. */
+export function detachRequest(signed: SignedRequest): SignedRequest {
+  const { payload, signature } = signed;
+  const fillsItsFrame = payload.buffer.byteLength <= payload.length + MAX_FRAMING_BYTES;
+  if (fillsItsFrame && signature.buffer === payload.buffer) return signed;
   const bytes = concatBytes(payload, signature);
   return { payload: bytes.subarray(0, payload.length), signature: bytes.subarray(payload.length) };
 }

@@ -3,7 +3,7 @@ import { mayPassLater, type Response } from '@strongkv/state';
 import {
   type Answer,
   type Cluster,
-  copyRequest,
+  detachRequest,
   equalBytes,
   featureVersionFor,
   LIMITS,
@@ -85,7 +85,7 @@ export class RequestService {
   submit(link: ClientLink, submission: Submission): void {
     const { owner } = this;
     const { ordered } = submission;
-    const request = openRequest(copyRequest(submission.request));
+    const request = openRequest(detachRequest(submission.request));
     const isOwn = equalBytes(request.clientKey, link.key) && equalBytes(request.session, link.session);
     if (!isOwn || !equalBytes(request.clusterId, this.identity.cluster.id)) {
       throw new ProtocolViolation("a request of another cluster, key or session than the connection's");

@@ -3,7 +3,7 @@ import { attestedBy, mayPassLater, type Response, recall } from '@strongkv/state
 import { tryNow } from '@strongkv/storage';
 import {
   type Body,
-  copyRequest,
+  detachRequest,
   equalBytes,
   featureVersionFor,
   type OpenedRequest,
@@ -41,7 +41,7 @@ export class MempoolAdmission {
 
   /** Throws ProtocolViolation if a request is forged. */
   onHandover(from: number, { requests }: Body): void {
-    const opened = openRequests({ requests: requests.map(copyRequest) });
+    const opened = openRequests({ requests: requests.map(detachRequest) });
     if (!opened.every((each) => equalBytes(each.clusterId, this.node.cluster.id) && this.mempool.isAuthentic(each))) {
       throw new ProtocolViolation('a handed-over request that its client did not sign for this cluster');
     }

@@ -225,3 +225,8 @@ describe('scenarios', () => {
     for (const seed of SEEDS) expect(simulate(seed, { scenario: four }).violation).toBeUndefined();
   });
 });
+
+it('fails a run that takes too many steps', () => {
+  const detail = 'the run had not ended after 100 steps';
+  expect(simulate(1, { maxSteps: 100 }).violation).toEqual({ kind: 'no progress', detail });
+});

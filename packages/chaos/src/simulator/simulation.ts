@@ -29,10 +29,14 @@ const PREDECESSOR: Scenario = {
   ...{ liarStyle: 'mutes', syncMs: 0, latency: 'low', clients: 2, callsPerClient: 6, stormMs: 15 * DELTA_MS },
 };
 
+/** A long run takes 30,000. One that loops while no time passes would use up memory without naming its seed. */
+const MAX_STEPS = 1_000_000;
+
 export interface RunOptions extends ScenarioOptions {
   /** In place of the one that the seed would give. */
   readonly scenario?: Scenario;
   readonly trace?: (line: string) => void;
+  readonly maxSteps?: number;
 }
 
 export interface RunResult {
@@ -59,11 +63,12 @@ interface Predecessor {
 export function simulate(seed: number, options: RunOptions = {}): RunResult {
   const random = new SeededRandom(seed);
   const scenario = options.scenario ?? generateScenario(random.fork(), options);
-  const { trace } = options;
+  const { trace, maxSteps = MAX_STEPS } = options;
   let simulation = new Simulation(
     scenario.isRestored
       ? createWorld(PREDECESSOR, random, trace, { startMs: EPOCH_MS - PREDECESSOR_LEAD_MS })
       : createWorld(scenario, random, trace),
+    maxSteps,
   );
   let violation: RunResult['violation'];
   try {
@@ -71,7 +76,7 @@ export function simulate(seed: number, options: RunOptions = {}): RunResult {
     if (scenario.isRestored) {
       const past = simulation.backUp();
       trace?.('a new cluster is restored from the backup');
-      simulation = new Simulation(createWorld(scenario, random, trace, { backup: past.backup }), past);
+      simulation = new Simulation(createWorld(scenario, random, trace, { backup: past.backup }), maxSteps, past);
       simulation.run();
     }
   } catch (error) {
@@ -89,6 +94,7 @@ class Simulation {
 
   constructor(
     private readonly world: World,
+    private readonly maxSteps: number,
     private readonly past?: Predecessor,
   ) {
     this.cluster = new SimulatedCluster(world);
@@ -256,7 +262,10 @@ class Simulation {
   private require(isDone: () => boolean, failure: string): void {
     const { timeline, scenario } = this.world;
     timeline.at(scenario.stormMs, () => {});
-    if (!timeline.runUntil(isDone, scenario.stormMs + RECOVERY_MS)) throw new Violation('no progress', failure);
+    const isEndless = (): boolean => timeline.steps > this.maxSteps;
+    const hasEnded = timeline.runUntil(() => isDone() || isEndless(), scenario.stormMs + RECOVERY_MS);
+    if (isEndless()) throw new Violation('no progress', `the run had not ended after ${this.maxSteps} steps`);
+    if (!hasEnded) throw new Violation('no progress', failure);
   }
 
   private checkStates(): void {

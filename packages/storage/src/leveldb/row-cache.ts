@@ -2,13 +2,14 @@
 import type { StoreKey, Writes } from '../store/store.js';
 
 export const ROW_CACHE = {
-  /** The cache starts anew when it is full. */
   bytes: 8 * 1024 * 1024,
   largestValueBytes: 4096,
   /** What a row takes beside its key and value. */
   overheadBytes: 256,
   /** Only one in so many misses is kept, so that reading many rows once costs little. */
   missesPerAdmission: 8,
+  /** A full cache starts anew only after this many, because what it drops is garbage until a full collection. */
+  missesWhileFull: 1_000_000,
 } as const;
 
 export class RowCache {
@@ -32,14 +33,17 @@ export class RowCache {
     for (const key of writes.keys()) this.rows.delete(key);
   }
 
+  private get isFull(): boolean {
+    return this.addedBytes >= ROW_CACHE.bytes;
+  }
+
   private add(key: StoreKey, value: Uint8Array): void {
-    const bytes = ROW_CACHE.overheadBytes + key.length + value.length;
-    if (this.addedBytes + bytes > ROW_CACHE.bytes) {
+    if (this.isFull) {
       this.rows.clear();
       this.addedBytes = 0;
     }
     this.rows.set(key, value);
-    this.addedBytes += bytes;
-    this.missesLeft = ROW_CACHE.missesPerAdmission;
+    this.addedBytes += ROW_CACHE.overheadBytes + key.length + value.length;
+    this.missesLeft = this.isFull ? ROW_CACHE.missesWhileFull : ROW_CACHE.missesPerAdmission;
   }
 }

@@ -6,6 +6,4 @@ export function tuneV8ForServer(): void {
   // Buffers count against the heap's room to grow, so with the default every 8 MiB of values costs a full collection.
   // Fourfold is the most that V8 would choose by itself.
   setFlagsFromString('--heap-growing-percent=300');
-  // Code that runs once in a block would wait thousands of blocks to be optimized. Later versions have no such flag.
-  if (process.versions.node.startsWith('20.')) setFlagsFromString('--interrupt-budget=8000');
 }

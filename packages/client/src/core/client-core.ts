@@ -80,6 +80,11 @@ export class ClientCore {
     return this.context.congestion;
   }
 
+  /** When congestion, or a pause of our own, last kept answers from us. A timeout that may start again does so then. */
+  get delayedUntilMs(): number {
+    return Math.max(this.congestion.lastAtMs, this.pausedUntilMs);
+  }
+
   /** So many replicas reject this client that the rest are no majority. */
   get isLockedOut(): boolean {
     return this.replicas.barsMajority(this.replicas.rejections);
@@ -391,7 +396,7 @@ export class ClientCore {
 
   /** One pass over all calls in place of a timer for each. */
   private sweep(nowMs: number): void {
-    const delayedUntilMs = Math.max(this.congestion.lastAtMs, this.pausedUntilMs);
+    const { delayedUntilMs } = this;
     const causeByRequest = new Map<InflightRequest | undefined, Interruption>();
     const overdue = new Map<Call, Interruption>();
     let nextMs = Infinity;
@@ -434,7 +439,7 @@ export class ClientCore {
 
   /** Only an earlier time moves the timer: a tick too many is cheaper than a timer for each request. */
   private wakeBy(monotonicMs: number): void {
-    if (monotonicMs >= this.wakeAtMs) return;
+    if (monotonicMs >= this.wakeAtMs || this.isClosed) return;
     this.wakeAtMs = monotonicMs;
     this.ports.wakeAt(monotonicMs);
   }

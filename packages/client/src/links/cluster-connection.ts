@@ -13,6 +13,8 @@ import { defer } from '#client/platform';
 import { onAbort } from '../abort.js';
 import { ClientCore } from '../core/client-core.js';
 import type { Agreed, ClientIdentity, Terms } from '../core/ports.js';
+import type { Call } from '../core/requests/call-batcher.js';
+import { interrupted, LEASE_IN_DOUBT } from '../core/requests/no-result-errors.js';
 import { DeadlineTimer, now } from '../deadline-timer.js';
 import { aborted, CLOSED, unavailable } from '../errors.js';
 import { CLIENT_LIMITS } from '../limits.js';
@@ -101,7 +103,7 @@ export class ClusterConnection implements Route {
         stopListening?.();
         if (settlement.type === 'failed') reject(settlement.error);
         else if (this.suspensions.size === 0 || terms.isCheck || command.type === 'renewLease') resolve(settlement);
-        else void Promise.all(this.suspensions).then(() => resolve(settlement));
+        else this.untilResumed(call, signal).then(() => resolve(settlement), reject);
       });
       const stopListening = signal && onAbort(signal, () => this.core.cancel(call, aborted(signal.reason)));
     });
@@ -122,7 +124,7 @@ export class ClusterConnection implements Route {
 
   /**
    * Shows `isDone` every event of the links, until it returns true, the call times out, or `slowestMs` is over. That
-   * starts again while the links are congested, and so does a timeout that has a `maxTimeoutMs`.
+   * starts again while the links are congested, and so does a timeout that has a `maxTimeoutMs`, after a pause too.
    */
   observeUntil(
     isDone: (replica: number, event: LinkEvent) => boolean,
@@ -140,7 +142,9 @@ export class ClusterConnection implements Route {
       };
       const lastDeadlineMs = now() + maxTimeoutMs;
       const timer: DeadlineTimer = new DeadlineTimer(() => {
-        const deadlineMs = Math.min(this.core.congestion.lastAtMs + timeoutMs, lastDeadlineMs);
+        this.pauses.check();
+        if (this.closed.aborted) return;
+        const deadlineMs = Math.min(this.core.delayedUntilMs + timeoutMs, lastDeadlineMs);
         if (now() < deadlineMs) timer.set(deadlineMs);
         else end();
       });
@@ -179,6 +183,20 @@ export class ClusterConnection implements Route {
     this.timer.clear();
     this.pauses.stop();
     this.bypass.close();
+  }
+
+  /** A call whose result is held back still ends with its signal or its time. */
+  private untilResumed(call: Call, signal: AbortSignal | undefined): Promise<unknown> {
+    const stops: (() => void)[] = [];
+    return new Promise((resolve, reject) => {
+      const timer = new DeadlineTimer(() => reject(interrupted(call, LEASE_IN_DOUBT)));
+      timer.set(call.lastDeadlineMs);
+      stops.push(() => timer.clear());
+      if (signal) stops.push(onAbort(signal, () => reject(interrupted(call, aborted(signal.reason)))));
+      void Promise.all(this.suspensions).then(resolve);
+    }).finally(() => {
+      for (const stop of stops) stop();
+    });
   }
 
   private awake(run: () => void): void {

@@ -6,7 +6,6 @@ import { DeadlineTimer, now } from '../deadline-timer.js';
 import { CLIENT_LIMITS } from '../limits.js';
 
 export interface Route {
-  readonly hasMajority: boolean;
   /** How long a frame now waits behind others. */
   readonly lagMs: number;
   send(command: Command, terms: Terms): Promise<Agreed>;
@@ -26,12 +25,14 @@ export class RenewalConnection {
   ) {}
 
   renew(command: Command, terms: Terms): Promise<Agreed> {
-    if (this.spare?.hasMajority && this.isCongested) return this.useSpare().send(command, terms);
     return new Promise((resolve, reject) => {
-      // The spare connection may be refused, so only the main one can fail the call.
+      // The spare connection may be refused, or reach only some honest replicas, so the main one is always tried too.
       const divert = (): void => void this.useSpare().send(command, terms).then(resolve, ignore);
-      if (this.waiting.size === 0) this.review.set(now() + CLIENT_LIMITS.bypass.reviewMs);
-      this.waiting.add(divert);
+      if (this.spare && this.isCongested) divert();
+      else {
+        if (this.waiting.size === 0) this.review.set(now() + CLIENT_LIMITS.bypass.reviewMs);
+        this.waiting.add(divert);
+      }
       void this.main
         .send(command, terms)
         .then(resolve, reject)

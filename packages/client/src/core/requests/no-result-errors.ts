@@ -61,6 +61,11 @@ export const STILL_QUEUED: Interruption = {
   reason: 'timeout',
 };
 
+export const LEASE_IN_DOUBT: Interruption = {
+  message: 'the machine seems to have slept, and no majority has said yet whether its leases still last',
+  reason: 'timeout',
+};
+
 export const UNREADABLE: Interruption = {
   message: 'a majority signed an answer that this client cannot read: upgrade strongkv',
   reason: 'unreadable',

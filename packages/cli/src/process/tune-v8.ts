@@ -6,4 +6,9 @@ export function tuneV8ForServer(): void {
   // Buffers count against the heap's room to grow, so with the default every 8 MiB of values costs a full collection.
   // Fourfold is the most that V8 would choose by itself.
   setFlagsFromString('--heap-growing-percent=300');
+  if (!process.versions.node.startsWith('20.')) return;
+  // Node 20 has only the costly optimizer, which takes a quarter of the CPU for a replica's first thousands of blocks.
+  // Less inlining makes it cheap enough to start sooner. Starting sooner still would slow the first seconds.
+  setFlagsFromString('--max-inlined-bytecode-size-cumulative=100');
+  setFlagsFromString('--interrupt-budget=35000');
 }

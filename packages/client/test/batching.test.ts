@@ -1,6 +1,6 @@
-import { type Command, LIMITS, type Operation, type Outcome } from '@strongkv/wire';
+import { type Command, featureVersionFor, type Operation, type Outcome, requestBytesAt } from '@strongkv/wire';
 import { expect, test } from 'vitest';
-import { COMMANDS_BYTES, encodeCommand } from '../src/core/requests/encode.js';
+import { BATCH_BYTES, encodeCommand } from '../src/core/requests/encode.js';
 import { aborted } from '../src/errors.js';
 import { CLIENT_LIMITS } from '../src/limits.js';
 import { at } from './support/members.js';
@@ -87,14 +87,22 @@ test.each<[string, number, Command, number[]]>([
   expect(sizesOf(stage.take())).toEqual(sizes);
 });
 
-test('the largest and the deepest command that pass the checks are ones that a replica accepts', () => {
-  const overhead = encodeCommand(put('k', new Uint8Array(100_000))).weight - 100_000;
-  const largest = (extra: number): Command => put('k', new Uint8Array(COMMANDS_BYTES - overhead + extra));
-  const stage = new Stage(1);
-  expect(stage.start(largest(0))[1].request.signed.payload.length).toBeGreaterThan(LIMITS.requestBytes - 64);
-  expect(() => stage.call(largest(1))).toThrow(/requestBytes \(1572864\)/);
-  expect(stage.start(nested(16))[1].request.operations).toBe(17);
-});
+test.each([
+  [1, 1_572_864],
+  [2, 1_605_632],
+])(
+  'at feature version %i, a replica accepts the largest and the deepest command that pass the checks',
+  (featureVersion, limit) => {
+    const overhead =
+      encodeCommand(put('k', new Uint8Array(100_000))).weight - 100_000 + requestBytesAt(1) - BATCH_BYTES;
+    const largest = (extra: number): Command => put('k', new Uint8Array(limit - overhead + extra));
+    const stage = new Stage(1, { featureVersion });
+    const { request } = stage.start(largest(0))[1];
+    expect([request.signed.payload.length > limit - 64, featureVersionFor(request)]).toEqual([true, featureVersion]);
+    expect(() => stage.call(largest(1))).toThrow(`requestBytes (${limit})`);
+    expect(stage.start(nested(16))[1].request.operations).toBe(17);
+  },
+);
 
 test.each<[RegExp, Command]>([
   [/txnDepth \(16\)/, nested(17)],

@@ -145,7 +145,7 @@ describe('what a JavaScript caller may get wrong', () => {
     ['put', ['', 'v'], 'key is empty'],
     ['put', ['\ud800', 'v'], 'half of a surrogate pair'],
     ['put', ['k'.repeat(16_385), 'v'], 'keyBytes (16384)'],
-    ['put', ['k', new Uint8Array(2_000_000)], 'requestBytes (1572864)'],
+    ['put', ['k', new Uint8Array(2_000_000)], 'requestBytes (1605632)'],
     ['put', ['k', 'v', { ttl: 5 }], 'options has no field "ttl"'],
     ['put', ['k', 'v', { lease: 7 }], 'lease must be a lease, or its id'],
     ['put', ['k', 'v', { lease: Promise.resolve() }], 'lease must be a lease, or its id'],

@@ -1,5 +1,14 @@
 import { signAttestation } from '@strongkv/state';
-import { concatBytes, DOMAINS, equalBytes, LIMITS, Request, requestHash, settingsOf } from '@strongkv/wire';
+import {
+  concatBytes,
+  DOMAINS,
+  equalBytes,
+  LIMITS,
+  Request,
+  requestBytesAt,
+  requestHash,
+  settingsOf,
+} from '@strongkv/wire';
 import { describe, expect, it, vi } from 'vitest';
 import { REPLICA_LIMITS } from '../src/limits.js';
 import { ConsensusHarness } from './support/consensus-harness.js';
@@ -195,9 +204,10 @@ describe('a request that gives a field twice', () => {
   });
 });
 
-describe('a command of feature version 2', () => {
-  const commands = [{ type: 'indexQueue', name: Uint8Array.of(1), lease: 0n }];
-
+describe.each([
+  ['a command', [{ type: 'indexQueue', name: Uint8Array.of(1), lease: 0n }]],
+  ['a size', [{ type: 'put', key: Uint8Array.of(1), value: new Uint8Array(requestBytesAt(1)), lease: 0n }]],
+])('%s of feature version 2', (_, commands) => {
   it.each([
     { featureVersion: 1, waiting: 0, votes: [] },
     { featureVersion: 2, waiting: 2, votes: ['vote'] },

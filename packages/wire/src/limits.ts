@@ -11,7 +11,8 @@ export const LIMITS = {
   transitions: 128,
 
   keyBytes: 16 * KIB,
-  requestBytes: 1.5 * MIB,
+  /** etcd's limit, and room for what a request of ours has beyond one of etcd's. */
+  requestBytes: 1.5 * MIB + 32 * KIB,
   requestCommands: 1024,
   /** Commands, compares and branch operations together. */
   requestOperations: 2048,
@@ -39,7 +40,7 @@ export const LIMITS = {
 
   handshakeFrameBytes: 1 * KIB,
   /** From a client: one request and its envelope. */
-  clientFrameBytes: 1.5 * MIB + KIB,
+  clientFrameBytes: 1.5 * MIB + 33 * KIB,
   /** From a replica: a block, a reply or a fetch response. */
   replicaFrameBytes: 4 * MIB,
 
@@ -49,3 +50,7 @@ export const LIMITS = {
 } as const;
 
 export type LimitName = keyof typeof LIMITS;
+
+export function requestBytesAt(featureVersion: number): number {
+  return featureVersion < 2 ? 1.5 * MIB : LIMITS.requestBytes;
+}

@@ -98,7 +98,7 @@ export class ClientCore {
   /** Throws StrongKvError if the call is refused. Otherwise `done` is called once, and not before this returns. */
   submit(command: Command, terms: CallTerms, done: (settlement: CallResult) => void): Call {
     if (this.isClosed) throw unavailable(CLOSED);
-    const encoded = encodeCommand(command);
+    const encoded = encodeCommand(command, this.cluster.featureVersion);
     const { timeoutMs, maxTimeoutMs = 0, alone = false, isCheck } = terms;
     const batcher = this.batchers[isCheck ? 'check' : callKindOf(command)];
     const nowMs = this.ports.now();

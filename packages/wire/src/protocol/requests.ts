@@ -6,6 +6,7 @@ import { concatBytes, equalBytes, toByteString } from '../encoding/bytes.js';
 import { limited } from '../encoding/codec.js';
 import { ProtocolViolation } from '../errors.js';
 import { type Command, Request, RequestOfEncodedCommands, type SignedRequest } from '../generated/messages.js';
+import { requestBytesAt } from '../limits.js';
 
 /** A request with what is derived from it. Holding one says nothing of its signature. */
 export interface OpenedRequest extends Request {
@@ -67,7 +68,8 @@ export function isUrgent({ type }: Command): boolean {
 }
 
 /** The lowest feature version at which every replica is certain to be able to decode the request. */
-export function featureVersionFor({ commands }: Request): number {
+export function featureVersionFor({ commands, signed }: OpenedRequest): number {
+  if (signed.payload.length > requestBytesAt(1)) return 2;
   return commands.some(({ type }) => type === 'readQueue' || type === 'indexQueue') ? 2 : 1;
 }
 

@@ -3,7 +3,7 @@ import { type Command, isReadOnly, isUrgent, LIMITS, maySkipLog } from '@strongk
 import { unavailable } from '../../errors.js';
 import { CLIENT_LIMITS } from '../../limits.js';
 import type { CallResult } from '../ports.js';
-import { COMMANDS_BYTES, type EncodedCommand } from './encode.js';
+import { BATCH_BYTES, type EncodedCommand } from './encode.js';
 
 /**
  * Kinds never share a request. Beside a write, a read would be remembered; beside an ordered read, it could not skip
@@ -92,7 +92,7 @@ export class CallBatcher {
     for (const call of this.unheld()) {
       bytes += call.command.weight;
       operations += call.command.operations;
-      if (bytes > COMMANDS_BYTES || operations > LIMITS.requestOperations || (call.alone && batch.length > 0)) break;
+      if (batch.length > 0 && (bytes > BATCH_BYTES || operations > LIMITS.requestOperations || call.alone)) break;
       batch.push(call);
       if (call.alone || batch.length === LIMITS.requestCommands) break;
     }

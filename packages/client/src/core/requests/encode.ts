@@ -1,5 +1,14 @@
 // A replica drops the link of a client that breaks a limit, and with it everybody's calls. So each is checked first.
-import { Command, checkAddresses, checkSettings, countOperations, LIMITS, type Txn } from '@strongkv/wire';
+import {
+  Command,
+  checkAddresses,
+  checkSettings,
+  countOperations,
+  FEATURE_VERSION,
+  LIMITS,
+  requestBytesAt,
+  type Txn,
+} from '@strongkv/wire';
 import { invalid, tooLarge } from '../../errors.js';
 import { CLIENT_LIMITS } from '../../limits.js';
 
@@ -7,8 +16,8 @@ import { CLIENT_LIMITS } from '../../limits.js';
 const HEAD_BYTES = 128;
 const FRAMING_BYTES = 4;
 
-/** What the commands of one request may weigh together. */
-export const COMMANDS_BYTES = LIMITS.requestBytes - HEAD_BYTES;
+/** What the commands that share a request may weigh together. It fits every feature version. */
+export const BATCH_BYTES = requestBytesAt(1) - HEAD_BYTES;
 
 export interface EncodedCommand {
   /** A copy, so the caller may reuse its buffers. */
@@ -17,7 +26,7 @@ export interface EncodedCommand {
   readonly operations: number;
 }
 
-export function encodeCommand(command: Command): EncodedCommand {
+export function encodeCommand(command: Command, featureVersion = FEATURE_VERSION): EncodedCommand {
   checkFields(command, 1);
   const operations = countOperations(command);
   if (operations > LIMITS.requestOperations) {
@@ -26,9 +35,10 @@ export function encodeCommand(command: Command): EncodedCommand {
   }
   const bytes = Command.encode(command);
   const weight = bytes.length + FRAMING_BYTES;
-  if (weight > COMMANDS_BYTES) {
+  const requestBytes = requestBytesAt(featureVersion);
+  if (weight + HEAD_BYTES > requestBytes) {
     const what = `the request would have ${weight + HEAD_BYTES} bytes`;
-    throw tooLarge(what, 'requestBytes', LIMITS.requestBytes, 'split the data over several calls');
+    throw tooLarge(what, 'requestBytes', requestBytes, 'split the data over several calls');
   }
   return { bytes, weight, operations };
 }

@@ -146,7 +146,7 @@ test('member list, endpoint status and endpoint health', async (context) => {
   );
   const { revision } = (await json(etcdctl('put status x -w json'))).header;
   const [{ Status: status }] = await json(etcdctl('endpoint status -w json'));
-  expect(status).toMatchObject({ version: '3.4.23', raftTerm: 1 });
+  expect(status).toMatchObject({ version: '3.7.4', raftTerm: 1 });
   expect(status.header.revision).toBeGreaterThanOrEqual(revision);
   expect(Math.min(status.dbSize, status.raftIndex)).toBeGreaterThan(0);
   expect(members.map(([id]) => Number(BigInt(`0x${id}`)))).toContain(status.leader);
@@ -155,7 +155,8 @@ test('member list, endpoint status and endpoint health', async (context) => {
 });
 
 test.for([
-  ['user list', 'strongkv access'],
+  ['user list', 'strongkv gateway-user'],
+  ['role list', 'strongkv access'],
   ['member remove 1', 'strongkv member'],
   ['snapshot save unused.db', 'strongkv backup'],
   ['defrag', 'strongkv compact'],

@@ -28,9 +28,9 @@ beforeAll(async () => {
 
 test.each([
   // An address for documentation, which no machine has: even a broken check would open nothing.
-  [['--listen', '192.0.2.1:2379'], 1, /beyond loopback it needs mutual TLS/],
+  [['--listen', '192.0.2.1:2379'], 1, /beyond loopback the gateway needs mutual TLS/],
   [['--listen', '2379'], 2, /HOST:PORT.*or unix:PATH/],
-  [['--listen', 'unix:a.sock', '--tls-cert', 'a', '--tls-key', 'b'], 2, /always mutual/],
+  [['--listen', 'unix:a.sock', '--tls-cert', 'a', '--tls-key', 'b'], 2, /--tls-client-ca, or --users/],
 ] as const)('%j is refused', async (flags, status, cause) => {
   expectError(await cluster.run(['gateway', ...flags]), status, cause);
 });

@@ -2,8 +2,8 @@
 
 import type { StoreClient } from '@strongkv/client';
 import { beforeAll, expect, test, vi } from 'vitest';
-import { SharedByteLimit } from '../../packages/gateway/src/grpc/byte-limit.js';
-import { DuplexStream } from '../../packages/gateway/src/grpc/duplex-stream.js';
+import { SharedByteLimit } from '../../packages/gateway/src/calls/byte-limit.js';
+import { StreamCall } from '../../packages/gateway/src/calls/stream-call.js';
 import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';
@@ -109,8 +109,8 @@ test.each([
     for (let count = 0; count < WATCHES; count++) await slow.watch({ key: bytes('flood') });
     await quick.watch({ key: bytes('flood') });
     let mostUnsent = 0;
-    const send = DuplexStream.prototype.send;
-    const spy = vi.spyOn(DuplexStream.prototype, 'send').mockImplementation(function (this: Message, ...args) {
+    const send = StreamCall.prototype.send;
+    const spy = vi.spyOn(StreamCall.prototype, 'send').mockImplementation(function (this: Message, ...args) {
       send.apply(this, args);
       mostUnsent = Math.max(mostUnsent, this.unsentBytes);
     });

@@ -25,6 +25,7 @@ import { registerLab } from './commands/lab/lab.js';
 import { registerMember } from './commands/member/member.js';
 import { registerAccess } from './commands/security/access.js';
 import { registerEvidence } from './commands/security/evidence.js';
+import { registerGatewayUser } from './commands/security/gateway-user.js';
 import { registerKeygen } from './commands/security/keygen.js';
 import { registerVerify } from './commands/security/verify.js';
 import { registerConsole } from './commands/servers/console.js';
@@ -73,6 +74,7 @@ export function createProgram(): Command {
   program.commandsGroup('Access and proof:');
   registerKeygen(program);
   registerAccess(program);
+  registerGatewayUser(program);
   registerVerify(program);
   registerEvidence(program);
 

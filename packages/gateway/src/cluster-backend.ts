@@ -1,4 +1,5 @@
-// The cluster as the gateway's calls see it. They all go through one client, and so share its requests and signatures.
+// The cluster as the gateway's calls see it. Those of one key go through one client, and so share its requests and signatures.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { CLIENT_LIMITS, errorOfFailure, resultAs, type StoreClient } from '@strongkv/client';
 import {
   type Command,
@@ -24,15 +25,35 @@ export type Answer<Type extends Result['type']> = Extract<Result, { type: Type }
 
 const ANY_KEY: KeyRange = { start: Uint8Array.of(0), end: EMPTY };
 
-export class ClusterBackend {
+const RETRY_MS = 100;
+
+/** What a gateway has seen of the store, through any of its keys. */
+export class SeenRevision {
   /** The highest revision that any answer has shown. */
-  latestRevision = 0;
+  revision = 0;
+  /** The store was no further than that when the latest command to be answered was sent. */
+  askedAtMs = -Infinity;
+}
+
+export class ClusterBackend {
   private readonly clusterId: bigint;
   private readonly memberId: bigint;
 
-  constructor(readonly kv: StoreClient) {
+  constructor(
+    readonly kv: StoreClient,
+    private readonly seen: SeenRevision,
+  ) {
     this.clusterId = shortId(kv.cluster.id);
     this.memberId = shortId(kv.connection.signer.publicKey);
+  }
+
+  get latestRevision(): number {
+    return this.seen.revision;
+  }
+
+  /** How long ago `latestRevision` was last known to be the store's. */
+  get revisionAgeMs(): number {
+    return performance.now() - this.seen.askedAtMs;
   }
 
   get hasMajority(): boolean {
@@ -49,12 +70,13 @@ export class ClusterBackend {
   }
 
   noteRevision(revision: number): void {
-    this.latestRevision = Math.max(this.latestRevision, revision);
+    this.seen.revision = Math.max(this.seen.revision, revision);
   }
 
   /** Its result may be a failure. */
   async submit(command: Command, timeouts: Timeouts): Promise<Outcome> {
     const { timeoutMs, maxTimeoutMs = CLIENT_LIMITS.congestedTimeoutMs } = timeouts;
+    const askedAtMs = performance.now();
     const { outcome } = await this.kv.connection
       .submit(command, { timeoutMs, maxTimeoutMs })
       .catch((error: unknown) => {
@@ -65,6 +87,7 @@ export class ClusterBackend {
           : error;
       });
     this.noteRevision(outcome.revision);
+    this.seen.askedAtMs = Math.max(this.seen.askedAtMs, askedAtMs);
     return outcome;
   }
 
@@ -75,6 +98,19 @@ export class ClusterBackend {
   /** The present revision. A refusal tells it too, so this needs no rights. */
   async revision(timeouts: Timeouts): Promise<number> {
     return (await this.submit(probeOf(ANY_KEY), timeouts)).revision;
+  }
+}
+
+/** For a read of a call that is to outlast an outage. */
+export async function retryInOutage<Answer>(signal: AbortSignal, ask: () => Promise<Answer>): Promise<Answer> {
+  for (;;) {
+    signal.throwIfAborted();
+    try {
+      return await ask();
+    } catch (error) {
+      if (!(error instanceof StrongKvError && error.code === 'UNAVAILABLE')) throw error;
+    }
+    await sleep(RETRY_MS);
   }
 }
 

@@ -1,14 +1,16 @@
 // What tools ask of the cluster itself: its members, its status and its alarms.
-import { status as codes } from '@grpc/grpc-js';
+
 import type { ReplicaUp } from '@strongkv/client';
 import type { Member } from '@strongkv/wire';
+import type { AdvertisedUrls } from './advertised-urls.js';
+import type { UnaryHandler } from './calls/handlers.js';
 import { type ClusterBackend, shortId, type Timeouts } from './cluster-backend.js';
 import { etcdError, gatewayError } from './errors.js';
-import type { UnaryHandler } from './grpc/unary-call.js';
 import type { Response } from './messages.js';
+import { Status } from './status.js';
 
 /** Clients choose features by it. It is the release whose answers the gateway's are tested against. */
-const ETCD_VERSION = '3.4.23';
+export const ETCD_VERSIONS = { etcdserver: '3.7.4', etcdcluster: '3.7.0', storage: '3.7.0' } as const;
 
 interface EtcdMember {
   readonly ID: bigint;
@@ -27,33 +29,43 @@ interface StatusResponse extends Response {
   readonly raftAppliedIndex: number;
   readonly raftTerm: number;
   readonly errors: readonly string[];
+  readonly storageVersion: string;
+  readonly dbSizeQuota: number;
+  readonly downgradeInfo: object;
 }
 
-/** Clients that follow the member list dial its client URLs, so each of them is the gateway's own. */
-export function memberList(backend: ClusterBackend, clientUrl: string): Response & { members: EtcdMember[] } {
+/** Clients that follow the member list dial its client URLs, so those are the gateways'. */
+export function memberList(backend: ClusterBackend, urls: AdvertisedUrls): Response & { members: EtcdMember[] } {
   const { members, observers } = backend.kv.cluster;
-  const describe = (member: Member): EtcdMember => ({
+  const describe = (member: Member, index: number): EtcdMember => ({
     ID: shortId(member.publicKey),
     name: member.id,
     peerURLs: [`strongkv://${member.address}`],
-    clientURLs: [clientUrl],
+    clientURLs: urls.ofReplica(index, members.length),
     isLearner: observers.includes(member),
   });
   return { header: backend.header(0), members: [...members, ...observers].map(describe) };
 }
 
-export async function status(backend: ClusterBackend, _: object, { timeoutMs }: Timeouts): Promise<StatusResponse> {
+export async function status(
+  backend: ClusterBackend,
+  urls: AdvertisedUrls,
+  { timeoutMs }: Timeouts,
+): Promise<StatusResponse> {
   // A silent replica must not use up the client's whole deadline.
   const { replicas, sender, canCommit, faults } = await backend.kv.status({ timeoutMs: timeoutMs / 2 });
   const up = replicas.filter((replica) => replica.up);
   // The (t+1)-th highest claim is no higher than an honest replica's.
   const confirmed = (claim: (replica: ReplicaUp) => number): number => up.map(claim).sort((a, b) => b - a)[faults] ?? 0;
-  const leader = canCommit ? backend.kv.cluster.members.find(({ id }) => id === sender) : undefined;
+  const { members, quotaBytes } = backend.kv.cluster;
+  const leader = canCommit ? members.find(({ id }) => id === sender) : undefined;
+  const represented = members.filter((_, index) => urls.standsFor(index, members.length));
+  const self = represented.find((member) => member === leader) ?? represented[0];
   const usedBytes = confirmed((replica) => replica.usedBytes);
   backend.noteRevision(confirmed((replica) => replica.revision));
   return {
-    header: backend.header(backend.latestRevision),
-    version: ETCD_VERSION,
+    header: { ...backend.header(backend.latestRevision), memberId: self && shortId(self.publicKey) },
+    version: ETCD_VERSIONS.etcdserver,
     dbSize: usedBytes,
     dbSizeInUse: usedBytes,
     leader: leader ? shortId(leader.publicKey) : 0n,
@@ -61,12 +73,15 @@ export async function status(backend: ClusterBackend, _: object, { timeoutMs }: 
     raftAppliedIndex: confirmed((replica) => replica.height),
     raftTerm: backend.term,
     errors: leader ? [] : [etcdError('no-quorum').message],
+    storageVersion: ETCD_VERSIONS.storage,
+    dbSizeQuota: quotaBytes,
+    downgradeInfo: {},
   };
 }
 
 /** Health checks list the alarms. A full store refuses writes without one, and recovers by itself. */
-export const alarm: UnaryHandler<{ action: unknown }, Response> = async (backend, { action }, call) => {
+export const alarm: UnaryHandler<{ action: unknown }, Response> = async ({ backend }, { action }, call) => {
   if (action !== 'GET')
-    throw gatewayError(codes.UNIMPLEMENTED, 'there are no alarms to set or clear: see "strongkv status"');
+    throw gatewayError(Status.Unimplemented, 'there are no alarms to set or clear: see "strongkv status"');
   return { header: backend.header(await backend.revision(call)) };
 };

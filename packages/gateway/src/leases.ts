@@ -3,11 +3,10 @@
 // An etcd client trusts a lease for its whole TTL, while the store's clock may end one a margin early. So the store
 // is asked for the TTL plus that margin, and the client never hears of the margin.
 import { leaseMarginMs, type Outcome } from '@strongkv/wire';
+import { OVERHEAD_BYTES } from './calls/byte-limit.js';
+import type { StreamHandler, UnaryHandler } from './calls/handlers.js';
 import { answerOf, type ClusterBackend, type Timeouts } from './cluster-backend.js';
 import { etcdError } from './errors.js';
-import { OVERHEAD_BYTES } from './grpc/byte-limit.js';
-import type { DuplexStream } from './grpc/duplex-stream.js';
-import type { UnaryHandler } from './grpc/unary-call.js';
 import { GATEWAY_LIMITS } from './limits.js';
 import type { LeaseRequest, LeaseResponse, Response } from './messages.js';
 
@@ -39,18 +38,18 @@ function isGone({ result }: Outcome): boolean {
   return result.type === 'failure' && result.reason === 'lease-not-found';
 }
 
-export const grant: UnaryHandler<LeaseGrantRequest, LeaseResponse> = async (backend, { ID, TTL }, call) => {
+export const grant: UnaryHandler<LeaseGrantRequest, LeaseResponse> = async ({ backend }, { ID, TTL }, call) => {
   if (TTL > MAX_TTL) throw etcdError('lease-ttl-too-large');
   const lease = await backend.run('lease', { type: 'grantLease', id: ID, ttlMs: toStoreMs(backend, TTL) }, call);
   return { header: backend.header(lease.revision), ID: lease.id, TTL: grantedTtl(backend, lease.ttlMs) };
 };
 
-export const revoke: UnaryHandler<LeaseRequest, Response> = async (backend, { ID }, call) => {
+export const revoke: UnaryHandler<LeaseRequest, Response> = async ({ backend }, { ID }, call) => {
   const { revision } = await backend.run('done', { type: 'revokeLease', id: ID }, call);
   return { header: backend.header(revision) };
 };
 
-export const timeToLive: UnaryHandler<TimeToLiveRequest, LeaseResponse> = async (backend, { ID, keys }, call) => {
+export const timeToLive: UnaryHandler<TimeToLiveRequest, LeaseResponse> = async ({ backend }, { ID, keys }, call) => {
   const outcome = await backend.submit({ type: 'inspectLease', id: ID, wantKeys: keys }, call);
   const header = backend.header(outcome.revision);
   if (isGone(outcome)) return { header, ID, TTL: -1 };
@@ -58,7 +57,7 @@ export const timeToLive: UnaryHandler<TimeToLiveRequest, LeaseResponse> = async 
   return { header, ID, TTL: toSeconds(backend, remainingMs), grantedTTL: grantedTtl(backend, ttlMs), keys: attached };
 };
 
-export const list: UnaryHandler<object, Response & { leases: LeaseRequest[] }> = async (backend, _, call) => {
+export const list: UnaryHandler<object, Response & { leases: LeaseRequest[] }> = async ({ backend }, _, call) => {
   const leases: LeaseRequest[] = [];
   for (let from: bigint | undefined; ; ) {
     const page = await backend.run('leases', { type: 'listLeases', from }, call);
@@ -70,10 +69,7 @@ export const list: UnaryHandler<object, Response & { leases: LeaseRequest[] }> =
 };
 
 /** A client renews all its leases on one stream. They run together, and are answered in order. */
-export async function keepAlive(
-  backend: ClusterBackend,
-  stream: DuplexStream<LeaseRequest, LeaseResponse>,
-): Promise<void> {
+export const keepAlive: StreamHandler<LeaseRequest, LeaseResponse> = async ({ backend }, stream) => {
   let answered = Promise.resolve();
   const underWay: Promise<void>[] = [];
   await stream.eachRequest(async ({ ID }) => {
@@ -85,7 +81,7 @@ export async function keepAlive(
     if (underWay.push(answered) >= GATEWAY_LIMITS.renewalsPerStream) await underWay.shift();
   });
   await answered;
-}
+};
 
 async function renew(backend: ClusterBackend, ID: bigint, timeouts: Timeouts): Promise<LeaseResponse> {
   const outcome = await backend.submit({ type: 'renewLease', id: ID }, timeouts);

@@ -10,10 +10,12 @@ export const GATEWAY_LIMITS = {
   handshakeMs: 5000,
   /** Calls and streams that are open, on all connections together. */
   calls: 50_000,
-  /** Requests of unary calls that are being read. Others wait their turn. */
-  arrivingRequests: 256,
+  /** The requests that all calls have received, in part or whole, and have yet to handle. */
+  arrivingBytes: 512 * MIB,
   /** As in etcd: the largest request, and room for gRPC. */
   messageBytes: 2 * MIB,
+  /** The same in base64, with room for names and white space. */
+  jsonBytes: 4 * MIB,
   /** The answers that all calls have gathered, and their clients have yet to take. */
   gatheredBytes: 512 * MIB,
   /** What a client has yet to take from one stream, and all clients from all streams. */
@@ -27,10 +29,19 @@ export const GATEWAY_LIMITS = {
 
   /** With this many sorted reads of one range under way, further ones share their scans. */
   unsharedSorts: 4,
+  /** The counts of ranges with at least so many keys are remembered, in this much memory for each key. */
+  countedKeys: 128,
+  countsBytes: 4 * MIB,
+  /** A new watch joins another of its range without a read, if the gateway has made any call within this time. */
+  freshRevisionMs: 1000,
   /** A read of the present that loses its revision to a compaction starts again, this often. */
   rereads: 3,
   /** How long a stream that requires a leader outlasts the loss of the majority. */
   leaderlessMs: 3000,
+  users: 256,
+  passwordBytes: 1024,
+  /** Different passwords that wait to be hashed. */
+  waitingLogins: 512,
   /** How long calls may take to finish when the gateway stops. */
   stopMs: 5000,
 } as const;

@@ -120,8 +120,8 @@ export interface WatchEvent {
   readonly prevKv: Entry | undefined;
 }
 
-export interface WatchResponse extends Response {
-  readonly watchId: bigint;
+export interface WatchResponse extends Partial<Response> {
+  readonly watchId?: bigint;
   readonly created?: boolean;
   readonly canceled?: boolean;
   readonly compactRevision?: number;

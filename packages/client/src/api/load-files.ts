@@ -14,7 +14,7 @@ import { invalid } from '../errors.js';
 import { isByteArray, kindOf } from './arguments.js';
 
 export function loadCluster(given: unknown): Promise<Cluster> {
-  return load(given, 'cluster', FILE_LIMITS.settingsFileBytes, fromClusterFile);
+  return loadJson(given, 'cluster', FILE_LIMITS.settingsFileBytes, fromClusterFile);
 }
 
 export async function loadKey(given: unknown): Promise<Signer> {
@@ -22,10 +22,10 @@ export async function loadKey(given: unknown): Promise<Signer> {
   if (typeof given === 'string' && !isJsonText(given) && /^\s*[0-9a-f]{64,}\s*$|"secretKey\\?"/i.test(given)) {
     throw invalid('key must be the path of a key file, or its whole JSON, and not a part of it');
   }
-  return load(given, 'key', FILE_LIMITS.settingsFileBytes, fromKeyFile);
+  return loadJson(given, 'key', FILE_LIMITS.settingsFileBytes, fromKeyFile);
 }
 
-export async function load<Loaded>(
+export async function loadJson<Loaded>(
   given: unknown,
   name: string,
   maxBytes: number,

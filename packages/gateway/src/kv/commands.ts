@@ -1,9 +1,10 @@
 // etcd's requests as the store's commands. Their form is checked in etcd's order, so that a request with two faults
 // gets the same error.
-import { status } from '@grpc/grpc-js';
-import { type Compare, EMPTY, type KeyRange, type Operation, type RevisionFilter } from '@strongkv/wire';
+
+import { type Compare, EMPTY, type KeyRange, LIMITS, type Operation, type RevisionFilter } from '@strongkv/wire';
 import { etcdError, gatewayError } from '../errors.js';
 import type * as etcd from '../messages.js';
+import { Status } from '../status.js';
 
 export type OperationOf<Type extends Operation['type']> = Extract<Operation, { type: Type }>;
 
@@ -82,11 +83,30 @@ export function deleteCommand(request: etcd.DeleteRangeRequest): OperationOf<'de
   return { type: 'delete', range: keyRangeOf(request), wantPrevious: request.prevKv };
 }
 
-export function compareOf(compare: etcd.Compare): Compare {
+/** As in etcd, the limit for a nested transaction is its parent's, less the parent's longest list. */
+export function txnCommand(request: etcd.TxnRequest, limit: number = LIMITS.txnOperations): OperationOf<'txn'> {
+  const longest = Math.max(request.compare.length, request.success.length, request.failure.length);
+  if (longest > limit) throw etcdError('too-many-operations');
+  const compare = request.compare.map(compareOf);
+  const success = request.success.map((inner) => operationOf(inner, limit - longest));
+  const failure = request.failure.map((inner) => operationOf(inner, limit - longest));
+  return { type: 'txn', compare, success, failure };
+}
+
+function operationOf(request: etcd.RequestOp, limit: number): Operation {
+  if (request.requestRange) return rangeCommand(request.requestRange);
+  if (request.requestPut) return putCommand(request.requestPut);
+  if (request.requestDeleteRange) return deleteCommand(request.requestDeleteRange);
+  if (request.requestTxn) return txnCommand(request.requestTxn, limit);
+  // An odd error for an empty operation, but etcd's.
+  throw etcdError('key-not-found');
+}
+
+function compareOf(compare: etcd.Compare): Compare {
   const { result: relation, target } = compare;
   const range = keyRangeOf(compare);
   if (typeof relation === 'number' || typeof target === 'number') {
-    throw gatewayError(status.INVALID_ARGUMENT, 'a compare has an unknown result or target: use those of etcd 3.4');
+    throw gatewayError(Status.InvalidArgument, 'a compare has an unknown result or target: use those of etcd');
   }
   if (target === 'VALUE') return { range, field: 'VALUE', relation, value: compare.value ?? EMPTY, number: 0n };
   const [field, operand] = NUMBER_TARGETS[target];

@@ -1,17 +1,12 @@
 // A sorted read costs the replicas a scan of its range, and in etcd's lock every contender makes one of the whole queue.
 // So when many reads of one range are under way, the next ones share a scan.
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { EMPTY, type Entry, type Range, toByteString } from '@strongkv/wire';
+import { EMPTY, type Entry, type Range } from '@strongkv/wire';
 import { type ClusterBackend, probeOf, type Timeouts } from '../cluster-backend.js';
 import { GATEWAY_LIMITS } from '../limits.js';
+import { nameOfRange } from './key-ranges.js';
+import type { RangeAnswer } from './paged-read.js';
 import { orderOf, passesFilter } from './sorting.js';
-
-export interface RangeAnswer {
-  readonly revision: number;
-  readonly kvs: readonly Entry[];
-  readonly more: boolean;
-  readonly count: number;
-}
 
 /** All of a range, at one revision. */
 class RangeScan {
@@ -52,7 +47,7 @@ export class SharedScans {
   async read(command: Range, readAlone: () => Promise<RangeAnswer>): Promise<RangeAnswer> {
     const { range, sortBy, revision, limit } = command;
     if (sortBy === 'BY_KEY' || revision !== 0 || limit === 0) return readAlone();
-    const name = `${range.start.length} ${toByteString(range.start)}${toByteString(range.end)}`;
+    const name = nameOfRange(range);
     const readers = this.byRange.get(name) ?? { count: 0 };
     this.byRange.set(name, readers);
     try {

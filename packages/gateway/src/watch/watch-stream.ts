@@ -1,30 +1,35 @@
 // One Watch stream, with its many watches. Requests are handled in turn, since clients match answers by their order.
-
-import { setTimeout as sleep } from 'node:timers/promises';
 import { errorOfFailure } from '@strongkv/client';
-import { compareBytes, copyBytes, type KeyRange, StrongKvError } from '@strongkv/wire';
-import { type ClusterBackend, probeOf } from '../cluster-backend.js';
-import type { DuplexStream } from '../grpc/duplex-stream.js';
+import { copyBytes, type KeyRange } from '@strongkv/wire';
+import type { StreamCall } from '../calls/stream-call.js';
+import { type ClusterBackend, probeOf, retryInOutage } from '../cluster-backend.js';
+import { etcdError } from '../errors.js';
 import { clamped } from '../kv/commands.js';
+import { isEmptyRange, SMALLEST_KEY } from '../kv/key-ranges.js';
 import { GATEWAY_LIMITS } from '../limits.js';
-import type { WatchCreateRequest, WatchRequest, WatchResponse } from '../messages.js';
+import type { Header, WatchCreateRequest, WatchRequest, WatchResponse } from '../messages.js';
+import type { UserContext } from '../user-context.js';
 import { EtcdWatch, reasonOf, type WatchContext } from './etcd-watch.js';
 import { ProgressBarrier } from './progress-barrier.js';
+import type { WatchQuery } from './shared-watches.js';
 
 const NO_WATCH = -1n;
-const SMALLEST_KEY = Uint8Array.of(0);
-const RETRY_MS = 100;
+
+type Stream = StreamCall<WatchRequest, WatchResponse>;
 
 export class WatchStream implements WatchContext {
   readonly barrier = new ProgressBarrier();
+  private readonly backend: ClusterBackend;
   /** As in etcd, a watch that was compacted keeps its id until the client cancels it. */
   private readonly watches = new Map<bigint, EtcdWatch>();
   private nextId = 0n;
 
   constructor(
-    readonly backend: ClusterBackend,
-    readonly stream: DuplexStream<WatchRequest, WatchResponse>,
-  ) {}
+    readonly user: UserContext,
+    readonly stream: Stream,
+  ) {
+    this.backend = user.backend;
+  }
 
   /** The watches go on after the client's last request. */
   async serve(progressIntervalMs: number): Promise<void> {
@@ -46,37 +51,35 @@ export class WatchStream implements WatchContext {
   private async create(request: WatchCreateRequest): Promise<void> {
     const { backend, stream } = this;
     const { key, rangeEnd, startRevision, prevKv: previous, filters, fragment, progressNotify } = request;
-    const range = { start: key.length > 0 ? copyBytes(key) : SMALLEST_KEY, end: copyBytes(rangeEnd) };
-    // One read tests the key's rights, and gives the revision that the watch starts after.
-    const { result, revision } = await this.retryInOutage(() => backend.submit(probeOf(range), stream));
+    const query = {
+      range: { start: key.length > 0 ? copyBytes(key) : SMALLEST_KEY, end: copyBytes(rangeEnd) },
+      previous,
+    };
+    const { revision, denial } = await this.presentFor(query);
     if (stream.isOver) return;
     const header = backend.header(revision);
-    const refusal = result.type === 'failure' ? reasonOf(errorOfFailure(result)) : this.refusalOf(request, range);
-    if (refusal)
-      return stream.send({ header, watchId: NO_WATCH, created: true, canceled: true, cancelReason: refusal });
+    const refusal =
+      startRevision < 0n ? etcdError('compacted').message : (denial ?? this.refusalOf(request, query.range));
+    if (refusal) return stream.send(refused(header, refusal));
 
     const watchId = request.watchId || this.freeId();
-    const fromRevision = startRevision === 0n ? revision + 1 : Math.max(1, clamped(startRevision));
-    const options = { filters: [...new Set(filters)], fragment, progressNotify };
+    const fromRevision = startRevision === 0n ? revision + 1 : clamped(startRevision);
+    const options = { fromRevision, filters: [...new Set(filters)], fragment, progressNotify };
     stream.send({ header, watchId, created: true });
-    this.watches.set(watchId, new EtcdWatch(this, watchId, { range, fromRevision, previous }, options));
+    this.watches.set(watchId, new EtcdWatch(this, watchId, query, options));
   }
 
-  /** An outage must not end the stream: Go's client would give up all its watches. */
-  private async retryInOutage<Answer>(ask: () => Promise<Answer>): Promise<Answer> {
-    for (;;) {
-      try {
-        return await ask();
-      } catch (error) {
-        if (this.stream.isOver || !(error instanceof StrongKvError && error.code === 'UNAVAILABLE')) throw error;
-      }
-      await sleep(RETRY_MS);
-    }
+  /** One read tests the key's rights, and gives the revision that the watch starts after. */
+  private async presentFor(query: WatchQuery): Promise<{ revision: number; denial?: string }> {
+    const { backend, stream, user } = this;
+    if (user.watches.isUpToDate(query)) return { revision: backend.latestRevision };
+    // An outage must not end the stream: Go's client would give up all its watches.
+    const { result, revision } = await retryInOutage(stream.signal, () => backend.submit(probeOf(query.range), stream));
+    return result.type === 'failure' ? { revision, denial: reasonOf(errorOfFailure(result)) } : { revision };
   }
 
-  private refusalOf({ watchId }: WatchCreateRequest, { start, end }: KeyRange): string | undefined {
-    const hasBound = end.length > 0 && compareBytes(end, SMALLEST_KEY) !== 0;
-    if (hasBound && compareBytes(start, end) >= 0) return 'mvcc: watcher range is empty';
+  private refusalOf({ watchId }: WatchCreateRequest, range: KeyRange): string | undefined {
+    if (isEmptyRange(range)) return 'mvcc: watcher range is empty';
     if (watchId !== 0n && this.watches.has(watchId)) return 'mvcc: duplicate watch ID provided on the WatchStream';
     const { watchesPerStream } = GATEWAY_LIMITS;
     if (this.watches.size < watchesPerStream) return undefined;
@@ -96,10 +99,24 @@ export class WatchStream implements WatchContext {
   }
 
   private async reportProgress(): Promise<void> {
-    const { backend, stream } = this;
-    const present = await this.retryInOutage(() => backend.revision(stream));
-    await this.barrier.align(this.watches.values(), present, (revision) => {
+    const { backend, stream, watches } = this;
+    const present = await retryInOutage(stream.signal, () => backend.revision(stream));
+    // A client would resume a watch of the future from the revision that it is told, and so too early.
+    if ([...watches.values()].some(({ isOver, sentThrough }) => !isOver && sentThrough > backend.latestRevision))
+      return;
+    await this.barrier.align(watches.values(), present, (revision) => {
       stream.send({ header: backend.header(revision), watchId: NO_WATCH });
     });
   }
+}
+
+/** For a client that is not let in. As in etcd its stream stays, and the reason tells it to fetch a new token. */
+export function refuseWatches(stream: Stream, error: unknown): Promise<void> {
+  return stream.eachRequest(({ createRequest }) => {
+    if (createRequest) stream.send(refused({}, reasonOf(error)));
+  });
+}
+
+function refused(header: Header, cancelReason: string): WatchResponse {
+  return { header, watchId: NO_WATCH, created: true, canceled: true, cancelReason };
 }

@@ -28,6 +28,11 @@ export function generateKeyFile(): KeyFile {
   return { format: FORMAT, version: VERSION, publicKey: toHex(publicKey), secretKey: toHex(secretKey) };
 }
 
+/** For deriving further keys. Call `fromKeyFile` first, which checks the file. */
+export function secretOfKeyFile(json: unknown, source: string): Uint8Array {
+  return parseFields(schema, json, source).secretKey;
+}
+
 /** `source` names the file in errors. */
 export function fromKeyFile(json: unknown, source: string): Signer {
   checkFormat(json, source, FORMAT, VERSION);

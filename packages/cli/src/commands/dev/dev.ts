@@ -1,16 +1,19 @@
 import { resolve } from 'node:path';
 import type { StoreClient } from '@strongkv/client';
 import type { RunningConsole } from '@strongkv/console';
+import type { Endpoint, RunningGateway } from '@strongkv/gateway';
 import type { ClusterDirectory } from '@strongkv/replica';
-import { type Address, messageOf } from '@strongkv/wire';
-import type { Command } from 'commander';
+import { type Address, isLoopback, messageOf } from '@strongkv/wire';
+import { type Command, Option } from 'commander';
 import { addPlanOptions, type PlanFlags } from '../../options/cluster-plan.js';
-import { DEV_DIR, withClient } from '../../options/connection.js';
+import { DEV_DIR, openClient, withClient } from '../../options/connection.js';
 import { examples } from '../../options/parsers.js';
 import { commandLine, plural, printOrDrop, remark, shellWord, table } from '../../output/print.js';
+import { UsageError } from '../../process/failure.js';
 import { aborted, stopSignal } from '../../process/signals.js';
 import { refreshClusterFile } from '../member/update-cluster-file.js';
 import { consoleAddress } from '../servers/console.js';
+import { DEFAULT_LISTEN, endpoint } from '../servers/gateway.js';
 import type { DevCluster } from './directory.js';
 import { DevSupervisor } from './supervisor.js';
 
@@ -22,7 +25,14 @@ const TRIAL_TIMEOUT_MS = 60_000;
 interface DevFlags extends PlanFlags {
   readonly dir: string;
   readonly console?: Address | false;
+  readonly etcd?: Endpoint;
   readonly json?: boolean;
+}
+
+/** What is served beside the replicas. */
+interface DevUrls {
+  readonly consoleUrl: string | undefined;
+  readonly etcdUrl: string | undefined;
 }
 
 export function registerDev(program: Command): void {
@@ -34,8 +44,14 @@ export function registerDev(program: Command): void {
   addPlanOptions(command, `how many replicas (default: ${DEFAULT_REPLICAS})`)
     .option('--console <host:port>', 'where the console listens (default: a free port of 127.0.0.1)', consoleAddress)
     .option('--no-console', 'serve no console')
+    .addOption(
+      new Option('--etcd [address]', "also serve etcd's API, as the admin").preset(DEFAULT_LISTEN).argParser(endpoint),
+    )
     .option('--json', 'print one line of JSON when the cluster is ready')
-    .addHelpText('after', examples('strongkv dev', 'strongkv dev --replicas 7 --dir /tmp/seven --base-port 7500'))
+    .addHelpText(
+      'after',
+      examples('strongkv dev', 'strongkv dev --etcd', 'strongkv dev --replicas 7 --dir /tmp/seven --base-port 7500'),
+    )
     .action(dev);
 }
 
@@ -53,10 +69,14 @@ async function dev(flags: DevFlags): Promise<void> {
   }
   const supervisor = new DevSupervisor(flags.dir, local);
   let webConsole: RunningConsole | undefined;
+  let gateway: RunningGateway | undefined;
   try {
     webConsole = await openConsole(directory, supervisor, flags);
-    await Promise.race([serve(directory, supervisor, webConsole?.url, flags, signal), aborted(signal)]);
+    gateway = flags.etcd && (await openGateway(directory, flags.etcd));
+    const urls = { consoleUrl: webConsole?.url, etcdUrl: gateway?.url };
+    await Promise.race([serve(directory, supervisor, urls, flags, signal), aborted(signal)]);
   } finally {
+    await gateway?.stop();
     await webConsole?.stop();
     await supervisor.stop();
   }
@@ -77,10 +97,22 @@ async function openConsole(
   });
 }
 
+async function openGateway({ clusterFile, adminKeyFile }: DevCluster, listen: Endpoint): Promise<RunningGateway> {
+  if ('host' in listen && !isLoopback(listen.host)) {
+    throw new UsageError('--etcd takes a loopback address: for any other, run "strongkv gateway"');
+  }
+  const { startGateway } = await import('@strongkv/gateway');
+  const kv = await openClient({ cluster: clusterFile, key: adminKeyFile }, { waitForQuorum: false, isService: true });
+  return startGateway(kv, { listen, logLevel: 'silent' }).catch(async (error: unknown) => {
+    await kv.close();
+    throw error;
+  });
+}
+
 async function serve(
   directory: DevCluster,
   supervisor: DevSupervisor,
-  consoleUrl: string | undefined,
+  urls: DevUrls,
   flags: DevFlags,
   signal: AbortSignal,
 ): Promise<void> {
@@ -96,8 +128,8 @@ async function serve(
     return { id, address: local[index]?.address ?? '', pid, logFile };
   });
   const rows = running.map(({ id, address, pid, logFile }) => ['', id, address, `pid ${pid}`, logFile]);
-  const json = { clusterFile, adminKeyFile, replicas: running, trial, consoleUrl };
-  await printOrDrop(flags, json, [...table(rows), trial.text, '', ...nextSteps(directory, flags.dir, consoleUrl)]);
+  const json = { clusterFile, adminKeyFile, replicas: running, trial, ...urls };
+  await printOrDrop(flags, json, [...table(rows), trial.text, '', ...nextSteps(directory, flags.dir, urls)]);
 
   await supervisor.allCrashed;
   throw new Error(`every replica has stopped: see the logs in ${flags.dir}`);
@@ -118,7 +150,7 @@ function tryPutAndGet({ clusterFile, adminKeyFile }: ClusterDirectory, signal: A
 function nextSteps(
   { cluster, clusterFile, adminKeyFile }: ClusterDirectory,
   dir: string,
-  consoleUrl: string | undefined,
+  { consoleUrl, etcdUrl }: DevUrls,
 ): string[] {
   const { STRONGKV_CLUSTER, STRONGKV_KEY } = process.env;
   const isDefault = resolve(dir) === resolve(DEV_DIR) && !STRONGKV_CLUSTER && !STRONGKV_KEY;
@@ -129,6 +161,7 @@ function nextSteps(
     `  ${commandLine('put', 'greeting', 'hello')}`,
     `  ${commandLine('get', 'greeting')}`,
     `  ${commandLine('status')}`,
+    ...(etcdUrl ? [`  etcdctl --endpoints ${shellWord(etcdUrl)} get greeting`] : []),
     '',
     ...(consoleUrl ? ['To watch it agree, and make a replica lie, open the console:', `  ${consoleUrl}`, ''] : []),
     'Ctrl-C stops the cluster, and keeps its data.',

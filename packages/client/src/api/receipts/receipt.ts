@@ -29,7 +29,7 @@ import type { Proof } from '../../core/ports.js';
 import { invalid } from '../../errors.js';
 import { CLIENT_LIMITS } from '../../limits.js';
 import type { ClusterFile, Receipt, VerifiedReceipt } from '../../types/index.js';
-import { load, loadCluster } from '../load-files.js';
+import { loadCluster, loadJson } from '../load-files.js';
 import { describe } from './command-json.js';
 
 const FORMAT = 'strongkv-receipt';
@@ -93,7 +93,7 @@ export async function verifyReceipt(
   receipt: string | Receipt,
 ): Promise<VerifiedReceipt> {
   const trusted = await loadCluster(cluster);
-  return load(receipt, 'receipt', CLIENT_LIMITS.receiptFileBytes, (json, source) => {
+  return loadJson(receipt, 'receipt', CLIENT_LIMITS.receiptFileBytes, (json, source) => {
     checkFormat(json, source, FORMAT, VERSION);
     return check(trusted, parseFields(schema, json, source), source);
   });

@@ -7,6 +7,10 @@ export function entryWeight({ key, value }: Entry): number {
   return OVERHEAD_BYTES + key.length + value.length;
 }
 
+export function weightOfEntries(entries: readonly Entry[]): number {
+  return entries.reduce((sum, entry) => sum + entryWeight(entry), 0);
+}
+
 /** Bytes that several calls hold against one limit. */
 export class SharedByteLimit {
   used = 0;

@@ -1,4 +1,4 @@
-// Where the gateway listens. Whoever reaches it acts with its key, so without TLS it lets in only this machine.
+// Where the gateway listens. Without TLS it lets in only this machine, unless it is told that the network is private.
 import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
 import { lstat, unlink } from 'node:fs/promises';
@@ -15,16 +15,23 @@ const SOCKET_PATH_BYTES = 103;
 const OWNER_ONLY = 0o177;
 
 const PROBLEMS: Readonly<Record<string, string>> = {
-  EADDRINUSE: 'it is in use; stop what listens there, or choose another with --listen',
-  EACCES: 'permission is denied, or the directory is missing; choose another with --listen',
-  EADDRNOTAVAIL: 'this machine has no such address; choose another with --listen',
+  EADDRINUSE: 'it is in use; stop what listens there, or choose another',
+  EACCES: 'permission is denied, or the directory is missing; choose another',
+  EADDRNOTAVAIL: 'this machine has no such address; choose another',
   ENOTFOUND: 'there is no such host; check its name',
 };
 
 const codeOf = (error: unknown): string => (error instanceof Error && 'code' in error ? String(error.code) : '');
 const hostAndPort = (host: string, port: number): string => `${host.includes(':') ? `[${host}]` : host}:${port}`;
 
-export class GrpcListener {
+export interface Protection {
+  readonly hasTls: boolean;
+  readonly allowPlaintext: boolean;
+}
+
+export class Listener {
+  /** Known once it listens. */
+  isOnLoopback = false;
   private readonly server: Server;
   private readonly sockets = new Set<Socket>();
 
@@ -37,9 +44,9 @@ export class GrpcListener {
   }
 
   /** Gives the URL at which clients reach it. */
-  async listen(endpoint: Endpoint, hasTls: boolean): Promise<string> {
+  async listen(endpoint: Endpoint, protection: Protection): Promise<string> {
     try {
-      return await ('path' in endpoint ? this.onSocket(endpoint.path, hasTls) : this.onPort(endpoint, hasTls));
+      return await ('path' in endpoint ? this.onSocket(endpoint.path, protection) : this.onPort(endpoint, protection));
     } catch (error) {
       const where = 'path' in endpoint ? endpoint.path : hostAndPort(endpoint.host, endpoint.port);
       const problem = PROBLEMS[codeOf(error)] ?? messageOf(error);
@@ -52,29 +59,29 @@ export class GrpcListener {
     this.server.on('error', report);
   }
 
-  stopAccepting(): void {
-    this.server.close();
+  /** Resolves when the last connection has closed. */
+  stopAccepting(): Promise<unknown> {
+    return new Promise((resolve) => this.server.close(resolve));
   }
 
   dropConnections(): void {
     for (const socket of this.sockets) socket.destroy();
   }
 
-  private async onPort({ host, port }: Address, hasTls: boolean): Promise<string> {
+  private async onPort({ host, port }: Address, { hasTls, allowPlaintext }: Protection): Promise<string> {
     // The address that is checked is the one that is bound, whatever the name comes to mean.
     const { address } = await lookup(host);
-    if (!hasTls && !isLoopback(address)) {
-      const remedy = 'use 127.0.0.1 or unix:PATH, or give --tls-cert, --tls-key and --tls-client-ca';
-      throw new Error(
-        `whoever reaches the gateway acts with its key, so beyond loopback it needs mutual TLS; ${remedy}`,
-      );
+    this.isOnLoopback = isLoopback(address);
+    if (!hasTls && !allowPlaintext && !this.isOnLoopback) {
+      const remedy = 'give --tls-cert and --tls-key, or on a private network --allow-plaintext';
+      throw new Error(`beyond loopback the gateway needs mutual TLS, or TLS and --users; ${remedy}`);
     }
     await once(this.server.listen(port, address), 'listening');
     const name = address === '0.0.0.0' || address === '::' ? hostname() : host;
     return `${hasTls ? 'https' : 'http'}://${hostAndPort(name, (this.server.address() as AddressInfo).port)}`;
   }
 
-  private async onSocket(path: string, hasTls: boolean): Promise<string> {
+  private async onSocket(path: string, { hasTls }: Protection): Promise<string> {
     const absolute = resolve(path);
     if (Buffer.byteLength(absolute) > SOCKET_PATH_BYTES) {
       throw new Error(`a socket's full path may have ${SOCKET_PATH_BYTES} bytes; choose a shorter one`);

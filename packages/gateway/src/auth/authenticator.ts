@@ -1,0 +1,64 @@
+// Who a call is from, and the Auth service.
+import type { UnaryHandler } from '../calls/handlers.js';
+import type { Metadata } from '../calls/wire-call.js';
+import { etcdError } from '../errors.js';
+import { GATEWAY_LIMITS } from '../limits.js';
+import type { Response } from '../messages.js';
+import type { UserContext } from '../user-context.js';
+import { PasswordChecker } from './password-checker.js';
+import { Tokens } from './tokens.js';
+import type { GatewayUser } from './users-file.js';
+
+interface ConnectedUser extends GatewayUser {
+  readonly context: UserContext;
+}
+
+interface AuthenticateRequest {
+  readonly name: string;
+  readonly password: string;
+}
+
+export class Authenticator {
+  private readonly tokens: Tokens<ConnectedUser>;
+  private readonly passwords = new PasswordChecker();
+
+  /** Without users, authentication is off, and every call acts as `own`. */
+  constructor(
+    readonly own: UserContext,
+    private readonly users: readonly ConnectedUser[] | undefined,
+    tokenTtlMs: number,
+  ) {
+    this.tokens = new Tokens(users ?? [], own.backend.kv.cluster.id, tokenTtlMs);
+  }
+
+  /** As in etcd, a token comes before a certificate. */
+  identify({ token, peer: { certificateName } }: Metadata): UserContext {
+    if (!this.users) return this.own;
+    if (token !== undefined) {
+      const user = this.tokens.userOf(token);
+      if (!user) throw etcdError('invalid-token');
+      return user.context;
+    }
+    if (certificateName === undefined) throw etcdError('no-user');
+    const user = this.users.find((each) => each.certificateName === certificateName);
+    if (!user) throw etcdError('permission-denied', "no user has the certificate's name");
+    return user.context;
+  }
+
+  readonly authenticate: UnaryHandler<AuthenticateRequest, Response & { token: string }> = async (
+    { backend },
+    { name, password },
+    { metadata },
+  ) => {
+    if (!this.users) throw etcdError('auth-off');
+    if (Buffer.byteLength(password) > GATEWAY_LIMITS.passwordBytes) throw etcdError('auth-failed');
+    const user = this.users.find((each) => each.name === name);
+    const isRight = await this.passwords.isRight(user, password, metadata.peer.address);
+    if (!user || !isRight) throw etcdError('auth-failed');
+    return { header: backend.header(backend.latestRevision), token: this.tokens.issue(user) };
+  };
+
+  readonly status: UnaryHandler<object, Response & { enabled: boolean; authRevision: number }> = ({ backend }) => {
+    return { header: backend.header(backend.latestRevision), enabled: this.users !== undefined, authRevision: 1 };
+  };
+}

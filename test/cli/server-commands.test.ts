@@ -147,6 +147,24 @@ describe('replica', () => {
 });
 
 describe('dev', () => {
+  it("--etcd serves etcd's API too, and stops with the rest", async () => {
+    const [cwd, basePort] = [await scratchDirectory(), await reservePorts()];
+    const address = `127.0.0.1:${basePort + 5}`;
+    const args = ['dev', '--replicas', '1', '--base-port', String(basePort), '--no-console', '--etcd'];
+    const dev = launchStrongkv([...args, address], { cwd });
+    await dev.printed(/Ctrl-C stops/);
+    expect(dev.stdout).toContain(`etcdctl --endpoints http://${address} get greeting`);
+    await fetch(`http://${address}/v3/kv/put`, {
+      method: 'POST',
+      body: JSON.stringify({ key: btoa('a'), value: btoa('b') }),
+    });
+    expect((await strongkv(['get', 'a'], { cwd })).stdout.trim()).toBe('b');
+    expect(await dev.signal('SIGINT')).toMatchObject({ status: 0, stderr: '' });
+    await occupy(basePort + 5);
+    const refused = await strongkv([...args, address, '--json'], { cwd });
+    expectError(refused, 1, /cannot listen on 127.0.0.1:\d+: it is in use/);
+  });
+
   it('is found by other commands, outlives a replica, and takes the rest with it even when killed', async () => {
     const [cwd, basePort] = [await scratchDirectory(), await reservePorts()];
     const dev = launchStrongkv(['dev', '--replicas', '3', '--base-port', String(basePort)], { cwd });

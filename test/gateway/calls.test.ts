@@ -11,7 +11,7 @@ import { GATEWAY_LIMITS } from '../../packages/gateway/src/limits.js';
 import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';
-import { bytes, type EtcdApi, type Message, prefix } from './etcd-api.js';
+import { bytes, EtcdApi, type Message, prefix } from './etcd-api.js';
 import { gatewayOn } from './servers.js';
 
 const MIB = 1024 * 1024;
@@ -21,6 +21,7 @@ const MANY = 30_000;
 let cluster: TestCluster;
 let kv: StoreClient;
 let api: EtcdApi;
+let gatewayUrl: string;
 
 const keyOf = (index: number): string => `many/${String(index).padStart(5, '0')}`;
 const keysOf = ({ kvs }: Message): string[] => kvs.map(({ key }: Message) => String(key));
@@ -28,7 +29,7 @@ const keysOf = ({ kvs }: Message): string[] => kvs.map(({ key }: Message) => Str
 beforeAll(async () => {
   cluster = await TestCluster.start({ replicas: 1 });
   kv = await cluster.connect();
-  ({ api } = await gatewayOn(kv));
+  ({ api, url: gatewayUrl } = await gatewayOn(kv));
 });
 
 describe('many sorted reads of one range at once', () => {
@@ -197,6 +198,23 @@ test.each<[string, string, Message, string, RegExp]>([
   expect(await api.answer(method, request)).toEqual({ status, details: expect.stringMatching(details) });
 });
 
+test('the largest value that etcd takes is taken, alone or in a transaction', async () => {
+  await api.put('four', Buffer.alloc(1_572_837, 1));
+  expect((await kv.get('four'))?.value.length).toBe(1_572_837);
+  const success = Array.from({ length: 128 }, (_, index) => {
+    return { requestPut: { key: Buffer.of(1, index), value: Buffer.alloc((1.5 * MIB) / 128 - 14) } };
+  });
+  expect(await api.call('KV/Txn', { success })).toMatchObject({ succeeded: true });
+});
+
+test('a compressed request is read, up to the limit of a message', async () => {
+  const gzipped = new EtcdApi(gatewayUrl, undefined, { 'grpc.default_compression_algorithm': 2 });
+  await gzipped.put('gzip', 'z'.repeat(1000));
+  expect((await kv.get('gzip'))?.text()).toBe('z'.repeat(1000));
+  const refusal = await gzipped.answer('KV/Put', { key, value: Buffer.alloc(3 * MIB) });
+  expect(refusal.status).toBe('RESOURCE_EXHAUSTED');
+});
+
 test("a gateway has its key's rights, and no more", async () => {
   const publicKey = (await cluster.output(['keygen', 'app.key'])).trim();
   await kv.access.grant(publicKey, { role: 'write', prefix: 'app/' });
@@ -297,14 +315,21 @@ describe('a call whose request does not end', () => {
     expect(await tight.answer('KV/Range', { key })).toHaveProperty('header');
   });
 
-  test('is refused in the end, and others take turns to be read', async () => {
-    const limits = { arrivingRequests: 1 };
-    const { url } = await gatewayOn(await cluster.connect(), { timeoutMs: 50, limits });
+  test('is refused in the end', async () => {
+    const { url } = await gatewayOn(await cluster.connect(), { timeoutMs: 50 });
     expect(await statusOf(begin(url))).toBe(status.RESOURCE_EXHAUSTED);
+  });
 
-    const { api: tight } = await gatewayOn(await cluster.connect(), { limits });
-    const puts = Array.from({ length: 20 }, (_, index) => tight.put(`turns/${index}`, 'x'.repeat(100_000)));
-    await Promise.all(puts);
-    expect(await kv.count({ prefix: 'turns/' })).toBe(20);
+  test('keeps out large requests while it holds the room for them, but no small ones', async () => {
+    const { url, api: tight } = await gatewayOn(await cluster.connect(), { limits: { arrivingBytes: MIB / 2 } });
+    const session = connect(url);
+    defer(() => session.destroy());
+    const slow = session.request({ ':method': 'POST', ':path': '/v3/kv/put' });
+    slow.write(`{"value":"${'A'.repeat(0.4 * MIB)}`);
+    const putLarge = () => tight.answer('KV/Put', { key, value: Buffer.alloc(0.3 * MIB) });
+    await eventually(async () => expect(await putLarge()).toMatchObject({ status: 'RESOURCE_EXHAUSTED' }));
+    await tight.put('small');
+    session.destroy();
+    await eventually(async () => expect(await putLarge()).toHaveProperty('header'));
   });
 });

@@ -1,4 +1,4 @@
-// The same random requests go to the gateway and to Debian's etcd, and the answers must be the same.
+// The same random requests go to the gateway and to the etcd on the PATH, and the answers must be the same.
 // For a longer run: GATEWAY_SEEDS=2,3,4 GATEWAY_REQUESTS=10000 npx vitest run test/gateway/differential.test.ts
 
 import { SeededRandom } from '@strongkv/chaos';
@@ -94,10 +94,16 @@ test.for(SEEDS)(
     const random = new SeededRandom(seed);
     const requests = new RandomRequests(random);
     const tally = new Map<string, number>();
+    let latestStart = 0;
     const note = (what: string, count = 1) => tally.set(what, (tally.get(what) ?? 0) + count);
 
     /** The gateway's answer to a progress request says that it has sent everything. etcd 3.4's does not. */
     async function compareWatches(): Promise<void> {
+      // No progress is reported while a watch starts in the future.
+      while (requests.revision < latestStart) {
+        const [answer] = await Promise.all([gateway, etcd].map((each) => each.call('KV/Put', { key: bytes('a') })));
+        requests.revision = Number(answer.header);
+      }
       expect(Number((await gateway.watches.progress()).header.revision)).toBe(requests.revision);
       const { seen } = gateway;
       await eventually(() => expect(etcd.seen).toEqual(seen));
@@ -112,6 +118,7 @@ test.for(SEEDS)(
         expect(await gateway.cancel(id)).toEqual(await etcd.cancel(id));
       }
       const request = requests.watch();
+      latestStart = Math.max(latestStart, request.startRevision ?? 0);
       const created = await gateway.watch(request);
       expect(created, JSON.stringify(request)).toEqual(await etcd.watch(request));
       note(created.cancelReason || 'watches');

@@ -1,17 +1,21 @@
 // A bare client of etcd's API. It is built from the etcd3 package's copy of etcd's own schema, and not from ours, so
 // a wrong name or field number in ours shows.
 import { createRequire } from 'node:module';
+import { join } from 'node:path';
 import * as grpc from '@grpc/grpc-js';
 import { loadSync } from '@grpc/proto-loader';
 import { expect } from 'vitest';
 import { defer } from '../support/cleanup.js';
-import { eventually } from '../support/processes.js';
+import { eventually, ROOT } from '../support/processes.js';
 
 // biome-ignore lint/suspicious/noExplicitAny: messages are typed by a schema that is loaded at run time
 export type Message = Record<string, any>;
 
 const schema = createRequire(import.meta.url).resolve('etcd3/proto/rpc.proto');
-const services = loadSync(schema, { longs: String, enums: String, defaults: true });
+const PLAIN = { longs: String, enums: String, defaults: true };
+const services = loadSync(schema, PLAIN);
+/** For the methods that the package does not know. `npm run conformance` calls these with etcd's own client. */
+const ownServices = loadSync(join(ROOT, 'packages/gateway/proto/etcd.proto'), PLAIN);
 
 export const bytes = (text: string): Buffer => Buffer.from(text, 'latin1');
 export const prefix = (text: string): Message => {
@@ -22,26 +26,29 @@ export const prefix = (text: string): Message => {
 export interface CallOptions {
   readonly deadline?: number;
   readonly requireLeader?: boolean;
+  readonly token?: string;
 }
 
 function methodOf(name: string): grpc.MethodDefinition<Message, Message> {
   const [service, method = ''] = name.split('/');
-  return (services[`etcdserverpb.${service}`] as Message)[method];
+  const found = services[`etcdserverpb.${service}`]?.[method] ?? ownServices[`etcdserverpb.${service}`][method];
+  return service === 'Health' ? { ...found, path: `/grpc.health.v1.${name}` } : found;
 }
 
-function metadataOf({ requireLeader }: CallOptions): grpc.Metadata {
-  return grpc.Metadata.fromHttp2Headers(requireLeader ? { hasleader: 'true' } : {});
+function metadataOf({ requireLeader, token }: CallOptions): grpc.Metadata {
+  return grpc.Metadata.fromHttp2Headers({ ...(requireLeader && { hasleader: 'true' }), ...(token && { token }) });
 }
 
 export class EtcdApi {
   private readonly client: grpc.Client;
 
-  constructor(url: string, credentials = grpc.credentials.createInsecure()) {
+  constructor(url: string, credentials = grpc.credentials.createInsecure(), options: grpc.ClientOptions = {}) {
     this.client = new grpc.Client(url.replace(/^https?:\/\//, ''), credentials, {
       'grpc.max_receive_message_length': -1,
       'grpc.enable_http_proxy': 0,
       'grpc.use_local_subchannel_pool': 1,
       'grpc-node.max_session_memory': 1024,
+      ...options,
     });
     defer(() => this.client.close());
   }
@@ -62,6 +69,13 @@ export class EtcdApi {
 
   put(key: string, value: string | Buffer = '', more: Message = {}): Promise<Message> {
     return this.call('KV/Put', { key: bytes(key), value: Buffer.from(value), ...more });
+  }
+
+  /** For a method with one request and a stream of responses. */
+  openWith(name: string, request: Message): EtcdStream {
+    const stream = this.open(name);
+    stream.call.end(request);
+    return stream;
   }
 
   open(name: string, options: CallOptions = {}): EtcdStream {

@@ -150,8 +150,33 @@ test('member list, endpoint status and endpoint health', async (context) => {
   expect(status.header.revision).toBeGreaterThanOrEqual(revision);
   expect(Math.min(status.dbSize, status.raftIndex)).toBeGreaterThan(0);
   expect(members.map(([id]) => Number(BigInt(`0x${id}`)))).toContain(status.leader);
+  // With a scheme, etcdctl 3.4 sends the whole URL as the host.
+  const [row] = await lines(etcdctlFor(context, `http://${endpoint}`)('endpoint status'));
+  expect(row.split(', ')[4], 'is leader').toBe('true');
   expect(await json(etcdctl('endpoint health -w json'))).toMatchObject([{ health: true }]);
   expect(await lines(etcdctl('alarm list'))).toEqual([]);
+});
+
+test('a password does no harm where there are no users', async (context) => {
+  expect(await lines(etcdctlFor(context, endpoint, '--user=root:secret')('put open x'))).toEqual(['OK']);
+});
+
+test('gateways that advertise each other are all in the member list, and one of them leads', async (context) => {
+  const port = await reservePorts();
+  const urls = [0, 1, 2].map((index) => `http://127.0.0.1:${port + index}`);
+  const launch = (url: string, index: number) =>
+    launchGateway(
+      cluster,
+      url.slice('http://'.length),
+      '--advertise-url',
+      (index ? urls : urls.toReversed()).join(', '),
+    );
+  await Promise.all(urls.map(launch));
+  await eventually(async () => {
+    const rows = (await lines(etcdctlFor(context, urls[1])('endpoint status --cluster'))).map((row) => row.split(', '));
+    expect(new Set(rows.map(([url]) => url))).toEqual(new Set(urls));
+    expect(new Set(rows.filter((row) => row[4] === 'true').map(([url]) => url)).size).toBe(1);
+  });
 });
 
 test.for([
@@ -172,7 +197,7 @@ test('a Unix socket is private, and one that a killed gateway left is replaced',
   await (await launchGateway(cluster, `unix:${path}`)).signal('SIGKILL');
   const second = await launchGateway(cluster, `unix://${path}`);
   expect(statSync(path).mode & 0o777).toBe(0o600);
-  expect(await lines(etcdctlFor(context, 'unix://etcd.sock')('put socket x', { cwd }))).toEqual(['OK']);
+  expect(await lines(etcdctlFor(context, `unix://${path}`)('put socket x'))).toEqual(['OK']);
   expect(await new EtcdApi(`unix://${path}`).call('KV/Range', { key: bytes('socket') })).toMatchObject({ count: '1' });
   expect((await second.signal('SIGTERM')).status).toBe(0);
   expect(() => statSync(path)).toThrow('ENOENT');

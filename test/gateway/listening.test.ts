@@ -5,16 +5,18 @@ import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { connect as connectHttp2 } from 'node:http2';
 import { connect } from 'node:net';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { credentials } from '@grpc/grpc-js';
 import type { GatewayOptions } from '@strongkv/gateway';
 import { beforeAll, expect, test } from 'vitest';
+import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/expectations.js';
 import { occupy, reservePorts } from '../support/ports.js';
-import { eventually, outputOf, run } from '../support/processes.js';
-import { needTool } from '../support/tools.js';
+import { eventually, outputOf } from '../support/processes.js';
 import { EtcdApi } from './etcd-api.js';
-import { etcdctlFor, gatewayOn, launchGateway } from './servers.js';
+import { post } from './http.js';
+import { etcdctlFor, gatewayOn, issuerIn, launchGateway } from './servers.js';
 
 let cluster: TestCluster;
 
@@ -29,6 +31,9 @@ beforeAll(async () => {
 test.each([
   // An address for documentation, which no machine has: even a broken check would open nothing.
   [['--listen', '192.0.2.1:2379'], 1, /beyond loopback the gateway needs mutual TLS/],
+  // It gets as far as binding.
+  [['--listen', '192.0.2.1:2379', '--allow-plaintext'], 1, /this machine has no such address/],
+  [['--advertise-url', 'gateway:2379'], 2, /Give URLs such as/],
   [['--listen', '2379'], 2, /HOST:PORT.*or unix:PATH/],
   [['--listen', 'unix:a.sock', '--tls-cert', 'a', '--tls-key', 'b'], 2, /--tls-client-ca, or --users/],
 ] as const)('%j is refused', async (flags, status, cause) => {
@@ -51,8 +56,8 @@ test('a port or a path that is taken is left alone', async () => {
 test('bytes that are not gRPC, or not a request, end only their own connection or call', async () => {
   const { url, api } = await start({});
   const socket = connect(Number(new URL(url).port), '127.0.0.1').on('error', () => {});
-  await new Promise((resolve) =>
-    socket.end('GET /health HTTP/1.1\r\nHost: gateway\r\n\r\n').resume().on('close', resolve),
+  await new Promise(
+    (resolve) => socket.write('\x16\x03\x01 neither version of HTTP\r\n\r\n') && socket.resume().on('close', resolve),
   );
 
   const session = connectHttp2(url);
@@ -67,15 +72,41 @@ test('bytes that are not gRPC, or not a request, end only their own connection o
   expect((await api.call('Cluster/MemberList')).members).toHaveLength(1);
 });
 
+test.each(['http://127.0.0.1:2379', `/run/${'ünusual/'.repeat(30)}etcd.sock`])(
+  'a client may give %s as the host, however often its header table turns over',
+  async (authority) => {
+    const session = connectHttp2((await start({})).url);
+    defer(() => session.destroy());
+    for (let count = 0; count < 40; count++) {
+      // Alternately kept in the table and pushed out of it, which a table that is out of step would not survive.
+      const filler = { [`x-${count % 7}`]: `${count % 5}`.repeat(300 + 100 * (count % 9)) };
+      const [headers] = await once(
+        session.request({ ':path': '/version', ':authority': authority, ...filler }).resume(),
+        'response',
+      );
+      expect(headers[':status']).toBe(200);
+    }
+  },
+);
+
+test('a connection that stays silent, or never ends its headers, is closed', async () => {
+  const { url } = await start({ limits: { handshakeMs: 100 } });
+  for (const sent of ['', 'PR', 'GET /version HTTP/1.1\r\nHost: ']) {
+    const socket = connect(Number(new URL(url).port), '127.0.0.1').on('error', () => {});
+    socket.write(sent);
+    expect(await text(socket)).toMatch(/^$|^HTTP\/1.1 408/);
+  }
+});
+
+test('one connection too many is told so, over HTTP as well', async () => {
+  const { url, api } = await start({ limits: { connections: 1 } });
+  await api.call('Cluster/MemberList');
+  const { status, body } = await post(url, 'cluster/member/list');
+  expect([status, body.message]).toEqual([503, expect.stringContaining('the gateway is full')]);
+});
+
 test("with TLS, only a client with the authority's certificate gets in", async (context) => {
-  const openssl = needTool(context, 'openssl');
-  const issue = (name: string, by?: string): Promise<string> => {
-    const key = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes', '-keyout', `${name}.key`];
-    const issuer = by ? ['-CA', `${by}.crt`, '-CAkey', `${by}.key`, '-addext', 'subjectAltName=DNS:localhost'] : [];
-    return run(openssl, ['req', '-x509', '-subj', `/CN=${name}`, '-out', `${name}.crt`, ...key, ...issuer], {
-      cwd: cluster.dir,
-    });
-  };
+  const issue = issuerIn(context, cluster.dir);
   await Promise.all([issue('ca'), issue('stranger')]);
   await Promise.all([issue('server', 'ca'), issue('client', 'ca')]);
   const address = `localhost:${await reservePorts()}`;

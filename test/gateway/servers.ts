@@ -6,7 +6,7 @@ import { expect, type TestContext } from 'vitest';
 import { defer, scratchDirectory } from '../support/cleanup.js';
 import { PATIENCE_MS, type TestCluster } from '../support/cluster.js';
 import { reservePorts } from '../support/ports.js';
-import { eventually, Launched, type LaunchOptions } from '../support/processes.js';
+import { eventually, Launched, type LaunchOptions, run } from '../support/processes.js';
 import { needTool } from '../support/tools.js';
 import { EtcdApi } from './etcd-api.js';
 
@@ -38,6 +38,16 @@ export async function startEtcd(context: TestContext): Promise<string> {
   ]);
   await eventually(() => expect(server.stderr).toMatch(/serving (insecure client requests|client traffic)/));
   return url;
+}
+
+/** Makes NAME.crt and NAME.key, for localhost and with NAME as the common name. Without an issuer, it is an authority. */
+export function issuerIn(context: TestContext, cwd: string): (name: string, by?: string) => Promise<string> {
+  const openssl = needTool(context, 'openssl');
+  return (name, by) => {
+    const key = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes', '-keyout', `${name}.key`];
+    const issuer = by ? ['-CA', `${by}.crt`, '-CAkey', `${by}.key`, '-addext', 'subjectAltName=DNS:localhost'] : [];
+    return run(openssl, ['req', '-x509', '-subj', `/CN=${name}`, '-out', `${name}.crt`, ...key, ...issuer], { cwd });
+  };
 }
 
 export type Etcdctl = (args: string | readonly string[], options?: LaunchOptions) => Launched;

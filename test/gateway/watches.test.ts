@@ -1,5 +1,6 @@
 // Watch streams: progress, fragments, and readers that are slow or leave.
 
+import { SeededRandom } from '@strongkv/chaos';
 import type { StoreClient } from '@strongkv/client';
 import { beforeAll, expect, test, vi } from 'vitest';
 import { SharedByteLimit } from '../../packages/gateway/src/calls/byte-limit.js';
@@ -8,9 +9,11 @@ import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
 import { eventually } from '../support/processes.js';
 import { bytes, type EtcdApi, type Message, prefix } from './etcd-api.js';
+import { metricOf } from './http.js';
 import { gatewayOn } from './servers.js';
 
 const MIB = 1024 * 1024;
+const WATCHES_SERVED = 'etcd_debugging_mvcc_watcher_total';
 
 let cluster: TestCluster;
 let kv: StoreClient;
@@ -80,6 +83,71 @@ test('only a watch that asked for it, and has begun, is told of progress', async
   expect(new Set(notices.map(({ watchId, events }) => `${watchId}: ${events.length}`))).toEqual(new Set(['2: 0']));
 });
 
+test('no progress is reported while a watch starts in the future, and a negative start is refused', async () => {
+  const stream = api.open('Watch/Watch');
+  const { watchId } = await stream.watch({ key: bytes('later'), startRevision: 1e9 });
+  stream.call.write({ progressRequest: {} });
+  expect(await stream.ask({ cancelRequest: { watchId } })).toMatchObject({ watchId, canceled: true });
+  await stream.progress();
+  const refused = await stream.watch({ key: bytes('later'), startRevision: -1 });
+  expect(refused).toMatchObject({ canceled: true, cancelReason: expect.stringContaining('compacted') });
+});
+
+test('watches of one range share one on the replicas, and each gets its own events', async () => {
+  const client = await cluster.connect();
+  const open = openWatchesOf(client);
+  const { api: own } = await gatewayOn(client);
+  const write = async (key: string) => Number((await own.put(`shared/${key}`)).header.revision);
+  const first = await write('a');
+  const [one, other] = [own.open('Watch/Watch'), own.open('Watch/Watch')];
+  for (const more of [{}, { filters: ['Noput'] }, { startRevision: first + 2 }])
+    await one.watch({ ...prefix('shared/'), ...more });
+  await other.watch(prefix('shared/'));
+  expect(open.size).toBe(1);
+  await other.watch({ ...prefix('shared/'), startRevision: first });
+  await write('b');
+  await write('c');
+  await own.call('KV/DeleteRange', { key: bytes('shared/a') });
+  await Promise.all([one.progress(), other.progress()]);
+  const seen = [one.eventsOf('0'), one.eventsOf('1'), one.eventsOf('2'), other.eventsOf('0'), other.eventsOf('1')];
+  expect(seen.map((events) => revisionsOf(events).map((revision) => revision - first))).toEqual([
+    [1, 2, 3],
+    [3],
+    [2, 3],
+    [1, 2, 3],
+    [0, 1, 2, 3],
+  ]);
+  expect(open.size, 'the one from the past has caught up').toBe(1);
+});
+
+test('watches that come and go amid writes each get every revision from their start, once', async () => {
+  const random = new SeededRandom(18);
+  let revision = (await kv.put('churn', '')).revision;
+  const floor = revision;
+  const stream = api.open('Watch/Watch');
+  const starts = new Map<string, number>();
+  for (let round = 0; round < 60; round++) {
+    const writes = Array.from({ length: random.between(1, 4) }, () => kv.put('churn', ''));
+    const startRevision = random.chance(0.4) ? 0 : Math.max(floor, revision + 2 - random.between(0, 12));
+    const { watchId, header } = await stream.watch({ key: bytes('churn'), startRevision });
+    starts.set(watchId, startRevision || Number(header.revision) + 1);
+    if (random.chance(0.3)) {
+      const cancelled = random.pick([...starts.keys()]);
+      starts.delete(cancelled);
+      stream.call.write({ cancelRequest: { watchId: cancelled } });
+    }
+    revision = Math.max(...(await Promise.all(writes)).map((each) => each.revision));
+  }
+  ({ revision } = await kv.put('churn', ''));
+  await stream.progress();
+  expect(starts.size).toBeGreaterThan(20);
+  for (const [id, start] of starts) {
+    expect(revisionsOf(stream.eventsOf(id))).toEqual(
+      Array.from({ length: revision - start + 1 }, (_, at) => start + at),
+    );
+  }
+});
+
 test('a large revision is one response, or fragments if they are allowed', async () => {
   for (const index of [1, 2, 3]) await kv.put(`big/${index}`, Buffer.alloc(0.7 * MIB));
   const stream = api.open('Watch/Watch');
@@ -102,9 +170,7 @@ test.each([
   'a reader that stops costs no more than the limit for %s, holds up nobody, and then misses nothing',
   async (_, limits) => {
     const [WATCHES, PUTS] = [4, 40];
-    const client = await cluster.connect();
-    const open = openWatchesOf(client);
-    const { api: tight } = await gatewayOn(client, { limits });
+    const { url, api: tight } = await gatewayOn(await cluster.connect(), { limits });
     const [slow, quick] = [tight.open('Watch/Watch'), tight.open('Watch/Watch')];
     for (let count = 0; count < WATCHES; count++) await slow.watch({ key: bytes('flood') });
     await quick.watch({ key: bytes('flood') });
@@ -119,7 +185,7 @@ test.each([
     slow.call.pause();
     const written: number[] = [];
     // The client's own buffers take the first responses.
-    while (written.length < PUTS || open.size > 1) {
+    while (written.length < PUTS || (await metricOf(url, WATCHES_SERVED)) > 1) {
       written.push((await kv.put('flood', Buffer.alloc(MIB / 8))).revision);
       await quick.awaitEvents('0', written.length);
       expect(written.length).toBeLessThan(10 * PUTS);

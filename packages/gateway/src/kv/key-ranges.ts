@@ -22,6 +22,11 @@ export function restFrom({ start, end }: KeyRange, key: Uint8Array, reverse: boo
   return reverse ? { start, end: keyAfter(key) } : { start: key, end };
 }
 
+/** The part of a range that a read has before it when it has passed this key. */
+export function restAfter({ start, end }: KeyRange, key: Uint8Array, reverse: boolean): KeyRange {
+  return reverse ? { start, end: key } : { start: keyAfter(key), end };
+}
+
 /** For a key of a map. */
 export function nameOfRange({ start, end }: KeyRange): string {
   return `${start.length} ${toByteString(start)}${toByteString(end)}`;

@@ -162,7 +162,10 @@ class OperationRun {
         const [read = result, counted = result] = isCountedInside ? resultAs('txn', result).results : [];
         const { entries: kvs, more, rest, total = resultAs('range', counted).count } = resultAs('range', read);
         if (!revisionOf || !(more || filter)) return respond({ kvs, more, count: total });
-        const page = rest && !filter ? { keys: kvs.length, firstEntries: kvs, reverse, rest } : undefined;
+        const page =
+          rest && !filter
+            ? { keys: kvs.length, firstEntries: kvs, lastKey: kvs.at(-1)?.key, reverse, rest }
+            : undefined;
         const reading = this.user.ranges.begin({ ...range, revision: revisionOf() }, this.call);
         return respond({ kvs, more, count: await reading.count(page) });
       },

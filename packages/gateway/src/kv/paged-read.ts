@@ -63,8 +63,7 @@ export class PagedRead {
     const count =
       (await counter.recall(range, revision, this.call, page)) ??
       (page?.keys ?? 0) + (await this.scanCount(page?.rest ?? range));
-    counter.remember(range, revision, count);
-    if (page) counter.remember(page.rest, revision, count - page.keys);
+    counter.remember(range, revision, count, page);
     return count;
   }
 
@@ -110,6 +109,7 @@ export class PagedRead {
     const limit = command.limit || Infinity;
     let keys = 0;
     let firstEntries: readonly Entry[] = [];
+    let lastKey: Uint8Array | undefined;
     let next: Entry | undefined;
     await this.eachPage(
       { ...command, limit: command.limit && Math.min(limit + 1, Number.MAX_SAFE_INTEGER) },
@@ -118,13 +118,14 @@ export class PagedRead {
         const entries = next ? page.entries.slice(0, -1) : page.entries;
         if (keys === 0) firstEntries = entries;
         keys += entries.length;
+        lastKey = entries.at(-1)?.key ?? lastKey;
         return take(entries);
       },
     );
     if (filter) return { more: next !== undefined, count: await this.count() };
     if (!next) return { more: false, count: keys };
     const rest = restFrom(range, next.key, reverse);
-    return { more: true, count: await this.count({ firstEntries, keys, reverse, rest }) };
+    return { more: true, count: await this.count({ firstEntries, lastKey, keys, reverse, rest }) };
   }
 
   /** The store sorts only what it can read and send in one go. */

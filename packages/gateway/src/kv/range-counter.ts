@@ -7,11 +7,11 @@ import { LRUCache } from 'lru-cache';
 import { OVERHEAD_BYTES } from '../calls/byte-limit.js';
 import type { ClusterBackend, Timeouts } from '../cluster-backend.js';
 import { GATEWAY_LIMITS } from '../limits.js';
-import { nameOfRange, restFrom } from './key-ranges.js';
+import { nameOfRange, restAfter, restFrom } from './key-ranges.js';
 
 /** To replay a revision costs the replicas about as much as to scan so many keys. */
 const KEYS_PER_REVISION = 4;
-/** A client goes on after the last key that it got, or at that key. Either may have had a neighbour added since. */
+/** A client may also go on at the last key that it got, or at any later one, so a page's first keys are looked up. */
 const KEYS_TRIED = 3;
 
 interface KnownCount {
@@ -24,6 +24,7 @@ export interface FirstPage {
   readonly keys: number;
   /** It need not have all of them. */
   readonly firstEntries: readonly Entry[];
+  readonly lastKey: Uint8Array | undefined;
   readonly reverse: boolean;
   /** It begins with the next entry. */
   readonly rest: KeyRange;
@@ -41,8 +42,13 @@ export class RangeCounter {
     return this.known.has(nameOfRange(range));
   }
 
-  remember(range: KeyRange, revision: number, count: number): void {
-    if (count >= GATEWAY_LIMITS.countedKeys) this.known.set(nameOfRange(range), { revision, count });
+  remember(range: KeyRange, revision: number, count: number, page?: FirstPage): void {
+    if (count < GATEWAY_LIMITS.countedKeys) return;
+    this.known.set(nameOfRange(range), { revision, count });
+    if (!page?.lastKey) return;
+    for (const rest of [page.rest, restAfter(range, page.lastKey, page.reverse)]) {
+      this.remember(rest, revision, count - page.keys);
+    }
   }
 
   /**

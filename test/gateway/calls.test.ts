@@ -213,6 +213,10 @@ test('a compressed request is read, up to the limit of a message', async () => {
   expect((await kv.get('gzip'))?.text()).toBe('z'.repeat(1000));
   const refusal = await gzipped.answer('KV/Put', { key, value: Buffer.alloc(3 * MIB) });
   expect(refusal.status).toBe('RESOURCE_EXHAUSTED');
+
+  const { url } = await gatewayOn(await cluster.connect(), { limits: { arrivingBytes: MIB / 2 } });
+  const tight = new EtcdApi(url, undefined, { 'grpc.default_compression_algorithm': 2 });
+  expect((await tight.answer('KV/Put', { key, value: Buffer.alloc(MIB) })).details).toContain('too many requests');
 });
 
 test("a gateway has its key's rights, and no more", async () => {

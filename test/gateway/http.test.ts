@@ -1,7 +1,9 @@
 // HTTP where it is not etcd's: health, metrics, web pages, limits and stopping.
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, test, vi } from 'vitest';
+import { UnaryCall } from '../../packages/gateway/src/calls/unary-call.js';
+import { defer } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
 import { eventually, run } from '../support/processes.js';
 import { needTool } from '../support/tools.js';
@@ -13,6 +15,12 @@ const key = btoa('key');
 let cluster: TestCluster;
 
 const start = async (options?: Parameters<typeof gatewayOn>[1]) => gatewayOn(await cluster.connect(), options);
+
+/** A call is counted once its handler has cleaned up. */
+async function untilLockCancelled(url: string): Promise<void> {
+  const labels = 'grpc_type="unary",grpc_service="v3lockpb.Lock",grpc_method="Lock",grpc_code="Canceled"';
+  await eventually(async () => expect(await metricOf(url, `grpc_server_handled_total{${labels}}`)).toBe(1));
+}
 
 beforeAll(async () => {
   cluster = await TestCluster.start({ replicas: 1 });
@@ -138,8 +146,33 @@ test('one who stops waiting for a lock leaves the key to a later call with the s
   const second = post(url, 'lock/lock', request);
   await untilVersion(2);
   first.destroy();
-  const labels = 'grpc_type="unary",grpc_service="v3lockpb.Lock",grpc_method="Lock",grpc_code="Canceled"';
-  await eventually(async () => expect(await metricOf(url, `grpc_server_handled_total{${labels}}`)).toBe(1));
+  await untilLockCancelled(url);
   await held.release();
   expect((await second).body.key).toBe(btoa('again/77'));
+});
+
+test.each([
+  ['holds the lock keeps it', false, 1],
+  ['waits for the lock leaves the queue', true, 0],
+])('when its second call ends early, a lease that %s', async (name, mustWait, keysLeft) => {
+  const [kv, own] = [await cluster.connect(), await cluster.connect()];
+  const { url } = await gatewayOn(own);
+  const lease = await kv.leases.grant({ ttlMs: 600_000 });
+  const key = `${name}/${lease.id.replace(/^0+/, '')}`;
+  if (mustWait) await kv.lock(name);
+  await kv.put(key, '', { lease: lease.id });
+
+  // The client leaves while its key is being put again.
+  const second = begin(`${url}/v3/lock/lock`, 'POST');
+  const submit = own.connection.submit.bind(own.connection);
+  const closed = vi.spyOn(UnaryCall.prototype, 'onClose');
+  const spy = vi.spyOn(own.connection, 'submit').mockImplementation(async (command, terms) => {
+    if (command.type === 'txn') second.destroy();
+    if (command.type === 'txn') await eventually(() => expect(closed).toHaveBeenCalled());
+    return submit(command, terms);
+  });
+  defer(() => [closed, spy].map((each) => each.mockRestore()));
+  second.end(JSON.stringify({ name: btoa(name), lease: String(BigInt.asIntN(64, BigInt(`0x${lease.id}`))) }));
+  await untilLockCancelled(url);
+  expect(await kv.count({ prefix: key })).toBe(keysLeft);
 });

@@ -11,7 +11,7 @@ import { TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/expectations.js';
 import { probe } from '../support/https.js';
 import { reservePorts } from '../support/ports.js';
-import { outputOf } from '../support/processes.js';
+import { eventually, outputOf } from '../support/processes.js';
 import { bytes, EtcdApi, prefix } from './etcd-api.js';
 import { page, post } from './http.js';
 import { etcdctlFor, gatewayOn, issuerIn, launchGateway } from './servers.js';
@@ -138,11 +138,44 @@ test('guesses from many addresses are limited together, but lock nobody out of a
   const spy = vi.spyOn(performance, 'now').mockReturnValue(1000);
   defer(() => spy.mockRestore());
   const throttle = new LoginThrottle();
-  const from = (address: unknown) => ({ name: 'ann', address: String(address) });
+  const from = (address: unknown) => ({ name: 'ann', isUser: true, address: String(address) });
   throttle.noteSuccess(from('home'));
   let guesses = 0;
   for (; guesses < 1000 && throttle.allows(from(guesses)); guesses++) throttle.count(from(guesses));
   expect([guesses, throttle.allows(from('home'))]).toEqual([100, true]);
+});
+
+test('a name that is no user is throttled like one that is, and for itself', async () => {
+  const { api } = await start();
+  const answers = await Promise.all(Array.from({ length: 30 }, (_, index) => logIn(api, 'ghost', String(index))));
+  expect(answers.map(({ status }) => status)).toContain('RESOURCE_EXHAUSTED');
+  expect((await logIn(api, 'other', '')).details).toContain('authentication failed');
+});
+
+test('calls without a user have limits of their own, and an error never quotes them', async () => {
+  const { url, api } = await start({ limits: { calls: 1, anonymousCalls: 2 } });
+  for (const body of ['{"name":"ann","password":hunter2}', '{"name":"ann","password":["hunter2"]}']) {
+    expect((await post(url, 'auth/authenticate', body)).body.message).toMatch(/^(?!.*hunter2).*cannot be read/);
+  }
+  expect((await logIn(api, 'ann', 'x'.repeat(10_000))).details).toContain('larger than max');
+  const { token } = await eventually(() => api.call('Auth/Authenticate', { name: 'ann', password: PASSWORDS.ann }));
+  for (const _ of [1, 2]) await eventually(() => api.openWith('Health/Watch', {}).next());
+  expect(await api.answer('Health/Check')).toMatchObject({ status: 'RESOURCE_EXHAUSTED' });
+  expect(await api.answer('KV/Range', prefix('ann/'), { token })).toHaveProperty('header');
+
+  const hasty = await start({ timeoutMs: 50 });
+  expect(await hasty.api.open('Watch/Watch').ended).toMatchObject({ status: 'RESOURCE_EXHAUSTED' });
+});
+
+test("one user's revoked key leaves the gateway healthy for the others", async () => {
+  const publicKey = (await cluster.output(['keygen', 'gone.key'])).trim();
+  await kv.access.grant(publicKey, { role: 'read' });
+  await kv.access.revoke(publicKey);
+  const revoked = await cluster.connect({ key: inDir('gone.key'), waitForQuorum: false });
+  const { url, api } = await gatewayOn(revoked, { users: await loadUsers(inDir(FILE)) });
+  const { token } = await logIn(api, 'ann');
+  await eventually(() => api.call('KV/Range', prefix('ann/'), { token, requireLeader: true }));
+  await eventually(async () => expect((await page(`${url}/readyz`)).status).toBe(200));
 });
 
 test("over TLS a password is enough, and so is a certificate with a user's name from the authority", async (context) => {

@@ -42,8 +42,9 @@ interface ApiOptions extends ApiSettings {
 }
 
 export class GatewayApi implements ProtocolHandlers {
-  readonly own: UserContext;
   readonly router: MethodRouter;
+  /** For what is no user's business. It reaches the cluster if any key does. */
+  readonly anyKey: () => UserContext;
   private readonly http: HttpRoutes;
   private readonly contexts: UserContext[] = [];
   private readonly seen = new SeenRevision();
@@ -54,18 +55,20 @@ export class GatewayApi implements ProtocolHandlers {
   ) {
     const { url, checksHost, timeoutMs, limits, onError, advertiseUrls = [] } = options;
     const { tokenTtlMs = TOKEN_TTL_MS, progressIntervalMs = PROGRESS_INTERVAL_MS } = options;
-    this.own = this.contextOf(kv);
-    const { backend } = this.own;
+    const own = this.contextOf(kv);
+    // The replicas shut out a key that is revoked, which says nothing of the other keys.
+    const anyKey = (): UserContext => this.contexts.find(({ backend }) => backend.hasMajority) ?? own;
+    this.anyKey = anyKey;
     const users = options.users?.map((user) => ({
       ...user,
       context: this.contextOf(new StoreClient(kv.cluster, user.signer)),
     }));
-    const authenticator = new Authenticator(this.own, users, tokenTtlMs);
-    const metrics = new GatewayMetrics(backend, () =>
+    const authenticator = new Authenticator(own, users, tokenTtlMs);
+    const metrics = new GatewayMetrics(anyKey, () =>
       this.contexts.reduce((sum, { watches }) => sum + watches.subscribers, 0),
     );
-    const health = new HealthCheck(backend, { timeoutMs, hasUsers: users !== undefined });
-    this.router = new MethodRouter({ timeoutMs, limits, backend, authenticator, metrics, onError });
+    const health = new HealthCheck(anyKey, { timeoutMs, hasUsers: users !== undefined });
+    this.router = new MethodRouter({ timeoutMs, limits, anyKey, authenticator, metrics, onError });
     addMethods(this.router, {
       authenticator,
       health,

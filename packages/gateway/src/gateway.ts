@@ -52,10 +52,13 @@ export async function startGateway(kv: StoreClient, options: GatewayOptions): Pr
   const { handshakeMs } = limits;
   const admission = new ConnectionAdmission({ capacity, handshakeMs, tls, handlers: api, onRefusal: refusalLog(log) });
   log.info({ url, ...(users ? { users: users.length } : { publicKey: kv.publicKey }) }, 'started');
-  api.own.backend.revision({ timeoutMs }).then(
-    (revision) => log.info({ revision }, 'reached the cluster'),
-    (error: unknown) => log.warn({ cause: messageOf(error) }, 'has not reached the cluster yet'),
-  );
+  api
+    .anyKey()
+    .backend.revision({ timeoutMs })
+    .then(
+      (revision) => log.info({ revision }, 'reached the cluster'),
+      (error: unknown) => log.warn({ cause: messageOf(error) }, 'has not reached the cluster yet'),
+    );
 
   async function stop(): Promise<void> {
     const disconnected = listener.stopAccepting();

@@ -10,6 +10,9 @@ export const GATEWAY_LIMITS = {
   handshakeMs: 5000,
   /** Calls and streams that are open, on all connections together. */
   calls: 50_000,
+  /** Beside those: logins, health checks, and calls that are being told that they need a user. */
+  anonymousCalls: 10_000,
+  anonymousRequestBytes: 8192,
   /** The requests that all calls have received, in part or whole, and have yet to handle. */
   arrivingBytes: 512 * MIB,
   /** As in etcd: the largest request, and room for gRPC. */
@@ -40,8 +43,9 @@ export const GATEWAY_LIMITS = {
   leaderlessMs: 3000,
   users: 256,
   passwordBytes: 1024,
-  /** Different passwords that wait to be hashed. */
+  /** Different passwords that wait to be hashed: in all, and from one address. */
   waitingLogins: 512,
+  waitingLoginsPerAddress: 64,
   /** How long calls may take to finish when the gateway stops. */
   stopMs: 5000,
 } as const;

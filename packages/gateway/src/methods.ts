@@ -12,7 +12,7 @@ import type { WatchRequest, WatchResponse } from './messages.js';
 import type { HealthCheck } from './monitoring/health.js';
 import { Status } from './status.js';
 import { UNIMPLEMENTED } from './unimplemented.js';
-import { refuseWatches, WatchStream } from './watch/watch-stream.js';
+import { refuseWatch, WatchStream } from './watch/watch-stream.js';
 
 export interface MethodParts {
   readonly authenticator: Authenticator;
@@ -35,7 +35,7 @@ export function addMethods(
   router.stream<WatchRequest, WatchResponse>(
     'Watch/Watch',
     (user, stream) => new WatchStream(user, stream).serve(progressIntervalMs),
-    { json: ['watch'], takesMany: true, refuse: refuseWatches },
+    { json: ['watch'], takesMany: true, refuse: refuseWatch },
   );
 
   router.unary('Lease/LeaseGrant', leases.grant, { json: ['lease/grant'] });

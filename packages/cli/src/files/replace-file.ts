@@ -5,7 +5,7 @@ export async function replaceFile(given: string, text: string): Promise<void> {
   const path = await realpath(given);
   const old = await stat(path);
   const partial = `${path}.${process.pid}.partial`;
-  const file = await open(partial, 'wx');
+  const file = await open(partial, 'wx', 0o600);
   try {
     // Only root may give a file away, and only root needs to.
     if (process.getuid?.() === 0) await file.chown(old.uid, old.gid);

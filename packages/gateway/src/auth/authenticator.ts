@@ -1,7 +1,7 @@
 // Who a call is from, and the Auth service.
 import type { UnaryHandler } from '../calls/handlers.js';
 import type { Metadata } from '../calls/wire-call.js';
-import { etcdError } from '../errors.js';
+import { type EtcdError, etcdError } from '../errors.js';
 import { GATEWAY_LIMITS } from '../limits.js';
 import type { Response } from '../messages.js';
 import type { UserContext } from '../user-context.js';
@@ -24,7 +24,7 @@ export class Authenticator {
 
   /** Without users, authentication is off, and every call acts as `own`. */
   constructor(
-    readonly own: UserContext,
+    private readonly own: UserContext,
     private readonly users: readonly ConnectedUser[] | undefined,
     tokenTtlMs: number,
   ) {
@@ -32,17 +32,12 @@ export class Authenticator {
   }
 
   /** As in etcd, a token comes before a certificate. */
-  identify({ token, peer: { certificateName } }: Metadata): UserContext {
+  identify({ token, peer: { certificateName } }: Metadata): UserContext | EtcdError {
     if (!this.users) return this.own;
-    if (token !== undefined) {
-      const user = this.tokens.userOf(token);
-      if (!user) throw etcdError('invalid-token');
-      return user.context;
-    }
-    if (certificateName === undefined) throw etcdError('no-user');
+    if (token !== undefined) return this.tokens.userOf(token)?.context ?? etcdError('invalid-token');
+    if (certificateName === undefined) return etcdError('no-user');
     const user = this.users.find((each) => each.certificateName === certificateName);
-    if (!user) throw etcdError('permission-denied', "no user has the certificate's name");
-    return user.context;
+    return user?.context ?? etcdError('permission-denied', "no user has the certificate's name");
   }
 
   readonly authenticate: UnaryHandler<AuthenticateRequest, Response & { token: string }> = async (
@@ -53,7 +48,7 @@ export class Authenticator {
     if (!this.users) throw etcdError('auth-off');
     if (Buffer.byteLength(password) > GATEWAY_LIMITS.passwordBytes) throw etcdError('auth-failed');
     const user = this.users.find((each) => each.name === name);
-    const isRight = await this.passwords.isRight(user, password, metadata.peer.address);
+    const isRight = await this.passwords.isRight({ name, password, address: metadata.peer.address }, user);
     if (!user || !isRight) throw etcdError('auth-failed');
     return { header: backend.header(backend.latestRevision), token: this.tokens.issue(user) };
   };

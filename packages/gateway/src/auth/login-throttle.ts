@@ -30,15 +30,17 @@ class GuessBucket {
 }
 
 export interface Login {
-  /** Empty for every name that is not a user's, so that made-up names cannot fill the memory. */
   readonly name: string;
+  /** Other names are throttled alike, or a refusal would tell them apart. But they may be forgotten. */
+  readonly isUser: boolean;
   readonly address: string;
 }
 
 const idOf = ({ name, address }: Login): string => `${address} ${name}`;
 
 export class LoginThrottle {
-  private readonly byName = new Map<string, GuessBucket>();
+  private readonly byUser = new Map<string, GuessBucket>();
+  private readonly byOtherName = new LRUCache<string, GuessBucket>({ max: REMEMBERED });
   private readonly byAddress = new LRUCache<string, GuessBucket>({ max: REMEMBERED });
   /** Where a user has logged in before, guesses from elsewhere do not lock it out. */
   private readonly proven = new LRUCache<string, true>({ max: REMEMBERED });
@@ -63,9 +65,10 @@ export class LoginThrottle {
   private bucketsOf(login: Login): GuessBucket[] {
     const id = idOf(login);
     const ofAddress = this.byAddress.get(id) ?? new GuessBucket(FROM_ONE_ADDRESS);
-    const ofName = this.byName.get(login.name) ?? new GuessBucket(FROM_ALL_ADDRESSES);
+    const byName = login.isUser ? this.byUser : this.byOtherName;
+    const ofName = byName.get(login.name) ?? new GuessBucket(FROM_ALL_ADDRESSES);
     this.byAddress.set(id, ofAddress);
-    this.byName.set(login.name, ofName);
+    byName.set(login.name, ofName);
     return this.proven.has(id) ? [ofAddress] : [ofAddress, ofName];
   }
 }

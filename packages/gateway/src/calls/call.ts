@@ -54,7 +54,7 @@ export abstract class Call<Request = unknown, Response = never> {
     return this.interruption.signal;
   }
 
-  /** For a call that takes one request. */
+  /** For a call that needs no more than one request. That must come in time. */
   async onlyRequest(): Promise<Request> {
     const refuse = (): void => this.fail(etcdError('queue-full', 'the request did not arrive in time'));
     const timer = setTimeout(refuse, this.context.timeoutMs);
@@ -66,6 +66,11 @@ export abstract class Call<Request = unknown, Response = never> {
     } finally {
       clearTimeout(timer);
     }
+  }
+
+  /** Lowers the limit on the size of its requests. */
+  limitRequests(bytes: number): void {
+    this.wire.splitter.maxBytes = bytes;
   }
 
   throwIfOver(): void {
@@ -106,7 +111,9 @@ export abstract class Call<Request = unknown, Response = never> {
     try {
       return this.codec.decode(bytes);
     } catch (error) {
-      const problem = `the request cannot be read: ${messageOf(error).slice(0, QUOTED_LENGTH)}`;
+      // After the field and its fault, the parsers quote the request, which may hold a password.
+      const fault = error instanceof SyntaxError ? 'it is not valid JSON' : messageOf(error).split(': ', 2).join(': ');
+      const problem = `the request cannot be read: ${fault.slice(0, QUOTED_LENGTH)}`;
       throw gatewayError(this.wire.format === 'json' ? Status.InvalidArgument : Status.Internal, problem);
     }
   }

@@ -46,8 +46,8 @@ export class RequestReader {
     if (this.isEnded || (!this.takesMany && unread.length > 0)) return;
     try {
       this.keep(unread.concat(this.wire.splitter.push(chunk)));
-      // Only a message in several parts is refused, so large uploads cannot crowd out small calls.
-      if (this.wire.splitter.pendingBytes > chunk.length && this.arriving.isReached) {
+      // What comes whole and uncompressed passes, so large uploads cannot crowd out small calls.
+      if (this.countedBytes > chunk.length && this.arriving.isReached) {
         throw etcdError(
           'queue-full',
           `the requests that are arriving are over the limit (${this.arriving.limit} bytes)`,

@@ -1,7 +1,6 @@
 // What all methods share, over gRPC and JSON alike: admission, authentication, and the count of what is under way.
 import type { Authenticator } from '../auth/authenticator.js';
-import type { ClusterBackend } from '../cluster-backend.js';
-import { type EtcdError, etcdError } from '../errors.js';
+import { EtcdError, etcdError } from '../errors.js';
 import type { GatewayLimits } from '../limits.js';
 import type { GatewayMetrics, MethodType } from '../monitoring/metrics.js';
 import { grpcPathOf, methodNameOf, Schema } from '../schema.js';
@@ -18,8 +17,8 @@ const LEADER_CHECK_MS = 500;
 export interface RouterOptions {
   readonly timeoutMs: number;
   readonly limits: GatewayLimits;
-  /** It tells whether the cluster is within reach. */
-  readonly backend: ClusterBackend;
+  /** It serves the public methods, and tells whether the cluster is within reach. */
+  anyKey(): UserContext;
   readonly authenticator: Authenticator;
   readonly metrics: GatewayMetrics;
   onError(error: EtcdError): void;
@@ -44,7 +43,7 @@ interface UnaryOptions extends MethodOptions {
 interface StreamOptions<Request, Response> extends MethodOptions {
   /** It takes a stream of requests, and not one. */
   readonly takesMany?: boolean;
-  /** Serves a client that is not let in. Without it, the stream ends with the error. */
+  /** Answers a client that is not let in, before the stream ends with the error. */
   refuse?(stream: StreamCall<Request, Response>, error: unknown): Promise<void>;
 }
 
@@ -55,6 +54,8 @@ export class MethodRouter {
   private readonly context: CallContext;
   /** A call is here until its handler has returned and its client has taken everything. */
   private readonly calls = new Set<Call>();
+  /** Those of them without a user. They have limits of their own, so that they cannot crowd the users out. */
+  private readonly anonymous = new Set<Call>();
   private onIdle: (() => void) | undefined;
 
   constructor(private readonly options: RouterOptions) {
@@ -79,7 +80,8 @@ export class MethodRouter {
     const open = (wire: WireCall): UnaryCall<Request, Response> =>
       new UnaryCall(wire, codecs[wire.format], this.context);
     this.add(name, 'unary', options, open, async (call) => {
-      const user = this.userOf(call, options);
+      const user = this.admit(call, options);
+      if (user instanceof EtcdError) throw user;
       call.answer(await handle(user, await call.onlyRequest(), call), options.mayWrite ?? false);
     });
   }
@@ -94,12 +96,10 @@ export class MethodRouter {
     const open = (wire: WireCall): StreamCall<Request, Response> =>
       new StreamCall(wire, codecs[wire.format], this.context, takesMany);
     this.add(name, takesMany ? 'bidi_stream' : 'server_stream', options, open, async (stream) => {
-      let user: UserContext;
-      try {
-        user = this.userOf(stream, options);
-      } catch (error) {
-        await refuse?.(stream, error);
-        throw error;
+      const user = this.admit(stream, options);
+      if (user instanceof EtcdError) {
+        await refuse?.(stream, user);
+        throw user;
       }
       if (stream.metadata.requiresLeader) this.endWithoutLeader(stream);
       await handle(user, stream);
@@ -136,7 +136,6 @@ export class MethodRouter {
         wire.onClose(() => resolve(call.onClose()));
       });
       try {
-        this.admit(call);
         await handle(call);
       } catch (error) {
         call.fail(error);
@@ -144,6 +143,7 @@ export class MethodRouter {
       countEnd(call.status);
       await closed;
       this.calls.delete(call);
+      this.anonymous.delete(call);
       if (this.calls.size === 0) this.onIdle?.();
     };
     this.setRoute(name, options, { isStream: type !== 'unary', serve });
@@ -154,24 +154,30 @@ export class MethodRouter {
     for (const path of json) this.jsonRoutes.set(path, route);
   }
 
-  private admit(call: Call): void {
-    const { limits, backend } = this.options;
+  /** Gives the call's user, or why it has none. Throws if there is no room for it, or no leader that it requires. */
+  private admit(call: Call, { isPublic }: MethodOptions): UserContext | EtcdError {
+    const { calls, anonymous } = this;
+    const { limits, anyKey, authenticator } = this.options;
     if (this.onIdle) throw etcdError('closed');
-    if (this.calls.size >= limits.calls) throw etcdError('queue-full');
-    if (call.metadata.requiresLeader && !backend.hasMajority) throw etcdError('no-quorum');
-    this.calls.add(call);
-  }
-
-  private userOf({ metadata }: Call, { isPublic }: MethodOptions): UserContext {
-    const { authenticator } = this.options;
-    return isPublic ? authenticator.own : authenticator.identify(metadata);
+    const user = isPublic ? anyKey() : authenticator.identify(call.metadata);
+    const isAnonymous = isPublic || user instanceof EtcdError;
+    if (isAnonymous ? anonymous.size >= limits.anonymousCalls : calls.size - anonymous.size >= limits.calls) {
+      throw etcdError('queue-full');
+    }
+    if (call.metadata.requiresLeader && !anyKey().backend.hasMajority) throw etcdError('no-quorum');
+    calls.add(call);
+    if (isAnonymous) {
+      anonymous.add(call);
+      call.limitRequests(limits.anonymousRequestBytes);
+    }
+    return user;
   }
 
   private endWithoutLeader(stream: StreamCall): void {
-    const { limits, backend } = this.options;
+    const { limits, anyKey } = this.options;
     let leaderlessMs = 0;
     const timer = setInterval(() => {
-      leaderlessMs = backend.hasMajority ? 0 : leaderlessMs + LEADER_CHECK_MS;
+      leaderlessMs = anyKey().backend.hasMajority ? 0 : leaderlessMs + LEADER_CHECK_MS;
       if (leaderlessMs >= limits.leaderlessMs) stream.fail(etcdError('no-quorum'));
     }, LEADER_CHECK_MS);
     void stream.ended.then(() => clearInterval(timer));

@@ -12,6 +12,7 @@ export interface MessageSplitter {
   push(chunk: Buffer): Buffer[];
   /** Of the message that is not complete yet. */
   readonly pendingBytes: number;
+  maxBytes: number;
 }
 
 /** What a client says of its call, beside the requests. */

@@ -15,6 +15,7 @@ import {
   readFirst,
   recipeError,
   runRecipeTxn,
+  smallRead,
 } from './queue.js';
 
 interface LeaderKey {
@@ -70,9 +71,7 @@ export const leader: UnaryHandler<LeaderRequest, LeaderResponse> = async (user, 
 /** Sends each leader, and each value that it proclaims. */
 export const observe: StreamHandler<LeaderRequest, LeaderResponse> = async (user, stream) => {
   const { name } = await stream.onlyRequest();
-  const { signal, timeoutMs } = stream;
-  // It keeps one entry of what it reads.
-  const reading = { timeoutMs, throwIfOver: () => stream.throwIfOver(), hold() {} };
+  const { signal } = stream;
   let sentRevision = 0;
   const send = async (kv: Entry, revision: number): Promise<void> => {
     if (kv.modRevision !== sentRevision) stream.send({ header: user.backend.header(revision), kv });
@@ -92,7 +91,7 @@ export const observe: StreamHandler<LeaderRequest, LeaderResponse> = async (user
     }
   };
   for (;;) {
-    const { kvs, revision } = await retryInOutage(signal, () => readFirst(user, name, reading));
+    const { kvs, revision } = await retryInOutage(signal, () => readFirst(user, name, smallRead(stream)));
     if (kvs[0]) await follow(kvs[0], revision);
     else {
       const [first] = await nextEvents(user, queueOf(name), revision, signal);

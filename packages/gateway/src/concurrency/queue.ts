@@ -76,10 +76,7 @@ export async function reachFront(
     call.signal.throwIfAborted();
     return revision === undefined ? undefined : { own, revision };
   } catch (error) {
-    // The lease may live on, and its key would then hold the lock for nobody. But a later call with the same lease has
-    // put the key again, and may hold the lock by now.
-    const compare = [hasRevision(own.key, 'MOD_REVISION', BigInt(own.modRevision))];
-    await runRecipeTxn(user, { compare, success: [deleteOf(own.key)] }, user.timeouts).catch(() => {});
+    await leave(user, contender.name, own).catch(() => {});
     throw error;
   }
 }
@@ -95,23 +92,51 @@ async function join(user: UserContext, { name, lease, value }: Contender, call: 
   return own;
 }
 
-/** One read shows both that nobody is ahead and that the key is still there. */
 async function waitForTurn(
   user: UserContext,
   name: Uint8Array,
   own: Entry,
   call: UnaryCall,
 ): Promise<number | undefined> {
+  for (;;) {
+    const place = await retryInOutage(call.signal, () => readPlace(user, name, own, call));
+    if (!place?.ahead) return place?.revision;
+    await nextEvents(user, rangeOfKey(place.ahead.key), place.revision, call.signal);
+  }
+}
+
+/**
+ * For a call that has ended early. Its lease may live on, and the key would then hold the lock for nobody. But other
+ * calls with the same lease share the key, and one of them may have been given the lock: a later one has put the key
+ * again, and an earlier one cannot hold it while another key is ahead.
+ */
+async function leave(user: UserContext, name: Uint8Array, own: Entry): Promise<void> {
+  const compare = [hasRevision(own.key, 'MOD_REVISION', BigInt(own.modRevision))];
+  if (own.version > 1) {
+    const { ahead } = (await readPlace(user, name, own, smallRead(user.timeouts))) ?? {};
+    if (!ahead) return;
+    compare.push(hasRevision(ahead.key, 'CREATE_REVISION', BigInt(ahead.createRevision)));
+  }
+  await runRecipeTxn(user, { compare, success: [deleteOf(own.key)] }, user.timeouts);
+}
+
+/** One read shows both who is just ahead, and that the key is still there. Undefined if it is not. */
+async function readPlace(
+  { ranges }: UserContext,
+  name: Uint8Array,
+  own: Entry,
+  call: GatheringCall,
+): Promise<{ ahead: Entry | undefined; revision: number } | undefined> {
   const filter = { minCreate: 0, maxCreate: own.createRevision, minMod: 0, maxMod: 0 };
   const lastTwo = { ...probeOf(queueOf(name)), sortBy: 'BY_CREATE_REVISION', reverse: true, limit: 2, filter } as const;
-  for (;;) {
-    const { kvs, revision } = await retryInOutage(call.signal, () => user.ranges.read(lastTwo, call));
-    const isOwn = ({ key }: Entry): boolean => equalBytes(key, own.key);
-    if (!kvs.some(isOwn)) return undefined;
-    const ahead = kvs.find((entry) => !isOwn(entry));
-    if (!ahead) return revision;
-    await nextEvents(user, rangeOfKey(ahead.key), revision, call.signal);
-  }
+  const { kvs, revision } = await ranges.read(lastTwo, call);
+  const isOwn = ({ key }: Entry): boolean => equalBytes(key, own.key);
+  return kvs.some(isOwn) ? { ahead: kvs.find((entry) => !isOwn(entry)), revision } : undefined;
+}
+
+/** For a read outside a unary call, which keeps too few entries to count them. */
+export function smallRead({ timeoutMs }: Timeouts): GatheringCall {
+  return { timeoutMs, throwIfOver() {}, hold() {} };
 }
 
 /** The first events after a revision, up to the end of a later one. There are none if that history is compacted. */

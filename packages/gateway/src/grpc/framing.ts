@@ -29,7 +29,7 @@ export class FrameSplitter implements MessageSplitter {
   private neededBytes = PREFIX_BYTES;
 
   constructor(
-    private readonly maxBytes: number,
+    public maxBytes: number,
     private readonly encoding = 'identity',
   ) {}
 

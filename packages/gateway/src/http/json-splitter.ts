@@ -16,7 +16,7 @@ export class JsonSplitter implements MessageSplitter {
   private isDone = false;
 
   constructor(
-    private readonly maxBytes: number,
+    public maxBytes: number,
     private readonly takesMany: boolean,
   ) {}
 

@@ -2,9 +2,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, StrongKvError } from '@strongkv/wire';
 import type { StreamHandler, UnaryHandler } from '../calls/handlers.js';
-import type { ClusterBackend, Timeouts } from '../cluster-backend.js';
+import type { Timeouts } from '../cluster-backend.js';
 import { EtcdError } from '../errors.js';
 import { Status } from '../status.js';
+import type { UserContext } from '../user-context.js';
 
 const WATCH_INTERVAL_MS = 500;
 
@@ -20,7 +21,7 @@ export class HealthCheck {
   private underWay: Promise<string | undefined> | undefined;
 
   constructor(
-    private readonly backend: ClusterBackend,
+    private readonly anyKey: () => UserContext,
     private readonly options: Timeouts & { readonly hasUsers: boolean },
   ) {}
 
@@ -39,7 +40,7 @@ export class HealthCheck {
   readonly watch: StreamHandler<HealthRequest, HealthResponse> = async (_, stream) => {
     const { service } = await stream.onlyRequest();
     for (let sent: HealthResponse['status'] | undefined; !stream.isOver; ) {
-      const status = service !== '' ? 'SERVICE_UNKNOWN' : this.backend.hasMajority ? 'SERVING' : 'NOT_SERVING';
+      const status = service !== '' ? 'SERVICE_UNKNOWN' : this.anyKey().backend.hasMajority ? 'SERVING' : 'NOT_SERVING';
       if (status !== sent) stream.send({ status });
       sent = status;
       await sleep(WATCH_INTERVAL_MS, undefined, { signal: stream.signal });
@@ -47,7 +48,7 @@ export class HealthCheck {
   };
 
   private async read(): Promise<string | undefined> {
-    const { backend, options } = this;
+    const [{ backend }, options] = [this.anyKey(), this.options];
     if (!backend.hasMajority) return 'a majority of the replicas is out of reach';
     try {
       await backend.revision({ timeoutMs: options.timeoutMs, maxTimeoutMs: 0 });

@@ -1,9 +1,9 @@
 // The gateway's metrics. They have etcd's names, so that its alerts and dashboards for clients' traffic keep working.
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
-import type { ClusterBackend } from '../cluster-backend.js';
 import { ETCD_VERSIONS } from '../cluster-info.js';
 import type { MethodName } from '../schema.js';
 import { type Status, statusName } from '../status.js';
+import type { UserContext } from '../user-context.js';
 
 export type MethodType = 'unary' | 'server_stream' | 'bidi_stream';
 
@@ -38,7 +38,7 @@ export class GatewayMetrics {
   private readonly methods: MethodMetrics[] = [];
   private readonly seconds: Histogram;
 
-  constructor(backend: ClusterBackend, countWatches: () => number) {
+  constructor(anyKey: () => UserContext, countWatches: () => number) {
     const { methods } = this;
     const registers = [this.registry];
     this.seconds = new Histogram({
@@ -60,8 +60,16 @@ export class GatewayMetrics {
       counter.inc((user + system) / MICROSECONDS);
     });
     this.gauge('process_resident_memory_bytes', "The gateway's memory.", () => process.memoryUsage.rss());
-    this.gauge('etcd_server_has_leader', 'Whether a majority of the replicas is in reach.', () => +backend.hasMajority);
-    this.gauge('etcd_debugging_mvcc_current_revision', 'The latest revision seen.', () => backend.latestRevision);
+    this.gauge(
+      'etcd_server_has_leader',
+      'Whether a majority of the replicas is in reach.',
+      () => +anyKey().backend.hasMajority,
+    );
+    this.gauge(
+      'etcd_debugging_mvcc_current_revision',
+      'The latest revision seen.',
+      () => anyKey().backend.latestRevision,
+    );
     this.gauge('etcd_debugging_mvcc_watcher_total', 'Watches that are being served.', countWatches);
     const version = { name: 'etcd_server_version', help: 'The release of etcd that the gateway behaves as.' };
     new Gauge({ ...version, labelNames: ['server_version'], registers }).labels(ETCD_VERSIONS.etcdserver).set(1);

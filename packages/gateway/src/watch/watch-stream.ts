@@ -110,11 +110,10 @@ export class WatchStream implements WatchContext {
   }
 }
 
-/** For a client that is not let in. As in etcd its stream stays, and the reason tells it to fetch a new token. */
-export function refuseWatches(stream: Stream, error: unknown): Promise<void> {
-  return stream.eachRequest(({ createRequest }) => {
-    if (createRequest) stream.send(refused({}, reasonOf(error)));
-  });
+/** For a client that is not let in. Some fetch a new token only when a watch is cancelled for want of one. */
+export async function refuseWatch(stream: Stream, error: unknown): Promise<void> {
+  const { createRequest } = await stream.onlyRequest();
+  if (createRequest) stream.send(refused({}, reasonOf(error)));
 }
 
 function refused(header: Header, cancelReason: string): WatchResponse {

@@ -34,6 +34,12 @@ function mayEludeEtcd({ success = [], failure = [] }: Message, isNested = false)
   });
 }
 
+/** etcd 3.7 leaves the lease out with the value, when it is asked for keys only. */
+function dropLeasesOfBareKeys({ kvs = [], responses = [] }: Message): void {
+  for (const entry of kvs) if (entry.value.length === 0) entry.lease = '0';
+  for (const { responseRange, responseTxn } of responses) dropLeasesOfBareKeys(responseRange ?? responseTxn ?? {});
+}
+
 class ComparedServer {
   readonly watches: EtcdStream;
   private readonly renewals: EtcdStream;
@@ -89,6 +95,7 @@ test.for(SEEDS)(
   { timeout: 200 * REQUESTS },
   async (seed, context) => {
     const etcd = new ComparedServer(new EtcdApi(await startEtcd(context)));
+    const isCurrent = !/^3\.[0-6]\./.test((await etcd.call('Maintenance/Status', {})).version);
     const cluster = await TestCluster.start({ replicas: 1 });
     const gateway = new ComparedServer((await gatewayOn(await cluster.connect())).api);
     const random = new SeededRandom(seed);
@@ -133,7 +140,9 @@ test.for(SEEDS)(
         note('not compared');
         continue;
       }
-      expect(answer, `step ${step}: ${method} ${JSON.stringify(request)}`).toEqual(await etcd.call(method, request));
+      const expected = await etcd.call(method, request);
+      if (isCurrent) [answer, expected].forEach(dropLeasesOfBareKeys);
+      expect(answer, `step ${step}: ${method} ${JSON.stringify(request)}`).toEqual(expected);
       note(answer.details ?? method);
       requests.revision = Number(answer.header ?? requests.revision);
       if (method === 'KV/Compact' && answer.header) requests.compacted = Number(request.revision);

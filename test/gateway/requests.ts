@@ -25,7 +25,7 @@ export class RandomRequests {
     const ID = random.pick([...LEASES, '0']);
     return this.oneOf<[string, Message]>([
       [25, () => ['KV/Range', this.range(false)]],
-      [25, () => ['KV/Put', this.put()]],
+      [25, () => ['KV/Put', this.put(false)]],
       [5, () => ['KV/DeleteRange', this.delete()]],
       [28, () => ['KV/Txn', this.txn(0)]],
       [1, () => ['KV/Txn', this.longTxn()]],
@@ -84,13 +84,14 @@ export class RandomRequests {
     };
   }
 
-  private put(): Message {
+  private put(isInTxn: boolean): Message {
     const { random } = this;
     const ignoreValue = random.chance(0.08);
     return {
       key: this.keys().key,
       value: bytes(ignoreValue && random.chance(0.8) ? '' : random.pick(VALUES)),
-      lease: this.maybe(0.2, () => random.pick(LEASES)),
+      // If both the key and the lease are missing, etcd's releases differ in which a transaction reports.
+      lease: this.maybe(isInTxn && ignoreValue ? 0 : 0.2, () => random.pick(LEASES)),
       prevKv: random.chance(0.5),
       ignoreValue,
       ignoreLease: random.chance(0.06),
@@ -108,7 +109,7 @@ export class RandomRequests {
     const operation = (): Message =>
       this.oneOf<Message>([
         [40, () => ({ requestRange: this.range(true) })],
-        [35, () => ({ requestPut: this.put() })],
+        [35, () => ({ requestPut: this.put(true) })],
         [10, () => ({ requestDeleteRange: this.delete() })],
         [depth < 3 ? 15 : 0, () => ({ requestTxn: this.txn(depth + 1) })],
         [0.3, () => ({})],

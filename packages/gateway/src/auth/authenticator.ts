@@ -36,17 +36,18 @@ export class Authenticator {
     if (!this.users) return this.own;
     if (token !== undefined) return this.tokens.userOf(token)?.context ?? etcdError('invalid-token');
     if (certificateName === undefined) return etcdError('no-user');
-    const user = this.users.find((each) => each.certificateName === certificateName);
+    const user = this.users.find((each) => each.certificateName === certificateName.normalize());
     return user?.context ?? etcdError('permission-denied', "no user has the certificate's name");
   }
 
   readonly authenticate: UnaryHandler<AuthenticateRequest, Response & { token: string }> = async (
     { backend },
-    { name, password },
+    { name: given, password },
     { metadata },
   ) => {
     if (!this.users) throw etcdError('auth-off');
     if (Buffer.byteLength(password) > GATEWAY_LIMITS.passwordBytes) throw etcdError('auth-failed');
+    const name = given.normalize();
     const user = this.users.find((each) => each.name === name);
     const isRight = await this.passwords.isRight({ name, password, address: metadata.peer.address }, user);
     if (!user || !isRight) throw etcdError('auth-failed');

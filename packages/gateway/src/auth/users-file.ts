@@ -32,9 +32,10 @@ export interface GatewayUser extends UserRecord {
   readonly secretKey: Uint8Array;
 }
 
-const text = (error: string): z.ZodMiniString<string> =>
-  z.string({ error }).check(z.regex(/^\P{Cc}{1,256}$/u, { error }));
-const nameField = text('must be text of 1 to 256 characters');
+const NOT_A_NAME = 'must be text of 1 to 256 characters, without tabs, line breaks or other control characters';
+const nameField = z
+  .string({ error: NOT_A_NAME })
+  .check(z.trim(), z.normalize(), z.regex(/^\P{Cc}{1,256}$/u, { error: NOT_A_NAME }));
 const NOT_A_PATH = 'must be the path of a key file';
 const NOT_A_HASH = 'must be a hash that "strongkv gateway-user add" has made, and not the password';
 

@@ -8,7 +8,7 @@ import { Status } from '../status.js';
 export const JSON_TYPE = 'application/json';
 const TEXT_TYPE = 'text/plain; charset=utf-8';
 
-export const HTTP_STATUSES: Readonly<Record<Status, number>> = {
+const HTTP_STATUSES: Readonly<Record<Status, number>> = {
   [Status.OK]: 200,
   [Status.Canceled]: 499,
   [Status.Unknown]: 500,

@@ -22,6 +22,8 @@ interface AddFlags extends UsersFlags {
 
 const RESTART = 'Gateways read the file when they start.';
 
+const asInFile = (name: string): string => name.trim().normalize();
+
 export function registerGatewayUser(program: Command): void {
   const parent = program
     .command('gateway-user')
@@ -33,7 +35,7 @@ export function registerGatewayUser(program: Command): void {
   command('add')
     .description('add a user, or replace one; the password is typed, or read from standard input')
     .summary('add a user, or replace one')
-    .argument('<name>', 'the name that it logs in with')
+    .argument('<name>', 'the name that it logs in with', asInFile)
     .requiredOption('--key <file>', 'the key that it acts with')
     .option('--certificate-name <name>', 'the common name in its client certificate, in place of a password')
     .option('--password', 'give it a password beside the certificate')
@@ -47,7 +49,7 @@ export function registerGatewayUser(program: Command): void {
     .action(add);
   command('remove')
     .description('remove a user')
-    .argument('<name>', "the user's name")
+    .argument('<name>', "the user's name", asInFile)
     .addHelpText('after', examples('strongkv gateway-user remove app --users users.json'))
     .action(remove);
   command('list')

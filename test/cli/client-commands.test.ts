@@ -1,6 +1,6 @@
 // The client commands, against a real replica.
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { copyFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import type { StoreClient } from '@strongkv/client';
 import { initCluster } from '@strongkv/replica';
 import { type ClusterFile, generateKeyFile, LIMITS } from '@strongkv/wire';
@@ -8,7 +8,7 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { scratchDirectory } from '../support/cleanup.js';
 import { TestCluster } from '../support/cluster.js';
 import { expectError } from '../support/expectations.js';
-import { type Finished, outputOf, strongkv } from '../support/processes.js';
+import { BIN, type Finished, Launched, outputOf, strongkv } from '../support/processes.js';
 import { hasTerminal, onTerminal } from '../support/terminal.js';
 
 const EVERY_BYTE = Buffer.from(Array.from({ length: 256 }, (_, byte) => byte));
@@ -236,7 +236,32 @@ describe('the cluster file and the key', () => {
     expect(await kv.get('stray')).toBeUndefined();
   });
 
+  it('of a dev cluster are found from a directory below it, and whoami names them', async () => {
+    const top = await scratchDirectory();
+    const cwd = join(top, 'src', 'deep');
+    for (const directory of [cwd, join(top, '.strongkv')]) mkdirSync(directory, { recursive: true });
+    for (const file of [cluster.clusterFile, cluster.adminKeyFile])
+      copyFileSync(file, join(top, '.strongkv', basename(file)));
+    expect((await strongkv(['--timeout', '1m', 'set', 'found', 'it'], { cwd })).status).toBe(0);
+    expect((await kv.get('found'))?.text()).toBe('it');
+    expect(JSON.parse((await strongkv(['--json', 'whoami'], { cwd })).stdout)).toMatchObject({
+      publicKey: kv.publicKey,
+    });
+  });
+
   it('are asked for when there are none', async () => {
     expectError(await strongkv(['get', 'a'], { cwd: await scratchDirectory() }), 2, /--cluster FILE.*strongkv dev/);
   });
+});
+
+it('put without a value or a standard input erases nothing, but an empty pipe or file is an empty value', async () => {
+  writeFileSync(join(cluster.dir, 'empty'), '');
+  const put = async (redirection: string) => {
+    await kv.put('kept', 'old');
+    const args = ['-c', `exec "$@" put kept --timeout 1m ${redirection}`, 'sh', process.execPath, BIN];
+    const { status } = await new Launched('sh', args, { cwd: cluster.dir, env: cluster.env }).finished;
+    return [status, (await kv.get('kept'))?.text()];
+  };
+  for (const redirection of ['</dev/null', '<&-']) expect(await put(redirection)).toEqual([2, 'old']);
+  for (const redirection of ['', '<empty']) expect(await put(redirection)).toEqual([0, '']);
 });

@@ -28,10 +28,13 @@ import { registerEvidence } from './commands/security/evidence.js';
 import { registerGatewayUser } from './commands/security/gateway-user.js';
 import { registerKeygen } from './commands/security/keygen.js';
 import { registerVerify } from './commands/security/verify.js';
+import { registerWhoami } from './commands/security/whoami.js';
 import { registerConsole } from './commands/servers/console.js';
 import { registerGateway } from './commands/servers/gateway.js';
 import { registerReplica } from './commands/servers/replica.js';
 import { VERSION } from './installation.js';
+import { moveLeadingOptions } from './options/leading-options.js';
+import { print } from './output/print.js';
 import { reportFailure } from './process/failure.js';
 
 export function createProgram(): Command {
@@ -73,6 +76,7 @@ export function createProgram(): Command {
 
   program.commandsGroup('Access and proof:');
   registerKeygen(program);
+  registerWhoami(program);
   registerAccess(program);
   registerGatewayUser(program);
   registerVerify(program);
@@ -83,7 +87,12 @@ export function createProgram(): Command {
   registerChaos(program);
   registerLab(program);
 
-  return program.commandsGroup('Help:').helpCommand(true);
+  program.commandsGroup('Help:');
+  program
+    .command('version')
+    .description('print the version')
+    .action(() => print({}, undefined, VERSION));
+  return program.helpCommand(true);
 }
 
 function ignore(): void {}
@@ -93,7 +102,8 @@ export async function main(argv: readonly string[]): Promise<number> {
   // A failed write reaches the writer through its callback. Without a listener it would also crash the process.
   for (const stream of [process.stdout, process.stderr]) stream.off('error', ignore).on('error', ignore);
   try {
-    await createProgram().parseAsync(argv, { from: 'user' });
+    const program = createProgram();
+    await program.parseAsync(moveLeadingOptions(program, argv), { from: 'user' });
     return 0;
   } catch (error) {
     return reportFailure(error);

@@ -1,7 +1,10 @@
 import { readFileSync } from 'node:fs';
+import { generateKeyFile } from '@strongkv/wire';
 import type { Command } from 'commander';
 import { afterEach, describe, expect, it, vi } from 'vitest';
-import { duration } from '../src/options/parsers.js';
+import { hostsOption, size } from '../src/options/cluster-plan.js';
+import { moveLeadingOptions } from '../src/options/leading-options.js';
+import { duration, milliseconds } from '../src/options/parsers.js';
 import { createProgram, main } from '../src/program.js';
 
 afterEach(() => vi.restoreAllMocks());
@@ -38,15 +41,35 @@ describe('wrong usage', () => {
     ['init --dir c --replicas 0', /from 1 to 31/],
     ['init --dir c --replicas 3 --hosts a:1', /--hosts names 1/],
     ['init --dir c --hosts a:1,a:1', /a:1 is there twice/],
-    ['init --dir c --hosts a', /HOST:PORT/],
+    ['init --dir c --hosts a:b', /HOST:PORT/],
+    ['init --dir c --hosts 7400', /HOST:PORT/],
+    ['init --dir c --hosts a,,b', /HOST:PORT/],
+    ['init --dir c --hosts 0.0.0.0:7400', /at which others reach it/],
+    ['member move a ::', /at which others reach it/],
+    ['init --dir c --replicas 3 --delta-ms 11s', /from 1 to 10000/],
+    ['get a --timeout 1h30', /duration/],
+    ['get a --timeout 2months', /duration/],
+    ['--key a.key gte a', /unknown command 'gte'/],
     ['init --dir c --hosts a:1 --base-port 1', /cannot be used with/],
     ['init --dir c --replicas 3 --base-port 65534', /no room for 3 ports/],
-    ['init --dir c --replicas 3 --quota 5GB', /512MiB or 8GiB/],
+    ['init --dir c --replicas 3 --quota 5Gbit', /512MiB or 8GiB/],
   ])('is one line and status 2: %j', async (line, cause) => {
     const { status, stdout, stderr } = await run(line);
     expect(stderr).toMatch(cause);
     expect(stderr).toMatch(/^strongkv: \P{Cc}+\n$/u);
     expect({ status, stdout }).toEqual({ status: 2, stdout: '' });
+  });
+
+  it('never repeats a key file that was given in the wrong place', async () => {
+    const key = generateKeyFile();
+    const json = JSON.stringify(key);
+    for (const given of [json, btoa(json), btoa(JSON.stringify(key, null, 2)).replace(/.{76}/g, '$&\n')]) {
+      for (const line of [`access grant ${given} --role read`, `get a --kee=${given}`, given]) {
+        const { stderr } = await run(line);
+        expect(stderr).toContain('(hidden)');
+        for (const secret of [key.secretKey, given.slice(-60, -30)]) expect(stderr).not.toContain(secret);
+      }
+    }
   });
 
   it('shows the help if there is no command', async () => {
@@ -69,4 +92,21 @@ describe('help', () => {
 
 it('a duration is in seconds unless it has a unit', () => {
   expect(['10', '1.5s', '250ms', '2m', '1h'].map(duration)).toEqual([10_000, 1500, 250, 120_000, 3_600_000]);
+});
+
+it('values are taken as people type them', () => {
+  const minutes = ['1d', '1h30m', '1h 30m', '5min', '5 Minutes', '60S'].map((text) => duration(text) / 60_000);
+  expect(minutes).toEqual([1440, 90, 90, 5, 5, 1]);
+  expect(['100', '100ms', '1s'].map(milliseconds(1, 10_000))).toEqual([100, 100, 1000]);
+  expect(['8GB', '8Gi', '8 GiB', '8g'].map(size)).toEqual([8e9, 2 ** 33, 2 ** 33, 2 ** 33]);
+  expect(hostsOption().parseArg(' a, b:1 ::1,[::2]:3, ')).toEqual(['a:7400', 'b:1', '[::1]:7400', '[::2]:3']);
+});
+
+it.each([
+  ['--cluster c --json get a', 'get --cluster c --json a'],
+  ['--key=k member list', 'member list --key=k'],
+  ['--timeout 1s set -- --key v', 'set --timeout 1s -- --key v'],
+  ['--key get lock get -- get', 'lock --key get get -- get'],
+])('shared options may come before the command: %s', (given, moved) => {
+  expect(moveLeadingOptions(createProgram(), given.split(' ')).join(' ')).toBe(moved);
 });

@@ -7,7 +7,7 @@ export { prefixRange } from './api/arguments.js';
 export { errorOfFailure, resultAs } from './api/call-runner.js';
 export { connect, connectAs, StoreClient } from './api/client.js';
 export { txnStep } from './api/kv/txn.js';
-export { loadCluster, loadJson, loadKey } from './api/load-files.js';
+export { defaultFileOf, loadCluster, loadJson, loadKey } from './api/load-files.js';
 export { verifyReceipt } from './api/receipts/receipt.js';
 export { ClientCore } from './core/client-core.js';
 export type * from './core/ports.js';

@@ -34,7 +34,7 @@ export const StrongKvError: new (
 ) => StrongKvError = WireError;
 
 /** Resolves once a majority of the replicas has let the key in. The client keeps the process alive until `close`. */
-export const connect: (options: ConnectOptions) => Promise<Client> = connectStore;
+export const connect: (options?: Partial<ConnectOptions>) => Promise<Client> = connectStore;
 
 /** A new identity. Save it as JSON, keep it secret, and have an admin grant access to its `publicKey`. */
 export const generateKey: () => KeyFile = generateKeyFile;

@@ -3,9 +3,11 @@ import { execFile } from 'node:child_process';
 import { getEventListeners, once } from 'node:events';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
+import { connect } from '@strongkv/client';
 import { toClusterFile } from '@strongkv/wire';
-import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { LiveCluster, PATIENTLY } from './support/live-cluster.js';
 import { Members } from './support/members.js';
 
@@ -23,6 +25,29 @@ test('the cluster and the key may be files as Windows saves them, or JSON text',
   expect(kv.publicKey).toBe(live.members.admin.publicKey);
 });
 
+test('they may be in base64 as CI systems hold them, or file URLs', async () => {
+  const path = join(live.directory, 'a key.json');
+  const text = JSON.stringify(live.members.admin, null, 2);
+  await writeFile(path, text);
+  const cluster = btoa(JSON.stringify(live.file));
+  const encoded = [
+    `${btoa(text).replace(/.{76}/g, '$&\r\n')}\n`,
+    Buffer.from(`\uFEFF${text}`, 'utf16le').toString('base64url'),
+  ];
+  for (const key of [...encoded, pathToFileURL(path), pathToFileURL(path).href]) {
+    expect((await live.connect({ cluster, key })).publicKey).toBe(live.members.admin.publicKey);
+  }
+});
+
+test('if they are left out, they come from the variables', async () => {
+  onTestFinished(() => void vi.unstubAllEnvs());
+  vi.stubEnv('STRONGKV_CLUSTER', JSON.stringify(live.file));
+  vi.stubEnv('STRONGKV_KEY', btoa(JSON.stringify(live.members.admin)));
+  const kv = await connect();
+  await kv.close();
+  expect(kv.publicKey).toBe(live.members.admin.publicKey);
+});
+
 test('a wrong file is named, and a secret is never quoted', async () => {
   const missing = join(live.directory, 'missing.json');
   await expect(live.connect({ cluster: missing })).rejects.toThrow(`the cluster file ${missing} does not exist`);
@@ -30,11 +55,18 @@ test('a wrong file is named, and a secret is never quoted', async () => {
   await expect(live.connect({ key: undefined })).rejects.toThrow('key must be the path of a key file');
   await expect(live.connect({ key: JSON.stringify(live.file) })).rejects.toThrow('this is a "strongkv-cluster" file');
   const { secretKey } = live.members.admin;
-  for (const key of [secretKey, `'${JSON.stringify(live.members.admin)}'`, `{${secretKey}`]) {
-    await expect(live.connect({ key })).rejects.toMatchObject({
-      code: 'INVALID_ARGUMENT',
-      message: expect.not.stringContaining(secretKey),
-    });
+  const json = JSON.stringify(live.members.admin);
+  const encoded = btoa(json);
+  const damaged = [encoded.slice(0, -8), encoded.slice(1), `"${encoded}"`, btoa(encoded), btoa(secretKey)];
+  for (const given of [secretKey, `'${json}'`, `{${secretKey}`, ...damaged]) {
+    for (const name of ['key', 'cluster']) {
+      const { code, message } = await live.connect({ [name]: given }).catch((error) => error);
+      expect([code, message.includes(secretKey), message.includes(given.slice(-50, -20))]).toEqual([
+        'INVALID_ARGUMENT',
+        false,
+        false,
+      ]);
+    }
   }
 });
 

@@ -17,6 +17,7 @@ export * from './crypto/domains.js';
 export * from './crypto/primitives.js';
 export * from './encoding/bytes.js';
 export type { Codec } from './encoding/codec.js';
+export * from './encoding/secrets.js';
 export * from './encoding/text.js';
 export * from './errors.js';
 export * from './files/cluster-file.js';

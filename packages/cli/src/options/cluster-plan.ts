@@ -5,9 +5,8 @@ import { type Cluster, DEFAULT_SETTINGS, isLoopback, LIMITS, parseAddress } from
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { plural } from '../output/print.js';
 import { UsageError } from '../process/failure.js';
-import { address, wholeNumber } from './parsers.js';
+import { DEFAULT_PORT, memberAddress, milliseconds, wholeNumber } from './parsers.js';
 
-const DEFAULT_BASE_PORT = 7400;
 const MAX_PORT = 65_535;
 const SIZE_UNITS = ['', 'k', 'm', 'g', 't'];
 
@@ -31,13 +30,13 @@ export function addPlanOptions(command: Command, replicasHelp: string): Command 
     .option('--faults <t>', 'how many of them may crash or lie (default: (n-1)/2, rounded down)', wholeNumber(0))
     .option(
       '--base-port <port>',
-      `replica i listens on loopback at this port + i (default: ${DEFAULT_BASE_PORT})`,
+      `replica i listens on loopback at this port + i (default: ${DEFAULT_PORT})`,
       wholeNumber(1, MAX_PORT),
     )
     .option(
       '--delta-ms <ms>',
       `the longest that a message between good replicas takes (default: ${deltaMs})`,
-      wholeNumber(1, 10_000),
+      milliseconds(1, 10_000),
     )
     .option('--no-early-stop', 'wait out all t+1 phases for every block')
     .option('--tls', 'encrypt every link; it needs no certificates')
@@ -50,7 +49,10 @@ export function addPlanOptions(command: Command, replicasHelp: string): Command 
 }
 
 export function hostsOption(): Option {
-  return new Option('--hosts <addresses>', "each replica's HOST:PORT, separated by commas")
+  return new Option(
+    '--hosts <addresses>',
+    `each replica's HOST:PORT, separated by commas (default port: ${DEFAULT_PORT})`,
+  )
     .argParser(addresses)
     .conflicts('basePort');
 }
@@ -63,7 +65,7 @@ export function planOf(flags: PlanFlags): ClusterPlan {
     throw new UsageError(`--replicas is ${replicas}, but --hosts names ${hosts.length}: give one address for each`);
   }
   if (faults !== undefined) checkFaults(replicas, faults);
-  const addresses = hosts ?? loopbackAddresses(flags.basePort ?? DEFAULT_BASE_PORT, replicas);
+  const addresses = hosts ?? loopbackAddresses(flags.basePort ?? DEFAULT_PORT, replicas);
   return { addresses, faults, deltaMs, earlyStop, tls, quotaBytes: quota, checkpointBytes: checkpointAfter };
 }
 
@@ -88,17 +90,23 @@ function loopbackAddresses(basePort: number, replicas: number): string[] {
 }
 
 function addresses(text: string): string[] {
-  const list = text.split(',').map((each) => each.trim());
+  const list = text
+    .trim()
+    .replace(/,$/, '')
+    .trim()
+    .split(/\s*,\s*|\s+/)
+    .map(memberAddress);
   for (const [index, each] of list.entries()) {
-    address(each);
     if (list.indexOf(each) < index) throw new InvalidArgumentError(`${each} is there twice: give each its own.`);
   }
   return list;
 }
 
+/** 8GB is in powers of 1,000. 8GiB, 8Gi and 8G are in powers of 1,024. */
 export function size(text: string): number {
-  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(?:ib)?|b)?$/.exec(text.toLowerCase()) ?? [];
-  const bytes = Math.round(Number(amount) * 1024 ** SIZE_UNITS.indexOf(unit));
+  const [, amount, unit = '', ending] =
+    /^(\d+(?:\.\d+)?) ?(?:([kmgt])(ib|i|b)?|b)?$/.exec(text.trim().toLowerCase()) ?? [];
+  const bytes = Math.round(Number(amount) * (ending === 'b' ? 1000 : 1024) ** SIZE_UNITS.indexOf(unit));
   if (bytes >= 1024 && bytes <= 2 ** 50) return bytes;
   throw new InvalidArgumentError('Give a size from 1KiB to 1024TiB, such as 512MiB or 8GiB.');
 }

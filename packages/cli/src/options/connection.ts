@@ -1,6 +1,5 @@
 // What client commands share: finding the cluster and the key, connecting, and keeping a receipt.
-import { existsSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { statSync } from 'node:fs';
 import type { CallOptions, Receipt, StoreClient } from '@strongkv/client';
 import { StrongKvError } from '@strongkv/wire';
 import { type Command, Option } from 'commander';
@@ -67,21 +66,15 @@ export function checkpointCommand(parent: Command, name: string): Command {
   return clientCommand(parent, name).addOption(wait);
 }
 
-/** A variable that is empty counts as not set. */
-function chooseFile(flag: string | undefined, variable: string, devName: string): string | undefined {
-  const devFile = join(DEV_DIR, devName);
-  return flag ?? (process.env[variable] || (existsSync(devFile) ? devFile : undefined));
-}
-
-export function clusterFileOf(flags: ClusterFlags): string {
-  const file = chooseFile(flags.cluster, 'STRONGKV_CLUSTER', 'cluster.json');
+export async function clusterFileOf(flags: ClusterFlags): Promise<string> {
+  const file = flags.cluster ?? (await import('@strongkv/client')).defaultFileOf('cluster');
   if (file !== undefined) return file;
   const remedy = 'give --cluster FILE, set STRONGKV_CLUSTER, or run "strongkv dev" in this directory';
   throw new UsageError(`no cluster is named: ${remedy}`);
 }
 
-export function keyFileOf(flags: ClientFlags): string {
-  const file = chooseFile(flags.key, 'STRONGKV_KEY', 'admin.key');
+export async function keyFileOf(flags: ClientFlags): Promise<string> {
+  const file = flags.key ?? (await import('@strongkv/client')).defaultFileOf('key');
   if (file === undefined) throw new UsageError('no key is named: give --key FILE, or set STRONGKV_KEY');
   warnIfExposed(file);
   return file;
@@ -97,7 +90,12 @@ export async function openClient(
   flags: ClientFlags,
   { waitForQuorum = true, isService }: ClientMode = {},
 ): Promise<StoreClient> {
-  const options = { cluster: clusterFileOf(flags), key: keyFileOf(flags), timeoutMs: flags.timeout, waitForQuorum };
+  const options = {
+    cluster: await clusterFileOf(flags),
+    key: await keyFileOf(flags),
+    timeoutMs: flags.timeout,
+    waitForQuorum,
+  };
   const { connectAs } = await import('@strongkv/client');
   return connectAs({ isOperator: !isService }, options);
 }

@@ -1,10 +1,19 @@
 // Parsers for arguments and options, and the parts of --help that commands share.
 
+import { isIPv6 } from 'node:net';
 import { type Address, parseAddress } from '@strongkv/wire';
 import { InvalidArgumentError } from 'commander';
 import { table } from '../output/print.js';
 
-const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+export const DEFAULT_PORT = 7400;
+
+const UNITS_OF_TIME: readonly (readonly [name: RegExp, ms: number])[] = [
+  [/^(ms|msecs?|milliseconds?)$/, 1],
+  [/^(s|secs?|seconds?)$/, 1000],
+  [/^(m|mins?|minutes?)$/, 60_000],
+  [/^(h|hrs?|hours?)$/, 3_600_000],
+  [/^(d|days?)$/, 86_400_000],
+];
 /** Timers cannot wait longer. */
 const MAX_DURATION_MS = 2 ** 31 - 1;
 
@@ -17,10 +26,27 @@ export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER):
   };
 }
 
-/** In milliseconds. A bare number means seconds, as it does for `sleep` and `etcdctl`. */
-function millisecondsOf(text: string): number {
-  const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?)(ms|s|m|h)?$/.exec(text) ?? [];
-  return Math.round(Number(amount) * (UNIT_MS[unit] ?? Number.NaN));
+/** Such as 10s or 1h30m. A bare number means seconds, as it does for `sleep` and `etcdctl`. */
+function millisecondsOf(text: string, bareUnit = 's'): number {
+  const written = text
+    .trim()
+    .toLowerCase()
+    .replace(/^[\d.]+$/, `$&${bareUnit}`);
+  let ms = 0;
+  const rest = written.replace(/(\d+(?:\.\d+)?) ?([a-z]+) ?/gy, (_, amount: string, unit: string) => {
+    ms += Number(amount) * (UNITS_OF_TIME.find(([name]) => name.test(unit))?.[1] ?? Number.NaN);
+    return '';
+  });
+  return rest === '' ? Math.round(ms) : Number.NaN;
+}
+
+/** For an option with "ms" in its name, where a bare number means that. */
+export function milliseconds(min: number, max: number): (text: string) => number {
+  return (text) => {
+    const ms = millisecondsOf(text, 'ms');
+    if (ms >= min && ms <= max) return ms;
+    throw new InvalidArgumentError(`Give milliseconds from ${min} to ${max}, such as 250 or 250ms.`);
+  };
 }
 
 export function duration(text: string): number {
@@ -42,9 +68,14 @@ export function address(text: string): Address {
   return parsed;
 }
 
-export function hostAndPort(text: string): string {
-  address(text.trim());
-  return text.trim();
+/** Where others reach a replica. The port may be left out. */
+export function memberAddress(text: string): string {
+  const given = isIPv6(text.trim()) ? `[${text.trim()}]` : text.trim();
+  // A bare number is a port without its host.
+  const whole = /:\d*$|^\d+$/.test(given) ? given : `${given}:${DEFAULT_PORT}`;
+  address(whole);
+  if (!['0.0.0.0', '[::]'].includes(new URL(`ws://${whole}`).hostname)) return whole;
+  throw new InvalidArgumentError('Give the address at which others reach it. That one is for "replica --listen".');
 }
 
 export function leaseId(text: string): string {

@@ -1,6 +1,6 @@
 // How a command ends badly: it throws, and this prints one line and chooses the exit status.
 
-import { messageOf, printable } from '@strongkv/wire';
+import { hideKeyFiles, messageOf, printable } from '@strongkv/wire';
 import { CommanderError } from 'commander';
 
 const FAILED = 1;
@@ -42,5 +42,5 @@ function reportCommanderError({ code, message, exitCode }: CommanderError): numb
 }
 
 function printError(message: string): void {
-  process.stderr.write(`strongkv: ${printable(message)}\n`);
+  process.stderr.write(`strongkv: ${printable(hideKeyFiles(message))}\n`);
 }

@@ -30,7 +30,7 @@ import { countKeys, listingOf } from './kv/listing.js';
 import * as operations from './kv/operations.js';
 import { txnStep } from './kv/txn.js';
 import { LeaseApi } from './leases/leases.js';
-import { loadCluster, loadKey } from './load-files.js';
+import { loadCluster, loadKey, requireDefaultFile } from './load-files.js';
 import { EventSpanStream } from './watches/event-span-stream.js';
 import { watchOf } from './watches/key-watch.js';
 
@@ -41,16 +41,18 @@ const DELETE_OPTIONS = [...OPTIONS.delete, 'inParts', ...CALL_OPTIONS];
 
 type Role = Pick<ClientIdentity, 'isOperator'>;
 
-export function connect(options: api.ConnectOptions): Promise<StoreClient> {
+export function connect(options: Partial<api.ConnectOptions> = {}): Promise<StoreClient> {
   return connectAs({ isOperator: false }, options);
 }
 
-export async function connectAs(role: Role, options: api.ConnectOptions): Promise<StoreClient> {
+export async function connectAs(role: Role, options: Partial<api.ConnectOptions>): Promise<StoreClient> {
   const fields = fieldsOf(options, 'options', ['cluster', 'key', 'waitForQuorum', ...WAIT_OPTIONS]);
   const terms = termsOf(fields, CLIENT_LIMITS.defaultTimeoutMs);
   const waitForQuorum = flagOf(fields.waitForQuorum ?? true, 'waitForQuorum');
   const timeoutMs = fields.timeoutMs === undefined ? undefined : terms.timeoutMs;
-  const client = new StoreClient(await loadCluster(fields.cluster), await loadKey(fields.key), timeoutMs, role);
+  // One that is there but undefined is an error: an unset variable must not turn into the dev cluster's admin.
+  const fileOf = (name: 'cluster' | 'key'): unknown => (name in fields ? fields[name] : requireDefaultFile(name));
+  const client = new StoreClient(await loadCluster(fileOf('cluster')), await loadKey(fileOf('key')), timeoutMs, role);
   try {
     if (waitForQuorum) await client.connection.reachMajority(terms);
     return client;

@@ -25,16 +25,25 @@ export interface KeyFile {
   readonly secretKey: string;
 }
 
+/** A `URL` with the scheme `file:`. */
+export interface FileUrl {
+  readonly href: string;
+  readonly protocol: string;
+}
+
 export interface WaitOptions {
   readonly signal?: AbortSignal | undefined;
   readonly timeoutMs?: number | undefined;
 }
 
 export interface ConnectOptions extends WaitOptions {
-  /** The path of the cluster file, or its JSON, as text or parsed. A browser takes no path, here or in `key`. */
-  readonly cluster: string | ClusterFile;
-  /** The path of a key file, or its JSON, as text or parsed. */
-  readonly key: string | KeyFile;
+  /**
+   * The path or URL of the cluster file, or its JSON: as text, in base64 or parsed. If it is left out, it is
+   * `$STRONGKV_CLUSTER`, or else that of the nearest dev cluster. A browser takes only JSON, here and in `key`.
+   */
+  readonly cluster: string | FileUrl | ClusterFile;
+  /** A key file, in the same forms. If it is left out, it is `$STRONGKV_KEY`, or else the dev cluster's admin key. */
+  readonly key: string | FileUrl | KeyFile;
   /** For connecting, and the default of every call. Unless set, 10 s or enough for a failover. */
   readonly timeoutMs?: number | undefined;
   /** False returns at once, and connects in the background. */

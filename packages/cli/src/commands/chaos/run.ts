@@ -7,7 +7,7 @@ import { DEFAULT_SETTINGS, LIMITS } from '@strongkv/wire';
 import { type Command, InvalidArgumentError } from 'commander';
 import { BIN } from '../../installation.js';
 import { checkFaults } from '../../options/cluster-plan.js';
-import { duration, examples, helpSection, wholeNumber } from '../../options/parsers.js';
+import { duration, examples, helpSection, milliseconds, wholeNumber } from '../../options/parsers.js';
 import { commandLine, print, remark, table } from '../../output/print.js';
 import { SilentExit, UsageError } from '../../process/failure.js';
 import { stopSignal } from '../../process/signals.js';
@@ -43,7 +43,7 @@ export function registerChaosRun(chaos: Command): void {
     .summary('run real processes under load and faults')
     .option('--replicas <n>', 'how many replicas', wholeNumber(1, LIMITS.members), 4)
     .option('--faults <t>', 'how many of them may crash or lie (default: (n-1)/2, rounded down)', wholeNumber(0))
-    .option('--delta-ms <ms>', `the bound on a message's delay (default: ${deltas})`, wholeNumber(10, 10_000))
+    .option('--delta-ms <ms>', `the bound on a message's delay (default: ${deltas})`, milliseconds(10, 10_000))
     .option('--duration <time>', `how long faults go on (default: ${DEFAULT_DURATION_MS / 1000}s)`, duration)
     .option('--seed <s>', 'fixes the schedule of faults (default: a random one)', wholeNumber(0))
     .option('--clients <n>', 'how many clients call at once', wholeNumber(1, MAX_CLIENTS), 6)

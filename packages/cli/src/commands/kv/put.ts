@@ -1,3 +1,4 @@
+import { fstatSync } from 'node:fs';
 import { LIMITS } from '@strongkv/wire';
 import type { Command } from 'commander';
 import { readAll, STDIN } from '../../files/input.js';
@@ -6,6 +7,7 @@ import { exactBytes, hexOption, type KeyFlags, keyOf } from '../../options/keys.
 import { examples, leaseId } from '../../options/parsers.js';
 import { entryJson, printValue } from '../../output/entries.js';
 import { print } from '../../output/print.js';
+import { UsageError } from '../../process/failure.js';
 
 interface PutFlags extends CallFlags, KeyFlags {
   readonly lease?: string;
@@ -14,6 +16,7 @@ interface PutFlags extends CallFlags, KeyFlags {
 
 export function registerPut(program: Command): void {
   callCommand(program, 'put')
+    .alias('set')
     .description('set a key')
     .argument('<key>')
     .argument('[value]', 'without it, the exact bytes of standard input')
@@ -27,11 +30,20 @@ export function registerPut(program: Command): void {
     .action(put);
 }
 
+async function readValue(): Promise<Uint8Array> {
+  const value = await readAll(STDIN, { name: 'requestBytes', bytes: LIMITS.requestBytes });
+  // Under cron, or with standard input closed, a missing argument would otherwise erase the value.
+  if (value.length === 0 && !process.stdin.isTTY && fstatSync(0).isCharacterDevice()) {
+    throw new UsageError("no value is given, and there is no standard input: give one, or '' for an empty one");
+  }
+  return value;
+}
+
 async function put(keyText: string, valueText: string | undefined, flags: PutFlags): Promise<void> {
   const key = keyOf(keyText, flags);
   const value =
     valueText === undefined
-      ? await readAll(STDIN, { name: 'requestBytes', bytes: LIMITS.requestBytes })
+      ? await readValue()
       : exactBytes(valueText, 'the value', 'leave it out, and send it to standard input');
   const { revision, previous } = await call(flags, (kv, options) =>
     kv.put(key, value, { ...options, lease: flags.lease, previous: flags.previous }),

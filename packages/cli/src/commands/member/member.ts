@@ -2,7 +2,7 @@ import type { ClusterSettings, Replica, StoreClient } from '@strongkv/client';
 import { type Command, Option } from 'commander';
 import { checkFaults, size } from '../../options/cluster-plan.js';
 import { type ClientFlags, clientCommand, clusterFileOf, withClient } from '../../options/connection.js';
-import { duration, examples, hostAndPort, publicKey, wholeNumber } from '../../options/parsers.js';
+import { duration, examples, memberAddress, milliseconds, publicKey, wholeNumber } from '../../options/parsers.js';
 import { byteSize, print, table } from '../../output/print.js';
 import { UsageError } from '../../process/failure.js';
 import { requireReachable } from '../cluster/describe-faults.js';
@@ -63,7 +63,7 @@ function registerMemberChanges(member: Command): void {
   changeCommand(member, 'add')
     .description('add a replica as an observer, wait until it has caught up, and make it a member')
     .argument('<id>', 'a name for it')
-    .requiredOption('--address <host:port>', 'where the others and clients reach it', hostAndPort)
+    .requiredOption('--address <host:port>', 'where the others and clients reach it', memberAddress)
     .requiredOption('--public-key <key>', KEY_HELP, publicKey)
     .addOption(new Option('--observer', 'let it stay an observer, and do not wait').conflicts(['faults', 'wait']))
     .addOption(faultsOption())
@@ -82,7 +82,7 @@ function registerMemberChanges(member: Command): void {
     .argument('<id>', 'the member that leaves')
     .requiredOption('--public-key <key>', KEY_HELP, publicKey)
     .option('--id <id>', "the new replica's name (default: the old one's)", (text) => text.trim())
-    .option('--address <host:port>', "its address (default: the old one's, which must then stop)", hostAndPort)
+    .option('--address <host:port>', "its address (default: the old one's, which must then stop)", memberAddress)
     .addOption(waitOption())
     .action((oldId: string, flags: ReplaceFlags) => {
       const { id, address } = flags;
@@ -106,12 +106,12 @@ function registerSettingChanges(member: Command): void {
   changeCommand(member, 'move')
     .description("change a replica's address; it keeps its key and its data")
     .argument('<id>', 'its name')
-    .argument('<host:port>', 'its new address', hostAndPort)
+    .argument('<host:port>', 'its new address', memberAddress)
     .action(move);
   changeCommand(member, 'set')
     .description('change t, Δ, the quota or another setting')
     .option('--faults <t>', 'how many members may crash or lie', wholeNumber(0))
-    .option('--delta-ms <ms>', 'the longest that a message between good replicas takes', wholeNumber(1, 10_000))
+    .option('--delta-ms <ms>', 'the longest that a message between good replicas takes', milliseconds(1, 10_000))
     .option('--quota <size>', 'the most that the store holds', size)
     .option('--checkpoint-after <size>', 'the least that the log grows between snapshots', size)
     .option('--early-stop', 'end a block as soon as enough members endorse it')
@@ -183,7 +183,7 @@ function set(flags: SetFlags): Promise<void> {
 
 async function refresh(flags: ClientFlags & { readonly output?: string }): Promise<void> {
   const cluster = await withClient(flags, (kv) => kv.membership.get().then(() => kv.cluster));
-  const file = flags.output ?? clusterFileOf(flags);
+  const file = flags.output ?? (await clusterFileOf(flags));
   if (flags.output === undefined) await refreshClusterFile(file, cluster);
   else await (await import('@strongkv/storage')).writeNewFile(file, clusterFileText(cluster));
   await print(flags, { file, epoch: cluster.epoch }, `${file} is of the present epoch, ${cluster.epoch}.`);

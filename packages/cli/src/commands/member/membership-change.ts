@@ -85,7 +85,7 @@ export class MembershipChange {
   /** A file that stays old still works, so this only warns. */
   async refreshFile(): Promise<void> {
     if (this.hasFileFailed) return;
-    const path = clusterFileOf(this.flags);
+    const path = await clusterFileOf(this.flags);
     try {
       if (await refreshClusterFile(path, this.kv.cluster))
         remark(`Refreshed ${path} to epoch ${this.kv.cluster.epoch}.`);

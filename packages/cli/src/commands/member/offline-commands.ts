@@ -80,7 +80,7 @@ async function join(flags: DataFlags): Promise<void> {
     import('@strongkv/client'),
     import('@strongkv/replica'),
   ]);
-  const cluster = await loadCluster(clusterFileOf(flags));
+  const cluster = await loadCluster(await clusterFileOf(flags));
   // Ignores Ctrl-C from here on: stopping half-way would lose the key.
   stopSignal();
   const { id, address } = await joinCluster(flags.data, cluster);
@@ -116,7 +116,7 @@ async function form(file: string, flags: FormFlags): Promise<void> {
 async function enrol(flags: DataFlags): Promise<void> {
   const stopping = stopSignal();
   const { data } = flags;
-  const file = clusterFileOf(flags);
+  const file = await clusterFileOf(flags);
   const { isDataDirectory } = await import('@strongkv/storage');
   if (isDataDirectory(data)) return printOrDrop(flags, { joined: false }, `${data} has joined a cluster already.`);
 

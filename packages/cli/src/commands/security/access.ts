@@ -1,5 +1,5 @@
 import type { Role } from '@strongkv/client';
-import { type Command, Option } from 'commander';
+import { type Command, InvalidArgumentError } from 'commander';
 import { type CallFlags, call, callCommand } from '../../options/connection.js';
 import { boundOf, hexOption, type KeyFlags } from '../../options/keys.js';
 import { examples, publicKey } from '../../options/parsers.js';
@@ -28,7 +28,7 @@ export function registerAccess(program: Command): void {
   callCommand(access, 'grant')
     .description('give a public key a role on a prefix')
     .argument('<public-key>', 'as "strongkv keygen" printed it', publicKey)
-    .addOption(new Option('--role <role>', 'each includes the one before it').choices(ROLES).makeOptionMandatory())
+    .requiredOption('--role <role>', `${ROLES.join(', ')}; each includes the one before it`, roleOf)
     .option('--prefix <prefix>', 'only for the keys that start with this (default: the whole store)')
     .addOption(hexOption())
     .action(grant);
@@ -39,6 +39,12 @@ export function registerAccess(program: Command): void {
     .addOption(hexOption())
     .action(revoke);
   callCommand(access, 'list').description('print each grant').action(list);
+}
+
+function roleOf(text: string): Role {
+  const role = ROLES.find((each) => each === text.trim().toLowerCase());
+  if (role) return role;
+  throw new InvalidArgumentError(`Give one of ${ROLES.join(', ')}.`);
 }
 
 const scopeOf = (prefix: Uint8Array): string =>

@@ -54,7 +54,7 @@ async function exportEvidence(file: string | undefined, flags: ClientFlags): Pro
 async function verifyEvidence(given: string | undefined, flags: ClusterFlags): Promise<void> {
   const file = given ?? STDIN;
   const { loadCluster } = await import('@strongkv/client');
-  const lies = checkEvidenceFile(await loadCluster(clusterFileOf(flags)), await readJson(file), nameOf(file));
+  const lies = checkEvidenceFile(await loadCluster(await clusterFileOf(flags)), await readJson(file), nameOf(file));
   const lines = lies.map((lie) => `proven: ${describeLie(lie)}`);
   await print(flags, { valid: true, evidence: lies }, lines);
 }

@@ -17,7 +17,7 @@ export function registerVerify(program: Command): void {
 
 async function verify(file: string, flags: ClusterFlags): Promise<void> {
   const { verifyReceipt } = await import('@strongkv/client');
-  const proven = await verifyReceipt(clusterFileOf(flags), file);
+  const proven = await verifyReceipt(await clusterFileOf(flags), file);
   const facts = table([
     ['client', proven.client],
     ['revision', `${proven.revision} (epoch ${proven.epoch}, height ${proven.height})`],

@@ -27,7 +27,7 @@ export function consoleAddress(text: string): Address {
 
 async function serveConsole(flags: ConsoleFlags): Promise<void> {
   const signal = stopSignal();
-  const files = { clusterFile: clusterFileOf(flags), keyFile: keyFileOf(flags) };
+  const files = { clusterFile: await clusterFileOf(flags), keyFile: await keyFileOf(flags) };
   const { startConsole } = await import('@strongkv/console');
   const running = await startConsole({ ...files, listen: flags.listen, timeoutMs: flags.timeout });
   try {

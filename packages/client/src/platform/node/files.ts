@@ -1,6 +1,10 @@
-import { createReadStream } from 'node:fs';
+import { createReadStream, existsSync, statSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { concatBytes, messageOf } from '@strongkv/wire';
 import { invalid } from '../../errors.js';
+
+/** Where `strongkv dev` keeps its cluster. */
+const DEV_DIRECTORY = '.strongkv';
 
 const PROBLEMS: Record<string, string> = {
   ENOENT: 'does not exist: check the path',
@@ -13,7 +17,8 @@ const PROBLEMS: Record<string, string> = {
 export async function readSmallFile(path: string, source: string, maxBytes: number): Promise<Uint8Array> {
   const chunks: Uint8Array[] = [];
   try {
-    for await (const chunk of createReadStream(path, { end: maxBytes })) chunks.push(chunk);
+    const file = path.startsWith('file://') ? new URL(path) : path;
+    for await (const chunk of createReadStream(file, { end: maxBytes })) chunks.push(chunk);
   } catch (error) {
     const problem = PROBLEMS[(error as NodeJS.ErrnoException).code ?? ''] ?? `cannot be read: ${messageOf(error)}`;
     throw invalid(`${source} ${problem}`);
@@ -22,4 +27,19 @@ export async function readSmallFile(path: string, source: string, maxBytes: numb
   if (content.length > maxBytes)
     throw invalid(`${source} is over the limit for such a file (${maxBytes} bytes): check the path`);
   return content;
+}
+
+/** A variable that is empty counts as not set. */
+export function findDefaultFile({ variable, devName }: { variable: string; devName: string }): string | undefined {
+  if (process.env[variable]) return process.env[variable];
+  for (let directory = '.'; ; directory = join(directory, '..')) {
+    const devDirectory = join(directory, DEV_DIRECTORY);
+    if (existsSync(join(devDirectory, 'cluster.json'))) {
+      // Anybody could have put one in a shared directory above this one, such as /tmp.
+      const isTrusted = directory === '.' || statSync(devDirectory).uid === (process.getuid?.() ?? 0);
+      const file = join(devDirectory, devName);
+      return isTrusted && existsSync(file) ? file : undefined;
+    }
+    if (resolve(directory) === resolve(directory, '..')) return undefined;
+  }
 }

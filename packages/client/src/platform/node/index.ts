@@ -1,3 +1,3 @@
 // `#client/platform` in Node. ../browser/index.ts gives the same names.
-export { readSmallFile } from './files.js';
+export { findDefaultFile, readSmallFile } from './files.js';
 export { DIALS_IN_TURN, defer, openSocket, SEES_ONLY_FRAMES, type Socket } from './socket.js';

@@ -23,7 +23,7 @@ export default {
   workspaces: {
     '.': {
       entry: ['scripts/*.js', 'examples/*.js', 'test/support/*.js'],
-      vitest: { config: ['vitest.config.js', 'test/upgrade/vitest.config.js'] },
+      vitest: { config: ['vitest.config.js', 'test/upgrade/vitest.config.js', 'conformance/vitest.config.js'] },
       // The root repeats what its workspaces need, and a test holds it to that. Another test imports models by kind.
       ignoreDependencies: [...Object.keys(dependencies), 'kubernetes-models'],
     },

@@ -181,6 +181,15 @@ describe('scenarios', () => {
     },
   );
 
+  it('a client with the default timeout is served by a lying sender that takes only handovers, at t = 3 and a doubled Δ', () => {
+    const members = [0, 1, 2, 3, 4, 5, 6];
+    expect(generateScenario(new SeededRandom(80_077_455).fork(), {})).toMatchObject({
+      liarStyle: 'twins',
+      changes: [{ members, deltaMs: 200 }],
+    });
+    expect(simulate(80_077_455).violation).toBeUndefined();
+  });
+
   it('wall clocks that jump about change no view', () => {
     const events = [-3_600_000, 86_400_000, -2000].map((byMs, replica) => {
       return { type: 'clock jump', atMs: 500 * (replica + 1), forMs: 1000, replicas: [replica], byMs };

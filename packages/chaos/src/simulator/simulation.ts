@@ -1,4 +1,5 @@
 // One run: a storm of faults under load, then calm, in which the cluster must serve again and have lost nothing.
+import { defaultTimeoutMs } from '@strongkv/client';
 import { activeReplicaNumbers, equalBytes, invariant, leaseMarginMs, toHex } from '@strongkv/wire';
 import { EVERY_KEY, get, put, rangeOf } from '../commands.js';
 import type { Operation } from '../linearizability/history.js';
@@ -229,12 +230,17 @@ class Simulation {
     });
   }
 
+  /** For a call that must be served. A sender that lies may hold each one for a time that grows with t and Δ. */
+  private get patientTimeoutMs(): number {
+    return Math.max(callTimeoutMs(this.world.scenario), defaultTimeoutMs(this.firstCaller.core.cluster));
+  }
+
   private awaitRecovery(watcher: WatchRecorder): void {
     const { safety, honest } = this.cluster;
     // The last read sees every key, so the checker notices any acknowledged write that was lost or ran twice.
     for (const command of [put('last', 'write'), get(EVERY_KEY)]) {
       let isServed = false;
-      this.firstCaller.callUntilAnswered(command, callTimeoutMs(this.world.scenario), () => (isServed = true));
+      this.firstCaller.callUntilAnswered(command, this.patientTimeoutMs, () => (isServed = true));
       this.require(() => isServed, `a ${command.type} was not served after the faults had ended`);
     }
     const { active } = this;

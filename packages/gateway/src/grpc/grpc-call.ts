@@ -1,4 +1,4 @@
-// A gRPC call on a stream of Node's HTTP/2. With a gRPC library in between, a call costs twice as much.
+// A gRPC call on a stream of Node's HTTP/2. A gRPC library would hide the connection, which the JSON API shares.
 import type { IncomingHttpHeaders, OutgoingHttpHeaders, ServerHttp2Stream } from 'node:http2';
 import { causeHeader, type Metadata, metadataOf, type WireCall } from '../calls/wire-call.js';
 import type { EtcdError } from '../errors.js';

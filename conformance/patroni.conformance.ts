@@ -15,7 +15,7 @@ const expectRows = (node: PatroniNode, count: number): Promise<void> =>
 
 const ADD_ROWS = 'insert into rows select generate_series(1, 1000)';
 
-withStore({}, (store) => {
+withStore({ prefix: '/service/' }, (store) => {
   test('Patroni replicates, fails over, and takes the old primary back as a replica', async () => {
     const [url, etcdctl] = [store().urls.join(), await installGoTool('etcdctl')];
     const leaderKey = async (): Promise<string> =>

@@ -5,6 +5,8 @@ export interface StoreOptions {
   readonly losesLeader?: boolean;
   /** Between the progress notices to a quiet watch, such as `1s`. */
   readonly progressInterval?: string;
+  /** The gateway's key may write there and do nothing else. Otherwise it is an admin's. */
+  readonly prefix?: string;
 }
 
 export interface Login {

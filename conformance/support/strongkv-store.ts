@@ -20,12 +20,13 @@ export class StrongkvStore implements Store {
     this.witness = new LieWitness(rig.testbed, LIAR);
   }
 
-  static async start({ progressInterval }: StoreOptions): Promise<StrongkvStore> {
+  static async start({ progressInterval, prefix }: StoreOptions): Promise<StrongkvStore> {
     const rig = await Rig.start({ liars: ['lie-to-clients'] });
     for (const { options } of rig.testbed.subjects) keepLog(options.id, () => rig.logOf(options.index));
     const store = new StrongkvStore(rig);
     const flags = progressInterval ? ['--progress-interval', progressInterval] : [];
-    store.urls.push(await store.launchGateway('gateway', ['--key', store.clusterFile('admin.key'), ...flags]));
+    const key = prefix ? await store.keyFor(prefix) : store.clusterFile('admin.key');
+    store.urls.push(await store.launchGateway('gateway', ['--key', key, ...flags]));
     return store;
   }
 
@@ -61,6 +62,14 @@ export class StrongkvStore implements Store {
       expect.assert(sender !== null);
       return sender;
     }).finally(() => client.close());
+  }
+
+  private async keyFor(prefix: string): Promise<string> {
+    const key = join(await scratchDirectory(), 'app.key');
+    const publicKey = (await outputOf(strongkv(['keygen', key]))).trim();
+    const asAdmin = ['--cluster', this.clusterFile('cluster.json'), '--key', this.clusterFile('admin.key')];
+    await outputOf(strongkv(['access', 'grant', publicKey, '--role', 'write', '--prefix', prefix, ...asAdmin]));
+    return key;
   }
 
   private clusterFile(name: string): string {

@@ -5,7 +5,7 @@ import { expect, it } from 'vitest';
 import { ROOT } from '../support/processes.js';
 
 const PACKAGES = readdirSync(join(ROOT, 'packages')).map((name) => join('packages', name));
-const PAGES = ['', 'docs', 'deploy', ...PACKAGES].flatMap((dir) =>
+const PAGES = ['', 'docs', 'deploy', 'conformance', ...PACKAGES].flatMap((dir) =>
   readdirSync(join(ROOT, dir))
     .filter((name) => name.endsWith('.md'))
     .map((name) => join(dir, name)),

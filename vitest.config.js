@@ -6,7 +6,7 @@ const SLOW = [
   'packages/chaos/**',
   'packages/agreement/test/{bounds,exhaustive}.test.ts',
   'packages/cli/test/lab.test.ts',
-  'packages/client/test/{connection,keys,links,lock-cost,locks,rights,watch}.test.ts',
+  'packages/client/test/{connection,keys,links,lock-cost,locks,rights,shortcuts,watch}.test.ts',
   'packages/storage/test/{damage,processes}.test.ts',
 ];
 

@@ -2,9 +2,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'strongkv';
 
-const { STRONGKV_CLUSTER = '.strongkv/cluster.json', STRONGKV_KEY = '.strongkv/admin.key' } = process.env;
 const name = process.argv[2] ?? `process-${process.pid}`;
-const kv = await connect({ cluster: STRONGKV_CLUSTER, key: STRONGKV_KEY, timeoutMs: 60_000 });
+const kv = await connect({ timeoutMs: 60_000 });
 
 // A candidate that just exited would hold up those behind it until its ttl was over.
 const stop = new AbortController();

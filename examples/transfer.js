@@ -2,13 +2,12 @@
 // `strongkv put alice 100`, then `node examples/transfer.js alice bob 30`.
 import { connect } from 'strongkv';
 
-const { STRONGKV_CLUSTER = '.strongkv/cluster.json', STRONGKV_KEY = '.strongkv/admin.key' } = process.env;
-const kv = await connect({ cluster: STRONGKV_CLUSTER, key: STRONGKV_KEY, timeoutMs: 60_000 });
+const kv = await connect({ timeoutMs: 60_000 });
 
 async function transfer(from, to, amount) {
   if (!Number.isSafeInteger(amount) || amount <= 0) throw new Error('give two keys, and a whole amount above 0');
   for (;;) {
-    const [source, target] = await Promise.all([kv.get(from), kv.get(to)]);
+    const [source, target] = await kv.getMany([from, to]);
     const [sourceBalance, targetBalance] = [source?.json() ?? 0, target?.json() ?? 0];
     if (sourceBalance < amount) throw new Error(`${from} has only ${sourceBalance}`);
 

@@ -265,3 +265,8 @@ it('put without a value or a standard input erases nothing, but an empty pipe or
   for (const redirection of ['</dev/null', '<&-']) expect(await put(redirection)).toEqual([2, 'old']);
   for (const redirection of ['', '<empty']) expect(await put(redirection)).toEqual([0, '']);
 });
+
+it('put --ttl gives the key a lease of its own', async () => {
+  await cluster.output(['put', 'expiring', 'x', '--ttl', '1d']);
+  expect(await kv.leases.inspect((await kv.get('expiring')).lease)).toMatchObject({ ttlMs: 86_400_000 });
+});

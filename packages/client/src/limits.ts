@@ -29,6 +29,9 @@ export const CLIENT_LIMITS = {
   /** How long reads stop counting on a replica that kept one waiting. */
   distrust: { firstMs: 1000, maxMs: 30_000 },
 
+  /** The most that `update` waits before it tries again. */
+  retryAfterConflict: { firstMs: 10, maxMs: 1000 },
+
   /** A watch asks for no more while its reader has this much left to read. */
   watchAheadBytes: 1 * MIB,
   /** The watches that may at once gather a revision which is larger than that. */

@@ -15,6 +15,9 @@ const kv: Client = await connect({ cluster: 'cluster.json', key: 'admin.key' });
 try {
   const lease = await kv.lease({ ttlMs: 5000, keepAlive: true });
   await kv.put('alive', '', { lease, signal: lease.signal });
+  const count: number | undefined = await kv.withLock('a', () => kv.getJson<number>('count'));
+  await kv.update('count', (entry) => (entry ? String(count) : undefined), { ttlMs: 5000 });
+  await (await kv.mirror({ prefix: 'a/' }))[Symbol.asyncDispose]();
   for await (const entry of kv.list({ prefix: 'jobs/' })) entry.json<{ name: string }>().name.length;
   await kv.txn({ compare: [{ key: 'a', modRevision: 7 }], success: [{ delete: { key: 'b' } }] });
 } catch (error) {

@@ -1,5 +1,5 @@
 // JavaScript callers can pass anything. Each function checks one kind of argument, and names it in its error.
-import { EMPTY, type KeyRange, LIMITS, StrongKvError, utf8 } from '@strongkv/wire';
+import { compareBytes, concatBytes, EMPTY, type KeyRange, LIMITS, StrongKvError, utf8 } from '@strongkv/wire';
 import { invalid, tooLarge } from '../errors.js';
 
 export type Fields = Readonly<Record<string, unknown>>;
@@ -46,6 +46,23 @@ export function bytesOf(value: unknown, name: string): Uint8Array {
   return utf8(value);
 }
 
+/** Refuses numbers that JSON would turn into null, and collections that it would empty. */
+export function jsonOf(value: unknown, name: string): string {
+  const refuse = (what: string): never => {
+    throw invalid(`${name} cannot be written as JSON, since it has ${what}`);
+  };
+  const check = (_field: string, part: unknown): unknown => {
+    const isLost = part instanceof Map || part instanceof Set || (typeof part === 'number' && !Number.isFinite(part));
+    return isLost || typeof part === 'bigint' ? refuse(kindOf(part)) : part;
+  };
+  try {
+    return JSON.stringify(value, check) ?? refuse(kindOf(value));
+  } catch (error) {
+    if (error instanceof TypeError && /circular|cyclic/i.test(error.message)) refuse('a cycle');
+    throw error;
+  }
+}
+
 export function keyOf(value: unknown, name: string): Uint8Array {
   const key = boundOf(value, name);
   if (key.length > 0) return key;
@@ -79,10 +96,21 @@ export function singleKey(value: unknown, name: string): KeyRange {
 
 /** With no prefix and no bound, this is every key. `at` goes in front of a field's name in errors. */
 export function rangeOf({ prefix, start, end }: Fields, at: string): KeyRange {
-  if (prefix !== undefined) {
-    if (start !== undefined || end !== undefined) throw invalid(`${at}prefix cannot be combined with start or end`);
-    return prefixRange(boundOf(prefix, `${at}prefix`));
-  }
+  const bounded = boundedRange(start, end, at);
+  return prefix === undefined ? bounded : intersection(prefixRange(boundOf(prefix, `${at}prefix`)), bounded);
+}
+
+function intersection(a: KeyRange, b: KeyRange): KeyRange {
+  const start = compareBytes(a.start, b.start) >= 0 ? a.start : b.start;
+  const [end] = [a.end, b.end].filter((each) => compareBytes(each, ZERO_BYTE) !== 0).sort(compareBytes);
+  if (!end) return { start, end: ZERO_BYTE };
+  // An empty range stays inside the prefix, so that a key with rights to that alone may ask for it.
+  return compareBytes(start, end) < 0 ? { start, end } : { start: keyAfter(a.start), end: keyAfter(a.start) };
+}
+
+const keyAfter = (key: Uint8Array): Uint8Array => concatBytes(key, ZERO_BYTE);
+
+function boundedRange(start: unknown, end: unknown, at: string): KeyRange {
   const from = start === undefined ? EMPTY : boundOf(start, `${at}start`);
   const to = end === undefined ? undefined : boundOf(end, `${at}end`);
   // No key lies below these two, but on the wire they would mean "one key" and "no bound".
@@ -103,8 +131,8 @@ export function targetOf(fields: Fields, at: string): KeyRange {
   if (hasRange && fields.key !== undefined) throw invalid(`${at}key cannot be combined with prefix, start or end`);
   if (fields.key !== undefined) return singleKey(fields.key, `${at}key`);
   if (!hasRange) throw invalid(`${at}key, prefix, start or end is needed: prefix '' means every key`);
-  for (const bound of ['start', 'end'])
-    if (bound in fields && fields.prefix === undefined) bytesOf(fields[bound], at + bound);
+  const isPrefixAlone = fields.prefix !== undefined && fields.start === undefined && fields.end === undefined;
+  for (const bound of ['start', 'end']) if (bound in fields && !isPrefixAlone) bytesOf(fields[bound], at + bound);
   return rangeOf(fields, at);
 }
 

@@ -1,11 +1,12 @@
-import { type Cluster, type Command, type Outcome, type Signer, toHex } from '@strongkv/wire';
+import { type Cluster, type Command, copyBytes, type Outcome, type Signer, toHex } from '@strongkv/wire';
 import type { ClientIdentity } from '../core/ports.js';
 import type { SpanQuery } from '../core/watches/watch-registry.js';
 import { CLIENT_LIMITS } from '../limits.js';
 import { ClusterConnection } from '../links/cluster-connection.js';
 import { electionOf } from '../recipes/election.js';
-import { acquire, tryAcquire } from '../recipes/lock.js';
+import { acquire, runUnderLock, tryAcquire } from '../recipes/lock.js';
 import { LockQueue } from '../recipes/lock-queue.js';
+import { openMirror } from '../recipes/mirror.js';
 import type * as api from '../types/index.js';
 import { AccessApi } from './admin/access.js';
 import { type Activity, fetchActivity } from './admin/activity.js';
@@ -16,6 +17,7 @@ import {
   fieldsOf,
   flagOf,
   integerOf,
+  jsonOf,
   keyOf,
   kindOf,
   optionsOf,
@@ -24,18 +26,22 @@ import {
   targetOf,
 } from './arguments.js';
 import { CALL_OPTIONS, CallRunner, resultAs, termsOf, WAIT_OPTIONS } from './call-runner.js';
+import { ASYNC_DISPOSE } from './disposal.js';
 import { comparesOf } from './kv/compare.js';
 import { deleteAtOnce, deleteInParts } from './kv/delete.js';
+import { withTtl } from './kv/expiring-put.js';
+import { getMany } from './kv/get-many.js';
 import { countKeys, listingOf } from './kv/listing.js';
 import * as operations from './kv/operations.js';
 import { txnStep } from './kv/txn.js';
+import { update } from './kv/update.js';
 import { LeaseApi } from './leases/leases.js';
 import { loadCluster, loadKey, requireDefaultFile } from './load-files.js';
 import { EventSpanStream } from './watches/event-span-stream.js';
 import { watchOf } from './watches/key-watch.js';
 
 const { OPTIONS } = operations;
-const PUT_OPTIONS = [...OPTIONS.put, ...CALL_OPTIONS];
+const PUT_OPTIONS = [...OPTIONS.put, 'ttlMs', ...CALL_OPTIONS];
 const GET_OPTIONS = [...OPTIONS.get, ...CALL_OPTIONS];
 const DELETE_OPTIONS = [...OPTIONS.delete, 'inParts', ...CALL_OPTIONS];
 
@@ -88,8 +94,30 @@ export class StoreClient implements api.Client {
 
   async put(key: api.Bytes, value: api.Bytes, options?: api.PutOptions): Promise<api.PutResult> {
     const fields = optionsOf(options, PUT_OPTIONS);
-    const { outcome } = await this.runner.run(operations.putOperation(key, value, fields), fields);
+    const put = operations.putOperation(key, value, fields);
+    // Without a ttl it must be queued before this returns, so that calls keep their order.
+    const { outcome } = await this.runner.run(
+      fields.ttlMs === undefined ? put : await withTtl(this.runner, put, fields),
+      fields,
+    );
     return { revision: outcome.revision, ...operations.putResult(resultAs('put', outcome.result)) };
+  }
+
+  async putJson<Value>(key: api.Bytes, value: Value, options?: api.PutOptions): Promise<api.PutResult> {
+    return this.put(key, jsonOf(value, 'value'), options);
+  }
+
+  async getJson<Value>(key: api.Bytes, options?: api.GetOptions): Promise<Value | undefined> {
+    return (await this.get(key, options))?.json<Value>();
+  }
+
+  async getMany(keys: readonly api.Bytes[], options?: api.GetManyOptions): Promise<(api.Entry | undefined)[]> {
+    return getMany(this.runner, keys, { ...optionsOf(options, [...OPTIONS.get, ...WAIT_OPTIONS]) });
+  }
+
+  async update(key: api.Bytes, change: api.Updater, options?: api.UpdateOptions): Promise<api.Entry | undefined> {
+    const fields = optionsOf(options, ['lease', 'ttlMs', ...WAIT_OPTIONS]);
+    return update(this.runner, copyBytes(keyOf(key, 'key')), change, { ...fields });
   }
 
   async get(key: api.Bytes, options?: api.GetOptions): Promise<api.Entry | undefined> {
@@ -152,6 +180,10 @@ export class StoreClient implements api.Client {
     return watchOf(this.runner, options);
   }
 
+  mirror(options?: api.MirrorOptions): Promise<api.Mirror> {
+    return openMirror(this, this.connection.closed, options);
+  }
+
   /** A watch as the wire has it: whole revisions, and empty spans that show progress. It reads no start revision. */
   spans(query: SpanQuery, signal?: AbortSignal): EventSpanStream {
     integerOf(query.fromRevision, 'fromRevision', 1);
@@ -164,6 +196,14 @@ export class StoreClient implements api.Client {
 
   async tryLock(name: string, options?: api.LockOptions): Promise<api.Lock | undefined> {
     return tryAcquire(new LockQueue(this, name), options);
+  }
+
+  withLock<Result>(
+    name: string,
+    work: (lock: api.Lock) => Result,
+    options?: api.LockOptions,
+  ): Promise<Awaited<Result>> {
+    return runUnderLock(() => this.lock(name, options), work);
   }
 
   election(name: string): api.Election {
@@ -192,5 +232,9 @@ export class StoreClient implements api.Client {
 
   async close(): Promise<void> {
     this.connection.close();
+  }
+
+  [ASYNC_DISPOSE](): Promise<void> {
+    return this.close();
   }
 }

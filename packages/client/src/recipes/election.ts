@@ -2,6 +2,7 @@
 import { copyBytes } from '@strongkv/wire';
 import { bytesOf, optionsOf } from '../api/arguments.js';
 import { termsOf, WAIT_OPTIONS } from '../api/call-runner.js';
+import { ASYNC_DISPOSE } from '../api/disposal.js';
 import type { Election, Entry, Leadership, WaitOptions } from '../types/index.js';
 import { waitForTurn } from './lock.js';
 import { keyDeleted, type LockContender } from './lock-contender.js';
@@ -35,6 +36,7 @@ function leadershipOf(queue: LockQueue, contender: LockContender): Leadership {
       if (!succeeded) throw keyDeleted();
     },
     resign: (options) => contender.leave(options),
+    [ASYNC_DISPOSE]: () => contender.abandon(),
   };
 }
 

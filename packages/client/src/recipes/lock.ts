@@ -1,10 +1,11 @@
 // Taking a lock: joining its queue and waiting to be first. A signal or a timeout ends the wait.
 import { onAbort } from '../abort.js';
-import { optionsOf, positiveOrUnset } from '../api/arguments.js';
+import { kindOf, optionsOf, positiveOrUnset } from '../api/arguments.js';
 import { termsOf, WAIT_OPTIONS } from '../api/call-runner.js';
+import { ASYNC_DISPOSE } from '../api/disposal.js';
 import { DeadlineTimer, now } from '../deadline-timer.js';
 import { defaultLockTtlMs } from '../defaults.js';
-import { aborted, CLOSED, unavailable } from '../errors.js';
+import { aborted, CLOSED, invalid, unavailable } from '../errors.js';
 import type { Bytes, Lock } from '../types/index.js';
 import { whenRoomToJoin } from './join-limit.js';
 import { LockContender } from './lock-contender.js';
@@ -34,7 +35,30 @@ export function tryAcquire(queue: LockQueue, options: unknown): Promise<Lock | u
 
 function lockOf(contender: LockContender): Lock {
   const { key, token, held, signal } = contender;
-  return { key, token, held, signal, release: (options) => contender.leave(options) };
+  return {
+    key,
+    token,
+    held,
+    signal,
+    release: (options) => contender.leave(options),
+    [ASYNC_DISPOSE]: () => contender.abandon(),
+  };
+}
+
+export async function runUnderLock<Result>(
+  take: () => Promise<Lock>,
+  work: (lock: Lock) => Result,
+): Promise<Awaited<Result>> {
+  if (typeof work !== 'function') throw invalid(`the work must be a function, not ${kindOf(work)}`);
+  const lock = await take();
+  try {
+    const result = await work(lock);
+    // Work that outlasted its lock may have run beside another's.
+    if (lock.signal.reason?.reason !== 'released') lock.signal.throwIfAborted();
+    return result;
+  } finally {
+    await lock[ASYNC_DISPOSE]();
+  }
 }
 
 /** If it throws, the contender has left the queue. */

@@ -3,6 +3,16 @@ declare global {
   interface AbortSignal {
     readonly aborted: boolean;
   }
+
+  /** Likewise, for a project without the library `ESNext.Disposable`. */
+  interface SymbolConstructor {
+    readonly asyncDispose: unique symbol;
+  }
+}
+
+/** With `await using`, it is closed, released or revoked at the end of its block. That never throws. */
+export interface Scoped {
+  [Symbol.asyncDispose](): Promise<void>;
 }
 
 /** A string stands for its UTF-8 bytes. */

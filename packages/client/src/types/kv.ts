@@ -1,4 +1,4 @@
-import type { Bytes, CallOptions, Json, Revised } from './calls.js';
+import type { Bytes, CallOptions, Json, Revised, WaitOptions } from './calls.js';
 import type { Lease } from './leases.js';
 
 export interface Entry {
@@ -18,7 +18,7 @@ export interface Entry {
   toJSON(): { readonly [field: string]: Json };
 }
 
-/** The keys with a prefix, or those from `start` up to, but without, `end`. Either bound may be left out. */
+/** The keys with a prefix, from `start` up to, but without, `end`. Each of the three may be left out. */
 export interface KeyRange {
   readonly prefix?: Bytes | undefined;
   readonly start?: Bytes | undefined;
@@ -28,6 +28,8 @@ export interface KeyRange {
 export interface PutOptions extends CallOptions {
   /** The key is deleted when this lease ends. */
   readonly lease?: Lease | string | undefined;
+  /** In place of `lease`: the key is deleted after this long, or after the shortest time that a lease can last. */
+  readonly ttlMs?: number | undefined;
   /** Asks for the entry that is replaced. */
   readonly previous?: boolean | undefined;
 }
@@ -40,6 +42,14 @@ export interface GetOptions extends CallOptions {
   /** Reads the store as it was at this revision. */
   readonly revision?: number | undefined;
 }
+
+export type GetManyOptions = Omit<GetOptions, 'onReceipt'>;
+
+/** Gives the new value, or null to delete the key, or undefined to leave it. It may be called several times. */
+export type Updater = (entry: Entry | undefined) => Bytes | null | undefined | Promise<Bytes | null | undefined>;
+
+/** Without `lease` or `ttlMs`, the key keeps its lease. `timeoutMs` applies to each step, and to the retries together. */
+export interface UpdateOptions extends WaitOptions, Pick<PutOptions, 'lease' | 'ttlMs'> {}
 
 export interface DeleteOptions extends CallOptions {
   /** Asks for the entries that are deleted. */
@@ -75,7 +85,7 @@ export interface Listing extends AsyncIterable<Entry> {
   toArray(): Promise<Entry[]>;
 }
 
-export type CompareAndSetOptions = Omit<PutOptions, 'previous'>;
+export type CompareAndSetOptions = Omit<PutOptions, 'previous' | 'ttlMs'>;
 
 /** A bare operand means `equal`. */
 export type Condition<Operand> =
@@ -95,7 +105,7 @@ export interface Compare extends KeyRange {
   readonly lease?: Condition<Lease | string | null>;
 }
 
-type Own<Options> = Omit<Options, keyof CallOptions>;
+type Own<Options> = Omit<Options, keyof CallOptions | 'ttlMs'>;
 
 export type Operation =
   | { readonly put: { readonly key: Bytes; readonly value: Bytes } & Own<PutOptions> }

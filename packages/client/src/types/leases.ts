@@ -1,4 +1,4 @@
-import type { CallOptions, Revised } from './calls.js';
+import type { CallOptions, Revised, Scoped } from './calls.js';
 
 export interface LeaseOptions extends CallOptions {
   readonly ttlMs: number;
@@ -19,7 +19,7 @@ export interface LeaseInfo {
   readonly keyBytes: Uint8Array[];
 }
 
-export interface Lease {
+export interface Lease extends Scoped {
   /** 16 hexadecimal digits. */
   readonly id: string;
   /** As granted: the store raises a ttl that is too short. */

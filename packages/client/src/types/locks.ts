@@ -1,4 +1,4 @@
-import type { Bytes, WaitOptions } from './calls.js';
+import type { Bytes, Scoped, WaitOptions } from './calls.js';
 import type { Compare, Entry } from './kv.js';
 
 export interface LockOptions extends WaitOptions {
@@ -8,7 +8,7 @@ export interface LockOptions extends WaitOptions {
   readonly timeoutMs?: number | undefined;
 }
 
-export interface Lock {
+export interface Lock extends Scoped {
   /** The key that exists while the lock is held. */
   readonly key: string;
   /** The fencing token: the key's create revision, and so higher than that of every earlier holder. */

@@ -1,4 +1,4 @@
-import type { Bytes, Revised, WaitOptions } from './calls.js';
+import type { Bytes, Revised, Scoped, WaitOptions } from './calls.js';
 import type { Entry, KeyRange } from './kv.js';
 
 /** One key, a range, or with neither every key. */
@@ -21,11 +21,34 @@ export interface WatchBatch extends Revised {
 }
 
 /** Is iterated once. Leaving the loop closes it. */
-export interface Watch extends AsyncIterable<WatchEvent> {
+export interface Watch extends AsyncIterable<WatchEvent>, Scoped {
   /** Resolves, with the store's revision, when the watch has begun. */
   readonly ready: Promise<number>;
   /** Iterates whole revisions in place of single events. */
   batches(): AsyncIterable<WatchBatch>;
   /** Ends the loop without an error, as does the signal, and closing the client. */
+  close(): void;
+}
+
+/** A range, or with none every key. `timeoutMs` applies to each page of the first list, and `signal` closes it. */
+export interface MirrorOptions extends KeyRange, WaitOptions {
+  /** Called after the copy has changed, and never with half a transaction. If it throws, the mirror stops. */
+  readonly onChange?: ((changes: MirrorChange[]) => void) | undefined;
+}
+
+export interface MirrorChange extends Pick<Entry, 'key' | 'keyBytes'> {
+  /** Undefined if the key was deleted. */
+  readonly entry: Entry | undefined;
+  readonly previous: Entry | undefined;
+}
+
+/** A local copy of a range, as it was at one recent revision. Once it has stopped, reading it throws the reason. */
+export interface Mirror extends Scoped {
+  /** By key, in no order. */
+  readonly entries: ReadonlyMap<string, Entry>;
+  readonly revision: number;
+  /** Aborts when it stops: it or its client was closed, or the key has lost its rights. */
+  readonly signal: AbortSignal;
+  get(key: string): Entry | undefined;
   close(): void;
 }

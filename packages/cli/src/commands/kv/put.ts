@@ -1,16 +1,17 @@
 import { fstatSync } from 'node:fs';
 import { LIMITS } from '@strongkv/wire';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { readAll, STDIN } from '../../files/input.js';
 import { type CallFlags, call, callCommand } from '../../options/connection.js';
 import { exactBytes, hexOption, type KeyFlags, keyOf } from '../../options/keys.js';
-import { examples, leaseId } from '../../options/parsers.js';
+import { examples, leaseId, leaseTtl } from '../../options/parsers.js';
 import { entryJson, printValue } from '../../output/entries.js';
 import { print } from '../../output/print.js';
 import { UsageError } from '../../process/failure.js';
 
 interface PutFlags extends CallFlags, KeyFlags {
   readonly lease?: string;
+  readonly ttl?: number;
   readonly previous?: boolean;
 }
 
@@ -21,6 +22,7 @@ export function registerPut(program: Command): void {
     .argument('<key>')
     .argument('[value]', 'without it, the exact bytes of standard input')
     .option('--lease <id>', 'delete the key when this lease ends', leaseId)
+    .addOption(new Option('--ttl <duration>', 'delete the key after this long').argParser(leaseTtl).conflicts('lease'))
     .option('--previous', 'print the value that was replaced')
     .addOption(hexOption())
     .addHelpText(
@@ -46,7 +48,7 @@ async function put(keyText: string, valueText: string | undefined, flags: PutFla
       ? await readValue()
       : exactBytes(valueText, 'the value', 'leave it out, and send it to standard input');
   const { revision, previous } = await call(flags, (kv, options) =>
-    kv.put(key, value, { ...options, lease: flags.lease, previous: flags.previous }),
+    kv.put(key, value, { ...options, lease: flags.lease, ttlMs: flags.ttl, previous: flags.previous }),
   );
   if (flags.json || !flags.previous) {
     await print(flags, { revision, previous: previous && entryJson(previous) }, `OK, revision ${revision}`);

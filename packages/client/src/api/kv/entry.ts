@@ -43,6 +43,15 @@ class StoredEntry implements Entry {
     }
   }
 
+  /** For `console.log` in Node, which would otherwise show the value as a list of bytes. */
+  [Symbol.for('nodejs.util.inspect.custom')](
+    _depth: number,
+    options: object,
+    inspect: (value: unknown, options: object) => string,
+  ): string {
+    return `Entry ${inspect(this.toJSON(), options)}`;
+  }
+
   toJSON(): Record<string, Json> {
     const { version, createRevision, modRevision, lease } = this;
     const numbers = { version, createRevision, modRevision };

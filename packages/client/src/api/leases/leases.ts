@@ -2,6 +2,7 @@ import { type Command, copyBytes, type LeaseResult, StrongKvError } from '@stron
 import { onAbort } from '../../abort.js';
 import type { Agreed } from '../../core/ports.js';
 import { now } from '../../deadline-timer.js';
+import { CLIENT_LIMITS } from '../../limits.js';
 import type {
   CallOptions,
   InspectLeaseOptions,
@@ -13,9 +14,12 @@ import type {
 } from '../../types/index.js';
 import { type Fields, fieldsOf, flagOf, formatLeaseId, integerOf, leaseIdOf, optionsOf } from '../arguments.js';
 import { CALL_OPTIONS, type CallRunner, errorOfFailure, resultAs } from '../call-runner.js';
+import { ASYNC_DISPOSE } from '../disposal.js';
 import { textOf } from '../kv/entry.js';
 import { assuredMs, LeaseKeepAlive, leaseEnded, type Renew } from './lease-keep-alive.js';
 import { WakeUpLeaseCheck } from './wake-up-check.js';
+
+function ignore(): void {}
 
 export class LeaseApi implements Leases {
   /** The leases that this client was granted and still holds. */
@@ -142,6 +146,8 @@ export class LeaseApi implements Leases {
       renew: (options) => (signal.aborted ? Promise.reject(signal.reason) : this.renew(id, options)),
       revoke: (options) => this.revoke(id, options),
       inspect: (options) => this.inspect(id, options),
+      // A lease that cannot be revoked is no longer renewed, and so ends by itself.
+      [ASYNC_DISPOSE]: () => this.revoke(id, { timeoutMs: CLIENT_LIMITS.lockLeaveMs }).then(ignore, ignore),
     };
   }
 }

@@ -5,6 +5,7 @@ import type { Span } from '../../core/watches/watch-poller.js';
 import type { Watch, WatchBatch, WatchEvent } from '../../types/index.js';
 import { type Fields, flagOf, optionsOf, positiveOrUnset, RANGE_FIELDS, rangeOf, targetOf } from '../arguments.js';
 import { type CallRunner, WAIT_OPTIONS } from '../call-runner.js';
+import { ASYNC_DISPOSE } from '../disposal.js';
 import { entryOf, textOf } from '../kv/entry.js';
 import { listOperation } from '../kv/operations.js';
 import { EventSpanStream } from './event-span-stream.js';
@@ -50,6 +51,10 @@ class KeyWatch implements Watch {
   close(): void {
     this.stopping.abort();
     this.release();
+  }
+
+  async [ASYNC_DISPOSE](): Promise<void> {
+    this.close();
   }
 
   async *batches(): AsyncGenerator<WatchBatch> {

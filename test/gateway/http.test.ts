@@ -176,3 +176,23 @@ test.each([
   await untilLockCancelled(url);
   expect(await kv.count({ prefix: key })).toBe(keysLeft);
 });
+
+test('a second call that ends early leaves the queue, even if the one ahead leaves at that moment', async () => {
+  const [kv, own] = [await cluster.connect(), await cluster.connect()];
+  const { url } = await gatewayOn(own);
+  for (const ID of [0xa1, 0xa2, 0xa3]) {
+    await post(url, 'lease/grant', { ID, TTL: 600 });
+    await kv.put(`leaving/${ID.toString(16)}`, '', { lease: ID.toString(16) });
+  }
+  const submit = own.connection.submit.bind(own.connection);
+  const spy = vi.spyOn(own.connection, 'submit').mockImplementation(async (command, terms) => {
+    if (command.compare?.length === 2) await kv.delete('leaving/a2');
+    return submit(command, terms);
+  });
+  defer(() => spy.mockRestore());
+  const second = begin(`${url}/v3/lock/lock`, 'POST').end(JSON.stringify({ name: btoa('leaving'), lease: 0xa3 }));
+  await eventually(async () => expect(await kv.get('leaving/a3')).toMatchObject({ version: 2 }));
+  second.destroy();
+  await untilLockCancelled(url);
+  expect((await kv.list({ prefix: 'leaving/' }).toArray()).map((entry) => entry.key)).toEqual(['leaving/a1']);
+});

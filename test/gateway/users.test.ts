@@ -143,6 +143,10 @@ test('guesses from many addresses are limited together, but lock nobody out of a
   let guesses = 0;
   for (; guesses < 1000 && throttle.allows(from(guesses)); guesses++) throttle.count(from(guesses));
   expect([guesses, throttle.allows(from('home'))]).toEqual([100, true]);
+
+  for (let count = 0; count < 10; count++) throttle.count(from('home'));
+  for (let name = 0; name < 20_000; name++) throttle.allows({ name: String(name), isUser: false, address: 'home' });
+  expect(throttle.allows(from('home')), 'made-up names do not wipe the count').toBe(false);
 });
 
 test('a name that is no user is throttled like one that is, and for itself', async () => {
@@ -160,7 +164,8 @@ test('calls without a user have limits of their own, and an error never quotes t
   expect((await logIn(api, 'ann', 'x'.repeat(10_000))).details).toContain('larger than max');
   const { token } = await eventually(() => api.call('Auth/Authenticate', { name: 'ann', password: PASSWORDS.ann }));
   for (const _ of [1, 2]) await eventually(() => api.openWith('Health/Watch', {}).next());
-  expect(await api.answer('Health/Check')).toMatchObject({ status: 'RESOURCE_EXHAUSTED' });
+  expect(await api.openWith('Health/Watch', {}).ended).toMatchObject({ status: 'RESOURCE_EXHAUSTED' });
+  expect(await logIn(api, 'ann')).toHaveProperty('token');
   expect(await api.answer('KV/Range', prefix('ann/'), { token })).toHaveProperty('header');
 
   const hasty = await start({ timeoutMs: 50 });

@@ -10,7 +10,7 @@ export const GATEWAY_LIMITS = {
   handshakeMs: 5000,
   /** Calls and streams that are open, on all connections together. */
   calls: 50_000,
-  /** Beside those: logins, health checks, and calls that are being told that they need a user. */
+  /** Beside those: logins, health checks, and calls that are being told that they need a user. Streams count apart. */
   anonymousCalls: 10_000,
   anonymousRequestBytes: 8192,
   /** The requests that all calls have received, in part or whole, and have yet to handle. */

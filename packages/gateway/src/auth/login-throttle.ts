@@ -10,6 +10,9 @@ const FROM_ONE_ADDRESS: Rate = { burst: 10, intervalMs: 6000 };
 const FROM_ALL_ADDRESSES: Rate = { burst: 100, intervalMs: 1000 };
 const REMEMBERED = 10_000;
 
+/** Whole, so that rounding never costs a guess. */
+const nowMs = (): number => Math.floor(performance.now());
+
 /** A token bucket, kept as the time at which it will be full again. */
 class GuessBucket {
   private fullAtMs = 0;
@@ -17,11 +20,11 @@ class GuessBucket {
   constructor(private readonly rate: Rate) {}
 
   get isEmpty(): boolean {
-    return this.fullAtMs - performance.now() > (this.rate.burst - 1) * this.rate.intervalMs;
+    return this.fullAtMs - nowMs() > (this.rate.burst - 1) * this.rate.intervalMs;
   }
 
   take(): void {
-    this.fullAtMs = Math.max(this.fullAtMs, performance.now()) + this.rate.intervalMs;
+    this.fullAtMs = Math.max(this.fullAtMs, nowMs()) + this.rate.intervalMs;
   }
 
   giveBack(): void {
@@ -41,7 +44,9 @@ const idOf = ({ name, address }: Login): string => `${address} ${name}`;
 export class LoginThrottle {
   private readonly byUser = new Map<string, GuessBucket>();
   private readonly byOtherName = new LRUCache<string, GuessBucket>({ max: REMEMBERED });
-  private readonly byAddress = new LRUCache<string, GuessBucket>({ max: REMEMBERED });
+  /** Apart, or made-up names could push out the guesses at a user. */
+  private readonly usersByAddress = new LRUCache<string, GuessBucket>({ max: REMEMBERED });
+  private readonly othersByAddress = new LRUCache<string, GuessBucket>({ max: REMEMBERED });
   /** Where a user has logged in before, guesses from elsewhere do not lock it out. */
   private readonly proven = new LRUCache<string, true>({ max: REMEMBERED });
 
@@ -64,10 +69,11 @@ export class LoginThrottle {
 
   private bucketsOf(login: Login): GuessBucket[] {
     const id = idOf(login);
-    const ofAddress = this.byAddress.get(id) ?? new GuessBucket(FROM_ONE_ADDRESS);
+    const byAddress = login.isUser ? this.usersByAddress : this.othersByAddress;
+    const ofAddress = byAddress.get(id) ?? new GuessBucket(FROM_ONE_ADDRESS);
     const byName = login.isUser ? this.byUser : this.byOtherName;
     const ofName = byName.get(login.name) ?? new GuessBucket(FROM_ALL_ADDRESSES);
-    this.byAddress.set(id, ofAddress);
+    byAddress.set(id, ofAddress);
     byName.set(login.name, ofName);
     return this.proven.has(id) ? [ofAddress] : [ofAddress, ofName];
   }

@@ -54,8 +54,8 @@ export class MethodRouter {
   private readonly context: CallContext;
   /** A call is here until its handler has returned and its client has taken everything. */
   private readonly calls = new Set<Call>();
-  /** Those of them without a user. They have limits of their own, so that they cannot crowd the users out. */
-  private readonly anonymous = new Set<Call>();
+  /** Those of them without a user are counted apart, so that they crowd out neither the users nor, if streams, logins. */
+  private readonly anonymous = { unary: new Set<Call>(), streams: new Set<Call>() };
   private onIdle: (() => void) | undefined;
 
   constructor(private readonly options: RouterOptions) {
@@ -143,7 +143,7 @@ export class MethodRouter {
       countEnd(call.status);
       await closed;
       this.calls.delete(call);
-      this.anonymous.delete(call);
+      this.anonymousLike(call).delete(call);
       if (this.calls.size === 0) this.onIdle?.();
     };
     this.setRoute(name, options, { isStream: type !== 'unary', serve });
@@ -156,12 +156,14 @@ export class MethodRouter {
 
   /** Gives the call's user, or why it has none. Throws if there is no room for it, or no leader that it requires. */
   private admit(call: Call, { isPublic }: MethodOptions): UserContext | EtcdError {
-    const { calls, anonymous } = this;
+    const { calls } = this;
+    const anonymous = this.anonymousLike(call);
+    const ofUsers = calls.size - this.anonymous.unary.size - this.anonymous.streams.size;
     const { limits, anyKey, authenticator } = this.options;
     if (this.onIdle) throw etcdError('closed');
     const user = isPublic ? anyKey() : authenticator.identify(call.metadata);
     const isAnonymous = isPublic || user instanceof EtcdError;
-    if (isAnonymous ? anonymous.size >= limits.anonymousCalls : calls.size - anonymous.size >= limits.calls) {
+    if (isAnonymous ? anonymous.size >= limits.anonymousCalls : ofUsers >= limits.calls) {
       throw etcdError('queue-full');
     }
     if (call.metadata.requiresLeader && !anyKey().backend.hasMajority) throw etcdError('no-quorum');
@@ -171,6 +173,10 @@ export class MethodRouter {
       call.limitRequests(limits.anonymousRequestBytes);
     }
     return user;
+  }
+
+  private anonymousLike(call: Call): Set<Call> {
+    return call instanceof StreamCall ? this.anonymous.streams : this.anonymous.unary;
   }
 
   private endWithoutLeader(stream: StreamCall): void {

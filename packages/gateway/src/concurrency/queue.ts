@@ -111,13 +111,19 @@ async function waitForTurn(
  * again, and an earlier one cannot hold it while another key is ahead.
  */
 async function leave(user: UserContext, name: Uint8Array, own: Entry): Promise<void> {
-  const compare = [hasRevision(own.key, 'MOD_REVISION', BigInt(own.modRevision))];
-  if (own.version > 1) {
+  const isUnchanged = hasRevision(own.key, 'MOD_REVISION', BigInt(own.modRevision));
+  const deleteIf = async (...more: Compare[]): Promise<boolean> => {
+    const txn = { compare: [isUnchanged, ...more], success: [deleteOf(own.key)] };
+    return (await runRecipeTxn(user, txn, user.timeouts)).succeeded;
+  };
+  if (own.version === 1) return void (await deleteIf());
+  // The one ahead may be leaving too, and then the next one counts.
+  for (let tried: Entry | undefined; ; ) {
     const { ahead } = (await readPlace(user, name, own, smallRead(user.timeouts))) ?? {};
-    if (!ahead) return;
-    compare.push(hasRevision(ahead.key, 'CREATE_REVISION', BigInt(ahead.createRevision)));
+    if (!ahead || ahead.createRevision === tried?.createRevision) return;
+    if (await deleteIf(hasRevision(ahead.key, 'CREATE_REVISION', BigInt(ahead.createRevision)))) return;
+    tried = ahead;
   }
-  await runRecipeTxn(user, { compare, success: [deleteOf(own.key)] }, user.timeouts);
 }
 
 /** One read shows both who is just ahead, and that the key is still there. Undefined if it is not. */

@@ -63,7 +63,8 @@ describe('wrong usage', () => {
   it('never repeats a key file that was given in the wrong place', async () => {
     const key = generateKeyFile();
     const json = JSON.stringify(key);
-    for (const given of [json, btoa(json), btoa(JSON.stringify(key, null, 2)).replace(/.{76}/g, '$&\n')]) {
+    const utf16 = Buffer.from(`\uFEFF${json}`, 'utf16le').toString('base64');
+    for (const given of [json, btoa(json), utf16, btoa(JSON.stringify(key, null, 2)).replace(/.{76}/g, '$&\n')]) {
       for (const line of [`access grant ${given} --role read`, `get a --kee=${given}`, given]) {
         const { stderr } = await run(line);
         expect(stderr).toContain('(hidden)');

@@ -161,7 +161,7 @@ describe('what a JavaScript caller may get wrong', () => {
     ['list', ['jobs/'], 'options must be an object, not a string'],
     ['list', [{ limit: 0 }], 'limit must be a whole number of at least 1'],
     ['put', ['k', '', { ttlMs: 5000, lease: '1' }], 'cannot be combined'],
-    ['delete', [{ prefix: 'a', start: 'ab', end: undefined }], 'end must be'],
+    ['delete', [{ prefix: 'a', start: 'ab' }], 'cannot be combined'],
     ['compareAndSet', ['k', null, 'v'], 'expected must be a string'],
     ['txn', [{ compares: [], success: wipe }], 'txn has no field "compares"'],
     ['txn', [{ compare: [{ key: 'k', modRevison: 1 }], success: wipe }], 'txn.compare[0] has no field "modRevison"'],

@@ -53,7 +53,9 @@ describe('update', () => {
     // A pause that would end after the timeout.
     const random = vi.spyOn(Math, 'random').mockReturnValue(1e6);
     onTestFinished(() => random.mockRestore());
-    await expect(kv.update('busy', overtaken)).rejects.toMatchObject({ reason: 'conflict' });
+    const own = await clientWith('write', 'busy');
+    await expect(own.update('busy', overtaken, { ttlMs: 600_000 })).rejects.toMatchObject({ reason: 'conflict' });
+    expect(await own.leases.list()).toEqual([]);
     expect((await kv.get('busy'))?.text()).toBe('theirs');
   });
 });
@@ -145,7 +147,7 @@ describe('a mirror', () => {
 
   test('stops, and cannot be read, when its rights go, its callback throws or its client closes', async () => {
     const [reader, closing] = [await clientWith('read', 's/'), await live.connect()];
-    const onChange = () => {
+    const onChange = async () => {
       throw new Error('mine');
     };
     const mirrors = await Promise.all([
@@ -170,6 +172,21 @@ test('withLock releases the lock however its work ends, and fails work that lost
     await vi.waitFor(() => expect(signal.aborted).toBe(true), PATIENTLY);
   });
   await expect(losing).rejects.toMatchObject({ reason: 'lock-lost' });
+});
+
+test('withLock fails work that blocked until its lease was over', async () => {
+  const own = await live.connect();
+  const blocking = own.withLock(
+    'blocked',
+    () => {
+      const later = performance.now() + 700_000;
+      // Only for the check that follows the work: no timer runs before that.
+      const clock = vi.spyOn(performance, 'now').mockReturnValue(later);
+      process.nextTick(() => clock.mockRestore());
+    },
+    { ttlMs: 600_000 },
+  );
+  await expect(blocking).rejects.toMatchObject({ code: 'LEASE_NOT_FOUND' });
 });
 
 test('what is disposed of is released, revoked or closed', async () => {

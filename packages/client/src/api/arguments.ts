@@ -125,14 +125,19 @@ export function prefixRange(prefix: Uint8Array): KeyRange {
   return { start, end: Uint8Array.from(prefix.subarray(0, last + 1), (byte, index) => byte + Number(index === last)) };
 }
 
-/** One key or a range. A range must be asked for, so that a variable that is undefined never widens it. */
+/**
+ * One key or a range. A variable that is undefined must never widen it. So a range must be asked for, and has a prefix
+ * or bounds, but not both.
+ */
 export function targetOf(fields: Fields, at: string): KeyRange {
   const hasRange = RANGE_FIELDS.some((field) => fields[field] !== undefined);
   if (hasRange && fields.key !== undefined) throw invalid(`${at}key cannot be combined with prefix, start or end`);
   if (fields.key !== undefined) return singleKey(fields.key, `${at}key`);
   if (!hasRange) throw invalid(`${at}key, prefix, start or end is needed: prefix '' means every key`);
-  const isPrefixAlone = fields.prefix !== undefined && fields.start === undefined && fields.end === undefined;
-  for (const bound of ['start', 'end']) if (bound in fields && !isPrefixAlone) bytesOf(fields[bound], at + bound);
+  const [bound] = ['start', 'end'].filter((each) => fields[each] !== undefined);
+  if (bound && fields.prefix !== undefined) throw invalid(`${at}prefix cannot be combined with ${bound} here`);
+  for (const each of ['start', 'end'])
+    if (each in fields && fields.prefix === undefined) bytesOf(fields[each], at + each);
   return rangeOf(fields, at);
 }
 

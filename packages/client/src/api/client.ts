@@ -198,12 +198,12 @@ export class StoreClient implements api.Client {
     return tryAcquire(new LockQueue(this, name), options);
   }
 
-  withLock<Result>(
+  async withLock<Result>(
     name: string,
     work: (lock: api.Lock) => Result,
     options?: api.LockOptions,
   ): Promise<Awaited<Result>> {
-    return runUnderLock(() => this.lock(name, options), work);
+    return runUnderLock(new LockQueue(this, name), work, options);
   }
 
   election(name: string): api.Election {

@@ -56,13 +56,11 @@ export async function loadJson<Loaded>(
   if (typeof path !== 'string' || path === '')
     throw invalid(`${expected}, not ${path === '' ? 'empty' : kindOf(path)}`);
   const source = printable(`the ${name} file ${path}`);
-  const read = await readSmallFile(path, source, maxBytes).catch((error: unknown) => {
-    // The error quotes the path, which has turned out not to be one.
-    throw mayBeSecret(path)
-      ? invalid(`${expected}: what was given is neither, and is not shown in case it is secret`)
-      : error;
-  });
-  return parse(parseJson(read, source), source);
+  // If it cannot be read, it may not have been a path at all.
+  const unread = mayBeSecret(path)
+    ? `${expected}; what was given is not shown, in case it is secret, but as a path it`
+    : source;
+  return parse(parseJson(await readSmallFile(path, unread, maxBytes), source), source);
 }
 
 function isJsonText(given: unknown): given is `{${string}` {

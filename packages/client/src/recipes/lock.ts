@@ -46,18 +46,20 @@ function lockOf(contender: LockContender): Lock {
 }
 
 export async function runUnderLock<Result>(
-  take: () => Promise<Lock>,
+  queue: LockQueue,
   work: (lock: Lock) => Result,
+  options: unknown,
 ): Promise<Awaited<Result>> {
   if (typeof work !== 'function') throw invalid(`the work must be a function, not ${kindOf(work)}`);
-  const lock = await take();
+  const contender = await waitForTurn(queue, '', options);
   try {
-    const result = await work(lock);
-    // Work that outlasted its lock may have run beside another's.
-    if (lock.signal.reason?.reason !== 'released') lock.signal.throwIfAborted();
+    const result = await work(lockOf(contender));
+    // Work that outlasted its lock may have run beside another's. If it blocked, no timer has told of that yet.
+    queue.kv.leases.endIfOverdue(contender.lease);
+    if (contender.signal.reason?.reason !== 'released') contender.signal.throwIfAborted();
     return result;
   } finally {
-    await lock[ASYNC_DISPOSE]();
+    await contender.abandon();
   }
 }
 

@@ -123,10 +123,7 @@ class RangeMirror implements Mirror {
 
   /** An error of the callback's ends the mirror, and must not be taken for one of the watch's. */
   private report(changes: MirrorChange[]): void {
-    try {
-      if (changes.length > 0 && !this.signal.aborted) this.onChange(changes);
-    } catch (error) {
-      this.stopping.abort(error);
-    }
+    if (changes.length === 0 || this.signal.aborted) return;
+    (async () => this.onChange(changes))().catch((error: unknown) => this.stopping.abort(error));
   }
 }

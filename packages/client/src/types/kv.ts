@@ -18,7 +18,10 @@ export interface Entry {
   toJSON(): { readonly [field: string]: Json };
 }
 
-/** The keys with a prefix, from `start` up to, but without, `end`. Each of the three may be left out. */
+/**
+ * The keys with a prefix, from `start` up to, but without, `end`. Each of the three may be left out. A delete or a
+ * compare takes a prefix or bounds, and not both.
+ */
 export interface KeyRange {
   readonly prefix?: Bytes | undefined;
   readonly start?: Bytes | undefined;

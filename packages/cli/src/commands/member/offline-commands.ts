@@ -7,6 +7,7 @@ import {
   createCluster,
   DEFAULT_SETTINGS,
   fromHex,
+  mayBeSecret,
   messageOf,
   randomBytes,
   replicaNumberOf,
@@ -133,12 +134,15 @@ async function enrol(flags: DataFlags): Promise<void> {
 /** A file that cannot be read may be half copied, so that is a reason to wait too. */
 async function waitUntilListed(publicKey: string, file: string, stopping: AbortSignal): Promise<Cluster> {
   const { loadCluster } = await import('@strongkv/client');
+  // It may also be the file's content, or by mistake a key's.
+  const isPath = !mayBeSecret(file) && !file.startsWith('file://');
+  const name = isPath ? file : 'the cluster file';
   for (let told: string | undefined; !stopping.aborted; await sleep(POLL_MS)) {
-    let obstacle = `${file} does not exist: make it with "strongkv member form", or copy it here`;
+    let obstacle = `${name} does not exist: make it with "strongkv member form", or copy it here`;
     try {
-      const cluster = existsSync(file) ? await loadCluster(file) : undefined;
+      const cluster = !isPath || existsSync(file) ? await loadCluster(file) : undefined;
       if (cluster && replicaNumberOf(cluster, fromHex(publicKey)) !== undefined) return cluster;
-      if (cluster) obstacle = `${file} does not list that key: run "strongkv member add" or "replace", and refresh it`;
+      if (cluster) obstacle = `${name} does not list that key: run "strongkv member add" or "replace", and refresh it`;
     } catch (error) {
       obstacle = messageOf(error);
     }

@@ -32,6 +32,10 @@ export async function update(
     const [, written] = resultAs('txn', outcome.result).results;
     if (written) return getResult(resultAs('range', written));
 
+    if (write.type === 'put' && fields.ttlMs !== undefined) {
+      // It has no key, so if this fails it only stays until its time is over.
+      await runner.run({ type: 'revokeLease', id: write.lease }, fields).catch(() => {});
+    }
     // At random, or those who have met would meet again.
     const pauseMs = Math.random() * delayMs(CLIENT_LIMITS.retryAfterConflict, conflicts);
     if (now() + pauseMs >= giveUpAtMs) throw unavailable(CONFLICT);

@@ -15,8 +15,7 @@ const OPTIONS = [...TARGET_FIELDS, 'fromRevision', 'previous', ...WAIT_OPTIONS];
 
 export function watchOf(runner: CallRunner, options: unknown): Watch {
   const fields = optionsOf(options, OPTIONS);
-  const namesKeys = 'key' in fields || fields.prefix !== undefined;
-  const { start, end } = namesKeys ? targetOf(fields, '') : rangeOf(fields, '');
+  const { start, end } = 'key' in fields ? targetOf(fields, '') : rangeOf(fields, '');
   return new KeyWatch(runner, { start: copyBytes(start), end: copyBytes(end) }, fields);
 }
 

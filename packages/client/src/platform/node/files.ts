@@ -1,6 +1,6 @@
 import { createReadStream, existsSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { concatBytes, messageOf } from '@strongkv/wire';
+import { concatBytes } from '@strongkv/wire';
 import { invalid } from '../../errors.js';
 
 /** Where `strongkv dev` keeps its cluster. */
@@ -20,7 +20,9 @@ export async function readSmallFile(path: string, source: string, maxBytes: numb
     const file = path.startsWith('file://') ? new URL(path) : path;
     for await (const chunk of createReadStream(file, { end: maxBytes })) chunks.push(chunk);
   } catch (error) {
-    const problem = PROBLEMS[(error as NodeJS.ErrnoException).code ?? ''] ?? `cannot be read: ${messageOf(error)}`;
+    // Not the error's message, which quotes the path.
+    const { code = 'an unknown error' } = error as NodeJS.ErrnoException;
+    const problem = PROBLEMS[code] ?? `cannot be read (${code}): check the path`;
     throw invalid(`${source} ${problem}`);
   }
   const content = concatBytes(...chunks);
@@ -32,11 +34,12 @@ export async function readSmallFile(path: string, source: string, maxBytes: numb
 /** A variable that is empty counts as not set. */
 export function findDefaultFile({ variable, devName }: { variable: string; devName: string }): string | undefined {
   if (process.env[variable]) return process.env[variable];
+  if (existsSync(join(DEV_DIRECTORY, devName))) return join(DEV_DIRECTORY, devName);
   for (let directory = '.'; ; directory = join(directory, '..')) {
     const devDirectory = join(directory, DEV_DIRECTORY);
     if (existsSync(join(devDirectory, 'cluster.json'))) {
       // Anybody could have put one in a shared directory above this one, such as /tmp.
-      const isTrusted = directory === '.' || statSync(devDirectory).uid === (process.getuid?.() ?? 0);
+      const isTrusted = statSync(devDirectory).uid === (process.getuid?.() ?? 0);
       const file = join(devDirectory, devName);
       return isTrusted && existsSync(file) ? file : undefined;
     }

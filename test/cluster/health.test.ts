@@ -6,7 +6,8 @@ import type { StoreClient } from '@strongkv/client';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { survey } from '../../packages/client/src/links/ask-each-replica.js';
 import { ClusterMonitor } from '../../packages/console/src/cluster-monitor.js';
-import { ClusterBackend } from '../../packages/gateway/src/cluster-backend.js';
+import { AdvertisedUrls } from '../../packages/gateway/src/advertised-urls.js';
+import { ClusterBackend, SeenRevision } from '../../packages/gateway/src/cluster-backend.js';
 import { status as gatewayStatus } from '../../packages/gateway/src/cluster-info.js';
 import { PATIENT, Rig } from '../support/chaos-rig.js';
 import { defer } from '../support/cleanup.js';
@@ -87,7 +88,9 @@ describe('three members at feature version 1', () => {
       /FAULT \(clock\).*NO QUORUM: 3 of 3 up.*Set the clocks.*more than it can/s,
     );
     expect(await new ClusterMonitor(kv).survey()).toMatchObject({ canCommit: false, tolerance: { moreFaults: -2 } });
-    expect(await gatewayStatus(new ClusterBackend(kv), {}, PATIENT)).toMatchObject({
+    expect(
+      await gatewayStatus(new ClusterBackend(kv, new SeenRevision()), new AdvertisedUrls([], ''), PATIENT),
+    ).toMatchObject({
       leader: 0n,
       errors: [expect.any(String)],
     });

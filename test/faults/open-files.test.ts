@@ -142,7 +142,7 @@ describe('the gateway', () => {
     const kv = await cluster.connect({ waitForQuorum: false });
     const { url } = await gatewayOn(kv, { limits: { handshakeMs: 2000 } });
     const port = Number(new URL(url).port);
-    const [[spoken], [silent]] = [await openSockets(port, 1, 'PRI'), await openSockets(port, 1)];
+    const [[spoken], [silent]] = [await openSockets(port, 1, 'PRI * HTTP/2.0'), await openSockets(port, 1)];
     await once(silent, 'close');
     expect(spoken.destroyed).toBe(false);
   });

@@ -124,14 +124,14 @@ describe('the gateway', () => {
     await gateway.printed(/"msg":"started"/);
     const early = new EtcdApi(`127.0.0.1:${port}`);
     await early.call('Cluster/MemberList');
-    const crowd = await openSockets(port, warningOf(gateway).clientConnections - 1, 'PRI');
+    const crowd = await openSockets(port, warningOf(gateway).clientConnections - 1, 'PRI * HTTP/2.0');
     const late = new EtcdApi(`127.0.0.1:${port}`);
     expect(await late.answer('Cluster/MemberList')).toMatchObject({
       status: 'UNAVAILABLE',
       details: expect.stringMatching(/gateway is full: .* all that 128 open files allow: raise the limit/),
     });
 
-    const excess = await openSockets(port, 128, 'PRI');
+    const excess = await openSockets(port, 128, 'PRI * HTTP/2.0');
     await cluster.start(0);
     await early.call('KV/Put', { key: Buffer.from('k') });
     for (const socket of [...crowd, ...excess]) socket.destroy();
